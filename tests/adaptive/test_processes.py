@@ -10,7 +10,14 @@ from scipy import stats
 from wildharvest.adaptive import mallards
 from wildharvest.adaptive.learning import simulate_learning
 from wildharvest.adaptive.matrix import projection_matrix
-from wildharvest.adaptive.stock import Policies, Stock, _transitions, rival_stocks, weather_classes
+from wildharvest.adaptive.stock import (
+    Policies,
+    Stock,
+    _transitions,
+    optimal_rates,
+    rival_stocks,
+    weather_classes,
+)
 from wildharvest.ducks.api import fit_study
 from wildharvest.ducks.demography import LifeHistory
 from wildharvest.ducks.dispersal import Dispersal
@@ -142,7 +149,14 @@ def test_rival_stocks_differ_in_compensation_and_share_the_settings(study):
     assert slopes == pytest.approx(np.log(10) * model.curve.slope[model.tested, 0])
 
 
-def test_a_learning_manager_sees_noise_surveys_weather_and_the_harvest(study):
+def test_a_lost_stock_yields_nothing():
+    dying = replace(STOCK, life=LifeHistory(0.2, 0.3, 2, 2, 1), process_sd=0.01)
+    policies = optimal_rates({"additive": dying, "compensatory": dying}, 0.5)
+    assert policies.mean_bag == pytest.approx(0, abs=0.01)
+
+
+def watch_learning(study, stock, survey_cv):
+    """The log estimate, weather and weight on additive harvest behind three seasons at 20%."""
     seen = []
 
     class Watched(Policies):
@@ -150,24 +164,50 @@ def test_a_learning_manager_sees_noise_surveys_weather_and_the_harvest(study):
             seen.append((census, weather, additive_weight))
             return np.full(len(census), 0.2)
 
-    rival = replace(UNCROWDED, life=replace(UNCROWDED.life, compensation=0.4))
-    settings = study.settings.adaptive.model_copy(update={"replicates": 4000, "learning_years": 2})
-    history = simulate_learning(
-        {"additive": UNCROWDED, "compensatory": rival},
+    rival = replace(stock, life=replace(stock.life, compensation=0.4))
+    simulate_learning(
+        {"additive": stock, "compensatory": rival},
         Watched(None, None, None),
-        settings,
+        study.settings.adaptive.model_copy(update={"replicates": 4000, "learning_years": 3}),
         truth="additive",
-        survey_cv=0.2,
+        survey_cv=survey_cv,
         rng=np.random.default_rng(1),
     )
-    (first, weather, _), (second, next_weather, weight) = seen
-    miss = second - first - np.log(0.7)
-    assert abs(miss.mean()) < Z * stats.sem(miss)
-    assert abs(np.mean(miss**2) - 0.2**2 - 2 * np.log(1.04)) < Z * stats.sem(miss**2)
+    return map(np.array, zip(*seen, strict=True))
+
+
+def assert_mean(values, mean):
+    assert abs(values.mean() - mean) < Z * stats.sem(values)
+
+
+def test_a_learning_manager_sees_a_burn_in_then_harvest_noise_and_survey_error(study):
+    level = replace(UNCROWDED, log_capacity=np.zeros(2))
+    estimates, _, _ = watch_learning(study, level, 0.2)
+    noise = np.log(1.04)
+    assert_mean((estimates[0] + noise / 2) ** 2, 20 * 0.2**2 + noise)
+    miss = estimates[1] - estimates[0] - np.log(0.7)
+    assert_mean(miss, 0)
+    assert_mean(miss**2, 0.2**2 + 2 * noise)
+
+
+def test_a_learning_managers_stock_breeds_in_weather_that_persists(study):
+    calm = replace(STOCK, process_sd=1e-6)
+    census, weather, _ = watch_learning(study, calm, 0.0)
     for now in (0, 1):
-        wet = next_weather[weather == now]
-        assert abs(wet.mean() - WEATHER[now, 1]) < Z * stats.sem(wet)
-    assert np.array_equal(weight, history[0])
+        assert_mean(weather[1, weather[0] == now], WEATHER[now, 1])
+    expected = calm.breed(calm.survivors(census[0], weather[0], 0.2), weather[1])
+    assert census[1] == pytest.approx(expected, abs=10 * calm.process_sd)
+
+
+def test_a_learning_managers_weights_are_exact_where_the_stock_is_a_random_walk(study):
+    estimates, _, weights = watch_learning(study, UNCROWDED, 0.2)
+    # Consecutive changes share one survey's error, with opposite signs.
+    covariance = 0.2**2 * np.eye(2) + np.log(1.04) * np.array([[2, -1], [-1, 2]])
+    additive, compensatory = (
+        stats.multivariate_normal(np.log([spared] * 2), covariance).pdf(np.diff(estimates.T))
+        for spared in (0.7, 0.82)
+    )
+    assert weights[2] == pytest.approx(additive / (additive + compensatory))
 
 
 def test_the_matrix_hunts_then_moves_then_breeds():

@@ -17,6 +17,7 @@ from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.model import VITAL_RATES, Model, burn_in
 from wildharvest.ducks.parameters import uncertain_parameters, vary
 from wildharvest.ducks.safe_rates import find_safe_rates
+from wildharvest.ducks.scenarios import run_scenarios
 from wildharvest.ducks.simulator import Biology, Flock, fixed_rates, project
 from wildharvest.ducks.trials import Case, Trial, other_forms
 
@@ -154,6 +155,18 @@ def test_a_trial_dries_only_under_climate_change(climate_change, trend):
     model = two_subregions(trend=np.array([0.3, -0.1]), burn_in_years=2, years=3)
     capacity = Trial(Case("dry", model, climate_change), 2).yearly("capacity")[:, 0]
     assert capacity == pytest.approx(BIRDS * 10.0 ** (trend * np.arange(1, 4)))
+
+
+def test_each_scenario_has_the_dispersal_and_the_climate_that_it_names():
+    biology = replace(CLOSED, dispersal=Dispersal(0, 1))
+    model = two_subregions(biology=biology, trend=np.full(2, -0.1), years=2)
+    paths = run_scenarios([model], rates=[0.2], replicates=2, workers=Workers(1)).trajectories
+    level = paths.query("scope == 'B'").set_index(["scenario", "year"])["mean_pct_k"] / 100
+    # A first census is half adults and half young, and the young are fewer in a dry year.
+    dry = 10**0.1 * (0.5 + 0.25 * 6 / (1 + 2 * 10**0.2))
+    assert level[:, 1].tolist() == pytest.approx([1, 1, dry], abs=CHANCE)
+    assert level["no_dispersal", 2] == pytest.approx(0.8, abs=CHANCE)
+    assert level["dispersal", 2] == pytest.approx(0.9, abs=CHANCE)
 
 
 @pytest.mark.parametrize(

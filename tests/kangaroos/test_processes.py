@@ -6,8 +6,9 @@ import pytest
 from scipy import stats
 
 from wildharvest.core.batches import Batch, Workers
-from wildharvest.core.management import Management
-from wildharvest.kangaroos.harvest import known_rates, take
+from wildharvest.core.management import Management, Manager
+from wildharvest.core.rules import fixed_number
+from wildharvest.kangaroos.harvest import known_rates, surveyed, take
 from wildharvest.kangaroos.landscape import build_landscape
 from wildharvest.kangaroos.scenarios import Scenario, run_scenarios
 from wildharvest.kangaroos.simulator import RECORDS, World, project
@@ -102,6 +103,11 @@ def test_a_small_population_varies_by_chance_births_and_deaths():
     assert_moments(run(cells([100]), size=4000)["animals"][0], (MATRIX @ start).sum(), variance)
 
 
+def test_every_batch_has_births_and_deaths_of_its_own():
+    one, other = (run(cells([MANY]), batch=number)["animals"] for number in (0, 1))
+    assert (one != other).all()
+
+
 @pytest.mark.parametrize("scales", [[50.0, 50.0], [20.0, 200.0]])
 def test_animals_cross_the_border_as_far_as_each_replicates_kernel_takes_them(scales):
     landscape = cells([MANY, 0], land=[1, 0.5], victoria=[0, 0.5])
@@ -135,6 +141,12 @@ def test_a_quota_of_less_than_one_animal_is_taken_on_average():
     take(animals, np.full((size, 1), 0.5), np.full(size, 0.8), np.random.default_rng(1))
     for stage, start, chance in [(1, 1, 0.1), (2, 3, 0.3), (3, 2, 0.05), (4, 2, 0.05)]:
         assert_moments(start - animals[stage, :, 0], chance, chance * (1 - chance))
+
+
+def test_each_zones_quota_is_spread_over_its_own_cells():
+    manager = Manager(fixed_number(12), Management(), years=1, batch=Batch(0, 0, 2), seed=1)
+    quotas = surveyed(manager, np.array([0, 1, 0]))(0, np.array([[100.0, 50, 300]]))
+    assert quotas[0] == pytest.approx([3, 12, 9])
 
 
 def test_a_border_cell_gives_victoria_its_share_of_the_animals_and_of_the_take():
