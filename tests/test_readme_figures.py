@@ -1,0 +1,87 @@
+"""The README's safe rates are those of the report.
+
+A quick report has too few replicates to tell a wrong figure from chance. So both are tied to the
+same simulation: the built table exactly, at its own replicates, and the README within Monte Carlo
+error, at the full number.
+"""
+
+import re
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from tiny_study import ROOT
+from wildharvest import load_study
+from wildharvest.core.rules import proportional
+from wildharvest.ducks.api import fit_study
+from wildharvest.ducks.parameters import uncertain_parameters
+from wildharvest.ducks.safe_rates import floors, management
+from wildharvest.ducks.trials import Case, Trial, other_forms
+
+Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
+README = (ROOT / "README.md").read_text(encoding="utf-8")
+CASES = {
+    "Baseline": "baseline",
+    "With uncertain parameters": "uncertain_parameters",
+    "With no immigrants": "no_dispersal",
+}
+
+
+def readme_rates():
+    """Whole per cents, by case and species."""
+    table = re.search(r"^\| Safe rate \|.*?\n\n", README, re.M | re.S)[0].strip()
+    (_, *species), _, *rows = (re.findall(r"\|\s*([^|]+?)\s*(?=\|)", x) for x in table.splitlines())
+    return {
+        (CASES[label], name): int(cell.removesuffix("%"))
+        for label, *cells in rows
+        for name, cell in zip(species, cells, strict=True)
+    }
+
+
+RATES = readme_rates()
+
+
+def risks(study, case, species, points):
+    """The chance of crossing the headline floor at each of these whole per cents."""
+    settings, fitted = study.settings, fit_study(study)
+    model = fitted.models[species]
+    drawn = uncertain_parameters(settings, species, fitted.paired_counts, fitted.capacity)
+    cases = [Case("baseline", model), Case("uncertain_parameters", model, parameters=drawn)]
+    (chosen,) = (one for one in cases + other_forms(model, settings) if one.name == case)
+    trial = Trial(chosen, settings.simulation.replicates)
+    outcomes = (trial.run(proportional(point / 100), management(settings)) for point in points)
+    return [outcome.risk(floors(settings)[0]) for outcome in outcomes]
+
+
+@pytest.fixture(scope="module")
+def quick_study():
+    return load_study(ROOT, quick=True)
+
+
+def test_the_readme_covers_every_species_and_states_the_settings(study):
+    settings, prose = study.settings, " ".join(README.split())
+    rules, years = settings.rules, settings.simulation.years
+    assert set(RATES) == {(case, name) for case in CASES.values() for name in settings.species}
+    assert f"at most a {rules.risk_tolerance:.0%} chance, in {years} years" in prose
+    assert f"a CV of {rules.survey_cv:.0%}" in prose
+    assert "ever halves" in prose and rules.threshold == 0.5
+
+
+@pytest.mark.parametrize(("case", "species"), RATES)
+def test_the_readmes_rate_is_safe_and_a_point_more_is_not(study, case, species):
+    tolerance, point = study.settings.rules.risk_tolerance, RATES[case, species]
+    error = np.sqrt(tolerance * (1 - tolerance) / study.settings.simulation.replicates)
+    at, above = risks(study, case, species, [point, point + 1])
+    assert at <= tolerance + Z * error
+    assert above > tolerance - Z * error
+
+
+@pytest.mark.parametrize(("case", "species"), RATES)
+def test_the_built_table_comes_from_the_same_simulation(quick_report, quick_study, case, species):
+    table = pd.read_csv(quick_report / "tables/safe_rates_by_form.csv")
+    row = table.set_index(["case", "species"]).loc[case, species]
+    point = round(100 * row["harvest_rate"])
+    at, above = risks(quick_study, case, species, [point, point + 1])
+    assert at == pytest.approx(row["risk"])
+    assert at <= quick_study.settings.rules.risk_tolerance < above
