@@ -12,7 +12,7 @@ from nbformat.v4 import new_code_cell
 from tiny_study import ROOT, run_command, write_notebook
 from wildharvest import load_study
 from wildharvest.cli import _parser
-from wildharvest.inputs.catalog import SCHEMAS
+from wildharvest.study.models import SCHEMAS
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}

@@ -7,7 +7,7 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import load_study
-from wildharvest.inputs.official import Imported, eaws
+from wildharvest.importers import Imported, eaws
 
 
 @pytest.fixture

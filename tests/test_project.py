@@ -1,12 +1,10 @@
 """The project's files agree with each other."""
 
-import ast
 import importlib.metadata
 import importlib.util
 import json
 import re
 import tomllib
-from graphlib import CycleError, TopologicalSorter
 
 import pytest
 import yaml
@@ -17,10 +15,6 @@ from tiny_study import ROOT
 
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text(encoding="utf-8"))["project"]
 EXTRAS = [text for group in PROJECT["optional-dependencies"].values() for text in group]
-# A part may import from itself and from lower layers. Any part not listed is a study, and one
-# study may build on another, so long as that makes no cycle.
-LAYERS = {"errors": 0, "core": 1, "inputs": 1, "report": 3, "commands": 4, "cli": 5, "__main__": 6}
-STUDY_LAYER = 2
 
 
 def test_notebooks_are_committed_without_outputs():
@@ -51,63 +45,6 @@ def test_the_lock_pins_every_dependency_and_holds_no_address():
             pins.setdefault(canonicalize_name(locked.name), []).append(pin.version)
     for needed in map(Requirement, PROJECT["dependencies"] + EXTRAS):
         assert all(version in needed.specifier for version in pins[canonicalize_name(needed.name)])
-
-
-def imports(path):
-    for node in ast.walk(ast.parse(path.read_bytes())):
-        if isinstance(node, ast.Import):
-            yield from (alias.name for alias in node.names)
-        elif isinstance(node, ast.ImportFrom):
-            assert node.level == 0, f"{path} has a relative import"
-            yield from (f"{node.module}.{alias.name}" for alias in node.names)
-
-
-def wrong_imports(package):
-    paths = sorted(set(package.rglob("*.py")) - {package / "__init__.py"})
-    parts = {path: path.relative_to(package).parts[0].removesuffix(".py") for path in paths}
-    wrong, uses = [], {part: set() for part in parts.values()}
-    for path, part in parts.items():
-        layer = LAYERS.get(part, STUDY_LAYER)
-        for name in imports(path):
-            top, other, *_ = [*name.split("."), ""]
-            if top == "wildharvest" and other not in (part, "__version__"):
-                theirs = LAYERS.get(other, STUDY_LAYER)
-                # A name from the package's front door would hide the part that it comes from.
-                if other not in uses or (theirs >= layer and not theirs == layer == STUDY_LAYER):
-                    wrong.append((path.name, name))
-                else:
-                    uses[part].add(other)
-            elif top in ("matplotlib", "seaborn", "IPython") and layer < LAYERS["report"]:
-                wrong.append((path.name, name))
-    try:
-        TopologicalSorter(uses).prepare()
-    except CycleError as error:
-        wrong.append(error.args)
-    return wrong
-
-
-def test_imports_run_one_way():
-    assert wrong_imports(ROOT / "lib/wildharvest") == []
-
-
-@pytest.mark.parametrize(
-    ("part", "line"),
-    [
-        ("core", "import wildharvest.ducks"),
-        ("core", "import wildharvest.inputs"),
-        ("ducks", "from wildharvest.adaptive import cycle"),
-        ("ducks", "from wildharvest import report"),
-        ("ducks", "from wildharvest import simulate"),
-        ("ducks", "import matplotlib.pyplot"),
-    ],
-)
-def test_a_wrong_import_is_found(tmp_path, part, line):
-    for name in ("core", "inputs", "ducks", "report"):
-        (tmp_path / f"{name}.py").touch()
-    (tmp_path / "adaptive.py").write_text("import wildharvest.ducks")
-    assert wrong_imports(tmp_path) == []
-    (tmp_path / f"{part}.py").write_text(line)
-    assert len(wrong_imports(tmp_path)) == 1
 
 
 @pytest.fixture

@@ -1,30 +1,31 @@
 """Reproducible models for deciding how much wildlife can be hunted."""
 
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
-from wildharvest.errors import InputError, WildharvestError
+from wildharvest._exports import exports
+from wildharvest._moved import forward_moved_names
 
 if TYPE_CHECKING:
-    from wildharvest.ducks.api import evaluate_rule, simulate
-    from wildharvest.inputs.study import Study, load_study
+    from wildharvest.errors import InputError as InputError
+    from wildharvest.errors import WildharvestError as WildharvestError
+    from wildharvest.study.opening import Study as Study
+    from wildharvest.study.opening import load_study as load_study
+    from wildharvest.study.scenarios import evaluate_rule as evaluate_rule
+    from wildharvest.study.scenarios import simulate as simulate
 
 __version__ = "0.1.0"
-__all__ = ["InputError", "Study", "WildharvestError", "evaluate_rule", "load_study", "simulate"]
-
-# Loaded on first use, so that `wildharvest --help` does not wait for pandas.
-_HOMES = {
-    "evaluate_rule": "ducks.api",
-    "simulate": "ducks.api",
-    "Study": "inputs.study",
-    "load_study": "inputs.study",
-}
-
-
-def __getattr__(name: str) -> Any:
-    if name not in _HOMES:
-        raise AttributeError(f"module 'wildharvest' has no attribute {name!r}")
-    return getattr(import_module(f"wildharvest.{_HOMES[name]}"), name)
+__all__, __getattr__ = exports(
+    __name__,
+    {
+        "InputError": "errors",
+        "WildharvestError": "errors",
+        "Study": "study.opening",
+        "load_study": "study.opening",
+        "evaluate_rule": "study.scenarios",
+        "simulate": "study.scenarios",
+    },
+)
+forward_moved_names()
 
 
 def __dir__() -> list[str]:

@@ -4,7 +4,7 @@ import pytest
 
 from wildharvest import InputError, load_study
 from wildharvest.adaptive import mallards
-from wildharvest.adaptive.adaptive_claims import adaptive_claims
+from wildharvest.adaptive.claims import adaptive_claims
 
 
 @pytest.fixture(scope="module")

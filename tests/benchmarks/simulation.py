@@ -11,7 +11,7 @@ from measure import ROOT, measure, wildharvest
 
 from wildharvest import load_study, simulate
 from wildharvest.ducks import model, scenarios
-from wildharvest.ducks.api import fit_study
+from wildharvest.study.scenarios import fit_study
 
 
 def against_r(scratch):

@@ -9,12 +9,13 @@ import sys
 import time
 
 import pytest
-from distributed import Client
 
 from tiny_study import ROOT, run_command, start_command
 from wildharvest import WildharvestError
 from wildharvest.core import cluster as cluster_module
 from wildharvest.core.batches import Workers
+
+Client = pytest.importorskip("distributed", reason="needs the cluster extra").Client
 
 LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]
 STUDY = ["--set", "simulation.replicates=1200", "--set", "harvest.rates=0,0.3"]

@@ -2,10 +2,10 @@ import pandas as pd
 import pytest
 
 from wildharvest import load_study
-from wildharvest.ducks.api import fit_study
 from wildharvest.ducks.claims import fitting, results
 from wildharvest.ducks.correction import survey_factors
 from wildharvest.ducks.scenarios import run_scenarios
+from wildharvest.study.scenarios import fit_study
 
 
 def result_claims(study, *overrides):

@@ -7,11 +7,11 @@ from wildharvest.core.batches import Workers
 from wildharvest.core.management import Management
 from wildharvest.core.outcomes import Floor
 from wildharvest.core.rules import closed_season, fixed_number, proportional
-from wildharvest.ducks.api import fit_study
 from wildharvest.ducks.demography import LifeHistory
 from wildharvest.ducks.parameters import draw_curve
 from wildharvest.ducks.safe_rates import Search, run_searches, simple_limits
 from wildharvest.ducks.trials import Case, Trial, other_forms
+from wildharvest.study.scenarios import fit_study
 
 FLOOR = Floor("unharvested", 0.5)
 

@@ -5,7 +5,6 @@ import pytest
 import wildharvest
 from wildharvest.core.batches import BATCH_SIZE, Workers, cut
 from wildharvest.ducks import regression
-from wildharvest.ducks.api import fit_study
 from wildharvest.ducks.capacity import fit_capacity
 from wildharvest.ducks.climate import annual_spei
 from wildharvest.ducks.correction import applied_factors, survey_factors
@@ -16,6 +15,7 @@ from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
 from wildharvest.ducks.sensitivity import analyse
 from wildharvest.ducks.tradeoffs import best_rates, means
 from wildharvest.report.files import csv_bytes
+from wildharvest.study.scenarios import fit_study
 
 SHORT = ["simulation.burn_in_years=5", "simulation.years=10", "simulation.replicates=20"]
 

@@ -13,11 +13,11 @@ from hypothesis import strategies as st
 from openpyxl import Workbook, load_workbook
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.catalog import SCHEMAS
-from wildharvest.inputs.names import load_names
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.settings import Settings
 from wildharvest.inputs.tables import read_table
+from wildharvest.study.models import SCHEMAS
+from wildharvest.study.names import load_names
+from wildharvest.study.settings import Settings
 
 DATA = Path(__file__).parents[2] / "data"
 SETTINGS = Settings(**tomllib.loads((DATA / "parameters.toml").read_text("utf-8")))

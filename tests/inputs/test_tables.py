@@ -11,11 +11,11 @@ from openpyxl import Workbook
 
 from wildharvest.errors import InputError
 from wildharvest.inputs import delimited, files, workbook
-from wildharvest.inputs.catalog import SCHEMAS
-from wildharvest.inputs.names import load_names
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.settings import Settings
 from wildharvest.inputs.tables import find_table, read_table
+from wildharvest.study.models import SCHEMAS
+from wildharvest.study.names import load_names
+from wildharvest.study.settings import Settings
 
 DATA = Path(__file__).parents[2] / "data"
 SETTINGS = Settings(**tomllib.loads((DATA / "parameters.toml").read_text("utf-8")))

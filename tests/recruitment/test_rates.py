@@ -3,11 +3,12 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from wildharvest.inputs.parts.recruitment import SCHEMAS, Population, winter_of
 from wildharvest.recruitment import checks
 from wildharvest.recruitment.periods import fit_growth, period_rates
 from wildharvest.recruitment.rates import estimate, gather
+from wildharvest.recruitment.settings import Population
 from wildharvest.recruitment.shares import birds_needed, draw_clumped_shares, immature_share
+from wildharvest.recruitment.tables import SCHEMAS, winter_of
 
 COLUMNS = [column.name for column in SCHEMAS["ruddy_duck"].columns]
 Z = 4

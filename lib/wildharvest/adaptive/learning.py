@@ -14,11 +14,11 @@ import pandas as pd
 
 from wildharvest.adaptive.cycle import Cycle, LogNormal
 from wildharvest.adaptive.policy import normal_nodes
+from wildharvest.adaptive.settings import Adaptive
 from wildharvest.adaptive.stock import HYPOTHESES, Policies, Stock
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.management import lognormal_error
 from wildharvest.core.streams import stream
-from wildharvest.inputs.parts.adaptive import Adaptive
 
 _UNHUNTED_YEARS = 20
 _POINTS, _CHANCES = normal_nodes(3)

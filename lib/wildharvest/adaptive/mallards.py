@@ -149,3 +149,8 @@ def support(replay: pd.DataFrame, hypothesis: str) -> pd.Series:
     """The summed weight, by year, of the models that are "additive", "weak" and so on."""
     holds = [hypothesis in name.split(", ") for name in replay["model"]]
     return replay.loc[holds].groupby("year")["weight"].sum()
+
+
+def years_underpredicted(replay: pd.DataFrame) -> int:
+    """In how many years of `replay_weights` every model predicted too few birds."""
+    return int((replay["predicted"] < replay["observed"]).groupby(replay["year"]).all().sum())

@@ -13,11 +13,11 @@ import pandas as pd
 from scipy import sparse
 
 from wildharvest.adaptive.policy import normal_nodes, onto_grid, solve
+from wildharvest.adaptive.settings import AdaptiveSettings
 from wildharvest.core.arrays import Counts, Floats, Value
 from wildharvest.ducks.demography import LifeHistory, scale_fecundity
 from wildharvest.ducks.model import Model
 from wildharvest.errors import InputError
-from wildharvest.inputs.settings import Settings
 
 HYPOTHESES = ("additive", "compensatory")
 BELIEFS = np.linspace(0, 1, 5)  # the weights on additive harvest at which a policy is found
@@ -65,7 +65,7 @@ def weather_classes(spei: Floats) -> tuple[Floats, Floats]:
     return np.bincount(classes, spei) / years, moves / years[:, None]
 
 
-def rival_stocks(model: Model, settings: Settings) -> dict[str, Stock]:
+def rival_stocks(model: Model, settings: AdaptiveSettings) -> dict[str, Stock]:
     """The tested subregion under each of the `HYPOTHESES`."""
     species = settings.species[model.species]
     if species.adult_survival >= 1 or species.juvenile_survival <= 0:

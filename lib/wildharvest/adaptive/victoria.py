@@ -18,8 +18,8 @@ from scipy.special import expit, gammaln
 from wildharvest.adaptive.cycle import reweigh
 from wildharvest.adaptive.policy import normal_nodes
 from wildharvest.core.arrays import Floats
+from wildharvest.core.scopes import TOTAL
 from wildharvest.errors import InputError
-from wildharvest.inputs.settings import TOTAL
 
 MODELS = {  # whether each has density dependence, and a drought effect
     "neither": (False, False),

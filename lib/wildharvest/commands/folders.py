@@ -8,11 +8,11 @@ from datetime import datetime
 from pathlib import Path
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.folders import enclosing_study, shipped_folder
-from wildharvest.inputs.official import Imported
-from wildharvest.inputs.study import Study, load_study
+from wildharvest.importers import Imported
 from wildharvest.inputs.tables import find_table
 from wildharvest.report.files import csv_bytes, write_whole
+from wildharvest.study.folders import enclosing_study, shipped_folder
+from wildharvest.study.opening import Study, load_study
 
 _GENERATED = "/report/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
 
@@ -39,7 +39,7 @@ def init(arguments: Namespace) -> None:
 
 
 def import_spei(arguments: Namespace) -> None:
-    from wildharvest.inputs.official import spei
+    from wildharvest.importers import spei
 
     boundaries = arguments.boundaries and Path(arguments.boundaries)
     _import(
@@ -52,7 +52,7 @@ def import_spei(arguments: Namespace) -> None:
 
 
 def import_eaws(arguments: Namespace) -> None:
-    from wildharvest.inputs.official import eaws
+    from wildharvest.importers import eaws
 
     _import(arguments, ["eaws_counts"], eaws.import_eaws)
 

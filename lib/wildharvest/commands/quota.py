@@ -11,14 +11,14 @@ from typing import Any
 from wildharvest.core.batches import Workers
 from wildharvest.core.management import cv_from_limits
 from wildharvest.core.outcomes import Floor
-from wildharvest.ducks.quota import Advice, Quota, Survey, advise
 from wildharvest.ducks.safe_rates import floors
 from wildharvest.errors import InputError
-from wildharvest.inputs.estimates import Estimate, read_estimates, typed_estimate
-from wildharvest.inputs.provenance import spei_label
-from wildharvest.inputs.study import Study, load_study
 from wildharvest.report.advice import management_in_words, safe_rate
 from wildharvest.report.words import number, percent, rounded
+from wildharvest.study.estimates import Estimate, read_estimates, typed_estimate
+from wildharvest.study.opening import Study, load_study
+from wildharvest.study.provenance import spei_label
+from wildharvest.study.published_quota import Advice, Quota, Survey, advise
 
 _NOTICE = "This is advice from a model, and not a decision or an official quota."
 _REFERENCES = {

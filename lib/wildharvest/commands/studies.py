@@ -17,8 +17,8 @@ def run(arguments: Namespace) -> None:
 
 
 def check(arguments: Namespace) -> None:
-    from wildharvest.inputs.catalog import SCHEMAS
-    from wildharvest.inputs.provenance import spei_label
+    from wildharvest.study.models import SCHEMAS
+    from wildharvest.study.provenance import spei_label
 
     study = _options(arguments).study()
     notes = study.check()
@@ -51,10 +51,10 @@ def check(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
-    from wildharvest.ducks import api
     from wildharvest.ducks.scenarios import SCENARIOS
-    from wildharvest.inputs.provenance import spei_label
     from wildharvest.report.files import csv_bytes, write_whole
+    from wildharvest.study import scenarios as api
+    from wildharvest.study.provenance import spei_label
 
     options = _options(arguments)
     study, layout = options.study(), options.layout()

@@ -13,8 +13,8 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.ducks.counts import each_series
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import InputError
-from wildharvest.inputs.settings import Settings
 
 _LARGEST_EXPONENT = 15  # past 10^15 birds, a year's breeding could overflow a 64-bit count
 _SMALLEST_EXPONENT = -9  # far below one bird, and keeps census / K finite
@@ -41,7 +41,7 @@ class CapacityCurve:
         return np.exp(np.log(10) * np.maximum(exponent, _SMALLEST_EXPONENT))
 
 
-def fit_capacity(rows: pd.DataFrame, factors: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def fit_capacity(rows: pd.DataFrame, factors: pd.DataFrame, settings: DuckSettings) -> pd.DataFrame:
     """The curves' parameters by species and subregion, from paired counts and applied factors.
 
     Where wet years seem to lower the count, the curve is refitted without SPEI (`refitted`).

@@ -10,8 +10,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import InputError
-from wildharvest.inputs.settings import Settings
 
 _DECADE = 10
 
@@ -44,7 +44,7 @@ def spei_trends(annual: pd.DataFrame) -> pd.DataFrame:
     )
 
 
-def climate_trend(annual: pd.DataFrame, settings: Settings, source: str) -> Floats:
+def climate_trend(annual: pd.DataFrame, settings: DuckSettings, source: str) -> Floats:
     """The "estimated" or "published" change in SPEI a year, (subregion,)."""
     if source == "estimated":
         wide = _by_year(annual)[list(settings.subregions)]

@@ -11,8 +11,8 @@ from wildharvest.core.management import Management
 from wildharvest.core.rules import Rule, fixed_number, proportional, tapered
 from wildharvest.ducks.model import Model
 from wildharvest.ducks.safe_rates import BASELINE, floors, management
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.trials import Case, Trial
-from wildharvest.inputs.settings import Settings
 
 _THRESHOLDS = np.arange(0, 101, 2) / 100
 
@@ -27,7 +27,7 @@ class Comparison:
 
 
 def _contenders(
-    level: float, usual: float, settings: Settings
+    level: float, usual: float, settings: DuckSettings
 ) -> dict[str, tuple[Rule, Management]]:
     rules, imperfect = settings.rules, management(settings)
     taper = tapered(level, trigger=rules.taper_trigger * usual, closure=rules.taper_closure * usual)
@@ -39,7 +39,9 @@ def _contenders(
     }
 
 
-def _compare(model: Model, settings: Settings) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
+def _compare(
+    model: Model, settings: DuckSettings
+) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     trial = Trial(Case(BASELINE, model), settings.simulation.replicates)
     birds, capacity = trial.yearly("unharvested"), trial.yearly("capacity")
     usual = birds.mean()
@@ -65,7 +67,7 @@ def _compare(model: Model, settings: Settings) -> tuple[pd.DataFrame, pd.DataFra
     return pd.DataFrame(measures), pd.concat(curves), pd.DataFrame([closed])
 
 
-def measure_rule(model: Model, rule: Rule, settings: Settings) -> dict[str, object]:
+def measure_rule(model: Model, rule: Rule, settings: DuckSettings) -> dict[str, object]:
     """Any rule's measures, under the set management."""
     outcome = Trial(Case(BASELINE, model), settings.simulation.replicates).run(
         rule, management(settings)
@@ -73,7 +75,7 @@ def measure_rule(model: Model, rule: Rule, settings: Settings) -> dict[str, obje
     return {"species": model.species, **outcome.measures(floors(settings))}
 
 
-def compare_rules(models: dict[str, Model], settings: Settings, workers: Workers) -> Comparison:
+def compare_rules(models: dict[str, Model], settings: DuckSettings, workers: Workers) -> Comparison:
     """The fixed number and the taper are scaled by the usual population: its unharvested mean."""
     work = partial(_compare, settings=settings)
     tables = zip(*workers.map(work, list(models.values()), "Comparing rules"), strict=True)

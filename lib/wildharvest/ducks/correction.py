@@ -7,7 +7,7 @@ Source: Prowse (2023), sections 2.2.3 and 2.2.4.
 
 import pandas as pd
 
-from wildharvest.inputs.settings import Settings
+from wildharvest.ducks.settings import DuckSettings
 
 
 def survey_factors(surveys: pd.DataFrame) -> pd.DataFrame:
@@ -23,7 +23,7 @@ def survey_factors(surveys: pd.DataFrame) -> pd.DataFrame:
     ).reset_index(drop=True)
 
 
-def applied_factors(factors: pd.DataFrame, settings: Settings) -> pd.DataFrame:
+def applied_factors(factors: pd.DataFrame, settings: DuckSettings) -> pd.DataFrame:
     """By species and subregion: the published factor, the computed one, and the one in use.
 
     The computed factor is the mean over the subregion's own surveys, each year counting once.

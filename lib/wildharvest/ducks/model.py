@@ -12,6 +12,7 @@ from wildharvest.ducks.capacity import CapacityCurve, capacity_curve
 from wildharvest.ducks.climate import climate_trend, draw_climate, drying, historical_decades
 from wildharvest.ducks.demography import LifeHistory, scale_survival
 from wildharvest.ducks.dispersal import Dispersal
+from wildharvest.ducks.settings import DuckSettings, Species
 from wildharvest.ducks.simulator import (
     Biology,
     Hunting,
@@ -20,7 +21,6 @@ from wildharvest.ducks.simulator import (
     flock_at_capacity,
     project,
 )
-from wildharvest.inputs.settings import Settings, Species
 
 VITAL_RATES = (
     "max_growth_rate",
@@ -91,7 +91,11 @@ def life_history(species: Species) -> LifeHistory:
 
 
 def build_models(
-    settings: Settings, annual: pd.DataFrame, capacity: pd.DataFrame, *, trend: str | None = None
+    settings: DuckSettings,
+    annual: pd.DataFrame,
+    capacity: pd.DataFrame,
+    *,
+    trend: str | None = None,
 ) -> dict[str, Model]:
     """Each species' model, from annual SPEI and `fit_capacity`'s table.
 

@@ -16,8 +16,8 @@ from wildharvest.ducks.counts import each_series
 from wildharvest.ducks.demography import scale_survival
 from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.model import VITAL_RATES, Model
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.simulator import Biology
-from wildharvest.inputs.settings import Settings
 
 Ranges = dict[str, tuple[float, float]]
 _MARGIN = 1e-3  # keeps a range off the values that would be impossible
@@ -32,7 +32,7 @@ def _about(value: float, spread: float, most: float = np.inf) -> tuple[float, fl
     return max(value - spread, min(value, _MARGIN)), min(value + spread, most)
 
 
-def _set_ranges(settings: Settings, species: str, capacity: pd.DataFrame) -> Ranges:
+def _set_ranges(settings: DuckSettings, species: str, capacity: pd.DataFrame) -> Ranges:
     """The ranges that the settings give, which is all but those of the capacity curves."""
     own, ranges = settings.species[species], settings.sensitivity.ranges
     found = {
@@ -55,7 +55,7 @@ def _set_ranges(settings: Settings, species: str, capacity: pd.DataFrame) -> Ran
 
 
 def parameter_ranges(
-    settings: Settings, species: str, regressions: pd.DataFrame, capacity: pd.DataFrame
+    settings: DuckSettings, species: str, regressions: pd.DataFrame, capacity: pd.DataFrame
 ) -> Ranges:
     """Each parameter's uniform range in the sensitivity analysis."""
     found = {"harvest_rate": _between(settings.sensitivity.ranges.harvest_rate)}
@@ -71,7 +71,7 @@ def parameter_ranges(
 
 
 def uncertain_parameters(
-    settings: Settings, species: str, rows: pd.DataFrame, capacity: pd.DataFrame
+    settings: DuckSettings, species: str, rows: pd.DataFrame, capacity: pd.DataFrame
 ) -> pd.DataFrame:
     """A set of parameters for each replicate. `rows` are the regressions' paired counts.
 

@@ -14,8 +14,8 @@ from wildharvest.core.rules import proportional
 from wildharvest.core.safe_rate import RateCurve, search
 from wildharvest.ducks.demography import LifeHistory
 from wildharvest.ducks.model import Model
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.trials import Case, Trial, other_forms
-from wildharvest.inputs.settings import Settings
 
 BASELINE, UNCERTAIN = "baseline", "uncertain_parameters"
 # What the front page's explorer offers, beside the settings' own values.
@@ -44,7 +44,7 @@ class SafeRates:
     risk_curves: pd.DataFrame  # by survey CV, floor and rate; most are interpolated
 
 
-def floors(settings: Settings) -> list[Floor]:
+def floors(settings: DuckSettings) -> list[Floor]:
     """The headline floor, and Prowse's."""
     return [
         Floor("unharvested", settings.rules.threshold),
@@ -52,7 +52,7 @@ def floors(settings: Settings) -> list[Floor]:
     ]
 
 
-def management(settings: Settings) -> Management:
+def management(settings: DuckSettings) -> Management:
     return Management(**{name: getattr(settings.rules, name) for name in asdict(Management())})
 
 
@@ -70,7 +70,7 @@ def _run_search(job: Search, replicates: int, tolerance: float, highest: int) ->
 
 
 def run_searches(
-    searches: Sequence[Search], settings: Settings, workers: Workers
+    searches: Sequence[Search], settings: DuckSettings, workers: Workers
 ) -> list[list[RateCurve]]:
     """For each search, a curve for each of its managements."""
     work = partial(
@@ -85,7 +85,7 @@ def run_searches(
 def find_safe_rates(
     models: dict[str, Model],
     parameters: dict[str, pd.DataFrame],
-    settings: Settings,
+    settings: DuckSettings,
     workers: Workers,
 ) -> SafeRates:
     """`parameters` holds each species' uncertain parameters, a row for each replicate."""

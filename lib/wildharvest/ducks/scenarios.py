@@ -11,10 +11,10 @@ import pandas as pd
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Batch, Workers, cut
 from wildharvest.core.risk import summarise
+from wildharvest.core.scopes import TOTAL
 from wildharvest.ducks.metrics import METRICS, measure, percent_of_capacity
 from wildharvest.ducks.model import Model, burn_in
 from wildharvest.ducks.simulator import fixed_rates
-from wildharvest.inputs.settings import TOTAL
 
 SCENARIOS = ("no_dispersal", "dispersal", "climate_change")
 

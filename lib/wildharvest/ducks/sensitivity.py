@@ -10,13 +10,14 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Batch, Workers, cut
+from wildharvest.core.scopes import TOTAL
 from wildharvest.core.sensitivity import Boosting, fit_emulator, latin_hypercube
 from wildharvest.core.streams import stream
 from wildharvest.ducks.metrics import METRICS, measure
 from wildharvest.ducks.model import Model, burn_in
 from wildharvest.ducks.parameters import Ranges, vary
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.simulator import fixed_rates
-from wildharvest.inputs.settings import TOTAL, Settings
 
 OUTPUTS = ("mean_pct_k", "min_pct_k")
 LEADING = 4  # parameters that get a partial dependence curve
@@ -59,7 +60,7 @@ def _explain(
 
 
 def analyse(
-    models: dict[str, Model], ranges: dict[str, Ranges], settings: Settings, workers: Workers
+    models: dict[str, Model], ranges: dict[str, Ranges], settings: DuckSettings, workers: Workers
 ) -> SensitivityResults:
     """Simulate each species' hypercube, and fit boosted trees to each output."""
     options, seed = settings.sensitivity, settings.simulation.seed

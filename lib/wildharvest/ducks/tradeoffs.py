@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.risk import running_mean
-from wildharvest.inputs.settings import TOTAL, Harvest
+from wildharvest.core.scopes import TOTAL
+from wildharvest.ducks.settings import Harvest
 
 
 def means(summary: pd.DataFrame, scenario: str, scope: str, metric: str) -> pd.DataFrame:
@@ -87,3 +88,9 @@ def convergence(replicates: pd.DataFrame, rates: dict[str, float], metric: str) 
         running_mean(runs.loc[species, rate].to_numpy()).assign(species=species, harvest_rate=rate)
         for species, rate in rates.items()
     )
+
+
+def fall_at_half(summary: pd.DataFrame, scope: str) -> pd.Series:
+    """Points of capacity by which a 50% harvest lowers the mean population."""
+    mean = means(summary, "dispersal", scope, "mean_pct_k")
+    return mean.loc[0.0] - mean.loc[0.5]

@@ -13,8 +13,8 @@ from wildharvest.core.rules import Rule
 from wildharvest.ducks.demography import scale_fecundity
 from wildharvest.ducks.model import VITAL_RATES, Futures, Model, burn_in
 from wildharvest.ducks.parameters import vary
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.simulator import fixed_rates
-from wildharvest.inputs.settings import Settings
 
 
 @dataclass(frozen=True)
@@ -27,7 +27,7 @@ class Case:
     parameters: pd.DataFrame | None = None
 
 
-def other_forms(model: Model, settings: Settings) -> list[Case]:
+def other_forms(model: Model, settings: DuckSettings) -> list[Case]:
     """The model with one of its structural choices made another way."""
 
     def changed(name: str, **biology: object) -> Case:

@@ -2,15 +2,12 @@
 
 import re
 from dataclasses import dataclass, field
-from typing import TYPE_CHECKING
 
 from wildharvest.inputs.cells import Row, Sheet, filled, quote, text_of
 from wildharvest.inputs.layout import TOTAL, Layout
+from wildharvest.inputs.names import Names
 from wildharvest.inputs.schema import Schema
 from wildharvest.inputs.values import ColumnReader
-
-if TYPE_CHECKING:
-    from wildharvest.inputs.names import Names
 
 _NUMBER = re.compile(r"[-−+]?\d[\d.,]*")
 _NOTE = re.compile(r"[^\W\d]|[#*†(]")
@@ -25,7 +22,7 @@ class Body:
     faults: dict[int, str] = field(default_factory=dict)
 
 
-def find_body(sheet: Sheet, layout: Layout, schema: Schema, names: "Names") -> Body:
+def find_body(sheet: Sheet, layout: Layout, schema: Schema, names: Names) -> Body:
     body = Body({number: row for number, row in sheet.rows.items() if number > layout.number})
     _drop_repeated_headers(body, sheet.rows[layout.number], layout)
     _drop_notes(body, layout, schema, names)
@@ -56,7 +53,7 @@ def _drop_repeated_headers(body: Body, header: Row, layout: Layout) -> None:
             del body.rows[number]
 
 
-def _drop_notes(body: Body, layout: Layout, schema: Schema, names: "Names") -> None:
+def _drop_notes(body: Body, layout: Layout, schema: Schema, names: Names) -> None:
     """A note is a lone cell of prose below the table, or a comment line anywhere."""
     if len(layout.positions) + len(layout.spread) < 2:
         return
@@ -126,7 +123,7 @@ def _split_numbers(rows: dict[int, Row], layout: Layout, schema: Schema) -> dict
 
 
 def _total_rows(
-    rows: dict[int, Row], layout: Layout, schema: Schema, names: "Names"
+    rows: dict[int, Row], layout: Layout, schema: Schema, names: Names
 ) -> dict[int, str]:
     faults = {}
     for name, position in layout.positions.items():
@@ -149,7 +146,7 @@ def _total_rows(
 
 
 def _data_above_header(
-    sheet: Sheet, layout: Layout, schema: Schema, names: "Names"
+    sheet: Sheet, layout: Layout, schema: Schema, names: Names
 ) -> dict[int, str]:
     """Sorting a sheet can move its header down, where the rows above would pass for titles."""
     columns = {position: schema.column(name) for name, position in layout.positions.items()}

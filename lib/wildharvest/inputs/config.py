@@ -4,61 +4,62 @@ import codecs
 import json
 import re
 import tomllib
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, get_args
+from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.parts import PARTS
-from wildharvest.inputs.settings import TOTAL, Settings
+from wildharvest.inputs.section import Section
 
-_Key = tuple[str, ...]
+Key = tuple[str, ...]
 _Layer = tuple[str, dict[str, Any]]  # where the values came from, and the values
 
-_NAMED_SECTIONS = ("species", "subregions")
 _MAX_BYTES = 1_000_000
-# A quick run lowers these settings to at most these values.
-_QUICK_CAPS = {
-    ("simulation", "replicates"): 100,
-    ("sensitivity", "samples"): 1000,
-    ("sensitivity", "max_trees"): 500,
-    **{(name, key): cap for name, part in PARTS.items() for key, cap in part.QUICK_CAPS.items()},
-}
+_Settings = TypeVar("_Settings", bound=Section)
 
 
-def load_settings(
-    shipped: Path, base: Path, config: Path | None, overrides: Iterable[str], quick: bool
-) -> Settings:
-    """`base`, then `config`, then the quick caps, then each override.
+def read_settings(
+    kind: type[_Settings],
+    defaults: dict[str, Any],
+    files: Sequence[Path],
+    overrides: Iterable[str],
+    *,
+    quick: bool,
+    joint_faults: Callable[[_Settings], Iterable[tuple[Key, str]]],
+) -> _Settings:
+    """`defaults`, then each file, then the quick caps, then each override.
 
-    The shipped file fills what `base` lacks, so that a study's settings still open after a release
-    adds a key. It never adds a species or a subregion.
+    A section of named entries never takes one from the defaults, and loses those that have
+    `include = false`.
     """
-    defaults: dict[str, Any] = _read_toml(shipped) | {section: {} for section in _NAMED_SECTIONS}
-    layers = [(str(base), defaults), (str(base), _read_toml(base))]
-    if config is not None:
-        layers.append((str(config), _read_toml(config)))
+    named = _named_sections(kind)
+    defaults = defaults | {section: {} for section in named}
+    layers = [(str(files[0]), defaults), *((str(path), read_toml(path)) for path in files)]
     if quick:
-        layers.append(("--quick", _quick_layer(_merged(layers))))
+        layers.append(("--quick", _quick_layer(kind, _merged(layers))))
     layers += [("--set", _parse_override(text, defaults)) for text in overrides]
 
     values = _merged(layers)
     try:
-        settings = Settings.model_validate(values)
+        settings = kind.model_validate(values)
     except ValidationError as error:
-        faults = list(_field_faults(error, values))
+        faults = list(_field_faults(kind, error, values))
     else:
         included = {
             section: {name: one for name, one in getattr(settings, section).items() if one.include}
-            for section in _NAMED_SECTIONS
+            for section in named
         }
         settings = settings.model_copy(update=included)
-        faults = list(_joint_faults(settings))
+        faults = list(joint_faults(settings))
     if faults:
         raise InputError(*(f"{_origin(key, layers)}: {dotted(key)} {text}" for key, text in faults))
     return settings
+
+
+def _named_sections(kind: type[Section]) -> list[str]:
+    return [name for name, f in kind.model_fields.items() if get_origin(f.annotation) is dict]
 
 
 def dotted(key: Iterable[str]) -> str:
@@ -69,7 +70,7 @@ def dotted(key: Iterable[str]) -> str:
     )
 
 
-def leaves(values: dict[str, Any], prefix: _Key = ()) -> Iterator[tuple[_Key, Any]]:
+def leaves(values: dict[str, Any], prefix: Key = ()) -> Iterator[tuple[Key, Any]]:
     """Each value of nested tables, with its whole key."""
     for name, value in values.items():
         if isinstance(value, dict):
@@ -78,7 +79,7 @@ def leaves(values: dict[str, Any], prefix: _Key = ()) -> Iterator[tuple[_Key, An
             yield (*prefix, name), value
 
 
-def _read_toml(path: Path) -> dict[str, Any]:
+def read_toml(path: Path) -> dict[str, Any]:
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"{path}: is over 1 MB, so it is no settings file. Check the path.")
@@ -132,15 +133,18 @@ def _merged(layers: list[_Layer]) -> dict[str, Any]:
     return values
 
 
-def _quick_layer(values: dict[str, Any]) -> dict[str, Any]:
+def _quick_layer(kind: type[Section], values: dict[str, Any]) -> dict[str, Any]:
+    given = dict(leaves(values))
     layer: dict[str, Any] = {}
-    for key, value in leaves(values):
-        if key in _QUICK_CAPS and isinstance(value, int) and value > _QUICK_CAPS[key]:
-            layer.setdefault(key[0], {})[key[1]] = _QUICK_CAPS[key]
+    for section, field in kind.model_fields.items():
+        for name, cap in getattr(field.annotation, "quick_caps", {}).items():
+            value = given.get((section, name), getattr(field.default, name, None))
+            if isinstance(value, int) and value > cap:
+                layer.setdefault(section, {})[name] = cap
     return layer
 
 
-def _origin(key: _Key, layers: list[_Layer]) -> str:
+def _origin(key: Key, layers: list[_Layer]) -> str:
     """The last layer that set the key, or else the table nearest above it."""
     for length in range(len(key), 0, -1):
         for source, values in reversed(layers):
@@ -149,16 +153,18 @@ def _origin(key: _Key, layers: list[_Layer]) -> str:
     return layers[0][0]
 
 
-def _valid_keys(table: _Key) -> list[str]:
-    kind: Any = Settings
+def _valid_keys(kind: Any, table: Key) -> list[str]:
     for part in table:
         is_model = isinstance(kind, type) and issubclass(kind, BaseModel)
         kind = kind.model_fields[part].annotation if is_model else get_args(kind)[1]
     return list(kind.model_fields)
 
 
-def _field_faults(error: ValidationError, values: dict[str, Any]) -> Iterator[tuple[_Key, str]]:
-    missing: dict[_Key, list[str]] = {}
+def _field_faults(
+    kind: type[Section], error: ValidationError, values: dict[str, Any]
+) -> Iterator[tuple[Key, str]]:
+    named = _named_sections(kind)
+    missing: dict[Key, list[str]] = {}
     for fault in error.errors():
         key = tuple(part for part in fault["loc"] if isinstance(part, str))
         if fault["type"] == "missing":
@@ -166,8 +172,8 @@ def _field_faults(error: ValidationError, values: dict[str, Any]) -> Iterator[tu
         elif fault["type"] == "extra_forbidden":
             # The right name in the wrong section is likelier than a wrong name in the right one.
             moved = [k for k, _ in leaves(values) if k[-1] == key[-1] and k[0] != key[0]]
-            similar = (*key[:-1], nearest(key[-1], _valid_keys(key[:-1])))
-            best = moved[0] if moved and key[0] not in _NAMED_SECTIONS else similar
+            similar = (*key[:-1], nearest(key[-1], _valid_keys(kind, key[:-1])))
+            best = moved[0] if moved and key[0] not in named else similar
             yield key, f"is not a setting. The nearest is {dotted(best)}."
         else:
             rule = re.sub(r"^(Value error, |\w+ should )", _must, fault["msg"])
@@ -176,7 +182,7 @@ def _field_faults(error: ValidationError, values: dict[str, Any]) -> Iterator[tu
             yield key, f"{given}{rule.replace('valid dictionary', 'table of settings')}."
     for table, names in missing.items():
         advice = f"lacks {', '.join(names)}. Add {'it' if len(names) == 1 else 'them'}"
-        is_named = len(table) == 2 and table[0] in _NAMED_SECTIONS
+        is_named = len(table) == 2 and table[0] in named
         if is_named and len(names) > 1 and (others := set(values[table[0]]) - {table[1]}):
             similar = (table[0], nearest(table[1], others))
             advice += f", or mend the name: the nearest is {dotted(similar)}"
@@ -185,32 +191,3 @@ def _field_faults(error: ValidationError, values: dict[str, Any]) -> Iterator[tu
 
 def _must(match: re.Match[str]) -> str:
     return "" if match[0].startswith("Value error") else "must "
-
-
-def _joint_faults(settings: Settings) -> Iterator[tuple[_Key, str]]:
-    for section in _NAMED_SECTIONS:
-        if not getattr(settings, section):
-            yield (section,), "is empty. Include at least one."
-    tested = settings.harvest.subregion
-    if settings.subregions and tested not in settings.subregions:
-        similar = nearest(tested, settings.subregions)
-        yield (
-            ("harvest", "subregion"),
-            f"is {tested!r}, which is no modelled subregion. The nearest is {similar!r}.",
-        )
-    for code, subregion in settings.subregions.items():
-        if code.casefold() == TOTAL:
-            yield ("subregions", code), "takes the name of the subregions' sum. Choose another."
-        if settings.climate.trend == "published" and subregion.published_trend is None:
-            yield (
-                ("subregions", code),
-                'lacks published_trend. Add it, or set climate.trend to "estimated".',
-            )
-    for name, species in settings.species.items():
-        if lacking := [
-            code for code in settings.subregions if code not in species.correction_factor
-        ]:
-            yield (
-                ("species", name, "correction_factor"),
-                f"lacks {', '.join(lacking)}. Give a factor for every subregion.",
-            )

@@ -1,23 +1,20 @@
 """Opens a table file, whatever its format, at the sheet and header that hold the table."""
 
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 from wildharvest.errors import InputError
 from wildharvest.inputs import delimited, workbook
 from wildharvest.inputs.cells import Sheet, quote
 from wildharvest.inputs.layout import HEADER_ROWS, Layout, find_layout
+from wildharvest.inputs.names import Names
 from wildharvest.inputs.schema import Schema
-
-if TYPE_CHECKING:
-    from wildharvest.inputs.names import Names
 
 MAX_FILE_MB = 100
 _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # also the wrapper of a workbook with a password
 
 
-def open_table(path: Path, schema: Schema, names: "Names") -> tuple[Sheet, Layout]:
+def open_table(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout]:
     """The format is told from the content, since a file's ending is often wrong."""
     place, data = str(path), _read_bytes(path)
     if data.startswith(_OLD_OFFICE):
@@ -61,7 +58,7 @@ def _read_bytes(path: Path) -> bytes:
         ) from None
 
 
-def _choose_sheet(sheets: list[Sheet], place: str, schema: Schema, names: "Names") -> Sheet:
+def _choose_sheet(sheets: list[Sheet], place: str, schema: Schema, names: Names) -> Sheet:
     fits = [find_layout(sheet, schema, names).fit for sheet in sheets]
     complete = [sheet for sheet, (whole, _) in zip(sheets, fits, strict=True) if whole]
     if len(complete) > 1:

@@ -4,14 +4,11 @@ import re
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
-from typing import TYPE_CHECKING
 
 from wildharvest.inputs.cells import MAX_COLUMNS, Row, Sheet, fold, quote, text_of
+from wildharvest.inputs.names import Names
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.values import MONTHS, ColumnReader, Value
-
-if TYPE_CHECKING:
-    from wildharvest.inputs.names import Names
 
 HEADER_ROWS = 100  # how far down the header may be, not counting empty rows
 TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|.* total|sum|mean|average|all", re.IGNORECASE)
@@ -40,7 +37,7 @@ class Layout:
         return [position for position in range(len(self.headings)) if position not in used]
 
 
-def find_layout(sheet: Sheet, schema: Schema, names: "Names") -> Layout:
+def find_layout(sheet: Sheet, schema: Schema, names: Names) -> Layout:
     """The first row that heads every needed column, or else the row that comes closest."""
     best = Layout(0, [], missing=[column for column in schema.columns if not column.optional])
     for number, row in islice(sheet.rows.items(), HEADER_ROWS):
@@ -52,7 +49,7 @@ def find_layout(sheet: Sheet, schema: Schema, names: "Names") -> Layout:
     return best
 
 
-def header_problems(sheet: Sheet, layout: Layout, schema: Schema, names: "Names") -> list[str]:
+def header_problems(sheet: Sheet, layout: Layout, schema: Schema, names: Names) -> list[str]:
     """Columns that are missing, doubled, or would be ignored only because of a slip."""
     problems = list(layout.problems)
     unused = {fold(layout.headings[p]): layout.headings[p] for p in layout.unused}
@@ -72,7 +69,7 @@ def header_problems(sheet: Sheet, layout: Layout, schema: Schema, names: "Names"
     return [f"{sheet.place}, row {layout.number}: {problem}" for problem in problems]
 
 
-def _read_header(number: int, row: Row, schema: Schema, names: "Names") -> Layout:
+def _read_header(number: int, row: Row, schema: Schema, names: Names) -> Layout:
     layout = Layout(number, [text_of(cell) for cell in row[:MAX_COLUMNS]])
     if any(map(text_of, row[MAX_COLUMNS:])):
         layout.problems.append(f"has over {MAX_COLUMNS:,} columns, the limit. Remove some.")
@@ -95,7 +92,7 @@ def _read_header(number: int, row: Row, schema: Schema, names: "Names") -> Layou
     return layout
 
 
-def _try_wide(layout: Layout, across: Column, values: str, names: "Names") -> None:
+def _try_wide(layout: Layout, across: Column, values: str, names: Names) -> None:
     reader = ColumnReader(across, names)
     found: dict[Value, list[int]] = {}
     for position in layout.unused:
@@ -117,7 +114,7 @@ def _doubled(layout: Layout, positions: list[int], name: str) -> str:
     return f"columns {columns} both stand for {quote(name)}. Delete or rename one."
 
 
-def _stray_wide_columns(sheet: Sheet, layout: Layout, across: Column, names: "Names") -> list[str]:
+def _stray_wide_columns(sheet: Sheet, layout: Layout, across: Column, names: Names) -> list[str]:
     """Columns of numbers whose heading is blank or resembles those of the wide columns."""
     known: list[str] = list(MONTHS) if across.kind == "month" else []
     if across.kind == "species" or across.kind == "subregion":

@@ -1,6 +1,6 @@
 """What the sections of the settings are made of."""
 
-from typing import Annotated
+from typing import Annotated, ClassVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field
 
@@ -30,3 +30,4 @@ class Section(BaseModel):
     """A table of the settings file: immutable, and closed to unknown keys."""
 
     model_config = ConfigDict(extra="forbid", frozen=True, strict=True, allow_inf_nan=False)
+    quick_caps: ClassVar[dict[str, int]] = {}  # a quick run lowers these keys to at most these

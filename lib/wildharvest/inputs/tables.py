@@ -3,7 +3,6 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from pathlib import Path
-from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
@@ -13,13 +12,11 @@ from wildharvest.inputs.body import Body, find_body
 from wildharvest.inputs.cells import Cell, CellError, Row, Sheet, fold, quote, text_of
 from wildharvest.inputs.files import open_table
 from wildharvest.inputs.layout import Layout, header_problems
+from wildharvest.inputs.names import Names
 from wildharvest.inputs.numerals import find_notation
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.values import ColumnReader, Value, missing_value
-
-if TYPE_CHECKING:
-    from wildharvest.inputs.names import Names
 
 _READABLE = {"csv", "tsv", "txt", "xlsx"}
 _UNREADABLE = {"xls", "xlsm", "xlsb", "ods", "numbers"}
@@ -71,7 +68,7 @@ class Draft:
         return _report(self.place, heading, faults.items())
 
 
-def read_table(path: Path, schema: Schema, names: "Names") -> pd.DataFrame:
+def read_table(path: Path, schema: Schema, names: Names) -> pd.DataFrame:
     """The schema's columns, sorted by its key and indexed by row number in the file.
 
     Row numbers repeat if the file was wide. `attrs["ignored"]` describes the columns and notes
@@ -99,7 +96,7 @@ def read_table(path: Path, schema: Schema, names: "Names") -> pd.DataFrame:
     return table
 
 
-def read_draft(path: Path, schema: Schema, names: "Names") -> Draft:
+def read_draft(path: Path, schema: Schema, names: Names) -> Draft:
     """A long table with no key, in file order. Raises only if it lacks rows or a needed column."""
     sheet, layout, body, problems = _open_body(path, schema, names)
     if layout.missing:
@@ -116,7 +113,7 @@ def read_draft(path: Path, schema: Schema, names: "Names") -> Draft:
     )
 
 
-def _open_body(path: Path, schema: Schema, names: "Names") -> tuple[Sheet, Layout, Body, list[str]]:
+def _open_body(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout, Body, list[str]]:
     sheet, layout = open_table(path, schema, names)
     problems = header_problems(sheet, layout, schema, names)
     body = find_body(sheet, layout, schema, names)
@@ -127,7 +124,7 @@ def _open_body(path: Path, schema: Schema, names: "Names") -> tuple[Sheet, Layou
 
 
 def _read_cells(
-    sheet: Sheet, layout: Layout, body: Body, schema: Schema, names: "Names"
+    sheet: Sheet, layout: Layout, body: Body, schema: Schema, names: Names
 ) -> tuple[dict[int, list[Value]], dict[int, list[tuple[int, str]]]]:
     """The values and the faults at each position in use. Each distinct cell is parsed once."""
     sources = {schema.column(name): [position] for name, position in layout.positions.items()}

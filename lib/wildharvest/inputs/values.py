@@ -6,14 +6,11 @@ from collections.abc import Collection
 from contextlib import suppress
 from datetime import datetime
 from difflib import get_close_matches
-from typing import TYPE_CHECKING
 
 from wildharvest.inputs.cells import Cell, CellError, UnsavedFormula, fold, text_of
+from wildharvest.inputs.names import NameKind, Names
 from wildharvest.inputs.numerals import Notation, NumberReader
 from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column
-
-if TYPE_CHECKING:  # the names are themselves read as a table
-    from wildharvest.inputs.names import NameKind, Names
 
 Value = str | float | datetime | None
 
@@ -48,7 +45,7 @@ class ColumnReader:
     def __init__(
         self,
         column: Column,
-        names: "Names",
+        names: Names,
         cells: Collection[Cell] = (),
         notation: Notation | None = None,
     ) -> None:
@@ -98,7 +95,7 @@ class ColumnReader:
             return self._names.resolve(kind, text) is not None
         return fold(text) in map(fold, self._column.choices)
 
-    def _name(self, kind: "NameKind", text: str) -> str:
+    def _name(self, kind: NameKind, text: str) -> str:
         if name := self._names.resolve(kind, text):
             return name
         spellings = map(fold, self._names.spellings(kind))

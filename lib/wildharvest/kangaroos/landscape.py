@@ -7,7 +7,7 @@ import pandas as pd
 from scipy.spatial.distance import cdist
 
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.inputs.parts.surveys import CELL_KM
+from wildharvest.surveys.tables import CELL_KM
 
 
 @dataclass(frozen=True)

@@ -18,8 +18,8 @@ from wildharvest.core.management import Management, Manager
 from wildharvest.core.outcomes import Floor, assess
 from wildharvest.core.risk import summarise
 from wildharvest.core.rules import proportional
-from wildharvest.inputs.parts.kangaroos import Kangaroos
 from wildharvest.kangaroos.harvest import known_rates, surveyed
+from wildharvest.kangaroos.settings import Kangaroos
 from wildharvest.kangaroos.simulator import BATCH_SIZE, RECORDS, World, project
 
 

@@ -16,8 +16,8 @@ from wildharvest.core.sensitivity import (
     latin_hypercube,
 )
 from wildharvest.core.streams import stream
-from wildharvest.inputs.parts.kangaroos import Kangaroos
 from wildharvest.kangaroos.harvest import known_rates
+from wildharvest.kangaroos.settings import Kangaroos
 from wildharvest.kangaroos.simulator import BATCH_SIZE, RECORDS, World, project
 
 LEADING = 6  # parameters whose partial dependence and interactions are found

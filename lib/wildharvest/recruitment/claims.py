@@ -5,9 +5,9 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
-from scipy.stats import pearsonr, ttest_ind
 
 from wildharvest.core.claims import Scorecard
+from wildharvest.recruitment.contrasts import by_method, correlation_test, shared_years, shift_test
 from wildharvest.recruitment.rates import Estimates
 from wildharvest.recruitment.shares import interval
 
@@ -84,9 +84,7 @@ def _yearly_claims(
     def france() -> pd.Series:
         return series("FR")["median"]
 
-    def differences(column: str) -> pd.Series:
-        wide = rows.assign(width=rows["upper"] - rows["lower"])[column].unstack("method")
-        return wide[["counting", "sampling"]].dropna()
+    differences = partial(by_method, rows)
 
     for population, ends in _EXTREMES[quantity].items():
         for end, place, published in zip(("Lowest", "Highest"), (0, -1), ends, strict=True):
@@ -136,11 +134,8 @@ def _yearly_claims(
     )
 
     def shift() -> tuple[bool, str] | None:
-        bag = series("UK", "sampling")["median"]
-        before, after = bag.loc[:2005], bag.loc[2006:]
-        if min(len(before), len(after)) < 2:
+        if (test := shift_test(series("UK", "sampling")["median"], 2006)) is None:
             return None
-        test = ttest_ind(before, after)
         has_shifted = test.pvalue < 0.05
         holds = (
             has_shifted and test.statistic > 0 if quantity == "adult_survival" else not has_shifted
@@ -157,13 +152,11 @@ def _yearly_claims(
         )
         return
 
-    def shared() -> pd.DataFrame:
-        return pd.concat([series("UK")["median"], france()], axis=1, keys=list(_NAMES)).dropna()
+    shared = partial(shared_years, rows, list(_NAMES))
 
     def is_uncorrelated() -> tuple[bool, str] | None:
-        if len(shared()) < 3:
+        if (found := correlation_test(shared())) is None:
             return None
-        found = pearsonr(*shared().to_numpy().T)
         return found.pvalue > 0.05, f"r = {found.statistic:.2f}, p = {found.pvalue:.2f}"
 
     card.holds("UK recruitment shows no significant shift at 2006", shift, note=reading)

@@ -11,8 +11,8 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
-from wildharvest.inputs.parts.recruitment import Recruitment
 from wildharvest.recruitment.rates import METHODS, Estimates, Records
+from wildharvest.recruitment.settings import Recruitment
 from wildharvest.recruitment.shares import interval
 
 _COLUMNS = ["population", "quantity", "period", "method", "years", "median", "lower", "upper"]

@@ -12,8 +12,9 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
-from wildharvest.inputs.parts.recruitment import Population, Recruitment, sexed_adults, winter_of
+from wildharvest.recruitment.settings import Population, Recruitment
 from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share, interval
+from wildharvest.recruitment.tables import sexed_adults, winter_of
 
 METHODS = {"counting": ["male_like", "female_like"], "sampling": ["bag_immatures", "bag_adults"]}
 QUANTITIES = ("immature_share", "recruits", "recruitment_rate", "adult_survival")

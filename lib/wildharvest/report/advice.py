@@ -2,7 +2,7 @@
 
 import pandas as pd
 
-from wildharvest.inputs.settings import Rules
+from wildharvest.ducks.settings import Rules
 from wildharvest.report.words import listing, percent
 
 PUBLISHED = (0.1, 0.2)  # the ends of Prowse's advice

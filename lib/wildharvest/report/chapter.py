@@ -15,9 +15,6 @@ from matplotlib.transforms import Bbox
 
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.folders import find_study_folder
-from wildharvest.inputs.settings import Settings
-from wildharvest.inputs.study import Study, load_study
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
 from wildharvest.report.files import csv_bytes, read_csv, write_whole
@@ -25,6 +22,9 @@ from wildharvest.report.fingerprints import sections
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.style import GREY, use_style
+from wildharvest.study.folders import find_study_folder
+from wildharvest.study.opening import Study, load_study
+from wildharvest.study.settings import Settings
 
 _OPTIONS = ("data", "config", "overrides", "quick", "jobs", "scheduler", "out", "run")
 _DOTS_PER_INCH = 150

@@ -4,11 +4,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.study import Study
 from wildharvest.report.files import write_whole
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.layout import Layout, table_link
 from wildharvest.report.notebooks import Notebook, find_notebooks
+from wildharvest.study.opening import Study
 
 
 @dataclass(frozen=True)

@@ -10,11 +10,11 @@ from pathlib import Path
 from wildharvest import __version__
 from wildharvest.core.identity import library_digest
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.catalog import SCHEMAS
-from wildharvest.inputs.settings import Settings
-from wildharvest.inputs.study import NAMES, Study
 from wildharvest.report.files import checksum
 from wildharvest.report.notebooks import Notebook, sources
+from wildharvest.study.models import SCHEMAS
+from wildharvest.study.opening import NAMES, Study
+from wildharvest.study.settings import Settings
 
 _PACKAGES = ("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill")
 

@@ -11,12 +11,12 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from wildharvest.inputs.study import Study
 from wildharvest.report.files import checksum, write_whole
 from wildharvest.report.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, table_link
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.record import run_record
 from wildharvest.report.results import EXECUTED, Result
+from wildharvest.study.opening import Study
 
 
 def publish(

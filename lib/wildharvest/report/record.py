@@ -4,12 +4,12 @@ from datetime import UTC, datetime
 from typing import Any
 
 from wildharvest.core.identity import library_digest
-from wildharvest.inputs.catalog import SCHEMAS
-from wildharvest.inputs.study import NAMES, Study
 from wildharvest.report.files import checksum
 from wildharvest.report.fingerprints import basis, versions
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.results import Result
+from wildharvest.study.models import SCHEMAS
+from wildharvest.study.opening import NAMES, Study
 
 
 def run_record(

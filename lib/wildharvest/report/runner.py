@@ -14,13 +14,13 @@ from filelock import FileLock, Timeout
 
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError, WildharvestError
-from wildharvest.inputs.folders import enclosing_study
-from wildharvest.inputs.study import Study, load_study
 from wildharvest.report.fingerprints import run_key
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, select
 from wildharvest.report.publish import publish, recover
 from wildharvest.report.results import EXECUTED, Result
+from wildharvest.study.folders import enclosing_study
+from wildharvest.study.opening import Study, load_study
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from scipy import stats
 
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
-from wildharvest.inputs.parts.surveys import FEWEST_WETLANDS
+from wildharvest.surveys.tables import FEWEST_WETLANDS
 
 
 @dataclass(frozen=True)

@@ -15,8 +15,8 @@ from scipy import optimize, stats
 
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.errors import InputError
-from wildharvest.inputs.parts.surveys import FEWEST_SIGHTINGS
 from wildharvest.surveys.numerics import integrate, jacobian
+from wildharvest.surveys.tables import FEWEST_SIGHTINGS
 
 KEYS = {"half-normal": 1, "hazard-rate": 2}  # and their numbers of parameters
 _CHECKED = np.linspace(0, 1, 101)  # shares of the width at which the curve must fall

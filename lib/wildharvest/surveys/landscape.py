@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 from scipy.spatial import KDTree
 
-from wildharvest.inputs.parts.surveys import CELL_KM
+from wildharvest.surveys.tables import CELL_KM
 
 SPLIT = 5  # fine cells along a side
 COVARIATES = ("annual_rain_mm", "temp_seasonality", "forest_share")

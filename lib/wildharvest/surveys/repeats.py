@@ -8,10 +8,10 @@ import pandas as pd
 
 from wildharvest.core.batches import Workers
 from wildharvest.core.streams import stream
-from wildharvest.inputs.parts.surveys import Surveys
 from wildharvest.surveys import chain, simulated
 from wildharvest.surveys.detection import fit_detection
 from wildharvest.surveys.landscape import fine_cells
+from wildharvest.surveys.settings import Surveys
 from wildharvest.surveys.smooths import Term
 from wildharvest.surveys.surface import fit_surface, total_abundance
 

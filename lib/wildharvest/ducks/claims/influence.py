@@ -5,8 +5,8 @@ from functools import partial
 import pandas as pd
 
 from wildharvest.core.claims import Scorecard
+from wildharvest.core.scopes import TOTAL
 from wildharvest.ducks.claims.published import POINTS, SPECIES, STUDY, VIC
-from wildharvest.inputs.settings import TOTAL
 
 _KEY_PARAMETERS = {"harvest_rate", "density_curvature", "site_fidelity", "habitat_attraction"}
 _WIDTH = (

@@ -5,6 +5,7 @@ from functools import partial
 import pandas as pd
 
 from wildharvest.core.claims import Scorecard
+from wildharvest.core.scopes import TOTAL
 from wildharvest.ducks.claims.published import (
     BIRDS,
     BLACK,
@@ -20,18 +21,11 @@ from wildharvest.ducks.claims.published import (
     WOOD,
     listed,
 )
-from wildharvest.ducks.tradeoffs import means
-from wildharvest.inputs.settings import TOTAL
+from wildharvest.ducks.tradeoffs import fall_at_half, means
 
 _RATES = [0.0, 0.1, 0.2, 0.3, 0.4, 0.5]
 _FLOOR = 20  # per cent of capacity
 _GONE = 1  # per cent of capacity: what a reader of the report's Figure 9 would see as zero
-
-
-def _fall(summary: pd.DataFrame, scope: str) -> pd.Series:
-    """Points of capacity by which a 50% harvest lowers the mean population."""
-    mean = means(summary, "dispersal", scope, "mean_pct_k")
-    return mean.loc[0.0] - mean.loc[0.5]
 
 
 def trajectory_claims(summary: pd.DataFrame, trajectories: pd.DataFrame) -> pd.DataFrame:
@@ -67,7 +61,9 @@ def trajectory_claims(summary: pd.DataFrame, trajectories: pd.DataFrame) -> pd.D
     card.holds("With dispersal, 50% does not end Victoria's population", persists, note=gone)
 
     def falls(*scopes: str) -> pd.DataFrame:
-        return pd.DataFrame({scope: _fall(summary, scope)[list(SPECIES)] for scope in scopes})
+        return pd.DataFrame(
+            {scope: fall_at_half(summary, scope)[list(SPECIES)] for scope in scopes}
+        )
 
     def local() -> pd.Series:
         return falls(VIC)[VIC]
@@ -207,13 +203,13 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
     card.same(
         "Species whose total falls most",
         CHESTNUT,
-        lambda: _fall(summary, TOTAL)[list(SPECIES)].idxmax(),
+        lambda: fall_at_half(summary, TOTAL)[list(SPECIES)].idxmax(),
     )
     for species, published in {BLACK: 25, GREY: 25, WOOD: 11}.items():
         card.within(
             f"Fall in the {species} total at 50%, points of capacity",
             published,
-            partial(lambda name: _fall(summary, TOTAL)[name], species),
+            partial(lambda name: fall_at_half(summary, TOTAL)[name], species),
             points=POINTS,
             digits=1,
             if_differs=partial(_immigration, capacity_share, species),

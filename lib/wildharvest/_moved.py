@@ -1,0 +1,122 @@
+"""Released names that now live elsewhere, and the import hook that forwards them in silence."""
+
+import pkgutil
+import sys
+from collections.abc import Callable, Sequence
+from importlib import import_module
+from importlib.abc import Loader, MetaPathFinder
+from importlib.machinery import ModuleSpec, PathFinder
+from types import ModuleType
+from typing import Any
+
+_PACKAGE = "wildharvest."
+
+# Each released module, and the modules that hold its names now, searched in order. A name with a
+# colon is a single one that was also renamed.
+MOVED: dict[str, tuple[str, ...]] = {
+    "adaptive.adaptive_claims": ("adaptive.claims",),
+    "adaptive.bands": ("state_space.bands",),
+    "adaptive.fieldwork": ("state_space.fieldwork",),
+    "adaptive.gompertz": ("state_space.gompertz",),
+    "adaptive.harvest_trial": ("state_space.harvest_trial",),
+    "adaptive.integrated": ("state_space.integrated",),
+    "adaptive.kalman": ("state_space.kalman",),
+    "adaptive.movement": ("state_space.movement",),
+    "adaptive.nsw": ("state_space.nsw",),
+    "adaptive.posterior": ("state_space.posterior",),
+    "adaptive.sampling": ("state_space.sampling",),
+    "adaptive.series": ("state_space.series",),
+    "adaptive.skill": ("state_space.skill",),
+    "adaptive.state_space_claims": ("state_space.game_birds", "state_space.claims"),
+    "ducks.api": ("study.scenarios",),
+    "ducks.quota": ("study.published_quota",),
+    "inputs.catalog": ("study.models",),
+    "inputs.config": ("study.settings",),
+    "inputs.consistency": ("ducks.consistency", "study.checks"),
+    "inputs.estimates": ("study.estimates",),
+    "inputs.folders": ("study.folders",),
+    "inputs.names": ("study.names",),
+    "inputs.official": ("importers",),
+    "inputs.official.boundaries": ("importers.boundaries",),
+    "inputs.official.coverage": ("importers.coverage",),
+    "inputs.official.eaws": ("importers.eaws",),
+    "inputs.official.eaws_records": ("importers.eaws_records",),
+    "inputs.official.grid": ("importers.grid",),
+    "inputs.official.spei": ("importers.spei",),
+    "inputs.parts": ("study.models",),
+    "inputs.parts.adaptive": ("adaptive.settings", "adaptive.tables"),
+    "inputs.parts.adaptive:QUICK_CAPS": ("adaptive.settings:Adaptive.quick_caps",),
+    "inputs.parts.design": ("survey_design.settings", "survey_design.tables"),
+    "inputs.parts.design:QUICK_CAPS": ("survey_design.settings:Design.quick_caps",),
+    "inputs.parts.faults": ("inputs.faults",),
+    "inputs.parts.integrated": ("state_space.settings", "state_space.field_tables"),
+    "inputs.parts.integrated:QUICK_CAPS": ("state_space.settings:Integrated.quick_caps",),
+    "inputs.parts.kangaroos": ("kangaroos.settings", "kangaroos.tables"),
+    "inputs.parts.kangaroos:QUICK_CAPS": ("kangaroos.settings:Kangaroos.quick_caps",),
+    "inputs.parts.recruitment": ("recruitment.settings", "recruitment.tables"),
+    "inputs.parts.recruitment:QUICK_CAPS": ("recruitment.settings:Recruitment.quick_caps",),
+    "inputs.parts.state_space": ("state_space.settings", "state_space.tables"),
+    "inputs.parts.state_space:QUICK_CAPS": ("state_space.settings:StateSpace.quick_caps",),
+    "inputs.parts.state_space:problems": ("inputs.part:no_findings",),
+    "inputs.parts.surveys": ("surveys.settings", "surveys.tables"),
+    "inputs.parts.surveys:QUICK_CAPS": ("surveys.settings:Surveys.quick_caps",),
+    "inputs.provenance": ("study.provenance",),
+    "inputs.settings": ("core.scopes", "ducks.settings", "study.settings"),
+    "inputs.study": ("study.opening",),
+    "surveys.balanced": ("survey_design.balanced",),
+    "surveys.effort": ("survey_design.effort",),
+    "surveys.payoff": ("survey_design.payoff",),
+    "surveys.trials": ("survey_design.trials",),
+    "surveys.wetlands": ("survey_design.wetlands",),
+}
+
+
+def _forwarder(old: str, *, is_gone: bool) -> Callable[[str], Any]:
+    """A module's `__getattr__`."""
+
+    def forward(name: str) -> Any:
+        if renamed := MOVED.get(f"{old}:{name}"):
+            return pkgutil.resolve_name(_PACKAGE + renamed[0])
+        homes = (import_module(_PACKAGE + home) for home in MOVED[old])
+        if name == "__all__" and is_gone:
+            return [one for home in homes for one in vars(home) if not one.startswith("_")]
+        # A moved submodule must be imported under its old name, so it is not looked up here.
+        if not name.startswith("__") and f"{old}.{name}" not in MOVED:
+            for home in homes:
+                if name in vars(home):
+                    return vars(home)[name]
+        raise AttributeError(f"module {_PACKAGE + old!r} has no attribute {name!r}")
+
+    return forward
+
+
+class _Forwarding(Loader):
+    """Runs the module's own source, if it still has any, and forwards what that lacks."""
+
+    def __init__(self, old: str, source: Loader | None) -> None:
+        self._old, self._source = old, source
+
+    def exec_module(self, module: ModuleType) -> None:
+        if self._source is not None:
+            self._source.exec_module(module)
+        vars(module)["__getattr__"] = _forwarder(self._old, is_gone=self._source is None)
+
+
+class _Finder(MetaPathFinder):
+    def find_spec(
+        self, name: str, path: Sequence[str] | None, target: ModuleType | None = None
+    ) -> ModuleSpec | None:
+        old = name.removeprefix(_PACKAGE)
+        if old == name or old not in MOVED:
+            return None
+        spec = PathFinder.find_spec(name, path)
+        # A folder left with only its caches is found too, but has no origin.
+        if spec is not None and spec.origin is not None:
+            spec.loader = _Forwarding(old, spec.loader)
+            return spec
+        is_package = any(other.startswith(f"{old}.") for other in MOVED)
+        return ModuleSpec(name, _Forwarding(old, None), is_package=is_package)
+
+
+def forward_moved_names() -> None:
+    sys.meta_path.insert(0, _Finder())

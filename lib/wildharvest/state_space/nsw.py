@@ -1,0 +1,85 @@
+"""The New South Wales model and quota rule (Ramsey et al. 2017, Equation 7)."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.state_space import skill
+from wildharvest.state_space.series import Series
+from wildharvest.state_space.settings import StateSpace
+
+COVARIATES = ("Rain", "SOI", "SPEI")
+NONE, ALL = "None", "All three"
+MODELS = {NONE: (), **{name: (name,) for name in COVARIATES}, ALL: COVARIATES}
+PROPORTIONAL, REACTIVE, NO_QUOTA = "proportional", "reactive", "no quota"
+
+
+def nsw_climate(climate: pd.DataFrame, annual: pd.DataFrame, subregion: str) -> pd.DataFrame:
+    """Rain, SOI and the subregion's SPEI, by year."""
+    yearly = climate.set_index("year")
+    spei = annual[annual["subregion"] == subregion].set_index("year")["spei"]
+    columns = (yearly["rain_nb_mm"], yearly["soi"], spei)
+    return pd.DataFrame(dict(zip(COVARIATES, columns, strict=True))).astype(float).sort_index()
+
+
+def compare_covariates(series: Series, settings: StateSpace, seed: int) -> pd.DataFrame:
+    """The July forecasts of each model. In October none of them would know its covariates."""
+    records = [
+        skill.model_forecasts(series.using(names), settings, seed, ("July",)).assign(model=model)
+        for model, names in MODELS.items()
+    ]
+    return pd.concat(records, ignore_index=True)
+
+
+def is_predictable(record: pd.DataFrame) -> bool | None:
+    """Whether Equation 7 beats the model with no covariates; None if the record cannot say."""
+    pair = record[record["model"].isin([NONE, ALL])]
+    if pair.empty or pair["filters"].min() < skill.MIN_FILTERS:
+        return None
+    return skill.advantage(pair, "model", ALL, NONE)[0] > 0
+
+
+def decide(
+    birds: float, *, is_sound: bool, predictable: bool | None, settings: StateSpace
+) -> tuple[str, float, str]:
+    """The kind of quota, its size and the reason. `birds` is NaN with no correction factor."""
+    if not is_sound:
+        return NO_QUOTA, np.nan, "the fit failed its diagnostics"
+    if np.isnan(birds):
+        return NO_QUOTA, np.nan, "no correction factor"
+    if predictable is None:
+        return NO_QUOTA, np.nan, "its forecasts could not be scored"
+    faults = ["too few birds"] * bool(birds <= settings.nsw_threshold)
+    faults += ["climate does not improve its forecasts"] * (not predictable)
+    if faults:
+        return REACTIVE, np.nan, " and ".join(faults)
+    return PROPORTIONAL, settings.nsw_rate * birds, "numerous and predictable"
+
+
+def quotas(
+    forecasts: pd.DataFrame,
+    record: pd.DataFrame,
+    birds_per_count: Mapping[str, float],
+    settings: StateSpace,
+) -> pd.DataFrame:
+    """The rule, applied to each species' latest forecast: species, median and is_sound."""
+    rows = []
+    for row in forecasts.drop_duplicates("species", keep="last").to_dict("records"):
+        scale = birds_per_count.get(row["species"], np.nan)
+        birds = row["median"] * scale
+        predictable = is_predictable(record[record["species"] == row["species"]])
+        rule, quota, reason = decide(
+            birds, is_sound=row["is_sound"], predictable=predictable, settings=settings
+        )
+        sizes = {
+            "birds": birds,
+            "birds_lower": row["lower"] * scale,
+            "birds_upper": row["upper"] * scale,
+        }
+        rows.append(
+            row
+            | sizes
+            | {"predictable": predictable, "rule": rule, "quota": quota, "reason": reason}
+        )
+    return pd.DataFrame(rows)

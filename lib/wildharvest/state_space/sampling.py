@@ -1,0 +1,153 @@
+"""The No-U-Turn sampler, compiled once for many data sets, and the tests that a fit must pass.
+
+Importing this module imports JAX, and switches it to double precision.
+"""
+
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import jax
+import numpy as np
+import pandas as pd
+from jax.flatten_util import ravel_pytree
+
+from wildharvest.core.arrays import Floats
+from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.state_space.settings import StateSpace
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
+    warnings.filterwarnings("ignore", "IProgress not found")  # NumPyro looks for Jupyter widgets
+    import arviz
+    from numpyro.infer import NUTS, init_to_median
+    from numpyro.infer.util import initialize_model
+
+jax.config.update("jax_enable_x64", True)
+
+MAX_R_HAT = 1.01
+MIN_ESS = 400
+_TRACING = threading.Lock()  # NumPyro keeps one stack of handlers for all threads
+_DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "is_sound"]
+
+
+@dataclass(frozen=True)
+class Fit:
+    """Posterior draws by name, each (chains × draws, ...), and the worst of their diagnostics."""
+
+    draws: Mapping[str, Floats]
+    r_hat: float
+    ess_bulk: float
+    ess_tail: float
+    divergences: int
+
+    @property
+    def is_sound(self) -> bool:
+        # A diagnostic that is NaN fails its comparison.
+        has_mixed = self.r_hat <= MAX_R_HAT and self.divergences == 0
+        return has_mixed and self.ess_bulk >= MIN_ESS and self.ess_tail >= MIN_ESS
+
+
+class Sampler:
+    """NUTS for one NumPyro model, whose keyword arguments are all arrays or numbers.
+
+    It compiles once for each shape of data, and may be called from several threads. Diagnostics
+    cover every sampled site; deterministic sites are only returned.
+    """
+
+    def __init__(
+        self,
+        model: Callable[..., None],
+        settings: StateSpace,
+        *,
+        target_accept: float = 0.9,
+        dense_mass: bool = False,
+    ) -> None:
+        self._model = model
+        self._settings = settings
+        self._options = {"target_accept_prob": target_accept, "dense_mass": dense_mass}
+        self._compiled: dict[Any, Any] = {}
+        self._compiling = threading.Lock()
+
+    def fit(self, rng: np.random.Generator, effort: int = 1, **data: Any) -> Fit:
+        """`effort` multiplies the number of chains, for a posterior that is slow to explore."""
+        arrays = {name: np.asarray(value) for name, value in data.items()}
+        run = self._compile(arrays)
+        chains = []
+        for key in rng.integers(2**32, size=(effort * self._settings.chains, 2), dtype=np.uint32):
+            stop_if_cancelled()
+            chains.append(jax.device_get(run(key, arrays)))
+        sampled, derived, diverged = jax.tree.map(lambda *each: np.stack(each), *chains)
+        draws = {name: np.concatenate(values) for name, values in (derived | sampled).items()}
+        return Fit(draws, *_diagnose(sampled.values()), int(diverged.sum()))
+
+    def _compile(self, arrays: dict[str, Any]) -> Any:
+        shapes = tuple((name, a.shape, a.dtype) for name, a in sorted(arrays.items()))
+        with self._compiling:
+            if shapes not in self._compiled:
+                with _TRACING:
+                    lowered = jax.jit(self._chain).lower(np.zeros(2, np.uint32), arrays)
+                try:  # this option saves a third of the compiling, where JAX still has it
+                    self._compiled[shapes] = lowered.compile({"xla_cpu_use_fusion_emitters": False})
+                except jax.errors.JaxRuntimeError:
+                    self._compiled[shapes] = lowered.compile()
+            return self._compiled[shapes]
+
+    def _chain(self, key: Any, data: dict[str, Any]) -> Any:
+        start_key, chain_key = jax.random.split(key)
+        # The median of three prior draws scatters the chains' starts, but keeps them plausible.
+        start, potential, constrain, _ = initialize_model(
+            start_key,
+            self._model,
+            model_kwargs=data,
+            init_strategy=init_to_median(num_samples=3),
+            validate_grad=False,
+        )
+        position, unravel = ravel_pytree(start.z)  # one vector compiles faster than many
+        kernel = NUTS(potential_fn=lambda z: potential(unravel(z)), **self._options)
+        warmup, draws = self._settings.warmup, self._settings.draws
+
+        def step(state: Any, _: None) -> Any:
+            state = kernel.sample(state, (), {})
+            return state, (state.z, state.diverging)
+
+        first = kernel.init(chain_key, warmup, position)
+        _, (positions, diverged) = jax.lax.scan(step, first, length=warmup + draws)
+        sites = jax.vmap(lambda z: constrain(unravel(z)))(positions[warmup:])
+        sampled = {name: sites.pop(name) for name in start.z}
+        return sampled, sites, diverged[warmup:]
+
+
+def _diagnose(sites: Iterable[Floats]) -> tuple[float, float, float]:
+    """The largest R-hat, and the least bulk and tail ESS, of arrays (chain, draw, ...)."""
+    rows = []
+    for site in sites:
+        for one in np.moveaxis(site.reshape(*site.shape[:2], -1), -1, 0):
+            if not np.isfinite(one).all() or (np.ptp(one, axis=1) == 0).any():
+                return np.inf, 0.0, 0.0  # a chain that never moved
+            tail = arviz.ess(one, method="tail", prob=(0.05, 0.95))
+            rows.append([arviz.rhat(one), arviz.ess(one, method="bulk"), tail])
+    r_hat, bulk, tail = np.array(rows, dtype=float).T
+    return float(r_hat.max()), float(bulk.min()), float(tail.min())
+
+
+def diagnostics_table(fits: Mapping[Any, Fit], *keys: str) -> pd.DataFrame:
+    """A row for each fit. `keys` name the parts of the mapping's key, a value or a tuple."""
+    rows = [
+        [*(key if isinstance(key, tuple) else [key]), *(getattr(fit, d) for d in _DIAGNOSTICS)]
+        for key, fit in fits.items()
+    ]
+    table = pd.DataFrame(rows, columns=[*keys, *_DIAGNOSTICS])
+    return table.assign(verdict=np.where(table["is_sound"], "passes", "FAILS"))
+
+
+# For `chapter.table`, after the columns of the keys.
+DIAGNOSTIC_COLUMNS: dict[str, Any] = {
+    "r_hat": ("Worst R-hat", 3),
+    "ess_bulk": ("Least bulk ESS", 0),
+    "ess_tail": ("Least tail ESS", 0),
+    "divergences": "Divergences",
+    "verdict": "Verdict",
+}

@@ -1,0 +1,153 @@
+"""Yearly counts with their covariates, and the priors, as the Gompertz models take them."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.core.arrays import Counts, Floats
+from wildharvest.ducks.consistency import MIN_YEARS
+from wildharvest.errors import InputError
+from wildharvest.state_space.settings import StateSpace
+
+MIN_SIGHTINGS = 5  # years in which a bird was seen
+LEVEL_PRIOR = (8.0, 4.0)  # mean and SD of the usual log count: about 1 to 8 million birds
+PERSISTENCE_PRIOR = (3.0, 2.0)  # a beta distribution, stretched over -1 to 1
+EFFECT_PRIOR_SD = 0.5  # log abundance for one SD of a covariate
+
+
+@dataclass(frozen=True)
+class Priors:
+    """Lognormal priors of the two errors: their medians, and the SD of their logarithms."""
+
+    process_sd: float
+    observation_sd: float
+    spread: float
+
+    @classmethod
+    def of(cls, settings: StateSpace) -> "Priors":
+        return cls(settings.process_sd, settings.observation_sd, settings.prior_spread)
+
+    def tilted(self, factor: float) -> "Priors":
+        """`factor` times the counting error, and that much less process error."""
+        return Priors(self.process_sd / factor, self.observation_sd * factor, self.spread)
+
+
+@dataclass(frozen=True)
+class Series:
+    """Consecutive years of one population. A year with no survey has a count of NaN.
+
+    `climate` is indexed by year, with a standardised covariate in each column, and may run beyond
+    the counts. `survey_variance` is the known part of the counting error, on the log scale.
+    `harvest` is the birds killed in the year before each survey, in the units of the counts.
+    """
+
+    years: Counts
+    counts: Floats
+    climate: pd.DataFrame
+    survey_variance: Floats
+    harvest: Floats
+
+    def __post_init__(self) -> None:
+        arrays = (self.counts, self.survey_variance, self.harvest)
+        if any(len(a) != len(self.years) for a in arrays) or (np.diff(self.years) != 1).any():
+            raise InputError(
+                "A series needs one value for each consecutive year. Give a gap as NaN."
+            )
+        values = np.concatenate([self.counts[self.is_counted], *arrays[1:]])
+        if not (np.isfinite(values) & (values >= 0)).all():
+            raise InputError("Counts, survey variances and harvests must be finite and 0 or more.")
+        if reason := _too_short(self.counts):
+            raise InputError(f"The series cannot be fitted: {reason}. Add more years.")
+
+    @property
+    def is_counted(self) -> np.ndarray:
+        return ~np.isnan(self.counts)
+
+    @property
+    def has_zeros(self) -> bool:
+        return bool((self.counts == 0).any())
+
+    @property
+    def covariates(self) -> Floats:
+        """(year, covariate). A value that is not known is taken as average."""
+        return self.climate.reindex(self.years).fillna(0.0).to_numpy(float)
+
+    def using(self, names: Sequence[str]) -> "Series":
+        return replace(self, climate=self.climate[list(names)])
+
+    def knows(self, year: int) -> bool:
+        return bool(self.climate.reindex([year]).notna().all(axis=None))
+
+    def weather(self, year: int, issued: str, size: int, rng: np.random.Generator) -> Floats:
+        """A year's covariates, (size, covariate), as a forecaster has them when it is `issued`.
+
+        In July they are known. In the October before, they are drawn from earlier years.
+        """
+        history = self.climate[self.climate.index < year].dropna().to_numpy(float)
+        if issued == "July" and self.knows(year):
+            history = self.climate.reindex([year]).to_numpy(float)
+        elif not len(history):
+            history = np.zeros((1, self.climate.shape[1]))
+        return history[(rng.random(size) * len(history)).astype(int)]
+
+
+def _too_short(counts: Floats) -> str:
+    if (counted := int((~np.isnan(counts)).sum())) < MIN_YEARS:
+        return f"it has {counted} of the {MIN_YEARS} complete surveys needed"
+    if (seen := int((counts > 0).sum())) < MIN_SIGHTINGS:
+        return f"birds were seen in {seen} of the {MIN_SIGHTINGS} years needed"
+    return ""
+
+
+def summed_counts(counts: pd.DataFrame, subregions: Sequence[str]) -> pd.DataFrame:
+    """Year by species. A year is blank if it lacks a subregion that the species has in others."""
+    rows = counts[counts["subregion"].isin(subregions)].dropna(subset="count")
+    if rows.empty:
+        return pd.DataFrame()
+    yearly = rows.groupby(["year", "species"])["count"]
+    is_whole = yearly.size().unstack().eq(rows.groupby("species")["subregion"].nunique())
+    totals = yearly.sum().unstack().where(is_whole).astype(float)
+    return totals.reindex(pd.RangeIndex(rows["year"].min(), rows["year"].max() + 1, name="year"))
+
+
+def build_series(
+    totals: pd.DataFrame,
+    climate: pd.DataFrame,
+    errors: pd.DataFrame | None = None,
+    *,
+    at_least_one: bool = False,
+) -> tuple[dict[str, Series], dict[str, str]]:
+    """A series for each column of `totals` that can be fitted, and why the others cannot."""
+    reasons = {str(name): _too_short(totals[name].to_numpy(float)) for name in totals}
+    refused = {name: reason for name, reason in reasons.items() if reason}
+    if len(refused) == len(reasons):
+        if at_least_one:
+            why = "".join(f" {name}: {reason}." for name, reason in refused.items())
+            raise InputError(f"eaws_counts: no species can be fitted.{why} Add more years.")
+        return {}, refused
+    # Only years before the first scored forecast set the scale, so that none sees its future.
+    early = climate[climate.index < totals.index[0] + MIN_YEARS]
+    scale = early.std().where(early.std() > 0)
+    standard = (climate - early.mean().fillna(climate.mean())) / scale.fillna(climate.std())
+    series = {}
+    for name in (name for name in reasons if name not in refused):
+        counts = totals[name].to_numpy(float)
+        error = np.zeros(len(counts))
+        if errors is not None:
+            own = errors[errors["species"] == name].set_index("year")["standard_error"]
+            error = own.astype(float).reindex(totals.index).fillna(0.0).to_numpy()
+        cv = np.divide(error, counts, out=np.zeros(len(counts)), where=counts > 0)
+        years = totals.index.to_numpy(np.int64)
+        series[name] = Series(years, counts, standard, np.log1p(cv**2), np.zeros(len(counts)))
+    return series, refused
+
+
+def observe(state: Floats, variance: Floats, as_count: bool, rng: np.random.Generator) -> Floats:
+    """Surveys of log abundances: negative binomial if `as_count`, and otherwise lognormal."""
+    state, variance = np.broadcast_arrays(state, variance)
+    if not as_count:
+        return np.exp(rng.normal(state, np.sqrt(variance)))
+    expected = np.exp(state) * rng.gamma(1 / variance, variance)
+    return np.asarray(rng.poisson(np.minimum(expected, 1e15)), float)

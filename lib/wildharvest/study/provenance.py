@@ -1,0 +1,100 @@
+"""Where the data came from, judged by their content, so that the report's labels follow them."""
+
+import hashlib
+import json
+
+import pandas as pd
+
+from wildharvest.study.models import SCHEMAS
+from wildharvest.study.settings import Settings
+
+_PROXY_BASES = {"stations", "reconstructed"}
+# Checksums of the shipped content. They are written here, and not computed from data/, because
+# users edit data/ in place. A test keeps them in step.
+_SHIPPED = {
+    "eaws_counts": "3f541362e42f40ce",
+    "spei_monthly": "523314087215b779",
+    "abundance_surveys": "9d4dbc02ecda9594",
+    "climate_annual": "e09cb8a3842fa334",
+    "mallard_parameters": "6065261bb50b6f02",
+    "mallard_surveys": "604c8ce23cc6e2d0",
+    "ruddy_duck": "356879832f7e5c42",
+    "kangaroo_grid": "3b1606e1f36a8918",
+    "thinned_years": "5fa0ff85ec722244",
+    "settings": "3df9a5e496dbc125",
+}
+# The inputs that some verdict of the scorecard rests on.
+SCORED_INPUTS = (
+    *(name for name in _SHIPPED if name in SCHEMAS),
+    *("survey_errors", "survey_segments", "kangaroo_density"),
+)
+_THINNED_YEARS = (2014, 2015)  # where the public copy of the counts lost the most rows
+
+
+def _digest(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _table_digest(table: pd.DataFrame) -> str:
+    rows = table.to_csv(index=False, header=False, float_format="%.10g").splitlines()
+    return _digest("\n".join(sorted(rows)))
+
+
+def _thinned_digest(counts: pd.DataFrame) -> str:
+    return _table_digest(counts.loc[counts["year"].isin(_THINNED_YEARS), ["year", "count"]])
+
+
+def _settings_digest(settings: Settings) -> str:
+    values = settings.model_dump(exclude_defaults=True)
+    return _digest(json.dumps(values, sort_keys=True))
+
+
+def is_shipped(name: str, table: pd.DataFrame) -> bool:
+    """Whether an input holds the shipped values, however it was saved, or is absent as shipped."""
+    return _table_digest(table) == _SHIPPED[name] if name in _SHIPPED else table.empty
+
+
+def has_shipped_settings(settings: Settings) -> bool:
+    """Whether every study's settings are the shipped ones."""
+    return _settings_digest(settings) == _SHIPPED["settings"]
+
+
+def is_proxy(monthly: pd.DataFrame) -> bool:
+    return bool(monthly["basis"].isin(_PROXY_BASES).any())
+
+
+def spei_label(monthly: pd.DataFrame) -> str:
+    """A short notice for every result that rests on the drought index."""
+    if monthly["basis"].isin(_PROXY_BASES).all():
+        return "The drought index is a proxy, not SPEIbase."
+    if is_proxy(monthly):
+        return "The drought index is partly a proxy, not SPEIbase."
+    sources = [basis or "source not stated" for basis in monthly["basis"].unique()]
+    return f"Drought index: {', '.join(sources[:3])}{' and others' * (len(sources) > 3)}."
+
+
+def spei_limit(monthly: pd.DataFrame) -> str:
+    """What is wrong with a proxy drought index; empty for any other."""
+    if not is_proxy(monthly):
+        return ""
+    text = (
+        f"{spei_label(monthly)} Prowse used the SPEIbase grid, which was not available to us. "
+        "Ours is a one-month index built from weather stations."
+    )
+    if len(years := monthly.loc[monthly["basis"] == "reconstructed", "year"]):
+        text += (
+            f" Up to {years.max()} it is reconstructed by regression, from predictors that the "
+            "subregions share, so their droughts coincide more closely than they did in life."
+        )
+    return text
+
+
+def counts_limit(counts: pd.DataFrame) -> str:
+    """What is wrong with the shipped counts; empty once they have been replaced."""
+    if _thinned_digest(counts) != _SHIPPED["thinned_years"]:
+        return ""
+    return (
+        "The waterbird counts are summed from a public copy of the survey database, from which "
+        "near-duplicate rows had been dropped. They run low by an unknown amount, most of all in "
+        f"{' and '.join(map(str, _THINNED_YEARS))}."
+    )

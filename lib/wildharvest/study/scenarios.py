@@ -1,0 +1,106 @@
+"""The duck scenarios straight from a study's inputs, without the notebooks."""
+
+from collections.abc import Iterable
+from functools import lru_cache, partial
+from numbers import Real
+from typing import NamedTuple
+
+import pandas as pd
+
+from wildharvest.core.batches import Workers
+from wildharvest.core.rules import Rule
+from wildharvest.ducks.capacity import fit_capacity
+from wildharvest.ducks.climate import annual_spei
+from wildharvest.ducks.correction import applied_factors, survey_factors
+from wildharvest.ducks.counts import pair_counts
+from wildharvest.ducks.model import Model, build_models
+from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
+from wildharvest.errors import InputError, nearest
+from wildharvest.study.opening import Study
+
+
+class Fitted(NamedTuple):
+    models: dict[str, Model]
+    paired_counts: pd.DataFrame
+    capacity: pd.DataFrame
+
+
+@lru_cache(maxsize=4)
+def fit_study(study: Study) -> Fitted:
+    """Each species' model, by the same steps as notebooks 01 to 04."""
+    study.check()
+    settings = study.settings
+    annual = annual_spei(study.table("spei_monthly"), settings.subregions)
+    drop_zeros = {name: species.drop_zero_counts for name, species in settings.species.items()}
+    rows = pair_counts(study.table("eaws_counts"), annual, drop_zeros)
+    factors = applied_factors(survey_factors(study.table("abundance_surveys")), settings)
+    capacity = fit_capacity(rows, factors, settings)
+    return Fitted(build_models(settings, annual, capacity), rows, capacity)
+
+
+def simulate(
+    study: Study,
+    *,
+    species: str | Iterable[str] | None = None,
+    harvest_rate: float | Iterable[float] | None = None,
+    scenario: str | Iterable[str] = "dispersal",
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """Rows of `scenario_summary.csv`, equal to the report's for the same study.
+
+    Each choice is one value or several. Species and rates default to all those in the settings;
+    the scenarios are "no_dispersal", "dispersal" and "climate_change".
+    """
+    names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
+    rates = _listed(harvest_rate, study.settings.harvest.rates, "harvest_rate")
+    scenarios = _listed(scenario, SCENARIOS, "scenario")
+    problems = [
+        f"harvest_rate: {rate!r} is not a share from 0 to 1. Write 20% as 0.2."
+        for rate in rates
+        if not (isinstance(rate, Real) and 0 <= float(rate) <= 1)
+    ] + [
+        f"scenario: {name!r} is unknown. The nearest is {nearest(str(name), SCENARIOS)!r}."
+        for name in scenarios
+        if name not in SCENARIOS
+    ]
+    if problems:
+        raise InputError(*problems)
+    models = fit_study(study).models
+    return run_scenarios(
+        [models[name] for name in dict.fromkeys(names)],
+        rates=[float(rate) for rate in rates],
+        replicates=study.settings.simulation.replicates,
+        scenarios=scenarios,
+        workers=Workers(jobs, scheduler),
+    ).summary
+
+
+def evaluate_rule(
+    study: Study,
+    rule: Rule,
+    *,
+    species: str | Iterable[str] | None = None,
+    jobs: int | None = None,
+    scheduler: str | None = None,
+) -> pd.DataFrame:
+    """How a harvest rule fares under the study's `rules` settings: a row for each species.
+
+    It meets the same futures and survey errors as the rules of the report.
+    """
+    from wildharvest.ducks.comparison import measure_rule
+
+    names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
+    models = [fit_study(study).models[name] for name in dict.fromkeys(names)]
+    work = partial(measure_rule, rule=rule, settings=study.settings)
+    return pd.DataFrame(list(Workers(jobs, scheduler).map(work, models, "Trying the rule")))
+
+
+def _listed(choice: object, default: Iterable, argument: str) -> list:
+    if choice is None:
+        return list(default)
+    if isinstance(choice, str) or not isinstance(choice, Iterable):
+        return [choice]
+    if not (values := list(dict.fromkeys(choice))):
+        raise InputError(f"{argument}: the list is empty. Give at least one value.")
+    return values

@@ -1,0 +1,29 @@
+"""The settings of all the models, as one."""
+
+from collections.abc import Iterable
+from pathlib import Path
+
+from wildharvest.inputs.config import read_settings, read_toml
+from wildharvest.study.models import PARTS
+
+
+class Settings(*(part.settings for part in reversed(PARTS.values()))):  # type: ignore[misc]
+    """Every model's sections. `species` and `subregions` hold only those that are included."""
+
+
+def load_settings(
+    shipped: Path, base: Path, config: Path | None, overrides: Iterable[str], quick: bool
+) -> Settings:
+    """`base`, then `config`, then the quick caps, then each override.
+
+    The shipped file fills what `base` lacks, so that a study's settings still open after a release
+    adds a key. It never adds a species or a subregion.
+    """
+    return read_settings(
+        Settings,
+        read_toml(shipped),
+        [base] if config is None else [base, config],
+        overrides,
+        quick=quick,
+        joint_faults=lambda whole: [f for part in PARTS.values() for f in part.joint_faults(whole)],
+    )

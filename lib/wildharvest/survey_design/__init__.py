@@ -1,0 +1,7 @@
+"""Which wetlands to count, by which method, and at what cost."""
+
+from wildharvest._exports import exports
+
+__all__, __getattr__ = exports(
+    __name__, {"Planner": "effort", "draw": "balanced", "estimate_total": "balanced"}
+)

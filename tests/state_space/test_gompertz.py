@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import jax
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import optimize, stats
+
+from wildharvest.core.streams import stream
+from wildharvest.state_space import posterior
+from wildharvest.state_space.gompertz import Gompertz, kalman_filter
+from wildharvest.state_space.harvest_trial import TRUTH, against_truth, simulate_series
+from wildharvest.state_space.kalman import beliefs
+from wildharvest.state_space.sampling import Fit, _diagnose, diagnostics_table
+
+YEARS = 40
+
+
+@pytest.fixture(scope="module")
+def gompertz(study):
+    short = {"chains": 2, "warmup": 100, "draws": 250}
+    return Gompertz(study.settings.state_space.model_copy(update=short))
+
+
+def test_the_filter_gives_the_multivariate_normal_likelihood_across_gaps():
+    rng = stream(1, "filter")
+    seen, noise = rng.normal(size=8), rng.uniform(0.1, 0.4, 8)
+    counted = np.array([0, 1, 1, 0, 0, 1, 1, 1], bool)
+    covariance = 0.3 / (1 - 0.7**2) * 0.7 ** np.abs(np.subtract.outer(range(8), range(8)))
+    exact = stats.multivariate_normal(cov=(covariance + np.diag(noise))[counted][:, counted])
+    ours = kalman_filter(seen, counted, np.zeros(8), 0.7, 0.3, noise)[0]
+    assert float(ours) == pytest.approx(exact.logpdf(seen[counted]))
+
+
+@pytest.mark.reference
+def test_the_redstart_estimates_of_dennis_et_al_are_matched(reference):
+    logs = np.log(pd.read_csv(reference / "statespace" / "redstart.csv")["count"].to_numpy())
+    ones = np.ones(len(logs))
+
+    @jax.jit
+    def misfit(p):
+        return -kalman_filter(logs - p[0], ones, 0 * ones, p[1], p[2], p[3] * ones)[0]
+
+    # The likelihood has several peaks, so the best of several starts is taken.
+    bounds = [(0, 4), (-0.99, 0.99), (1e-6, 2), (1e-6, 2)]
+    tight = {"xatol": 1e-7, "fatol": 1e-10, "maxiter": 4000}
+    peaks = [
+        optimize.minimize(
+            misfit, [logs.mean(), c, v, 0.4 - v], method="Nelder-Mead", bounds=bounds, options=tight
+        )
+        for c in (0.1, 0.5, 0.9)
+        for v in (0.05, 0.35)
+    ]
+    level, c, process, error = min(peaks, key=lambda peak: peak.fun).x
+    assert [level * (1 - c), c, process, error] == pytest.approx(
+        [0.3929, 0.7934, 0.0973, 0.2315], abs=1e-4
+    )
+
+
+@pytest.mark.parametrize(
+    ("level", "rate", "as_count"),
+    [(9, 0, False), (9, 0.3, False), (0.7, 0, True)],
+    ids=["plain", "hunted", "zeros"],
+)
+def test_known_parameters_are_recovered_with_sound_coverage(gompertz, level, rate, as_count):
+    truth, tables = TRUTH | {"level": level, "SPEI": 0.4}, []
+    for trial in range(6):
+        rng = stream(1, "recovery", trial)
+        series = simulate_series(truth, YEARS, rng, highest_rate=rate, as_count=as_count)
+        series = replace(series, counts=np.where(series.years % 13 == 5, np.nan, series.counts))
+        assert series.has_zeros == as_count
+        fit = gompertz.fit(series, rng)
+        tables.append(against_truth(posterior.parameters(series, fit.draws), truth))
+    table = pd.concat(tables)
+    assert table["covered"].sum() >= stats.binom.ppf(0.001, len(table), 0.95)
+    for name in ("level", "SPEI"):
+        rows = table[table["parameter"] == name]
+        sd = (rows["upper"] - rows["lower"]).mean() / 3.92
+        assert sd < 0.4  # the data, and not the prior, set the interval
+        assert abs(rows["median"].mean() - truth[name]) < 3.5 * sd / np.sqrt(len(rows))
+
+
+def test_ignoring_a_harvest_lowers_the_level(gompertz):
+    series = simulate_series(TRUTH, YEARS, stream(1, "hunted"))
+    levels = [
+        np.median(gompertz.fit(one, stream(1, "fit")).draws["level"])
+        for one in (series, replace(series, harvest=0 * series.harvest))
+    ]
+    loss = np.log1p(series.harvest / series.counts).mean()
+    assert levels[0] - levels[1] > loss
+
+
+@pytest.mark.parametrize("route", ["filtered", "sampled states", "zeros"])
+def test_the_sampler_and_the_rolling_filter_make_the_same_forecast(study, gompertz, route):
+    rng, zeros = stream(1, "routes"), route == "zeros"
+    truth = TRUTH | {"level": 1.0 if zeros else 9.0}
+    series = simulate_series(truth, YEARS, rng, highest_rate=0, as_count=zeros)
+    series = replace(series, survey_variance=rng.uniform(0, 0.2, YEARS))
+    assert series.has_zeros == zeros
+    *_, belief = beliefs(series, study.settings.state_space, rng)
+    rolling = belief.predict(series.weather(YEARS, "October", 40_000, rng), rng)[0]
+    if route == "sampled states":
+        series = replace(series, harvest=np.full(YEARS, 1e-9))
+    fit = gompertz.fit(series, rng)
+    sampled = np.log(posterior.forecast(series, fit.draws, "October", rng))
+    error = rolling.std() / np.sqrt(len(sampled) / 2)
+    assert sampled.mean() == pytest.approx(rolling.mean(), abs=4 * error)
+    assert sampled.std() == pytest.approx(rolling.std(), abs=3 * error)
+    noise = np.sqrt(belief.observation_variance) @ belief.weights
+    draws = fit.draws["observation_sd"]
+    assert draws.mean() == pytest.approx(noise, abs=4 * draws.std() / np.sqrt(fit.ess_bulk))
+
+
+def test_a_fit_is_fixed_by_its_stream_and_its_checks_notice_a_trend(gompertz):
+    series = simulate_series(TRUTH, YEARS, stream(1, "trend"), highest_rate=0)
+    series = replace(series, counts=series.counts * np.exp(-0.15 * series.years))
+    first, second = (gompertz.fit(series, stream(1, "fit")) for _ in range(2))
+    np.testing.assert_array_equal(first.draws["state"], second.draws["state"])
+    checks = posterior.predictive_checks(series, first.draws, stream(1, "checks"))
+    assert checks.set_index("check").loc["trend", "share_below"] < 0.05
+
+
+def test_each_diagnostic_can_fail_a_fit():
+    chains = stream(1, "chains").normal(size=(4, 1000, 2))
+    sound = Fit({}, *_diagnose([chains]), 0)
+    assert sound.ess_bulk == pytest.approx(4000, rel=0.2)
+    fits = {
+        "sound": sound,
+        "apart": Fit({}, *_diagnose([chains + np.arange(4)[:, None, None]]), 0),
+        "stuck": Fit({}, *_diagnose([0 * chains]), 0),
+        "short": Fit({}, *_diagnose([chains[:, :40]]), 0),
+        "thin tail": replace(sound, ess_tail=399),
+        "unknown": replace(sound, r_hat=np.nan),
+        "divergent": replace(sound, divergences=1),
+    }
+    assert diagnostics_table(fits, "fit").query("is_sound")["fit"].tolist() == ["sound"]
