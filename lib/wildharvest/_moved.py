@@ -12,7 +12,7 @@ from typing import Any
 _PACKAGE = "wildharvest."
 
 # Each released module, and the modules that hold its names now, searched in order. A name with a
-# colon is a single one that was also renamed.
+# colon is a single one that has another name now.
 MOVED: dict[str, tuple[str, ...]] = {
     "adaptive.adaptive_claims": ("adaptive.claims",),
     "adaptive.bands": ("state_space.bands",),
@@ -63,6 +63,8 @@ MOVED: dict[str, tuple[str, ...]] = {
     "inputs.provenance": ("study.provenance",),
     "inputs.settings": ("core.scopes", "ducks.settings", "study.settings"),
     "inputs.study": ("study.opening",),
+    "recruitment.shares": (),
+    "recruitment.shares:interval": ("core.posterior:pooled_interval",),
     "surveys.balanced": ("survey_design.balanced",),
     "surveys.effort": ("survey_design.effort",),
     "surveys.payoff": ("survey_design.payoff",),

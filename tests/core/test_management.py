@@ -87,7 +87,7 @@ def test_an_impossible_quota_is_refused(quota):
 
 
 def test_cv_from_limits_inverts_a_lognormal_interval():
-    spread = np.exp(1.959964 * np.sqrt(np.log(1 + 0.3**2)))
+    spread = np.exp(1.96 * np.sqrt(np.log(1 + 0.3**2)))
     assert cv_from_limits(1000 / spread, 1000 * spread) == pytest.approx(0.3)
 
 

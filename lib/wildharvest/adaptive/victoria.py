@@ -18,6 +18,7 @@ from scipy.special import expit, gammaln
 from wildharvest.adaptive.cycle import reweigh
 from wildharvest.adaptive.policy import normal_nodes
 from wildharvest.core.arrays import Floats
+from wildharvest.core.likelihoods import negative_binomial
 from wildharvest.core.scopes import TOTAL
 from wildharvest.errors import InputError
 
@@ -58,8 +59,7 @@ def _see_count(
         slope = (mean - mode) / variance + count - (count + size) * share
         mode = mode + np.clip(slope / curvature, -1, 1)
     x = mode + _POINTS[:, None] / np.sqrt(curvature)
-    log_count = gammaln(count + size) - gammaln(size) - gammaln(count + 1) + size * log_size
-    log_count = log_count + count * x - (count + size) * np.logaddexp(log_size, x)
+    log_count = negative_binomial(count, size, x - log_size) - gammaln(count + 1)
     log_mass = log_count - (x - mean) ** 2 / (2 * variance) - np.log(variance * curvature) / 2
     log_mass += (np.log(_CHANCES) + _POINTS**2 / 2)[:, None]
     peak = log_mass.max(axis=0)

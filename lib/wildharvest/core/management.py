@@ -11,11 +11,10 @@ import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.batches import Batch
+from wildharvest.core.risk import Z_95
 from wildharvest.core.rules import Observation, Rule
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
-
-_Z_95 = 1.959964
 
 
 @dataclass(frozen=True)
@@ -36,7 +35,7 @@ def lognormal_error(cv: float, normal: Floats) -> Floats:
 
 def cv_from_limits(lower: float, upper: float) -> float:
     """The CV of a lognormal estimate with these 95% confidence limits."""
-    return float(np.sqrt(np.expm1((np.log(upper / lower) / (2 * _Z_95)) ** 2)))
+    return float(np.sqrt(np.expm1((np.log(upper / lower) / (2 * Z_95)) ** 2)))
 
 
 class Manager:

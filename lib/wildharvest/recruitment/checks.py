@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.recruitment.rates import METHODS, QUANTITIES, Estimates, Records
-from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share, interval
+from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share
 
 # The simulated flocks. These are assumptions, chosen to be like a small wintering population's.
 WINTERS, VISITS, BIRDS_PER_VISIT, MALE_LIKE = 8, 4, 150, 0.4

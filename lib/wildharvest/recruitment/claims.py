@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.claims import Scorecard
+from wildharvest.core.posterior import interval
 from wildharvest.recruitment.contrasts import by_method, correlation_test, shared_years, shift_test
 from wildharvest.recruitment.rates import Estimates
-from wildharvest.recruitment.shares import interval
 
 _RATE, _POINTS = 0.02, 3  # the tolerances, for a rate and for a percentage
 _NAMES = {"UK": "UK", "FR": "France"}

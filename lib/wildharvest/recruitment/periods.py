@@ -10,10 +10,10 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.recruitment.rates import METHODS, Estimates, Records
 from wildharvest.recruitment.settings import Recruitment
-from wildharvest.recruitment.shares import interval
 
 _COLUMNS = ["population", "quantity", "period", "method", "years", "median", "lower", "upper"]
 _Spans = Sequence[Sequence[int]]

@@ -11,9 +11,10 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.recruitment.settings import Population, Recruitment
-from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share, interval
+from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share
 from wildharvest.recruitment.tables import sexed_adults, winter_of
 
 METHODS = {"counting": ["male_like", "female_like"], "sampling": ["bag_immatures", "bag_adults"]}

@@ -63,9 +63,3 @@ def birds_needed(immature: float, margin: float, adult_male: float, adult_male_s
     male_like = adult_male * (1 - immature)
     spare = (margin / Z_95) ** 2 - (male_like * adult_male_sd / adult_male**2) ** 2
     return np.ceil(male_like * (1 - male_like) / adult_male**2 / spare) if spare > 0 else np.inf
-
-
-def interval(draws: Floats) -> dict[str, float]:
-    """The median and the 95% interval."""
-    median, lower, upper = np.percentile(draws, [50, 2.5, 97.5])
-    return {"median": median, "lower": lower, "upper": upper}

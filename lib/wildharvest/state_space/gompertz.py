@@ -21,6 +21,7 @@ from jax.scipy.special import gammaln
 from jax.scipy.stats import norm
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.likelihoods import negative_binomial
 from wildharvest.state_space.sampling import Fit, Sampler
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,
@@ -200,11 +201,6 @@ def _latent_model(
     numpyro.factor("process", norm.logpdf(before_harvest, expected, jnp.sqrt(process)) + jacobian)
 
     size, odds = 1 / error, state + jnp.log(error)
-    binomial = (
-        gammaln(counts + size)
-        - gammaln(size)
-        - counts * jax.nn.softplus(-odds)
-        - size * jax.nn.softplus(odds)
-    )
+    binomial = negative_binomial(counts, size, odds, arrays=jnp, gammaln=gammaln)
     lognormal = norm.logpdf(log_counts, state, jnp.sqrt(error))
     numpyro.factor("surveys", is_counted * jnp.where(as_count, binomial, lognormal))

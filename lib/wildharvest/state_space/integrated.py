@@ -21,6 +21,7 @@ from scipy.linalg import eigh
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Workers
+from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 from wildharvest.state_space.bands import Bands, band_log_likelihood, tabulate_bands
@@ -202,7 +203,7 @@ def estimate_table(
         fit = fits[records.species]
         for name in (*CONSTANTS, *(f"yearly_{quantity}" for quantity in YEARLY)):
             draws = fit.draws[name].reshape(len(fit.draws[name]), -1)
-            median, lower, upper = np.quantile(draws, (0.5, 0.025, 0.975), axis=0)
+            median, lower, upper = interval(draws).values()
             years = [None] if name in CONSTANTS else list(records.years)
             columns = {
                 "species": records.species,

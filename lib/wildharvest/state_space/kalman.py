@@ -13,6 +13,7 @@ import numpy as np
 from scipy import special, stats
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.likelihoods import negative_binomial
 from wildharvest.errors import InputError
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,
@@ -117,13 +118,11 @@ def _absorb_count(
         slope = count - (count + size) * share - (mode - mean) / variance
         mode = mode + np.clip(slope / curvature, -1, 1)
     states = mode + _NODES[:, None] / np.sqrt(curvature)
-    odds = states + log_error
-    logs = count * odds - (count + size) * np.logaddexp(0, odds)
+    logs = negative_binomial(count, size, states + log_error)
     logs += (np.log(_NODE_WEIGHTS) + _NODES**2 / 2)[:, None] - (states - mean) ** 2 / (2 * variance)
     top = logs.max(axis=0)
     weights = np.exp(logs - top)
     total = weights.sum(axis=0)
     centre = (weights * states).sum(axis=0) / total
-    constant = special.gammaln(count + size) - special.gammaln(size)
-    likelihood = top + np.log(total) + constant - 0.5 * np.log(variance * curvature)
+    likelihood = top + np.log(total) - 0.5 * np.log(variance * curvature)
     return centre, (weights * (states - centre) ** 2).sum(axis=0) / total, likelihood

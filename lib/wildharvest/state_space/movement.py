@@ -22,6 +22,8 @@ from scipy.special import expit
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Workers
+from wildharvest.core.likelihoods import negative_binomial
+from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.ducks.consistency import MIN_YEARS
 from wildharvest.errors import InputError
@@ -29,7 +31,6 @@ from wildharvest.state_space.sampling import Fit, Sampler
 from wildharvest.state_space.settings import StateSpaceSettings
 
 _PRIOR_DRAWS = 20_000
-_LIMITS = (0.5, 0.025, 0.975)
 _PROCESS_PRIOR = (np.log(0.7), 0.5)  # lognormal
 _COUNT_CV_SPREAD = 0.2
 
@@ -125,20 +126,15 @@ def _model(
     errors = (state[1:] - level - persistence * (arrived - arrived_at_level)) / process_sd
     numpyro.factor("start", dist.Normal(level, 2).log_prob(state[0]))
     numpyro.factor("growth", _shared_errors(errors, synchrony) - jnp.log(process_sd).sum())
-    numpyro.factor("counts", surveyed * _negative_binomial(counts, state, cv))
+    size, odds = cv**-2, state + 2 * jnp.log(cv)
+    seen = negative_binomial(counts, size, odds, arrays=jnp, gammaln=gammaln)
+    numpyro.factor("counts", surveyed * seen)
 
 
 def _share(name: str, *shape: int) -> Any:
     """A value between 0 and 1, whose log odds are standard normal."""
     odds = numpyro.sample(f"{name}_odds", dist.Normal().expand(shape))
     return numpyro.deterministic(name, jax.nn.sigmoid(odds))
-
-
-def _negative_binomial(counts: Any, log_mean: Any, cv: Any) -> Any:
-    """Log probability, less its constant. NumPyro's own is much slower to differentiate."""
-    shape, odds = cv**-2, log_mean + 2 * jnp.log(cv)
-    kernel = counts * odds - (counts + shape) * jnp.log1p(jnp.exp(odds))
-    return kernel + gammaln(counts + shape) - gammaln(shape)
 
 
 def _shared_errors(errors: Any, correlation: Any) -> Any:
@@ -209,7 +205,7 @@ def route_table(
         for i, j in zip(*np.nonzero(1 - np.eye(size)), strict=True):
             before, after = prior[:, i, j], fit.draws["shares"][:, i, j]
             route = [network.species, network.subregions[i], network.subregions[j]]
-            limits = [*np.quantile(after, _LIMITS), *np.quantile(before, _LIMITS)]
+            limits = [*interval(after).values(), *interval(before).values()]
             rows.append([*route, *limits, overlap(before, after), fit.is_sound])
     limit_names = [
         f"{start}{end}" for start in ("", "prior_") for end in ("median", "lower", "upper")

@@ -6,17 +6,12 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import interval
 from wildharvest.state_space.series import Series, observe
 
 Draws = Mapping[str, Floats]
 ISSUES = ("October", "July")
 CHECKS = ("spread", "autocorrelation", "trend", "lowest")
-
-
-def interval(values: Floats) -> dict[str, Floats]:
-    """The median and 95% interval along the first axis."""
-    quantiles = np.quantile(values, [0.5, 0.025, 0.975], axis=0)
-    return dict(zip(("median", "lower", "upper"), quantiles, strict=True))
 
 
 def parameters(series: Series, draws: Draws) -> pd.DataFrame:

@@ -1,0 +1,18 @@
+"""Summaries of posterior draws."""
+
+from typing import Any
+
+import numpy as np
+
+from wildharvest.core.arrays import Floats
+
+
+def interval(values: Floats) -> dict[str, Any]:
+    """The median and 95% interval along the first axis."""
+    quantiles = np.quantile(values, [0.5, 0.025, 0.975], axis=0)
+    return dict(zip(("median", "lower", "upper"), quantiles, strict=True))
+
+
+def pooled_interval(draws: Floats) -> dict[str, float]:
+    """The same, of all the draws together."""
+    return interval(np.ravel(draws))
