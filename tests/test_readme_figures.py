@@ -14,10 +14,10 @@ import pytest
 from tiny_study import ROOT
 from wildharvest import load_study
 from wildharvest.core.rules import proportional
-from wildharvest.ducks.api import fit_study
 from wildharvest.ducks.parameters import uncertain_parameters
 from wildharvest.ducks.safe_rates import floors, management
 from wildharvest.ducks.trials import Case, Trial, other_forms
+from wildharvest.study.scenarios import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 README = (ROOT / "README.md").read_text(encoding="utf-8")

@@ -10,7 +10,6 @@ from wildharvest import load_study
 from wildharvest.core.batches import Batch, Workers
 from wildharvest.core.management import Management
 from wildharvest.core.rules import proportional
-from wildharvest.ducks.api import fit_study
 from wildharvest.ducks.capacity import CapacityCurve
 from wildharvest.ducks.demography import LifeHistory, scale_survival
 from wildharvest.ducks.dispersal import Dispersal
@@ -20,6 +19,7 @@ from wildharvest.ducks.safe_rates import find_safe_rates
 from wildharvest.ducks.scenarios import run_scenarios
 from wildharvest.ducks.simulator import Biology, Flock, fixed_rates, project
 from wildharvest.ducks.trials import Case, Trial, other_forms
+from wildharvest.study.scenarios import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 SIZE = 4000
