@@ -101,6 +101,9 @@ class _Forwarding(Loader):
     def exec_module(self, module: ModuleType) -> None:
         if self._source is not None:
             self._source.exec_module(module)
+        else:  # importing a module must still have its side effects, such as silencing a warning
+            for home in MOVED[self._old]:
+                import_module(_PACKAGE + home)
         vars(module)["__getattr__"] = _forwarder(self._old, is_gone=self._source is None)
 
 
