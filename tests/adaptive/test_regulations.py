@@ -45,7 +45,7 @@ def test_what_cannot_be_fitted_is_refused(change, why):
 
 
 def test_the_shipped_seasons_are_too_few(study):
-    assert "has 2" in regulations.why_not_fitted(study.table("victorian_harvest"))
+    assert "has 4" in regulations.why_not_fitted(study.table("victorian_harvest"))
 
 
 def test_a_users_table_is_fitted_and_checked(study, tmp_path):

@@ -8,6 +8,8 @@ from import_spei import import_spei
 from measure import measure, wildharvest
 from simulation import against_r, one_scenario, profile, scaling
 
+from assessment import assessment, fit_scaling
+
 
 def report(scratch):
     cost = wildharvest("run", "--out", scratch)
@@ -46,6 +48,8 @@ BENCHMARKS = {
         ducks,
         report,
         quick,
+        assessment,
+        fit_scaling,
         quota,
         kangaroos,
         import_spei,

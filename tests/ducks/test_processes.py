@@ -232,20 +232,40 @@ def test_the_settings_reach_the_model(study, fitted):
 @pytest.mark.parametrize(
     ("name", "lower", "upper"),
     [
-        ("crippling_loss", 0.1, 0.4),
+        ("crippling_loss", 0.092, 0.368),
         ("max_growth_rate", 0.24, 0.44),
         ("juvenile_survival", 0.38, 0.58),
         ("adult_survival", 0.45, 0.65),
         ("clutch_size", 8, 12),
-        ("density_curvature", 0.5, 2),
+        ("density_curvature", 0.4, 1.6),
         ("site_fidelity", 0.33, 4.33),
         ("habitat_attraction", 0.01, 1.99),
-        ("correction_factor_NB", 3.43, 41.16),
         ("background_harvest_SA", 0, 0.1),
     ],
 )
 def test_an_uncertain_parameter_is_drawn_evenly_over_its_range(drawn, name, lower, upper):
     assert_moments(drawn[name].to_numpy(), (lower + upper) / 2, (upper - lower) ** 2 / 12)
+
+
+def test_each_subregions_factor_is_centred_on_its_own(study, drawn):
+    for code, own in study.settings.species["Grey Teal"].correction_factor.items():
+        assert_moments(drawn[f"correction_factor_{code}"].to_numpy(), own)
+
+
+def test_a_slow_breeder_is_drawn_about_its_own_growth_and_is_noted(study, fitted):
+    slow = load_study(study.folder, overrides=["species.Grey Teal.max_growth_rate=0.1"])
+    rows = uncertain_parameters(slow.settings, "Grey Teal", fitted.paired_counts, fitted.capacity)
+    assert_moments(rows["max_growth_rate"].to_numpy(), 0.1)
+    (note,) = set(slow.check()) - set(study.check())
+    assert "max_growth_rate of Grey Teal, 0.1, lies outside" in note
+
+
+def test_varying_parameters_keeps_a_models_form(study, fitted, drawn):
+    forms = {one.name: one.model for one in other_forms(fitted.models["Grey Teal"], study.settings)}
+    assert vary(forms["no_dispersal"], drawn).biology.dispersal is None
+    life = vary(forms["compensatory"], drawn).biology.life
+    assert life.compensation == 0.5
+    assert np.array_equal(life.adult_survival, drawn["adult_survival"])
 
 
 def test_uncertain_capacity_curves_scatter_about_the_fitted_ones(fitted, drawn):

@@ -72,6 +72,7 @@ SCHEMAS: dict[str, Schema] = {
                 mostly_whole=True,
             ),
             Column("licence_holders", "integer", ("licences",), True, minimum=0, maximum=1e8),
+            Column("disrupted", "integer", optional=True, minimum=0, maximum=1),
         ),
         key=("year",),
     ),

@@ -16,3 +16,9 @@ def interval(values: Floats) -> dict[str, Any]:
 def pooled_interval(draws: Floats) -> dict[str, float]:
     """The same, of all the draws together."""
     return interval(np.ravel(draws))
+
+
+def crps(draws: Floats, outcome: float) -> float:
+    """The continuous ranked probability score. For a single value it is the absolute error."""
+    ranks = (2 * np.arange(len(draws)) + 1) / len(draws) - 1
+    return float(np.abs(draws - outcome).mean() - (ranks * np.sort(draws)).mean())

@@ -31,9 +31,23 @@ def notes(
     settings: DuckSettings, tables: dict[str, pd.DataFrame], paths: dict[str, Path]
 ) -> list[str]:
     if (counts := tables.get("eaws_counts")) is None:
-        return []
+        return list(_outside_ranges(settings))
     _, years = _check_spei(settings, tables, paths)
-    return list(_count_notes(settings, counts, years, paths["eaws_counts"]))
+    return [
+        *_count_notes(settings, counts, years, paths["eaws_counts"]),
+        *_outside_ranges(settings),
+    ]
+
+
+def _outside_ranges(settings: DuckSettings) -> Iterator[str]:
+    for name, species in settings.species.items():
+        for key in ("max_growth_rate", "clutch_size", "density_curvature"):
+            lowest, highest = getattr(settings.sensitivity.ranges, key)
+            if not lowest <= (value := getattr(species, key)) <= highest:
+                yield (
+                    f"The {key} of {name}, {value:g}, lies outside sensitivity.ranges ({lowest:g} to "
+                    f"{highest:g}), so the sensitivity analysis does not describe that species."
+                )
 
 
 def _check_spei(

@@ -22,6 +22,7 @@ class LifeHistory:
     max_clutch: Value  # m_max
     density_curvature: Value  # θ
     compensation: float = 0.0  # the share of the kill that would have died anyway
+    has_measured_survival: bool = False  # so the clutch was solved for, and not the survival
 
     def hunted(self, survival: Value, kill: Floats) -> Floats:
         """The chance of living through a year in which a share `kill` is shot."""
@@ -71,7 +72,14 @@ def scale_fecundity(
     at_capacity, most = (
         2 * (growth - adult_survival) / juvenile_survival for growth in (1, np.exp(max_growth_rate))
     )
-    return LifeHistory(juvenile_survival, adult_survival, at_capacity, most, density_curvature)
+    return LifeHistory(
+        juvenile_survival,
+        adult_survival,
+        at_capacity,
+        most,
+        density_curvature,
+        has_measured_survival=True,
+    )
 
 
 def breed(life: LifeHistory, females: Counts, crowding: Floats, rng: np.random.Generator) -> Counts:

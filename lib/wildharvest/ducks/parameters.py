@@ -5,19 +5,17 @@ Source: Prowse (2023), Table 2. A parameter of one subregion is named like `capa
 
 from collections.abc import Iterable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
-from wildharvest.ducks.capacity import CapacityCurve
 from wildharvest.ducks.counts import each_series
-from wildharvest.ducks.demography import scale_survival
-from wildharvest.ducks.dispersal import Dispersal
+from wildharvest.ducks.demography import scale_fecundity, scale_survival
 from wildharvest.ducks.model import VITAL_RATES, Model
 from wildharvest.ducks.settings import DuckSettings
-from wildharvest.ducks.simulator import Biology
 
 Ranges = dict[str, tuple[float, float]]
 _MARGIN = 1e-3  # keeps a range off the values that would be impossible
@@ -54,6 +52,37 @@ def _set_ranges(settings: DuckSettings, species: str, capacity: pd.DataFrame) ->
     return found
 
 
+def _centred_ranges(settings: DuckSettings, species: str, capacity: pd.DataFrame) -> Ranges:
+    """Each as wide, for its middle, as the sensitivity analysis's, but about the own value."""
+    own, ranges = settings.species[species], settings.sensitivity.ranges
+
+    def scaled(value: float, bounds: Iterable[float]) -> tuple[float, float]:
+        lower, upper = bounds
+        return _between((lower, upper), 2 * value / (lower + upper)) if upper else (value, value)
+
+    def spread(value: float, wanted: float, most: float = np.inf) -> tuple[float, float]:
+        room = max(0, min(wanted, value - _MARGIN, most - _MARGIN - value))
+        return value - room, value + room
+
+    found = {
+        "crippling_loss": scaled(settings.harvest.crippling_loss, ranges.crippling_loss),
+        "max_growth_rate": scaled(own.max_growth_rate, ranges.max_growth_rate),
+        "juvenile_survival": spread(own.juvenile_survival, ranges.survival_spread, 1),
+        "adult_survival": spread(own.adult_survival, ranges.survival_spread, 1),
+        "clutch_size": scaled(own.clutch_size, ranges.clutch_size),
+        "density_curvature": scaled(own.density_curvature, ranges.density_curvature),
+        "site_fidelity": spread(own.site_fidelity, ranges.site_fidelity_spread),
+        "habitat_attraction": spread(own.habitat_attraction, ranges.habitat_attraction_spread),
+    }
+    factors = capacity.set_index(["species", "subregion"])["correction_factor"]
+    for code, subregion in settings.subregions.items():
+        factor, rate = factors[species, code], subregion.background_harvest
+        found[f"correction_factor_{code}"] = scaled(factor, ranges.correction_factor_multiple)
+        if rate > 0:
+            found[f"background_harvest_{code}"] = scaled(rate, ranges.background_harvest)
+    return found
+
+
 def parameter_ranges(
     settings: DuckSettings, species: str, regressions: pd.DataFrame, capacity: pd.DataFrame
 ) -> Ranges:
@@ -75,15 +104,18 @@ def uncertain_parameters(
 ) -> pd.DataFrame:
     """A set of parameters for each replicate. `rows` are the regressions' paired counts.
 
-    The ranges are the sensitivity analysis's, but each capacity curve's intercept and slope are
-    drawn together from its regression. The raw intercept's interval would be far too wide.
+    Every range is centred on the species' and the subregion's own value. Each capacity curve's
+    intercept and slope vary together, as in its regression: the raw intercept's interval would be
+    far too wide.
     """
     replicates = settings.simulation.replicates
     rng = stream(settings.simulation.seed, "parameters", species)
-    ranges = _set_ranges(settings, species, capacity)
+    ranges = _centred_ranges(settings, species, capacity)
+    curves = capacity[capacity["species"] == species].set_index("subregion")
     drawn = {name: rng.uniform(*bounds, replicates) for name, bounds in ranges.items()}
     for key, series in each_series(rows[rows["species"] == species]):
-        intercept, slope = draw_curve(series, replicates, rng)
+        own = curves.loc[key["subregion"], ["intercept", "slope"]].to_numpy(float)
+        intercept, slope = own[:, None] + _curve_errors(series, replicates, rng)[1]
         drawn[f"capacity_intercept_{key['subregion']}"] = intercept
         drawn[f"capacity_slope_{key['subregion']}"] = slope
     return pd.DataFrame(drawn)
@@ -91,6 +123,13 @@ def uncertain_parameters(
 
 def draw_curve(series: pd.DataFrame, draws: int, rng: np.random.Generator) -> Floats:
     """(2, draw): a_K and b_K, from the regression's joint t distribution at the mean lag."""
+    estimate, errors = _curve_errors(series, draws, rng)
+    return estimate + errors
+
+
+def _curve_errors(
+    series: pd.DataFrame, draws: int, rng: np.random.Generator
+) -> tuple[Floats, Floats]:
     log_count, spei, lag = series[["log_count", "spei", "previous_year"]].to_numpy().T
     design = np.column_stack([np.ones(len(lag)), spei, lag - lag.mean()])
     solver = np.linalg.pinv(design)
@@ -98,27 +137,42 @@ def draw_curve(series: pd.DataFrame, draws: int, rng: np.random.Generator) -> Fl
     freedom = len(lag) - np.linalg.matrix_rank(design)
     variance = np.sum((log_count - design @ estimate) ** 2) / rng.chisquare(freedom, draws)
     errors = np.linalg.cholesky(solver[:2] @ solver[:2].T) @ rng.standard_normal((2, draws))
-    return estimate[:2, None] + np.sqrt(variance) * errors
+    return estimate[:2, None], np.sqrt(variance) * errors
 
 
 def vary(model: Model, rows: pd.DataFrame) -> Model:
-    """The model with one row of parameters for each replicate."""
+    """The model with one row of parameters for each replicate. It keeps its form.
+
+    So a model without dispersal stays without, and its compensation and its way of balancing
+    births and deaths stand. So does any parameter that has no column.
+    """
     column = {name: rows[name].to_numpy() for name in rows}
 
-    def by_subregion(parameter: str) -> Floats:
-        absent = np.zeros(len(rows))
-        return np.stack([column.get(f"{parameter}_{code}", absent) for code in model.subregions])
+    def by_subregion(parameter: str, own: Floats) -> Floats:
+        pairs = zip(model.subregions, own, strict=True)
+        values = (column.get(f"{parameter}_{code}", value) for code, value in pairs)
+        return np.stack([np.broadcast_to(value, len(rows)) for value in values])
 
-    biology = Biology(
-        scale_survival(**{rate: column[rate] for rate in VITAL_RATES}),
-        Dispersal(column["site_fidelity"], column["habitat_attraction"]),
-        column["crippling_loss"],
+    def drawn(record: Any, *names: str) -> Any:
+        return record and replace(
+            record, **{name: column[name] for name in names if name in column}
+        )
+
+    life = model.biology.life
+    if column.keys() & set(VITAL_RATES):
+        vital = {rate: column[rate] for rate in VITAL_RATES if rate != "clutch_size"}
+        if life.has_measured_survival:
+            balanced = scale_fecundity(**vital)
+        else:
+            balanced = scale_survival(**vital, clutch_size=column["clutch_size"])
+        life = replace(balanced, compensation=life.compensation)
+    dispersal = drawn(model.biology.dispersal, "site_fidelity", "habitat_attraction")
+    biology = replace(drawn(model.biology, "crippling_loss"), life=life, dispersal=dispersal)
+    curve = replace(
+        model.curve,
+        intercept=by_subregion("capacity_intercept", model.curve.intercept),
+        slope=by_subregion("capacity_slope", model.curve.slope),
+        correction_factor=by_subregion("correction_factor", model.curve.correction_factor),
     )
-    curve = CapacityCurve(
-        by_subregion("capacity_intercept"),
-        by_subregion("capacity_slope"),
-        by_subregion("correction_factor"),
-        model.curve.coverage,
-    )
-    background = by_subregion("background_harvest")
+    background = by_subregion("background_harvest", model.background)
     return replace(model, biology=biology, curve=curve, background=background)

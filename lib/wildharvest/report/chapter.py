@@ -13,15 +13,17 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
+from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError, nearest
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
 from wildharvest.report.files import csv_bytes, read_csv, write_whole
-from wildharvest.report.fingerprints import sections
+from wildharvest.report.fingerprints import HUNT, sections
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.style import GREY, use_style
+from wildharvest.study.duck_hunt import duck_hunt
 from wildharvest.study.folders import find_study_folder
 from wildharvest.study.opening import Study, load_study
 from wildharvest.study.settings import Settings
@@ -98,6 +100,11 @@ class Chapter:
         """An input table."""
         self._require_declared(name, "inputs")
         return self._study.table(name)
+
+    def hunt(self) -> Hunt:
+        """The study's populations and policy, for the assessment. Declare the input "hunt"."""
+        self._require_declared(HUNT, "inputs")
+        return duck_hunt(self._study)
 
     def has(self, name: str) -> bool:
         """Whether an earlier table is there. Only the front page may have to do without."""

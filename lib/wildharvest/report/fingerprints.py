@@ -12,10 +12,12 @@ from wildharvest.core.identity import library_digest
 from wildharvest.errors import InputError, nearest
 from wildharvest.report.files import checksum
 from wildharvest.report.notebooks import Notebook, sources
+from wildharvest.study import duck_hunt
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.opening import NAMES, Study
 from wildharvest.study.settings import Settings
 
+HUNT = "hunt"
 _PACKAGES = ("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill")
 
 
@@ -31,21 +33,29 @@ def versions() -> dict[str, str]:
 
 def sections(notebook: Notebook) -> list[str]:
     """The settings that a notebook may see. Names decide how every table is read."""
-    return ["species", "subregions", *notebook.settings]
+    of_hunt = duck_hunt.SETTINGS if HUNT in notebook.inputs else ()
+    return ["species", "subregions", *notebook.settings, *of_hunt]
+
+
+def input_tables(notebook: Notebook) -> list[str]:
+    """Those that it declares, with "hunt" standing for all that the assessment reads."""
+    return [
+        one for name in notebook.inputs for one in (duck_hunt.INPUTS if name == HUNT else [name])
+    ]
 
 
 def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
     """The settings and input files behind a notebook, and behind those that it reads."""
     for kind, declared, known in (
         ("settings", notebook.settings, Settings.model_fields),
-        ("inputs", notebook.inputs, SCHEMAS),
+        ("inputs", input_tables(notebook), SCHEMAS),
     ):
         for name in set(declared) - set(known):
             raise InputError(
                 f"{notebook.path}: {name!r} is not among the {kind}. "
                 f"The nearest is {nearest(name, known)!r}."
             )
-    paths = [study.path(name) for name in (NAMES, *notebook.inputs)]
+    paths = [study.path(name) for name in (NAMES, *input_tables(notebook))]
     return _digest(
         study.settings.model_dump(include=set(sections(notebook))),
         [path and checksum(path) for path in paths],

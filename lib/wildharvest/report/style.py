@@ -1,5 +1,6 @@
 """One look for every figure. A species, subregion or harvest rate keeps its colour throughout."""
 
+import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle, product
 from typing import Any
@@ -101,6 +102,23 @@ def panels(
             if label:
                 place(label)
     return figure, axes
+
+
+def wrapped(
+    titles: Iterable[str], *, x: str = "", y: str = "", height: float = 2.1, sharey: bool = True
+) -> tuple[Figure, list[Any]]:
+    """A titled panel for each of any number of things, four to a row."""
+    titles = list(titles)
+    across = min(len(titles), 4)
+    rows = [""] * -(-len(titles) // across)
+    figure, grid = panels(rows, [""] * across, x=x, y=y, height=height, sharey=sharey)
+    axes = list(grid.flat)
+    for ax, title in zip(axes, titles, strict=False):
+        ax.set_title(textwrap.fill(title, 110 // across))
+    for position in range(len(titles), len(axes)):
+        axes[position].set_visible(False)
+        axes[position - across].tick_params(labelbottom=True)
+    return figure, axes[: len(titles)]
 
 
 def facets(

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import crps
 from wildharvest.core.streams import stream
 from wildharvest.ducks.consistency import MIN_YEARS
 from wildharvest.state_space.kalman import beliefs
@@ -18,12 +19,6 @@ MIN_FILTERS = 20  # effective ones; with fewer, a forecast is numerically unreli
 _DRAWS = 4000
 _SCORES = ["count", "median", "lower", "upper", "error", "crps", "in_80", "in_95"]
 COLUMNS = ["method", "issued", "year", *_SCORES, "filters"]
-
-
-def crps(draws: Floats, outcome: float) -> float:
-    """The continuous ranked probability score. For a single value it is the absolute error."""
-    ranks = (2 * np.arange(len(draws)) + 1) / len(draws) - 1
-    return float(np.abs(draws - outcome).mean() - (ranks * np.sort(draws)).mean())
 
 
 def _score(logs: Floats, count: float) -> list[float]:

@@ -13,6 +13,7 @@ _MODELS = (
     "recruitment",
     "surveys",
     "kangaroos",
+    "assessment",
 )
 
 PARTS: dict[str, Part] = {

@@ -1,0 +1,15 @@
+"""A population model fitted to counts, its checks, and the advice that follows from it."""
+
+from wildharvest._exports import exports
+
+__all__, __getattr__ = exports(
+    __name__,
+    {
+        "Assessment": "settings",
+        "Policy": "futures",
+        "Population": "population",
+        "Survey": "population",
+        "fit": "fitting",
+        "recommend": "rates",
+    },
+)

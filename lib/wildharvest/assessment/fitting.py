@@ -1,0 +1,160 @@
+"""Fits the model to one population."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from wildharvest.assessment import filtering, sampling
+from wildharvest.assessment.history import History, history
+from wildharvest.assessment.population import Population
+from wildharvest.assessment.priors import JointPrior, Parameters, joint_prior
+from wildharvest.assessment.settings import Assessment
+from wildharvest.core.arrays import Floats
+from wildharvest.core.streams import stream
+from wildharvest.errors import InputError, WildharvestError
+
+STARTS = 3
+MOST_DISAGREEMENT = 0.5  # between starts, in posterior SDs of any parameter
+NEGLIGIBLE = 0.01  # a peak with less than this share of the best one's weight is left out
+_SPARE_STARTS = 9  # tried in turn while only one start has found the best peak
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """A population with its priors: all that a fit starts from."""
+
+    population: Population
+    settings: Assessment
+    seed: int
+
+    @cached_property
+    def prior(self) -> JointPrior:
+        return joint_prior(self.population, self.settings.priors)
+
+    @cached_property
+    def record(self) -> History:
+        return history(self.population)
+
+    def likelihood(self, scores: Floats) -> Floats:
+        return filtering.log_likelihoods(self.prior.parameters(scores), self.record)
+
+    def stream(self, *labels: str | int) -> np.random.Generator:
+        return stream(self.seed, "assessment", self.population.species, *labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Fit:
+    """Posterior draws of one population's parameters and states."""
+
+    problem: Problem
+    scores: Floats  # (free parameter, draw), on the priors' standard scale
+    disagreement: float  # between the starts' modes, in posterior SDs
+    lesser_peak: float  # the weight of the largest peak left out, as a share of the best one's
+    first_ess: float  # these two are those of `sampling.Sample`
+    memory: float
+
+    @property
+    def population(self) -> Population:
+        return self.problem.population
+
+    @property
+    def has_converged(self) -> bool:
+        return self.disagreement <= MOST_DISAGREEMENT and self.memory <= sampling.MOST_MEMORY
+
+    @property
+    def effective_draws(self) -> float:
+        """Resampled draws keep some memory of the ancestors that they share."""
+        return self.scores.shape[1] * (1 - abs(self.memory)) / (1 + abs(self.memory))
+
+    def start_for(self, problem: Problem) -> Floats:
+        """A point near the mode of a problem that differs little from this one."""
+        known = dict(zip(self.problem.prior.free, self.scores.mean(axis=1), strict=True))
+        return np.array([known.get(name, 0.0) for name in problem.prior.free])
+
+    def require_convergence(self) -> None:
+        if not self.has_converged:
+            raise WildharvestError(
+                f"The fit to {self.population.species} did not converge, so it gives no advice. "
+                "Look for errors in its counts and takes, or narrow assessment.priors."
+            )
+
+    @cached_property
+    def parameters(self) -> Parameters:
+        return self.problem.prior.parameters(self.scores)
+
+    @cached_property
+    def states(self) -> Floats:
+        """(year, state, draw): each region's log abundance, and then the habitat's drift."""
+        steps = list(filtering.run_filter(self.parameters, self.problem.record))
+        shape = (len(steps), *steps[0].updated.mean.shape)
+        return filtering.smooth(steps, self.problem.stream("states").standard_normal(shape))
+
+    @cached_property
+    def hunted_abundance(self) -> Floats:
+        """(year, draw), summed over the hunted regions."""
+        return np.exp(self.states[:, :-1][:, self.population.is_hunted]).sum(axis=1)
+
+    @cached_property
+    def usual_level(self) -> float:
+        """The hunted regions' median fitted abundance, over the years with a survey."""
+        surveyed = np.isin(self.population.years, self.population.survey_years)
+        return float(np.median(np.median(self.hunted_abundance[surveyed], axis=1)))
+
+
+def pose(population: Population, settings: Assessment, seed: int) -> Problem:
+    """The problem to fit, once the population is known to allow one."""
+    if settings.zeros == "missing":
+        population = population.without_zeros()
+    population.check()
+    problem = Problem(population, settings, seed)
+    if not problem.prior.free:
+        raise InputError("assessment.priors: every SD is 0, so there is nothing to fit. Raise one.")
+    return problem
+
+
+def fit(
+    population: Population,
+    settings: Assessment | None = None,
+    *,
+    seed: int = 0,
+    starts: int = STARTS,
+) -> Fit:
+    """Fit the model.
+
+    Args:
+        population: The counts and all else that is known.
+        settings: The priors and the number of draws; by default, the shipped ones.
+        seed: Fixes every random draw.
+        starts: Searches for the mode. The first starts at the priors' medians, and the rest at
+            draws from the priors.
+    """
+    problem = pose(population, settings or Assessment(), seed)
+    points = problem.stream("starts").standard_normal((starts, len(problem.prior.free)))
+    points[0] = 0
+    return solve(problem, points)
+
+
+def solve(problem: Problem, points: Floats) -> Fit:
+    """Search for the mode from each of `points` (start, parameter), and sample about the best."""
+    peaks = [sampling.find_mode(problem.likelihood, point) for point in points]
+    weights = np.zeros(1)
+    if len(peaks) > 1:
+        weights = np.array([sampling.log_weight(problem.likelihood, peak) for peak in peaks])
+        for point in problem.stream("spares").standard_normal((_SPARE_STARTS, points.shape[1])):
+            if (weights > weights.max() + np.log(NEGLIGIBLE)).sum() > 1:
+                break
+            peaks.append(sampling.find_mode(problem.likelihood, point))
+            weights = np.append(weights, sampling.log_weight(problem.likelihood, peaks[-1]))
+    best, shares = peaks[weights.argmax()], np.exp(weights - weights.max())
+    drawn = sampling.sample(
+        problem.likelihood, best.scores, problem.settings.draws, problem.stream("draws")
+    )
+    rivals = np.array([peak.scores for peak in peaks])[shares > NEGLIGIBLE]
+    gaps = np.abs(rivals - best.scores) / drawn.scores.std(axis=1)
+    # An answer that only one start found has not been confirmed.
+    disagreement = float(gaps.max()) if len(rivals) >= min(len(points), 2) else np.inf
+    left_out = float(shares[shares <= NEGLIGIBLE].max(initial=0))
+    # Rounded, so that a fit kept as a table is the same fit.
+    scores = drawn.scores.round(6)
+    return Fit(problem, scores, disagreement, left_out, drawn.first_ess, drawn.memory)

@@ -1,0 +1,70 @@
+"""A population's record as arrays, (year, region), for the filter and the simulations."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wildharvest.assessment.population import Population
+from wildharvest.core.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One kind of survey."""
+
+    logs: Floats  # NaN where there was none; a zero stands at its limit
+    is_zero: NDArray[np.bool_]
+    variances: Floats  # of the stated sampling error
+
+
+@dataclass(frozen=True)
+class History:
+    years: range
+    readings: dict[str, Readings]
+    driver: Floats  # standardised; 0 where it is unknown
+    is_driver_unknown: NDArray[np.bool_]
+    driver_correlation: Floats  # (region, region)
+    takes: Floats  # NaN where unknown
+    take_sds: Floats  # on the log scale
+    crippling_loss: float
+
+    def driver_covariance(self, year: int) -> Floats:
+        """Of what is unknown of the driver in the year at that position."""
+        is_unknown = self.is_driver_unknown[year]
+        return self.driver_correlation * np.outer(is_unknown, is_unknown)
+
+
+def history(population: Population, years: range | None = None) -> History:
+    years = years or population.years
+
+    def grid(table: pd.DataFrame | None) -> Floats:
+        table = pd.DataFrame() if table is None else table
+        return table.reindex(index=years, columns=population.regions).to_numpy(float)
+
+    readings = {
+        kind: Readings(
+            grid(survey.logs()),
+            grid(survey.values) == 0,
+            np.nan_to_num(grid(survey.log_variances())),
+        )
+        for kind, survey in population.surveys.items()
+    }
+    driver, takes = grid(population.standard_driver), population.takes
+    is_driven = population.driver is not None
+    correlation = population.standard_driver.dropna().corr() if is_driven else None
+    return History(
+        years=years,
+        readings=readings,
+        driver=np.nan_to_num(driver),
+        is_driver_unknown=np.isnan(driver) & is_driven,
+        driver_correlation=(
+            np.eye(len(population.regions))
+            if correlation is None
+            else np.nan_to_num(correlation.to_numpy())
+        ),
+        takes=grid(takes and takes.values),
+        take_sds=np.sqrt(np.nan_to_num(grid(takes and takes.log_variances()))),
+        crippling_loss=population.crippling_loss,
+    )

@@ -1,0 +1,70 @@
+"""A hunt: the populations that it takes from, and the terms on which it is advised."""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import dataclass, field
+from functools import partial
+from typing import TypeVar
+
+import pandas as pd
+
+from wildharvest.assessment.fitting import Fit, fit
+from wildharvest.assessment.futures import Policy
+from wildharvest.assessment.population import Population
+from wildharvest.assessment.settings import Assessment
+from wildharvest.core.progress import progress_bar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+
+
+@dataclass(frozen=True, eq=False)
+class Hunt:
+    """All that the assessment's chapters and the quota need of a study."""
+
+    populations: dict[str, Population]
+    settings: Assessment
+    policy: Policy
+    survey_cvs: list[float]  # the precisions for which rates are given
+    seed: int
+    place: str
+    animals: str  # the word for them, in the plural
+    driver_name: str
+    trend: pd.Series | None = None  # the driver's change a year, by region
+    labels: list[str] = field(default_factory=list)  # short notices, for every figure and table
+    limits: list[str] = field(default_factory=list)  # of the data, in sentences
+
+    @property
+    def unit(self) -> str:
+        """Of abundance, for an axis."""
+        has_scale = all(population.has_scale for population in self.populations.values())
+        return self.animals.capitalize() if has_scale else "Index"
+
+
+def by_species(
+    tables: Mapping[str, pd.DataFrame] | Iterable[tuple[str, pd.DataFrame]],
+) -> pd.DataFrame:
+    """One table, led by a species column."""
+    parts = [
+        table.assign(species=name)[["species", *table]] for name, table in dict(tables).items()
+    ]
+    filled = [part for part in parts if len(part)] or parts[:1]
+    return pd.concat(filled or [pd.DataFrame(columns=["species"])], ignore_index=True)
+
+
+def _in_turn(items: Mapping[str, _Item], work: Callable[[_Item], _Result]) -> dict[str, _Result]:
+    # Not on threads: the filter's arrays are too small to release the interpreter lock for long.
+    found = {}
+    with progress_bar("Assessing", len(items)) as bar:
+        for name, item in items.items():
+            found[name] = work(item)
+            bar.update()
+    return found
+
+
+def fit_each(hunt: Hunt) -> dict[str, Fit]:
+    return _in_turn(hunt.populations, partial(fit, settings=hunt.settings, seed=hunt.seed))
+
+
+def each_species(items: Mapping[str, _Item], work: Callable[[_Item], pd.DataFrame]) -> pd.DataFrame:
+    """`work` on each species' item, as one table."""
+    return by_species(_in_turn(items, work))

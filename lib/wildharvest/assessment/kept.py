@@ -1,0 +1,56 @@
+"""Fits as a table, each under a key that changes with anything that it rests on."""
+
+import hashlib
+from collections.abc import Mapping
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.assessment.fitting import Fit, Problem
+from wildharvest.assessment.hunt import by_species
+from wildharvest.core.identity import identity
+
+_DIAGNOSTICS = ("disagreement", "lesser_peak", "first_ess", "memory")
+
+
+def fit_key(problem: Problem) -> str:
+    """A checksum of the data, the priors, the settings of the fit and its checks, and the code."""
+    population, settings = problem.population, problem.settings
+    surveys = (population.counts, population.estimates, population.takes)
+    tables = [
+        population.driver,
+        *(t for s in surveys for t in ((s.values, s.cvs) if s else (None,))),
+    ]
+    parts = [
+        *(None if table is None else table.to_csv() for table in tables),
+        *(population.species, population.hunted, population.crippling_loss, problem.prior.priors),
+        *(settings.draws, settings.hindcast_years, settings.priors, problem.seed, identity()),
+    ]
+    return "k" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]  # never read as a number
+
+
+def draws_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
+    """A row for each draw, with each parameter's score on its prior's standard normal scale."""
+    return by_species(
+        (
+            name,
+            pd.DataFrame(fit.scores.T, columns=fit.problem.prior.free).assign(
+                key=fit_key(fit.problem), **{d: getattr(fit, d) for d in _DIAGNOSTICS}
+            ),
+        )
+        for name, fit in fits.items()
+    )
+
+
+def restore(problem: Problem, draws: pd.DataFrame) -> Fit | None:
+    """The fit to exactly this problem, if `draws` holds it whole."""
+    columns = [*problem.prior.free, *_DIAGNOSTICS]
+    if not {"key", *columns} <= set(draws.columns):
+        return None
+    rows = draws.loc[draws["key"] == fit_key(problem), columns].apply(
+        pd.to_numeric, errors="coerce"
+    )
+    if len(rows) != problem.settings.draws or rows.isna().any(axis=None):
+        return None
+    scores = np.ascontiguousarray(rows[problem.prior.free].to_numpy(float).T)
+    return Fit(problem, scores, *rows[list(_DIAGNOSTICS)].iloc[0])

@@ -1,0 +1,85 @@
+"""Surveys simulated from the model under the real driver and takes, set beside the real ones."""
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.assessment import dynamics, filtering
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.history import History
+from wildharvest.assessment.priors import Parameters
+from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import interval
+
+STATISTICS = ("sd", "slope", "autocorrelation")
+
+
+def simulate_states(p: Parameters, record: History, rng: np.random.Generator) -> Floats:
+    """Log abundance (year, region, draw), with an unknown driver taken as average."""
+    years, shape = len(record.years), p.log_capacity.shape
+    drift = dynamics.drift_path(p, dynamics.drift_sd(p) * rng.standard_normal(shape[1]), years, rng)
+    driver = record.driver[:, :, None]
+    capacities, noise = (
+        dynamics.log_capacity(p, driver, drift),
+        dynamics.process_noise(p, years, rng),
+    )
+    states = [capacities[0] + dynamics.START_SD * rng.standard_normal(shape)]
+    for year in range(1, years):
+        animals, takes = np.exp(states[-1]), record.takes[year - 1][:, None]
+        takes = takes * np.exp(record.take_sds[year - 1][:, None] * rng.standard_normal(shape[1]))
+        rate = np.where(np.isnan(takes), p.past_harvest_rate, takes / animals)
+        kill = dynamics.bounded(dynamics.wanted_kill(p, rate, record.crippling_loss))
+        shares = dynamics.habitat_share(capacities[year])
+        grown = dynamics.advance(p, animals * (1 - kill), capacities[year], shares, driver[year])
+        states.append(grown.log_abundance + noise[year])
+    return np.stack(states)
+
+
+def counting_errors(p: Parameters, record: History, kind: str, rng: np.random.Generator) -> Floats:
+    """On the log scale, (year, region, draw)."""
+    years = range(len(record.years))
+    variances = (filtering.error_variances(p, record, kind, year) for year in years)
+    return np.stack([sum(rng.normal(0, np.sqrt(part)) for part in both) for both in variances])
+
+
+def replicate(fit: Fit) -> Floats:
+    """The logarithms of new values of the main survey, (year, region, draw)."""
+    p, record, kind = fit.parameters, fit.problem.record, fit.population.main_survey
+    rng = fit.problem.stream("replicated")
+    offsets = np.stack([filtering.offsets(p, kind, driver) for driver in record.driver])
+    return simulate_states(p, record, rng) + offsets + counting_errors(p, record, kind, rng)
+
+
+def _statistics(logs: Floats, driver: Floats) -> Floats:
+    """(statistic, draw), of series (year, draw) that have NaN in the years not surveyed."""
+    centred = logs - np.nanmean(logs, axis=0)
+    squares = np.maximum(np.nansum(centred**2, axis=0), 1e-12)
+    driver = driver - driver[~np.isnan(logs[:, 0])].mean()
+    spread = np.sum(driver[~np.isnan(logs[:, 0])] ** 2) or np.nan
+    slope = np.nansum(centred * driver[:, None], axis=0) / spread
+    lagged = np.nansum(centred[1:] * centred[:-1], axis=0) / squares
+    return np.stack([np.nanstd(logs, axis=0, ddof=1), slope, lagged])
+
+
+def compare(fit: Fit, simulated: Floats) -> pd.DataFrame:
+    """subregion, statistic, observed, the simulated median, lower and upper, and is_inside.
+
+    `simulated` is like the result of `replicate`, and may come from another model.
+    """
+    record, rows = fit.problem.record, []
+    readings = record.readings[fit.population.main_survey]
+    for region, name in enumerate(fit.population.regions):
+        seen = readings.logs[:, region, None]
+        if np.count_nonzero(~np.isnan(seen)) < 3:
+            continue
+        limit = np.nanmin(seen) if readings.is_zero[:, region].any() else -np.inf
+        seen = np.where(np.isnan(simulated[:, region, :1]), np.nan, seen)
+        made = np.where(np.isnan(seen), np.nan, np.maximum(simulated[:, region], limit))
+        both = (_statistics(logs, record.driver[:, region]) for logs in (seen, made))
+        for statistic, observed, values in zip(STATISTICS, *both, strict=True):
+            key = {"subregion": name, "statistic": statistic, "observed": observed.item()}
+            rows.append(key | interval(values))
+    table = pd.DataFrame(
+        rows, columns=["subregion", "statistic", "observed", "median", "lower", "upper"]
+    )
+    table = table.dropna()
+    return table.assign(is_inside=table["observed"].between(table["lower"], table["upper"]))

@@ -1,0 +1,163 @@
+"""Draws from a posterior: its mode and curvature, corrected by sequential Monte Carlo.
+
+A `Likelihood` takes scores (parameter, draw), whose prior is standard normal, and gives each
+observation's log likelihood (observation, draw).
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+from scipy import linalg, optimize, special
+
+from wildharvest.core.arrays import Floats
+
+Likelihood = Callable[[Floats], Floats]
+
+_STEP = 1e-5  # of a finite difference
+_DEGREES_OF_FREEDOM = 12  # of the proposals, whose tails must be heavier than the posterior's
+_MOST_STAGES, _MOST_MOVES = 30, 60
+_MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
+MOST_MEMORY = 0.3
+
+
+@dataclass(frozen=True)
+class Mode:
+    scores: Floats
+    log_posterior: float
+
+
+@dataclass(frozen=True)
+class Sample:
+    scores: Floats  # (parameter, draw)
+    first_ess: float  # the share of the first draws that importance weights alone would have kept
+    memory: float  # the largest correlation of a parameter with its value before the last moves
+
+
+def _log_posterior(likelihood: Likelihood, scores: Floats) -> Floats:
+    return likelihood(scores).sum(axis=0) - 0.5 * (scores**2).sum(axis=0)
+
+
+def find_mode(likelihood: Likelihood, start: Floats) -> Mode:
+    size = len(start)
+    steps = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
+
+    def slopes(scores: Floats) -> tuple[Floats, Floats]:
+        terms = likelihood(scores[:, None] + steps)
+        if not np.isfinite(terms).all():
+            return np.array([-1e30]), np.zeros((1, size))
+        return terms[:, 0], (terms[:, 1 : size + 1] - terms[:, size + 1 :]) / (2 * _STEP)
+
+    def objective(scores: Floats) -> tuple[float, Floats]:
+        terms, gradients = slopes(scores)
+        return scores @ scores / 2 - terms.sum(), scores - gradients.sum(axis=0)
+
+    # The observations' own gradients estimate the curvature, which saves BFGS most of its steps.
+    # Far from the mode that estimate is poor, so it is made afresh every so often.
+    for _ in range(_MOST_RESTARTS):
+        gradients = slopes(start)[1]
+        guess = _inverse(gradients.T @ gradients + np.eye(size))
+        options = {"gtol": 0.02, "hess_inv0": guess, "maxiter": _STEPS_PER_RESTART}
+        found = optimize.minimize(objective, start, jac=True, method="BFGS", options=options)
+        start = found.x
+        if found.nit < _STEPS_PER_RESTART:
+            break
+    return Mode(found.x, -float(found.fun))
+
+
+def _inverse(curvature: Floats) -> Floats:
+    """A covariance that is nowhere over twice as wide as the prior, whatever it is given."""
+    values, vectors = np.linalg.eigh(np.nan_to_num(curvature, posinf=0, neginf=0))
+    inverse = (vectors / np.clip(values, 0.25, 1e10)) @ vectors.T
+    return (inverse + inverse.T) / 2
+
+
+def covariance_at(likelihood: Likelihood, mode: Floats) -> Floats:
+    """The inverse curvature, by second differences."""
+    size, step = len(mode), 1e-3
+    rows, columns = np.triu_indices(size)
+    unit = step * np.eye(size)
+    shifts = np.hstack([np.zeros((size, 1)), unit, unit[:, rows] + unit[:, columns]])
+    values = _log_posterior(likelihood, mode[:, None] + shifts)
+    single, curvature = values[1 : size + 1], np.zeros((size, size))
+    with np.errstate(invalid="ignore"):
+        second = (values[size + 1 :] - single[rows] - single[columns] + values[0]) / step**2
+    curvature[rows, columns] = curvature[columns, rows] = -second
+    return _inverse(curvature)
+
+
+def log_weight(likelihood: Likelihood, mode: Mode) -> float:
+    """The posterior's mass about a peak, by Laplace's approximation and up to a constant."""
+    return mode.log_posterior + np.linalg.slogdet(covariance_at(likelihood, mode.scores))[1] / 2
+
+
+class _Student:
+    """A multivariate t distribution, with moves that leave it unchanged."""
+
+    def __init__(self, centre: Floats, covariance: Floats) -> None:
+        self.centre = centre[:, None]
+        self.root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(centre)))
+        self._power = _DEGREES_OF_FREEDOM + len(centre)
+
+    def _distance(self, scores: Floats) -> Floats:
+        white = linalg.solve_triangular(self.root, scores - self.centre, lower=True)
+        return _DEGREES_OF_FREEDOM + (white**2).sum(axis=0)
+
+    def log_density(self, scores: Floats) -> Floats:
+        return -self._power / 2 * np.log(self._distance(scores))
+
+    def draw(self, draws: int, rng: np.random.Generator) -> Floats:
+        scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, draws))
+        return self.centre + scale * (self.root @ rng.standard_normal((len(self.root), draws)))
+
+    def move(self, scores: Floats, stride: float, rng: np.random.Generator) -> Floats:
+        """A preconditioned Crank–Nicolson step. With a stride of 1 it is almost a fresh draw."""
+        scale = np.sqrt(self._distance(scores) / rng.chisquare(self._power, scores.shape[1]))
+        kept = np.sqrt(1 - stride**2) * (scores - self.centre)
+        return self.centre + kept + stride * scale * (self.root @ rng.standard_normal(scores.shape))
+
+
+def _effective_share(log_weights: Floats) -> float:
+    return float(1 / (special.softmax(log_weights) ** 2).sum() / len(log_weights))
+
+
+def _next_step(log_ratios: Floats, room: float) -> float:
+    """The largest part of `room` that leaves a third of the draws effective."""
+    while _effective_share(room * log_ratios) < 1 / 3 and room > 1e-4:
+        room *= 0.8
+    return room
+
+
+def sample(likelihood: Likelihood, mode: Floats, draws: int, rng: np.random.Generator) -> Sample:
+    """Temper from the approximation at the mode to the posterior, resampling and moving."""
+    first = _Student(mode, covariance_at(likelihood, mode))
+    scores = first.draw(draws, rng)
+    density = _log_posterior(likelihood, scores)
+    first_ess = _effective_share(density - first.log_density(scores))
+    heat, stride, memory = 0.0, 1.0, 1.0
+    for _ in range(_MOST_STAGES):
+        ratios = density - first.log_density(scores)
+        step = _next_step(ratios, 1 - heat)
+        heat = 1.0 if step == 1 - heat else heat + step
+        weights = special.softmax(step * ratios)
+        chosen = np.searchsorted(weights.cumsum()[:-1], (np.arange(draws) + rng.random()) / draws)
+        chosen = rng.permutation(chosen)  # so that any leading part of the draws is a fair sample
+        start = scores = scores[:, chosen]
+        density = density[chosen]
+        for _ in range(_MOST_MOVES):
+            guide = _Student(scores.mean(axis=1), np.atleast_2d(np.cov(scores)))
+            tried = guide.move(scores, stride, rng)
+            tried_density = _log_posterior(likelihood, tried)
+            gain = heat * (tried_density - density)
+            gain += (1 - heat) * (first.log_density(tried) - first.log_density(scores))
+            gain -= guide.log_density(tried) - guide.log_density(scores)
+            is_taken = np.log(rng.random(draws)) < gain
+            scores = np.where(is_taken, tried, scores)
+            density = np.where(is_taken, tried_density, density)
+            stride = min(1.0, stride * np.exp(2 * (is_taken.mean() - 0.25)))
+            memory = float(np.diag(np.corrcoef(start, scores), len(mode)).max())
+            if memory <= (MOST_MEMORY if heat == 1 else 2 * MOST_MEMORY):
+                break
+        if heat == 1:
+            return Sample(scores, first_ess, memory)
+    return Sample(scores, first_ess, 1.0)

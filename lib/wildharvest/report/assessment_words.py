@@ -1,0 +1,157 @@
+"""The fitted model's results in words. Each sentence must be true whatever the data."""
+
+import pandas as pd
+
+from wildharvest.assessment.acceptance import PASSED
+from wildharvest.assessment.futures import Policy
+from wildharvest.assessment.settings import Assessment
+from wildharvest.report.words import counted, each, listing, number, percent, rounded
+
+_PARAMETERS = {
+    "max_growth_rate": "Growth rate, r",
+    "density_curvature": "Curvature, θ",
+    "dispersal": "Dispersal, φ",
+    "driver_on_capacity": "Driver on capacity, β",
+    "driver_on_growth": "Driver on growth, b",
+    "driver_on_counts": "Driver on counts, g",
+    "season_timing": "Season timing, a",
+    "factor": "Correction factor, q",
+    "max_sustained_take": "Largest sustained take",
+}
+METHODS = {"fitted": "Fitted model", "last_count": "Last count", "past_counts": "Past counts"}
+STATISTICS = {"sd": "SD", "slope": "Slope on the driver", "autocorrelation": "Autocorrelation"}
+tenth, whole = "{:.1%}".format, "{:.0%}".format
+
+
+def parameter_name(parameter: str) -> str:
+    name, _, region = parameter.partition(":")
+    words = _PARAMETERS.get(name, name.replace("_", " ").capitalize())
+    return f"{words} ({region})" if region else words
+
+
+def rate(value: float) -> str:
+    return "none" if pd.isna(value) else tenth(value)
+
+
+def chance(value: float) -> str:
+    """A simulation cannot show that something never or always happens."""
+    if 0.001 <= value <= 0.999:
+        return tenth(value)
+    return "under 0.1%" if value < 0.001 else "over 99.9%"
+
+
+def points(value: float) -> str:
+    return number(100 * value, 1)
+
+
+def amount(value: float) -> str:
+    """To three figures, large or small."""
+    return rounded(value) if abs(value) >= 100 else f"{value:z.3g}".replace("-", "−")
+
+
+def rule_defined(settings: Assessment) -> str:
+    return (
+        f"The rate applies in full above {percent(settings.taper_trigger)} of the usual level, and "
+        f"tapers to a closed season at {percent(settings.taper_closure)}. The survey’s lasting bias "
+        f"has an SD of {settings.survey_bias_sd:g} on the log scale, and the take misses the quota "
+        f"with a CV of {percent(settings.take_cv)}."
+    )
+
+
+def absolute_floor(lows: pd.DataFrame, advised: pd.DataFrame) -> str:
+    """Whether the absolute floor asks for a lower rate than the relative one."""
+    rates = advised.set_index("species")["harvest_rate"]
+    stricter = lows[lows["harvest_rate"] < lows["species"].map(rates)]
+    if stricter.empty:
+        return "In each case this floor allows at least the recommended rate."
+    climates = {"past": "as in the past", "trend": "on its trend"}
+    listed = (
+        f"{rate(row.harvest_rate)} for {row.species} with the driver {climates[row.climate]}"
+        for row in stricter.itertuples()
+    )
+    return f"This floor asks for less than the recommended rate: {listing(listed)}."
+
+
+def risk_defined(policy: Policy) -> str:
+    of = {"unharvested": "what a closed season would leave", "capacity": "that year’s capacity"}
+    return (
+        f"The risk is the chance, in {counted(policy.years, 'year')}, that the population ever falls "
+        f"below {percent(policy.threshold)} of {of[policy.reference]}. The recommended rate is the "
+        f"highest that keeps it within {percent(policy.risk_tolerance)}."
+    )
+
+
+def uninformed(parameters: pd.DataFrame) -> list[str]:
+    """Which of the parameters that decide the rate are still the prior's."""
+    deciding = ["max_growth_rate", "density_curvature", "dispersal", "season_timing"]
+    rows = parameters[parameters["parameter"].isin(deciding)]
+    rows = rows[~rows["is_informed"].astype(bool)]
+    if rows.empty:
+        return ["The data informed growth and every other parameter that decides the rate."]
+    listed = (
+        f"{parameter_name(str(name)).split(',')[0].lower()} ({listing(part['species'])})"
+        for name, part in rows.groupby("parameter", sort=False)
+    )
+    return [
+        f"The data taught almost nothing about {'; '.join(listed)}.",
+        "There the posterior is still the prior, so the advice rests on our assumption.",
+    ]
+
+
+def driver_effect(parameters: pd.DataFrame, driver: str) -> str:
+    rows = parameters[parameters["parameter"].isin(["driver_on_capacity", "driver_on_growth"])]
+    if rows.empty:
+        return "There is no driver, so good and bad years are part of the noise."
+    is_clear = (
+        ((rows["lower"] > 0) | (rows["upper"] < 0)).groupby(rows["species"], sort=False).any()
+    )
+    said = each(is_clear, lambda clear: "clear" if clear else "not distinguishable from zero")
+    return f"The effect of the {driver} on capacity or growth is {said}."
+
+
+def checks_passed(checks: pd.DataFrame) -> str:
+    missed = checks[checks["verdict"] != PASSED].groupby(["verdict", "check"], sort=False)
+    listed = (
+        f"“{check}” {verdict}: {listing(rows['species'])}." for (verdict, check), rows in missed
+    )
+    passed = (checks["verdict"] == PASSED).sum()
+    return " ".join([f"Of {counted(len(checks), 'check')}, {passed} passed.", *listed])
+
+
+def standings(rival: pd.DataFrame) -> str:
+    """The fitted model against one rival's rows of `hindcasts.skill`, by two standard errors."""
+
+    def standing(excess: float, error: float) -> str:
+        side = "better" if excess > 0 else "worse"
+        return side if abs(excess) > 2 * error else f"{side}, but within chance,"
+
+    found = {row.species: standing(row.excess, row.excess_error) for row in rival.itertuples()}
+    return each(found) if found else "untested"
+
+
+def skill_compared(skill: pd.DataFrame) -> list[str]:
+    if skill.empty:
+        return ["The series are too short to hold any years back, so the model is untested."]
+    return [
+        f"Against “{METHODS[str(method)].lower()}”, the fitted model is {standings(rows)}."
+        for method, rows in skill[skill["method"] != "fitted"].groupby("method", sort=False)
+    ]
+
+
+def oversized(takes: pd.DataFrame) -> str:
+    if takes.empty:
+        return ""
+    listed = (f"{row.species} in {row.subregion} after {row.year}" for row in takes.itertuples())
+    return (
+        f"A known take is as large as the whole population: {listing(listed)}. The model caps the "
+        "kill, so it does not take those numbers at their word. Check them, and their units."
+    )
+
+
+def recommended(rates: pd.DataFrame) -> pd.Series:
+    """Each row's rate as text, by species."""
+    texts = [
+        rate(row.harvest_rate) + (" or more" if row.is_highest_tried else "")
+        for row in rates.itertuples()
+    ]
+    return pd.Series(texts, rates["species"], dtype=object)

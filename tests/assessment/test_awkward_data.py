@@ -1,0 +1,127 @@
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from made_populations import FEW, ordinary
+from tiny_study import ROOT
+from wildharvest import InputError, WildharvestError
+from wildharvest.assessment import Policy, Survey, acceptance, fit, hindcasts, kept, recommend
+from wildharvest.assessment import sensitivity as varied
+from wildharvest.assessment.fitting import pose
+from wildharvest.assessment.futures import futures
+from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
+
+WHOLE = ordinary()
+COUNTS = WHOLE.counts.values
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return fit(WHOLE, FEW)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"counts": Survey(COUNTS.where(COUNTS.quantile(0.15) < COUNTS, 0))},
+        {"counts": Survey(COUNTS.drop([2004, 2005, 2006, 2013]).mask(COUNTS > 12_000))},
+        {"counts": Survey(COUNTS[["East"]]), "estimates": None},
+        {"counts": Survey(COUNTS.assign(West=0.0)), "estimates": None},
+        {"counts": Survey(COUNTS.loc[:2018])},
+        {"counts": Survey(COUNTS.loc[:2005]), "estimates": None},
+        {"driver": None},
+        {"driver": WHOLE.driver.loc[2006:2020]},
+    ],
+    ids=["zeros", "gaps", "one region", "absent", "late estimate", "short", "no driver", "part"],
+)
+def test_awkward_data_get_advice_and_checks(changes):
+    found = fit(replace(WHOLE, **changes), FEW)
+    assert 0.02 < recommend(found).harvest_rate < 0.2
+    assert np.isfinite(state_table(found)[["median", "lower", "upper"]]).all(axis=None)
+    assert len(acceptance.acceptance(found, hindcasts.hindcast(found))) == 5
+
+
+@pytest.mark.parametrize(
+    ("changes", "words"),
+    [
+        ({"counts": Survey(COUNTS.loc[:2004]), "estimates": None}, "4 of the 5 years"),
+        ({"counts": Survey(COUNTS.assign(East=0.0)), "estimates": None}, "never seen in East"),
+        ({"driver": 0 * WHOLE.driver}, "a driver that varies"),
+    ],
+)
+def test_data_that_cannot_be_fitted_are_refused_with_the_reason(changes, words):
+    with pytest.raises(InputError, match=words):
+        fit(replace(WHOLE, **changes), FEW)
+
+
+def test_a_take_larger_than_the_population_is_flagged(fitted):
+    takes = Survey(pd.DataFrame({"East": [3000.0, 5e6]}, [2005, 2009]))
+    found = fit(replace(WHOLE, takes=takes), FEW)
+    assert oversized_takes(found)["year"].tolist() == [2009]
+    assert np.isfinite(found.states).all() and oversized_takes(fitted).empty
+
+
+def test_a_fit_that_did_not_converge_gives_no_advice(fitted):
+    with pytest.raises(WildharvestError, match="did not converge"):
+        recommend(replace(fitted, disagreement=2.0))
+
+
+def test_the_table_says_what_the_data_did_not_inform(fitted):
+    informed = parameter_table(fitted).set_index("parameter")["is_informed"]
+    assert informed["factor:East"] and not informed["season_timing"]
+
+
+def test_a_hindcast_does_not_see_its_own_year_or_later_ones(fitted):
+    later = replace(WHOLE, counts=Survey(COUNTS.mul(np.where(COUNTS.index >= 2018, 9, 1), axis=0)))
+    one, other = (hindcasts.hindcast(found) for found in (fitted, fit(later, FEW)))
+    is_earlier = one["year"] <= 2018
+    assert one["median"][is_earlier].equals(other["median"][is_earlier])
+    assert (one["median"] != other["median"])[~is_earlier].all()
+
+
+def test_residual_checks_fail_on_bias_and_on_autocorrelation():
+    noise = np.random.default_rng(0).standard_normal((80, 2))
+    verdicts = [
+        [check.verdict for check in acceptance.residual_checks(values)]
+        for values in (noise, noise + 0.6, noise[1:] + noise[:-1])
+    ]
+    assert verdicts == [["passed", "passed"], ["failed", "passed"], ["passed", "failed"]]
+
+
+def test_the_rate_follows_growth_and_immigration(fitted):
+    found = varied.variants(fit(WHOLE, FEW.model_copy(update={"draws": 1200})), Policy())
+    rate = found.set_index("variant")["harvest_rate"]
+    assert rate["Prior growth rate a quarter lower"] < rate["Prior growth rate a quarter higher"]
+    assert rate[varied.NO_IMMIGRANTS] < rate[varied.BASELINE]
+
+
+def test_only_the_absolute_floor_sees_a_failing_climate(fitted):
+    trend = pd.Series(-0.1, WHOLE.regions)
+    low = varied.under_trend(futures(fitted, Policy()), trend).set_index("climate")["low_unhunted"]
+    assert low["past"] < 0.1 and low["trend"] > low["past"] + 0.2
+
+
+def test_a_kept_fit_is_the_same_fit_until_anything_changes(fitted, tmp_path):
+    kept.draws_table({"Teal": fitted}).to_csv(tmp_path / "draws.csv")
+    draws = pd.read_csv(tmp_path / "draws.csv")
+    assert recommend(kept.restore(pose(WHOLE, FEW, 0), draws)) == recommend(fitted)
+    wider = FEW.model_copy(update={"priors": FEW.priors.model_copy(update={"noise_sd": 1})})
+    changes = [{"counts": Survey(COUNTS + 1)}, {"driver": -WHOLE.driver}, {"growth_rate": 0.3}]
+    others = [pose(replace(WHOLE, **change), FEW, 0) for change in changes]
+    for problem in (*others, pose(WHOLE, wider, 0), pose(WHOLE, FEW, 1)):
+        assert kept.restore(problem, draws) is None
+    assert kept.restore(pose(WHOLE, FEW, 0), draws[:-1]) is None
+
+
+def test_the_advice_needs_no_jax():
+    code = (
+        "import sys; sys.modules.update(jax=None, numpyro=None, arviz=None)\n"
+        "sys.path[:0] = sys.argv[1:]\n"
+        "import wildharvest.report.chapter, made_populations as m, wildharvest.assessment as a\n"
+        "assert a.recommend(a.fit(m.ordinary(), m.FEW)).harvest_rate > 0"
+    )
+    subprocess.run([sys.executable, "-c", code, ROOT / "lib", ROOT / "tests"], check=True)

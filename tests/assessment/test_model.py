@@ -1,0 +1,120 @@
+"""The filter, the sampler and the rule against closed forms."""
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+from made_populations import FEW, LOSS, Truth, ordinary
+from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit, rates, sampling
+from wildharvest.assessment.fitting import Problem, pose, solve
+from wildharvest.assessment.futures import draw_driver, futures, taper
+from wildharvest.assessment.summaries import max_sustained_take
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return fit(ordinary(), FEW)
+
+
+def at_medians(population):
+    problem = pose(population, FEW, 0)
+    return problem, problem.prior.parameters(np.zeros((len(problem.prior.free), 1)))
+
+
+def test_a_year_matches_the_plain_simulator():
+    truth = Truth(shared=0, local=0, drift=0, theta=1.4, timing=1.3)
+    changes = {"density_curvature": 1.4, "driver_on_capacity": 0.3, "driver_on_growth": 0.05}
+    p = replace(at_medians(ordinary())[1], season_timing=1.3, **changes)
+    p = replace(p, log_capacity=np.log(truth.capacity)[:, None])
+    animals, driver = np.array([[20e3], [150e3]]), np.array([[1.0], [-0.5]])
+    left = animals * (1 - dynamics.bounded(dynamics.wanted_kill(p, 0.1, LOSS)))
+    capacities = dynamics.log_capacity(p, driver, 0.0)
+    ours = dynamics.advance(p, left, capacities, dynamics.habitat_share(capacities), driver)
+    theirs, _ = truth.year(animals, 0.1 * animals, np.zeros(1), driver, np.random.default_rng(0))
+    assert np.exp(ours.log_abundance) == pytest.approx(theirs)
+
+
+def test_the_filters_derivatives_match_finite_differences():
+    takes = Survey(pd.DataFrame({"East": [20_000.0]}, [2003]))
+    problem, p = at_medians(replace(ordinary(), takes=takes))
+    state, unit = np.array([[10.5], [11.8], [0.1]]), np.eye(3)[:, :, None]
+
+    def predict(mean):
+        return filtering._predict(p, problem.record, 3, filtering.Belief(mean, unit))
+
+    steps = [predict(state + 1e-6 * e)[0].mean - predict(state - 1e-6 * e)[0].mean for e in unit]
+    assert predict(state)[1][:, :, 0] == pytest.approx(np.hstack(steps) / 2e-6, abs=1e-5)
+
+
+def test_the_first_years_likelihood_is_a_multivariate_normal():
+    problem, p = at_medians(replace(ordinary(), estimates=None))
+    shared = dynamics.drift_sd(p) ** 2 + 0.15**2
+    exact = stats.multivariate_normal(
+        (p.log_capacity - p.log_factor).ravel(), (0.7**2 + 0.3**2) * np.eye(2) + shared
+    ).logpdf(problem.record.readings["count"].logs[0])
+    assert filtering.log_likelihoods(p, problem.record)[:2].sum() == pytest.approx(exact)
+
+
+def test_the_sampler_draws_a_skewed_posterior_that_the_mode_misses():
+    def likelihood(scores):
+        return stats.norm.logcdf(6 * scores[:1])
+
+    mode = sampling.find_mode(likelihood, np.zeros(3)).scores
+    drawn = sampling.sample(likelihood, mode, 4000, np.random.default_rng(0)).scores[0]
+    exact = stats.skewnorm(6)
+    error = 4 * exact.std() / np.sqrt(len(drawn) / 2)
+    assert drawn.mean() == pytest.approx(exact.mean(), abs=error)
+    assert abs(mode[0] - exact.mean()) > 3 * error
+
+
+def test_the_sustained_take_is_that_of_beverton_and_holt():
+    one = replace(ordinary(), estimates=None, driver=None)
+    one = replace(one, counts=Survey(one.counts.values[["East"]]))
+    p = at_medians(one)[1]
+    root = np.exp(p.max_growth_rate / 2)
+    exact = np.exp(p.log_capacity[0]) * (root - 1) / (root + 1) / (1 + LOSS)
+    assert max_sustained_take(p, one) == pytest.approx(exact, rel=0.01)
+
+
+def test_the_rule_tapers_from_half_the_usual_level_to_a_fifth():
+    assert taper(np.array([10, 20, 35, 50, 500]), 100, FEW) == pytest.approx([0, 0, 0.5, 1, 1])
+
+
+def test_every_year_of_the_driver_is_as_likely_to_be_drawn():
+    population = ordinary(years=23)
+    drawn = draw_driver(population, 10, 10, 20_000, np.random.default_rng(0))[:, 0]
+    _, times = np.unique(drawn, return_counts=True)
+    assert len(times) == 23 and abs(times / times.mean() - 1).max() < 4 / np.sqrt(times.mean())
+
+
+def test_the_recommended_rate_is_the_highest_within_the_tolerance(fitted):
+    world, found = futures(fitted, Policy()), rates.recommend(fitted)
+    risks = rates.outcomes({"": world}, [found.harvest_rate, found.harvest_rate + 0.001])["risk"]
+    assert found.risk == risks[0] <= 0.05 < risks[1]
+
+
+@pytest.mark.parametrize(
+    "harder",
+    [{"survey_cv": 0.8}, {"survey_bias": 1.5}, {"take_cv": 0.9}, {"threshold": 0.7}],
+    ids=str,
+)
+def test_worse_management_or_a_higher_floor_lowers_the_rate(fitted, harder):
+    usual = rates.recommend(fitted).harvest_rate
+    assert rates.recommend(fitted, Policy(**harder)).harvest_rate < 0.9 * usual
+
+
+@pytest.mark.parametrize(("lesser", "has_converged"), [(0.3, False), (0.001, True)])
+def test_a_second_peak_fails_convergence_unless_it_has_no_weight(fitted, lesser, has_converged):
+    class TwoPeaks(Problem):
+        def likelihood(self, scores):
+            one, other = (stats.norm.logpdf(scores[:1], centre, 0.1) for centre in (1, -1))
+            return np.logaddexp(one, other + np.log(lesser))
+
+    points = np.zeros((3, len(fitted.scores)))
+    points[:, 0] = 1.2, -1.2, 0.7
+    found = solve(TwoPeaks(fitted.population, FEW, 0), points)
+    assert found.has_converged == has_converged
+    assert found.lesser_peak == pytest.approx(lesser * has_converged, rel=0.05)
