@@ -57,6 +57,26 @@ def browser():
         chromium.close()
 
 
+@pytest.fixture
+def visit(browser):
+    """Opens a file. The test fails if the page logs an error or asks for anything remote."""
+    faults, tabs = [], []
+
+    def open_tab(path, width=1000, **options):
+        tab = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
+        tab.on("pageerror", faults.append)
+        tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
+        tab.on("request", lambda sent: sent.url.startswith("file:") or faults.append(sent.url))
+        tab.goto(path.as_uri())
+        tabs.append(tab)
+        return tab
+
+    yield open_tab
+    for tab in tabs:
+        tab.close()
+    assert faults == []
+
+
 @pytest.fixture(scope="session")
 def _built_tiny_study(tmp_path_factory):
     folder = make_tiny_study(tmp_path_factory.mktemp("tiny") / "étude {one} 1")

@@ -6,6 +6,7 @@ import io
 import os
 import sys
 from collections.abc import Sequence
+from contextlib import suppress
 from importlib import import_module
 from pathlib import Path
 
@@ -28,6 +29,19 @@ def _jobs(text: str) -> int:
     if not (text.isdecimal() and 1 <= int(text) <= 1024):
         raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1024")
     return int(text)
+
+
+def _year(text: str) -> int:
+    if not (text.isdecimal() and 1800 <= int(text) <= 2200):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a year from 1800 to 2200")
+    return int(text)
+
+
+def _deviations(text: str) -> float:
+    with suppress(ValueError):
+        if abs(float(text)) <= 5:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of SDs from -5 to 5")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -92,9 +106,26 @@ def _parser() -> argparse.ArgumentParser:
     quota.add_argument("--species", metavar="NAME")
     quota.add_argument("--estimate", metavar="N", help="birds in the hunted subregion")
     quota.add_argument("--cv", metavar="X", help="the estimate's CV, such as 0.2")
+    quota.add_argument("--se", metavar="N", help="its standard error, in place of --cv")
     quota.add_argument("--lower", metavar="N", help="with --upper, 95%% limits in place of --cv")
     quota.add_argument("--upper", metavar="N")
     quota.add_argument("--surveys", type=_path, metavar="FILE", help="a table in place of those")
+    quota.add_argument("--year", type=_year, help="that of the survey (default: a new one)")
+    quota.add_argument(
+        "--allow-older", action="store_true", help="accept a species that was last surveyed earlier"
+    )
+    quota.add_argument(
+        "--driver",
+        type=_deviations,
+        metavar="SDS",
+        help="that year's drought index or other driver, in SDs from its mean, such as -2",
+    )
+    quota.add_argument(
+        "--basis",
+        choices=["fitted", "published"],
+        default="fitted",
+        help="the model that advises (default: fitted)",
+    )
     quota.add_argument(
         "--floor",
         choices=["unharvested", "capacity"],

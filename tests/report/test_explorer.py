@@ -1,4 +1,4 @@
-"""The front page's explorer, in headless Chromium, on invented tables and on the built report."""
+"""The published model's explorer, in headless Chromium, on invented tables and on the built report."""
 
 import shutil
 from itertools import product
@@ -65,26 +65,6 @@ def write_page(folder, **changes):
 @pytest.fixture(scope="module")
 def page(tmp_path_factory):
     return write_page(tmp_path_factory.mktemp("explorer"))
-
-
-@pytest.fixture
-def visit(browser):
-    """Opens a file. The test fails if the page logs an error or asks for anything remote."""
-    faults, tabs = [], []
-
-    def open_tab(path, width=1000, **options):
-        tab = browser.new_page(viewport={"width": width, "height": 800}, offline=True, **options)
-        tab.on("pageerror", faults.append)
-        tab.on("console", lambda message: message.type == "error" and faults.append(message.text))
-        tab.on("request", lambda sent: sent.url.startswith("file:") or faults.append(sent.url))
-        tab.goto(path.as_uri())
-        tabs.append(tab)
-        return tab
-
-    yield open_tab
-    for tab in tabs:
-        tab.close()
-    assert faults == []
 
 
 def choose(tab, *positions):
@@ -201,7 +181,7 @@ def test_defaults_that_were_never_simulated_are_refused(tmp_path):
         write_page(tmp_path, survey_cv=0.25)
 
 
-@pytest.mark.parametrize("file", ["index.html", "print.html"])
+@pytest.mark.parametrize("file", ["09_harvest_rules.html", "print.html"])
 def test_the_built_report_shows_its_own_safe_rates(visit, quick_report, file):
     rates = pd.read_csv(quick_report / "tables/safe_rates.csv").query("reference == 'unharvested'")
     tab = visit(quick_report / file)

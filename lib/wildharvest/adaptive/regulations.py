@@ -3,6 +3,8 @@
     log take = a + b_1 log bag limit + b_2 log season days + b_3 log licences + ε
 
 Each b is an elasticity: the per cent by which the take changes for one per cent more.
+
+Only studies whose notebook 11 dates from release 0.1.0 use this. See `assessment.regulations`.
 """
 
 from collections.abc import Mapping

@@ -11,9 +11,9 @@ _Elasticity = Annotated[float, Field(ge=-5, le=5)]
 
 
 class Elasticities(Section):
-    daily_bag: _Elasticity
-    season_days: _Elasticity
-    licence_holders: _Elasticity
+    daily_bag: _Elasticity = 0.5
+    season_days: _Elasticity = 0.4
+    licence_holders: _Elasticity = 1.0
 
 
 class Adaptive(Section):
@@ -26,9 +26,10 @@ class Adaptive(Section):
     confidence: float = Field(gt=0.5, lt=1)
     learning_years: int = Field(ge=1, le=200)
     replicates: int = Field(ge=10, le=10_000)
-    simulated_seasons: int = Field(ge=10, le=200)
-    simulated_take_sd: float = Field(ge=0.001, le=2)
-    simulated_elasticities: Elasticities
+    # These three are for `regulations.simulate_seasons`.
+    simulated_seasons: int = Field(default=30, ge=10, le=200)
+    simulated_take_sd: float = Field(default=0.15, ge=0.001, le=2)
+    simulated_elasticities: Elasticities = Elasticities()
 
 
 class AdaptiveSettings(DuckSettings):

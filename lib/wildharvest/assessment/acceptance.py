@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy import special
 
 from wildharvest.assessment import filtering, sampling
 from wildharvest.assessment.fitting import Fit, Problem
@@ -57,7 +57,8 @@ def residuals(fit: Fit) -> Floats:
 def residual_checks(values: Floats) -> list[Check]:
     """Of standardised residuals (year, region): their mean, and their correlation a year apart."""
     seen = values[~np.isnan(values)]
-    bias = stats.ttest_1samp(seen, 0).pvalue if seen.std() else 1.0
+    t = seen.mean() / seen.std(ddof=1) * np.sqrt(len(seen)) if seen.std() else 0.0
+    bias = 2 * special.stdtr(max(len(seen) - 1, 1), -abs(t))
     found = [
         _judged(
             "No bias", bias >= SIGNIFICANCE, f"Mean residual {_signed(seen.mean())}, p = {bias:.3f}"
@@ -67,7 +68,7 @@ def residual_checks(values: Floats) -> list[Check]:
     if (pairs := np.count_nonzero(~np.isnan(products))) < 5 or not seen.std():
         return [*found, Check("No autocorrelation", NOT_TESTED, "Too few consecutive surveys")]
     correlation = np.nanmean(products) / seen.var()
-    p = 2 * stats.norm.sf(abs(correlation) * np.sqrt(pairs))
+    p = 2 * special.ndtr(-abs(correlation) * np.sqrt(pairs))
     detail = f"Correlation a year apart {_signed(correlation)}, p = {p:.3f}"
     return [*found, _judged("No autocorrelation", p >= SIGNIFICANCE, detail)]
 
@@ -104,7 +105,7 @@ def coverage(forecasts: pd.DataFrame) -> Check:
     if forecasts.empty:
         return Check(name, NOT_TESTED, "Too few years to hold any back")
     held = {level: int(forecasts[f"inside_{level}"].sum()) for level in (80, 95)}
-    p = min(stats.binom.cdf(count, len(forecasts), level / 100) for level, count in held.items())
+    p = min(special.bdtr(count, len(forecasts), level / 100) for level, count in held.items())
     shares = (f"{count / len(forecasts):.0%} in the {level}%" for level, count in held.items())
     return _judged(name, p >= SIGNIFICANCE / 2, f"Of {len(forecasts)}, {' and '.join(shares)}")
 

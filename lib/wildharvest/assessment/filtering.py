@@ -151,8 +151,16 @@ def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:
     first = _first(parameters, record)
     step = _update(parameters, record, 0, first, first.covariance)
     yield step
-    for year in range(1, len(record.years)):
-        step = _update(parameters, record, year, *_predict(parameters, record, year, step.updated))
+    yield from resume_filter(parameters, record, 0, step.updated)
+
+
+def resume_filter(
+    parameters: Parameters, record: History, after: int, belief: Belief
+) -> Iterator[Step]:
+    """The years after the one at that position, whose updated `belief` is known."""
+    for year in range(after + 1, len(record.years)):
+        step = _update(parameters, record, year, *_predict(parameters, record, year, belief))
+        belief = step.updated
         yield step
 
 

@@ -1,5 +1,6 @@
 """Fits the model to one population."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -84,11 +85,26 @@ class Fit:
         return self.problem.prior.parameters(self.scores)
 
     @cached_property
-    def states(self) -> Floats:
-        """(year, state, draw): each region's log abundance, and then the habitat's drift."""
+    def _filtered(self) -> tuple[Floats, filtering.Belief]:
         steps = list(filtering.run_filter(self.parameters, self.problem.record))
         shape = (len(steps), *steps[0].updated.mean.shape)
-        return filtering.smooth(steps, self.problem.stream("states").standard_normal(shape))
+        normal = self.problem.stream("states").standard_normal(shape)
+        return filtering.smooth(steps, normal), steps[-2].updated
+
+    @property
+    def states(self) -> Floats:
+        """(year, state, draw): each region's log abundance, and then the habitat's drift."""
+        return self._filtered[0]
+
+    def follow(self, record: History) -> Iterator[filtering.Step]:
+        """The filter over a record that differs from the fitted one in its last year, or runs on.
+
+        The steps end with the record's last year, and need not start with its first.
+        """
+        known = len(self.population.years) - 1
+        if len(record.years) <= known:
+            return filtering.run_filter(self.parameters, record)
+        return filtering.resume_filter(self.parameters, record, known - 1, self._filtered[1])
 
     @cached_property
     def hunted_abundance(self) -> Floats:

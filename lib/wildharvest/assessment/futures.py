@@ -61,11 +61,25 @@ def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:
 
 
 def draw_driver(
-    population: Population, block: int, years: int, replicates: int, rng: np.random.Generator
+    population: Population,
+    block: int,
+    years: int,
+    replicates: int,
+    rng: np.random.Generator,
+    after: float | None = None,
 ) -> Floats:
-    """(year, region, replicate). Blocks start at any year and wrap round, so all are as likely."""
+    """(year, region, replicate). Blocks start at any year and wrap round, so all are as likely.
+
+    Droughts last. So `after` a year with a known driver in the hunted regions, the first block
+    follows one of the third of years that are most like it.
+    """
     record = population.standard_driver.dropna().to_numpy()
     starts = rng.integers(len(record), size=(-(-years // block), 1, replicates))
+    if after is not None and len(record) > 1:
+        gaps = np.abs(record[:-1, population.is_hunted].mean(axis=1) - after)
+        starts[0, 0] = 1 + rng.choice(
+            np.argsort(gaps, kind="stable")[: -(-len(gaps) // 3)], replicates
+        )
     positions = (starts + np.arange(block)[:, None]).reshape(-1, replicates)[:years]
     return record[positions % len(record)].transpose(0, 2, 1)
 
@@ -112,7 +126,7 @@ class Futures:
     def _single_parameters(self) -> Parameters:
         return self.parameters.each(_single)
 
-    def run(self, rate: Value, survey_cv: float) -> Path:
+    def run(self, rate: Value, survey_cv: float, *, tapers: bool = True) -> Path:
         """`rate` is one for all replicates, or one for each."""
         stop_if_cancelled()
         p, population = self._single_parameters, self.problem.population
@@ -129,7 +143,9 @@ class Futures:
                 estimate = np.full_like(present, self.first_estimate)
             elif year % self.policy.survey_interval == 0:
                 estimate = present * errors[year]
-            quota = rate * estimate * taper(estimate, self.usual_level, self.problem.settings)
+            quota = rate * estimate
+            if tapers:
+                quota *= taper(estimate, self.usual_level, self.problem.settings)
             kill = dynamics.bounded(quota * missed[year] / present * kill_per_rate)
             path.bag[year] = kill / kill_per_rate * present
             survival[hunted] = 1 - kill

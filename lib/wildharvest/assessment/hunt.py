@@ -32,12 +32,19 @@ class Hunt:
     trend: pd.Series | None = None  # the driver's change a year, by region
     labels: list[str] = field(default_factory=list)  # short notices, for every figure and table
     limits: list[str] = field(default_factory=list)  # of the data, in sentences
+    # These two are indexed by the year of the survey before each season.
+    seasons: pd.DataFrame = field(default_factory=pd.DataFrame)  # `regulations.SEASON_COLUMNS`
+    shares: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the take, by species
+    season_lag: int = 0  # a season is named for its survey's year plus this
+
+    @property
+    def has_scale(self) -> bool:
+        return all(population.has_scale for population in self.populations.values())
 
     @property
     def unit(self) -> str:
         """Of abundance, for an axis."""
-        has_scale = all(population.has_scale for population in self.populations.values())
-        return self.animals.capitalize() if has_scale else "Index"
+        return self.animals.capitalize() if self.has_scale else "Index"
 
 
 def by_species(

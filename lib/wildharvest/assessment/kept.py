@@ -6,8 +6,8 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.fitting import Fit, Problem
-from wildharvest.assessment.hunt import by_species
+from wildharvest.assessment.fitting import Fit, Problem, fit, pose
+from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.core.identity import identity
 
 _DIAGNOSTICS = ("disagreement", "lesser_peak", "first_ess", "memory")
@@ -54,3 +54,12 @@ def restore(problem: Problem, draws: pd.DataFrame) -> Fit | None:
         return None
     scores = np.ascontiguousarray(rows[problem.prior.free].to_numpy(float).T)
     return Fit(problem, scores, *rows[list(_DIAGNOSTICS)].iloc[0])
+
+
+def restore_each(hunt: Hunt, draws: pd.DataFrame) -> dict[str, Fit]:
+    """Each species' fit, from `draws` if it is there, or else made again."""
+    return {
+        name: restore(pose(population, hunt.settings, hunt.seed), draws)
+        or fit(population, hunt.settings, seed=hunt.seed)
+        for name, population in hunt.populations.items()
+    }

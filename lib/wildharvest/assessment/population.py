@@ -95,6 +95,10 @@ class Population:
     def is_hunted(self) -> NDArray[np.bool_]:
         return np.array([name in self.hunted for name in self.regions], dtype=bool)
 
+    @property
+    def hunted_regions(self) -> list[str]:
+        return [name for name in self.regions if name in self.hunted]
+
     @cached_property
     def survey_years(self) -> list[int]:
         tables = (survey.logs().dropna(how="all") for survey in self.surveys.values())

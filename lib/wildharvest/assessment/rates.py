@@ -82,15 +82,22 @@ def search(world: Futures, survey_cv: float, fails: Fails | None = None) -> Reco
     """Against the policy's floor, unless `fails` gives another test."""
     policy, fails = world.policy, fails or below(world.floor)
     critical = critical_rates(world, survey_cv, fails, policy.highest_rate)
-    step = round(STEPS * rate_within(critical, policy.risk_tolerance))
+    return settle(world, survey_cv, fails, critical, policy.risk_tolerance)
+
+
+def settle(
+    world: Futures, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
+) -> Recommendation:
+    """The recommendation at any tolerance, once the critical rates are known."""
+    step = round(STEPS * rate_within(critical, tolerance))
     # The taper can spare a replicate at one rate and not at a lower, so the answer is run as it is.
     while True:
         path = world.run(max(step, 0) / STEPS, survey_cv)
-        if (risk := fails(path).mean()) <= policy.risk_tolerance or step < 0:
+        if (risk := fails(path).mean()) <= tolerance or step < 0:
             break
         step -= 1
     rate = step / STEPS if step >= 0 else np.nan
-    error = rate_error(critical, policy.risk_tolerance, world.effective_draws)
+    error = rate_error(critical, tolerance, world.effective_draws)
     return Recommendation(
         harvest_rate=rate,
         risk=float(risk),
@@ -99,7 +106,7 @@ def search(world: Futures, survey_cv: float, fails: Fails | None = None) -> Reco
         upper=rate + Z_95 * error,
         depletion=depletion(world, path),
         mean_harvest=float(path.bag.mean(dtype=float)),
-        is_highest_tried=step == round(policy.highest_rate * STEPS),
+        is_highest_tried=step == round(world.policy.highest_rate * STEPS),
     )
 
 

@@ -38,6 +38,18 @@ class Priors(Section):
     past_harvest_sd: _Spread = 0.5
 
 
+class Regulations(Section):
+    """What is assumed of hunters, and the packages to choose among."""
+
+    tolerance: float = Field(default=0.2, gt=0, lt=1)  # the accepted chance of exceeding the quota
+    mistaken_shots: Share = 0.1  # a closed species' vulnerability, as a share of an open one's
+    elasticity: float = Field(default=0.5, ge=0.25, le=0.75)  # the prior mean of each
+    take_noise: _Size = 0.2  # the prior median of the SD of the log take
+    # If empty, these are spread up to the highest on record.
+    daily_bags: list[Annotated[int, Field(ge=1, le=1000)]] = Field(default=[], max_length=30)
+    season_days: list[Annotated[int, Field(ge=1, le=366)]] = Field(default=[], max_length=30)
+
+
 class Assessment(Section):
     quick_caps: ClassVar = {"draws": 200}
 
@@ -54,6 +66,7 @@ class Assessment(Section):
     borrowed_share_cv: Share = 0.7  # the same, where it is a look-alike's
     look_alikes: dict[str, str] = Field(default_factory=dict)
     priors: Priors = Priors()
+    regulations: Regulations = Regulations()
 
     @model_validator(mode="after")
     def _taper_has_room(self) -> Self:

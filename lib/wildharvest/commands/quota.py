@@ -1,143 +1,82 @@
 """`wildharvest quota`: surveys in, advice out, as text or JSON."""
 
 import json
-import math
 import textwrap
 from argparse import Namespace
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import Any
 
+from wildharvest.commands import quota_fitted, quota_published
 from wildharvest.core.batches import Workers
-from wildharvest.core.management import cv_from_limits
-from wildharvest.core.outcomes import Floor
-from wildharvest.ducks.safe_rates import floors
 from wildharvest.errors import InputError
-from wildharvest.report.advice import management_in_words, safe_rate
-from wildharvest.report.words import number, percent, rounded
-from wildharvest.study.estimates import Estimate, read_estimates, typed_estimate
+from wildharvest.report.layout import Layout
+from wildharvest.report.season_words import NOTICE
+from wildharvest.study.duck_hunt import duck_hunt
+from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
+from wildharvest.study.folders import enclosing_study
 from wildharvest.study.opening import Study, load_study
-from wildharvest.study.provenance import spei_label
-from wildharvest.study.published_quota import Advice, Quota, Survey, advise
 
-_NOTICE = "This is advice from a model, and not a decision or an official quota."
-_REFERENCES = {
-    "unharvested": "what a closed season would leave",
-    "capacity": "that year's capacity",
-}
+_TYPED = ("species", "estimate", "cv", "se", "lower", "upper")
+_WIDTH = 96
 
 
 def quota(arguments: Namespace) -> None:
     study = load_study(data=arguments.data, config=arguments.config, overrides=arguments.overrides)
-    typed = {
-        name: getattr(arguments, name) for name in ("species", "estimate", "cv", "lower", "upper")
-    }
-    notes: list[str] = []
-    if arguments.surveys is None:
-        estimates = [typed_estimate(study, **typed)]
-    elif given := [f"--{name}" for name, value in typed.items() if value is not None]:
-        raise InputError(f"--surveys: the table takes the place of {', '.join(given)}. Give one.")
-    else:
-        estimates, notes = read_estimates(Path(arguments.surveys), study)
-
-    (floor,) = (one for one in floors(study.settings) if one.reference == arguments.floor)
-    advice = advise(study, _surveys(estimates), floor, Workers(arguments.jobs, arguments.scheduler))
-    notes += [note for one in advice if (note := _outside_the_model(one))]
-    record = {
-        "notice": _NOTICE,
+    estimates = _estimates(arguments, study)
+    floor = quota_published.chosen_floor(study, arguments.floor)
+    workers = Workers(arguments.jobs, arguments.scheduler)
+    if arguments.basis == "published" and arguments.driver is not None:
+        raise InputError("--driver: the published model takes no account of it. Leave one out.")
+    published = quota_published.published_advice(study, estimates.found, floor, workers)
+    record: dict[str, Any] = {
+        "notice": NOTICE,
+        "basis": arguments.basis,
         "subregion": study.settings.harvest.subregion,
         **asdict(floor),
         "risk_tolerance": study.settings.rules.risk_tolerance,
-        "advice": [_as_data(one) for one in advice],
-        "notes": notes,
-        "assumptions": _assumptions(study, floor),
     }
+    if arguments.basis == "published":
+        place = study.settings.subregions[study.settings.harvest.subregion].name
+        record |= {
+            "advice": [quota_published.as_data(one) for one in published],
+            "warnings": [],
+            "notes": list(filter(None, map(quota_published.outside_the_model, published))),
+            "assumptions": quota_published.assumptions(study, floor),
+        }
+        blocks = [quota_published.as_text(one, place) for one in published]
+    else:
+        hunt = duck_hunt(study)
+        hunt = replace(hunt, policy=replace(hunt.policy, **asdict(floor)))
+        layout = Layout(enclosing_study() or Path.cwd())
+        advice = quota_fitted.advise(hunt, estimates.found, arguments.driver, layout)
+        record |= advice.as_data([quota_published.as_data(one) for one in published])
+        blocks = advice.as_text(record["advice"])
+    record["warnings"] = estimates.warnings + record["warnings"]
+    record["notes"] = estimates.notes + record["notes"] + record["warnings"]
     if arguments.json:
         print(json.dumps(record, indent=2, allow_nan=False))
-        return
-    place = study.settings.subregions[study.settings.harvest.subregion].name
-    print(_NOTICE, *(_as_text(one, place) for one in advice), sep="\n\n")
-    for title in ("notes", "assumptions"):
-        if record[title]:
-            print(f"\n{title.capitalize()}")
-            for line in record[title]:
-                print(textwrap.fill(line, 96, initial_indent="  - ", subsequent_indent="    "))
+    else:
+        _print(record, blocks)
 
 
-def _surveys(estimates: list[Estimate]) -> list[Survey]:
-    surveys = []
-    for one in estimates:
-        cv = one.cv if one.limits is None else cv_from_limits(*one.limits)
-        if cv > 1:
-            raise InputError(
-                f"{one.place}: the limits imply a CV of {cv:.0%}, and the most allowed is 100%. "
-                "Check that they are 95% limits, in birds."
-            )
-        surveys.append(Survey(one.species, one.birds, cv))
-    return surveys
-
-
-def _outside_the_model(advice: Advice) -> str:
-    lowest, highest = advice.modelled_capacity
-    if lowest <= advice.survey.estimate <= highest:
-        return ""
-    side = "below" if advice.survey.estimate < lowest else "above"
-    return (
-        f"The estimate of {advice.survey.species} is {side} the model's capacity in any year on "
-        f"record ({rounded(lowest)} to {rounded(highest)} birds). The risk is for the model's "
-        "population, and takes no account of that."
+def _estimates(arguments: Namespace, study: Study) -> Estimates:
+    typed = {name: getattr(arguments, name) for name in _TYPED}
+    if arguments.surveys is None:
+        return Estimates([replace(typed_estimate(study, **typed), year=arguments.year)])
+    if given := [f"--{name}" for name, value in typed.items() if value is not None]:
+        raise InputError(f"--surveys: the table takes the place of {', '.join(given)}. Give one.")
+    allow_older = arguments.allow_older or arguments.basis == "published"
+    return read_surveys(
+        Path(arguments.surveys), study, year=arguments.year, allow_older=allow_older
     )
 
 
-def _as_data(advice: Advice) -> dict[str, Any]:
-    def fields(quota: Quota) -> dict[str, Any]:
-        safe = quota.safe
-        values = {"harvest_rate": safe.harvest_rate, "mc_error": safe.mc_error, "risk": safe.risk}
-        return {
-            **{name: None if math.isnan(value) else float(value) for name, value in values.items()},
-            "quota": quota.quota,
-            "crippling_loss": quota.crippling_loss,
-            "total_kill": quota.quota + quota.crippling_loss,
-            "closed_season_fails": math.isnan(safe.harvest_rate),
-            "is_highest_tried": safe.is_highest_tried,
-        }
-
-    uncertain = {"with_uncertain_parameters": fields(advice.uncertain)}
-    return asdict(advice.survey) | fields(advice.baseline) | uncertain
-
-
-def _as_text(advice: Advice, place: str) -> str:
-    def column(quota: Quota) -> list[str]:
-        safe = safe_rate(quota.safe.harvest_rate, quota.safe.is_highest_tried)
-        birds = (quota.quota, quota.crippling_loss, quota.quota + quota.crippling_loss)
-        return [safe, *map(number, birds), f"{quota.safe.risk:.1%}"]
-
-    survey = advice.survey
-    labels = ("Safe rate", "Quota, birds bagged", "Crippling loss on top", "Total killed", "Risk")
-    rows = [("", "Baseline", "Uncertain parameters")]
-    rows += zip(labels, column(advice.baseline), column(advice.uncertain), strict=True)
-    lines = [f"{survey.species} in {place}: {number(survey.estimate)} birds, CV {survey.cv:.1%}"]
-    lines += [f"  {label:<22}{first:>12}{second:>23}" for label, first, second in rows]
-    if any(math.isnan(one.safe.harvest_rate) for one in (advice.baseline, advice.uncertain)):
-        lines.append(
-            "  Where the safe rate is none, even a closed season passes the tolerated risk."
-        )
-    return "\n".join(lines)
-
-
-def _assumptions(study: Study, floor: Floor) -> list[str]:
-    settings, rules = study.settings, study.settings.rules
-    return [
-        f"The risk is the chance that the population ever falls below {percent(floor.threshold)} of "
-        f"{_REFERENCES[floor.reference]}, if the rate is kept for {settings.simulation.years} years. "
-        f"The safe rate is the highest that holds it within {percent(rules.risk_tolerance)}, in "
-        f"{settings.simulation.replicates:,} simulated futures (seed {settings.simulation.seed}).",
-        f"It assumes {management_in_words(rules, with_cv=False)}. The estimate is of the birds just "
-        "after breeding, and later surveys are as precise as this one.",
-        f"For each 100 birds bagged, {number(100 * settings.harvest.crippling_loss)} more are hit and "
-        "lost.",
-        "Birds from other subregions refill the hunted one, at assumed rates. With fewer of them the "
-        "safe rate is lower; chapter 9 of the report shows by how much.",
-        "The second column draws the parameters over their plausible ranges.",
-        f"The weather repeats past decades. {spei_label(study.table('spei_monthly'))}",
-    ]
+def _print(record: dict[str, Any], blocks: list[str]) -> None:
+    warnings = [textwrap.fill(f"WARNING: {line}", _WIDTH) for line in record["warnings"]]
+    print(NOTICE, *warnings, *blocks, sep="\n\n")
+    for title in ("notes", "assumptions"):
+        if lines := [line for line in record[title] if line not in record["warnings"]]:
+            print(f"\n{title.capitalize()}")
+            for line in lines:
+                print(textwrap.fill(line, _WIDTH, initial_indent="  - ", subsequent_indent="    "))

@@ -18,7 +18,7 @@ from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.trials import Case, Trial, other_forms
 
 BASELINE, UNCERTAIN = "baseline", "uncertain_parameters"
-# What the front page's explorer offers, beside the settings' own values.
+# What chapter 9's explorer offers, beside the settings' own values.
 _THRESHOLDS = {"unharvested": (0.3, 0.4, 0.5, 0.6, 0.7), "capacity": (0.1, 0.2, 0.3)}
 _TOLERANCES = (0.01, 0.05, 0.1, 0.2)
 

@@ -138,7 +138,8 @@ class Chapter:
         _show(markup.block(markup.bullets(items)), items)
 
     def finding(self, *paragraphs: str, title: str = "Finding") -> None:
-        _show(markup.callout("finding", title, paragraphs), paragraphs)
+        if any(paragraphs):
+            _show(markup.callout("finding", title, paragraphs), paragraphs)
 
     def limit(self, *paragraphs: str, title: str = "Limit") -> None:
         """A limit of the data or the method. Nothing is shown if all paragraphs are empty."""
@@ -156,7 +157,7 @@ class Chapter:
     def figure(
         self,
         name: str,
-        figure: Figure,
+        figure: Figure | None,
         data: pd.DataFrame,
         *,
         caption: str,
@@ -165,9 +166,12 @@ class Chapter:
     ) -> None:
         """Show and save a figure, and write `data` as the table `name`.
 
-        `after` names the published figure that this one rebuilds.
+        `after` names the published figure that this one rebuilds. With None for a figure, where
+        there is nothing to draw, only the table is written.
         """
         self.write(name, data)
+        if figure is None:
+            return
         anchor, heading = self._enter("Figure", name, caption, after)
         png = _png(figure, " ".join(self._labels))
         file = f"figures/{self._notebook.number}_{name}.png"
@@ -190,6 +194,7 @@ class Chapter:
         shown: pd.DataFrame | None = None,
         after: str = "",
         folded: bool = False,
+        hide_empty: bool = False,
     ) -> None:
         """Show a table, and write `data` as the table `name`.
 
@@ -198,6 +203,8 @@ class Chapter:
         """
         self.write(name, data)
         rows = data if shown is None else shown
+        if hide_empty and rows.empty:
+            return
         formats = {}
         if columns is not None:
             formats = {v[0]: v[1] for v in columns.values() if isinstance(v, tuple)}

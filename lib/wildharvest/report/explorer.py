@@ -1,4 +1,4 @@
-"""The front page's explorer: one self-contained fragment of HTML over precomputed safe rates.
+"""The explorer of the published model: one self-contained fragment of HTML over precomputed safe rates.
 
 Results are formatted here, as in the rest of the report. The script looks them up and draws them.
 """

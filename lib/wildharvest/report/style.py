@@ -105,13 +105,21 @@ def panels(
 
 
 def wrapped(
-    titles: Iterable[str], *, x: str = "", y: str = "", height: float = 2.1, sharey: bool = True
+    titles: Iterable[str],
+    *,
+    x: str = "",
+    y: str = "",
+    height: float = 2.1,
+    sharey: bool = True,
+    sharex: bool = True,
 ) -> tuple[Figure, list[Any]]:
     """A titled panel for each of any number of things, four to a row."""
     titles = list(titles)
     across = min(len(titles), 4)
     rows = [""] * -(-len(titles) // across)
-    figure, grid = panels(rows, [""] * across, x=x, y=y, height=height, sharey=sharey)
+    figure, grid = panels(
+        rows, [""] * across, x=x, y=y, height=height, sharex=sharex, sharey=sharey
+    )
     axes = list(grid.flat)
     for ax, title in zip(axes, titles, strict=False):
         ax.set_title(textwrap.fill(title, 110 // across))

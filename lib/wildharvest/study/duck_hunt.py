@@ -66,6 +66,18 @@ def _takes(study: Study, estimates: pd.DataFrame) -> Iterator[tuple[str, Survey]
         yield species, Survey(values, pd.DataFrame(cv, values.index, values.columns))
 
 
+def _seasons(study: Study) -> dict[str, pd.DataFrame]:
+    """The seasons and shares of a `Hunt`. Those of Victoria say nothing of another subregion."""
+    if _victoria(study) != study.settings.harvest.subregion:
+        return {}
+    seasons = study.table("victorian_harvest").set_index("year")
+    shares = study.table("harvest_shares").pivot(index="year", columns="species", values="share")
+    tables = {"seasons": seasons.rename(columns={"total_harvest": "take"}), "shares": shares}
+    return {
+        name: table.astype(float).rename(lambda year: year - 1) for name, table in tables.items()
+    }
+
+
 def duck_hunt(study: Study) -> Hunt:
     study.check()
     settings, rules = study.settings, study.settings.rules
@@ -119,4 +131,6 @@ def duck_hunt(study: Study) -> Hunt:
         ),
         labels=[provenance.spei_label(monthly)],
         limits=[provenance.spei_limit(monthly), provenance.counts_limit(counts)],
+        season_lag=1,
+        **_seasons(study),
     )

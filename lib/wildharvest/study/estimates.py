@@ -2,12 +2,18 @@
 
 import math
 import re
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
 from pathlib import Path
 
+import numpy as np
+import pandas as pd
+
+from wildharvest.core.management import cv_from_limits
 from wildharvest.errors import InputError
+from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.tables import read_table
+from wildharvest.inputs.tables import name_rows, read_table
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.opening import Study
 
@@ -19,8 +25,13 @@ _SCHEMA = Schema(
         *(_SHIPPED.column(name) for name in ("species", "estimate", "lower", "upper")),
         *(replace(_SHIPPED.column(name), optional=True) for name in ("region", "year")),
         Column("cv", "share", ("survey cv",), optional=True, minimum=0, maximum=1),
+        replace(
+            _SHIPPED.column("lower"), name="se", synonyms=("standard error",), mostly_whole=False
+        ),
     ),
 )
+_NUMBERS = ("estimate", "cv", "lower", "upper", "se")
+_NEARLY = 0.65  # the likeness of two names at which one is taken for a slip
 
 
 @dataclass(frozen=True)
@@ -32,15 +43,42 @@ class Estimate:
     birds: float
     cv: float
     limits: tuple[float, float] | None
+    year: int | None = None
+
+    @property
+    def precision(self) -> float:
+        """The CV, however it was given."""
+        cv = self.cv if self.limits is None else cv_from_limits(*self.limits)
+        if cv > 1:
+            raise InputError(
+                f"{self.place}: the limits imply a CV of {cv:.0%}, and the most allowed is 100%. "
+                "Check that they are 95% limits, in the estimate's unit."
+            )
+        return cv
+
+
+@dataclass(frozen=True)
+class Estimates:
+    found: list[Estimate]
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
 
 def _checked(
-    place: str, species: str, birds: float, cv: float, lower: float, upper: float
+    place: str, species: str, birds: float, cv: float, lower: float, upper: float, se: float
 ) -> Estimate:
     """Values that were not given are NaN."""
     has_limits = not (math.isnan(lower) or math.isnan(upper))
     if math.isnan(cv) and not has_limits:
-        raise InputError(f"{place}: has no precision. Give a cv, or both lower and upper.")
+        cv = se / birds
+        if math.isnan(cv):
+            raise InputError(
+                f"{place}: has no precision. Give a cv, an se, or both lower and upper."
+            )
+        if cv > 1:
+            raise InputError(
+                f"{place}: the se is above the estimate. Check that they share a unit."
+            )
     if has_limits and not 0 < lower <= birds <= upper:
         raise InputError(
             f"{place}: the limits {lower:,.0f} and {upper:,.0f} must be above 0, and lie below and "
@@ -50,13 +88,18 @@ def _checked(
 
 
 def typed_estimate(study: Study, *, species: str | None, **typed: str | None) -> Estimate:
-    """From the text of --species, --estimate, --cv, --lower and --upper."""
+    """From the text of --species, --estimate, --cv, --se, --lower and --upper."""
+    typed = {"se": None} | typed
     if species is None or typed["estimate"] is None:
         raise InputError(
             "Give --species, --estimate and --cv (or --lower and --upper), or a table with --surveys."
         )
     if typed["cv"] is not None and (typed["lower"], typed["upper"]) != (None, None):
         raise InputError("--cv: give this, or --lower and --upper, but not both.")
+    if typed["se"] is not None and any(
+        typed[name] is not None for name in ("cv", "lower", "upper")
+    ):
+        raise InputError("--se: give this, or --cv, or --lower and --upper, but only one of them.")
     values, problems = {}, []
     for name, text in typed.items():
         values[name] = math.nan if text is None else _number(text, is_share=name == "cv")
@@ -64,7 +107,9 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
             continue
         if name == "cv" and not 0 <= values[name] <= 1:
             problems.append(f"--cv {text}: is not a share from 0 to 1. Write 20% as 0.2 or 20%.")
-        elif name != "cv" and not (1 <= values[name] <= _MOST_BIRDS):
+        elif name == "se" and not values[name] >= 0:
+            problems.append(f"--se {text}: is not a standard error. Write it like 45000.")
+        elif name not in ("cv", "se") and not (1 <= values[name] <= _MOST_BIRDS):
             problems.append(
                 f"--{name} {text}: is not a number of birds from 1 to {_MOST_BIRDS:,.0f}. "
                 "Write it like 464800."
@@ -75,7 +120,7 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
         problems += [f"--{problem}" for problem in error.problems]
     if problems:
         raise InputError(*problems)
-    numbers = (values[name] for name in ("estimate", "cv", "lower", "upper"))
+    numbers = (values[name] for name in _NUMBERS)
     return _checked("--estimate", species, *numbers)
 
 
@@ -91,19 +136,40 @@ def _number(text: str, *, is_share: bool) -> float:
         return math.nan
 
 
-def read_estimates(path: Path, study: Study) -> tuple[list[Estimate], list[str]]:
-    """Each modelled species' latest estimate for the tested subregion, and notes on the rest."""
+def _near_misses(path: Path, table: pd.DataFrame, study: Study, place: str) -> list[str]:
+    """Rows that would be passed over only because of a slip in the region's name."""
+    names, code = study.names, study.settings.harvest.subregion
+    own = [fold(s) for s in names.spellings("subregion") if names.resolve("subregion", s) == code]
+    return [
+        f"{path}, {name_rows(list(rows.index))}: the region {quote(str(name))} is nearly "
+        f"{quote(place)}. Correct it, or give another region a clearly different name."
+        for name, rows in table.groupby("region", sort=False)
+        if name
+        and names.resolve("subregion", str(name)) is None
+        and get_close_matches(fold(str(name)), own, cutoff=_NEARLY)
+    ]
+
+
+def read_surveys(
+    path: Path, study: Study, *, year: int | None = None, allow_older: bool = False
+) -> Estimates:
+    """Each modelled species' estimate for the hunted place, from the latest year or up to `year`.
+
+    A species that was not surveyed in that year is refused, unless `allow_older` is set.
+    """
     settings = study.settings
     table = read_table(path, _SCHEMA, study.names)
     place = settings.subregions[settings.harvest.subregion].name
-    local = table[table["region"].isin(["", place])]
-    notes = [
-        f"Rows for {name} are not used."
-        for name in table["region"].unique()
-        if name not in ("", place)
-    ]
-    estimates, problems = [], []
-    for species, rows in local.groupby("species", sort=False):
+    if problems := _near_misses(path, table, study, place):
+        raise InputError(*problems)
+    if year is not None:
+        table = table[~(table["year"] > year)]
+        table = table.assign(year=year) if table["year"].isna().all() else table
+    is_local = table["region"].isin(["", place])
+    notes = [f"Rows for {name} are not used." for name in table.loc[~is_local, "region"].unique()]
+    wanted = year or table.loc[is_local & table["species"].isin(settings.species), "year"].max()
+    estimates, warnings = [], []
+    for species, rows in table[is_local].groupby("species", sort=False):
         if species not in settings.species:
             notes.append(f"{species} is not modelled, so it gets no quota.")
             continue
@@ -113,12 +179,33 @@ def read_estimates(path: Path, study: Study) -> tuple[list[Estimate], list[str]]
             problems.append(f"{where}: each could be the latest survey of {species}. Keep one.")
             continue
         row = latest.iloc[0]
-        if not math.isnan(row["year"]):
-            notes.append(f"The survey of {species} is that of {row['year']:.0f}.")
+        dated = None if math.isnan(row["year"]) else int(row["year"])
+        if dated and dated < wanted and not allow_older:
+            problems.append(
+                f"{where}: the latest survey of {species} is of {dated}, and not {wanted:.0f}. Add "
+                "the newer one, delete the row, or accept it with --allow-older."
+            )
+            continue
+        if dated:
+            notes.append(f"The survey of {species} is that of {dated}.")
+        if dated and dated < (newest := np.fmax(wanted, table["year"].max())):
+            warnings.append(
+                f"The table reaches {newest:.0f}, but the latest survey of {species} in {place} is "
+                f"that of {dated}. The quota is set from that older survey."
+            )
         try:
-            estimates.append(_checked(where, species, *row[["estimate", "cv", "lower", "upper"]]))
+            estimates.append(replace(_checked(where, species, *row[list(_NUMBERS)]), year=dated))
         except InputError as error:
             problems += error.problems
     if problems or not estimates:
-        raise InputError(*problems or [f"{path}: has no modelled species in {place}. Add a row."])
-    return estimates, notes
+        when = f" up to {year}" if year else ""
+        raise InputError(
+            *problems or [f"{path}: has no modelled species in {place}{when}. Add a row."]
+        )
+    return Estimates(estimates, notes, warnings)
+
+
+def read_estimates(path: Path, study: Study) -> tuple[list[Estimate], list[str]]:
+    """Each modelled species' latest estimate for the tested subregion, and notes on the rest."""
+    read = read_surveys(path, study, allow_older=True)
+    return read.found, read.notes + read.warnings

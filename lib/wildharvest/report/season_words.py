@@ -1,0 +1,255 @@
+"""The season's advice in words, for the command, the chapter, the brief and the front page.
+
+`quotas` has the rows of `quotas.quota_table`, and `season` is the row of `Season.summary`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.quotas import FAR
+from wildharvest.assessment.regulations import FEWEST_SEASONS
+from wildharvest.report.assessment_words import chance, rate, whole
+from wildharvest.report.words import counted, each, listing, number, percent, rounded, span
+
+Row = Mapping[str, Any]
+TERMS = {
+    "daily_bag": "bag limit",
+    "season_days": "season length",
+    "licence_holders": "licences",
+    "abundance": "abundance",
+}
+REAL_SEASON_LIMITS = (
+    "These shares may overstate the toll: animals are born, or arrive from elsewhere, between the "
+    "survey and the season. They may understate it, as they leave out animals that are hit and lost. "
+    "The rule’s rate follows from a floor and a tolerance that are value judgements. A take above "
+    "it does not show that the population fell, and one below it does not show that it was safe."
+)
+NOTICE = "This is advice from a model, and not a decision or an official quota."
+
+
+def _column(quotas: pd.DataFrame, name: str) -> pd.Series:
+    return quotas.set_index("species")[name]
+
+
+def far_outside(quotas: pd.DataFrame) -> list[str]:
+    """A warning for each estimate that is unlike any fitted year."""
+    is_low = quotas["estimate"] < quotas["lowest_fitted"] / FAR
+    is_high = quotas["estimate"] > quotas["highest_fitted"] * FAR
+    return [
+        f"The estimate of {row.species}, {number(row.estimate)}, is far "
+        f"{'below' if row.estimate < row.lowest_fitted else 'above'} the fitted range of "
+        f"{rounded(row.lowest_fitted)} to {rounded(row.highest_fitted)}. Check the number and the "
+        "area that it covers. The model has not been tested at such a level."
+        for row in quotas[is_low | is_high].itertuples()
+    ]
+
+
+def why_rate(quota: Row, hunt: Hunt) -> str:
+    """Why this season's rate is not the full one; empty if it is."""
+    level, settings = quota["estimate"] / quota["usual_level"], hunt.settings
+    if pd.isna(quota["full_rate"]):
+        return "Even a closed season has more than the tolerated risk, so there is no quota."
+    standing = f"The estimate is {percent(round(level, 3))} of the usual level"
+    if level <= settings.taper_closure:
+        return f"{standing}, and the season closes at {percent(settings.taper_closure)}."
+    reasons = []
+    if level < settings.taper_trigger:
+        reasons.append(f"{standing}, so the full rate of {rate(quota['full_rate'])} is tapered.")
+    if quota["is_lowered"]:
+        reasons.append("The rate is lowered, as it would add too much to the chance of a low.")
+    return " ".join(reasons)
+
+
+def basis(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    """Which survey the advice is for, and what is known of that year."""
+    text = f"The advice is for the season after the survey of {span(quotas['year'], str)}."
+    if len(fitted := quotas.loc[~quotas["is_surveyed"], "species"]) and hunt.has_scale:
+        text += f" That year has no estimate of {listing(fitted)}, so the fitted number stands in."
+    if all(population.driver is None for population in hunt.populations.values()):
+        return text
+    if quotas["driver"].isna().any():
+        return f"{text} That year’s {hunt.driver_name} is not in the data, so it is left uncertain."
+    level = span(quotas["driver"], lambda z: number(z, 1))
+    return f"{text} That year’s {hunt.driver_name} stood {level} SD from its mean."
+
+
+def quotas_found(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    if quotas.empty:
+        return "No fit converged, so there is no advice."
+    said = [f"This season’s rate is {each(_column(quotas, 'harvest_rate'), rate)}."]
+    numbers = _column(quotas, "quota")
+    if numbers.notna().any():
+        said.append(f"In {hunt.animals}, that is {each(numbers.dropna(), number)}.")
+    if numbers.isna().any():
+        said.append(
+            f"The counts of {listing(numbers.index[numbers.isna()])} are only an index, so no number "
+            f"of {hunt.animals} is advised. An estimate of abundance, or the harvests, would give one."
+        )
+    return " ".join(said)
+
+
+def low_chances(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    hunted, closed = (span(quotas[f"low_5_{name}"], chance) for name in ("hunted", "closed"))
+    return (
+        f"The chance of falling below {percent(hunt.settings.low_level)} of the usual level within "
+        f"five years is {hunted} with the hunt, and {closed} without it."
+    )
+
+
+def driver_matters(conditions: pd.DataFrame, hunt: Hunt) -> str:
+    """From the rows of `quotas.by_conditions`."""
+    if conditions.empty or conditions["driver"].isna().all():
+        return ""
+    cases = conditions.groupby(["species", "estimate"])
+    swing = (cases["low_5_hunted"].max() - cases["low_5_hunted"].min()).max()
+    return (
+        f"At a given estimate, the {hunt.driver_name} moves the chance of a low within five years by "
+        f"up to {number(100 * swing, 1)} points. It changes the rate in "
+        f"{(cases['harvest_rate'].nunique() > 1).sum()} of the {cases.ngroups} cases tried."
+    )
+
+
+def total(season: Row, hunt: Hunt) -> str:
+    if pd.isna(season["total_quota"]):
+        return (
+            f"A season’s total needs a quota in {hunt.animals} for each species, so there is none."
+        )
+    name = season["limiting_species"]
+    if not season["total_quota"]:
+        return f"The season should stay closed, as no {name} can be spared."
+    text = f"The season’s total is {number(season['total_quota'])} {hunt.animals}"
+    if pd.isna(season["total_if_closed"]):
+        return f"{text}."
+    return f"{text}, for all game species together. {name} reaches its own quota first."
+
+
+def closure(season: Row, hunt: Hunt) -> str:
+    if pd.isna(season.get("total_if_closed")):
+        return ""
+    name, mistaken = season["limiting_species"], hunt.settings.regulations.mistaken_shots
+    assumed = f"We assume that a closed species is still shot {percent(mistaken)} as often."
+    if season["limiting_if_closed"] != name:
+        if season["total_if_closed"] <= season["total_quota"]:
+            assumed = f"That is no gain, since hunters would take more of the others. {assumed}"
+        return (
+            f"Closing {name} would allow {number(season['total_if_closed'])}, of which "
+            f"{number(season['mistaken_take'])} would be {name} shot by mistake. "
+            f"{season['limiting_if_closed']} would then set the limit. {assumed}"
+        )
+    return (
+        f"Closing {name} would allow {number(season['total_if_closed'])}, as those shot by mistake "
+        f"would still fill its quota. The other species alone could bear a total of "
+        f"{number(season['total_by_others'])}, in which {number(season['mistaken_take_by_others'])} "
+        f"{name} would be shot. {assumed}"
+    )
+
+
+def _pair(season: Row, prefix: str = "") -> str:
+    days = counted(int(season[f"{prefix}season_days"]), "day")
+    return f"a daily bag of {number(season[f'{prefix}daily_bag'])} for {days}"
+
+
+def package(season: Row) -> str:
+    if pd.isna(season["total_quota"]):
+        return ""
+    if season["seasons_fitted"] < FEWEST_SEASONS:
+        return (
+            f"No bag limit can be advised. That needs {FEWEST_SEASONS} undisrupted seasons with a "
+            f"known bag limit, length and take, and the data have {season['seasons_fitted']}."
+        )
+    if not season["total_quota"]:
+        return "No bag limit keeps within a closed season."
+    within = f"the chance of exceeding the total within {percent(season['tolerance'])}"
+    if pd.isna(season["daily_bag"]):
+        return (
+            f"No package that we tried keeps {within}. Even {_pair(season, 'least_')} has a chance "
+            f"of {whole(season['least_chance_over_quota'])}. Holding to the total would take other "
+            "means, such as fewer permits."
+        )
+    text = (
+        f"The most liberal package that keeps {within} is {_pair(season)}, with a median take of "
+        f"{rounded(season['median_take'])}."
+    )
+    if season["is_outside_seen"]:
+        text += " It lies outside the seasons fitted, so that take is an extrapolation."
+    return text
+
+
+def elasticities(table: pd.DataFrame) -> str:
+    """How much of the link from regulations to take is still the prior's."""
+    if table.empty:
+        return ""
+    unknown = table.loc[~table["is_informed"].astype(bool), "term"].map(TERMS)
+    fitted = f"The link from regulations to take is fitted to {table['seasons'].iloc[0]} seasons"
+    if unknown.empty:
+        return f"{fitted}, which inform every elasticity."
+    return (
+        f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly prior."
+    )
+
+
+def other_packages(table: pd.DataFrame) -> str:
+    """From the rows of `comparisons.other_packages`."""
+    rows = table.to_dict("records")
+    found = {
+        f"{row['elasticity']:g}": "none" if pd.isna(row["daily_bag"]) else _pair(row)
+        for row in rows
+    }
+    listed = "; ".join(f"{pair} at {mean}" for mean, pair in found.items())
+    return listed and f"By the prior mean of the elasticities, the package is {listed}."
+
+
+def other_totals(table: pd.DataFrame) -> str:
+    """From the rows of `comparisons.other_totals`."""
+    if table.empty:
+        return ""
+    text = f"With one assumption changed at a time, the total is {span(table['total_quota'], rounded)}."
+    if (limiting := table["limiting_species"]).nunique() > 1:
+        text += (
+            f" The limiting species is not certain: {listing(limiting.unique())} each take a turn."
+        )
+    return text
+
+
+def real_seasons(table: pd.DataFrame) -> list[str]:
+    """From the rows of `comparisons.real_seasons`. It states figures, and draws no conclusion."""
+    if table.empty:
+        return ["No take is on record, so there is no season to set beside the advice."]
+    firm = table[table["is_take_reported"] & table["is_surveyed"]]
+    said = []
+    if len(firm):
+        rows = firm[firm["season"] == firm["season"].max()]
+        said.append(
+            f"In {rows['season'].iloc[0]}, the latest season with both a survey and reported takes, "
+            f"the take was this share of the estimate: {each(_column(rows, 'share_taken'), whole)}. "
+            f"The rule would have allowed "
+            f"{each(_column(rows, 'advised_take') / _column(rows, 'abundance'), rate)}."
+        )
+    over = (table["take"] > table["advised_take"]).sum()
+    return [
+        *said,
+        f"Of {counted(len(table), 'take')} by species and season, {over} exceed the rule’s. "
+        f"{len(table) - len(firm)} of all those rest on a fitted abundance or an assumed share.",
+    ]
+
+
+def assumptions(hunt: Hunt) -> list[str]:
+    """What a reader of the quota alone needs to know."""
+    populations, policy = hunt.populations.values(), hunt.policy
+    losses = span((100 * one.crippling_loss for one in populations), number)
+    lines = [
+        f"For each 100 {hunt.animals} bagged, {losses} more are hit and lost.",
+        "The rate rests on priors, above all that of the growth rate, which are assumptions. Chapter "
+        "16 of the report shows what the data taught, and how far the rate moves with each.",
+        "Later surveys are as precise as this one, and are made every "
+        f"{'year' if policy.survey_interval == 1 else f'{policy.survey_interval} years'}.",
+    ]
+    if any(not one.is_hunted.all() for one in populations):
+        lines.append(
+            f"{hunt.animals.capitalize()} from other regions refill the hunted ones, at an assumed "
+            "rate. With fewer of them the rate would be lower."
+        )
+    return lines
