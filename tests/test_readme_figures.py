@@ -1,4 +1,4 @@
-"""The README's safe rates are those of the report.
+"""The rates in the README and the manual are those of the report.
 
 A quick report has too few replicates to tell a wrong figure from chance. So both are tied to the
 same simulation: the built table exactly, at its own replicates, and the README within Monte Carlo
@@ -6,6 +6,7 @@ error, at the full number.
 """
 
 import re
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -13,14 +14,19 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import load_study
+from wildharvest.assessment import fit
+from wildharvest.assessment.futures import futures
+from wildharvest.assessment.rates import search
 from wildharvest.core.rules import proportional
 from wildharvest.ducks.parameters import uncertain_parameters
 from wildharvest.ducks.safe_rates import floors, management
 from wildharvest.ducks.trials import Case, Trial, other_forms
+from wildharvest.study.duck_hunt import duck_hunt
 from wildharvest.study.scenarios import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 README = (ROOT / "README.md").read_text(encoding="utf-8")
+RULES = (ROOT / "docs/harvest-rules.md").read_text(encoding="utf-8")
 CASES = {
     "Baseline": "baseline",
     "With uncertain parameters": "uncertain_parameters",
@@ -28,18 +34,19 @@ CASES = {
 }
 
 
-def readme_rates():
-    """Whole per cents, by case and species."""
-    table = re.search(r"^\| Safe rate \|.*?\n\n", README, re.M | re.S)[0].strip()
+def per_cents(text, corner):
+    """A table's cells, by the label of their row and by species."""
+    table = re.search(rf"^\| {corner} \|.*?\n\n", text, re.M | re.S)[0].strip()
     (_, *species), _, *rows = (re.findall(r"\|\s*([^|]+?)\s*(?=\|)", x) for x in table.splitlines())
     return {
-        (CASES[label], name): int(cell.removesuffix("%"))
+        (label, name): float(cell.removesuffix("%"))
         for label, *cells in rows
         for name, cell in zip(species, cells, strict=True)
     }
 
 
-RATES = readme_rates()
+RATES = {(CASES[k], name): int(v) for (k, name), v in per_cents(RULES, "Safe rate").items()}
+ADVISED = per_cents(README, "Share of the estimate")
 
 
 def risks(study, case, species, points):
@@ -59,8 +66,10 @@ def quick_study():
     return load_study(ROOT, quick=True)
 
 
-def test_the_readme_covers_every_species_and_states_the_settings(study):
-    settings, prose = study.settings, " ".join(README.split())
+@pytest.mark.parametrize("text", [README, RULES], ids=["README", "manual"])
+def test_the_tables_cover_every_species_and_state_the_settings(study, text):
+    settings, prose = study.settings, " ".join(text.split())
+    assert {name for _, name in ADVISED} == set(settings.species)
     rules, years = settings.rules, settings.simulation.years
     assert set(RATES) == {(case, name) for case in CASES.values() for name in settings.species}
     assert f"at most a {rules.risk_tolerance:.0%} chance, in {years} years" in prose
@@ -69,7 +78,7 @@ def test_the_readme_covers_every_species_and_states_the_settings(study):
 
 
 @pytest.mark.parametrize(("case", "species"), RATES)
-def test_the_readmes_rate_is_safe_and_a_point_more_is_not(study, case, species):
+def test_the_manuals_rate_is_safe_and_a_point_more_is_not(study, case, species):
     tolerance, point = study.settings.rules.risk_tolerance, RATES[case, species]
     error = np.sqrt(tolerance * (1 - tolerance) / study.settings.simulation.replicates)
     at, above = risks(study, case, species, [point, point + 1])
@@ -85,3 +94,17 @@ def test_the_built_table_comes_from_the_same_simulation(quick_report, quick_stud
     at, above = risks(quick_study, case, species, [point, point + 1])
     assert at == pytest.approx(row["risk"])
     assert at <= quick_study.settings.rules.risk_tolerance < above
+
+
+@pytest.mark.parametrize("species", sorted({name for _, name in ADVISED}))
+def test_the_readmes_recommended_rates_are_the_fitted_models(study, species):
+    hunt = duck_hunt(study)
+    world = futures(fit(hunt.populations[species], hunt.settings, seed=hunt.seed), hunt.policy)
+    sealed = replace(world.parameters, dispersal=0 * world.parameters.dispersal)
+    worlds = {"Recommended": world}
+    worlds["If no birds fly in from other states"] = replace(world, parameters=sealed)
+    for label, one in worlds.items():
+        found = search(one, hunt.policy.survey_cv)
+        assert ADVISED[label, species] / 100 == pytest.approx(
+            found.harvest_rate, abs=Z * found.mc_error
+        )

@@ -37,8 +37,8 @@ class Headline:
             f"We recommend that hunters in {hunt.place} take at most this share of the estimated "
             f"population each year: {each(assessment_words.recommended(self.advised))}. With other "
             f"assumptions it runs from {span(self.read('rate_variants')['harvest_rate'], rate)}. "
-            f"The share shrinks below {percent(hunt.settings.taper_trigger)} of the usual numbers, "
-            f"and the season closes at {percent(hunt.settings.taper_closure)}."
+            f"The share shrinks once numbers fall below {percent(hunt.settings.taper_trigger)} of their "
+            f"usual level, and the season closes at {percent(hunt.settings.taper_closure)}."
         )
 
     def season(self) -> str:
@@ -53,7 +53,8 @@ class Headline:
         totals = span(self.read("other_totals")["total_quota"], rounded)
         return (
             f"{after}, that comes to a season of about {rounded(season['total_quota'])} {hunt.animals} "
-            f"in all ({totals} with other assumptions). {season_words.package(season)}"
+            f"in all ({totals} with other assumptions). {season_words.package(season)} "
+            f"{season_words.other_packages(self.read('other_packages'))}"
         )
 
     def risk(self) -> str:
@@ -70,7 +71,7 @@ class Headline:
         rows = parameters[parameters["parameter"].isin(_DECIDING)]
         assumed = rows.loc[~rows["is_informed"].astype(bool), "parameter"].map(_DECIDING).unique()
         said = [
-            f"It rests on a model fitted to the counts, which passes "
+            f"The advice comes from a model fitted to the counts, which passes "
             f"{(checks['verdict'] == PASSED).sum()} of its {len(checks)} checks."
         ]
         if len(assumed):

@@ -165,9 +165,10 @@ def package(season: Row) -> str:
     within = f"the chance of exceeding the total within {percent(season['tolerance'])}"
     if pd.isna(season["daily_bag"]):
         return (
-            f"No package that we tried keeps {within}. Even {_pair(season, 'least_')} has a chance "
-            f"of {whole(season['least_chance_over_quota'])}. Holding to the total would take other "
-            "means, such as fewer permits."
+            f"No package of bag limit and days that we tried keeps {within}. "
+            f"Even {_pair(season, 'least_')} has a chance "
+            f"of {whole(season['least_chance_over_quota'])}. That rests on how hunters are "
+            "assumed to respond to such limits."
         )
     text = (
         f"The most liberal package that keeps {within} is {_pair(season)}, with a median take of "
@@ -192,14 +193,13 @@ def elasticities(table: pd.DataFrame) -> str:
 
 
 def other_packages(table: pd.DataFrame) -> str:
-    """From the rows of `comparisons.other_packages`."""
-    rows = table.to_dict("records")
-    found = {
-        f"{row['elasticity']:g}": "none" if pd.isna(row["daily_bag"]) else _pair(row)
-        for row in rows
-    }
-    listed = "; ".join(f"{pair} at {mean}" for mean, pair in found.items())
-    return listed and f"By the prior mean of the elasticities, the package is {listed}."
+    """From the rows of `comparisons.other_packages`, which run from the weakest response up."""
+    found = [
+        "no package" if pd.isna(r["daily_bag"]) else _pair(r) for r in table.to_dict("records")
+    ]
+    if len(set(found)) < 2:
+        return "A weaker or stronger response of hunters gives the same answer." if found else ""
+    return f"If hunters respond less, the answer is {found[0]}; if more, {found[-1]}."
 
 
 def other_totals(table: pd.DataFrame) -> str:

@@ -57,7 +57,7 @@
     const best = options.findLast((one) => one.chance <= data.tolerance);
     const within = `the chance of exceeding it within ${percent(data.tolerance, 0)}`;
     if (!best) {
-      return `No package that we tried keeps ${within}. Even ${options[0].pair} has a chance of ${percent(options[0].chance, 0)}.`;
+      return `No package of bag limit and days that we tried keeps ${within}. Even ${options[0].pair} has a chance of ${percent(options[0].chance, 0)}.`;
     }
     const doubt = best.isOutside ? " It lies outside the seasons fitted." : "";
     return `The most liberal package that keeps ${within} is ${best.pair}.${doubt}`;
