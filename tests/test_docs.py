@@ -12,6 +12,7 @@ from nbformat.v4 import new_code_cell
 from tiny_study import ROOT, run_command, write_notebook
 from wildharvest import load_study
 from wildharvest.cli import _parser
+from wildharvest.study import own_tables
 from wildharvest.study.models import SCHEMAS
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -41,14 +42,19 @@ def test_every_link_and_anchor_resolves():
 
 
 def test_every_table_and_column_is_described():
-    for name, schema in SCHEMAS.items():
+    for name, schema in (SCHEMAS | own_tables.SCHEMAS).items():
         pages = [text for page, text in TEXT.items() if page.parent.name == "docs" and name in text]
         words = set(re.findall(r"\w+", " ".join(pages)))
         assert {column.name for column in schema.columns} <= words, name
 
 
 def test_every_command_parses_and_its_settings_exist():
-    lines = [line for page in PAGES for code in blocks(page, "sh") for line in code.splitlines()]
+    lines = [
+        line
+        for page in PAGES
+        for code in blocks(page, "sh")
+        for line in code.replace("\\\n", "").splitlines()
+    ]
     commands = [part for line in lines for part in line.split(" && ") if part.startswith("wildh")]
     assert commands
     for command in commands:

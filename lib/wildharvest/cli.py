@@ -3,6 +3,7 @@
 import argparse
 import errno
 import io
+import math
 import os
 import sys
 from collections.abc import Sequence
@@ -42,6 +43,45 @@ def _deviations(text: str) -> float:
         if abs(float(text)) <= 5:
             return float(text)
     raise argparse.ArgumentTypeError(f"{text!r} is not a number of SDs from -5 to 5")
+
+
+def _finite(text: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.3")
+
+
+def _growth(text: str) -> tuple[str, float]:
+    species, _, rate = text.rpartition("=")
+    return species.strip(), _finite(rate)
+
+
+def _init_options(init: argparse.ArgumentParser) -> None:
+    add = init.add_argument
+    add("folder", type=_path, metavar="DIR")
+    add("--counts", type=_path, metavar="FILE", help="a year and a number in each row, at least")
+    add("--drivers", type=_path, metavar="FILE", help="rain, water or the like, by year or month")
+    add("--harvests", type=_path, metavar="FILE", help="animals taken after each year's count")
+    add(
+        "--region",
+        action="append",
+        metavar="NAME",
+        help="a hunted one (default: all); may be repeated",
+    )
+    add(
+        "--growth-rate",
+        type=_growth,
+        action="append",
+        metavar="[SPECIES=]R",
+        help="the largest yearly growth of log numbers; may be repeated",
+    )
+    add("--adult-survival", type=_finite, metavar="S", help="without hunting; in place of that")
+    add("--first-breeding", type=_finite, metavar="AGE", help="in years; with --adult-survival")
+    add("--title", metavar="TEXT", help="of the report")
+    add("--place", metavar="TEXT", help="the name of the hunted area")
+    add("--animals", metavar="WORD", help="the word for them, such as ducks")
+    add("--survey-month", type=int, metavar="M", help="1 to 12; needed for a monthly driver")
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -104,7 +144,7 @@ def _parser() -> argparse.ArgumentParser:
     command("check", "studies", "Read every input and setting, and say what was understood.", work)
     quota = command("quota", "quota", "Advise next season's quota from a survey.", threads)
     quota.add_argument("--species", metavar="NAME")
-    quota.add_argument("--estimate", metavar="N", help="birds in the hunted subregion")
+    quota.add_argument("--estimate", metavar="N", help="animals in the hunted area")
     quota.add_argument("--cv", metavar="X", help="the estimate's CV, such as 0.2")
     quota.add_argument("--se", metavar="N", help="its standard error, in place of --cv")
     quota.add_argument("--lower", metavar="N", help="with --upper, 95%% limits in place of --cv")
@@ -133,8 +173,20 @@ def _parser() -> argparse.ArgumentParser:
         help="what the floor is a share of (default: unharvested)",
     )
     quota.add_argument("--json", action="store_true", help="print JSON")
-    init = command("init", "folders", "Make a new study, with the shipped notebooks and data.")
-    init.add_argument("folder", type=_path, metavar="DIR")
+    _init_options(
+        command(
+            "init", "init", "Make a new study: of your own animals, or a copy of the shipped one."
+        )
+    )
+    compare = command("compare", "reports", "Say what changed between two built reports.")
+    for name in ("old", "new"):
+        compare.add_argument(name, metavar=name.upper(), help="a report's folder, or its kept name")
+    compare.add_argument(
+        "--out", type=_path, metavar="FILE", help="the page to write (default: comparison.html)"
+    )
+    keep = command("keep", "reports", "Keep a copy of the report under a name.")
+    keep.add_argument("name", metavar="NAME", help="such as 2026")
+    keep.add_argument("--out", type=_path, metavar="DIR", help="holds report/ (default: the study)")
     spei = command(
         "import-spei", "folders", "Average an SPEI grid (NetCDF) by subregion.", download
     )

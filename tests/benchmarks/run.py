@@ -1,14 +1,16 @@
 """The benchmarks of docs/performance.md: python tests/benchmarks/run.py [NAME ...]"""
 
+import os
 import sys
 import tempfile
 from pathlib import Path
+from unittest import mock
 
 from import_spei import import_spei
 from measure import measure, wildharvest
 from simulation import against_r, one_scenario, profile, scaling
 
-from assessment import assessment, fit_scaling
+from assessment import assessment, fit_scaling, own_study
 
 
 def report(scratch):
@@ -27,10 +29,14 @@ def quick(scratch):
     print(f"The quick report, from nothing: {wildharvest('run', '--quick', '--out', scratch)}")
 
 
-def quota(_):
+def quota(scratch):
     one = ("--species", "Chestnut Teal", "--estimate", 88900, "--cv", 0.2)
-    print(f"One quota: {wildharvest('quota', *one)}")
-    print(f"Four from a table: {wildharvest('quota', '--surveys', 'data/abundance_surveys.csv')}")
+    table = ("--surveys", "data/abundance_surveys.csv")
+    wildharvest("init", study := Path(scratch, "study"))
+    with mock.patch.dict(os.environ, WILDHARVEST_STUDY=str(study)):
+        print(f"Four quotas, with no fit kept: {wildharvest('quota', *table)}")
+        print(f"One quota: {wildharvest('quota', *one)}")
+        print(f"Four from a table: {wildharvest('quota', *table)}")
 
 
 def kangaroos(_):
@@ -50,6 +56,7 @@ BENCHMARKS = {
         quick,
         assessment,
         fit_scaling,
+        own_study,
         quota,
         kangaroos,
         import_spei,

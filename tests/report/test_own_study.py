@@ -1,5 +1,7 @@
 """An analyst's study, as unlike the shipped one as it can be, through the real notebooks."""
 
+import re
+
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
@@ -93,3 +95,17 @@ def test_labels_follow_the_data(report, page):
     assert "The counts of 2024 are not used" in text
     assert "no longer the shipped ones: eaws_counts, spei_monthly" in text
     assert read_csv(report / "tables" / "scorecard.csv")["inputs"].str.contains("no longer").all()
+
+
+def test_the_front_page_names_no_chapter_that_was_not_built(report):
+    front = BeautifulSoup((report / "index.html").read_text(encoding="utf-8"), "html.parser")
+    for code in front.select("details.code"):
+        code.decompose()
+    named = set(map(int, re.findall(r"[Cc]hapter (\d+)", front.select_one("main").get_text())))
+    assert named and named <= set(range(1, 9))
+
+
+def test_the_analysts_values_are_not_called_published(page):
+    text = page.get_text()
+    assert "the chosen rates are" in text and "the chosen factors" in text
+    assert "published rates" not in text and "Published adult survival" not in text

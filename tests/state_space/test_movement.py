@@ -5,6 +5,7 @@ from scipy import stats
 
 from wildharvest import InputError
 from wildharvest.core.batches import Workers
+from wildharvest.core.likelihoods import negative_binomial
 from wildharvest.ducks.correction import applied_factors, survey_factors
 from wildharvest.state_space import movement
 
@@ -31,7 +32,7 @@ def test_densities_are_scipys():
     counts = np.array([0.0, 3, 500])
     exact = stats.nbinom.logpmf(counts, 4, 4 / 24)
     constant = stats.poisson.logpmf(counts, 1) + 1  # -log(count!)
-    assert movement._negative_binomial(counts, np.log(20), 0.5) + constant == pytest.approx(exact)
+    assert negative_binomial(counts, 4, np.log(20 / 4)) + constant == pytest.approx(exact)
 
 
 def test_overlap_runs_from_a_tenth_to_one():

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pytest
 
+from wildharvest import load_study
 from wildharvest.errors import InputError
 from wildharvest.study.names import load_names
 from wildharvest.study.settings import Settings
@@ -87,3 +88,22 @@ def test_the_official_codes_and_names_agree(reference):
     ducks = [row for row in spellings if row[0].upper() != "NIL"]
     resolved = [{names.resolve("species", spelling) for spelling in row} for row in ducks]
     assert sorted(resolved, key=min) == [{name} for name in names.known("species")]
+
+
+def test_a_users_own_species_and_subregion_can_be_left_out(tmp_path, study):
+    counts = study.table("eaws_counts").replace({"Hardhead": "Own Duck", "LEB": "OWN"})
+    counts.to_csv(tmp_path / "eaws_counts.csv", index=False)
+    species = study.settings.species["Grey Teal"].model_dump(
+        exclude={"correction_factor", "include"}
+    )
+    overrides = [f'species."Own Duck".{key}={str(value).lower()}' for key, value in species.items()]
+    overrides += [
+        'species."Own Duck".correction_factor={OWN=3}',
+        'species."Own Duck".include=false',
+    ]
+    overrides += [
+        f"subregions.OWN.{key}" for key in ("name=Mine", "coverage=0.1", "background_harvest=0")
+    ]
+    overrides += ["subregions.OWN.include=false", "subregions.LEB.include=false"]
+    notes = " ".join(load_study(study.folder, data=tmp_path, overrides=overrides).check())
+    assert "Own Duck" in notes and "Mine" in notes

@@ -66,3 +66,17 @@ def test_the_limit_of_the_counts_outlasts_a_new_year_but_not_new_counts(study):
     longer = pd.concat([counts, counts.tail(1).assign(year=2030)])
     assert "run low" in provenance.counts_limit(longer)
     assert provenance.counts_limit(counts.assign(count=counts["count"] + 1)) == ""
+
+
+@pytest.mark.parametrize(
+    ("override", "survival", "factors"),
+    [
+        ('species."Wood Duck".include=false', "published", "published"),
+        ('species."Wood Duck".adult_survival=0.9', "chosen", "published"),
+        ('species."Wood Duck".correction_factor.SA=9', "published", "chosen"),
+    ],
+)
+def test_a_changed_value_is_not_called_published(study, override, survival, factors):
+    settings = load_study(study.folder, overrides=[override]).settings
+    assert provenance.origin(settings, "adult_survival") == survival
+    assert provenance.factors_in_use(settings) == factors

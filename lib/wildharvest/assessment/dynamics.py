@@ -58,7 +58,7 @@ def advance(
     moved = np.maximum((1 - parameters.dispersal) * survivors + roaming * shares, 1e-30)
     log_moved, growth = np.log(moved), parameters.max_growth_rate
     crowding = np.expm1(growth) * np.exp(
-        parameters.density_curvature * (log_moved - log_capacities)
+        np.minimum(parameters.density_curvature * (log_moved - log_capacities), 80)
     )
     grown = log_moved + growth - np.log(1 + crowding) + parameters.driver_on_growth * driver
     return Year(grown, moved, shares, crowding)

@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wildharvest.inputs.section import Section, Share
+from wildharvest.inputs.section import Section, Share, setting
 
 _Size = Annotated[float, Field(ge=0.001, le=3)]
 _Spread = Annotated[float, Field(ge=0, le=3)]  # 0 fixes a parameter at its median
@@ -13,58 +13,71 @@ _Spread = Annotated[float, Field(ge=0, le=3)]  # 0 fixes a parameter at its medi
 class Priors(Section):
     """Medians, and the SDs of their logarithms. The driver's effects are normal about 0."""
 
-    growth_rate_sd: _Spread = 0.2
-    curvature: float = Field(default=1.0, ge=0.2, le=5)
-    curvature_sd: _Spread = 0.35
-    dispersal: float = Field(default=0.3, ge=0, lt=1)  # for a species that has none of its own
-    dispersal_sd: _Spread = 0.7  # in log odds
-    driver_on_capacity_sd: _Spread = 0.5
-    driver_on_growth_sd: _Spread = 0.15
-    driver_on_counts_sd: _Spread = 0.2
-    shared_noise: _Size = 0.1
-    local_noise: _Size = 0.1
-    habitat_drift: _Size = 0.04
-    noise_sd: _Spread = 0.7
-    local_error: _Size = 0.3  # these two are for a survey that states no errors
-    shared_error: _Size = 0.15
-    extra_local_error: _Size = 0.1  # and these come on top of stated ones
-    extra_shared_error: _Size = 0.05
-    error_sd: _Spread = 0.7
-    correction_factor_sd: _Spread = 0.7
-    capacity_sd: _Spread = 1.0
-    season_timing: float = Field(default=1.0, ge=0.1, le=10)
-    season_timing_sd: _Spread = 0.25
-    past_harvest_rate: float = Field(default=0.05, gt=0, le=0.9)  # where nothing else tells of it
-    past_harvest_sd: _Spread = 0.5
+    growth_rate_sd: _Spread = setting(0.2, "SD of the log of the growth rate")
+    curvature: float = setting(1.0, "Curvature of density dependence, θ", ge=0.2, le=5)
+    curvature_sd: _Spread = setting(0.35, "SD of the log of θ")
+    dispersal: float = setting(0.3, "Share that chooses its region afresh each year", ge=0, lt=1)
+    dispersal_sd: _Spread = setting(0.7, "SD of that share, in log odds")
+    driver_on_capacity_sd: _Spread = setting(0.5, "SD of the driver’s effect on capacity")
+    driver_on_growth_sd: _Spread = setting(0.15, "SD of the driver’s effect on growth")
+    driver_on_counts_sd: _Spread = setting(0.2, "SD of the driver’s effect on what a count finds")
+    shared_noise: _Size = setting(0.1, "Yearly noise in log abundance that regions share")
+    local_noise: _Size = setting(0.1, "Yearly noise in one region’s log abundance")
+    habitat_drift: _Size = setting(0.04, "Yearly step in the slow drift of log capacity")
+    noise_sd: _Spread = setting(0.7, "SD of the log of the noises and the drift")
+    local_error: _Size = setting(0.3, "One region’s log error, in a survey that states none")
+    shared_error: _Size = setting(0.15, "The log error that regions share, in such a survey")
+    extra_local_error: _Size = setting(0.1, "One region’s log error on top of a stated one")
+    extra_shared_error: _Size = setting(0.05, "The shared log error on top of a stated one")
+    error_sd: _Spread = setting(0.7, "SD of the log of the survey errors")
+    correction_factor_sd: _Spread = setting(0.7, "SD of the log of a given correction factor")
+    capacity_sd: _Spread = setting(1.0, "SD of log capacity, about the surveys’ mean")
+    season_timing: float = setting(
+        1.0, "Animals alive when the season opens, for each one at the survey", ge=0.1, le=10
+    )
+    season_timing_sd: _Spread = setting(0.25, "SD of the log of that ratio")
+    past_harvest_rate: float = setting(
+        0.05, "Past harvest rate, where nothing else tells of it", gt=0, le=0.9
+    )
+    past_harvest_sd: _Spread = setting(0.5, "SD of the log of a past harvest rate")
 
 
 class Regulations(Section):
     """What is assumed of hunters, and the packages to choose among."""
 
-    tolerance: float = Field(default=0.2, gt=0, lt=1)  # the accepted chance of exceeding the quota
-    mistaken_shots: Share = 0.1  # a closed species' vulnerability, as a share of an open one's
-    elasticity: float = Field(default=0.5, ge=0.25, le=0.75)  # the prior mean of each
-    take_noise: _Size = 0.2  # the prior median of the SD of the log take
-    # If empty, these are spread up to the highest on record.
-    daily_bags: list[Annotated[int, Field(ge=1, le=1000)]] = Field(default=[], max_length=30)
-    season_days: list[Annotated[int, Field(ge=1, le=366)]] = Field(default=[], max_length=30)
+    tolerance: float = setting(0.2, "Accepted chance that the take exceeds the total", gt=0, lt=1)
+    mistaken_shots: Share = setting(0.1, "How often a closed species is shot, against an open one")
+    elasticity: float = setting(0.5, "Prior mean of each elasticity of the take", ge=0.25, le=0.75)
+    take_noise: _Size = setting(0.2, "Prior median of the SD of the log take")
+    daily_bags: list[Annotated[int, Field(ge=1, le=1000)]] = setting(
+        [], "Bag limits to try; if empty, up to the highest on record", max_length=30
+    )
+    season_days: list[Annotated[int, Field(ge=1, le=366)]] = setting(
+        [], "Season lengths to try; if empty, up to the longest on record", max_length=30
+    )
 
 
 class Assessment(Section):
     quick_caps: ClassVar = {"draws": 200}
 
-    draws: int = Field(default=2000, ge=200, le=20_000)  # each is one replicate of the rule too
-    zeros: Literal["censored", "missing"] = "censored"
-    hindcast_years: int = Field(default=15, ge=1, le=100)
-    taper_trigger: float = Field(default=0.5, gt=0, le=5)  # these three: shares of the usual level
-    taper_closure: float = Field(default=0.2, ge=0, le=5)
-    low_level: float = Field(default=0.2, gt=0, le=1)
-    survey_bias_sd: Share = 0.1
-    take_cv: Share = 0.2
-    block_years: int = Field(default=10, ge=1, le=100)
-    share_cv: Share = 0.2  # of a species' share of the take
-    borrowed_share_cv: Share = 0.7  # the same, where it is a look-alike's
-    look_alikes: dict[str, str] = Field(default_factory=dict)
+    draws: int = setting(2000, "Posterior draws, each of them one replicate", ge=200, le=20_000)
+    zeros: Literal["censored", "missing"] = setting(
+        "censored", "Whether a zero means fewer than ever seen, or no survey"
+    )
+    hindcast_years: int = setting(15, "Surveys held back to test the model", ge=1, le=100)
+    taper_trigger: float = setting(
+        0.5, "Share of the usual level where the taper starts", gt=0, le=5
+    )
+    taper_closure: float = setting(
+        0.2, "Share of the usual level where the season closes", ge=0, le=5
+    )
+    low_level: float = setting(0.2, "Share of the usual level that counts as low", gt=0, le=1)
+    survey_bias_sd: Share = setting(0.1, "SD of the log of the survey’s lasting bias")
+    take_cv: Share = setting(0.2, "CV by which the take misses the quota")
+    block_years: int = setting(10, "Years in a resampled block of the driver", ge=1, le=100)
+    share_cv: Share = setting(0.2, "CV of a species’ reported share of the take")
+    borrowed_share_cv: Share = setting(0.7, "CV of an assumed share of the take")
+    look_alikes: dict[str, str] = setting({}, "For a species with no share, the one that lends it")
     priors: Priors = Priors()
     regulations: Regulations = Regulations()
 

@@ -1,4 +1,4 @@
-"""Commands that put files into a study: init, and the imports of official downloads."""
+"""Commands that put files into a study: the imports of official downloads."""
 
 import shutil
 import tempfile
@@ -10,32 +10,9 @@ from pathlib import Path
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
 from wildharvest.inputs.tables import find_table
-from wildharvest.report.files import csv_bytes, write_whole
-from wildharvest.study.folders import enclosing_study, shipped_folder
+from wildharvest.report.files import csv_bytes
+from wildharvest.study.folders import enclosing_study
 from wildharvest.study.opening import Study, load_study
-
-_GENERATED = "/report/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
-
-
-def init(arguments: Namespace) -> None:
-    folder = Path(arguments.folder)
-    if folder.exists() and not folder.is_dir():
-        raise InputError(f"{folder}: is a file. Name a new folder for the study.")
-    parts = ("notebooks", "data")
-    if taken := [f"{part}/" for part in parts if (folder / part).exists()]:
-        raise InputError(f"{folder}: already has {' and '.join(taken)}. Name a new folder.")
-
-    folder.mkdir(parents=True, exist_ok=True)
-    # Copied aside first, so that a full disk leaves no half of a study.
-    with tempfile.TemporaryDirectory(dir=folder) as staged:
-        for part in parts:
-            for source in (shipped_folder() / part).glob("[!.]*.*"):
-                write_whole(Path(staged, part, source.name), source.read_bytes())
-        for part in parts:
-            Path(staged, part).rename(folder / part)
-    if not (folder / ".gitignore").exists():
-        write_whole(folder / ".gitignore", _GENERATED.encode())
-    print(f"Made a study in {folder}. Go there, and build its report with `wildharvest run`.")
 
 
 def import_spei(arguments: Namespace) -> None:
@@ -74,6 +51,7 @@ def _import(
         data = folder if folder.is_dir() else None
         return load_study(data=data, config=arguments.config, overrides=arguments.overrides)
 
+    study().require_published_model(arguments.command)
     imported = read(source, study())
     print(*imported.facts, sep="\n")
     _replace(folder, present, {f"{n}.csv": csv_bytes(t) for n, t in imported.tables.items()})

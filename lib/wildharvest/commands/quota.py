@@ -5,16 +5,16 @@ import textwrap
 from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
-from typing import Any
 
 from wildharvest.commands import quota_fitted, quota_published
+from wildharvest.commands.quota_fitted import Data
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
 from wildharvest.report.layout import Layout
 from wildharvest.report.season_words import NOTICE
-from wildharvest.study.duck_hunt import duck_hunt
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
 from wildharvest.study.folders import enclosing_study
+from wildharvest.study.hunts import open_hunt
 from wildharvest.study.opening import Study, load_study
 
 _TYPED = ("species", "estimate", "cv", "se", "lower", "upper")
@@ -23,35 +23,18 @@ _WIDTH = 96
 
 def quota(arguments: Namespace) -> None:
     study = load_study(data=arguments.data, config=arguments.config, overrides=arguments.overrides)
+    if arguments.basis == "published":
+        study.require_published_model("--basis published")
     estimates = _estimates(arguments, study)
-    floor = quota_published.chosen_floor(study, arguments.floor)
-    workers = Workers(arguments.jobs, arguments.scheduler)
-    if arguments.basis == "published" and arguments.driver is not None:
-        raise InputError("--driver: the published model takes no account of it. Leave one out.")
-    published = quota_published.published_advice(study, estimates.found, floor, workers)
-    record: dict[str, Any] = {
+    is_fitted = arguments.basis == "fitted"
+    findings, blocks = (_fitted if is_fitted else _published)(arguments, study, estimates)
+    record: Data = {
         "notice": NOTICE,
         "basis": arguments.basis,
-        "subregion": study.settings.harvest.subregion,
-        **asdict(floor),
+        "subregion": ", ".join(study.hunted),
         "risk_tolerance": study.settings.rules.risk_tolerance,
+        **findings,
     }
-    if arguments.basis == "published":
-        place = study.settings.subregions[study.settings.harvest.subregion].name
-        record |= {
-            "advice": [quota_published.as_data(one) for one in published],
-            "warnings": [],
-            "notes": list(filter(None, map(quota_published.outside_the_model, published))),
-            "assumptions": quota_published.assumptions(study, floor),
-        }
-        blocks = [quota_published.as_text(one, place) for one in published]
-    else:
-        hunt = duck_hunt(study)
-        hunt = replace(hunt, policy=replace(hunt.policy, **asdict(floor)))
-        layout = Layout(enclosing_study() or Path.cwd())
-        advice = quota_fitted.advise(hunt, estimates.found, arguments.driver, layout)
-        record |= advice.as_data([quota_published.as_data(one) for one in published])
-        blocks = advice.as_text(record["advice"])
     record["warnings"] = estimates.warnings + record["warnings"]
     record["notes"] = estimates.notes + record["notes"] + record["warnings"]
     if arguments.json:
@@ -60,11 +43,43 @@ def quota(arguments: Namespace) -> None:
         _print(record, blocks)
 
 
+def _published(arguments: Namespace, study: Study, estimates: Estimates) -> tuple[Data, list[str]]:
+    if arguments.basis == "published" and arguments.driver is not None:
+        raise InputError("--driver: the published model takes no account of it. Leave one out.")
+    floor = quota_published.chosen_floor(study, arguments.floor)
+    workers = Workers(arguments.jobs, arguments.scheduler)
+    advice = quota_published.published_advice(study, estimates.found, floor, workers)
+    findings = asdict(floor) | {
+        "advice": list(map(quota_published.as_data, advice)),
+        "warnings": [],
+        "notes": list(filter(None, map(quota_published.outside_the_model, advice))),
+        "assumptions": quota_published.assumptions(study, floor),
+    }
+    return findings, [quota_published.as_text(one, study.place) for one in advice]
+
+
+def _fitted(arguments: Namespace, study: Study, estimates: Estimates) -> tuple[Data, list[str]]:
+    hunt = open_hunt(study)
+    published: Data = {"threshold": hunt.policy.threshold, "advice": []}
+    if not study.is_own:
+        published, _ = _published(arguments, study, estimates)
+    floor = {"reference": arguments.floor, "threshold": published["threshold"]}
+    hunt = replace(hunt, policy=replace(hunt.policy, **floor))
+    layout = Layout(enclosing_study() or Path.cwd())
+    advice = quota_fitted.advise(hunt, estimates.found, arguments.driver, layout)
+    findings = floor | advice.as_data(published["advice"])
+    return findings, advice.as_text(findings["advice"])
+
+
 def _estimates(arguments: Namespace, study: Study) -> Estimates:
+    """None are given where a study of one's own is to be advised from its latest counts."""
     typed = {name: getattr(arguments, name) for name in _TYPED}
+    given = [f"--{name}" for name, value in typed.items() if value is not None]
     if arguments.surveys is None:
+        if study.is_own and not given and arguments.year is None:
+            return Estimates([])
         return Estimates([replace(typed_estimate(study, **typed), year=arguments.year)])
-    if given := [f"--{name}" for name, value in typed.items() if value is not None]:
+    if given:
         raise InputError(f"--surveys: the table takes the place of {', '.join(given)}. Give one.")
     allow_older = arguments.allow_older or arguments.basis == "published"
     return read_surveys(
@@ -72,7 +87,7 @@ def _estimates(arguments: Namespace, study: Study) -> Estimates:
     )
 
 
-def _print(record: dict[str, Any], blocks: list[str]) -> None:
+def _print(record: Data, blocks: list[str]) -> None:
     warnings = [textwrap.fill(f"WARNING: {line}", _WIDTH) for line in record["warnings"]]
     print(NOTICE, *warnings, *blocks, sep="\n\n")
     for title in ("notes", "assumptions"):

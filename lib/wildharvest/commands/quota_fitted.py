@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -12,16 +12,23 @@ import pandas as pd
 from wildharvest.assessment.acceptance import cautions
 from wildharvest.assessment.bag import REPORTED
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.outlook import HORIZONS, Reading
+from wildharvest.assessment.outlook import HORIZONS, Reading, latest_reading
 from wildharvest.assessment.quotas import Adviser, quota_table
 from wildharvest.assessment.season import Hunters, Season
 from wildharvest.errors import InputError
 from wildharvest.report import season_words as words
 from wildharvest.report.advice import safe_rate
-from wildharvest.report.assessment_words import chance, rate, risk_defined, rule_defined, whole
+from wildharvest.report.assessment_words import (
+    amount,
+    chance,
+    rate,
+    risk_defined,
+    rule_defined,
+    whole,
+)
 from wildharvest.report.fits import checked_fits
 from wildharvest.report.layout import Layout
-from wildharvest.report.words import counted, listing, number, rounded
+from wildharvest.report.words import counted, listing, number, rounded, size
 from wildharvest.study.estimates import Estimate
 
 Data = dict[str, Any]
@@ -104,7 +111,7 @@ class Advice:
                 for row in self.season.takes.itertuples()
                 if row.basis != REPORTED
             ]
-        return [*lines, *hunt.labels]
+        return [*lines, *hunt.labels, *hunt.limits]
 
     def as_text(self, items: Sequence[Data]) -> list[str]:
         """Blocks of lines. `items` are the `advice` of `as_data`."""
@@ -146,7 +153,7 @@ class Advice:
             f"and {chance(item[f'low_{years}_closed'])} without"
             for years in HORIZONS
         )
-        low_level = rounded(hunt.settings.low_level * item["usual_level"])
+        low_level = amount(hunt.settings.low_level * item["usual_level"])
         said = [words.why_rate(item, hunt), f"Chance of fewer than {low_level} {unit}: {lows}."]
         if item["quota"] is None:
             said.append(f"The counts are only an index, so no number of {hunt.animals} is advised.")
@@ -157,7 +164,8 @@ class Advice:
                 f"{unit}, with no taper. Under the fitted model, its long-run risk is "
                 f"{chance(old['risk_under_fitted_model'])}."
             )
-        heading = f"{item['species']} in {hunt.place}: {number(item['estimate'])} {unit}"
+        name = item["species"]
+        heading = f"{name[0].upper()}{name[1:]} in {hunt.place}: {size(item['estimate'])} {unit}"
         lines = [f"  {label:<28}{value:>12}" for label, value in rows.items()]
         return "\n".join([f"{heading}, CV {item['cv']:.1%}", *lines, *_wrapped(*said)])
 
@@ -201,8 +209,11 @@ def _options_text(options: pd.DataFrame) -> str:
 def advise(
     hunt: Hunt, estimates: Sequence[Estimate], driver: float | None, layout: Layout
 ) -> Advice:
-    """There is a season's total for several species, or for the study's only one."""
-    asked = [one.species for one in estimates]
+    """There is a season's total for several species, or for the study's only one.
+
+    With no estimates, the advice is for each species' latest survey.
+    """
+    asked = [one.species for one in estimates] or list(hunt.populations)
     readings = [Reading(one.birds, one.precision, one.year, driver) for one in estimates]
     if driver is not None and hunt.populations[asked[0]].driver is None:
         raise InputError(
@@ -214,6 +225,10 @@ def advise(
     checked = checked_fits(hunt, dict.fromkeys([*others, *asked]), layout)
     for name in asked:
         checked[name].fit.require_convergence()
+    readings = readings or [
+        replace(latest_reading(checked[name].fit, hunt.policy.survey_cv), driver=driver)
+        for name in asked
+    ]
     advisers = [
         Adviser(checked[name].fit, reading, hunt.policy)
         for name, reading in zip(asked, readings, strict=True)

@@ -5,6 +5,7 @@ from dataclasses import fields
 
 from wildharvest.report.runner import Options, build_report, sole_use
 from wildharvest.report.words import counted, listing, percent, span
+from wildharvest.study.opening import Study
 
 
 def _options(arguments: Namespace) -> Options:
@@ -16,12 +17,34 @@ def run(arguments: Namespace) -> None:
     build_report(_options(arguments), only=arguments.only, force=arguments.force)
 
 
+def own_facts(study: Study) -> list[str]:
+    """What was understood of a study of one's own. Raises InputError if it cannot be fitted."""
+    from wildharvest.study.hunts import open_hunt
+
+    hunt = open_hunt(study)
+    lines = [f"Hunted: {listing(study.hunted)}"]
+    for name, one in hunt.populations.items():
+        facts = [
+            listing({"count": "an index", "estimate": "estimates"}[kind] for kind in one.surveys),
+            counted(len(one.regions), "region"),
+            span(one.years, str),
+            f"growth rate {one.growth_rate:.3g}",
+            "no driver" if one.driver is None else f"driven by {hunt.driver_name}",
+            "known harvests" if one.has_takes else "no known harvest",
+        ]
+        lines.append(f"{name}: {', '.join(facts)}")
+    return lines + [f"Note: {note}" for note in [*study.check(), *hunt.limits]]
+
+
 def check(arguments: Namespace) -> None:
     from wildharvest.study.models import SCHEMAS
     from wildharvest.study.provenance import spei_label
 
     study = _options(arguments).study()
     notes = study.check()
+    if study.is_own:
+        print(f"Study: {study.folder}", *own_facts(study), "No problems found.", sep="\n")
+        return
     settings, simulation = study.settings, study.settings.simulation
     print(f"Study:      {study.folder}")
     print(f"Species:    {listing(settings.species)}")
@@ -58,6 +81,7 @@ def simulate(arguments: Namespace) -> None:
 
     options = _options(arguments)
     study, layout = options.study(), options.layout()
+    study.require_published_model("simulate")
     notes = study.check()
     file = layout.report / "tables" / "scenario_summary.csv"
     with sole_use(layout):

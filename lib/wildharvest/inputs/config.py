@@ -39,7 +39,7 @@ def read_settings(
     layers = [(str(files[0]), defaults), *((str(path), read_toml(path)) for path in files)]
     if quick:
         layers.append(("--quick", _quick_layer(kind, _merged(layers))))
-    layers += [("--set", _parse_override(text, defaults)) for text in overrides]
+    layers += [("--set", _parse_override(text, kind)) for text in overrides]
 
     values = _merged(layers)
     try:
@@ -47,11 +47,7 @@ def read_settings(
     except ValidationError as error:
         faults = list(_field_faults(kind, error, values))
     else:
-        included = {
-            section: {name: one for name, one in getattr(settings, section).items() if one.include}
-            for section in named
-        }
-        settings = settings.model_copy(update=included)
+        settings = settings.included_only(named)
         faults = list(joint_faults(settings))
     if faults:
         raise InputError(*(f"{_origin(key, layers)}: {dotted(key)} {text}" for key, text in faults))
@@ -100,7 +96,7 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _parse_override(text: str, defaults: dict[str, Any]) -> dict[str, Any]:
+def _parse_override(text: str, kind: type[Section]) -> dict[str, Any]:
     key, equals, written = text.partition("=")
     parts = [part.strip().strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key)]
     if not equals or len(parts) < 2:
@@ -114,11 +110,19 @@ def _parse_override(text: str, defaults: dict[str, Any]) -> dict[str, Any]:
             break
         except tomllib.TOMLDecodeError:
             continue
-    if isinstance(dict(leaves(defaults)).get(tuple(parts)), list) and not isinstance(value, list):
+    if _is_list(kind, parts) and not isinstance(value, list):
         value = [value]  # harvest.rates=0.2
     for part in reversed(parts):
         value = {part: value}
     return value
+
+
+def _is_list(kind: Any, key: Sequence[str]) -> bool:
+    for part in key:
+        if part not in getattr(kind, "model_fields", {}):
+            return False
+        kind = kind.model_fields[part].annotation
+    return get_origin(kind) is list
 
 
 def _merged(layers: list[_Layer]) -> dict[str, Any]:

@@ -16,7 +16,7 @@ _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # also the wrapper of a workbook with a passw
 
 def open_table(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout]:
     """The format is told from the content, since a file's ending is often wrong."""
-    place, data = str(path), _read_bytes(path)
+    place, data = str(path), read_bytes(path)
     if data.startswith(_OLD_OFFICE):
         raise InputError(
             f"{place}: is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
@@ -42,7 +42,7 @@ def open_table(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout]
     return sheet, layout
 
 
-def _read_bytes(path: Path) -> bytes:
+def read_bytes(path: Path) -> bytes:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not an ordinary file. Give a CSV or .xlsx file.")

@@ -1,7 +1,8 @@
 """Species and subregions, by every name that they go by."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
-from typing import Literal
+from typing import Literal, Self
 
 from wildharvest.inputs.cells import fold
 
@@ -15,6 +16,12 @@ class Names:
     # (kind, folded spelling) -> (spelling, canonical name)
     _entries: dict[tuple[str, str], tuple[str, str]] = field(default_factory=dict)
     _full_names: dict[str, str] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, species: Iterable[str] = (), subregions: Iterable[str] = ()) -> Self:
+        """Names that have no synonyms."""
+        kinds = {"species": species, "subregion": subregions}
+        return cls({(kind, fold(n)): (n, n) for kind, names in kinds.items() for n in names})
 
     def resolve(self, kind: NameKind, text: str) -> str | None:
         """The canonical name, whatever the case, spacing or hyphens; None if it is unknown."""

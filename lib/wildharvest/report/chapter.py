@@ -15,20 +15,21 @@ from matplotlib.transforms import Bbox
 
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.batches import Workers
-from wildharvest.errors import InputError, nearest
+from wildharvest.errors import InputError
+from wildharvest.inputs.config import dotted
+from wildharvest.inputs.section import described
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
 from wildharvest.report.files import csv_bytes, read_csv, write_whole
 from wildharvest.report.fingerprints import HUNT, sections
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook
+from wildharvest.report.parameters import chosen_options
 from wildharvest.report.style import GREY, use_style
-from wildharvest.study.duck_hunt import duck_hunt
-from wildharvest.study.folders import find_study_folder
+from wildharvest.study.folders import enclosing_study
+from wildharvest.study.hunts import open_hunt
 from wildharvest.study.opening import Study, load_study
-from wildharvest.study.settings import Settings
 
-_OPTIONS = ("data", "config", "overrides", "quick", "jobs", "scheduler", "out", "run")
 _DOTS_PER_INCH = 150
 _QUICK = "Quick run: not for citation."
 
@@ -36,6 +37,7 @@ _QUICK = "Quick run: not for citation."
 def open_chapter(
     name: str,
     options: Mapping[str, Any],
+    parameters: Mapping[str, Any] | None = None,
     *,
     part: str = "Other",
     settings: Sequence[str] = (),
@@ -46,12 +48,12 @@ def open_chapter(
     """Start a notebook. The runner reads this call too, so its keywords must be literals.
 
     A notebook sees only the sections of the `settings`, the `inputs` and the earlier tables
-    (`reads`) that it names here. That is what lets a rerun skip it safely.
+    (`reads`) that it names here. That is what lets a rerun skip it safely. `parameters` is the
+    notebook's `globals()`, in which each option may be a variable of its own.
     """
-    for key in set(options) - set(_OPTIONS):
-        raise InputError(f"options: {key!r} is unknown. The nearest is {nearest(key, _OPTIONS)!r}.")
+    options = chosen_options(options, parameters or {})
     run = options.get("run")
-    root = Path(run["study"]) if run else find_study_folder()
+    root = Path(run["study"]) if run else _study_folder(options.get("study"))
     data, config, out = (
         options.get(key) and root / Path(options[key]).expanduser()
         for key in ("data", "config", "out")
@@ -71,9 +73,19 @@ def open_chapter(
     else:
         study.check()
         exchange = DraftExchange(notebook, study, Layout(out or root))
+        print(f"Study: {root}\nWriting to {exchange.folder}")
     use_style()
     workers = Workers(options.get("jobs"), options.get("scheduler"))
     return Chapter(notebook, study, exchange, workers)
+
+
+def _study_folder(named: str | None) -> Path:
+    if root := Path(named).expanduser().resolve() if named else enclosing_study():
+        return root
+    raise InputError(
+        f"{Path.cwd()}: is in no study. Start from the study's folder, or give it as the parameter "
+        "study (papermill -p study DIR)."
+    )
 
 
 class Chapter:
@@ -86,8 +98,8 @@ class Chapter:
         exchange: RunExchange | DraftExchange,
         workers: Workers,
     ) -> None:
-        visible = {name: getattr(study.settings, name) for name in sections(notebook)}
-        self.settings = Settings.model_construct(**visible)
+        visible = {name: getattr(study.settings, name) for name in sections(notebook, study)}
+        self.settings = type(study.settings).model_construct(**visible)
         self.workers = workers
         self.reads = notebook.reads
         self._notebook = notebook
@@ -104,7 +116,26 @@ class Chapter:
     def hunt(self) -> Hunt:
         """The study's populations and policy, for the assessment. Declare the input "hunt"."""
         self._require_declared(HUNT, "inputs")
-        return duck_hunt(self._study)
+        return open_hunt(self._study)
+
+    def assumptions(self) -> pd.DataFrame:
+        """setting, value, source and meaning, for the sections that this notebook may see."""
+        seen = sections(self._notebook, self._study)
+        rows = [
+            (
+                dotted(key),
+                json.dumps(value, ensure_ascii=False),
+                "set" if is_set else "assumed",
+                meaning,
+            )
+            for key, value, is_set, meaning in described(self._study.settings)
+            if key[0] in seen and value is not None
+        ]
+        return pd.DataFrame(rows, columns=["setting", "value", "source", "meaning"])
+
+    def title(self, text: str) -> None:
+        """The page's heading, for a notebook that has none in its Markdown."""
+        _show(markup.heading(text), [text])
 
     def has(self, name: str) -> bool:
         """Whether an earlier table is there. Only the front page may have to do without."""

@@ -12,10 +12,7 @@ from wildharvest.core.identity import library_digest
 from wildharvest.errors import InputError, nearest
 from wildharvest.report.files import checksum
 from wildharvest.report.notebooks import Notebook, sources
-from wildharvest.study import duck_hunt
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.opening import NAMES, Study
-from wildharvest.study.settings import Settings
+from wildharvest.study.opening import Study
 
 HUNT = "hunt"
 _PACKAGES = ("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill")
@@ -31,33 +28,37 @@ def versions() -> dict[str, str]:
     return {"wildharvest": __version__, "Python": platform.python_version(), **found}
 
 
-def sections(notebook: Notebook) -> list[str]:
+def sections(notebook: Notebook, study: Study) -> list[str]:
     """The settings that a notebook may see. Names decide how every table is read."""
-    of_hunt = duck_hunt.SETTINGS if HUNT in notebook.inputs else ()
-    return ["species", "subregions", *notebook.settings, *of_hunt]
+    of_hunt = study.hunt_sections if HUNT in notebook.inputs else ()
+    return [*study.common_sections, *notebook.settings, *of_hunt]
 
 
-def input_tables(notebook: Notebook) -> list[str]:
+def input_tables(notebook: Notebook, study: Study) -> list[str]:
     """Those that it declares, with "hunt" standing for all that the assessment reads."""
     return [
-        one for name in notebook.inputs for one in (duck_hunt.INPUTS if name == HUNT else [name])
+        one for name in notebook.inputs for one in (study.hunt_inputs if name == HUNT else [name])
     ]
 
 
 def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
     """The settings and input files behind a notebook, and behind those that it reads."""
     for kind, declared, known in (
-        ("settings", notebook.settings, Settings.model_fields),
-        ("inputs", input_tables(notebook), SCHEMAS),
+        ("settings", notebook.settings, type(study.settings).model_fields),
+        ("inputs", input_tables(notebook, study), study.input_names),
     ):
         for name in set(declared) - set(known):
             raise InputError(
                 f"{notebook.path}: {name!r} is not among the {kind}. "
                 f"The nearest is {nearest(name, known)!r}."
             )
-    paths = [study.path(name) for name in (NAMES, *input_tables(notebook))]
+    paths = [study.path(name) for name in (*study.common_inputs, *input_tables(notebook, study))]
+    seen = set(sections(notebook, study))
     return _digest(
-        study.settings.model_dump(include=set(sections(notebook))),
+        study.settings.model_dump(include=seen),
+        # A value that is given is reported otherwise than the same value by default.
+        study.settings.model_dump(include=seen, exclude_unset=True) if study.is_own else None,
+        {section: list(study.settings.left_out(section)) for section in sorted(seen)},
         [path and checksum(path) for path in paths],
         [basis(source, notebooks, study) for source in sources(notebook, notebooks)],
     )

@@ -49,10 +49,17 @@ class Headline:
         after = f"After the latest survey, that of {span(quotas['year'], str)}"
         if not season["total_quota"]:
             name = season["limiting_species"]
-            return f"{after}, the season should stay closed: no {name} can be spared."
+            return f"{after}, the season should stay closed, as {name} has none to spare."
+        cut = quotas[quotas["harvest_rate"] < quotas["full_rate"]].set_index("species")[
+            "harvest_rate"
+        ]
+        if len(cut):
+            after = f"{after}, low numbers cut the share to {each(cut, rate)}. That"
+        else:
+            after = f"{after}, that"
         totals = span(self.read("other_totals")["total_quota"], rounded)
         return (
-            f"{after}, that comes to a season of about {rounded(season['total_quota'])} {hunt.animals} "
+            f"{after} comes to a season of about {rounded(season['total_quota'])} {hunt.animals} "
             f"in all ({totals} with other assumptions). {season_words.package(season)} "
             f"{season_words.other_packages(self.read('other_packages'))}"
         )

@@ -24,6 +24,11 @@ class Layout:
         return self.root / "report"
 
     @property
+    def kept(self) -> Path:
+        """Earlier reports."""
+        return self.root / "reports"
+
+    @property
     def figures(self) -> Path:
         return self.root / "figures"
 
@@ -39,11 +44,15 @@ class Layout:
 
     def last_record(self) -> dict[str, Any]:
         """The record of the report that is there now; empty if it is absent or damaged."""
-        try:
-            record = json.loads((self.report / RUN_RECORD).read_bytes())
-        except (OSError, ValueError):
-            return {}
-        return record if isinstance(record, dict) else {}
+        return read_record(self.report)
+
+
+def read_record(report: Path) -> dict[str, Any]:
+    try:
+        record = json.loads((report / RUN_RECORD).read_bytes())
+    except (OSError, ValueError):
+        return {}
+    return record if isinstance(record, dict) else {}
 
 
 def table_link(name: str) -> str:

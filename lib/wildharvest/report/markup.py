@@ -16,6 +16,10 @@ def block(body: str, kind: str = "") -> str:
     return f'<div class="{kind} tex2jax_ignore mathjax_ignore">{body}</div>'
 
 
+def heading(text: str) -> str:
+    return block(f"<h1>{escape(text)}</h1>")
+
+
 def paragraphs(texts: Iterable[str]) -> str:
     return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
 
@@ -25,8 +29,8 @@ def bullets(texts: Iterable[str]) -> str:
 
 
 def callout(kind: str, title: str, texts: Iterable[str]) -> str:
-    heading = f'<p class="callout-title"><strong>{escape(title)}</strong></p>'
-    return block(heading + paragraphs(texts), f"callout {kind}")
+    lead = f'<p class="callout-title"><strong>{escape(title)}</strong></p>'
+    return block(lead + paragraphs(texts), f"callout {kind}")
 
 
 def fold(summary: str, body: str) -> str:

@@ -46,6 +46,7 @@ def write_pages(
     links = {notebook.path.name: notebook.page for notebook in notebooks}
     links[_REFERENCES] = "references.html"
     built = {result.notebook: result for result in results}
+    lacking = {f"needs-{n:02}" for n in range(100)} - {f"needs-{one.number}" for one in built}
     exporter = HTMLExporter(template_name="base", template_file=str(_TEMPLATES / "cells.html.j2"))
 
     pages = []
@@ -54,7 +55,9 @@ def write_pages(
         if result := built.get(notebook):
             document = nbformat.read(result.folder / EXECUTED, as_version=4)
             try:
-                cells, _ = exporter.from_notebook_node(document, resources={"prose": prose})
+                cells, _ = exporter.from_notebook_node(
+                    document, resources={"prose": prose, "lacking": lacking}
+                )
             except InputError as error:
                 raise InputError(f"{notebook.path}: {error}") from None
             body = templates.get_template("chapter.html.j2").render(cells=cells, notebook=notebook)

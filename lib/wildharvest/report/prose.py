@@ -47,6 +47,8 @@ class _Renderer(mistune.HTMLRenderer):
         if file in self.pages:
             prefix = f"s{file[:2]}" if file.endswith(".ipynb") else file.partition(".")[0]
             url = self.pages[file] + f"#{prefix}-{_slug(heading)}" * bool(heading)
+        elif re.fullmatch(r"\d\d_\w+\.ipynb", file):
+            return f"{text} (not in this report)"
         return super().link(text, url, title)
 
     def block_math(self, text: str) -> str:

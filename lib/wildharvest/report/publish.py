@@ -11,6 +11,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from wildharvest.report.archive import keep_replaced
 from wildharvest.report.files import checksum, write_whole
 from wildharvest.report.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, table_link
 from wildharvest.report.notebooks import Notebook
@@ -88,6 +89,8 @@ def _replace_report(
         generated = set(layout.last_record().get("files", ()))
         retired = _retired_figures(layout, generated - set(record["files"]), results)
         _keep_users_files(layout.report, staged, generated)
+        if kept := keep_replaced(layout, record):
+            print(f"Kept the last whole report in {kept}")
         _swap(staged, layout)
     except BaseException as error:
         error.add_note("Any earlier report is still whole.")

@@ -8,19 +8,27 @@ from wildharvest.report.files import checksum
 from wildharvest.report.fingerprints import basis, versions
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.results import Result
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.opening import NAMES, Study
+from wildharvest.study.opening import Study
+
+
+def _settings(study: Study) -> dict[str, Any]:
+    """Those that differ from their defaults, and the entries left out."""
+    values = study.settings.model_dump(exclude_defaults=True)
+    for section in study.common_sections:
+        for name in study.settings.left_out(section):
+            values.setdefault(section, {})[name] = {"include": False}
+    return values
 
 
 def run_record(
     study: Study, notebooks: list[Notebook], results: list[Result], notes: list[str]
 ) -> dict[str, Any]:
-    paths = {name: path for name in (*SCHEMAS, NAMES) if (path := study.path(name))}
+    paths = {name: path for name in study.input_names if (path := study.path(name))}
     return {
         "built": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         "quick": study.quick,
         "seed": study.settings.simulation.seed,
-        "settings": study.settings.model_dump(exclude_defaults=True),
+        "settings": _settings(study),
         "inputs": {name: {"file": p.name, "sha256": checksum(p)} for name, p in paths.items()},
         "notes": notes,
         "versions": versions(),

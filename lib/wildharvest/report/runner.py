@@ -20,6 +20,7 @@ from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, 
 from wildharvest.report.publish import publish, recover
 from wildharvest.report.results import EXECUTED, Result
 from wildharvest.study.folders import enclosing_study
+from wildharvest.study.hunts import open_hunt
 from wildharvest.study.opening import Study, load_study
 
 
@@ -73,6 +74,8 @@ def sole_use(layout: Layout) -> Iterator[None]:
 def build_report(options: Options, *, only: str | None = None, force: bool = False) -> None:
     study, layout = options.study(), options.layout()
     notes = study.check()
+    if study.is_own:
+        open_hunt(study)  # refuses what cannot be fitted, before any notebook starts
     notebooks = find_notebooks(study.folder)
     chosen = notebooks if only is None else select(notebooks, only)
     forced = (

@@ -14,7 +14,7 @@ from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.quotas import FAR
 from wildharvest.assessment.regulations import TERMS
 from wildharvest.report.markup import block
-from wildharvest.report.words import number, percent
+from wildharvest.report.words import percent, size
 
 _TEMPLATES = Path(__file__).parent / "templates"
 TOLERANCES = (0.01, 0.05, 0.1, 0.2)  # offered beside the settings' own
@@ -32,7 +32,7 @@ def _species(quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame) -> dict[s
     ]
     return {
         "name": quota.species,
-        "shown": number(quota.estimate),
+        "shown": size(quota.estimate),
         "cvs": _choices(rows["survey_cv"], quota.cv),
         "usual": quota.usual_level,
         "ordinary": [quota.lowest_fitted / FAR, quota.highest_fitted * FAR],

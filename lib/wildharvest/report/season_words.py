@@ -11,8 +11,8 @@ import pandas as pd
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.quotas import FAR
 from wildharvest.assessment.regulations import FEWEST_SEASONS
-from wildharvest.report.assessment_words import chance, rate, whole
-from wildharvest.report.words import counted, each, listing, number, percent, rounded, span
+from wildharvest.report.assessment_words import amount, chance, rate, whole
+from wildharvest.report.words import counted, each, listing, number, percent, rounded, size, span
 
 Row = Mapping[str, Any]
 TERMS = {
@@ -39,9 +39,9 @@ def far_outside(quotas: pd.DataFrame) -> list[str]:
     is_low = quotas["estimate"] < quotas["lowest_fitted"] / FAR
     is_high = quotas["estimate"] > quotas["highest_fitted"] * FAR
     return [
-        f"The estimate of {row.species}, {number(row.estimate)}, is far "
+        f"The estimate of {row.species}, {size(row.estimate)}, is far "
         f"{'below' if row.estimate < row.lowest_fitted else 'above'} the fitted range of "
-        f"{rounded(row.lowest_fitted)} to {rounded(row.highest_fitted)}. Check the number and the "
+        f"{amount(row.lowest_fitted)} to {amount(row.highest_fitted)}. Check the number and the "
         "area that it covers. The model has not been tested at such a level."
         for row in quotas[is_low | is_high].itertuples()
     ]
@@ -119,7 +119,7 @@ def total(season: Row, hunt: Hunt) -> str:
         )
     name = season["limiting_species"]
     if not season["total_quota"]:
-        return f"The season should stay closed, as no {name} can be spared."
+        return f"The season should stay closed, as {name} has none to spare."
     text = f"The season’s total is {number(season['total_quota'])} {hunt.animals}"
     if pd.isna(season["total_if_closed"]):
         return f"{text}."
@@ -154,7 +154,7 @@ def _pair(season: Row, prefix: str = "") -> str:
 
 def package(season: Row) -> str:
     if pd.isna(season["total_quota"]):
-        return ""
+        return "With no total, no bag limit can be advised."
     if season["seasons_fitted"] < FEWEST_SEASONS:
         return (
             f"No bag limit can be advised. That needs {FEWEST_SEASONS} undisrupted seasons with a "
@@ -239,11 +239,15 @@ def real_seasons(table: pd.DataFrame) -> list[str]:
 def assumptions(hunt: Hunt) -> list[str]:
     """What a reader of the quota alone needs to know."""
     populations, policy = hunt.populations.values(), hunt.policy
-    losses = span((100 * one.crippling_loss for one in populations), number)
-    lines = [
-        f"For each 100 {hunt.animals} bagged, {losses} more are hit and lost.",
-        "The rate rests on priors, above all that of the growth rate, which are assumptions. Chapter "
-        "16 of the report shows what the data taught, and how far the rate moves with each.",
+    losses = [100 * one.crippling_loss for one in populations]
+    lines = (
+        [f"For each 100 {hunt.animals} bagged, {span(losses)} more are hit and lost."]
+        if any(losses)
+        else []
+    )
+    lines += [
+        "The rate rests on priors, above all that of the growth rate, which are assumptions. The "
+        "report shows what the data taught, and how far the rate moves with each.",
         "Later surveys are as precise as this one, and are made every "
         f"{'year' if policy.survey_interval == 1 else f'{policy.survey_interval} years'}.",
     ]

@@ -26,6 +26,11 @@ def rounded(value: float, figures: int = 3) -> str:
     return number(float(f"{value:.{figures}g}"))
 
 
+def size(value: float) -> str:
+    """A count in full, or a small index to three figures."""
+    return number(value) if abs(value) >= 100 or math.isnan(value) else f"{value:.3g}"
+
+
 def p_value(value: float) -> str:
     return "< 0.001" if value < 0.001 else number(value, 3)
 

@@ -17,9 +17,6 @@ from wildharvest.ducks.settings import DuckSettings
 from wildharvest.study import provenance
 from wildharvest.study.opening import Study
 
-SETTINGS = ("simulation", "harvest", "climate", "capacity", "rules", "assessment")
-INPUTS = ("eaws_counts", "spei_monthly", "abundance_surveys", "victorian_harvest", "harvest_shares")
-
 
 def _estimates(surveys: pd.DataFrame, settings: DuckSettings) -> pd.DataFrame:
     """species, year, subregion, estimate and cv. Two methods in one year count as one survey."""

@@ -90,6 +90,8 @@ def _checked(
 def typed_estimate(study: Study, *, species: str | None, **typed: str | None) -> Estimate:
     """From the text of --species, --estimate, --cv, --se, --lower and --upper."""
     typed = {"se": None} | typed
+    if species is None and study.is_own and len(study.modelled) == 1:
+        species = study.modelled[0]
     if species is None or typed["estimate"] is None:
         raise InputError(
             "Give --species, --estimate and --cv (or --lower and --upper), or a table with --surveys."
@@ -100,7 +102,7 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
         typed[name] is not None for name in ("cv", "lower", "upper")
     ):
         raise InputError("--se: give this, or --cv, or --lower and --upper, but only one of them.")
-    values, problems = {}, []
+    values, problems, least = {}, [], 0.001 if study.is_own else 1  # an index may be a fraction
     for name, text in typed.items():
         values[name] = math.nan if text is None else _number(text, is_share=name == "cv")
         if text is None:
@@ -109,9 +111,9 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
             problems.append(f"--cv {text}: is not a share from 0 to 1. Write 20% as 0.2 or 20%.")
         elif name == "se" and not values[name] >= 0:
             problems.append(f"--se {text}: is not a standard error. Write it like 45000.")
-        elif name not in ("cv", "se") and not (1 <= values[name] <= _MOST_BIRDS):
+        elif name not in ("cv", "se") and not (least <= values[name] <= _MOST_BIRDS):
             problems.append(
-                f"--{name} {text}: is not a number of birds from 1 to {_MOST_BIRDS:,.0f}. "
+                f"--{name} {text}: is not a number from {least:g} to {_MOST_BIRDS:,.0f}. "
                 "Write it like 464800."
             )
     try:
@@ -136,50 +138,75 @@ def _number(text: str, *, is_share: bool) -> float:
         return math.nan
 
 
-def _near_misses(path: Path, table: pd.DataFrame, study: Study, place: str) -> list[str]:
+def _near_misses(path: Path, table: pd.DataFrame, study: Study) -> list[str]:
     """Rows that would be passed over only because of a slip in the region's name."""
-    names, code = study.names, study.settings.harvest.subregion
-    own = [fold(s) for s in names.spellings("subregion") if names.resolve("subregion", s) == code]
+    names = study.names
+    meant = {fold(study.place): study.place} | {
+        fold(spelling): names.full_name(code)
+        for spelling in names.spellings("subregion")
+        if (code := names.resolve("subregion", spelling)) in study.hunted
+    }
     return [
         f"{path}, {name_rows(list(rows.index))}: the region {quote(str(name))} is nearly "
-        f"{quote(place)}. Correct it, or give another region a clearly different name."
+        f"{quote(meant[close[0]])}. Correct it, or give another region a clearly different name."
         for name, rows in table.groupby("region", sort=False)
-        if name
-        and names.resolve("subregion", str(name)) is None
-        and get_close_matches(fold(str(name)), own, cutoff=_NEARLY)
+        if name and fold(str(name)) not in meant and names.resolve("subregion", str(name)) is None
+        if (close := get_close_matches(fold(str(name)), meant, cutoff=_NEARLY))
     ]
+
+
+def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) -> Estimate:
+    """One row for the whole area, or one for each of its regions, whose errors are independent."""
+    is_whole = len(rows) == 1 and (len(regions) == 1 or rows["region"].iloc[0] not in regions)
+    if not is_whole and (
+        rows["region"].duplicated().any() or not rows["region"].isin(regions).all()
+    ):
+        raise InputError(f"{where}: each could be the latest survey of {species}. Keep one.")
+    if not is_whole and (lacking := [name for name in regions if name not in set(rows["region"])]):
+        raise InputError(
+            f"{where}: {species} has no row for {', '.join(lacking)} that year. Add it."
+        )
+    parts = [_checked(where, species, *row) for row in rows[list(_NUMBERS)].to_numpy(float)]
+    if is_whole:
+        return parts[0]
+    total = sum(part.birds for part in parts)
+    error = math.hypot(*(part.birds * part.precision for part in parts))
+    return Estimate(where, species, total, error / total, None)
+
+
+def _read(path: Path, study: Study) -> pd.DataFrame:
+    if not (study.is_own and len(study.modelled) == 1):
+        return read_table(path, _SCHEMA, study.names)
+    columns = (replace(c, optional=True) if c.name == "species" else c for c in _SCHEMA.columns)
+    table = read_table(path, replace(_SCHEMA, columns=tuple(columns)), study.names)
+    return table.replace({"species": {"": study.modelled[0]}})
 
 
 def read_surveys(
     path: Path, study: Study, *, year: int | None = None, allow_older: bool = False
 ) -> Estimates:
-    """Each modelled species' estimate for the hunted place, from the latest year or up to `year`.
+    """Each modelled species' estimate for the hunted area, from the latest year or up to `year`.
 
     A species that was not surveyed in that year is refused, unless `allow_older` is set.
     """
-    settings = study.settings
-    table = read_table(path, _SCHEMA, study.names)
-    place = settings.subregions[settings.harvest.subregion].name
-    if problems := _near_misses(path, table, study, place):
+    table, place = _read(path, study), study.place
+    regions = list(map(study.names.full_name, study.hunted))
+    if problems := _near_misses(path, table, study):
         raise InputError(*problems)
     if year is not None:
         table = table[~(table["year"] > year)]
         table = table.assign(year=year) if table["year"].isna().all() else table
-    is_local = table["region"].isin(["", place])
+    is_local = table["region"].map(fold).isin(map(fold, ["", place, *regions]))
     notes = [f"Rows for {name} are not used." for name in table.loc[~is_local, "region"].unique()]
-    wanted = year or table.loc[is_local & table["species"].isin(settings.species), "year"].max()
+    wanted = year or table.loc[is_local & table["species"].isin(study.modelled), "year"].max()
     estimates, warnings = [], []
     for species, rows in table[is_local].groupby("species", sort=False):
-        if species not in settings.species:
+        if species not in study.modelled:
             notes.append(f"{species} is not modelled, so it gets no quota.")
             continue
         latest = rows[~(rows["year"] < rows["year"].max())]
         where = f"{path}, row{'s' * (len(latest) > 1)} {', '.join(map(str, latest.index))}"
-        if len(latest) > 1:
-            problems.append(f"{where}: each could be the latest survey of {species}. Keep one.")
-            continue
-        row = latest.iloc[0]
-        dated = None if math.isnan(row["year"]) else int(row["year"])
+        dated = None if latest["year"].isna().all() else int(latest["year"].max())
         if dated and dated < wanted and not allow_older:
             problems.append(
                 f"{where}: the latest survey of {species} is of {dated}, and not {wanted:.0f}. Add "
@@ -194,7 +221,7 @@ def read_surveys(
                 f"that of {dated}. The quota is set from that older survey."
             )
         try:
-            estimates.append(replace(_checked(where, species, *row[list(_NUMBERS)]), year=dated))
+            estimates.append(replace(_summed(where, species, latest, regions), year=dated))
         except InputError as error:
             problems += error.problems
     if problems or not estimates:

@@ -36,8 +36,11 @@ def load_names(path: Path, settings: Settings) -> Names:
         if kind == "subregion" and synonym:
             full_names.setdefault(name, synonym)
 
-    problems += _adopt(entries, "species", {key: [key] for key in settings.species}, path)
-    subregions = {key: [key, subregion.name] for key, subregion in settings.subregions.items()}
+    # Those left out keep their names, so that their rows can still be read and passed over.
+    species = settings.species | settings.left_out("species")
+    places = settings.subregions | settings.left_out("subregions")
+    problems += _adopt(entries, "species", {key: [key] for key in species}, path)
+    subregions = {key: [key, subregion.name] for key, subregion in places.items()}
     problems += _adopt(entries, "subregion", subregions, path)
     if problems:
         raise InputError(*problems)

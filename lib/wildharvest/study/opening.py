@@ -1,151 +1,21 @@
-"""A study: one folder's settings and input tables, with any replacements laid over them."""
+"""Opens a study, with any replacements of its tables and settings laid over it."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
-from difflib import get_close_matches
-from functools import cached_property
 from os import PathLike
 from pathlib import Path
 
-import pandas as pd
-
-from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.cells import fold
-from wildharvest.inputs.config import dotted
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.tables import find_table, read_table
-from wildharvest.study.checks import check_tables
+from wildharvest.errors import InputError
+from wildharvest.inputs.config import read_toml
+from wildharvest.study.base import NAMES as NAMES
+from wildharvest.study.base import Study as Study
 from wildharvest.study.folders import PARAMETERS, find_study_folder, shipped_folder
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.names import load_names
-from wildharvest.study.settings import Settings, load_settings
-
-NAMES = "names"
-_TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
+from wildharvest.study.own import OwnStudy
+from wildharvest.study.own_settings import load_own_settings
+from wildharvest.study.settings import load_settings
 
 
-@dataclass(frozen=True, eq=False)
-class Study:
-    """Checked settings, and tables that are read and checked when first asked for."""
-
-    folder: Path
-    settings: Settings
-    data_folders: tuple[Path, ...]  # searched in this order
-    quick: bool
-    _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
-
-    def path(self, name: str) -> Path | None:
-        """The file that supplies an input table; None for an optional one that is absent."""
-        folders = self.data_folders
-        if name == "spei_cells":  # cell means describe the monthly series beside them only
-            folders = (self._required_path("spei_monthly").parent,)
-        return next((path for folder in folders if (path := find_table(folder, name))), None)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """An input table such as "eaws_counts". An absent optional table has no rows."""
-        if name not in SCHEMAS:
-            raise InputError(
-                f"No input is called {name!r}. The nearest is {nearest(name, SCHEMAS)}."
-            )
-        if name not in self._tables:
-            schema = SCHEMAS[name]
-            if schema.optional and self.path(name) is None:
-                return pd.DataFrame(columns=[column.name for column in schema.columns])
-            self._tables[name] = read_table(self._required_path(name), schema, self.names)
-        return self._tables[name].copy()
-
-    @cached_property
-    def names(self) -> Names:
-        return load_names(self._required_path(NAMES), self.settings)
-
-    def species(self, name: str) -> str:
-        """The settings' name for a modelled species, given any of its names."""
-        resolved = self.names.resolve("species", str(name))
-        if resolved is None or resolved not in self.settings.species:
-            raise InputError(
-                f"species: {name!r} is not modelled. Choose from "
-                f"{', '.join(self.settings.species)}, or add it to the settings."
-            )
-        return resolved
-
-    def check(self) -> list[str]:
-        """Read every input. Raises InputError with all problems; returns notes on the rest."""
-        return list(self._notes)
-
-    @cached_property
-    def _notes(self) -> list[str]:
-        problems = self._unknown_factor_keys()
-        tables, paths = {}, {}
-        for name, schema in SCHEMAS.items():
-            try:
-                if not schema.optional or self.path(name):
-                    tables[name], paths[name] = self.table(name), self._required_path(name)
-            except InputError as error:
-                problems += error.problems
-                paths[name] = Path(name)  # given, so other tables' checks must not ask for it
-        joint_problems, notes = check_tables(self.settings, tables, paths, self.names)
-        problems += joint_problems
-        for folder in self.data_folders:
-            misnamed, unread = _unread_files(folder)
-            problems += misnamed
-            notes += unread
-        if problems:
-            raise InputError(*dict.fromkeys(problems))
-        return notes
-
-    def _required_path(self, name: str) -> Path:
-        if path := self.path(name):
-            return path
-        raise InputError(f"{self.data_folders[0]}: has no {name}.csv. Add it.")
-
-    def _unknown_factor_keys(self) -> list[str]:
-        known = self.names.known("subregion")
-        return [
-            f"Settings: {dotted(('species', name, 'correction_factor', code))} names no subregion. "
-            f"The nearest is {nearest(code, known)}."
-            for name, species in self.settings.species.items()
-            for code in species.correction_factor
-            if code not in known
-        ]
-
-
-def _unread_files(folder: Path) -> tuple[list[str], list[str]]:
-    """Problems and notes. A misnamed replacement must not leave the shipped file in its place."""
-    try:
-        read = {f"{name}.csv": find_table(folder, name) for name in (*SCHEMAS, NAMES)}
-    except InputError as error:
-        return error.problems, []
-    read[PARAMETERS] = folder / PARAMETERS if (folder / PARAMETERS).is_file() else None
-    absent = [Path(name) for name, path in read.items() if path is None]
-    problems, notes = [], []
-    for path in sorted(folder.iterdir()):
-        is_settings = ".toml" in path.name.lower()
-        if path.name.startswith((".", "~$")) or not path.is_file():
-            continue
-        if not (is_settings or path.suffix.lower() in _TABLE_SUFFIXES):
-            continue
-        if any(used and path.samefile(used) for used in read.values()):
-            continue
-        alike = [name for name in absent if (name.suffix == ".toml") == is_settings]
-        if meant := next((name for name in alike if _is_meant(name.stem, path.stem)), None):
-            problems.append(
-                f"{path}: no input has this name. Rename it "
-                f"{meant if is_settings else meant.with_suffix(path.suffix)} to use it, "
-                "or move it out of the folder."
-            )
-        elif not is_settings:  # which may be meant for --config
-            notes.append(f"{path.name} is not read: no input has that name.")
-    if not any(read.values()):
-        notes.append(f"The folder {folder.name} holds no input, so it replaces nothing.")
-    return problems, notes
-
-
-def _is_meant(name: str, stem: str) -> bool:
-    """Whether a file's stem, such as "EAWS counts 2025" or "counts", looks like an input's name."""
-    is_optional = name in SCHEMAS and SCHEMAS[name].optional
-    is_part = fold(stem) in name.split("_") and not is_optional
-    is_close = bool(get_close_matches(fold(stem), [fold(name)], cutoff=0.85))
-    return is_part or is_close or fold(name) in fold(stem)
+def _is_own(parameters: Path) -> bool:
+    return "study" in read_toml(parameters)
 
 
 def load_study(
@@ -163,18 +33,26 @@ def load_study(
     root = find_study_folder() if folder is None else Path(folder).expanduser().resolve()
     if not (root / "data" / PARAMETERS).is_file():
         raise InputError(f"{root}: has no data/{PARAMETERS}. Make a study with `wildharvest init`.")
-    shipped = shipped_folder() / "data"
-    folders = [root / "data", shipped]
+    folders = [root / "data"]
     if data is not None:
         folders.insert(0, Path(data).expanduser().resolve())
         if not folders[0].is_dir():
             raise InputError(f"--data {data}: is not a folder. Give the folder of your tables.")
     base = next(path / PARAMETERS for path in folders if (path / PARAMETERS).is_file())
-    settings = load_settings(
-        shipped / PARAMETERS,
+    layers = (
         base,
         None if config is None else Path(config).expanduser(),
         [overrides] if isinstance(overrides, str) else overrides,
         quick,
     )
-    return Study(root, settings, tuple(dict.fromkeys(folders)), quick)
+    if (
+        (is_own := _is_own(base))
+        and base.parent != folders[-1]
+        and not _is_own(folders[-1] / PARAMETERS)
+    ):
+        raise InputError(f"{base}: belongs to a study of its own. Go to its folder, and run there.")
+    if is_own:  # nothing that is shipped may stand in for what it lacks
+        return OwnStudy(root, load_own_settings(*layers), tuple(dict.fromkeys(folders)), quick)
+    shipped = shipped_folder() / "data"
+    settings = load_settings(shipped / PARAMETERS, *layers)
+    return Study(root, settings, tuple(dict.fromkeys([*folders, shipped])), quick)

@@ -2,6 +2,7 @@
 
 import hashlib
 import json
+from typing import Literal
 
 import pandas as pd
 
@@ -27,6 +28,11 @@ _SHIPPED = {
 SCORED_INPUTS = (
     *(name for name in _SHIPPED if name in SCHEMAS),
     *("survey_errors", "survey_segments", "kangaroo_density"),
+)
+# And of each published value that the report calls so; see `origin`.
+_PUBLISHED = (
+    "0122b4 06db64 1482b6 38534b 3af8c7 3d63e4 421dca 59103d 6528d6 74d0f0 "
+    "835e40 9ced63 a7c805 b4077c c0905c c30aae c58bd4 d739f6 de80cf e6644b"
 )
 _THINNED_YEARS = (2014, 2015)  # where the public copy of the counts lost the most rows
 
@@ -98,3 +104,23 @@ def counts_limit(counts: pd.DataFrame) -> str:
         "near-duplicate rows had been dropped. They run low by an unknown amount, most of all in "
         f"{' and '.join(map(str, _THINNED_YEARS))}."
     )
+
+
+def _values(settings: Settings, key: str) -> set[str]:
+    """A short checksum of each species' value, or of its value in each subregion."""
+    found = set()
+    for name, species in settings.species.items():
+        value = getattr(species, key)
+        pairs = [(c, value[c]) for c in settings.subregions] if isinstance(value, dict) else [value]
+        found |= {_digest(json.dumps([name, key, pair]))[:6] for pair in pairs}
+    return found
+
+
+def origin(settings: Settings, key: Literal["adult_survival", "correction_factor"]) -> str:
+    """The word for these values: "published" if all are Prowse's, or else "chosen"."""
+    return "published" if _values(settings, key) <= set(_PUBLISHED.split()) else "chosen"
+
+
+def factors_in_use(settings: Settings) -> str:
+    is_computed = settings.capacity.correction_factors == "computed"
+    return "computed" if is_computed else origin(settings, "correction_factor")

@@ -28,6 +28,7 @@ class Fitted(NamedTuple):
 @lru_cache(maxsize=4)
 def fit_study(study: Study) -> Fitted:
     """Each species' model, by the same steps as notebooks 01 to 04."""
+    study.require_published_model("This simulation")
     study.check()
     settings = study.settings
     annual = annual_spei(study.table("spei_monthly"), settings.subregions)
@@ -52,6 +53,7 @@ def simulate(
     Each choice is one value or several. Species and rates default to all those in the settings;
     the scenarios are "no_dispersal", "dispersal" and "climate_change".
     """
+    study.require_published_model("This simulation")
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
     rates = _listed(harvest_rate, study.settings.harvest.rates, "harvest_rate")
     scenarios = _listed(scenario, SCENARIOS, "scenario")
@@ -90,6 +92,7 @@ def evaluate_rule(
     """
     from wildharvest.ducks.comparison import measure_rule
 
+    study.require_published_model("This simulation")
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
     models = [fit_study(study).models[name] for name in dict.fromkeys(names)]
     work = partial(measure_rule, rule=rule, settings=study.settings)

@@ -10,7 +10,7 @@
 
   const sum = (values) => values.reduce((a, b) => a + b, 0);
   const whole = (value) => Math.floor(value + 1e-6);
-  const count = (value) => value.toLocaleString("en-AU");
+  const count = (value) => value.toLocaleString("en");
   const percent = (share, digits) => `${(100 * share).toFixed(digits)}%`;
 
   // As the command reads it: 349.800 is a fraction to some and thousands to others, so it is refused.
@@ -86,7 +86,7 @@
     const warnings = quotas
       .filter(({ estimate, ordinary: [lowest, highest] }) => estimate < lowest || estimate > highest)
       .map(({ name }) => `Warning: the estimate of ${name} is far outside the fitted range. Check it.`);
-    if (!total) return say([`The season should stay closed, as no ${limiting} can be spared.`, ...warnings], true);
+    if (!total) return say([`The season should stay closed, as ${limiting} has none to spare.`, ...warnings], true);
     const limit = quotas.length > 1 ? ` ${limiting} reaches its own quota first.` : "";
     const abundance = sum(quotas.map((one) => one.estimate));
     say(

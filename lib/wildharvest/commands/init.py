@@ -1,0 +1,102 @@
+"""`wildharvest init`: a copy of the shipped study, or a study of the user's own animals."""
+
+import tempfile
+from argparse import Namespace
+from contextlib import suppress
+from pathlib import Path
+
+from wildharvest.errors import InputError
+from wildharvest.report.files import write_whole
+from wildharvest.study.folders import PARAMETERS, shipped_folder
+
+_GENERATED = "/report/\n/reports/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
+_PARTS = ("notebooks", "data")
+_TABLES = ("counts", "drivers", "harvests")
+_ABOUT = ("title", "place", "animals", "survey_month")
+_OWN = (*_TABLES, *_ABOUT, "region", "growth_rate", "adult_survival", "first_breeding")
+
+
+def init(arguments: Namespace) -> None:
+    folder = Path(arguments.folder)
+    if folder.exists() and not folder.is_dir():
+        raise InputError(f"{folder}: is a file. Name a new folder for the study.")
+    if taken := [f"{part}/" for part in _PARTS if (folder / part).exists()]:
+        raise InputError(f"{folder}: already has {' and '.join(taken)}. Name a new folder.")
+    given = [name for name in _OWN if getattr(arguments, name, None) is not None]
+    if given and "counts" not in given:
+        raise InputError(
+            f"--{given[0].replace('_', '-')}: is for your own animals. Add --counts FILE."
+        )
+    files = _own_files(arguments) if given else _shipped_files()
+
+    is_new = not folder.exists()
+    folder.mkdir(parents=True, exist_ok=True)
+    try:
+        # Made aside first, so that a full disk or a bad table leaves no half of a study.
+        with tempfile.TemporaryDirectory(dir=folder) as staged:
+            for name, content in files.items():
+                write_whole(Path(staged, name), content)
+            facts = _understood(Path(staged).resolve(), arguments) if given else []
+            for part in _PARTS:
+                Path(staged, part).rename(folder / part)
+    except BaseException:
+        if is_new:
+            with suppress(OSError):
+                folder.rmdir()
+        raise
+    if not (folder / ".gitignore").exists():
+        write_whole(folder / ".gitignore", _GENERATED.encode())
+    for line in facts:
+        print(line)
+    print(f"Made a study in {folder}. Go there, and build its report with `wildharvest run`.")
+
+
+def _shipped_files() -> dict[str, bytes]:
+    paths = (path for part in _PARTS for path in (shipped_folder() / part).glob("[!.]*.*"))
+    return {f"{path.parent.name}/{path.name}": path.read_bytes() for path in paths}
+
+
+def _own_files(arguments: Namespace) -> dict[str, bytes]:
+    from wildharvest.inputs.files import read_bytes
+    from wildharvest.study.new_study import own_notebooks, settings_text
+    from wildharvest.study.own import GROWTH_NEEDED
+
+    rates, survival = dict(arguments.growth_rate or ()), arguments.adult_survival
+    if (survival is None) != (arguments.first_breeding is None):
+        raise InputError("--adult-survival and --first-breeding go together. Give both.")
+    if survival is not None and "" in rates:
+        raise InputError("--growth-rate: give this, or --adult-survival, but not both.")
+    if not rates and survival is None:
+        raise InputError(
+            f"{GROWTH_NEEDED} Give --growth-rate R, the largest yearly growth of log numbers (0.3 is "
+            "35% a year), or else --adult-survival S, without hunting, and --first-breeding AGE."
+        )
+    given = {
+        "study": {key: getattr(arguments, key) for key in _ABOUT} | {"hunted": arguments.region},
+        "growth": {
+            "growth_rate": rates.pop("", None),
+            "adult_survival": survival,
+            "first_breeding": arguments.first_breeding,
+        },
+    }
+    files = {f"notebooks/{name}": content for name, content in own_notebooks().items()}
+    files[f"data/{PARAMETERS}"] = settings_text(given, rates).encode(errors="replace")
+    for name in _TABLES:
+        if (path := getattr(arguments, name)) is not None:
+            content = read_bytes(Path(path))
+            files[f"data/{name}.{'xlsx' if content.startswith(b'PK') else 'csv'}"] = content
+    return files
+
+
+def _understood(staged: Path, arguments: Namespace) -> list[str]:
+    """What was read. An error names the user's own file, and not its copy."""
+    from wildharvest.commands.studies import own_facts
+    from wildharvest.study.opening import load_study
+
+    try:
+        return own_facts(load_study(staged))
+    except InputError as error:
+        text = str(error).replace(str(staged / "data" / PARAMETERS), "The options")
+        for path in (staged / "data").iterdir():
+            text = text.replace(str(path), getattr(arguments, path.stem, None) or path.name)
+        raise InputError(*text.replace("Settings, study.hunted", "--region").splitlines()) from None

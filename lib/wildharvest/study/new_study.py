@@ -1,0 +1,80 @@
+"""The files of a new study of one's own: its settings, and its chapters from the shipped ones."""
+
+import json
+import re
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from wildharvest.inputs.config import dotted
+from wildharvest.inputs.section import described
+from wildharvest.study.folders import shipped_folder
+from wildharvest.study.own_settings import OwnSettings
+
+# The shipped chapters that know no place or species, and their numbers in a study of one's own.
+_CHAPTERS = {"16_assessment": "01", "17_season": "02", "18_brief": "03", "own/99_summary": "99"}
+_PUBLISHED = "published"  # tags the cells, and ends the lines, that are about the published model
+_OFFERED: dict[str, dict[str, Any]] = {
+    "study": {
+        "title": "Harvest advice for the marsh",
+        "place": "the marsh",
+        **dict.fromkeys(("animals", "survey_month", "driver_name", "hunted", "counts_are_animals")),
+    },
+    "growth": {"growth_rate": 0.3, "adult_survival": 0.8, "first_breeding": 2},
+    "harvest": {"crippling_loss": None},
+    "rules": {"threshold": None, "risk_tolerance": None},
+}
+_HEAD = """\
+# A line that starts with # is not in force. Remove the # to change that setting.
+# The report's front page lists every setting, and marks each default as assumed.
+"""
+_TAIL = """
+# A species may have its own growth, or be left out. So may a region be.
+# [species."Its name"]
+# growth_rate = 0.25
+# include = false
+"""
+
+
+def settings_text(given: Mapping[str, Mapping[str, Any]], growth: Mapping[str, float]) -> str:
+    """`given` is by section and key; `growth` has the rates of single species."""
+    known = {key: (value, meaning) for key, value, _, meaning in described(OwnSettings())}
+    lines = [_HEAD]
+    for section, offered in _OFFERED.items():
+        lines.append(f"[{section}]")
+        for key, example in offered.items():
+            default, meaning = known[section, key]
+            value = given.get(section, {}).get(key)
+            shown = next(one for one in (value, example, default) if one is not None)
+            line = f"{'# ' if value is None else ''}{key} = {json.dumps(shown, ensure_ascii=False)}"
+            lines.append(f"{line:<42}  # {meaning}")
+        lines.append("")
+    for name, rate in growth.items():
+        lines += [f"[{dotted(('species', name))}]", f"growth_rate = {rate}", ""]
+    return "\n".join(lines).rstrip() + "\n" + _TAIL
+
+
+def _renumbered(text: str) -> str:
+    for name, number in _CHAPTERS.items():
+        stem = Path(name).name
+        text = text.replace(stem, number + stem[2:])
+        text = re.sub(rf"(?<=[Cc]hapter ){stem[:2]}\b", str(int(number)), text)
+    return text
+
+
+def own_notebooks() -> dict[str, bytes]:
+    """By file name."""
+    source, files = shipped_folder() / "notebooks", {}
+    for name in _CHAPTERS:
+        document = json.loads((source / f"{name}.ipynb").read_bytes())
+        cells = [c for c in document["cells"] if _PUBLISHED not in c["metadata"].get("tags", ())]
+        for cell in cells:
+            lines = (
+                line for line in cell["source"] if not line.rstrip().endswith(f"# {_PUBLISHED}")
+            )
+            cell["source"] = list(map(_renumbered, lines))
+        text = json.dumps(document | {"cells": cells}, indent=1, ensure_ascii=False)
+        files[_renumbered(f"{Path(name).name}.ipynb")] = f"{text}\n".encode()
+    references = (source / "references.md").read_text(encoding="utf-8")
+    methods = references.partition("## Methods\n")[2].partition("\n## ")[0]
+    return files | {"references.md": f"# References\n{methods}".encode()}

@@ -1,0 +1,229 @@
+"""A study of one's own animals: counts, and perhaps drivers and harvests."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from difflib import get_close_matches
+from functools import cached_property
+from typing import ClassVar
+
+import pandas as pd
+
+from wildharvest.errors import InputError, nearest
+from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.config import dotted
+from wildharvest.inputs.names import Names
+from wildharvest.inputs.phrases import some, year_spans
+from wildharvest.inputs.tables import name_rows
+from wildharvest.study import own_tables
+from wildharvest.study.base import Study, unread_files
+from wildharvest.study.own_settings import Growth, OwnSettings
+
+ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none
+MOST_SPECIES = 40
+GROWTH_NEEDED = "The advice rests on how fast the animals can multiply, which counts seldom show."
+
+
+def _slip_for(name: str, others: Iterable[str]) -> str:
+    """The one of `others` that `name` is nearly; empty if there is none."""
+    folded = {fold(other): other for other in others}
+    close = get_close_matches(fold(name), folded, n=1, cutoff=0.8)
+    return folded[close[0]] if close else ""
+
+
+@dataclass(frozen=True, eq=False)
+class OwnStudy(Study):
+    """Its species and regions are those of its counts."""
+
+    settings: OwnSettings  # type: ignore[assignment]
+
+    is_own: ClassVar[bool] = True
+    common_inputs: ClassVar[tuple[str, ...]] = ("counts",)
+    common_sections: ClassVar[tuple[str, ...]] = ("study", "species", "regions")
+    hunt_inputs: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
+    hunt_sections: ClassVar[tuple[str, ...]] = tuple(OwnSettings.model_fields)
+    input_names: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
+
+    def table(self, name: str) -> pd.DataFrame:
+        """The "counts", "drivers" or "harvests", as a long table. An absent one has no rows."""
+        if name not in self.input_names:
+            raise InputError(
+                f"No input is called {name!r}. The nearest is {nearest(name, self.input_names)}."
+            )
+        if name not in self._tables:
+            self._tables[name] = self._read(name)
+        return self._tables[name].copy()
+
+    def _read(self, name: str) -> pd.DataFrame:
+        about = self.settings.study
+        if name == "counts":
+            counts = own_tables.read_counts(self._required_path(name), about)
+            return counts.replace({"species": {"": ONE_SPECIES}, "region": {"": ONE_REGION}})
+        if (path := self.path(name)) is None:
+            return pd.DataFrame(columns=[c.name for c in own_tables.SCHEMAS[name].columns])
+        regions = self._seen("region")
+        if name == "drivers":
+            table = own_tables.read_drivers(path, about, regions)
+        else:
+            table = own_tables.read_harvests(path, regions)
+        # These tables take the counts' spellings. One name serves for counts that name none.
+        for column, unnamed in (("species", ONE_SPECIES), ("region", ONE_REGION)):
+            if column in table:
+                spellings = {fold(seen): seen for seen in self._seen(column)}
+                is_same = self._seen(column) == [unnamed] and table[column].nunique() == 1
+                table[column] = [
+                    "" if is_same else spellings.get(fold(x), x) for x in table[column]
+                ]
+        return table
+
+    def _seen(self, column: str) -> list[str]:
+        return sorted(self.table("counts")[column].unique())
+
+    def _included(self, column: str, section: str) -> list[str]:
+        left_out = set(map(fold, self.settings.left_out(section)))
+        return [name for name in self._seen(column) if fold(name) not in left_out]
+
+    @cached_property
+    def names(self) -> Names:
+        return Names.of(self._seen("species"), self._seen("region"))
+
+    @property
+    def modelled(self) -> list[str]:
+        return self._included("species", "species")
+
+    @property
+    def regions(self) -> list[str]:
+        return self._included("region", "regions")
+
+    @property
+    def hunted(self) -> list[str]:
+        named = set(map(fold, self.settings.study.hunted))
+        return [name for name in self.regions if not named or fold(name) in named]
+
+    @property
+    def place(self) -> str:
+        is_named = len(self.hunted) == 1 and self.hunted != [ONE_REGION]
+        return self.settings.study.place or (self.hunted[0] if is_named else "the study area")
+
+    def growth(self, species: str) -> Growth:
+        """The species' own, or else that of all."""
+        own = (one for name, one in self.settings.species.items() if fold(name) == fold(species))
+        return next((one for one in own if one.is_given), self.settings.growth)
+
+    def require_published_model(self, purpose: str) -> None:
+        raise InputError(
+            f"{purpose} is for the published duck model, which is no part of the study in "
+            f"{self.folder}. Use `wildharvest run` or `wildharvest quota` here."
+        )
+
+    @cached_property
+    def _notes(self) -> list[str]:
+        self.table("counts")  # without these, nothing else can be judged
+        problems, notes = (
+            [*self._slips(), *self._settings_problems()],
+            list(self._remarks("counts")),
+        )
+        for name in ("drivers", "harvests"):
+            try:
+                problems += self._strangers(name)
+                notes += self._remarks(name)
+            except InputError as error:
+                problems += error.problems
+        for folder in self.data_folders:
+            misnamed, unread = unread_files(folder, self.input_names)
+            problems, notes = problems + misnamed, notes + unread
+        if problems:
+            raise InputError(*problems)
+        return notes
+
+    def _slips(self) -> Iterator[str]:
+        """A rare name that is nearly a common one, and fills its gaps."""
+        counts = self.table("counts")
+        for column, other in (("species", "region"), ("region", "species")):
+            keys = {
+                name: set(zip(rows["year"], rows[other], strict=True))
+                for name, rows in counts.groupby(column)
+            }
+            years = counts.groupby(column)["year"].nunique()
+            for name in years.index[years <= 2]:
+                meant = _slip_for(name, years.index[years > 2])
+                if meant and not keys[name] & keys[meant]:
+                    rows = name_rows(sorted(counts.index[counts[column] == name]))
+                    yield (
+                        f"{self.path('counts')}, {rows}: the {column} {quote(name)} is nearly "
+                        f"{quote(meant)}. Correct it, or give it a clearly different name."
+                    )
+
+    def _settings_problems(self) -> Iterator[str]:
+        settings, alikes = self.settings, self.settings.assessment.look_alikes
+        named = [
+            ("species", ("species",), [*settings.species, *settings.left_out("species")]),
+            ("species", ("assessment", "look_alikes"), [*alikes, *alikes.values()]),
+            ("region", ("regions",), [*settings.regions, *settings.left_out("regions")]),
+            ("region", ("study", "hunted"), settings.study.hunted),
+        ]
+        for column, key, names in named:
+            seen = self._seen(column)
+            for name in (name for name in names if fold(name) not in map(fold, seen)):
+                yield (
+                    f"Settings, {dotted(key)}: the counts have no {column} {quote(name)}. They have "
+                    f"{some(map(quote, seen))}."
+                )
+        if not self.modelled or not self.regions:
+            yield "Settings: every species, or every region, has include = false. Include one."
+        elif not self.hunted:
+            yield "Settings, study.hunted: names no region that is included. Name one."
+        if len(self.modelled) > MOST_SPECIES:
+            yield (
+                f"{self.path('counts')}: has {len(self.modelled)} species, and the limit is "
+                f"{MOST_SPECIES}. Split the study, or set include = false for some."
+            )
+        if lacking := [name for name in self.modelled if not self.growth(name).is_given]:
+            yield (
+                f"Settings: there is no growth rate for {some(lacking)}. {GROWTH_NEEDED} Under "
+                "[growth], or the species' own section, give growth_rate, or adult_survival and "
+                "first_breeding."
+            )
+
+    def _strangers(self, name: str) -> Iterator[str]:
+        """Names that the counts lack. A species that is clearly another is other game."""
+        table = self.table(name)
+        for column in ("species", "region"):
+            seen = self._seen(column)
+            for stranger in sorted(set(table.get(column, ())) - {"", *seen}):
+                meant = _slip_for(stranger, seen)
+                is_other_game = column == "species" and seen != [ONE_SPECIES] and not meant
+                if name == "drivers" or is_other_game:  # a slip in a driver's region leaves a gap
+                    continue
+                rows = name_rows(sorted(set(table.index[table[column] == stranger])))
+                yield (
+                    f"{self.path(name)}, {rows}: the counts have no {column} {quote(stranger)}. The "
+                    f"nearest is {quote(meant or nearest(stranger, seen))}. Correct or delete it."
+                )
+        lacking = sorted(set(self.regions) - set(table["region"]))
+        if name == "drivers" and lacking and table["region"].ne("").any():
+            yield f"{self.path(name)}: has no rows for {some(lacking)}. Add them."
+
+    def _remarks(self, name: str) -> Iterator[str]:
+        table, about = self.table(name), self.settings.study
+        if (path := self.path(name)) is None:
+            return
+        if ignored := table.attrs.get("ignored"):
+            yield f"Not read from {path.name}: {some(ignored)}."
+        if table.attrs.get("is_unnamed") and not about.counts_are_animals:
+            yield (
+                f"The numbers in {path.name} are read as an index. If they are numbers of animals, "
+                "set study.counts_are_animals = true."
+            )
+        counted = set(self.table("counts")["year"])
+        if name == "harvests":
+            if other := sorted(set(table["species"]) - {"", *self._seen("species")}):
+                yield f"Taken but not counted, and so treated as other game: {some(other)}."
+            if early := {year for year in table["year"] if year < min(counted)}:
+                yield f"The harvests of {year_spans(early)} precede the counts, and are not fitted."
+        if name == "drivers":
+            yearly = own_tables.yearly_driver(table, about.survey_month)
+            known = yearly[yearly.columns.intersection(["", *self.regions])].dropna().index
+            if spare := sorted(set(table["region"]) - {"", *self._seen("region")}):
+                yield f"Regions that have a driver but no counts: {some(spare)}."
+            if lacking := counted - set(known):
+                yield f"The driver is unknown in {year_spans(lacking)}, and is left uncertain there."

@@ -1,0 +1,97 @@
+"""The settings of a study of one's own animals. A `[study]` section marks such a file."""
+
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Annotated, Self
+
+from pydantic import Field, model_validator
+
+from wildharvest.assessment.settings import AssessmentSettings
+from wildharvest.inputs.config import read_settings
+from wildharvest.inputs.section import PositiveShare, Section, Share, Shares, setting
+
+_Words = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
+
+
+class About(Section):
+    title: _Words | None = setting(None, "The report’s title")
+    place: _Words | None = setting(None, "The name of the area that is hunted")
+    animals: _Words = setting("animals", "The word for them, in the plural")
+    survey_month: int = setting(
+        12, "Ends the year over which a monthly driver is averaged", ge=1, le=12
+    )
+    driver_name: _Words = setting("driver", "What the driver is")
+    hunted: list[_Words] = setting([], "The regions that the advice is for; if empty, all")
+    counts_are_animals: bool = setting(
+        False, "Whether numbers headed neither “count” nor “estimate” are animals, and no index"
+    )
+
+
+class Growth(Section):
+    growth_rate: float | None = setting(
+        None, "The largest yearly growth of log numbers, without hunting", ge=0.001, le=3
+    )
+    adult_survival: float | None = setting(
+        None, "Yearly survival of adults, without hunting", ge=0.01, le=0.995
+    )
+    first_breeding: float | None = setting(None, "Age at first breeding, in years", ge=0.5, le=50)
+
+    @property
+    def is_given(self) -> bool:
+        return self.growth_rate is not None or self.adult_survival is not None
+
+    @model_validator(mode="after")
+    def _one_way(self) -> Self:
+        if (self.adult_survival is None) != (self.first_breeding is None):
+            raise ValueError("needs both adult_survival and first_breeding, or neither")
+        if self.growth_rate is not None and self.adult_survival is not None:
+            raise ValueError("has both growth_rate and adult_survival. Keep one")
+        return self
+
+
+class SharedGrowth(Growth):
+    survival_sd: float = setting(0.4, "SD of that survival, in log odds", ge=0, le=2)
+
+
+class Species(Growth):
+    include: bool = setting(True, "Whether it is modelled")
+
+
+class Region(Section):
+    include: bool = setting(True, "Whether it is modelled")
+
+
+class Simulation(Section):
+    seed: int = setting(1, "Fixes every random draw", ge=0)
+    years: int = setting(50, "Years over which the risk is counted", ge=1, le=500)
+
+
+class Harvest(Section):
+    crippling_loss: Share = setting(0.0, "Animals hit and lost, for each one taken")
+
+
+class Rules(Section):
+    threshold: Share = setting(0.5, "The floor, as a share of the unhunted population")
+    risk_tolerance: float = setting(0.05, "Accepted chance of ever falling below it", gt=0, lt=1)
+    survey_cv: Share = setting(0.2, "The survey’s usual CV, if the estimates state none")
+    survey_cvs: Shares = setting([0.0, 0.1, 0.2, 0.3, 0.5], "Other CVs for which rates are given")
+    survey_bias: float = setting(1.0, "Known factor by which estimates run high", ge=0.1, le=10)
+    survey_interval: int = setting(1, "Years between future surveys", ge=1, le=50)
+    highest_rate: PositiveShare = setting(0.5, "No higher rate is tried")
+
+
+class OwnSettings(AssessmentSettings):
+    study: About = About()
+    growth: SharedGrowth = SharedGrowth()
+    species: dict[str, Species] = Field(default_factory=dict)
+    regions: dict[str, Region] = Field(default_factory=dict)
+    harvest: Harvest = Harvest()
+    rules: Rules = Rules()
+    simulation: Simulation = Simulation()
+
+
+def load_own_settings(
+    base: Path, config: Path | None, overrides: Iterable[str], quick: bool
+) -> OwnSettings:
+    files = [base] if config is None else [base, config]
+    return read_settings(OwnSettings, {}, files, overrides, quick=quick, joint_faults=lambda _: ())
