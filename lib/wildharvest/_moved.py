@@ -28,6 +28,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "adaptive.series": ("state_space.series",),
     "adaptive.skill": ("state_space.skill",),
     "adaptive.state_space_claims": ("state_space.game_birds", "state_space.claims"),
+    "commands.folders": ("commands.init",),
     "ducks.api": ("study.scenarios",),
     "ducks.quota": ("study.published_quota",),
     "inputs.catalog": ("study.models",),

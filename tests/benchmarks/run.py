@@ -6,6 +6,7 @@ import tempfile
 from pathlib import Path
 from unittest import mock
 
+from estimate import estimate
 from import_spei import import_spei
 from measure import measure, wildharvest
 from simulation import against_r, one_scenario, profile, scaling
@@ -57,6 +58,7 @@ BENCHMARKS = {
         assessment,
         fit_scaling,
         own_study,
+        estimate,
         quota,
         kangaroos,
         import_spei,

@@ -26,22 +26,13 @@ from wildharvest.report.assessment_words import (
     rule_defined,
     whole,
 )
+from wildharvest.report.files import plain
 from wildharvest.report.fits import checked_fits
 from wildharvest.report.layout import Layout
 from wildharvest.report.words import counted, listing, number, rounded, size
 from wildharvest.study.estimates import Estimate
 
 Data = dict[str, Any]
-
-
-def _plain(value: Any) -> Any:
-    """For JSON: Python's own types, and None for a missing number."""
-    if isinstance(value, dict):
-        return {key: _plain(one) for key, one in value.items()}
-    if isinstance(value, list):
-        return list(map(_plain, value))
-    value = value.item() if isinstance(value, np.generic) else value
-    return None if value != value else value
 
 
 def _wrapped(*paragraphs: str) -> list[str]:
@@ -70,7 +61,7 @@ class Advice:
                 "options": self.season.options.to_dict("records"),
             }
         said = {"warnings": self._warnings(), "notes": self._notes()}
-        return _plain(record | said | {"assumptions": self._assumptions()})
+        return plain(record | said | {"assumptions": self._assumptions()})
 
     def _warnings(self) -> list[str]:
         found = words.far_outside(self.quotas)

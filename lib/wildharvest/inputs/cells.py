@@ -2,6 +2,7 @@
 
 import re
 import unicodedata
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import datetime
 
@@ -34,6 +35,7 @@ class CellError(Exception):
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@])")
 _JOINERS = re.compile("[ _.'’\\-\u2010-\u2015−]")
+_NUMBER = re.compile(r"[-−+]?[\d.,][\d.,' ]*(e[-+]?\d+)?%?", re.IGNORECASE)
 _LONGEST_QUOTE = 60
 
 
@@ -68,3 +70,9 @@ def quote(cell: Cell) -> str:
 def filled(row: Row) -> list[str]:
     """The text of each cell that has any."""
     return [text for cell in row if (text := text_of(cell))]
+
+
+def mostly_numbers(cells: Iterable[Cell]) -> bool:
+    """Whether most of those that are filled look like numbers."""
+    texts = [text for text in map(text_of, cells) if text.lower() not in ("", "na", "nan", "n/a")]
+    return 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts)

@@ -142,7 +142,7 @@ def _quick_layer(kind: type[Section], values: dict[str, Any]) -> dict[str, Any]:
     layer: dict[str, Any] = {}
     for section, field in kind.model_fields.items():
         for name, cap in getattr(field.annotation, "quick_caps", {}).items():
-            value = given.get((section, name), getattr(field.default, name, None))
+            value = given.get((section, name), field.annotation.model_fields[name].default)  # type: ignore[union-attr]
             if isinstance(value, int) and value > cap:
                 layer.setdefault(section, {})[name] = cap
     return layer

@@ -1,16 +1,14 @@
 """A first look at a table whose columns of numbers may have any heading."""
 
-import re
 from dataclasses import dataclass, replace
 from pathlib import Path
 
-from wildharvest.inputs.cells import fold, text_of
+from wildharvest.inputs.cells import fold, mostly_numbers
 from wildharvest.inputs.files import open_table
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.schema import Schema
 
-_NUMBER = re.compile(r"[-−+]?[\d.,][\d.,' ]*(e[-+]?\d+)?%?", re.IGNORECASE)
 _NO_VALUES = {"", "id", "row", "day", "date", "month", "unnamed:0"}
 
 
@@ -29,11 +27,8 @@ def survey_headings(path: Path, schema: Schema, values: str) -> Headings:
     body = [row for number, row in sheet.rows.items() if number > layout.number]
     others = []
     for position in layout.unused:
-        cells = (text_of(row[position]) for row in body if position < len(row))
-        is_number = [bool(_NUMBER.fullmatch(cell)) for cell in cells if cell not in ("", "NA")]
-        if fold(layout.headings[position]) not in _NO_VALUES and 2 * sum(is_number) > len(
-            is_number
-        ):
+        cells = (row[position] for row in body if position < len(row))
+        if fold(layout.headings[position]) not in _NO_VALUES and mostly_numbers(cells):
             others.append(layout.headings[position])
     others = [heading for heading in others if not TOTAL.fullmatch(heading)] or others
     known = {*layout.positions, *([values] if layout.spread else [])}

@@ -69,7 +69,8 @@ class Wide:
 class Schema:
     """One table. Rows are unique in `key` and sorted by it; with no key they stay in file order.
 
-    An `optional` table need not exist.
+    An `optional` table need not exist. An open one keeps its other columns too, under their own
+    headings: as numbers if most of their cells are, and otherwise as labels.
     """
 
     title: str
@@ -77,6 +78,7 @@ class Schema:
     key: tuple[str, ...] = ()
     wide: Wide | None = None
     optional: bool = False
+    is_open: bool = False
 
     def column(self, name: str) -> Column:
         return {column.name: column for column in self.columns}[name]

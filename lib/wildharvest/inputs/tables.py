@@ -1,7 +1,7 @@
 """The one reader of input tables. docs/inputs.md lists what it accepts and refuses."""
 
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -9,7 +9,16 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.body import Body, find_body
-from wildharvest.inputs.cells import Cell, CellError, Row, Sheet, fold, quote, text_of
+from wildharvest.inputs.cells import (
+    Cell,
+    CellError,
+    Row,
+    Sheet,
+    fold,
+    mostly_numbers,
+    quote,
+    text_of,
+)
 from wildharvest.inputs.files import open_table
 from wildharvest.inputs.layout import Layout, header_problems
 from wildharvest.inputs.names import Names
@@ -72,9 +81,11 @@ def read_table(path: Path, schema: Schema, names: Names) -> pd.DataFrame:
     """The schema's columns, sorted by its key and indexed by row number in the file.
 
     Row numbers repeat if the file was wide. `attrs["ignored"]` describes the columns and notes
-    that were not read. An InputError lists every problem.
+    that were not read, and `attrs["unreadable"]` has the faults of an open table's other columns.
+    An InputError lists every problem.
     """
     sheet, layout, body, problems = _open_body(path, schema, names)
+    schema, unreadable = _opened(sheet, layout, body, schema) if schema.is_open else (schema, {})
     values, faults = _read_cells(sheet, layout, body, schema, names)
     for position, found in faults.items():
         problems += _report(sheet.place, f", column {quote(layout.headings[position])}", found)
@@ -92,6 +103,7 @@ def read_table(path: Path, schema: Schema, names: Names) -> pd.DataFrame:
     if schema.key:
         table = table.sort_values(list(schema.key))
     ignored = [f"column {quote(layout.headings[p])}" for p in layout.unused if layout.headings[p]]
+    table.attrs["unreadable"] = unreadable
     table.attrs["ignored"] = ignored + [f"the note in row {number}" for number in body.notes]
     return table
 
@@ -111,6 +123,30 @@ def read_draft(path: Path, schema: Schema, names: Names) -> Draft:
         problems=problems,
         faults={name: dict(faults[p]) for name, p in layout.positions.items()},
     )
+
+
+def _opened(
+    sheet: Sheet, layout: Layout, body: Body, schema: Schema
+) -> tuple[Schema, dict[str, list[str]]]:
+    """Adds the other columns to the schema and the layout, but for those with a faulty cell."""
+    columns, unreadable = list(schema.columns), {}
+    for position in layout.unused:
+        heading = layout.headings[position]
+        if (
+            not heading
+            or layout.headings.count(heading) > 1
+            or heading in (c.name for c in columns)
+        ):
+            continue
+        is_numeric = mostly_numbers(row[position] for row in body.rows.values())
+        column = Column(heading, "number" if is_numeric else "label", optional=True)
+        alone = Layout(layout.number, layout.headings, {heading: position})
+        if faults := _read_cells(sheet, alone, body, Schema("", (column,)), Names())[1][position]:
+            unreadable[heading] = _report(sheet.place, f", column {quote(heading)}", faults)
+        else:
+            columns.append(column)
+            layout.positions[heading] = position
+    return replace(schema, columns=tuple(columns)), unreadable
 
 
 def _open_body(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout, Body, list[str]]:

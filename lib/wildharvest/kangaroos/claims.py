@@ -95,7 +95,7 @@ def kangaroo_claims(
     holds(
         "At 10%, there is little chance of an unacceptable fall",
         lambda: (halved.loc[0.1].max() <= _LITTLE, f"at most {halved.loc[0.1].max():.0%}"),
-        note=f"{reading} Little is read as {_LITTLE:.0%} or less.",
+        note=f"{reading} Little is read as {_LITTLE:.0%} or less. It rests on a mostly male harvest.",
     )
     holds(
         "Above 15%, the risk of falling below half the unharvested level is considerably higher",

@@ -13,6 +13,7 @@ from wildharvest.kangaroos.demography import (
     SUBADULT_FEMALE,
     SUBADULT_MALE,
 )
+from wildharvest.kangaroos.zones import with_zones
 
 # From the year (0, 1, …) and the animals on harvestable land to the quota, both (replicate, cell).
 Hunting = Callable[[int, Floats], Floats]
@@ -62,7 +63,7 @@ def planned_rates(plan: pd.DataFrame, grid: pd.DataFrame, years: int) -> Floats:
 
     A cell's own rows outrank its zone's, and those outrank rows that name no place.
     """
-    rates = np.zeros((years, 1, len(grid)))
+    rates, grid = np.zeros((years, 1, len(grid))), with_zones(grid)
     rank = 2 * plan["cell"].notna() + (plan["zone"] != "")
     for row in plan.assign(rank=rank).sort_values(["rank", "from_year"]).itertuples():
         is_zone = grid["zone"].str.casefold() == row.zone.casefold()

@@ -31,6 +31,7 @@ class Scenario:
     harvest_rate: float
     management: Management | None = None
     plan: Floats | None = field(default=None, compare=False)  # (year, 1, cell)
+    male_share: float | None = None  # of the harvest, in place of the likely one
 
 
 @dataclass(frozen=True)
@@ -43,6 +44,7 @@ class KangarooResults:
     risk: pd.DataFrame
     minima: pd.DataFrame  # replicate, minimum
     trajectories: pd.DataFrame  # year, mean, lower, upper, and the first replicates
+    zones: pd.DataFrame = field(default_factory=pd.DataFrame)  # zone, abundance, quota, risk
 
 
 _SHOWN_REPLICATES = 20
@@ -51,6 +53,10 @@ _SHOWN_REPLICATES = 20
 def _run(task: tuple[Scenario, Batch], world: World, settings: Kangaroos) -> Floats:
     scenario, batch = task
     values = settings.likely.model_dump() | {"capacity_multiple": scenario.capacity_multiple}
+    if scenario.male_share is not None:
+        values["male_share_of_harvest"] = scenario.male_share
+    if scenario.harvest_rate == 0:  # the reference has no culls either
+        world = replace(world, culls=None)
     hunting = known_rates(scenario.harvest_rate if scenario.plan is None else scenario.plan)
     if scenario.management is not None:
         zones, rule = world.landscape.zones, proportional(scenario.harvest_rate)
@@ -90,12 +96,48 @@ def run_scenarios(
     ) as runs:
         for scenario in scenarios:
             joined = np.concatenate(list(islice(runs, len(batches))), axis=-1)
-            records = dict(zip(RECORDS, joined, strict=True))
-            closed = unharvested.setdefault(scenario.capacity_multiple, records["animals"])
-            parts.append(_tables(scenario, records, closed, floor))
+            records = dict(zip(RECORDS, joined, strict=False))
+            closed = unharvested.setdefault(scenario.capacity_multiple, joined)
+            by_zone = _zone_table(world, scenario, joined, closed, floor)
+            parts.append((*_tables(scenario, records, closed[0], floor), by_zone))
     return KangarooResults(
         *(pd.concat(tables, ignore_index=True) for tables in zip(*parts, strict=True))
     )
+
+
+def male_share_scenarios(settings: Kangaroos) -> list[Scenario]:
+    """A closed season, and each rate at each of the other male shares, at the first capacity."""
+    first, likely = settings.capacity_multiples[0], settings.likely.male_share_of_harvest
+    rates = [rate for rate in settings.harvest_rates if rate][: settings.male_share_rates]
+    return [Scenario(first, 0.0)] + [
+        Scenario(first, rate, male_share=share)
+        for rate in rates
+        for share in settings.male_shares
+        if share != likely
+    ]
+
+
+def _zone_table(
+    world: World, scenario: Scenario, records: Floats, unharvested: Floats, floor: Floor
+) -> pd.DataFrame:
+    """Today's abundance in each zone's open country, the quota on it in the first year, and the risk."""
+    if world.zones is None or scenario.management is not None:
+        return pd.DataFrame()
+    zones, today = world.zones, world.landscape.abundance
+    rates = scenario.harvest_rate if scenario.plan is None else scenario.plan[0, 0]
+    animals, closed = records[len(RECORDS) :], unharvested[len(RECORDS) :]
+    risk = (animals < floor.threshold * closed).any(axis=1).mean(axis=1)
+    columns = {
+        "zone": zones.names,
+        "scenario": "plan" if scenario.plan is not None else f"{scenario.harvest_rate:g}",
+        "abundance": zones.harvestable @ today,
+        "quota": np.floor(zones.harvestable @ (rates * today)),
+        "risk": risk,
+        "mc_error": np.sqrt(risk * (1 - risk) / animals.shape[-1]),
+        "abundance_with_forest": zones.whole @ today,
+        "capacity_multiple": scenario.capacity_multiple,
+    }
+    return pd.DataFrame(columns)
 
 
 def _tables(
@@ -119,7 +161,14 @@ def _tables(
     }
     years, replicates = (np.arange(1, size + 1) for size in animals.shape)
     return (
-        pd.DataFrame([risk | outcome.measures([floor]) | achieved]),
+        pd.DataFrame(
+            [
+                risk
+                | outcome.measures([floor])
+                | achieved
+                | {"male_share": np.nan if scenario.male_share is None else scenario.male_share}
+            ]
+        ),
         pd.DataFrame({**key, **survey, "replicate": replicates, "minimum": minima}),
         pd.DataFrame({**key, **survey, "year": years, **summarise(animals), **shown}),
     )

@@ -12,6 +12,7 @@ from wildharvest.inputs.section import (
     Section,
     Share,
     Shares,
+    setting,
 )
 
 
@@ -48,6 +49,14 @@ class Kangaroos(Section):
     highest: Parameters
     harvest_rate_range: Annotated[list[Share], Pair, Ordered]
     capacity_multiple_range: Annotated[list[Positive], Pair, Ordered]
+    male_shares: Shares = setting(
+        [0.5, 0.6, 0.7, 0.8, 0.9], "Male shares of the harvest to compare"
+    )
+    male_share_rates: int = setting(
+        3, "How many of the lowest rates are tried at each", ge=1, le=100
+    )
+    cull_share: Share = setting(0.0, "Share of each quota that goes to control culls")
+    cull_male_share: Share = setting(0.5, "Share of males in control culls")
 
     @model_validator(mode="after")
     def _ranges_are_in_order(self) -> Self:

@@ -17,6 +17,7 @@ from wildharvest.kangaroos.demography import (
 )
 from wildharvest.kangaroos.harvest import Hunting, take
 from wildharvest.kangaroos.landscape import Landscape, disperse
+from wildharvest.kangaroos.zones import Culls, Zones
 
 BATCH_SIZE = 50  # smaller than the ducks', since each replicate has hundreds of cells
 # What is recorded of Victoria each year, after the harvest unless it says otherwise.
@@ -35,10 +36,12 @@ class World:
     landscape: Landscape
     years: int
     seed: int
+    zones: Zones | None = None  # each adds a record of its animals
+    culls: Culls | None = None
 
 
 def project(world: World, parameters: pd.DataFrame, hunting: Hunting, batch: Batch) -> Floats:
-    """The `RECORDS`, (record, year, replicate).
+    """The `RECORDS`, and then each zone's animals: (record, year, replicate).
 
     `parameters` has a row for each replicate: the settings' parameters, and capacity_multiple. The
     weather has a stream of its own, so every harvest meets the same good and bad years.
@@ -57,19 +60,29 @@ def project(world: World, parameters: pd.DataFrame, hunting: Hunting, batch: Bat
     open_land = land.victorian_open * land.land
     open_land = open_land / (open_land.sum() or 1)
     animals = np.rint(structure[:, :, None] * land.abundance).astype(np.int64)
-    records = np.empty((len(RECORDS), world.years, len(parameters)))
+    watched = np.empty((0, len(land.land))) if world.zones is None else world.zones.whole
+    records = np.empty((len(RECORDS) + len(watched), world.years, len(parameters)))
     for year in range(world.years):
         stop_if_cancelled()
         animals = grow(animals, rates * noise[year], growth, capacity, rng)
         animals = disperse(animals, movement, rng)
         before = animals.sum(axis=0)
         quota = hunting(year, before * land.harvestable)
-        taken = take(animals, quota, values["male_share_of_harvest"], rng)
+        if world.culls is None:
+            taken = take(animals, quota, values["male_share_of_harvest"], rng)
+        else:
+            culled = world.culls.wanted(before * land.harvestable, quota)
+            taken = take(animals, culled, np.full(len(culled), world.culls.male_share), rng)
+            taken += take(
+                animals, np.maximum(quota - culled, 0), values["male_share_of_harvest"], rng
+            )
+        after = before - taken.sum(axis=0)
         records[:, year] = (
-            (before - taken.sum(axis=0)) @ land.victorian,
+            after @ land.victorian,
             before @ land.victorian_open,
             quota @ of_take,
             *taken @ of_take,
             (animals[SUBADULT_MALE] + animals[ADULT_MALE] == 0) @ open_land,
+            *watched @ after.T,
         )
     return records

@@ -9,6 +9,7 @@ from wildharvest.inputs.part import Part
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.kangaroos.settings import Kangaroos, KangarooSettings
+from wildharvest.kangaroos.zones import with_zones
 
 _CELL = Column("cell", "integer", minimum=0, maximum=1e9)
 SCHEMAS = {
@@ -28,6 +29,15 @@ SCHEMAS = {
         ),
         optional=True,
     ),
+    "kangaroo_culls": Schema(
+        "Kangaroos culled for control each year",
+        (
+            Column("zone", "label", optional=True),
+            Column("animals", "number", minimum=0, maximum=1e8, mostly_whole=True),
+        ),
+        key=("zone",),
+        optional=True,
+    ),
 }
 
 
@@ -37,7 +47,12 @@ def problems(
     if (grid := tables.get("kangaroo_grid")) is None:
         return []
     faults: list[Fault] = []
-    found = []
+    found, zones = [], with_zones(grid)["zone"].str.casefold()
+    unknown = (
+        f"no such zone. The zones are {some(sorted(set(with_zones(grid)['zone']) - {''}), 12)}."
+    )
+    if (culls := tables.get(name := "kangaroo_culls")) is not None:
+        faults.append((name, ~culls["zone"].str.casefold().isin([*zones, ""]), unknown))
     if (density := tables.get(name := "kangaroo_density")) is not None:
         faults.append(
             (name, ~density["cell"].isin(grid["cell"]), "no such cell is in kangaroo_grid.")
@@ -50,7 +65,6 @@ def problems(
             found.append(f"{paths[name]}: has no kangaroos in Victoria. Check animals_per_km2.")
     if (plan := tables.get(name := "kangaroo_plan")) is not None:
         has_cell, has_zone = plan["cell"].notna(), plan["zone"] != ""
-        zones = grid["zone"].str.casefold()
         faults += [
             (name, has_cell & has_zone, "gives both a cell and a zone. Keep one."),
             (
@@ -61,7 +75,7 @@ def problems(
             (
                 name,
                 has_zone & ~plan["zone"].str.casefold().isin(zones),
-                "no such zone is in kangaroo_grid's zone column.",
+                unknown,
             ),
             (
                 name,

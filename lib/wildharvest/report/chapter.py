@@ -157,6 +157,11 @@ class Chapter:
         """Put these notices, such as that an input is a proxy, on every later figure and table."""
         self._labels += [text for text in texts if text and text not in self._labels]
 
+    @property
+    def labels(self) -> list[str]:
+        """The notices now in force."""
+        return list(self._labels)
+
     def relabel(self, *texts: str) -> None:
         """Replace the notices, where a chapter turns to other data."""
         self._labels = [_QUICK] * self._study.quick

@@ -5,7 +5,9 @@ import os
 import re
 from collections.abc import Callable
 from pathlib import Path
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 # A spreadsheet runs a cell that starts like a formula, unless an apostrophe comes first.
@@ -80,3 +82,13 @@ def write_whole(path: Path, content: bytes) -> None:
 def checksum(path: Path) -> str:
     with path.open("rb") as file:
         return hashlib.file_digest(file, "sha256").hexdigest()
+
+
+def plain(value: Any) -> Any:
+    """For JSON: Python's own types, and None for a missing number."""
+    if isinstance(value, dict):
+        return {key: plain(one) for key, one in value.items()}
+    if isinstance(value, list):
+        return list(map(plain, value))
+    value = value.item() if isinstance(value, np.generic) else value
+    return None if value != value else value

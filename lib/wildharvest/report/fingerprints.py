@@ -28,7 +28,7 @@ def versions() -> dict[str, str]:
     return {"wildharvest": __version__, "Python": platform.python_version(), **found}
 
 
-def sections(notebook: Notebook, study: Study) -> list[str]:
+def sections(notebook: Notebook, study: Study | type[Study] = Study) -> list[str]:
     """The settings that a notebook may see. Names decide how every table is read."""
     of_hunt = study.hunt_sections if HUNT in notebook.inputs else ()
     return [*study.common_sections, *notebook.settings, *of_hunt]

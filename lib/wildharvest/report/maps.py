@@ -1,5 +1,6 @@
 """Maps drawn from tables of grid cells, with columns x_km and y_km, or else lon and lat."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -43,6 +44,14 @@ def outline(ax: Any, cells: pd.DataFrame, column: str, **style: Any) -> None:
             # An edge that two cells of a group share is met twice, and so cancels.
             border ^= {(group, tuple(sorted(map(tuple, (square[corner - 1], square[corner])))))}
     ax.add_collection(LineCollection(sorted({edge for _, edge in border}), **style))
+
+
+def name_groups(ax: Any, cells: pd.DataFrame, column: str, texts: Mapping[str, str]) -> None:
+    """Write each group's text at its middle."""
+    box = {"facecolor": "white", "alpha": 0.85, "lw": 0, "pad": 1.5}
+    for name, rows in cells.groupby(column):
+        place = rows["x_km"].mean(), rows["y_km"].mean()
+        ax.text(*place, texts[str(name)], ha="center", va="center", size=8, bbox=box)
 
 
 def outline_victoria(ax: Any, grid: pd.DataFrame) -> None:

@@ -134,7 +134,7 @@ def facets(
 ) -> Iterator[tuple[tuple[Any, ...], Any, pd.DataFrame]]:
     """Each panel's key, axes and rows. `levels` names the columns that run down and across."""
     for key, ax in zip(product(*levels.values()), axes.flat, strict=True):
-        yield key, ax, table[table[list(levels)].eq(key).all(axis=1)]
+        yield key, ax, table[table[list(levels)].eq(list(key)).all(axis=1)]
 
 
 def legend(figure: Figure, entries: Mapping[str, str | dict[str, Any]], title: str = "") -> None:

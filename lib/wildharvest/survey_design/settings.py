@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import AfterValidator, Field, model_validator
 
-from wildharvest.inputs.section import NonNegative, Positive, PositiveShare, Section, Share
+from wildharvest.inputs.section import NonNegative, Positive, PositiveShare, Section, Share, setting
 
 FEWEST_WETLANDS = 20  # besides the legacy sites
 WIDEST_KM = 6000  # more is taken for metres
@@ -51,7 +51,7 @@ class Method(Section):
 
 
 class Design(Section):
-    quick_caps: ClassVar = {"replicates": 100}
+    quick_caps: ClassVar = {"replicates": 100, "seasons": 20}
 
     new_sites: int = Field(ge=6, le=10_000)
     legacy_reach_km: _Distance
@@ -62,6 +62,12 @@ class Design(Section):
     compared_cvs: list[PositiveShare] = Field(max_length=30)
     # Two limits make nine cells, and 3⁹ assignments of methods to try.
     area_limits_ha: Annotated[list[Positive], Field(max_length=2), AfterValidator(sorted)]
+    seasons: int = setting(
+        200, "Simulated seasons over which designs and plans are judged", ge=10, le=5000
+    )
+    assurance: float = setting(
+        0.9, "Share of seasons in which the plan should meet its target", ge=0.5, le=0.99
+    )
     example: Example
     ducks: Ducks
     methods: dict[Literal["ground", "fixed_wing", "helicopter"], Method] = Field(min_length=1)

@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from wildharvest.inputs.faults import row_problems
+from wildharvest.inputs.faults import Fault, row_problems
 from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.survey_design.settings import FEWEST_WETLANDS, WIDEST_KM, Design, DesignSettings
@@ -42,6 +42,25 @@ SCHEMAS: dict[str, Schema] = {
         key=("method",),
         optional=True,
     ),
+    "wetland_counts": Schema(
+        "Counts of the sampled wetlands",
+        (
+            Column("wetland", "text", ("wetland id",)),
+            Column("probability", "share", ("inclusion probability",), positive=True, maximum=1),
+            *(Column(name, "label", optional=True) for name in ("species", "stratum", "method")),
+            Column("year", "year", optional=True),
+            *(
+                Column(name, "number", optional=True, minimum=0, maximum=1e8, mostly_whole=True)
+                for name in ("count", "first_only", "second_only", "both")
+            ),
+            *(
+                Column(f"{axis}ing_km", "number", optional=True, minimum=-1e8, maximum=1e8)
+                for axis in ("east", "north")
+            ),
+        ),
+        key=("year", "wetland", "species"),
+        optional=True,
+    ),
 }
 
 
@@ -55,7 +74,26 @@ def problems(
         text = '"smallest_ha" is above "largest_ha". Swap them.'
         is_reversed = methods["smallest_ha"] > methods["largest_ha"]
         found += row_problems([("survey_methods", is_reversed, text)], paths)
+    if (counts := tables.get("wetland_counts")) is not None:
+        found += row_problems(_count_faults(counts), paths)
     return found
+
+
+def _count_faults(counts: pd.DataFrame) -> Iterator[Fault]:
+    name, tallies = "wetland_counts", counts[["first_only", "second_only", "both"]]
+    given = tallies.notna().sum(axis=1)
+    text = (
+        'give "count", or else all of "first_only", "second_only" and "both". A dry wetland '
+        "counts as 0."
+    )
+    yield name, ~((given == 3) | ((given == 0) & counts["count"].notna())), text
+    birds = tallies.sum(axis=1) + counts["count"].fillna(0)
+    is_named = counts["species"] != ""
+    yield name, ~is_named & is_named.any() & (birds > 0), "has birds, but no species. Give one."
+    yield name, counts["year"].isna() & counts["year"].notna().any(), "has no year. Give one."
+    for column in ("probability", "stratum"):
+        differs = counts.groupby(["year", "wetland"], dropna=False)[column].transform("nunique") > 1
+        yield name, differs, f"one wetland has several values of {column}. Give it one."
 
 
 def _wetland_problems(wetlands: pd.DataFrame, path: Path) -> Iterator[str]:

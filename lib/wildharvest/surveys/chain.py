@@ -1,7 +1,7 @@
-"""The whole chain, from the input tables of a kangaroo survey to its estimates."""
+"""The whole chain, from the input tables of a line-transect survey to its estimates."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -12,8 +12,9 @@ from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
 from wildharvest.surveys.abundance import Detectability, stratified_abundance
 from wildharvest.surveys.detection import Detection, Distances
-from wildharvest.surveys.landscape import COVARIATES, with_covariates
+from wildharvest.surveys.landscape import COVARIATES, is_within_grid, with_covariates
 from wildharvest.surveys.smooths import Term, linear, smooth
+from wildharvest.surveys.strip import Strip, is_classed
 from wildharvest.surveys.surface import Surface, fit_surface
 
 _RAIN, _SEASONALITY, _FOREST = COVARIATES
@@ -36,23 +37,49 @@ class Survey:
 
     @property
     def width_km(self) -> float:
-        return self.distances.width / 1000
+        """Of the strip on one side, without any blind part."""
+        return (self.distances.width - self.distances.left) / 1000
+
+
+def _keyed(segments: pd.DataFrame, sightings: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Where a label is used in several strata, each transect gets its stratum's name too."""
+    if (segments.groupby("transect")["stratum"].nunique() <= 1).all():
+        return segments, sightings
+    one, other = (
+        t.assign(transect=t["stratum"] + " / " + t["transect"]) for t in (segments, sightings)
+    )
+    return one, other
+
+
+def lay_out(
+    segments: pd.DataFrame, sightings: pd.DataFrame, strip: Strip, covariates: Sequence[str] = ()
+) -> Survey:
+    """The survey within a strip. `covariates` are terms of the detection function."""
+    segments, sightings = _keyed(segments, sightings)
+    if "stratum" not in sightings or sightings["stratum"].eq("").any():
+        strata = segments.groupby("transect")["stratum"].first()
+        sightings = sightings.assign(stratum=sightings["transect"].map(strata))
+    sightings, distances = strip.select(sightings, covariates)
+    keys = ["transect", "segment"]
+    counts = sightings.groupby(keys)["group_size"].sum().rename("count").reset_index()
+    segments = segments.drop(columns="count", errors="ignore").merge(counts, on=keys, how="left")
+    return Survey(_in_order(segments.fillna({"count": 0})), sightings, distances)
 
 
 def prepare(
-    segments: pd.DataFrame, sightings: pd.DataFrame, grid: pd.DataFrame, breaks_m: Sequence[float]
+    segments: pd.DataFrame,
+    sightings: pd.DataFrame,
+    grid: pd.DataFrame,
+    breaks_m: Sequence[float],
+    covariates: Sequence[str] = (),
 ) -> Survey:
-    """Distances are exact if every sighting has one, and otherwise in classes."""
-    middle = (sightings["distance_from_m"] + sightings["distance_to_m"]) / 2
-    distance = sightings["distance_m"].fillna(middle)
-    is_exact, is_inside = sightings["distance_m"].notna().all(), distance <= breaks_m[-1]
-    breaks = None if is_exact else np.array(breaks_m, dtype=float)
-    distances = Distances(distance[is_inside].to_numpy(float), breaks_m[-1], breaks)
-
-    keys, sightings = ["transect", "segment"], sightings[is_inside]
-    counts = sightings.groupby(keys)["group_size"].sum().rename("count").reset_index()
-    segments = segments.merge(counts, on=keys, how="left").fillna({"count": 0})
-    return Survey(with_covariates(_in_order(segments), grid), sightings, distances)
+    """The strip runs from the first break to the last. Segments within `grid` get its covariates."""
+    breaks = np.array(breaks_m, dtype=float)
+    strip = Strip(breaks[0], breaks[-1], breaks if is_classed(sightings) else None)
+    survey = lay_out(segments, sightings, strip, covariates)
+    if not is_within_grid(survey.segments, grid).all():
+        return survey
+    return replace(survey, segments=with_covariates(survey.segments, grid))
 
 
 def _in_order(segments: pd.DataFrame) -> pd.DataFrame:
@@ -65,37 +92,59 @@ def _in_order(segments: pd.DataFrame) -> pd.DataFrame:
 
 
 def design_based(survey: Survey, detection: Detection, open_km2: float) -> pd.DataFrame:
-    """Stratified abundance. With no strata, the transects stand for all the open country."""
+    """Stratified abundance, and `density` a km².
+
+    Strata with no area share `open_km2` by their effort. If that is NaN, there are only densities.
+    """
     transects = survey.segments.groupby("transect", as_index=False).agg(
         stratum=("stratum", "first"),
         area=("stratum_area_km2", "first"),
         length=("length_km", "sum"),
     )
-    transects = transects.replace({"stratum": {"": "All"}}).fillna({"area": open_km2})
-    sightings = survey.sightings.rename(columns={"group_size": "size"})
-    table = stratified_abundance(transects, sightings, survey.width_km, Detectability.of(detection))
+    transects = transects.replace({"stratum": {"": "All"}}).astype({"area": float})
+    effort = transects.groupby("stratum")["length"].transform("sum") / transects["length"].sum()
+    is_unknown = transects["area"].isna().any() and np.isnan(open_km2)
+    areas = effort if is_unknown else transects["area"].fillna(open_km2 * effort)
+    sightings = survey.sightings[["transect", "group_size"]].rename(columns={"group_size": "size"})
+    table = stratified_abundance(
+        transects.assign(area=areas), sightings, survey.width_km, Detectability.of(detection)
+    )
+    ends = {"estimate": "density", "lower": "density_lower", "upper": "density_upper"}
+    table = table.join(table[list(ends)].div(table["area"], axis=0).rename(columns=ends))
+    if is_unknown:  # a stratum that has an area still has a number
+        known = table["stratum"].map(transects.groupby("stratum")["area"].first())
+        table[["area", *ends]] = table[["area", *ends]].mul(known / table["area"], axis=0)
     return table.rename(columns={"area": "area_km2", "effort": "effort_km"})
 
 
 def with_search_area(survey: Survey, detection: Detection) -> pd.DataFrame:
-    """The segments, ready for `fit_surface`."""
-    strip = 2 * survey.width_km * survey.segments["length_km"]
-    return survey.segments.assign(effective_area=strip * detection.curve.probability)
+    """The segments, ready for `fit_surface`. Groups that are harder to see than most count for more."""
+    segments = survey.segments
+    if detection.seen.covariates is not None:
+        weights = detection.probability / detection.curve.probabilities(detection.seen)
+        seen = survey.sightings.assign(count=survey.sightings["group_size"] * weights)
+        counts = seen.groupby(keys := ["transect", "segment"])["count"].sum()
+        segments = segments.drop(columns="count").join(counts, on=keys).fillna({"count": 0})
+    strip = 2 * survey.width_km * segments["length_km"]
+    return segments.assign(effective_area=strip * detection.probability)
 
 
 def _try(terms: Sequence[Term], segments: pd.DataFrame) -> Surface | str:
     try:
         return fit_surface(segments, terms)
-    except InputError as error:
+    except (InputError, np.linalg.LinAlgError) as error:
         return f"{' + '.join(map(str, terms)) or 'constant'}: {error}"
 
 
 def fit_models(
-    survey: Survey, detection: Detection, workers: Workers
+    survey: Survey,
+    detection: Detection,
+    workers: Workers,
+    models: Sequence[Sequence[Term]] = MODELS,
 ) -> tuple[list[Surface], list[str]]:
-    """The Tweedie `MODELS`, best AIC first, and why any of them could not be fitted."""
+    """The Tweedie `models`, best AIC first, and why any of them could not be fitted."""
     work = partial(_try, segments=with_search_area(survey, detection))
-    fits = list(Workers(workers.jobs).map(work, MODELS, "Fitting surfaces"))
+    fits = list(Workers(workers.jobs).map(work, models, "Fitting surfaces"))
     failures = [fit for fit in fits if isinstance(fit, str)]
     surfaces = [fit for fit in fits if isinstance(fit, Surface)]
     if not surfaces:

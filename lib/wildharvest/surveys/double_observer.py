@@ -13,11 +13,11 @@ from functools import partial
 import numpy as np
 import pandas as pd
 from scipy.special import expit
-from statsmodels.discrete.discrete_model import Logit
 
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Floats, Value
 from wildharvest.errors import InputError
 from wildharvest.surveys.abundance import Detectability
+from wildharvest.surveys.detection import Distances, candidates
 from wildharvest.surveys.numerics import integrate, jacobian
 
 
@@ -52,6 +52,8 @@ def fit_double_observer(
     sightings: pd.DataFrame, width: float, covariates: Sequence[str] = ()
 ) -> DoubleObserver:
     """`sightings` has a row a group: distance, first and second (seen or not), and the covariates."""
+    from statsmodels.discrete.discrete_model import Logit
+
     first, second = (sightings[name].to_numpy(bool) for name in ("first", "second"))
     design = sightings.assign(intercept=1.0)[["intercept", "distance", *covariates]].to_numpy(float)
     try:
@@ -81,3 +83,32 @@ def fit_double_observer(
 def _mean_detection(seen: Floats, width: float, parameters: Floats) -> Floats:
     level = seen @ parameters - parameters[1] * seen[:, 1]
     return integrate(lambda x: expit(level[:, None] + parameters[1] * x), 0.0, width) / width
+
+
+def seen_by_either(first_only: Value, second_only: Value, both: Value) -> Value:
+    """The share that at least one of two independent observers sees, where there are no distances."""
+    first, second = both / (both + second_only), both / (both + first_only)
+    return 1 - (1 - first) * (1 - second)
+
+
+def compare_observers(trials: pd.DataFrame, width: float) -> pd.DataFrame:
+    """The first observer's sightings, corrected by distances alone and by the second observer.
+
+    `trials` has distance, which may be blank throughout, and first and second.
+    """
+    seen, columns = (
+        trials[trials["first"] == 1],
+        ["seen_on_the_line", "seen_in_the_strip", "groups"],
+    )
+    if trials["distance"].isna().all():
+        if not (share := trials.loc[trials["second"] == 1, "first"].mean()) > 0:
+            raise InputError("observer_trials: no group was seen by both observers. Add sightings.")
+        rows = {"Two observers": (np.nan, share, len(seen) / share)}
+    else:
+        double = fit_double_observer(trials, width)
+        single = candidates(Distances(seen["distance"].to_numpy(float), width))[0].probability
+        rows = {
+            "Distances alone": (1.0, single, len(seen) / single),
+            "Two observers": (double.on_the_line, double.probability, double.groups),
+        }
+    return pd.DataFrame.from_dict(rows, "index", columns=columns).reset_index(names="method")

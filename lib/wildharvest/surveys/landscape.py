@@ -2,12 +2,14 @@
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
-from wildharvest.surveys.tables import CELL_KM
-
+CELL_KM = 50.0  # the side of a cell of kangaroo_grid
 SPLIT = 5  # fine cells along a side
 COVARIATES = ("annual_rain_mm", "temp_seasonality", "forest_share")
+_GRID_COLUMNS = {"cell", "x_km", "y_km", "lon", "lat", "zone", *COVARIATES}
+_GRID_COLUMNS |= {f"{name}_share" for name in ("land", "victoria", "victorian_forest")}
 
 
 def fine_cells(grid: pd.DataFrame) -> pd.DataFrame:
@@ -31,6 +33,19 @@ def fine_cells(grid: pd.DataFrame) -> pd.DataFrame:
     return with_covariates(cells, grid)
 
 
+def is_within_grid(points: pd.DataFrame, grid: pd.DataFrame) -> NDArray[np.bool_]:
+    """Whether each point has a position, within a cell's width of the grid."""
+    places = points[["x_km", "y_km"]].to_numpy(float)
+    gaps, _ = KDTree(grid[["x_km", "y_km"]].to_numpy(float)).query(np.nan_to_num(places), p=np.inf)
+    return (gaps <= CELL_KM) & np.isfinite(places).all(axis=1)
+
+
+def own_covariates(grid: pd.DataFrame) -> list[str]:
+    """The columns that a user has added to kangaroo_grid, if they are filled in every cell."""
+    others = (name for name in grid if name not in _GRID_COLUMNS)
+    return [name for name in others if grid[name].notna().all() and grid[name].ne("").all()]
+
+
 def with_covariates(points: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
     """Covariates at points (x_km, y_km): bilinear between the cell centres around each one."""
     # Forest is mapped in Victoria only, so elsewhere it counts as none.
@@ -41,4 +56,7 @@ def with_covariates(points: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
     weights[:, 0] += 1e-12  # a point beyond every cell takes the nearest one's
     weights /= weights.sum(axis=1, keepdims=True)
     found = {name: np.sum(weights * values[name].to_numpy()[near], axis=1) for name in COVARIATES}
+    for name in (name for name in own_covariates(grid) if name not in points):
+        around = grid[name].to_numpy()[near]
+        found[name] = np.sum(weights * around, axis=1) if around.dtype.kind == "f" else around[:, 0]
     return points.assign(**found)

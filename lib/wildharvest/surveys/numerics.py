@@ -19,6 +19,8 @@ def integrate(function: Callable[[Floats], Floats], lower: Value, upper: Value) 
 
 def jacobian(function: Callable[[Floats], Value], at: Floats) -> Floats:
     """Central differences, with the parameters along the last axis."""
+    if not len(at):
+        return np.zeros((*np.shape(function(at)), 0))
     steps = 1e-5 * np.eye(len(at))
     return np.stack([(np.subtract(function(at + h), function(at - h))) / 2e-5 for h in steps], -1)
 

@@ -33,8 +33,8 @@ def kangaroo_density(points: pd.DataFrame, cells: pd.DataFrame) -> Floats:
     return shape(points) * KANGAROOS / (shape(cells) @ cells["open_km2"].to_numpy())
 
 
-def kangaroo_detection(width_m: float) -> Curve:
-    return Curve("half-normal", (), width_m, np.log([SIGHT_M / width_m]))
+def kangaroo_detection(width_m: float, left_m: float = 0.0) -> Curve:
+    return Curve("half-normal", (), width_m, np.log([SIGHT_M / width_m]), left=left_m)
 
 
 def with_strata(cells: pd.DataFrame) -> pd.DataFrame:
@@ -76,6 +76,7 @@ def kangaroo_survey(
         distance_to_m=breaks_m[band + 1],
     )
     is_seen = rng.random(len(present)) < kangaroo_detection(width)(distance)
+    is_seen &= distance >= breaks_m[0]
     columns = ["transect", "segment", "stratum", "stratum_area_km2", "length_km", "x_km", "y_km"]
     return flown[columns], present[is_seen].reset_index(drop=True)
 

@@ -5,7 +5,7 @@ basis. Two covariates must share one unit, as map coordinates do.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
@@ -17,6 +17,7 @@ from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
 
 _MOST_KNOTS = 1000
+_SEGMENTS_EACH = 4  # for each basis function; with fewer, a spline can chase single segments
 
 
 @dataclass(frozen=True)
@@ -70,9 +71,9 @@ def build_basis(term: Term, data: pd.DataFrame) -> Basis:
 
     knots = np.unique(standard(data), axis=0)
     knots = knots[np.linspace(0, len(knots) - 1, min(len(knots), _MOST_KNOTS)).astype(int)]
-    size = min(term.size, len(knots))
+    size = min(term.size, len(knots), len(data) // _SEGMENTS_EACH)
     if size <= values.shape[1] + 1:
-        return Basis(term, standard, 0)
+        return Basis(replace(term, size=0), standard, 0)
 
     energies, vectors = np.linalg.eigh(_kernel(knots, knots))
     leading = np.argsort(-np.abs(energies))[:size]

@@ -8,16 +8,20 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wildharvest.inputs.faults import Fault, row_problems
+from wildharvest.inputs.faults import Fault, half_given, row_problems
 from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
+from wildharvest.surveys import flatfile
+from wildharvest.surveys.curves import FEWEST_SIGHTINGS as FEWEST_SIGHTINGS
+from wildharvest.surveys.landscape import CELL_KM as CELL_KM
+from wildharvest.surveys.landscape import is_within_grid
 from wildharvest.surveys.settings import Surveys, SurveySettings
+from wildharvest.surveys.strip import is_classed
 
-CELL_KM = 50.0  # the side of a cell of kangaroo_grid
-FEWEST_SIGHTINGS = 10  # for a detection function
 FEWEST_WETLANDS = 5  # for a calibration
 
 _X, _Y = (Column(f"{axis}_km", "number", minimum=-20_000, maximum=20_000) for axis in "xy")
+_ANY_PLACE = (replace(_X, optional=True), replace(_Y, optional=True))
 _SEGMENT = (Column("transect", "text"), Column("segment", "text", optional=True))
 _DISTANCE = Column("distance_m", "number", minimum=0, maximum=1e5)
 _ANIMALS = Column("animals", "integer", minimum=0, maximum=1e8)
@@ -38,6 +42,7 @@ SCHEMAS = {
             Column("zone", "label", optional=True),
         ),
         key=("cell",),
+        is_open=True,
     ),
     "survey_segments": Schema(
         "Transect segments flown, with or without sightings",
@@ -53,11 +58,18 @@ SCHEMAS = {
                 mostly_whole=True,
             ),
             Column("length_km", "number", positive=True, maximum=2000),
-            _X,
-            _Y,
+            *_ANY_PLACE,
         ),
-        key=("transect", "segment"),
+        key=("transect", "segment", "stratum"),
         optional=True,
+        is_open=True,
+    ),
+    flatfile.NAME: flatfile.SCHEMA,
+    "prediction_grid": Schema(
+        "Cells over which to predict the density surface",
+        (Column("area_km2", "number", minimum=0, maximum=1e8), *_ANY_PLACE),
+        optional=True,
+        is_open=True,
     ),
     "survey_sightings": Schema(
         "Groups seen from the transects",
@@ -68,13 +80,15 @@ SCHEMAS = {
                 replace(_DISTANCE, name=name, optional=True)
                 for name in ("distance_m", "distance_from_m", "distance_to_m")
             ),
+            Column("stratum", "label", optional=True),
         ),
         optional=True,
+        is_open=True,
     ),
     "observer_trials": Schema(
         "Groups seen by either of two observers",
         (
-            _DISTANCE,
+            replace(_DISTANCE, optional=True),
             *(replace(_ANIMALS, name=f"seen_by_{n}", maximum=1) for n in ("first", "second")),
         ),
         optional=True,
@@ -84,8 +98,10 @@ SCHEMAS = {
         (
             Column("wetland", "text"),
             *(replace(_ANIMALS, name=f"{n}_birds") for n in ("aerial", "ground")),
+            Column("stratum", "label", optional=True),
+            Column("method", "label", optional=True),
         ),
-        key=("wetland",),
+        key=("wetland", "method"),
         optional=True,
     ),
     "hunter_reports": Schema(
@@ -95,8 +111,11 @@ SCHEMAS = {
             Column("hunter", "text"),
             replace(_ANIMALS, name="licence_holders", minimum=2),
             replace(_ANIMALS, name="birds_bagged", maximum=1e5),
+            Column("year", "year", optional=True),
+            Column("species", "label", optional=True),
+            Column("region", "label", optional=True),
         ),
-        key=("period", "hunter"),
+        key=("period", "hunter", "year", "species", "region"),
         optional=True,
     ),
 }
@@ -111,11 +130,46 @@ def problems(
         for name in sorted(pair & set(tables))
         for other in pair - set(paths)
     ]
+    if (flat := tables.get(name := flatfile.NAME)) is not None:
+        if refusals := _flatfile_problems(settings, flat, paths):
+            return found + refusals
+        tables = tables | dict(zip(sorted(pair), survey_tables(settings, flat), strict=True))
+        paths = paths | dict.fromkeys(pair, paths[name])
     found += [f"{paths[name]}: {text}" for name, text in _shortfalls(settings, tables)]
     faults = [*_grid_faults(tables), *_other_faults(tables)]
     if pair <= set(tables):
         faults += _transect_faults(settings, tables)
     return found + row_problems(faults, paths)
+
+
+def survey_tables(settings: Surveys, flat: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """survey_segments and survey_sightings, from survey_flatfile in the settings' units."""
+    assert settings.distance_unit and settings.effort_unit
+    return flatfile.transect_tables(
+        flat, settings.distance_unit, settings.effort_unit, settings.area_unit
+    )
+
+
+def added_columns(segments: pd.DataFrame) -> list[str]:
+    """The user's own columns of survey_segments."""
+    known = {column.name for column in SCHEMAS["survey_segments"].columns} | {
+        "object",
+        "Study.Area",
+    }
+    return [str(name) for name in segments if name not in known]
+
+
+def _flatfile_problems(settings: Surveys, flat: pd.DataFrame, paths: dict[str, Path]) -> list[str]:
+    path, needed = paths[flatfile.NAME], ["distance_unit", "effort_unit"]
+    needed += ["area_unit"] if (flat["Area"] > 0).any() else []
+    found = row_problems(flatfile.faults(flat), paths)
+    if lacking := [f"surveys.{key}" for key in needed if getattr(settings, key) is None]:
+        found.append(f"{path}: its units are never guessed. Set {', '.join(lacking)}.")
+    if "survey_segments" in paths:
+        found.append(
+            f"{path}: takes the place of survey_segments and survey_sightings. Keep one form."
+        )
+    return found
 
 
 def _shortfalls(settings: Surveys, tables: dict[str, pd.DataFrame]) -> Iterator[tuple[str, str]]:
@@ -165,47 +219,78 @@ def _grid_faults(tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
 def _transect_faults(settings: Surveys, tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
     name, keys = "survey_sightings", ["transect", "segment"]
     segments, seen = tables["survey_segments"], tables[name]
+    is_reused = (segments.groupby("transect")["stratum"].nunique() > 1).any()
+    has_strata = seen["stratum"].ne("").all()
+    keys += ["stratum"] if is_reused and has_strata else []
     is_flown = pd.MultiIndex.from_frame(seen[keys]).isin(pd.MultiIndex.from_frame(segments[keys]))
-    text = "its transect and segment are not in survey_segments. Add them there, or mend them here."
+    text = "its transect and segment are not in survey_segments. Add them there, or fix them here."
     yield name, pd.Series(~is_flown, seen.index), text
-    classes = list(pairwise(settings.distance_breaks_m))
-    ends = zip(seen["distance_from_m"], seen["distance_to_m"], strict=True)
-    is_classed = pd.Series(
-        [pair in classes or (pair[0] >= classes[-1][1] and pair[1] > pair[0]) for pair in ends],
-        seen.index,
-    )
+    breaks = np.array(settings.distance_breaks_m)
+    near, far = (seen[[f"distance_{end}_m"]].to_numpy(float) for end in ("from", "to"))
+    is_class = (np.isclose(near, breaks[:-1]) & np.isclose(far, breaks[1:])).any(axis=1)
+    is_class |= ((far > near) & ((near >= breaks[-1]) | (far <= breaks[0])))[:, 0]
     text = (
         "give distance_m, or else distance_from_m and distance_to_m as one class of "
         f"surveys.distance_breaks_m, which is {settings.distance_breaks_m}."
     )
-    yield name, seen["distance_m"].isna() & ~is_classed, text
-
-    name = "survey_segments"
-    is_named, areas = segments["stratum"] != "", segments["stratum_area_km2"]
     yield (
         name,
-        (~is_named | areas.isna()) & is_named.any(),
-        "give every segment a stratum and its area.",
+        (seen["distance_m"].isna() | (is_classed(seen) & ~np.isnan(near[:, 0]))) & ~is_class,
+        text,
     )
-    for group, column in (("transect", "stratum"), ("stratum", "stratum_area_km2")):
-        differs = segments.groupby(group)[column].transform("nunique") > 1
-        yield name, differs, f"one {group} has several values of {column}. Give it one."
-    is_alone = segments.groupby("stratum")["transect"].transform("nunique") < 2
-    yield name, is_alone, "a stratum with one transect has no variance. Merge it with another."
-    if (grid := tables.get("kangaroo_grid")) is not None:
-        places, centres = (table[["x_km", "y_km"]].to_numpy() for table in (segments, grid))
-        gaps = [np.abs(centres - place).max(axis=1).min() for place in places]
-        text = "lies outside kangaroo_grid. Give x_km and y_km in its projection, EPSG:3577."
-        yield name, pd.Series(gaps, segments.index) > CELL_KM, text
+
+    name = "survey_segments"
+    is_named = segments["stratum"] != ""
+    yield name, ~is_named & is_named.any(), "give every segment a stratum."
+    differs = segments.groupby("transect")["stratum"].transform("nunique") > 1
+    text = (
+        "one transect has several values of stratum. If labels restart in each stratum, add a "
+        "stratum column to survey_sightings. If not, give the transect one."
+    )
+    yield name, differs & (not has_strata), text
+    areas = segments.groupby("stratum")["stratum_area_km2"]
+    differs = (areas.transform("nunique") > 1) | (
+        areas.transform("max") > segments["stratum_area_km2"].fillna(0)
+    )
+    yield name, differs, "one stratum has several values of stratum_area_km2. Give it one."
+    yield half_given(name, segments, "x_km", "y_km")
+    is_placed = segments["x_km"].notna()
+    yield (
+        name,
+        ~is_placed & is_placed.any(),
+        "has no position. Give one for every segment, or for none.",
+    )
+    if (grid := tables.get("kangaroo_grid")) is not None and "prediction_grid" not in tables:
+        is_inside = is_within_grid(segments, grid)
+        text = "lies outside kangaroo_grid, unlike the rest. Give x_km and y_km in EPSG:3577."
+        yield name, is_placed & ~is_inside & is_inside.any(), text
 
 
 def _other_faults(tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
     if (trials := tables.get(name := "observer_trials")) is not None:
         is_unseen = trials["seen_by_first"] + trials["seen_by_second"] == 0
         yield name, is_unseen, "neither observer saw this group. Put 1 for whoever did."
+        is_placed = trials["distance_m"].notna()
+        yield (
+            name,
+            ~is_placed & is_placed.any(),
+            "has no distance. Give one on every row, or on none.",
+        )
+    if (cells := tables.get(name := "prediction_grid")) is not None:
+        yield (
+            name,
+            cells["area_km2"].eq(0) & cells["area_km2"].eq(0).all(),
+            "no cell has an area. Give them.",
+        )
+        yield half_given(name, cells, "x_km", "y_km")
     if (reports := tables.get(name := "hunter_reports")) is not None:
-        holders = reports.groupby("period")["licence_holders"]
-        asked = holders.transform("size")
+        periods = reports.groupby(["year", "period"], dropna=False)
+        holders, asked = periods["licence_holders"], periods["hunter"].transform("nunique")
+        yield name, reports["year"].isna() & reports["year"].notna().any(), "has no year. Give one."
+        for column in ("species", "region"):
+            is_named = reports[column] != ""
+            is_lacking = ~is_named & is_named.any() & (reports["birds_bagged"] > 0)
+            yield name, is_lacking, f"has birds, but no {column}. Give one."
         yield (
             name,
             holders.transform("nunique") > 1,
@@ -223,4 +308,18 @@ def _other_faults(tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
         )
 
 
-PART = Part(SurveySettings, SCHEMAS, lambda settings, *given: problems(settings.surveys, *given))
+def notes(
+    settings: SurveySettings, tables: dict[str, pd.DataFrame], paths: dict[str, Path]
+) -> list[str]:
+    return [
+        f"{paths[name].name}{line.removeprefix(str(paths[name]))} Until then that column is not used."
+        for name in SCHEMAS
+        if name in tables
+        for lines in tables[name].attrs.get("unreadable", {}).values()
+        for line in lines[:1]
+    ]
+
+
+PART = Part(
+    SurveySettings, SCHEMAS, lambda settings, *given: problems(settings.surveys, *given), notes
+)

@@ -1,0 +1,101 @@
+"""The values that options take, each read from its text. Nothing heavy is imported here."""
+
+import argparse
+import math
+import re
+from contextlib import suppress
+from itertools import pairwise
+from pathlib import Path
+
+
+def path(text: str) -> str:
+    if not text.strip():  # as from an unset shell variable; it would mean the working folder
+        raise argparse.ArgumentTypeError("the path is empty")
+    try:
+        return str(Path(text).expanduser().resolve())
+    except (RuntimeError, OSError):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a usable path") from None
+
+
+def jobs(text: str) -> int:
+    if not (text.isdecimal() and 1 <= int(text) <= 1024):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1024")
+    return int(text)
+
+
+def year(text: str) -> int:
+    if not (text.isdecimal() and 1800 <= int(text) <= 2200):
+        raise argparse.ArgumentTypeError(f"{text!r} is not a year from 1800 to 2200")
+    return int(text)
+
+
+def deviations(text: str) -> float:
+    with suppress(ValueError):
+        if abs(float(text)) <= 5:
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number of SDs from -5 to 5")
+
+
+def finite(text: str) -> float:
+    with suppress(ValueError):
+        if math.isfinite(float(text)):
+            return float(text)
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number such as 0.3")
+
+
+def growth(text: str) -> tuple[str, float]:
+    species, _, rate = text.rpartition("=")
+    return species.strip(), finite(rate)
+
+
+def distance(text: str) -> float:
+    if finite(text) < 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is negative")
+    return float(text)
+
+
+def truncation(text: str) -> tuple[float | None, float]:
+    """A distance, or else the share of the sightings to leave out."""
+    value = distance(text.removesuffix("%"))
+    if text.endswith("%") and value < 100:
+        return None, value / 100
+    if value > 0 and not text.endswith("%"):
+        return value, 0.0
+    raise argparse.ArgumentTypeError(f"{text!r} leaves no strip")
+
+
+def breaks(text: str) -> list[float]:
+    values = [distance(part) for part in text.split(",")]
+    if len(values) < 3 or any(far <= near for near, far in pairwise(values)):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not three or more rising limits, such as 0,20,50"
+        )
+    return values
+
+
+def adjustments(text: str) -> tuple[str | None, list[int] | None]:
+    """The series, and its orders if they are given."""
+    match = re.fullmatch(
+        r"(none)|(cos|poly|herm)[a-z]*(?::([1-9]\d?(?:,[1-9]\d?){0,5}))?", text.replace(" ", "")
+    )
+    if not match:
+        raise argparse.ArgumentTypeError(
+            f"{text!r} is not like none, cosine, cosine:2,3 or polynomial:4"
+        )
+    series = {"cos": "cosine", "poly": "polynomial", "herm": "hermite"}.get(match[2])
+    return series, sorted(set(map(int, match[3].split(",")))) if match[3] else None
+
+
+def divisor(text: str) -> tuple[float, float]:
+    value, _, error = text.partition(":")
+    if not finite(value) > 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
+    return float(value), distance(error or "0")
+
+
+def terms(text: str) -> list[str]:
+    return [term.strip() for term in text.split(",") if term.strip()]
+
+
+def unit(text: str) -> str:
+    return text.lower().replace("²", "2").replace("^", "")

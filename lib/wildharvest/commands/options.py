@@ -1,0 +1,113 @@
+"""The options of the commands that have many of their own."""
+
+import argparse
+
+from wildharvest.commands import option_types as types
+
+LENGTHS = ("cm", "m", "km", "ft", "yd", "mi", "nmi")
+AREAS = ("m2", "ha", "km2", "acre", "mi2", "nmi2")
+
+
+def for_init(init: argparse.ArgumentParser) -> None:
+    add = init.add_argument
+    add("folder", type=types.path, metavar="DIR")
+    add(
+        "--counts",
+        type=types.path,
+        metavar="FILE",
+        help="a year and a number in each row, at least",
+    )
+    add(
+        "--drivers",
+        type=types.path,
+        metavar="FILE",
+        help="rain, water or the like, by year or month",
+    )
+    add("--harvests", type=types.path, metavar="FILE", help="animals taken after each year's count")
+    add(
+        "--region",
+        action="append",
+        metavar="NAME",
+        help="a hunted one (default: all); may be repeated",
+    )
+    add(
+        "--growth-rate",
+        type=types.growth,
+        action="append",
+        metavar="[SPECIES=]R",
+        help="the largest yearly growth of log numbers; may be repeated",
+    )
+    add(
+        "--adult-survival", type=types.finite, metavar="S", help="without hunting; in place of that"
+    )
+    add(
+        "--first-breeding", type=types.finite, metavar="AGE", help="in years; with --adult-survival"
+    )
+    add("--title", metavar="TEXT", help="of the report")
+    add("--place", metavar="TEXT", help="the name of the hunted area")
+    add("--animals", metavar="WORD", help="the word for them, such as ducks")
+    add("--survey-month", type=int, metavar="M", help="1 to 12; needed for a monthly driver")
+
+
+def for_estimate(estimate: argparse.ArgumentParser) -> None:
+    add = estimate.add_argument
+    add("file", type=types.path, metavar="FILE", help="a flat file, as for Distance")
+    for name, units in (("distance", LENGTHS), ("effort", LENGTHS), ("area", AREAS)):
+        add(f"--{name}-unit", type=types.unit, choices=units, help="never guessed")
+    add(
+        "--truncate",
+        type=types.truncation,
+        metavar="W",
+        help="the strip's half-width, or a share such as 5%%",
+    )
+    add(
+        "--left",
+        "--left-truncate",
+        type=types.distance,
+        metavar="L",
+        help="the width of a blind strip",
+    )
+    add(
+        "--breaks",
+        type=types.breaks,
+        metavar="A,B,C",
+        help="group exact distances in these classes",
+    )
+    add("--key", choices=["half-normal", "hazard-rate", "uniform"], help="default: by AIC")
+    add(
+        "--adjustments",
+        type=types.adjustments,
+        metavar="SERIES[:ORDERS]",
+        help="none, cosine, polynomial or hermite, such as cosine:2,3 (default: cosine, by AIC)",
+    )
+    add(
+        "--covariates",
+        type=types.terms,
+        default=[],
+        metavar="A,B",
+        help="such as log(size),factor(month)",
+    )
+    add(
+        "--divide-by",
+        type=types.divisor,
+        action="append",
+        metavar="X[:SE]",
+        help="a multiplier, such as the days that dung lasts; may be repeated",
+    )
+    add(
+        "--plot",
+        type=types.path,
+        metavar="FILE",
+        help="default: FILE_detection.png, in this folder",
+    )
+    add(
+        "--out",
+        type=types.path,
+        metavar="FILE",
+        help="write the total as a table for quota --surveys",
+    )
+    add("--species", metavar="NAME", help="with --year and --region, labels for that table")
+    add("--year", type=types.year)
+    add("--region", metavar="NAME")
+    add("--force", action="store_true", help="replace that table")
+    add("--json", action="store_true", help="print JSON")

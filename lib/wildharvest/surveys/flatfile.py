@@ -1,0 +1,138 @@
+"""The flat file of the program Distance: a row for each sighting, and for each empty transect."""
+
+from collections.abc import Iterator
+from typing import Literal
+
+import pandas as pd
+
+from wildharvest.inputs.cells import fold
+from wildharvest.inputs.faults import Fault, half_given
+from wildharvest.inputs.schema import Column, Schema
+
+LengthUnit = Literal["cm", "m", "km", "ft", "yd", "mi", "nmi"]
+AreaUnit = Literal["m2", "ha", "km2", "acre", "mi2", "nmi2"]
+METRES = {
+    "cm": 0.01,
+    "m": 1.0,
+    "km": 1000.0,
+    "ft": 0.3048,
+    "yd": 0.9144,
+    "mi": 1609.344,
+    "nmi": 1852.0,
+}
+KM2 = {
+    "m2": 1e-6,
+    "ha": 0.01,
+    "km2": 1.0,
+    "acre": 0.0040468564224,
+    "mi2": 1.609344**2,
+    "nmi2": 1.852**2,
+}
+NAME = "survey_flatfile"
+
+
+def _amount(name: str, *synonyms: str) -> Column:
+    return Column(name, "number", synonyms, optional=True, minimum=0, maximum=1e15)
+
+
+SCHEMA = Schema(
+    "A line-transect survey, as a flat file",
+    (
+        Column("Region.Label", "label", ("stratum", "region"), optional=True),
+        _amount("Area", "stratum area"),
+        Column("Sample.Label", "text", ("transect", "line", "transect label")),
+        Column(
+            "Effort",
+            "number",
+            ("length", "line length", "transect length"),
+            positive=True,
+            maximum=1e12,
+        ),
+        _amount("distance", "perp distance", "perpendicular distance"),
+        _amount("distbegin"),
+        _amount("distend"),
+        _amount("size", "group size", "cluster size"),
+        Column("species", "label", optional=True),
+        Column("segment", "text", optional=True),
+        *(
+            Column(f"{axis}_km", "number", optional=True, minimum=-20_000, maximum=20_000)
+            for axis in "xy"
+        ),
+    ),
+    optional=True,
+    is_open=True,
+)
+_LINE = ["Region.Label", "Sample.Label", "segment"]
+_NOT_LINES = {"cuerate", "cueratese", "searchtime", "radialdistance", "point", "pointlabel"}
+
+
+def is_sighting(flat: pd.DataFrame) -> pd.Series:
+    return flat["distance"].notna() | flat["distbegin"].notna()
+
+
+def faults(flat: pd.DataFrame) -> Iterator[Fault]:
+    headings = {fold(str(name)): name for name in flat}
+    is_first = pd.Series(flat.index == flat.index[0], flat.index)
+    for name in sorted(_NOT_LINES & set(headings)):
+        text = f'the column "{headings[name]}" marks a point transect or a cue count.'
+        text += " Only line transects can be analysed."
+        yield NAME, is_first, text
+    if "detected" in headings:
+        text = "is a miss by one of two observers. Keep one row for each group that was seen."
+        yield NAME, flat[headings["detected"]].eq(0), text
+    yield half_given(NAME, flat, "distbegin", "distend")
+    yield (
+        NAME,
+        flat["distend"] <= flat["distbegin"],
+        '"distend" is not above "distbegin". Swap them.',
+    )
+    seen, size = is_sighting(flat), flat["size"]
+    yield (
+        NAME,
+        ~seen & (size > 0),
+        "has a group size, but no distance. Give one, or clear the size.",
+    )
+    is_sized = size[seen].notna().any()
+    yield NAME, seen & ~(size > 0) & is_sized, "the group has no size. Give one of 1 or more."
+    for name in ("Region.Label", "species"):
+        is_named = flat[name] != ""
+        is_needed = seen if name == "species" else True
+        yield NAME, ~is_named & is_named.any() & is_needed, f'"{name}" is blank. Fill it in.'
+    text = 'one transect has several values of "Effort". Give its whole length on each row.'
+    yield NAME, flat.groupby(_LINE)["Effort"].transform("nunique") > 1, text
+    text = 'one stratum has several values of "Area". Give it one.'
+    yield NAME, flat.groupby("Region.Label")["Area"].transform("nunique") > 1, text
+
+
+def transect_tables(
+    flat: pd.DataFrame, distance_unit: str, effort_unit: str, area_unit: str | None
+) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """survey_segments and survey_sightings, in metres and kilometres. An area of 0 is unknown.
+
+    The file's other columns go to the sightings, and also to the segments if none varies within one.
+    """
+    others = [name for name in flat if name not in (c.name for c in SCHEMA.columns)]
+    metres = METRES[distance_unit]
+    area = flat.groupby("Region.Label")["Area"].transform("max") * KM2[area_unit or "km2"]
+    keys = {
+        "transect": flat["Sample.Label"],
+        "segment": flat["segment"],
+        "stratum": flat["Region.Label"],
+    }
+    lines = flat.groupby(_LINE)
+    steady = [name for name in others if (lines[name].nunique() <= 1).all()]
+    segments = flat[steady].assign(
+        **keys,
+        stratum_area_km2=area.where(area > 0),
+        length_km=flat["Effort"] * METRES[effort_unit] / 1000,
+        x_km=lines["x_km"].transform("mean"),
+        y_km=lines["y_km"].transform("mean"),
+    )
+    sightings = flat[[*others, "species"]].assign(
+        **keys,
+        group_size=flat["size"].fillna(1),
+        distance_m=flat["distance"] * metres,
+        distance_from_m=flat["distbegin"] * metres,
+        distance_to_m=flat["distend"] * metres,
+    )
+    return segments.drop_duplicates(list(keys)), sightings[is_sighting(flat)]
