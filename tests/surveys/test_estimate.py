@@ -178,6 +178,7 @@ def points(table):
             "row 2: the group has no size",
         ),
         (lambda t: t.drop(columns=["distance", "size"]), (), "No row has a distance"),
+        (lambda t: t.replace({"Sample.Label": {3: "Total"}}), (), "is a summary row"),
         (lambda t: t.head(5), (), "needs 10 sightings"),
         (lambda t: t, ("--covariates", "sise"), "The nearest is 'size'"),
         (lambda t: t, ("--covariates", "size,size"), "repeat one another"),

@@ -77,6 +77,9 @@ def faults(flat: pd.DataFrame) -> Iterator[Fault]:
         text = f'the column "{headings[name]}" marks a point transect or a cue count.'
         text += " Only line transects can be analysed."
         yield NAME, is_first, text
+    for name in ("Region.Label", "Sample.Label"):
+        is_sum = flat[name].str.fullmatch(r"(grand |sub-? ?)?totals?:?", case=False)
+        yield NAME, is_sum.astype(bool), "is a summary row. Delete it."
     if "detected" in headings:
         text = "is a miss by one of two observers. Keep one row for each group that was seen."
         yield NAME, flat[headings["detected"]].eq(0), text
