@@ -37,7 +37,7 @@ def _parser() -> argparse.ArgumentParser:
         help="its files replace the study's of the same name",
     )
     download = argparse.ArgumentParser(add_help=False, parents=[settings])
-    download.add_argument("file", type=types.path, metavar="FILE", help="the official download")
+    download.add_argument("file", type=types.path, metavar="PATH", help="what to import")
     download.add_argument(
         "--data",
         type=types.path,
@@ -138,14 +138,16 @@ def _parser() -> argparse.ArgumentParser:
     spei = command(
         "import-spei", "folders", "Average an SPEI grid (NetCDF) by subregion.", download
     )
-    spei.add_argument(
-        "--boundaries",
-        type=types.path,
-        metavar="FILE",
-        help="GeoJSON to use in place of grid_cells",
+    options.for_grids(spei)
+    options.for_weather(
+        command(
+            "import-weather", "folders", "Compute the drought index from monthly weather.", download
+        )
     )
-    spei.add_argument(
-        "--first-year", type=int, default=1950, metavar="YEAR", help="default: 1950, as in Prowse"
+    options.for_water(
+        command(
+            "import-water", "folders", "Summarise a folder of wetlands' satellite series.", download
+        )
     )
     command("import-eaws", "folders", "Sum the waterbird survey's wetland records.", download)
     return parser

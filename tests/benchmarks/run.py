@@ -8,6 +8,7 @@ from unittest import mock
 
 from estimate import estimate
 from import_spei import import_spei
+from imports import import_water, import_weather
 from measure import measure, wildharvest
 from simulation import against_r, one_scenario, profile, scaling
 
@@ -62,6 +63,8 @@ BENCHMARKS = {
         quota,
         kangaroos,
         import_spei,
+        import_weather,
+        import_water,
     )
 }
 

@@ -5,8 +5,8 @@ hypothesis filters the estimates for itself, so that a survey's error is not mis
 in the population.
 """
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -14,8 +14,14 @@ import pandas as pd
 
 from wildharvest.adaptive.cycle import Cycle, LogNormal
 from wildharvest.adaptive.policy import normal_nodes
-from wildharvest.adaptive.settings import Adaptive
-from wildharvest.adaptive.stock import HYPOTHESES, Policies, Stock
+from wildharvest.adaptive.settings import Adaptive, AdaptiveSettings
+from wildharvest.adaptive.stock import (
+    HYPOTHESES,
+    Policies,
+    Stock,
+    optimal_rates,
+    value_of_information,
+)
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.management import lognormal_error
 from wildharvest.core.streams import stream
@@ -129,3 +135,27 @@ def learning_table(
                 {"truth": truth, "survey_cv": cv, **years_to_learn(path, settings.confidence)}
             )
     return pd.DataFrame(rows)
+
+
+def learning_by_noise(
+    stocks: dict[str, Stock], noises: Iterable[float], settings: AdaptiveSettings
+) -> pd.DataFrame:
+    """`learning_table` of the `stocks` at the usual survey CV, for each of the `noises`.
+
+    It adds process_sd, and value_share from `value_of_information`.
+    """
+    tables, adaptive, rules = [], settings.adaptive, settings.rules
+    for noise in noises:
+        noisy = with_noise(stocks, noise)
+        policies = optimal_rates(noisy, rules.highest_rate)
+        worth = value_of_information(policies.mean_bag, adaptive.additive_weight)["value_share"]
+        table = learning_table(
+            noisy, policies, adaptive, [rules.survey_cv], settings.simulation.seed
+        )
+        tables.append(table.assign(process_sd=noise, value_share=worth))
+    return pd.concat(tables, ignore_index=True)
+
+
+def with_noise(stocks: dict[str, Stock], process_sd: float) -> dict[str, Stock]:
+    """The `stocks`, with this `process_sd` of log abundance."""
+    return {name: replace(stock, process_sd=process_sd) for name, stock in stocks.items()}

@@ -8,7 +8,7 @@ depends weakly or strongly on N. Source: Ramsey et al. (2017), Equation 6, with 
 the US Fish and Wildlife Service (2012).
 """
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -154,3 +154,17 @@ def support(replay: pd.DataFrame, hypothesis: str) -> pd.Series:
 def years_underpredicted(replay: pd.DataFrame) -> int:
     """In how many years of `replay_weights` every model predicted too few birds."""
     return int((replay["predicted"] < replay["observed"]).groupby(replay["year"]).all().sum())
+
+
+def support_by_rate(
+    constants: _Constants, surveys: pd.DataFrame, rates: Iterable[float]
+) -> pd.DataFrame:
+    """The last weights of `replay_weights` on `constants` and `surveys`, at each of these `rates`.
+
+    Columns: harvest_rate (of adult males, in every year), additive and weak.
+    """
+    rows = []
+    for rate in rates if len(surveys) else ():
+        replay = replay_weights({**constants, "harvest_rate_liberal": rate}, surveys)
+        rows.append((rate, *(support(replay, name).iloc[-1] for name in ("additive", "weak"))))
+    return pd.DataFrame(rows, columns=["harvest_rate", "additive", "weak"])

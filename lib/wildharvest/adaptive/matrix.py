@@ -5,7 +5,7 @@ S is survival, with the harvest as a factor on it; M is dispersal; B is breeding
 m(Q) of the last census. Source: Ramsey et al. (2017), Equation 8.
 """
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
@@ -16,7 +16,9 @@ from wildharvest.core.streams import stream
 from wildharvest.ducks.model import Model
 from wildharvest.ducks.simulator import Biology, fixed_rates, flock_at_capacity, project
 
-_STAGES = 4
+CLASSES = ("young_female", "adult_female", "young_male", "adult_male")
+_STAGES = len(CLASSES)
+_GROWING_UP = np.kron(np.eye(2), [[0, 0], [1, 1]])
 _ADULTS = np.diag([0.0, 1, 0, 1])
 _YOUNG_OF_FEMALES = np.outer([0.5, 0, 0.5, 0], [0, 1, 0, 0])
 
@@ -27,14 +29,15 @@ def _breeding(biology: Biology, crowding: Floats) -> Floats:
 
 
 def projection_matrix(biology: Biology, census: Floats, capacity: Floats, rates: Floats) -> Floats:
-    """The matrix from one census to the next. The three arrays are (subregion,)."""
-    life, kill = biology.life, np.minimum(1, rates * (1 + biology.crippling_loss))
-    by_age = zip(
-        life.hunted(life.juvenile_survival, kill),
-        life.hunted(life.adult_survival, kill),
-        strict=True,
-    )
-    survival = block_diag(*(np.kron(np.eye(2), [[0, 0], [young, old]]) for young, old in by_age))
+    """The matrix from one `census` to the next, for this `biology` and `capacity`, each (subregion,).
+
+    The harvest `rates` are (subregion,), or (subregion, class) in the order of `CLASSES`.
+    """
+    life = biology.life
+    kill = np.minimum(1, np.reshape(rates, (len(capacity), -1)) * (1 + biology.crippling_loss))
+    unhunted = np.tile([life.juvenile_survival, life.adult_survival], 2)
+    left = np.asarray(life.hunted(unhunted, kill))
+    survival = block_diag(*(_GROWING_UP * classes for classes in left))
     roaming = biology.dispersal.roaming if biology.dispersal else 0.0
     moves = (1 - roaming) * np.eye(len(capacity)) + roaming * (capacity / capacity.sum())[:, None]
     return _breeding(biology, census / capacity) @ np.kron(moves, np.eye(_STAGES)) @ survival
@@ -75,3 +78,25 @@ def check_against_simulator(
         }
         tables.append(pd.DataFrame(columns))
     return pd.concat(tables, ignore_index=True)
+
+
+def by_sex_and_age(
+    model: Model, rate: float, vulnerabilities: Mapping[str, Floats], years: int = 100
+) -> pd.DataFrame:
+    """Where a `model`'s hunted subregion stands after `years` at a harvest `rate`, by who is shot.
+
+    Each of the `vulnerabilities` is scaled to a mean of 1 over the `CLASSES`. Columns: species,
+    case, the rate of each class, and share_of_unhunted.
+    """
+    capacity = model.curve.at(model.decades.mean(axis=(0, 1))[:, None])[:, 0]
+
+    def settled(rates: Floats) -> float:
+        return project_matrix(model.biology, capacity / 4, capacity, rates, years)[-1, model.tested]
+
+    rows, hunted = [], model.rates(rate)
+    for case, relative in vulnerabilities.items():
+        rates = hunted.copy() * np.ones(_STAGES)
+        rates[model.tested] *= np.divide(relative, np.mean(relative))
+        unhunted = np.where(np.arange(len(rates))[:, None] == model.tested, 0, rates)
+        rows.append((model.species, case, *rates[model.tested], settled(rates) / settled(unhunted)))
+    return pd.DataFrame(rows, columns=["species", "case", *CLASSES, "share_of_unhunted"])

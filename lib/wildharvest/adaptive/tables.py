@@ -4,6 +4,7 @@ from pathlib import Path
 
 import pandas as pd
 
+from wildharvest.adaptive import goose_tables
 from wildharvest.adaptive.settings import Adaptive, AdaptiveSettings
 from wildharvest.errors import nearest
 from wildharvest.inputs.part import Part
@@ -76,6 +77,7 @@ SCHEMAS: dict[str, Schema] = {
         ),
         key=("year",),
     ),
+    **goose_tables.SCHEMAS,
 }
 
 
@@ -89,6 +91,7 @@ def problems(
         if name in tables
         for problem in check(tables[name])
     ]
+    found += goose_tables.problems(tables, paths)
     if max(settings.additive_weight, 1 - settings.additive_weight) >= settings.confidence:
         found.append(
             "Settings: adaptive.additive_weight already gives one model the weight "

@@ -1,14 +1,14 @@
 """Weights of four models of the real counts: with and without density dependence and drought.
 
-    x' = b x + (1 − b) μ + β SPEI' + ε        count ~ negative binomial with mean e^x
+    log(e^x' + harvest) = b x + (1 − b) μ + β SPEI' + ε        count ~ negative binomial with mean e^x
 
 Without density dependence b = 1, and without drought β = 0. Each model predicts a count from the
 earlier counts alone, averaging over what it does not yet know of its parameters, so an idle
 parameter costs it weight. A Gaussian filter carries (x, μ, β) at every point of a grid of b and
-the two errors. Source: Ramsey et al. (2017), section 2 and Equation 2, without the harvest term.
+the two errors. Source: Ramsey et al. (2017), section 2 and Equation 2.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.likelihoods import negative_binomial
 from wildharvest.core.scopes import TOTAL
 from wildharvest.errors import InputError
+from wildharvest.state_space.harvests import harvest_normal
 
 MODELS = {  # whether each has density dependence, and a drought effect
     "neither": (False, False),
@@ -44,6 +45,8 @@ class Evidence:
     log_likelihoods: Floats  # (year,); 0 for the first count and for a missing one
     drought_effect: float
     drought_sd: float
+    process_sd: float = np.nan  # its posterior mean
+    last_state: float = np.nan  # the mean of the last year's x
 
 
 def _see_count(
@@ -69,8 +72,13 @@ def _see_count(
     return peak + np.log(total), after, (mass * (x - after) ** 2).sum(axis=0) / total
 
 
-def score_model(counts: Floats, spei: Floats, *, density: bool, drought_sd: float) -> Evidence:
-    """Filter yearly counts, of which the first is known. `drought_sd` is β's prior; 0 omits it."""
+def score_model(
+    counts: Floats, spei: Floats, *, density: bool, drought_sd: float, harvest: Floats | None = None
+) -> Evidence:
+    """Filter yearly `counts`, of which the first is known, under `spei` and with or without `density`.
+
+    `drought_sd` is β's prior; 0 omits it. `harvest` is the kill before each count, in its units.
+    """
     grids = np.meshgrid(_PERSISTENCE if density else [1.0], _PROCESS_SDS, _COUNT_CVS)
     persistence, process_sd, cv = (grid.ravel() for grid in grids)
     level, cases = np.log(counts[0] + 0.5), len(cv)
@@ -86,6 +94,12 @@ def score_model(counts: Floats, spei: Floats, *, density: bool, drought_sd: floa
             mean = np.einsum("cij,cj->ci", step, mean)
             covariance = step @ covariance @ step.transpose(0, 2, 1)
             covariance[:, 0, 0] += process_sd**2
+        if year and harvest is not None and harvest[year]:
+            mean[:, 0], variance, slope = harvest_normal(
+                mean[:, 0], covariance[:, 0, 0], harvest[year]
+            )
+            shared = np.column_stack([variance, slope[:, None] * covariance[:, 0, 1:]])
+            covariance[:, 0], covariance[:, :, 0] = shared, shared
         if np.isnan(count):
             continue
         variance = covariance[:, 0, 0]
@@ -100,29 +114,49 @@ def score_model(counts: Floats, spei: Floats, *, density: bool, drought_sd: floa
     weights = np.exp(log_weights)
     effect = weights @ mean[:, 2]
     spread = weights @ (covariance[:, 2, 2] + (mean[:, 2] - effect) ** 2)
-    return Evidence(scores, float(effect), float(np.sqrt(spread)))
+    last = float(weights @ mean[:, 0])
+    return Evidence(
+        scores, float(effect), float(np.sqrt(spread)), float(weights @ process_sd), last
+    )
 
 
-def weigh_series(counts: pd.Series, spei: pd.Series, drought_sd: float) -> pd.DataFrame:
-    """Each model's weight after each year, from equal ones. Both series are indexed by year."""
+def weigh_series(
+    counts: pd.Series, spei: pd.Series, drought_sd: float, harvest: pd.Series | None = None
+) -> pd.DataFrame:
+    """Each model's weight after each year, from equal ones. Arguments are as for `score_model`, by year.
+
+    Every row also has the full model's last estimates, and `next_` each model's median for the
+    year after the last, in an average year if its SPEI is not in.
+    """
     seen = counts[counts.index.isin(spei.index)].dropna()
     if len(seen) < FEWEST_COUNTS:
         raise InputError(f"fewer than {FEWEST_COUNTS} years have both a count and a drought index")
     if seen.max() == 0:
         raise InputError("every count is 0")
-    years = pd.RangeIndex(seen.index.min(), seen.index.max() + 1, name="year")
+    years = pd.RangeIndex(seen.index.min(), seen.index.max() + 2, name="year")
     values = seen.reindex(years).to_numpy(float)
     anomaly = (spei - spei.mean()).reindex(years).fillna(0).to_numpy(float)
+    kill = None if harvest is None else harvest.reindex(years).fillna(0).to_numpy(float)
     evidence = [
-        score_model(values, anomaly, density=density, drought_sd=drought_sd * drought)
+        score_model(values, anomaly, density=density, drought_sd=drought_sd * drought, harvest=kill)
         for density, drought in MODELS.values()
     ]
     so_far = np.cumsum([model.log_likelihoods for model in evidence], axis=1)
     weights = np.exp(reweigh(np.zeros_like(so_far), so_far))
     table = pd.DataFrame(dict(zip(MODELS, weights, strict=True)), years).assign(count=values)
     full = evidence[-1]
-    return table.reset_index().assign(
-        drought_effect=full.drought_effect, drought_sd=full.drought_sd
+    ahead = {
+        f"next_{name}": np.exp(one.last_state) for name, one in zip(MODELS, evidence, strict=True)
+    }
+    return (
+        table.iloc[:-1]
+        .reset_index()
+        .assign(
+            drought_effect=full.drought_effect,
+            drought_sd=full.drought_sd,
+            process_sd=full.process_sd,
+            **ahead,
+        )
     )
 
 
@@ -132,10 +166,12 @@ def weigh_counts(
     species: Sequence[str],
     tested: str,
     drought_sd: float,
+    harvests: Mapping[str, Mapping[str, pd.Series]] | None = None,
 ) -> tuple[pd.DataFrame, dict[tuple[str, str], str]]:
     """`weigh_series` by species and scope, and the reason for each series that is left out.
 
     The scopes are the `tested` subregion and the total. A total needs every subregion's count.
+    `harvests` are by scope and then species, as `index_harvests` gives them.
     """
     spei = annual.pivot(index="year", columns="subregion", values="spei")
     tables, refused = [], {}
@@ -145,10 +181,20 @@ def weigh_counts(
         for scope, parts in ((TOTAL, list(spei.columns)), (tested, [tested])):
             series = wide.reindex(columns=parts).sum(axis=1, skipna=False)
             try:
-                table = weigh_series(series, spei[parts].mean(axis=1), drought_sd)
+                kill = (harvests or {}).get(scope, {}).get(name)
+                table = weigh_series(series, spei[parts].mean(axis=1), drought_sd, kill)
                 tables.append(table.assign(species=name, scope=scope))
             except InputError as error:
                 refused[name, scope] = str(error)
     columns = ["species", "scope", "year", "count", *MODELS, "drought_effect", "drought_sd"]
+    columns += ["process_sd", *(f"next_{name}" for name in MODELS)]
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
     return table[columns], refused
+
+
+def final_weights(weights: pd.DataFrame) -> pd.DataFrame:
+    """The last row of each series in `weights`, with any_density and any_drought: each idea's sum."""
+    last = weights.groupby(["species", "scope"], sort=False).tail(1)
+    return last.assign(
+        any_density=last["density"] + last["both"], any_drought=last["drought"] + last["both"]
+    )

@@ -13,6 +13,7 @@ from wildharvest.inputs.tables import find_table
 from wildharvest.report.files import csv_bytes
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.opening import Study, load_study
+from wildharvest.study.own import OwnStudy
 
 
 def import_spei(arguments: Namespace) -> None:
@@ -34,8 +35,79 @@ def import_eaws(arguments: Namespace) -> None:
     _import(arguments, ["eaws_counts"], eaws.import_eaws)
 
 
+def import_weather(arguments: Namespace) -> None:
+    from wildharvest.importers.grid import is_netcdf
+    from wildharvest.importers.weather import Recipe
+    from wildharvest.importers.weather_grid import import_weather_grid
+    from wildharvest.importers.weather_table import import_weather_table
+
+    recipe = Recipe(arguments.scale, arguments.reference, arguments.method)
+    boundaries = arguments.boundaries and Path(arguments.boundaries)
+
+    def from_grid(path: Path, study: Study) -> Imported:
+        return import_weather_grid(
+            path, recipe, study, boundaries=boundaries, first_year=arguments.first_year
+        )
+
+    def as_drivers(path: Path, _: Study) -> Imported:
+        found = import_weather_table(path, recipe)
+        table = (
+            found.tables["spei_monthly"]
+            .drop(columns="basis")
+            .rename(columns={"subregion": "region"})
+        )
+        return Imported(
+            {"drivers": table if table["region"].ne("").any() else table.drop(columns="region")},
+            found.facts,
+        )
+
+    if is_netcdf(Path(arguments.file)):
+        _import(
+            arguments, ["spei_monthly", "spei_cells", *["grid_cells"] * bool(boundaries)], from_grid
+        )
+    elif boundaries:
+        raise InputError("--boundaries: is for a NetCDF grid. A table names its own subregions.")
+    elif isinstance(_study(arguments), OwnStudy):
+        _import(arguments, ["drivers"], as_drivers, any_study=True)
+    else:
+        _import(
+            arguments,
+            ["spei_monthly"],
+            lambda path, study: import_weather_table(path, recipe, study.names),
+        )
+
+
+def import_water(arguments: Namespace) -> None:
+    from wildharvest.importers import water
+
+    def read(folder: Path, study: Study) -> Imported:
+        found = water.import_water(
+            folder,
+            wet_above=arguments.wet_above,
+            pixel_metres=arguments.pixel_metres,
+            year_ends=arguments.year_ends,
+        )
+        if not arguments.wetlands:
+            return found
+        listed = water.with_occurrence(Path(arguments.wetlands), found.tables["water_occurrence"])
+        return Imported(found.tables | {"wetlands": listed}, found.facts)
+
+    names = ["water_occurrence", "wet_area", *["wetlands"] * bool(arguments.wetlands)]
+    _import(arguments, names, read, any_study=True)
+
+
+def _study(arguments: Namespace) -> Study:
+    folder = _destination(arguments.data)
+    data = folder if folder.is_dir() else None
+    return load_study(data=data, config=arguments.config, overrides=arguments.overrides)
+
+
 def _import(
-    arguments: Namespace, names: Sequence[str], read: Callable[[Path, Study], Imported]
+    arguments: Namespace,
+    names: Sequence[str],
+    read: Callable[[Path, Study], Imported],
+    *,
+    any_study: bool = False,
 ) -> None:
     folder, source = _destination(arguments.data), Path(arguments.file)
     present = [path for name in names if folder.is_dir() and (path := find_table(folder, name))]
@@ -46,20 +118,16 @@ def _import(
             *(f"{path}: exists already." for path in present),
             "Add --force to replace, or give another folder with --data.",
         )
-
-    def study() -> Study:
-        data = folder if folder.is_dir() else None
-        return load_study(data=data, config=arguments.config, overrides=arguments.overrides)
-
-    study().require_published_model(arguments.command)
-    imported = read(source, study())
+    if not any_study:
+        _study(arguments).require_published_model(arguments.command)
+    imported = read(source, _study(arguments))
     print(*imported.facts, sep="\n")
     _replace(folder, present, {f"{n}.csv": csv_bytes(t) for n, t in imported.tables.items()})
     try:
-        for note in study().check():
+        for note in _study(arguments).check():
             print(f"Note: {note}")
     except InputError as error:
-        print("The import is done, but the report cannot be built until these are mended:")
+        print("The import is done, but the report cannot be built until these are corrected:")
         print(error)
 
 

@@ -3,6 +3,7 @@
 import argparse
 import math
 import re
+from collections.abc import Callable
 from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
@@ -18,9 +19,7 @@ def path(text: str) -> str:
 
 
 def jobs(text: str) -> int:
-    if not (text.isdecimal() and 1 <= int(text) <= 1024):
-        raise argparse.ArgumentTypeError(f"{text!r} is not a whole number from 1 to 1024")
-    return int(text)
+    return whole(1, 1024)(text)
 
 
 def year(text: str) -> int:
@@ -99,3 +98,21 @@ def terms(text: str) -> list[str]:
 
 def unit(text: str) -> str:
     return text.lower().replace("²", "2").replace("^", "")
+
+
+def whole(lowest: int, highest: int) -> Callable[[str], int]:
+    def read(text: str) -> int:
+        if not (text.isdecimal() and lowest <= int(text) <= highest):
+            raise argparse.ArgumentTypeError(
+                f"{text!r} is not a whole number from {lowest} to {highest}"
+            )
+        return int(text)
+
+    return read
+
+
+def period(text: str) -> tuple[int, int]:
+    match = re.fullmatch(r"(\d{4})[-–:,](\d{4})", text.replace(" ", ""))
+    if not match or match[1] > match[2]:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a span of years such as 1961-1990")
+    return year(match[1]), year(match[2])

@@ -111,3 +111,62 @@ def for_estimate(estimate: argparse.ArgumentParser) -> None:
     add("--region", metavar="NAME")
     add("--force", action="store_true", help="replace that table")
     add("--json", action="store_true", help="print JSON")
+
+
+def for_grids(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add(
+        "--boundaries",
+        type=types.path,
+        metavar="FILE",
+        help="GeoJSON to use in place of grid_cells",
+    )
+    add(
+        "--first-year",
+        type=int,
+        default=1950,
+        metavar="YEAR",
+        help="of a grid (default: 1950, as in Prowse)",
+    )
+
+
+def for_weather(weather: argparse.ArgumentParser) -> None:
+    add = weather.add_argument
+    add("--scale", type=types.whole(1, 120), default=1, metavar="MONTHS", help="default: 1")
+    add(
+        "--reference",
+        type=types.period,
+        metavar="FIRST-LAST",
+        help="the years of the fit (default: all)",
+    )
+    add(
+        "--method",
+        choices=["given", "hargreaves", "thornthwaite"],
+        help="of evapotranspiration (default: the first of these that the file allows)",
+    )
+    for_grids(weather)
+
+
+def for_water(water: argparse.ArgumentParser) -> None:
+    add = water.add_argument
+    add(
+        "--wetlands",
+        type=types.path,
+        metavar="FILE",
+        help="a list of them, from which to make wetlands.csv",
+    )
+    add(
+        "--wet-above",
+        type=types.whole(0, 99),
+        default=5,
+        metavar="PCT",
+        help="the wet share that counts as holding water (default: 5)",
+    )
+    add("--pixel-metres", type=types.whole(1, 10_000), default=30, metavar="M", help="default: 30")
+    add(
+        "--year-ends",
+        type=types.whole(1, 12),
+        default=12,
+        metavar="MONTH",
+        help="such as the survey's month (default: 12)",
+    )

@@ -1,4 +1,4 @@
-"""A NetCDF file of monthly SPEI, read a few months and one window of cells at a time."""
+"""A NetCDF file of monthly values, read a few months and one window of cells at a time."""
 
 import re
 import warnings
@@ -39,6 +39,7 @@ class Grid:
     lat: np.ndarray
     lon: np.ndarray  # from -180 up to 180
     _spei: xr.DataArray  # unread, with dimensions time, lat and lon in any order
+    smallest_fill: float = _SMALLEST_FILL  # values of this size or more are missing
 
     def blocks(
         self, rows: np.ndarray, columns: np.ndarray, first_month: int
@@ -58,7 +59,8 @@ class Grid:
                 raise _damaged(self.path) from None
             cube = block.transpose("time", "lat", "lon").to_numpy()
             values = cube[:, rows - rows.min(), columns - columns.min()].astype(float)
-            values[np.abs(values) >= _SMALLEST_FILL] = np.nan
+            values[np.abs(values) >= self.smallest_fill] = np.nan
+            values[values <= -_SMALLEST_FILL] = np.nan
             keep = self.months[times] >= first_month
             yield self.months[times][keep], values[keep]
 
@@ -69,25 +71,41 @@ def month_name(month: int) -> str:
 
 @contextmanager
 def open_grid(path: Path) -> Iterator[Grid]:
-    with _open_dataset(path) as dataset:
-        spei = _choose_variable(dataset, path)
-        dimensions = _find_axes(spei, path)
-        months = _months(dataset, str(dimensions["time"]), path)
-        lat = _degrees(spei[dimensions["lat"]], -90, 90, path)
-        lon = _degrees(spei[dimensions["lon"]], -180, 360, path)
-        attributes = {str(k).lower(): str(v) for k, v in (dataset.attrs | spei.attrs).items()}
-        bare = spei.squeeze([d for d in spei.dims if d not in dimensions.values()])
-        bare = bare.drop_vars(list(bare.coords))
-        bare = bare.rename({old: new for new, old in dimensions.items() if old != new})
-        attributes["variable"] = str(spei.name)
-        yield Grid(path, attributes, months, lat, ((lon + 180) % 360 - 180).round(5), bare)
+    with open_dataset(path) as dataset:
+        yield grid_of(dataset, _choose_variable(dataset, path), path)
+
+
+def grid_of(
+    dataset: xr.Dataset, variable: xr.DataArray, path: Path, smallest_fill: float = _SMALLEST_FILL
+) -> Grid:
+    """One `variable` of the `dataset` at `path`. Values from `smallest_fill` up are missing."""
+    dimensions = _find_axes(variable, path)
+    months = _months(dataset, str(dimensions["time"]), path)
+    lat = _degrees(variable[dimensions["lat"]], -90, 90, path)
+    lon = _degrees(variable[dimensions["lon"]], -180, 360, path)
+    attributes = {str(k).lower(): str(v) for k, v in (dataset.attrs | variable.attrs).items()}
+    bare = variable.squeeze([d for d in variable.dims if d not in dimensions.values()])
+    bare = bare.drop_vars(list(bare.coords))
+    bare = bare.rename({old: new for new, old in dimensions.items() if old != new})
+    attributes["variable"] = str(variable.name)
+    return Grid(
+        path, attributes, months, lat, ((lon + 180) % 360 - 180).round(5), bare, smallest_fill
+    )
+
+
+def is_netcdf(path: Path) -> bool:
+    """Whether the file at `path` is named as NetCDF, or begins as it does."""
+    if path.suffix.lower() in (".nc", ".nc4") or not path.is_file():
+        return path.suffix.lower() in (".nc", ".nc4")
+    with path.open("rb") as file:
+        return file.read(4).startswith((_NETCDF_3, _NETCDF_4))
 
 
 def _damaged(path: Path) -> InputError:
     return InputError(f"{path}: is a damaged or incomplete NetCDF file. Download it again.")
 
 
-def _open_dataset(path: Path) -> xr.Dataset:
+def open_dataset(path: Path) -> xr.Dataset:
     try:
         if path.exists() and not path.is_file():
             raise InputError(f"{path}: is not an ordinary file. Give a file such as spei01.nc.")
@@ -149,7 +167,8 @@ def _find_axes(spei: xr.DataArray, path: Path) -> dict[str, str]:
     if len(set(axes.values())) < 3 or any(size != 1 for size in others):
         shape = ", ".join(f"{quote(str(name))} ({size:,})" for name, size in spei.sizes.items())
         raise InputError(
-            f"{path}: the SPEI has the dimensions {shape}. Give a file with just time, lat and "
+            f"{path}: {quote(str(spei.name))} has the dimensions {shape}. Give a file with just "
+            "time, lat and "
             "lon, each with its coordinates as numbers."
         )
     return axes

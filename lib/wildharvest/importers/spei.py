@@ -40,18 +40,28 @@ def import_spei(
     path: Path, study: Study, *, boundaries: Path | None = None, first_year: int = 1950
 ) -> Imported:
     """spei_monthly and spei_cells from January of `first_year`; with `boundaries`, grid_cells too."""
-    modelled = list(study.settings.subregions)
     with open_grid(path) as grid:
-        if grid.months.max() // 12 < first_year:
-            raise InputError(
-                f"{path}: ends in {month_name(grid.months.max())}, before the first year to "
-                f"import, {first_year}. Give an earlier --first-year, or a later file."
-            )
-        cells = locate_cells(grid, study, boundaries)
-        subregions, notes = whole_subregions(cells, grid, study, boundaries)
-        averages = _average(grid, cells[in_file(cells)], subregions, modelled, 12 * first_year)
+        return average_grid(grid, study, _identify(grid), boundaries, first_year)
+
+
+def average_grid(
+    grid: Grid,
+    study: Study,
+    source: tuple[str, list[str]],
+    boundaries: Path | None,
+    first_year: int,
+) -> Imported:
+    """`import_spei` of an open `grid`. `source` is the basis column's text, and facts to print."""
+    modelled, path, (basis, identity) = list(study.settings.subregions), grid.path, source
+    if grid.months.max() // 12 < first_year:
+        raise InputError(
+            f"{path}: ends in {month_name(grid.months.max())}, before the first year to "
+            f"import, {first_year}. Give an earlier --first-year, or a later file."
+        )
+    cells = locate_cells(grid, study, boundaries)
+    subregions, notes = whole_subregions(cells, grid, study, boundaries)
+    averages = _average(grid, cells[in_file(cells)], subregions, modelled, 12 * first_year)
     means = _unbroken(averages.means, modelled, path)
-    basis, identity = _identify(grid)
 
     monthly = means.rename_axis("serial").reset_index().melt("serial", var_name="subregion")
     monthly = monthly.dropna().sort_values("serial", kind="stable", ignore_index=True)

@@ -55,11 +55,25 @@ def _estimate(
 
 
 def recruitment_claims(
-    estimates: Estimates, periods: pd.DataFrame, comparison: pd.DataFrame
+    estimates: Estimates,
+    periods: pd.DataFrame,
+    comparison: pd.DataFrame,
+    sex_ratios: pd.DataFrame | None = None,
 ) -> pd.DataFrame:
+    """The scorecard's rows, from the paper's own model: `estimates`, `periods` and their `comparison`.
+
+    `sex_ratios` is the table of `sex_ratio.heterogeneity`.
+    """
     card = Scorecard("Tableau et al. (2022)", "3.1")
     male_share = pd.Series(interval(estimates.adult_male))
     _estimate(card, "Male share of adults", (0.60, 0.59, 0.61), lambda: male_share)
+    if sex_ratios is not None:
+        p = sex_ratios.set_index("population")["p_value"]
+        card.holds(
+            "The adults' sex ratio is the same in every year, UK",
+            lambda: (p["UK"] >= 0.05, f"p = {p['UK']:.3f}"),
+            note="The paper assumes it. By Pearson's test, on the years that it pools.",
+        )
     table = estimates.table()
     for section, quantity in (("3.1", "recruitment_rate"), ("3.2", "adult_survival")):
         card.section = section

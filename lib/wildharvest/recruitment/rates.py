@@ -13,6 +13,7 @@ import pandas as pd
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
+from wildharvest.recruitment import sex_ratio
 from wildharvest.recruitment.settings import Population, Recruitment
 from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share
 from wildharvest.recruitment.tables import sexed_adults, winter_of
@@ -37,6 +38,7 @@ class Estimates:
     adult_male: Floats
     draws: pd.DataFrame  # a row for each population, year, method and quantity; a column a draw
     skipped: pd.DataFrame  # population, year, method, reason
+    yearly_sd: float = 0.0  # of the male share of adults, among years
 
     def of(self, population: str, method: str, quantity: str) -> pd.DataFrame:
         """The draws by year; no rows if there are none."""
@@ -75,8 +77,10 @@ def gather(
     )
     counts = pd.DataFrame(columns=[*keys, *plumage])
     if dated is not None and months is not None and len(dated):
-        counts = dated.assign(year=winter_of(dated["date"], months)).dropna(subset="year")
-        counts = counts.astype({"year": int})[[*keys, *plumage]]
+        counts = dated.assign(year=winter_of(dated["date"], months)).dropna(
+            subset=["year", *plumage]
+        )
+        counts = counts.astype(dict.fromkeys(["year", *plumage], int))[[*keys, *plumage]]
         sums = counts.groupby(keys)[plumage].sum().astype(float)
         yearly = sums.combine_first(yearly.set_index(keys)).reset_index()
     yearly = yearly.sort_values(keys, ignore_index=True)
@@ -95,8 +99,27 @@ def gather(
     )
 
 
-def estimate(records: Records, settings: Recruitment, seed: int) -> Estimates:
-    adult_male = draw_share(*records.sexed, settings.draws, stream(seed, "sex ratio"))
+def _sex_ratio(
+    records: Records, draws: int, seed: int, varies: bool
+) -> tuple[Floats, Floats | None]:
+    """Draws of the adults' mean male share and, if years may differ, of their beta's size."""
+    rng = stream(seed, "sex ratio")
+    samples = sexed_adults(records.yearly, records.populations)[sex_ratio.SEXES].to_numpy(float)
+    if not varies or (samples.sum(axis=1) > 0).sum() < sex_ratio.FEWEST_YEARS:
+        return draw_share(*records.sexed, draws, rng), None
+    others = np.maximum(records.sexed - samples.sum(axis=0), 0)
+    return sex_ratio.draw_mean_and_size(np.vstack([samples, others]), draws, rng)
+
+
+def estimate(
+    records: Records, settings: Recruitment, seed: int, *, sex_ratio_varies: bool = False
+) -> Estimates:
+    """Posterior draws for every winter of the `records`, by these `settings` and `seed`.
+
+    If `sex_ratio_varies`, each winter has a sex ratio of its own, as unlike the mean as the years
+    of sexed adults are. Otherwise one serves all, as in the paper.
+    """
+    adult_male, size = _sex_ratio(records, settings.draws, seed, sex_ratio_varies)
     clumped = _clumped(records, settings, seed) if settings.beta_binomial else {}
     draws, skipped = {}, []
     for row in records.yearly.to_dict("records"):
@@ -110,7 +133,10 @@ def estimate(records: Records, settings: Recruitment, seed: int) -> Estimates:
                 continue
             share = draw_share(these, others, settings.draws, stream(seed, "plumage", *key))
             if method == "counting":
-                share = np.asarray(immature_share(clumped.get(key[:2], share), adult_male))
+                male = adult_male
+                if size is not None:
+                    male = stream(seed, "sex ratio", *key).beta(male * size, (1 - male) * size)
+                share = np.asarray(immature_share(clumped.get(key[:2], share), male))
             scales = (1, row["breeders"], row["growth_rate"], row["growth_rate"])
             for quantity, scale in zip(QUANTITIES, scales, strict=True):
                 if not np.isnan(scale):
@@ -123,6 +149,9 @@ def estimate(records: Records, settings: Recruitment, seed: int) -> Estimates:
         adult_male,
         pd.DataFrame(np.reshape(list(draws.values()), (len(draws), settings.draws)), index),
         pd.DataFrame(skipped, columns=[*_KEYS[:3], "reason"]),
+        0.0
+        if size is None
+        else float(np.sqrt(np.mean(adult_male * (1 - adult_male) / (size + 1)))),
     )
 
 

@@ -39,7 +39,7 @@ SCHEMAS = {
             _POPULATION,
             Column("date", "date"),
             Column("site", "text", optional=True),
-            *(Column(name, "integer", minimum=0, maximum=1e7) for name in _PAIRS[0]),
+            *(Column(name, "integer", blank=True, minimum=0, maximum=1e7) for name in _PAIRS[0]),
         ),
         key=("population", "date", "site"),
         optional=True,
@@ -67,6 +67,8 @@ def problems(
 ) -> list[str]:
     yearly = [name for name in ("ruddy_duck", "plumage_years") if name in tables]
     halves = [half_given(name, tables[name], *pair) for name in yearly for pair in _PAIRS]
+    if "plumage_counts" in tables:
+        halves.append(half_given("plumage_counts", tables["plumage_counts"], *_PAIRS[0]))
     found = row_problems(halves, paths)
     own = [name for name in ("plumage_years", "plumage_counts") if name in paths]
     if own and all(name in tables for name in own):
@@ -102,10 +104,11 @@ def _own_problems(
             "plumage_years, or set both recruitment.sexed_males and sexed_females."
         )
     if dated is not None:
+        dated = dated.dropna(subset=list(_PAIRS[0]))
         winters = winter_of(dated["date"], settings.months)
         if winters.isna().all():
             found.append(
-                f"{paths['plumage_counts']}: has no count in months {settings.months}. "
+                f"{paths['plumage_counts']}: has no count by plumage in months {settings.months}. "
                 "Set recruitment.months to the months of your counts."
             )
         if yearly is not None:

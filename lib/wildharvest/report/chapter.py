@@ -153,6 +153,11 @@ class Chapter:
         self._require_declared(name, "writes")
         self._exchange.save(name, csv_bytes(table))
 
+    def skip(self, *names: str) -> None:
+        """Write the tables of these `names` with no rows, for a section that the data cannot fill."""
+        for name in names:
+            self.write(name, pd.DataFrame(columns=["species"]))
+
     def label(self, *texts: str) -> None:
         """Put these notices, such as that an input is a proxy, on every later figure and table."""
         self._labels += [text for text in texts if text and text not in self._labels]
@@ -254,7 +259,7 @@ class Chapter:
         """Number an item and list it. A cell that is run again keeps its number."""
         anchor = f"{kind.lower()}-{name}"
         earlier = sum(item["kind"] == kind for item in self._items.values())
-        prefix = "S" if self._notebook.is_front_page else int(self._notebook.number)
+        prefix = "S" if self._notebook.is_front_page else self._notebook.label
         label = self._items.get(anchor, {}).get("label", f"{kind} {prefix}.{earlier + 1}")
         self._items[anchor] = {"kind": kind, "label": label, "caption": caption, "after": after}
         if isinstance(self._exchange, RunExchange):

@@ -33,7 +33,17 @@ class Notebook:
 
     @property
     def number(self) -> str:
-        return self.name[:2]
+        """Such as "05", or "10b" for a later part of chapter 10."""
+        return self.name.partition("_")[0]
+
+    @property
+    def chapter(self) -> int:
+        return int(self.name[:2])
+
+    @property
+    def label(self) -> str:
+        """The number as a reader sees it."""
+        return f"{self.chapter}{self.number[2:]}"
 
     @property
     def is_front_page(self) -> bool:
@@ -77,7 +87,7 @@ def find_notebooks(study_folder: Path) -> list[Notebook]:
 
 def is_numbered(path: Path) -> bool:
     # JupyterLab's "05_simulation-Copy1" is somebody's scratch copy, and no chapter.
-    return bool(re.fullmatch(r"\d\d_\w+", path.stem))
+    return bool(re.fullmatch(r"\d\d[a-z]?_\w+", path.stem))
 
 
 def read_notebook(path: Path) -> Notebook:
@@ -138,20 +148,22 @@ def sources(notebook: Notebook, notebooks: list[Notebook]) -> list[Notebook]:
 
 def select(notebooks: list[Notebook], only: str, *, needs: bool = True) -> list[Notebook]:
     """The notebooks that `--only` names, such as "05", "01-08" or "02,05", and all they need."""
-    numbers = {int(notebook.number) for notebook in notebooks}
-    by_name = {notebook.name: notebook.number for notebook in notebooks}
-    wanted: set[int] = set()
-    for piece in only.split(","):
-        piece = by_name.get(piece.strip().removesuffix(".ipynb"), piece.strip())
+    wanted: set[Notebook] = set()
+    for piece in (piece.strip().removesuffix(".ipynb") for piece in only.split(",")):
         match = re.fullmatch(r"(\d{1,2})(?:\s*[-–]\s*(\d{1,2}))?", piece)
         span = range(int(match[1]), int(match[2] or match[1]) + 1) if match else range(0)
-        if not numbers.intersection(span):
+        named = [
+            one
+            for one in notebooks
+            if one.chapter in span or piece in (one.name, one.number, one.label)
+        ]
+        if not named:
             raise InputError(
                 f"--only {only}: {piece!r} names no notebook. Give a number or a range, such as 05 "
                 f"or 01-08, from {', '.join(notebook.number for notebook in notebooks)}."
             )
-        wanted.update(span)
+        wanted.update(named)
     for notebook in reversed(notebooks if needs else []):
-        if int(notebook.number) in wanted and not notebook.is_front_page:
-            wanted.update(int(source.number) for source in sources(notebook, notebooks))
-    return [notebook for notebook in notebooks if int(notebook.number) in wanted]
+        if notebook in wanted and not notebook.is_front_page:
+            wanted.update(sources(notebook, notebooks))
+    return [notebook for notebook in notebooks if notebook in wanted]

@@ -65,7 +65,7 @@ def write_pages(
             body = templates.get_template("not_built.html.j2").render(notebook=notebook)
         title = "Summary" if notebook.is_front_page else notebook.title
         part = "" if notebook.is_front_page else notebook.part
-        number = "" if notebook.is_front_page else str(int(notebook.number))
+        number = "" if notebook.is_front_page else notebook.label
         pages.append(_Page(notebook.page, title, part, body, number, prose.sections, bool(result)))
 
     facts = {

@@ -45,9 +45,11 @@ class _Renderer(mistune.HTMLRenderer):
         # Notebooks link to each other's files, so that the links work in JupyterLab too.
         file, _, heading = unquote(url).partition("#")
         if file in self.pages:
-            prefix = f"s{file[:2]}" if file.endswith(".ipynb") else file.partition(".")[0]
+            prefix = (
+                f"s{file.partition('_')[0]}" if file.endswith(".ipynb") else file.partition(".")[0]
+            )
             url = self.pages[file] + f"#{prefix}-{_slug(heading)}" * bool(heading)
-        elif re.fullmatch(r"\d\d_\w+\.ipynb", file):
+        elif re.fullmatch(r"\d\d[a-z]?_\w+\.ipynb", file):
             return f"{text} (not in this report)"
         return super().link(text, url, title)
 

@@ -64,3 +64,23 @@ def span(values: Iterable[float], show: Callable[[float], str] = number) -> str:
 def counted(count: int, noun: str, plural: str = "") -> str:
     """1 year, 2 years."""
     return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def whole(share: float) -> str:
+    """0.204 as 20%."""
+    return f"{share:.0%}"
+
+
+def tenth(share: float) -> str:
+    """0.204 as 20.4%."""
+    return f"{share:z.1%}"
+
+
+def two(value: float) -> str:
+    """A value to two decimals."""
+    return number(value, 2)
+
+
+def with_interval(row: Any, show: Callable[[float], str] = two) -> str:
+    """0.60 (0.59 to 0.61), from a `row` with median, lower and upper, each written by `show`."""
+    return f"{show(row['median'])} ({show(row['lower'])} to {show(row['upper'])})"

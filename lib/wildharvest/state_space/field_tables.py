@@ -5,7 +5,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from wildharvest.inputs.faults import half_given, row_problems
+from wildharvest.inputs.faults import Fault, half_given, row_problems
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.state_space.settings import FEWEST_YEARS, LONGEST_SPAN, Integrated
 
@@ -51,6 +51,7 @@ SCHEMAS: dict[str, Schema] = {
             _birds("released", "banded"),
             Column("recovery_year", "year"),
             _birds("recovered"),
+            Column("reporting_rate", "share", optional=True, minimum=0.01, maximum=1),
             _BASIS,
         ),
         key=("species", "age", "release_year", "recovery_year"),
@@ -77,10 +78,12 @@ def problems(
     given = {name: tables[name] for name in SCHEMAS if name in tables}
     if not given:
         return []
+    if paths.keys() & SCHEMAS.keys() == {"band_recoveries"}:
+        return _bands_alone(given["band_recoveries"], paths)
     if absent := [f"{name}.csv" for name in SCHEMAS if name not in paths]:
         return [
             f"{paths[next(iter(given))]}: the integrated model also needs "
-            f"{' and '.join(absent)}. Give all three tables, or none."
+            f"{' and '.join(absent)}. Give all three tables, or none, or band_recoveries alone."
         ]
     if len(given) < len(SCHEMAS):
         return []
@@ -88,16 +91,32 @@ def problems(
     faults = [
         half_given("population_estimates", estimates, "estimate", "cv"),
         half_given("age_ratios", ratios, "young", "adult_females"),
-        (
-            "band_recoveries",
-            bands["recovery_year"] < bands["release_year"],
-            '"recovery_year" is before "release_year". Correct or swap them.',
-        ),
+        _backwards(bands),
     ]
     found = [*row_problems(faults, paths), *_cohort_problems(bands, paths["band_recoveries"])]
     for species in sorted({name for table in given.values() for name in table["species"]}):
         own = {name: table[table["species"] == species] for name, table in given.items()}
         found += _series_problems(species, own, paths)
+    return found
+
+
+def _backwards(bands: pd.DataFrame) -> Fault:
+    text = '"recovery_year" is before "release_year". Correct or swap them.'
+    return "band_recoveries", bands["recovery_year"] < bands["release_year"], text
+
+
+def _bands_alone(bands: pd.DataFrame, paths: dict[str, Path]) -> list[str]:
+    path = paths["band_recoveries"]
+    found = [*row_problems([_backwards(bands)], paths), *_cohort_problems(bands, path)]
+    for species, own in bands.groupby("species"):
+        adults = own[(own["age"] == AGES[0]) & (own["recovered"] > 0)]
+        if (years := adults["release_year"].nunique()) < FEWEST_YEARS:
+            found.append(
+                f"{path}: {species} has adult bands recovered from {years} of the {FEWEST_YEARS} "
+                "years needed. Add years."
+            )
+        if own["recovery_year"].max() - own["release_year"].min() >= LONGEST_SPAN:
+            found.append(f"{path}: {species} spans over {LONGEST_SPAN} years. Check its years.")
     return found
 
 

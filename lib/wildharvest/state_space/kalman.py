@@ -3,7 +3,7 @@
 Given the persistence and the two SDs, the model is linear: a Kalman filter on (state, level,
 effects) learns the rest exactly. We run one filter at each of many quasi-random values of those
 three, and weight it by the counts so far. No forecast can then see a later count. A negative
-binomial count is absorbed by matching two moments. There is no harvest term.
+binomial count is absorbed by matching two moments, and so is a harvest.
 """
 
 from collections.abc import Iterator
@@ -14,7 +14,7 @@ from scipy import special, stats
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.likelihoods import negative_binomial
-from wildharvest.errors import InputError
+from wildharvest.state_space.harvests import after_harvest, harvest_normal
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,
     LEVEL_PRIOR,
@@ -58,14 +58,13 @@ class Belief:
     def counts(self, series: Series, issued: str, size: int, rng: np.random.Generator) -> Floats:
         """Draws of the year's count."""
         state, variance = self.predict(series.weather(self.year, issued, size, rng), rng)
+        state = after_harvest(state, series.harvest_before(self.year))
         known = series.survey_variance[series.is_counted & (series.years < self.year)]
         return observe(state, variance + known.mean(), series.has_zeros, rng)
 
 
 def beliefs(series: Series, settings: StateSpace, rng: np.random.Generator) -> Iterator[Belief]:
     """The belief before each year but the first, and before the year after the last."""
-    if series.harvest.any():
-        raise InputError("Rolling forecasts have no harvest term. Give a series without harvests.")
     priors, power = Priors.of(settings), (settings.filters - 1).bit_length()
     points = stats.qmc.Sobol(3, rng=rng).random_base2(power).T.clip(1e-9, 1 - 1e-9)
     persistence = 2 * stats.beta.ppf(points[0], *PERSISTENCE_PRIOR) - 1
@@ -84,8 +83,12 @@ def beliefs(series: Series, settings: StateSpace, rng: np.random.Generator) -> I
         shared = np.einsum("ijn,jn->in", covariance, row)
         noise = process if t else process / (1 - persistence**2)
         shared[0] = (row * shared).sum(axis=0) + noise
+        grown = (row * mean).sum(axis=0)
+        if series.harvest[t]:
+            grown, variance, slope = harvest_normal(grown, shared[0], series.harvest[t])
+            shared = np.vstack([variance, slope * shared[1:]])
         mean, covariance = mean.copy(), covariance.copy()
-        mean[0], covariance[0], covariance[:, 0] = (row * mean).sum(axis=0), shared, shared
+        mean[0], covariance[0], covariance[:, 0] = grown, shared, shared
         if series.is_counted[t]:
             centre, variance, likelihood = absorb(
                 series.counts[t], mean[0], shared[0], error + series.survey_variance[t]

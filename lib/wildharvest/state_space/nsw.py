@@ -1,11 +1,16 @@
 """The New South Wales model and quota rule (Ramsey et al. 2017, Equation 7)."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wildharvest.core.posterior import interval
+from wildharvest.core.streams import stream
 from wildharvest.state_space import skill
+from wildharvest.state_space.harvests import after_harvest
+from wildharvest.state_space.kalman import beliefs
 from wildharvest.state_space.series import Series
 from wildharvest.state_space.settings import StateSpace
 
@@ -13,6 +18,7 @@ COVARIATES = ("Rain", "SOI", "SPEI")
 NONE, ALL = "None", "All three"
 MODELS = {NONE: (), **{name: (name,) for name in COVARIATES}, ALL: COVARIATES}
 PROPORTIONAL, REACTIVE, NO_QUOTA = "proportional", "reactive", "no quota"
+_DRAWS = 20_000
 
 
 def nsw_climate(climate: pd.DataFrame, annual: pd.DataFrame, subregion: str) -> pd.DataFrame:
@@ -33,11 +39,45 @@ def compare_covariates(series: Series, settings: StateSpace, seed: int) -> pd.Da
 
 
 def is_predictable(record: pd.DataFrame) -> bool | None:
-    """Whether Equation 7 beats the model with no covariates; None if the record cannot say."""
+    """Whether Equation 7 clearly beats the model with no covariates; None if `record` cannot say."""
     pair = record[record["model"].isin([NONE, ALL])]
-    if pair.empty or pair["filters"].min() < skill.MIN_FILTERS:
+    if pair["model"].nunique() < 2 or pair["filters"].min() < skill.MIN_FILTERS:
         return None
-    return skill.advantage(pair, "model", ALL, NONE)[0] > 0
+    return skill.is_clear(*skill.advantage(pair, "model", ALL, NONE))
+
+
+def tested_forecast(
+    series: Series, record: pd.DataFrame, settings: StateSpace, seed: int
+) -> tuple[dict[str, Any], pd.DataFrame]:
+    """Next year's July forecast of a `series`, on the covariates already known, and its own record.
+
+    It comes from the filters that made the `record` of `compare_covariates`, with the same
+    `settings` and `seed`. In the record returned, this model stands as `ALL`.
+    """
+    year = int(series.years[-1]) + 1
+    known = tuple(name for name in COVARIATES if series.using([name]).knows(year))
+    usable, rng = series.using(known), stream(seed, "NSW forecast")
+    *_, belief = beliefs(usable, settings, stream(seed, "filters"))
+    state, _ = belief.predict(usable.weather(year, "July", _DRAWS, rng), rng)
+    if name := next((name for name, names in MODELS.items() if names == known), None):
+        own = record[record["model"] == name]
+    else:
+        own = skill.model_forecasts(usable, settings, seed, ("July",))
+    pair = pd.concat(
+        [record[record["model"] == NONE], own.assign(model=ALL).head(len(own) if known else 0)]
+    )
+    gain, error = (
+        skill.advantage(pair, "model", ALL, NONE) if known and len(own) else (np.nan, np.nan)
+    )
+    forecast = {
+        "year": year,
+        "issued": "July" if known else "October",
+        "covariates": ", ".join(known),
+        **interval(np.exp(after_harvest(state, series.next_harvest))),
+        "gain": gain,
+        "gain_se": error,
+    }
+    return forecast, pair
 
 
 def decide(
@@ -51,7 +91,7 @@ def decide(
     if predictable is None:
         return NO_QUOTA, np.nan, "its forecasts could not be scored"
     faults = ["too few birds"] * bool(birds <= settings.nsw_threshold)
-    faults += ["climate does not improve its forecasts"] * (not predictable)
+    faults += ["climate does not clearly improve its forecasts"] * (not predictable)
     if faults:
         return REACTIVE, np.nan, " and ".join(faults)
     return PROPORTIONAL, settings.nsw_rate * birds, "numerous and predictable"

@@ -7,6 +7,7 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
+from wildharvest.state_space.harvests import after_harvest
 from wildharvest.state_space.series import Series, observe
 
 Draws = Mapping[str, Floats]
@@ -32,9 +33,10 @@ def _grow(draws: Draws, state: Floats, weather: Floats, rng: np.random.Generator
 
 
 def forecast(series: Series, draws: Draws, issued: str, rng: np.random.Generator) -> Floats:
-    """Draws of next year's index, free of counting error and before any harvest."""
+    """Draws of next year's index, free of counting error and after `series.next_harvest`."""
     weather = series.weather(series.years[-1] + 1, issued, len(draws["level"]), rng)
-    return np.exp(_grow(draws, draws["state"][:, -1], weather, rng))
+    grown = _grow(draws, draws["state"][:, -1], weather, rng)
+    return np.exp(after_harvest(grown, series.next_harvest))
 
 
 def forecasts(series: Series, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:

@@ -40,7 +40,8 @@ class Series:
 
     `climate` is indexed by year, with a standardised covariate in each column, and may run beyond
     the counts. `survey_variance` is the known part of the counting error, on the log scale.
-    `harvest` is the birds killed in the year before each survey, in the units of the counts.
+    `harvest` is the birds killed in the year before each survey, in the units of the counts, and
+    `next_harvest` is those killed between the last survey and the next.
     """
 
     years: Counts
@@ -48,6 +49,7 @@ class Series:
     climate: pd.DataFrame
     survey_variance: Floats
     harvest: Floats
+    next_harvest: float = 0.0
 
     def __post_init__(self) -> None:
         arrays = (self.counts, self.survey_variance, self.harvest)
@@ -73,6 +75,10 @@ class Series:
     def covariates(self) -> Floats:
         """(year, covariate). A value that is not known is taken as average."""
         return self.climate.reindex(self.years).fillna(0.0).to_numpy(float)
+
+    def harvest_before(self, year: int) -> float:
+        """The kill before the survey of a `year`, which may be the one after the last."""
+        return float(np.append(self.harvest, self.next_harvest)[year - self.years[0]])
 
     def using(self, names: Sequence[str]) -> "Series":
         return replace(self, climate=self.climate[list(names)])

@@ -61,6 +61,8 @@ class Integrated(Section):
     count_cv: float = Field(ge=0.05, le=1)
     female_share: _Rate
     simulated: Simulated
+    reporting_rate: _Rate = 0.8
+    band_survival_sd: _SmallSpread = 0.05
 
 
 class StateSpaceSettings(DuckSettings):

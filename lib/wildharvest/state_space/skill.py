@@ -95,11 +95,12 @@ def all_forecasts(series: Series, settings: StateSpace, seed: int) -> pd.DataFra
 
 
 def summarise(record: pd.DataFrame, *keys: str) -> pd.DataFrame:
-    """For each group: forecasts, root mean square error, mean CRPS and the intervals' coverage."""
+    """For each group: forecasts, root mean square and median error, mean CRPS and coverage."""
     numbers = record.astype(dict.fromkeys(["error", "crps", "in_80", "in_95", "filters"], float))
     summary = numbers.groupby(list(keys), sort=False).agg(
         forecasts=("year", "size"),
         rmse=("error", lambda errors: np.sqrt(np.mean(errors**2))),
+        median_error=("error", lambda errors: errors.abs().median()),
         crps=("crps", "mean"),
         in_80=("in_80", "mean"),
         in_95=("in_95", "mean"),
@@ -116,3 +117,8 @@ def advantage(record: pd.DataFrame, column: str, ours: str, theirs: str) -> tupl
     yearly = record.astype({"crps": float}).groupby(["year", column])["crps"].mean().unstack()
     gains = yearly[theirs] - yearly[ours]
     return float(gains.mean()), float(gains.std() / np.sqrt(len(gains)))
+
+
+def is_clear(gain: float, error: float) -> bool:
+    """Whether a `gain` from `advantage` is more than twice its standard `error`."""
+    return bool(gain > 2 * error)

@@ -26,6 +26,17 @@ SCHEMAS: dict[str, Schema] = {
         key=("species", "year"),
         optional=True,
     ),
+    "harvests": Schema(
+        "Birds bagged after each year's count",
+        (
+            Column("year", "year"),
+            Column("species", "species"),
+            Column("region", "subregion", ("subregion",), optional=True),
+            Column("harvest", "number", ("take",), True, minimum=0, maximum=1e9, mostly_whole=True),
+        ),
+        key=("species", "region", "year"),
+        optional=True,
+    ),
 }
 
 

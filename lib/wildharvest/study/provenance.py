@@ -18,7 +18,10 @@ _SHIPPED = {
     "abundance_surveys": "9d4dbc02ecda9594",
     "climate_annual": "e09cb8a3842fa334",
     "mallard_parameters": "6065261bb50b6f02",
-    "mallard_surveys": "604c8ce23cc6e2d0",
+    "mallard_surveys": "1a587f3f2bedb7e0",
+    "goose_models": "7a8b9fb13c7b4cd3",
+    "goose_parameters": "de95b7ad0114ef5f",
+    "goose_shocks": "d3928a1c1666ec80",
     "ruddy_duck": "356879832f7e5c42",
     "kangaroo_grid": "3b1606e1f36a8918",
     "thinned_years": "5fa0ff85ec722244",
@@ -26,9 +29,11 @@ _SHIPPED = {
 }
 # The inputs that some verdict of the scorecard rests on.
 SCORED_INPUTS = (
-    *(name for name in _SHIPPED if name in SCHEMAS),
+    *(name for name in _SHIPPED if name in SCHEMAS and not name.startswith("goose_")),
     *("survey_errors", "survey_segments", "kangaroo_density"),
 )
+# Released front pages read every name above, and declare none of these.
+MORE_SCORED_INPUTS = ("goose_models", "goose_parameters", "goose_shocks", "harvests")
 # And of each published value that the report calls so; see `origin`.
 _PUBLISHED = (
     "0122b4 06db64 1482b6 38534b 3af8c7 3d63e4 421dca 59103d 6528d6 74d0f0 "

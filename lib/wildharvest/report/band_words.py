@@ -1,0 +1,48 @@
+"""Sentences about what bands say of harvest and survival."""
+
+from collections.abc import Iterator, Mapping
+
+import pandas as pd
+
+from wildharvest.report.words import listing, number, percent, span, whole, with_interval
+
+
+def power(trials: pd.DataFrame, assumed: Mapping[str, float]) -> Iterator[str]:
+    """How often the `trials` told the two truths apart, given what was `assumed`."""
+    efforts = (
+        f"{span(rows['decided'], whole)} of programmes that band {number(banded)}"
+        for banded, rows in trials.groupby("banded")
+    )
+    yield f"The wrong hypothesis is ruled out in {listing(efforts)} birds of each age a year."
+    yield (
+        "That holds if seasons differ widely, the reporting rate is known, and survival varies by "
+        f"chance by {percent(assumed['survival_sd'])} a year. Steadier seasons teach less."
+    )
+
+
+def _verdict(row: pd.Series) -> str:
+    if not row["has_converged"]:
+        return "give a fit that did not converge"
+    allowed = tuple(bool(row["lower"] <= value <= row["upper"]) for value in (0, 1))
+    return {
+        (True, True): "cannot tell additive from compensatory harvest",
+        (True, False): "rule out wholly additive harvest",
+        (False, True): "rule out wholly compensatory harvest",
+        (False, False): "fit neither wholly additive nor wholly compensatory harvest",
+    }[allowed[0], allowed[1]]
+
+
+def additivity(varied: pd.DataFrame) -> Iterator[str]:
+    """Each species' verdict from `vary_assumptions`, and the `varied` cases that overturn it."""
+    for name, rows in varied.groupby("species", sort=False):
+        verdicts = rows.apply(_verdict, axis=1)
+        turned = rows.loc[verdicts != verdicts.iloc[0], "case"].str.lower()
+        condition = (
+            f"That changes with {listing(turned)}."
+            if len(turned)
+            else "No case tried changes that."
+        )
+        yield (
+            f"The bands of {name} {verdicts.iloc[0]}: additivity is {with_interval(rows.iloc[0])}. "
+            f"{condition}"
+        )

@@ -1,0 +1,226 @@
+"""How harvest bears on survival, from band recoveries alone.
+
+Each age and year has its own recovery rate f. With a reporting rate λ and a crippling loss c, the
+kill rate is k = f (1 + c) / λ, and survival is
+
+    S = S₀ (1 − β k) e^u
+
+so β is 1 if harvest adds to other deaths, and 0 if it is wholly compensated. The yearly chance u
+is normal, and the ages share it. This is Brownie's model with the survival of Anderson & Burnham
+(1976). It is fitted by maximum likelihood, with normal intervals that allow for overdispersion.
+"""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import product
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import approx_fprime, least_squares
+from scipy.special import expit, logit, xlogy
+
+from wildharvest.core.arrays import Floats
+from wildharvest.core.risk import Z_95
+from wildharvest.state_space.bands import Bands, tabulate_bands
+from wildharvest.state_space.field_tables import AGES
+from wildharvest.state_space.settings import Simulated
+
+_TINY = 1e-9
+_WELL_FILLED = 2  # expected bands, for a cell to count towards the overdispersion
+
+
+@dataclass(frozen=True)
+class BandFit:
+    """`constants` and `yearly` have quantity, age, median, lower and upper; `yearly` has year too."""
+
+    constants: pd.DataFrame
+    yearly: pd.DataFrame
+    overdispersion: float
+    has_converged: bool
+
+    @property
+    def additivity(self) -> pd.Series:
+        """β, with its 95% interval."""
+        return self.constants.set_index("quantity").loc["additivity", ["median", "lower", "upper"]]
+
+
+def recovery_chances(survival: Floats, recovery: Floats) -> Floats:
+    """(age, year banded, year recovered, and then never), from `survival` and `recovery` (age, year)."""
+    size, logs = survival.shape[1], np.log(survival)
+    through = logs[0].cumsum()
+    alive = np.exp(np.triu((logs - through)[:, :, None] + through - logs[0], 1))
+    chances = np.triu(alive * recovery[0], 1) + recovery[:, :, None] * np.eye(size)
+    return np.dstack([chances, 1 - chances.sum(axis=2)])
+
+
+def fit_bands(
+    rows: pd.DataFrame, *, reporting_rate: float, crippling_loss: float, survival_sd: float
+) -> BandFit:
+    """Fit one species' `rows` of band_recoveries.
+
+    `reporting_rate` is the share of bagged bands that are reported, in years whose rows give none.
+    `crippling_loss` is the birds killed and lost for each one bagged. `survival_sd` is that of u.
+    """
+    years = range(rows["release_year"].min(), rows["recovery_year"].max() + 1)
+    bands, size = tabulate_bands(rows, years), len(years)
+    given = rows.reindex(columns=["recovery_year", "reporting_rate"]).astype(float)
+    reported = (
+        given.groupby("recovery_year")["reporting_rate"]
+        .mean()
+        .reindex(years)
+        .fillna(reporting_rate)
+        .to_numpy(float)
+    )
+    seen = np.dstack([bands.recovered, bands.released - bands.recovered.sum(axis=2)])
+    is_free = np.array([bands.recovered.any(axis=(0, 1)), bands.released[1] > 0]) & (
+        bands.collected > 0
+    )
+    ages = 1 + int(bands.released[1].any())
+    is_cell = (bands.released[:, :, None] > 0) & np.triu(np.ones((size, size + 1), bool))
+
+    def rates(x: Floats) -> tuple[Floats, Floats, Floats]:
+        recovery = np.zeros((2, size))
+        recovery[is_free] = expit(x[1 + ages + size :])
+        kill = recovery * (1 + crippling_loss) / reported
+        chance = np.exp(survival_sd * x[1 + ages : 1 + ages + size])
+        return (
+            np.maximum(np.exp(x[1 : 1 + ages, None]) * (1 - x[0] * kill) * chance, _TINY),
+            recovery,
+            kill,
+        )
+
+    def expected(x: Floats) -> Floats:
+        return np.maximum(bands.released[:, :, None] * recovery_chances(*rates(x)[:2]), _TINY)[
+            is_cell
+        ]
+
+    def residuals(x: Floats) -> Floats:
+        mean, count = expected(x), seen[is_cell]
+        deviance = 2 * np.maximum(xlogy(count, count / mean) - count + mean, 0)
+        return np.append(np.sign(count - mean) * np.sqrt(deviance), x[1 + ages : 1 + ages + size])
+
+    start = np.concatenate(
+        [[0.5], np.full(ages, np.log(0.6)), np.zeros(size), logit(_direct(bands))[is_free]]
+    )
+    best = least_squares(residuals, start, x_scale="jac", max_nfev=200)
+    mean = expected(best.x)
+    is_filled = mean >= _WELL_FILLED
+    degrees_of_freedom = is_filled.sum() - (bands.released > 0).sum() - is_free.sum() - ages - 1
+    pearson = ((seen[is_cell] - mean) ** 2 / mean)[is_filled].sum()
+    overdispersion = max(1.0, pearson / degrees_of_freedom) if degrees_of_freedom > 0 else 1.0
+
+    def reported_values(x: Floats) -> Floats:
+        return np.concatenate([x[:1], np.exp(x[1 : 1 + ages]), np.ravel(rates(x))])
+
+    slopes, effects = (
+        approx_fprime(best.x, function, 1e-6) for function in (expected, reported_values)
+    )
+    information = slopes.T @ (slopes / mean[:, None]) / overdispersion
+    prior = np.full(len(start), _TINY)
+    prior[1 + ages : 1 + ages + size] = 1
+    errors = np.sqrt(
+        (effects * np.linalg.solve(information + np.diag(prior), effects.T).T).sum(axis=1)
+    )
+    values = reported_values(best.x)
+    table = pd.DataFrame(
+        {"median": values, "lower": values - Z_95 * errors, "upper": values + Z_95 * errors}
+    )
+    labels = pd.DataFrame(
+        {"quantity": ["additivity", *["unhunted_survival"] * ages], "age": ["", *AGES[:ages]]}
+    )
+    levels = [("survival", "recovery_rate", "kill_rate"), AGES, years]
+    cells = pd.MultiIndex.from_product(levels, names=["quantity", "age", "year"])
+    yearly = table.iloc[1 + ages :].set_axis(cells)[np.tile(is_free.ravel(), 3)].reset_index()
+    return BandFit(labels.join(table), yearly, overdispersion, bool(best.success))
+
+
+def _direct(bands: Bands) -> Floats:
+    """Recovery rates in the season of banding, drawn towards their mean where bands are few."""
+    first = np.diagonal(bands.recovered, axis1=1, axis2=2)
+    usual = (first.sum() + 1) / (bands.released.sum() + 2)
+    return (first + 50 * usual) / (bands.released + 50)
+
+
+def simulate_bands(
+    additivity: float,
+    effort: Simulated,
+    reporting_rate: float,
+    crippling_loss: float,
+    survival_sd: float,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """band_recoveries under a true `additivity`, with the `effort`'s birds and usual rates.
+
+    Seasons range from a fifth of the usual recovery rate to 1.8 times it. The other arguments are
+    those of `fit_bands`, and `rng` draws the fates.
+    """
+    usual = np.array([[effort.adult_recovery], [effort.young_recovery]])
+    recovery = np.minimum(
+        usual * rng.uniform(0.2, 1.8, effort.years), 0.5 * reporting_rate / (1 + crippling_loss)
+    )
+    kill = recovery * (1 + crippling_loss) / reporting_rate
+    unhunted = np.array([[effort.adult_survival], [effort.young_survival]])
+    survival = unhunted * (1 - additivity * kill) * np.exp(rng.normal(0, survival_sd, effort.years))
+    fates = rng.multinomial(
+        effort.banded, recovery_chances(np.minimum(survival, 1 - kill), recovery)
+    )
+    start, end = np.triu_indices(effort.years)
+    return pd.concat(
+        [
+            pd.DataFrame(
+                {
+                    "age": age,
+                    "release_year": start,
+                    "released": effort.banded,
+                    "recovery_year": end,
+                    "recovered": own[start, end],
+                }
+            )
+            for age, own in zip(AGES, fates, strict=True)
+        ],
+        ignore_index=True,
+    )
+
+
+def banding_trials(
+    effort: Simulated, assumed: Mapping[str, float], repeats: int, rng: np.random.Generator
+) -> pd.DataFrame:
+    """How well `repeats` programmes at this `effort`, and at ten times it, find a known additivity.
+
+    `assumed` holds the keywords of `fit_bands`, which are also the truth. Columns: banded, truth,
+    mean, margin, and the shares of intervals that are `covered` and that `decided` between 0 and 1.
+    """
+    rows = []
+    for banded, truth in product((effort.banded, 10 * effort.banded), (0, 1)):
+        own = effort.model_copy(update={"banded": banded})
+        fits = [
+            fit_bands(simulate_bands(truth, own, rng=rng, **assumed), **assumed)
+            for _ in range(repeats)
+        ]
+        centre, lower, upper = np.array([fit.additivity for fit in fits], float).T
+        covered, other = (((lower <= x) & (x <= upper)).mean() for x in (truth, 1 - truth))
+        rows.append((banded, truth, centre.mean(), (upper - centre).mean(), covered, 1 - other))
+    return pd.DataFrame(rows, columns=["banded", "truth", "mean", "margin", "covered", "decided"])
+
+
+def vary_assumptions(rows: pd.DataFrame, assumed: Mapping[str, float]) -> pd.DataFrame:
+    """The additivity of `rows` under what is `assumed`, and under other values.
+
+    Columns: case, median, lower, upper and has_converged.
+    """
+    years = rows["recovery_year"]
+    reported = rows.reindex(columns=["reporting_rate"])["reporting_rate"].astype(float)
+    reported = reported.groupby(years).transform("mean").fillna(assumed["reporting_rate"])
+    age = (years.max() - years) / np.ptp(years)
+    cases = {
+        "As assumed": (1, 1),
+        "Reporting a quarter lower": (0.75, 1),
+        "Reporting a quarter lower at first": (1 - 0.25 * age, 1),
+        "Yearly chance in survival doubled": (1, 2),
+    }
+    found = []
+    for case, (reporting, noise) in cases.items():
+        varied = {**assumed, "survival_sd": noise * assumed["survival_sd"]}
+        fit = fit_bands(rows.assign(reporting_rate=reported * reporting), **varied)
+        found.append({"case": case, **fit.additivity, "has_converged": fit.has_converged})
+    return pd.DataFrame(found)
