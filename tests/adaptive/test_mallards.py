@@ -74,9 +74,10 @@ def test_claims_need_the_whole_series(study, constants, kept):
 
 def test_claims_follow_the_surveys(study, constants):
     surveys = study.table("mallard_surveys")
-    assert "not testable" not in set(
-        adaptive_claims(mallards.replay_weights(constants, surveys))["verdict"]
-    )
+    verdicts = adaptive_claims(mallards.replay_weights(constants, surveys))["verdict"]
+    assert verdicts.eq("not testable").tolist() == [True, True, False, False]
+    weights = mallards.support_by_rate(constants, surveys, [0.08, 0.15])["additive"]
+    assert weights.min() < 0.5 < weights.max()  # which is why the weights are not scored
     steady = mallards.replay_weights(constants, surveys.assign(mallards_millions=3.0))
     assert adaptive_claims(steady)["ours"].iloc[-1] == "0"
 

@@ -34,3 +34,12 @@ def test_the_matrix_follows_the_simulators_mean(biology, change):
         return (np.abs(census.mean(axis=2) - exact) / census.std(axis=2)).max() * replicates**0.5
 
     assert worst_score(rates) < 4 < worst_score(1.01 * rates)
+
+
+@pytest.mark.parametrize("hunted", range(4))
+def test_a_class_loses_its_own_harvest_and_no_other(biology, hunted):
+    rates = np.zeros((1, 4))
+    free = projection_matrix(biology, np.ones(1), np.ones(1), rates)
+    rates[0, hunted] = 0.2
+    matrix = projection_matrix(biology, np.ones(1), np.ones(1), rates)
+    assert matrix == pytest.approx(free * (1 - 1.23 * rates))

@@ -84,7 +84,11 @@ def test_dated_counts_are_summed_by_winter_and_can_be_beta_binomial(tmp_path):
             {"plumage_counts": DATED, "plumage_years": "population,year\n=Lake-<b>,2021\n"},
             "spell each population",
         ),
-        ([*SEXED, "recruitment.months=6,7"], {"plumage_counts": DATED}, "no count in months"),
+        (
+            [*SEXED, "recruitment.months=6,7"],
+            {"plumage_counts": DATED},
+            "no count by plumage in months",
+        ),
         ([*SEXED, "recruitment.months=12,2"], {}, "consecutive months"),
         (SEXED, {"plumage_counts": DATED + "=Lake <b>;20/01/2022;1;1\n"}, "row 7: repeats row 6"),
         (SEXED, {"plumage_years": "population,year,male_like\nA,2020,5\n"}, "row 2: only one"),
