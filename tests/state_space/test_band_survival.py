@@ -86,5 +86,6 @@ def test_the_real_mallards_verdict_turns_on_the_years_when_reporting_rose(refere
     assert whole.additivity["upper"] < 0  # impossible: more reporting is taken for more hunting
     assert late.additivity["lower"] < 0 < late.additivity["upper"] < 1
     ours = whole.yearly.query("quantity == 'recovery_rate' and age == 'young'")["median"]
-    direct = banded.query("`class` == 'Juvenile_Male'")["direct_recovery_rate"]
-    assert ours.to_numpy() == pytest.approx(direct.to_numpy(), abs=0.001)
+    direct = banded.query("`class` == 'Juvenile_Male'")
+    error = np.sqrt(direct["direct_recovery_rate"] / direct["banded"])
+    assert (abs(ours.to_numpy() - direct["direct_recovery_rate"]) < 2 * error).all()

@@ -1,5 +1,6 @@
 """The built-in harvest rules side by side, each over a range of intensities."""
 
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,7 +14,9 @@ from wildharvest.ducks.model import Model
 from wildharvest.ducks.safe_rates import BASELINE, floors, management
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.trials import Case, Trial
+from wildharvest.errors import InputError
 
+OwnRules = Mapping[str, Callable[[float, float], Rule]]
 _THRESHOLDS = np.arange(0, 101, 2) / 100
 
 
@@ -27,7 +30,7 @@ class Comparison:
 
 
 def _contenders(
-    level: float, usual: float, settings: DuckSettings
+    level: float, usual: float, settings: DuckSettings, own: OwnRules
 ) -> dict[str, tuple[Rule, Management]]:
     rules, imperfect = settings.rules, management(settings)
     taper = tapered(level, trigger=rules.taper_trigger * usual, closure=rules.taper_closure * usual)
@@ -36,18 +39,18 @@ def _contenders(
         "proportional": (proportional(level), imperfect),
         "fixed": (fixed_number(level * usual), imperfect),
         "tapered": (taper, imperfect),
-    }
+    } | {name: (make(level, usual), imperfect) for name, make in own.items()}
 
 
 def _compare(
-    model: Model, settings: DuckSettings
+    model: Model, settings: DuckSettings, own: OwnRules
 ) -> tuple[pd.DataFrame, pd.DataFrame, pd.DataFrame]:
     trial = Trial(Case(BASELINE, model), settings.simulation.replicates)
     birds, capacity = trial.yearly("unharvested"), trial.yearly("capacity")
     usual = birds.mean()
     outcomes = {("closed", 0.0): trial.closed_season()}
     for level in settings.rules.levels:
-        for name, contender in _contenders(level, usual, settings).items():
+        for name, contender in _contenders(level, usual, settings, own).items():
             outcomes[name, level] = trial.run(*contender)
 
     measures, curves = [], []
@@ -75,8 +78,18 @@ def measure_rule(model: Model, rule: Rule, settings: DuckSettings) -> dict[str, 
     return {"species": model.species, **outcome.measures(floors(settings))}
 
 
-def compare_rules(models: dict[str, Model], settings: DuckSettings, workers: Workers) -> Comparison:
-    """The fixed number and the taper are scaled by the usual population: its unharvested mean."""
-    work = partial(_compare, settings=settings)
+def compare_rules(
+    models: dict[str, Model],
+    settings: DuckSettings,
+    workers: Workers,
+    own: OwnRules | None = None,
+) -> Comparison:
+    """The fixed number and the taper are scaled by the usual population: its unharvested mean.
+
+    Each of your `own` rules is named, and made from a level and that population.
+    """
+    for name in (own or {}).keys() & {"closed", *_contenders(0, 1, settings, {})}:
+        raise InputError(f"Own rules: {name!r} names a built-in rule. Choose another name.")
+    work = partial(_compare, settings=settings, own=own or {})
     tables = zip(*workers.map(work, list(models.values()), "Comparing rules"), strict=True)
     return Comparison(*(pd.concat(parts, ignore_index=True) for parts in tables))

@@ -5,7 +5,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import CHOSEN, ECHOED, ENSURED, INDEPENDENT, Scorecard
 from wildharvest.kangaroos.sensitivity import KangarooSensitivity
 from wildharvest.surveys.claims import SHARE, STUDY
 
@@ -16,6 +16,7 @@ _PAIRS = (
     {"harvest_rate", "male_share_of_harvest"},
     {"male_share_of_harvest", "capacity_multiple"},
 )
+_ROUNDING = 0.05  # of a value printed to one decimal
 _LITTLE = 0.05  # our reading of "little chance"
 
 
@@ -28,14 +29,16 @@ def kangaroo_claims(
 ) -> pd.DataFrame:
     """`risk` has the scenarios with one rate and a perfect count."""
     card = Scorecard(STUDY, "2.2")
-    card.within("Growth rate at low density", 1.2, lambda: growth, share=SHARE, digits=2)
-    basis = "Rests on a simulated surface." * is_simulated
+    with card.of_kind(ECHOED):
+        card.within("Growth rate at low density", 1.2, lambda: growth, points=_ROUNDING, digits=2)
+    basis = "Rests on a simulated surface." if is_simulated else ""
+    in_animals = CHOSEN if is_simulated else INDEPENDENT  # it is scaled to the published total
     holds, within = partial(card.holds, note=basis), partial(card.within, share=SHARE, note=basis)
 
     def by_rate(column: str) -> pd.DataFrame:
         return risk.pivot(index="harvest_rate", columns="capacity_multiple", values=column)
 
-    card.section = "3.2"
+    card.section, card.kind = "3.2", ENSURED
     steps = by_rate("mean_minimum").diff().dropna()
     holds(
         "The minimum population falls with every rise in the harvest rate",
@@ -52,7 +55,9 @@ def kangaroo_claims(
     pairs = found.interactions[["first", "second"]].drop_duplicates().head(4).to_numpy().tolist()
     rest = influence.drop([*_TOP_FOUR])
     vital = rest.drop(["dispersal_km", "dummy"])
+    card.kind = in_animals
     within("The emulator's held-out error, animals", 190_000, lambda: found.error)
+    card.kind = INDEPENDENT
     holds(
         "Harvest rate, capacity, the harvest's sex ratio and environmental noise matter most",
         lambda: (set(influence.index[:4]) == _TOP_FOUR, _words(", ".join(influence.index[:4]))),
@@ -70,17 +75,20 @@ def kangaroo_claims(
         ),
         if_differs="The report's own Figure 10 shows juvenile survival and fecundity.",
     )
+    card.kind = in_animals
     within(
         "Fall in the minimum from no harvest to 40%, animals",
         1_500_000,
         lambda: -change["harvest_rate"] if is_published_range else np.nan,
     )
+    card.kind = ENSURED
     for claim, name, sign in (
         ("A higher capacity raises the minimum", "capacity_multiple", 1),
         ("More environmental noise lowers the minimum", "environmental_noise", -1),
         ("A male-biased harvest raises the minimum", "male_share_of_harvest", 1),
     ):
         holds(claim, partial(lambda name, sign: (sign * change[name] > 0, ""), name, sign))
+    card.kind = INDEPENDENT
     holds(
         "The four strongest interactions are those of Figure 11",
         lambda: (

@@ -30,6 +30,12 @@ class Landscape:
         return weights / weights.sum(axis=2, keepdims=True)
 
 
+def is_invented(density: pd.DataFrame) -> bool:
+    """Whether a `density` table carries chapter 13's mark of a simulated surface."""
+    marks = density.reindex(columns=["is_simulated"])["is_simulated"].astype(str).str.casefold()
+    return bool(marks.isin(["true", "1", "yes"]).any())
+
+
 def build_landscape(grid: pd.DataFrame, density: pd.DataFrame) -> Landscape:
     """From kangaroo_grid, and each cell's animals_per_km2."""
     per_km2 = grid["cell"].map(density.set_index("cell")["animals_per_km2"]).to_numpy(float)

@@ -42,7 +42,7 @@ class KangarooResults:
     """
 
     risk: pd.DataFrame
-    minima: pd.DataFrame  # replicate, minimum
+    minima: pd.DataFrame  # replicate, minimum, its year, and late_minimum, of the run's second half
     trajectories: pd.DataFrame  # year, mean, lower, upper, and the first replicates
     zones: pd.DataFrame = field(default_factory=pd.DataFrame)  # zone, abundance, quota, risk
 
@@ -169,6 +169,8 @@ def _tables(
                 | {"male_share": np.nan if scenario.male_share is None else scenario.male_share}
             ]
         ),
-        pd.DataFrame({**key, **survey, "replicate": replicates, "minimum": minima}),
+        pd.DataFrame({**key, **survey, "replicate": replicates, "minimum": minima}).assign(
+            year=animals.argmin(axis=0) + 1, late_minimum=animals[len(animals) // 2 :].min(axis=0)
+        ),
         pd.DataFrame({**key, **survey, "year": years, **summarise(animals), **shown}),
     )

@@ -15,7 +15,11 @@ _CELL = Column("cell", "integer", minimum=0, maximum=1e9)
 SCHEMAS = {
     "kangaroo_density": Schema(
         "Kangaroos a km² of land, by cell",
-        (_CELL, Column("animals_per_km2", "number", ("density",), minimum=0, maximum=1000)),
+        (
+            _CELL,
+            Column("animals_per_km2", "number", ("density",), minimum=0, maximum=1000),
+            Column("is_simulated", "text", optional=True),
+        ),
         key=("cell",),
         optional=True,
     ),

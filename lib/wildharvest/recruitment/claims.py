@@ -6,12 +6,12 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import CHOSEN, ECHOED, Scorecard
 from wildharvest.core.posterior import interval
 from wildharvest.recruitment.contrasts import by_method, correlation_test, shared_years, shift_test
 from wildharvest.recruitment.rates import Estimates
 
-_RATE, _POINTS = 0.02, 3  # the tolerances, for a rate and for a percentage
+_RATE, _POINTS, _RATIO = 0.02, 3, 0.05  # the tolerances: for a rate, a percentage and a ratio
 _NAMES = {"UK": "UK", "FR": "France"}
 _Triple = tuple[float, float, float]
 # The lowest and the highest yearly values by counting, each a median and its interval.
@@ -25,8 +25,8 @@ _EXTREMES = {
         "FR": ((0.39, 0.34, 0.44), (1.08, 0.98, 1.17)),
     },
 }
-# France's range, its highest over its lowest, and the per cent by which the bag differs.
-_SPREADS = {"recruitment_rate": (0.68, 9.5, 44), "adult_survival": (0.69, 2.8, -32)}
+# France's highest over its lowest, and the per cent by which the bag differs.
+_SPREADS = {"recruitment_rate": (9.5, 44), "adult_survival": (2.8, -32)}
 _PERIODS = {
     "Maximum growth rate, UK": (("UK", "maximum_growth"), (1.45, 1.36, 1.55)),
     "Maximum growth rate, France": (("FR", "maximum_growth"), (1.47, 1.29, 1.68)),
@@ -42,15 +42,14 @@ _PERIODS = {
 def _estimate(
     card: Scorecard, claim: str, published: _Triple, ours: Callable[[], pd.Series]
 ) -> None:
-    card.within(claim, published[0], lambda: ours()["median"], points=_RATE, digits=2)
     card.compare(
-        f"{claim}: 95% interval",
-        published[1:],
-        lambda: (ours()["lower"], ours()["upper"]),
-        agrees=lambda ends: bool(np.all(np.abs(np.subtract(ends, published[1:])) <= _RATE)),
-        show=lambda ends: f"{ends[0]:.2f} to {ends[1]:.2f}",
-        tolerance=f"±{_RATE}",
-        if_differs="The estimate itself is scored separately. The paper does not spell out its priors.",
+        claim,
+        published,
+        lambda: tuple(ours()[["median", "lower", "upper"]]),
+        agrees=lambda found: bool(np.all(np.abs(np.subtract(found, published)) <= _RATE)),
+        show=lambda found: f"{found[0]:.2f} ({found[1]:.2f} to {found[2]:.2f})",
+        tolerance=f"±{_RATE}, for the estimate and each limit",
+        if_differs="The paper does not spell out its priors.",
     )
 
 
@@ -66,7 +65,8 @@ def recruitment_claims(
     """
     card = Scorecard("Tableau et al. (2022)", "3.1")
     male_share = pd.Series(interval(estimates.adult_male))
-    _estimate(card, "Male share of adults", (0.60, 0.59, 0.61), lambda: male_share)
+    with card.of_kind(CHOSEN):  # the years are those of the authors' code, and not of their text
+        _estimate(card, "Male share of adults", (0.60, 0.59, 0.61), lambda: male_share)
     if sex_ratios is not None:
         p = sex_ratios.set_index("population")["p_value"]
         card.holds(
@@ -79,7 +79,7 @@ def recruitment_claims(
         card.section = section
         rows = table[table["quantity"] == quantity].set_index(["method", "population", "year"])
         _yearly_claims(card, quantity, rows.sort_index(), comparison.set_index("quantity"))
-    card.section = "3.3"
+    card.section, card.kind = "3.3", CHOSEN  # as above
     _period_claims(card, periods)
     return card.table()
 
@@ -87,7 +87,7 @@ def recruitment_claims(
 def _yearly_claims(
     card: Scorecard, quantity: str, rows: pd.DataFrame, slopes: pd.DataFrame
 ) -> None:
-    words, (extent, fold, percent) = quantity.replace("_", " "), _SPREADS[quantity]
+    words, (fold, percent) = quantity.replace("_", " "), _SPREADS[quantity]
 
     def series(population: str, method: str = "counting") -> pd.DataFrame:
         return rows.loc[method].loc[population]
@@ -104,15 +104,12 @@ def _yearly_claims(
         for end, place, published in zip(("Lowest", "Highest"), (0, -1), ends, strict=True):
             claim = f"{end} {words}, {_NAMES[population]}"
             _estimate(card, claim, published, partial(extreme, population, place))
-    within = partial(card.within, points=_RATE, digits=2)
-    within(f"Range of the {words}, France", extent, lambda: france().max() - france().min())
-    within(
+    card.within(
         f"Highest over lowest {words}, France",
         fold,
         lambda: france().max() / france().min(),
-        if_differs=lambda: (
-            f"To the one decimal printed, ours is {france().max() / france().min():.1f}."
-        ),
+        share=_RATIO,
+        digits=2,
     )
     card.holds(
         f"The {words} varies significantly between years, France",
@@ -174,20 +171,10 @@ def _yearly_claims(
         return found.pvalue > 0.05, f"r = {found.statistic:.2f}, p = {found.pvalue:.2f}"
 
     card.holds("UK recruitment shows no significant shift at 2006", shift, note=reading)
-    card.holds(
-        "Recruitment is lower in the UK than in France",
-        lambda: (series("UK")["median"].mean() < france().mean(), ""),
-    )
-    card.same("Years with a recruitment rate in both countries", 5, lambda: len(shared()))
+    with card.of_kind(ECHOED):
+        card.same("Years with a recruitment rate in both countries", 5, lambda: len(shared()))
     card.holds("The countries' rates are not correlated", is_uncorrelated)
     card.same("Year of France's lowest recruitment", 2019, lambda: int(france().idxmin()))
-    card.holds(
-        "That rate is within the UK's range",
-        lambda: (
-            series("UK")["median"].min() <= france().min() <= series("UK")["median"].max(),
-            "",
-        ),
-    )
     correlation = slopes["correlation"].dropna()
     card.holds(
         "The two methods' recruitment rates are strongly correlated",

@@ -46,3 +46,23 @@ def additivity(varied: pd.DataFrame) -> Iterator[str]:
             f"The bands of {name} {verdicts.iloc[0]}: additivity is {with_interval(rows.iloc[0])}. "
             f"{condition}"
         )
+
+
+def integrated_rates(estimates: pd.DataFrame, *, is_simulated: bool) -> Iterator[str]:
+    """One species' `estimates` from the integrated model, against the truth if it `is_simulated`."""
+    constants, yearly = estimates[estimates["year"].isna()], estimates.dropna(subset="year")
+    rates = constants.set_index("quantity")
+    names = {
+        "adult_survival": "adult survival",
+        "young_survival": "young survival",
+        "productivity": "young per female",
+    }
+    phrases = (f"{words} at {with_interval(rates.loc[name])}" for name, words in names.items())
+    subject = "the simulated population" if is_simulated else estimates["species"].iloc[0]
+    yield f"For {subject}, the model puts {listing(phrases)}."
+    if is_simulated:
+        held = [rows["truth"].between(rows["lower"], rows["upper"]) for rows in (constants, yearly)]
+        yield (
+            f"Its 95% intervals hold the truth for {held[0].sum()} of the {len(constants)} constants, "
+            f"and for {whole(held[1].mean())} of the {len(yearly)} yearly values."
+        )

@@ -21,7 +21,7 @@ from wildharvest.inputs.section import described
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
 from wildharvest.report.files import csv_bytes, read_csv, write_whole
-from wildharvest.report.fingerprints import HUNT, sections
+from wildharvest.report.fingerprints import HUNT, sections, visible_settings
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.parameters import chosen_options
@@ -47,9 +47,20 @@ def open_chapter(
 ) -> "Chapter":
     """Start a notebook. The runner reads this call too, so its keywords must be literals.
 
-    A notebook sees only the sections of the `settings`, the `inputs` and the earlier tables
-    (`reads`) that it names here. That is what lets a rerun skip it safely. `parameters` is the
-    notebook's `globals()`, in which each option may be a variable of its own.
+    A notebook sees only what it names here. That is what lets a rerun skip it safely.
+
+    Args:
+        name: The notebook's file name, without its suffix.
+        options: Those of the command line, by name.
+        parameters: The notebook's `globals()`, in which each option may be a variable of its own.
+        part: The heading under which the contents list it.
+        settings: Sections, such as "harvest", or single keys, such as "species.clutch_size".
+        inputs: Input tables.
+        reads: Tables of earlier notebooks.
+        writes: Its own tables, one for each figure too.
+
+    Returns:
+        The chapter, through which it reads, writes and shows.
     """
     options = chosen_options(options, parameters or {})
     run = options.get("run")
@@ -72,9 +83,12 @@ def open_chapter(
         exchange = RunExchange(Path(run["folder"]), run["tables"])
     else:
         study.check()
-        exchange = DraftExchange(notebook, study, Layout(out or root))
+        paths = {"data": data and str(data), "config": config and str(config)}
+        rebuild = options | paths if options.get("rebuild") else None
+        exchange = DraftExchange(notebook, study, Layout(out or root), rebuild)
         print(f"Study: {root}\nWriting to {exchange.folder}")
     use_style()
+    pd.set_option("display.max_colwidth", 100)
     workers = Workers(options.get("jobs"), options.get("scheduler"))
     return Chapter(notebook, study, exchange, workers)
 
@@ -98,8 +112,7 @@ class Chapter:
         exchange: RunExchange | DraftExchange,
         workers: Workers,
     ) -> None:
-        visible = {name: getattr(study.settings, name) for name in sections(notebook, study)}
-        self.settings = type(study.settings).model_construct(**visible)
+        self.settings = visible_settings(notebook, study)
         self.workers = workers
         self.reads = notebook.reads
         self._notebook = notebook
@@ -132,6 +145,12 @@ class Chapter:
             if key[0] in seen and value is not None
         ]
         return pd.DataFrame(rows, columns=["setting", "value", "source", "meaning"])
+
+    def parameters(self, *names: str) -> pd.DataFrame:
+        """The value and meaning of the settings with these `names`, as `open_chapter` takes them."""
+        table = self.assumptions().set_index("setting")[["value", "meaning"]]
+        patterns = (name.replace(".", r"\.(?:.+\.)?") + r"(?:\.|$)" for name in names)
+        return table[table.index.str.match("|".join(patterns))]
 
     def title(self, text: str) -> None:
         """The page's heading, for a notebook that has none in its Markdown."""

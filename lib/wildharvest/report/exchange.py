@@ -1,13 +1,17 @@
 """Where a notebook finds earlier tables and leaves its own: in a run, or by hand in JupyterLab."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
+from tempfile import TemporaryDirectory
+from typing import Any
 
 from wildharvest.errors import InputError
 from wildharvest.report.files import write_whole
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.layout import Layout, table_link
 from wildharvest.report.notebooks import Notebook, find_notebooks
+from wildharvest.report.results import EXECUTED, Result
 from wildharvest.study.opening import Study
 
 
@@ -31,16 +35,25 @@ class RunExchange:
 class DraftExchange:
     """Writes to drafts/, and reads the newer of the draft and the report's table.
 
-    A table counts only if it was made from the present settings and inputs.
+    A table counts only if it was made from the present settings and inputs. With the options
+    to `rebuild` by, the notebooks behind any other are run first.
     """
 
-    def __init__(self, notebook: Notebook, study: Study, layout: Layout) -> None:
+    def __init__(
+        self,
+        notebook: Notebook,
+        study: Study,
+        layout: Layout,
+        rebuild: Mapping[str, Any] | None = None,
+    ) -> None:
         self.folder = layout.drafts
         self._layout = layout
         self._study = study
         self._notebooks = find_notebooks(study.folder)
         self._basis = basis(notebook, self._notebooks, study)
         if not notebook.is_front_page:
+            if rebuild is not None:
+                self._rebuild(self._lacking(notebook.reads), rebuild)
             self._require(notebook.reads)
 
     def find(self, name: str) -> Path | None:
@@ -79,10 +92,25 @@ class DraftExchange:
         writers = {w for name in names if not self.find(name) and (w := self._writer(name))}
         return {w.name for w in writers}.union(*(self._lacking(w.reads) for w in writers))
 
+    def _rebuild(self, names: set[str], options: Mapping[str, Any]) -> None:
+        for notebook in (one for one in self._notebooks if one.name in names):
+            from wildharvest.report.kernel import execute
+
+            print(f"Rebuilding {notebook.name}, whose tables are missing or stale.", flush=True)
+            draft = DraftExchange(notebook, self._study, self._layout)
+            with TemporaryDirectory() as folder:
+                tables = {name: str(draft.find(name)) for name in notebook.reads}
+                run = {"study": str(self._study.folder), "folder": folder, "tables": tables}
+                kept = {key: options[key] for key in options.keys() - {"study", "out"}}
+                execute(notebook, Path(folder, EXECUTED), kept | {"run": run})
+                for name, path in Result(notebook, Path(folder)).tables.items():
+                    draft.save(name, path.read_bytes())
+
     def _require(self, names: tuple[str, ...]) -> None:
         if lacking := sorted(self._lacking(names)):
             raise InputError(
                 f"Run {', then '.join(f'{name}.ipynb' for name in lacking)} first, with the same "
                 "options. The tables that this notebook reads do not exist yet, or were made "
-                "from other settings or inputs."
+                "from other settings or inputs. To have them rebuilt, set rebuild = True in the "
+                "first cell."
             )

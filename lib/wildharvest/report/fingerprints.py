@@ -6,10 +6,12 @@ import platform
 from functools import cache
 from importlib.metadata import version
 from pathlib import Path
+from typing import Any
 
 from wildharvest import __version__
 from wildharvest.core.identity import library_digest
 from wildharvest.errors import InputError, nearest
+from wildharvest.inputs.section import described
 from wildharvest.report.files import checksum
 from wildharvest.report.notebooks import Notebook, sources
 from wildharvest.study.opening import Study
@@ -31,7 +33,42 @@ def versions() -> dict[str, str]:
 def sections(notebook: Notebook, study: Study | type[Study] = Study) -> list[str]:
     """The settings that a notebook may see. Names decide how every table is read."""
     of_hunt = study.hunt_sections if HUNT in notebook.inputs else ()
-    return [*study.common_sections, *notebook.settings, *of_hunt]
+    declared = (name.partition(".")[0] for name in notebook.settings)
+    return [*study.common_sections, *declared, *of_hunt]
+
+
+def narrowed(notebook: Notebook, study: Study) -> dict[str, set[str]]:
+    """The keys that a notebook may see, for each section that it declares only key by key."""
+    whole = {*notebook.settings, *(study.hunt_sections if HUNT in notebook.inputs else ())}
+    keys: dict[str, set[str]] = {}
+    for section, _, key in (name.partition(".") for name in notebook.settings):
+        if key and section not in whole:
+            keys.setdefault(section, {"name", "include"}).add(key)
+    return keys
+
+
+def visible_settings(notebook: Notebook, study: Study) -> Any:
+    """The settings, less all that a notebook does not declare."""
+
+    def only(section: Any, keys: set[str]) -> Any:
+        if isinstance(section, dict):
+            return {name: only(entry, keys) for name, entry in section.items()}
+        copy = section.model_copy()
+        for key in type(section).model_fields.keys() - keys:
+            del copy.__dict__[key]
+        return copy
+
+    visible = {name: getattr(study.settings, name) for name in sections(notebook, study)}
+    narrow = {name: only(visible[name], keys) for name, keys in narrowed(notebook, study).items()}
+    return type(study.settings).model_construct(**visible | narrow)
+
+
+def _setting_names(study: Study) -> set[str]:
+    names = set(type(study.settings).model_fields)
+    for key, *_ in described(study.settings):
+        is_entry = isinstance(getattr(study.settings, key[0]), dict)
+        names.add(f"{key[0]}.{key[2 if is_entry else 1]}")
+    return names
 
 
 def input_tables(notebook: Notebook, study: Study) -> list[str]:
@@ -44,7 +81,7 @@ def input_tables(notebook: Notebook, study: Study) -> list[str]:
 def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
     """The settings and input files behind a notebook, and behind those that it reads."""
     for kind, declared, known in (
-        ("settings", notebook.settings, type(study.settings).model_fields),
+        ("settings", notebook.settings, _setting_names(study)),
         ("inputs", input_tables(notebook, study), study.input_names),
     ):
         for name in set(declared) - set(known):
@@ -53,7 +90,10 @@ def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
                 f"The nearest is {nearest(name, known)!r}."
             )
     paths = [study.path(name) for name in (*study.common_inputs, *input_tables(notebook, study))]
-    seen = set(sections(notebook, study))
+    seen: dict[str, Any] = dict.fromkeys(sections(notebook, study), True)
+    for section, keys in narrowed(notebook, study).items():
+        is_named = isinstance(getattr(study.settings, section), dict)
+        seen[section] = {"__all__": keys} if is_named else keys
     return _digest(
         study.settings.model_dump(include=seen),
         # A value that is given is reported otherwise than the same value by default.

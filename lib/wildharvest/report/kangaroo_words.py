@@ -1,9 +1,11 @@
 """The kangaroo model's findings in words."""
 
+from collections.abc import Iterator
+
 import pandas as pd
 
 from wildharvest.report.assessment_words import whole
-from wildharvest.report.words import each, listing, percent, span
+from wildharvest.report.words import counted, each, listing, percent, span, tenth
 
 
 def male_condition(by_share: pd.DataFrame, rate: float, likely: float) -> str:
@@ -26,3 +28,21 @@ def zone_risks(zones: pd.DataFrame) -> str:
     )
     risks = hunted.groupby(names, sort=False)["risk"].agg(lambda values: span(values, whole))
     return f"Across the zones, the risk is {each(risks)}." if len(risks) else ""
+
+
+def parameter_name(name: str) -> str:
+    """The `name` of a parameter, in words."""
+    return name.replace("_km", " scale (km)").replace("subadult", "sub-adult").replace("_", " ")
+
+
+def survey_risks(scenarios: pd.DataFrame) -> Iterator[str]:
+    """For each rate among the `scenarios`, the risk with a perfect count, which is first, and without."""
+    for rate, rows in scenarios.groupby("harvest_rate"):
+        risks = rows["risk_unharvested"]
+        worst = rows.iloc[1:].sort_values("risk_unharvested", kind="stable").iloc[-1]
+        yield (
+            f"At {percent(rate)}, the risk is {tenth(risks.iloc[0])} with a perfect count, and "
+            f"{span(risks.iloc[1:], tenth)} with these surveys. It is highest with a CV of "
+            f"{percent(worst['survey_cv'])} and {counted(int(worst['survey_interval']), 'year')} "
+            "between surveys."
+        )

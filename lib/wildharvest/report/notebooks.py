@@ -22,7 +22,7 @@ class Notebook:
     title: str
     part: str
     cells: tuple[tuple[str, str], ...]  # each cell's type and source; outputs play no part
-    settings: tuple[str, ...] = ()  # sections, beside species and subregions
+    settings: tuple[str, ...] = ()  # sections or single keys, beside species and subregions
     inputs: tuple[str, ...] = ()  # input tables
     reads: tuple[str, ...] = ()  # tables of earlier notebooks
     writes: tuple[str, ...] = ()
@@ -100,7 +100,7 @@ def read_notebook(path: Path) -> Notebook:
     declaration = _declaration(path, cells)
     for key in _DECLARED:
         names = declaration.get(key, ())
-        if not (isinstance(names, list | tuple) and all(map(_is_name, names))):
+        if not (isinstance(names, list | tuple) and all(_is_name(n, key) for n in names)):
             raise InputError(
                 f"{path}: open_chapter's {key} is {names!r}. Give a list of names made of "
                 'letters, digits and underscores, such as ["spei_annual"].'
@@ -118,9 +118,10 @@ def read_notebook(path: Path) -> Notebook:
     )
 
 
-def _is_name(name: object) -> bool:
-    # A name becomes a file's name and an anchor.
-    return isinstance(name, str) and bool(re.fullmatch(r"\w+", name))
+def _is_name(name: object, keyword: str) -> bool:
+    # A table's name becomes a file's name and an anchor.
+    pattern = r"\w+(\.\w+)?" if keyword == "settings" else r"\w+"
+    return isinstance(name, str) and bool(re.fullmatch(pattern, name))
 
 
 def _declaration(path: Path, cells: tuple[tuple[str, str], ...]) -> dict[str, Any]:

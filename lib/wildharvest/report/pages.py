@@ -1,6 +1,7 @@
 """The HTML report: a page for each notebook, the appendices, and all of it on one page."""
 
 import json
+import re
 import shutil
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -19,6 +20,8 @@ from wildharvest.report.results import EXECUTED, Result
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _REFERENCES = "references.md"
+# Cells with nothing to show between them share one fold.
+_BETWEEN_CODE = re.compile(r'</details><!--code-->\s*<details class="code"><summary>Code</summary>')
 
 
 @dataclass(frozen=True)
@@ -56,10 +59,11 @@ def write_pages(
             document = nbformat.read(result.folder / EXECUTED, as_version=4)
             try:
                 cells, _ = exporter.from_notebook_node(
-                    document, resources={"prose": prose, "lacking": lacking}
+                    document, resources={"prose": prose, "left_out": lacking | {"working"}}
                 )
             except InputError as error:
                 raise InputError(f"{notebook.path}: {error}") from None
+            cells = _BETWEEN_CODE.sub("", cells).replace("<!--code-->", "")
             body = templates.get_template("chapter.html.j2").render(cells=cells, notebook=notebook)
         else:
             body = templates.get_template("not_built.html.j2").render(notebook=notebook)

@@ -29,6 +29,7 @@ _RULES: dict[str, tuple[Callable[[Any], bool], str]] = {
     "out": _PATH,
     "overrides": (_is_texts, 'a setting such as "simulation.seed=7", or a list of them'),
     "quick": (lambda value: isinstance(value, bool), "True or False, with a capital"),
+    "rebuild": (lambda value: isinstance(value, bool), "True or False, with a capital"),
     "jobs": (
         lambda value: type(value) is int and 1 <= value <= 1024,
         "a whole number from 1 to 1024",

@@ -81,7 +81,7 @@ def options(table: pd.DataFrame, tolerance: float) -> Figure | None:
             rows["daily_bag"], rows["chance_over_quota"], 24, faces, edgecolors=shade, zorder=3
         )
         key[f"{days} days"] = shade
-    line = {"color": style.VERMILION, "lw": 2.5}
+    line = {"color": style.PURPLE, "lw": 2.5}
     ax.axhline(tolerance, **line)
     ax.set_ylim(-0.03, 1.03)
     style.year_axis(ax.xaxis)

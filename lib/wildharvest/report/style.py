@@ -23,6 +23,7 @@ INK, GREY, PALE = "#1f2933", "#6b7480", "#d5d9de"
 # Okabe and Ito's palette, and Tol's muted one: both stay distinct in colour-blind vision.
 BLUE, VERMILION, GREEN, ORANGE = "#0072b2", "#d55e00", "#009e73", "#e69f00"
 _SPECIES = (BLUE, VERMILION, GREEN, ORANGE, "#cc79a7", "#56b4e9", "#000000", "#999933")
+PURPLE, BROWN = "#762a83", "#8c510a"  # for contrasts that are not between species
 _SUBREGIONS = ("#332288", "#44aa99", "#c9b037", "#cc6677", "#88ccee", "#882255", "#117733")
 
 
@@ -112,10 +113,11 @@ def wrapped(
     height: float = 2.1,
     sharey: bool = True,
     sharex: bool = True,
+    across: int = 4,
 ) -> tuple[Figure, list[Any]]:
-    """A titled panel for each of any number of things, four to a row."""
+    """A titled panel for each of any number of things, with at most `across` to a row."""
     titles = list(titles)
-    across = min(len(titles), 4)
+    across = min(len(titles), across)
     rows = [""] * -(-len(titles) // across)
     figure, grid = panels(
         rows, [""] * across, x=x, y=y, height=height, sharex=sharex, sharey=sharey
@@ -152,6 +154,12 @@ def intervals(ax: Any, x: Any, rows: Any, centre: str = "mean", **style: Any) ->
     colour = style.setdefault("color", INK)
     ax.vlines(x, rows["lower"], rows["upper"], color=colour, lw=1.1, alpha=0.75)
     ax.plot(x, rows[centre], **{"marker": "o", **style})
+
+
+def unbroken(ax: Any, x: Any, y: Any, jump: float, **style: Any) -> None:
+    """Points, joined only where `x` moves by no more than `jump`: between others, nothing is known."""
+    breaks = np.flatnonzero(np.abs(np.diff(x)) > jump) + 1
+    ax.plot(*(np.insert(np.asarray(one, float), breaks, np.nan) for one in (x, y)), **style)
 
 
 def colour_bar(figure: Figure, axes: Any, top: float, label: str) -> None:

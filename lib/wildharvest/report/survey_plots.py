@@ -10,7 +10,7 @@ from wildharvest.core.arrays import Floats
 from wildharvest.report import maps, style
 from wildharvest.surveys.detection import Detection
 
-TRUTH: dict[str, Any] = {"color": style.VERMILION, "ls": "dashed"}
+TRUTH: dict[str, Any] = {"color": style.BROWN, "ls": "dashed"}
 _AXES = {
     "annual_rain_mm": "Annual rain (mm)",
     "temp_seasonality": "Seasonality (°C)",
@@ -117,7 +117,7 @@ def density(
         lines = flown.groupby("transect").agg({"x_km": "mean", "y_km": "mean", "count": "sum"})
         sizes = 2 + 60 * lines["count"] / lines["count"].max()
         axes[0, 0].scatter(
-            lines["x_km"], lines["y_km"], sizes, "none", edgecolors=style.VERMILION, lw=0.7
+            lines["x_km"], lines["y_km"], sizes, "none", edgecolors=style.BROWN, lw=0.7
         )
     figure.colorbar(shading, ax=axes, shrink=0.7, label="Animals per km²")
     return figure
@@ -127,7 +127,7 @@ def calibration(line: pd.DataFrame, pairs: pd.DataFrame) -> Figure:
     figure, [[ax]] = style.panels(x="Ground count (birds)", y="Aerial count (birds)", height=2.6)
     ax.fill_between(line["ground_birds"], line["lower"], line["upper"], color=style.PALE, lw=0)
     ax.plot(line["ground_birds"], line["estimate"], color=style.INK)
-    ax.plot(pairs["ground_birds"], pairs["aerial_birds"], "o", color=style.BLUE, ms=3.5)
+    ax.plot(pairs["ground_birds"], pairs["aerial_birds"], "o", color=style.INK, ms=3.5)
     if "truth" in line:
         ax.plot(line["ground_birds"], line["truth"], **TRUTH)
     style.legend(figure, _key(line))

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import ECHOED, INDEPENDENT, Scorecard
 from wildharvest.state_space import nsw, skill
 from wildharvest.state_space.game_birds import correlation, game_bird_index
 
@@ -22,22 +22,18 @@ def state_space_claims(
     is_whole = len(index) == len(FIGURE_7_YEARS) and totals.shape[1] == _SPECIES_IN_INDEX
     r, p = correlation(index) if is_whole else (np.nan, np.nan)
     inputs = "The report used SPEIbase over the whole survey area; we use our subregions' mean."
-    card.within(
+    card.compare(
         "Correlation of the game-bird index with SPEI, 1983–2014",
-        0.40,
-        lambda: r,
-        points=0.1,
-        digits=2,
-        note=inputs,
-    )
-    card.holds(
-        "That correlation is significant at the 5% level (published P = 0.02)",
-        lambda: None if np.isnan(p) else (p < 0.05, f"P = {p:.3f}"),
-        note="The test treats the years as independent, which overstates the evidence.",
-        if_differs=inputs,
+        (0.40, 0.02),
+        lambda: (r, p),
+        agrees=lambda found: abs(found[0] - 0.40) <= 0.1 and found[1] < 0.05,
+        show=lambda found: f"{found[0]:.2f} (P = {found[1]:.2f})",
+        tolerance="±0.1, and significant at 5%",
+        note=f"{inputs} The test treats the years as independent, which overstates the evidence.",
     )
 
     card.section, card.untested = "Figure 6", "This run has no SPEI for Victoria in 2013."
+    card.kind = ECHOED
     spei = annual.set_index(["subregion", "year"])["spei"].to_dict()
     card.holds(
         "South-eastern Australia was dry in 2013",
@@ -50,28 +46,36 @@ def state_space_claims(
         index="species", columns="model", values="crps"
     )
 
-    def best() -> str | None:
-        return None if scores.empty else str(scores[list(nsw.COVARIATES)].mean().idxmin())
+    def best() -> tuple[str, float, float] | None:
+        if scores.empty:
+            return None
+        ranked = scores[list(nsw.COVARIATES)].mean().sort_values()
+        rival = str(ranked.drop("SPEI").index[0])
+        return str(ranked.index[0]), *skill.advantage(record, "model", "SPEI", rival)
 
-    def helped() -> tuple[bool, str]:
-        count = int((scores["SPEI"] < scores[nsw.NONE]).sum())
-        return count > 0, f"{count} of {len(scores)} species"
+    def helped() -> tuple[str, float, float] | None:
+        gains = {
+            name: skill.advantage(own, "model", "SPEI", nsw.NONE)
+            for name, own in record.groupby("species")
+        }
+        if not gains:
+            return None
+        clear = sum(skill.is_clear(*gain) for gain in gains.values())
+        strongest = max(gains.values(), key=lambda gain: gain[0] - 2 * gain[1])
+        return f"clearly for {clear} of {len(gains)} species", *strongest
 
-    def margin() -> str:
-        gain, error = skill.advantage(record, "model", str(best()), "SPEI")
-        return f"Its lead over SPEI is {gain:.3f}, with a standard error of {error:.3f}."
-
-    card.same(
+    card.kind = INDEPENDENT
+    card.clearly(
         "Best predictor of next year's numbers in NSW, of rain, SOI and SPEI",
         "SPEI",
         best,
         note="Judged by the mean CRPS of rolling July forecasts, in the subregion that stands for NSW.",
-        if_differs=margin,
     )
-    card.holds(
+    card.clearly(
         "SPEI predicts population change for some game species",
+        "yes",
         helped,
-        note="Species whose rolling July forecasts are better with SPEI than with no covariate. "
-        "A weak test: some would be by chance.",
+        note="Against no covariate, for the species that gains most surely. Among several, one may "
+        "pass by chance.",
     )
     return card.table()

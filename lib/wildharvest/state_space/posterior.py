@@ -4,6 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
@@ -25,6 +26,16 @@ def parameters(series: Series, draws: Draws) -> pd.DataFrame:
 def states(series: Series, draws: Draws) -> pd.DataFrame:
     index = interval(np.exp(draws["state"]))
     return pd.DataFrame({"year": series.years, "count": series.counts, **index})
+
+
+def as_median_count(series: Series, draws: Draws, table: pd.DataFrame) -> pd.DataFrame:
+    """A `table` of the index of a `series`, on the scale of its median count under these `draws`.
+
+    The index is the median of a lognormal count, but the mean of a negative binomial one.
+    """
+    size = np.median(draws["observation_sd"]) ** -2
+    ratio = stats.gamma.median(size) / size if series.has_zeros else 1.0
+    return table.assign(**{end: ratio * table[end] for end in ("median", "lower", "upper")})
 
 
 def _grow(draws: Draws, state: Floats, weather: Floats, rng: np.random.Generator) -> Floats:

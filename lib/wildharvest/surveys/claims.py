@@ -2,10 +2,11 @@
 
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import ECHOED, Scorecard
 from wildharvest.surveys.chain import Survey
 from wildharvest.surveys.detection import Detection
 from wildharvest.surveys.extent import STATEWIDE
+from wildharvest.surveys.simulated import is_our_own
 
 STUDY = "Scroggie & Ramsey (2020)"
 SHARE = 0.25  # within which a number agrees
@@ -26,6 +27,7 @@ def survey_claims(
         "yes",
         "The published layers are not shipped. The chapter ranks any covariates that a user gives.",
     )
+    is_simulated = is_simulated or is_our_own(survey.segments)
     if is_simulated:
         card.untested = "The 2018 transects were not available, and ours are simulated."
     declared = survey.segments.groupby("stratum")["stratum_area_km2"].first().sum(skipna=False)
@@ -43,10 +45,11 @@ def survey_claims(
     }
     # A simulation that was built to the published totals cannot confirm them.
     found = ours if is_statewide and not is_simulated else {}
-    card.within("Kangaroos seen on the transects", 4707, lambda: found["animals"], share=SHARE)
+    with card.of_kind(ECHOED):
+        card.within("Kangaroos seen on the transects", 4707, lambda: found["animals"], share=SHARE)
+        card.within("Open country surveyed, km²", 160_562, lambda: found["area"], share=SHARE)
     card.same("Best detection function", "half-normal + cosine 2", lambda: found["model"])
     card.holds("The detection function fits adequately", lambda: found["fit"])
-    card.within("Open country surveyed, km²", 160_562, lambda: found["area"], share=SHARE)
     card.within("Kangaroos in the open country", 1_128_500, lambda: found["estimate"], share=SHARE)
     card.within("Their CV, per cent", 13.6, lambda: 100 * found["cv"], share=SHARE, digits=1)
     return card.table()

@@ -20,10 +20,10 @@ class Surveys(Section):
 
     distance_breaks_m: Annotated[
         list[NonNegative], Field(min_length=3, max_length=50), AfterValidator(_rising)
-    ]
-    resamples: int = Field(ge=20, le=100_000)
-    repeats: int = Field(ge=2, le=10_000)
-    block_segments: int = Field(ge=1, le=1000)
+    ] = setting(..., "Edges of the distance classes, m; the last is the strip’s half-width")
+    resamples: int = setting(..., "Resamples of the moving-block bootstrap", ge=20, le=100_000)
+    repeats: int = setting(..., "Repeats of the simulated survey", ge=2, le=10_000)
+    block_segments: int = setting(..., "Segments in a block of that bootstrap", ge=1, le=1000)
     detection_covariates: list[str] = setting(
         [], "Terms that act on the detection function’s scale"
     )

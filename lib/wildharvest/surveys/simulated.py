@@ -13,6 +13,7 @@ from wildharvest.surveys.detection import Curve
 from wildharvest.surveys.landscape import SPLIT
 
 KANGAROOS = 1_128_500  # in Victoria's open country
+_MARK = "Simulated"  # starts the name of each transect
 FLOWN_KM, TRANSECTS = 3182, 64
 STRATA = ("West", "Centre", "East")
 SIGHT_M = 92.0  # the half-normal's scale, at which a 150 m strip yields about 4,700 animals
@@ -57,7 +58,7 @@ def kangaroo_survey(
         for line in rng.choice(len(area), count, p=area / area.sum()):
             rows = lines.get_group(area.index[line])
             chosen.append(
-                rows.assign(transect=f"T{len(chosen) + 1:02}", stratum_area_km2=area.sum())
+                rows.assign(transect=f"{_MARK} {len(chosen) + 1:02}", stratum_area_km2=area.sum())
             )
     flown = pd.concat(chosen, ignore_index=True)
     flown["segment"] = [str(place % SPLIT + 1) for place in flown.index]
@@ -79,6 +80,13 @@ def kangaroo_survey(
     is_seen &= distance >= breaks_m[0]
     columns = ["transect", "segment", "stratum", "stratum_area_km2", "length_km", "x_km", "y_km"]
     return flown[columns], present[is_seen].reset_index(drop=True)
+
+
+def is_our_own(segments: pd.DataFrame) -> bool:
+    """Whether these `segments` are those of `kangaroo_survey`, given back as if they were data."""
+    # Release 0.1.0 did not mark them, but only a simulation cuts exactly that length so evenly.
+    is_even = len(segments) > 0 and np.allclose(segments["length_km"], FLOWN_KM / len(segments))
+    return bool(is_even or segments["transect"].astype(str).str.contains(_MARK).any())
 
 
 def observer_trials(groups: int, width_m: float, rng: np.random.Generator) -> pd.DataFrame:

@@ -4,7 +4,8 @@ from functools import partial
 
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import CHOSEN, ECHOED, INDEPENDENT, Scorecard, lead_of
+from wildharvest.core.risk import Z_95
 from wildharvest.ducks.claims.published import (
     ARITHMETIC,
     BLACK,
@@ -23,17 +24,23 @@ from wildharvest.ducks.claims.published import (
 
 _TRENDS = {VIC: (-0.0066, True), NB: (-0.0045, True), LEB: (-0.0032, False), SA: (-0.0039, True)}
 _ZEROS_REMOVED = {(WOOD, VIC): 1, (WOOD, SA): 3, (BLACK, SA): 1}
-# The count corrected for coverage, and the correction factor.
-_TABLE_1 = {BLACK: (2408, 193.0), CHESTNUT: (250, 355.6), GREY: (2915, 120.0), WOOD: (3079, 267.5)}
+_TABLE_1 = {BLACK: 193.0, CHESTNUT: 355.6, GREY: 120.0, WOOD: 267.5}  # correction factors
+_SCALE = "We chose the index's time scale so that its trends are about as significant as Prowse's."
+_BORDER = "We chose South Australia's border by these zeros."
 _NO_SURVEYS = "The surveys behind it are not in abundance_surveys."
+
+
+def _errors(estimates: pd.DataFrame) -> pd.Series:
+    return (estimates["upper"] - estimates["lower"]) / (2 * Z_95)
 
 
 def climate_claims(trends: pd.DataFrame, bands: pd.DataFrame) -> pd.DataFrame:
     card = Scorecard(STUDY, "2.2.2")
     spacing = bands["latitude"].drop_duplicates().sort_values().diff().median()
+    card.kind = ECHOED
     card.same("Degrees of latitude between survey bands", 2.0, lambda: round(float(spacing), 2))
 
-    card.section = "2.3.7"
+    card.section, card.kind = "2.3.7", CHOSEN
     fitted = trends.set_index("subregion")
 
     def trend(code: str) -> tuple[float, bool]:
@@ -50,11 +57,13 @@ def climate_claims(trends: pd.DataFrame, bands: pd.DataFrame) -> pd.DataFrame:
             agrees=partial(matches, published),
             show=lambda value: f"{value[0]:.4f} ({'' if value[1] else 'not '}significant)",
             tolerance="sign and significance",
+            note=_SCALE,
         )
-    card.same(
+    card.kind = INDEPENDENT
+    card.clearly(
         "Subregion with the steepest drying",
         VIC,
-        lambda: fitted.loc[list(SUBREGIONS), "trend"].idxmin(),
+        lambda: lead_of(VIC, -fitted.loc[list(SUBREGIONS), "trend"], _errors(fitted)),
     )
     return card.table()
 
@@ -65,10 +74,12 @@ def regression_claims(regressions: pd.DataFrame, counts: pd.DataFrame) -> pd.Dat
     zeros = is_zero.groupby([counts["species"], counts["subregion"]]).sum()
     span = f"Our counts cover {counts['year'].min()}–{counts['year'].max()}"
     for key, published in _ZEROS_REMOVED.items():
+        card.kind = CHOSEN if key[1] == SA else ECHOED
         card.same(
             f"Zero counts of {key[0]} in {key[1]}",
             published,
             partial(lambda key: int(zeros[key]), key),
+            note=_BORDER if key[1] == SA else "",
             if_differs=f"{span}, and our subregions' borders are our reading of the report's words.",
         )
 
@@ -76,40 +87,35 @@ def regression_claims(regressions: pd.DataFrame, counts: pd.DataFrame) -> pd.Dat
         share = is_zero.groupby(counts["species"]).mean()[CHESTNUT]
         return share > 0.25, f"{share:.0%} of counts"
 
+    card.kind = ECHOED
     card.holds(
         f"Zero counts of {CHESTNUT} are common", zeros_are_common, note="Read as over a quarter."
     )
 
+    card.kind = INDEPENDENT
     informed = regressions.dropna(subset="p_value")
-    evidence = informed["estimate"] / ((informed["upper"] - informed["lower"]) / 2)
-    informed = informed.assign(evidence=evidence).set_index(["term", "species", "subregion"])
+    informed = informed.assign(error=_errors(informed)).set_index(["term", "species", "subregion"])
     informed = informed.sort_index()
 
-    def drought_ranking() -> tuple[bool, str]:
-        strength = informed.loc["spei", "evidence"].groupby("species").mean()[list(SPECIES)]
-        return (strength.idxmax(), strength.idxmin()) == (BLACK, CHESTNUT), listed(strength, 2)
+    def most(term: str, published: str, sign: int = 1) -> tuple[str, float, float]:
+        by_species = informed.loc[term].loc[list(SPECIES)].groupby("species")
+        errors = by_species["error"].agg(lambda each: (each**2).sum() ** 0.5 / len(each))
+        return lead_of(published, sign * by_species["estimate"].mean(), errors)
 
-    card.holds(
-        f"The link to SPEI is strongest for {BLACK} and weakest for {CHESTNUT}",
-        drought_ranking,
-        note="Measured as the slope over its interval's half-width, averaged over subregions.",
-    )
+    def where(species: str) -> tuple[str, float, float]:
+        lags = informed.loc["previous_year"].loc[species].loc[list(SUBREGIONS)]
+        return lead_of(NB, lags["estimate"], lags["error"])
 
-    def lags() -> pd.DataFrame:
-        return informed.loc["previous_year", "estimate"].unstack().loc[list(SPECIES)]
-
-    card.same(
-        "Species most tied to the previous year's count",
-        BLACK,
-        lambda: lags().mean(axis=1).idxmax(),
-        note="By the mean coefficient over subregions.",
-    )
+    for claim, term, species, sign in (
+        ("Species most tied to SPEI", "spei", BLACK, 1),
+        ("Species least tied to SPEI", "spei", CHESTNUT, -1),
+        ("Species most tied to the previous year's count", "previous_year", BLACK, 1),
+    ):
+        note = "By the mean coefficient over subregions."
+        card.clearly(claim, species, partial(most, term, species, sign), note=note)
     for species in (GREY, WOOD):
-        card.same(
-            f"Subregion where {species} is most tied to the previous year's count",
-            NB,
-            partial(lambda name: lags().loc[name, list(SUBREGIONS)].idxmax(), species),
-        )
+        claim = f"Subregion where {species} is most tied to the previous year's count"
+        card.clearly(claim, NB, partial(where, species))
     return card.table()
 
 
@@ -124,14 +130,16 @@ def correction_claims(factors: pd.DataFrame) -> pd.DataFrame:
         return table.loc[species, column]
 
     within = partial(card.within, share=ARITHMETIC)
-    card.not_testable(
-        "Survey bands 30 km wide cover this share of Victoria", "15.2%", "We take it as an input."
-    )
-    within("Victoria's coverage multiplier", 6.58, table["multiplier"].mean, digits=2)
-    for species, (expanded, factor) in _TABLE_1.items():
-        claim = f"Table 1, {species}: "
-        within(claim + "count over coverage", expanded, partial(cell, species, "expanded_count"))
-        within(claim + "correction factor", factor, partial(cell, species, "factor"), digits=1)
+    with card.of_kind(ECHOED):  # arithmetic on the table's own counts and estimates
+        card.not_testable(
+            "Survey bands 30 km wide cover this share of Victoria",
+            "15.2%",
+            "We take it as an input.",
+        )
+        within("Victoria's coverage multiplier", 6.58, table["multiplier"].mean, digits=2)
+        for species, factor in _TABLE_1.items():
+            claim = f"Table 1, {species}: correction factor"
+            within(claim, factor, partial(cell, species, "factor"), digits=1)
 
     teal = victoria.pivot_table(index="year", columns="species", values="estimate")
     teal = teal.reindex(index=[2021, 2022], columns=[CHESTNUT, GREY])
@@ -143,7 +151,7 @@ def correction_claims(factors: pd.DataFrame) -> pd.DataFrame:
     )
     ratio = ratio.dropna()
 
-    card.untested = _NO_SURVEYS
+    card.untested, card.kind = _NO_SURVEYS, ECHOED
     within(f"{CHESTNUT} as a per cent of Victoria's teal, 2021–22", 11.9, lambda: share, digits=1)
     card.holds(
         "Correction factors vary substantially between years",
@@ -170,20 +178,16 @@ def capacity_claims(regressions: pd.DataFrame, estimates: pd.DataFrame) -> pd.Da
     card = Scorecard(STUDY, "2.2.4")
     slopes = regressions.query("term == 'spei'").set_index(["species", "subregion"])
 
-    def is_negative(code: str) -> tuple[bool, str] | None:
+    def sign(code: str) -> tuple[str, float, float] | None:
         slope = slopes.loc[CHESTNUT, code]
         if pd.isna(slope["p_value"]):
             return None
         interval = f"{slope['estimate']:.2f} ({slope['lower']:.2f} to {slope['upper']:.2f})"
-        return slope["estimate"] < 0, interval
+        return interval, -slope["estimate"], _errors(slopes)[CHESTNUT, code]
 
     card.untested = "This run counts none of these birds there, so no slope can be fitted."
     for code in (NB, LEB, SA):
-        card.holds(
-            f"The SPEI slope of {CHESTNUT} in {code} is negative",
-            partial(is_negative, code),
-            if_differs="The report calls the slope weak; judge the sign by the interval.",
-        )
+        card.clearly(f"The SPEI slope of {CHESTNUT} in {code}", "negative", partial(sign, code))
 
     def is_encompassed(species: str) -> tuple[bool, str] | None:
         rows = estimates[(estimates["species"] == species) & (estimates["subregion"] == VIC)]
@@ -194,12 +198,12 @@ def capacity_claims(regressions: pd.DataFrame, estimates: pd.DataFrame) -> pd.Da
         seen = ", ".join(f"{estimate:,.0f}" for estimate in rows["estimate"])
         return inside.all(), f"{seen}, against {lowest:,.0f} to {highest:,.0f}"
 
-    card.untested = _NO_SURVEYS
+    card.untested, card.kind = _NO_SURVEYS, ECHOED
     for species in SPECIES:
         card.holds(
             f"Victoria's capacity for {species} spans the recent estimates",
             partial(is_encompassed, species),
-            note="Over the range of SPEI on record.",
+            note="Over the range of SPEI on record. Prowse chose his factors so that it would.",
             if_differs="A population can lie below its capacity, after hunting or a dry spell.",
         )
     return card.table()

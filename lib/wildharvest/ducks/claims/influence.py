@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import ENSURED, Scorecard
 from wildharvest.core.scopes import TOTAL
 from wildharvest.ducks.claims.published import POINTS, SPECIES, STUDY, VIC
 
@@ -56,6 +56,7 @@ def influence_claims(influence: pd.DataFrame) -> pd.DataFrame:
         key_parameters,
         note="Read as the top four for Victoria's mean, averaged over species.",
     )
+    card.kind = ENSURED  # the curves' ranges are so wide that they must show
     for claim, scope, metric, prefix in (
         ("Victoria's SPEI slope sways its minimum", VIC, "min_pct_k", f"capacity_slope_{VIC}"),
         ("Capacity intercepts sway the total's mean", TOTAL, "mean_pct_k", "capacity_intercept"),

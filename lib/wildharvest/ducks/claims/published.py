@@ -14,3 +14,8 @@ ARITHMETIC = 0.005  # Table 1
 def listed(values: pd.Series, digits: int = 0) -> str:
     """The values behind a verdict, in brief."""
     return ", ".join(f"{name} {value:.{digits}f}" for name, value in values.items())
+
+
+def points_for(published: float) -> float:
+    """`POINTS`, or the share allowed for birds if that is less: 5 points would let 7 pass for 12."""
+    return min(POINTS, BIRDS * published)

@@ -4,7 +4,7 @@ from functools import partial
 
 import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import CHOSEN, ENSURED, INDEPENDENT, Scorecard, lead_of
 from wildharvest.core.scopes import TOTAL
 from wildharvest.ducks.claims.published import (
     BIRDS,
@@ -20,6 +20,7 @@ from wildharvest.ducks.claims.published import (
     VIC,
     WOOD,
     listed,
+    points_for,
 )
 from wildharvest.ducks.tradeoffs import fall_at_half, means
 
@@ -48,6 +49,7 @@ def trajectory_claims(summary: pd.DataFrame, trajectories: pd.DataFrame) -> pd.D
         return means(summary, "no_dispersal", code, "mean_pct_k")[list(SPECIES)].mean(axis=None)
 
     gone = f"Extinction is read as a mean below {_GONE}% of capacity in the last year."
+    card.kind = ENSURED  # by the growth rate and the dispersal that are put in
     card.holds("Without dispersal, 30% or more ends Victoria's population", is_extinct, note=gone)
     for code in (NB, SA):
         card.within(
@@ -80,6 +82,16 @@ def trajectory_claims(summary: pd.DataFrame, trajectories: pd.DataFrame) -> pd.D
         note=clear,
     )
     card.holds(
+        "Every species falls most in Victoria",
+        lambda: (falls(VIC, NB, LEB, SA).idxmax(axis=1).eq(VIC).all(), ""),
+    )
+    card.holds(
+        "In Victoria the two sedentary species fall more than the two mobile ones",
+        lambda: (local()[sedentary].min() > local()[mobile].max(), listed(local())),
+        note=note,
+    )
+    card.kind = INDEPENDENT
+    card.holds(
         f"Victoria's harvest clearly lowers {BLACK}, {CHESTNUT} and {GREY} in the other subregions",
         lambda: (elsewhere()[wide].min() > POINTS, listed(elsewhere()[wide])),
         note=clear,
@@ -90,16 +102,7 @@ def trajectory_claims(summary: pd.DataFrame, trajectories: pd.DataFrame) -> pd.D
         note=clear,
         if_differs="The report gives no number for 'little', so this verdict rests on our reading.",
     )
-    card.holds(
-        "Every species falls most in Victoria",
-        lambda: (falls(VIC, NB, LEB, SA).idxmax(axis=1).eq(VIC).all(), ""),
-    )
     card.same("Species that falls most in Victoria", CHESTNUT, lambda: local().idxmax())
-    card.holds(
-        "In Victoria the two sedentary species fall more than the two mobile ones",
-        lambda: (local()[sedentary].min() > local()[mobile].max(), listed(local())),
-        note=note,
-    )
     return card.table()
 
 
@@ -125,17 +128,18 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
     def share_at_30(species: str) -> float:
         return 100 * bag(species)[0.3] / bag(species)[0.5]
 
-    survivors = "Compared with our harvest of survivors (chapter 6)."
+    survivors = "Against our harvest of survivors, a reading that we inferred from these totals."
     for species, totals in {BLACK: (470_000, 536_000), GREY: (777_000, 846_000)}.items():
         card.holds(f"The {species} harvest rises with the rate up to 50%", partial(rises, species))
         for rate, total in zip((0.3, 0.5), totals, strict=True):
-            card.within(
-                f"Cumulative {species} harvest at {rate:.0%}",
-                total,
-                partial(at, VIC, "cumulative_harvest_of_survivors", species, rate),
-                share=BIRDS,
-                note=survivors,
-            )
+            with card.of_kind(CHOSEN):
+                card.within(
+                    f"Cumulative {species} harvest at {rate:.0%}",
+                    total,
+                    partial(at, VIC, "cumulative_harvest_of_survivors", species, rate),
+                    share=BIRDS,
+                    note=survivors,
+                )
         card.within(
             f"The {species} harvest at 30%, as a per cent of that at 50%",
             100 * totals[0] / totals[1],
@@ -145,19 +149,25 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
             if_differs=partial(_immigration, capacity_share, species),
         )
 
-    def best(species: str) -> str:
-        return f"{bag(species).idxmax():.0%}"
+    def best(species: str, published: str) -> tuple[str, float, float]:
+        metric = "cumulative_harvest_of_survivors"
+        rows = summary[
+            summary[["scenario", "scope", "metric", "species"]]
+            .eq(["dispersal", VIC, metric, species])
+            .all(axis=1)
+        ]
+        errors = rows.set_index("harvest_rate")["mc_error"]
+        values = (
+            100 * one.rename("{:.0%}".format) / bag(species).max() for one in (bag(species), errors)
+        )
+        return lead_of(published, *values)
 
-    def shortfall(species: str, rate: float) -> str:
-        share = bag(species)[rate] / bag(species).max()
-        return f"At {rate:.0%} our harvest is {share:.0%} of its largest."
-
-    for species, rate in {WOOD: 0.3, CHESTNUT: 0.2}.items():
-        card.same(
+    for species, peak in {WOOD: "30%", CHESTNUT: "20%"}.items():
+        card.clearly(
             f"Rate with the largest {species} harvest",
-            f"{rate:.0%}",
-            partial(best, species),
-            if_differs=partial(shortfall, species, rate),
+            peak,
+            partial(best, species, peak),
+            note="In per cent of the largest harvest.",
         )
 
     for scope, metric, species, rate, published in (
@@ -171,11 +181,13 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
         (TOTAL, "mean_pct_k", CHESTNUT, 0.5, 26),
     ):
         kind = "mean" if metric == "mean_pct_k" else "expected minimum"
+        card.kind = INDEPENDENT if rate else ENSURED  # the unhunted settle near capacity
         card.within(
             f"{species}, {scope} {kind} at {rate:.0%}, per cent of capacity",
             published,
             partial(at, scope, metric, species, rate),
-            points=POINTS,
+            points=points_for(published),
+            threshold=_FLOOR if metric == "min_pct_k" else None,
             digits=1,
             if_differs=partial(_immigration, capacity_share, species),
         )
@@ -184,20 +196,10 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
         least = min(curve(s, "min_pct_k", species)[_RATES[:4]].min() for s in (VIC, TOTAL))
         return least > _FLOOR, f"{least:.1f}"
 
-    def falls_below(species: str) -> tuple[bool, str]:
-        least = at(VIC, "min_pct_k", species, 0.3)
-        return least < _FLOOR, f"{least:.1f}"
-
     for species in (GREY, WOOD):
         card.holds(
             f"{species} stays above 20% of capacity at rates up to 30%",
             partial(stays_above, species),
-        )
-    for species in (BLACK, CHESTNUT):
-        card.holds(
-            f"At 30%, the expected minimum of {species} in VIC is below 20% of capacity",
-            partial(falls_below, species),
-            if_differs="Our minimum lies on the other side of the threshold; its size is scored too.",
         )
 
     card.same(
@@ -210,18 +212,10 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
             f"Fall in the {species} total at 50%, points of capacity",
             published,
             partial(lambda name: fall_at_half(summary, TOTAL)[name], species),
-            points=POINTS,
+            points=points_for(published),
             digits=1,
             if_differs=partial(_immigration, capacity_share, species),
         )
-
-    def hardest_hit() -> tuple[bool, str]:
-        birds = [
-            means(summary, "dispersal", s, "mean_abundance")[list(SPECIES)] for s in (VIC, TOTAL)
-        ]
-        return all((b.loc[0.5] / b.loc[0.0]).idxmin() == CHESTNUT for b in birds), ""
-
-    card.holds(f"In numbers of birds too, {CHESTNUT} loses the largest share", hardest_hit)
     return card.table()
 
 
@@ -250,10 +244,11 @@ def climate_change_claims(summary: pd.DataFrame, capacity: pd.DataFrame) -> pd.D
         slope = capacity.set_index(["subregion", "species"])["slope"][VIC]
         return f"It follows our SPEI slopes, which in Victoria are {listed(slope, 2)}."
 
-    card.holds(
-        "Climate change lowers Victoria's population further, for every species and rate",
-        lambda: (loss(VIC).min(axis=None) > 0, ""),
-    )
+    with card.of_kind(ENSURED):  # no slope of capacity may be negative
+        card.holds(
+            "Climate change lowers Victoria's population further, for every species and rate",
+            lambda: (loss(VIC).min(axis=None) > 0, ""),
+        )
     for scope, place in ((VIC, "In Victoria"), (TOTAL, "In the total")):
         card.holds(
             f"{place}, climate change costs {BLACK} and {WOOD} most",

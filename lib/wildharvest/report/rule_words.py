@@ -1,0 +1,3 @@
+"""Sentences about harvest rules and safe rates on the published model."""
+
+import pandas as pd
