@@ -25,7 +25,8 @@ dependencies:
   - papermill>=2.6
   - pydantic>=2.8
   - scipy>=1.15
-  - shapely>=2.0
+  - seaborn>=0.13.2
+  - shapely>=2.0.4
   - statsmodels>=0.14.4
   - tqdm>=4.66
   - xarray>=2024.10

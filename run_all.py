@@ -51,15 +51,15 @@ def prepare_venv(extras: "tuple[str, ...]") -> None:
     print(f"Installing the locked dependencies into {VENV}. This takes a few minutes.", flush=True)
     stamp.unlink(missing_ok=True)
     # Making it again would mix two Pythons in one folder. An environment may still lack pip.
-    mend = [str(VENV_PYTHON), "-m", "ensurepip"]
+    fix = [str(VENV_PYTHON), "-m", "ensurepip"]
     target = ".[{}]".format(",".join(extras)) if extras else "."
     install = ["install", "--quiet", "--disable-pip-version-check", "--only-binary", ":all:"]
     for step in (
-        mend if VENV_PYTHON.exists() else [sys.executable, "-m", "venv", str(VENV)],
+        fix if VENV_PYTHON.exists() else [sys.executable, "-m", "venv", str(VENV)],
         [str(VENV_PYTHON), "-m", "pip", *install, "--constraint", LOCK.name, "--editable", target],
     ):
         if subprocess.call(step, cwd=ROOT) != 0:
-            sys.exit("The installation failed; see above. Mend that, or delete .venv, and retry.")
+            sys.exit("The installation failed; see above. Fix that, or delete .venv, and retry.")
     stamp.write_text(" ".join(sorted(wanted)))
 
 

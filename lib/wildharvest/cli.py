@@ -172,9 +172,9 @@ def main(arguments: Sequence[str] | None = None) -> int:
         return 1
     except OSError as error:
         is_full = error.errno in (errno.ENOSPC, errno.EDQUOT)
-        mend = "Free some space" if is_full else "Check the path and its permissions"
+        fix = "Free some space" if is_full else "Check the path and its permissions"
         place = f"{error.filename}: " if error.filename else ""
-        return _fail(f"{place}{error.strerror or error}. {mend}, and run again.", error, 1)
+        return _fail(f"{place}{error.strerror or error}. {fix}, and run again.", error, 1)
     return 0
 
 

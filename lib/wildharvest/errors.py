@@ -15,7 +15,7 @@ class WildharvestError(Exception):
 
 
 class InputError(WildharvestError, ValueError):
-    """Bad input. Each problem is one line that names the place, the fault and the mend."""
+    """Bad input. Each problem is one line that names the place, the fault and the fix."""
 
     exit_status = 2
 

@@ -1,6 +1,7 @@
 import numpy as np
+import pandas as pd
 
-from wildharvest.core.claims import Scorecard
+from wildharvest.core.claims import ECHOED, Scorecard, lead_of, tally
 
 
 def test_verdicts_turn_at_the_tolerance():
@@ -23,3 +24,30 @@ def test_a_claim_about_something_absent_is_kept_as_not_testable():
     card.within("no number", 1, lambda: np.nan, points=1)
     card.holds("no data", lambda: None)
     assert card.table()["verdict"].tolist() == ["not testable"] * 3
+
+
+def test_a_value_across_the_sources_threshold_differs():
+    card = Scorecard("A study")
+    for ours in (19.9, 20.1):
+        card.within("minimum", 18, lambda ours=ours: ours, points=5, threshold=20)
+    assert card.table()["verdict"].tolist() == ["agrees", "differs"]
+
+
+def test_a_lead_within_its_noise_decides_nothing():
+    card, errors = Scorecard("A study"), pd.Series({"A": 0.3, "B": 0.4, "C": 9.0})
+    for rival in (-1.01, -0.99, 0.99, 1.01):
+        values = pd.Series({"A": 0.0, "B": rival, "C": -5})
+        card.clearly("leader", "A", lambda values=values: lead_of("A", values, errors))
+    assert card.table()["verdict"].tolist() == ["agrees", *["not testable"] * 2, "differs"]
+    assert card.table()["ours"].tolist() == ["A", "A", "B", "B"]
+
+
+def test_a_kind_lasts_for_its_block_alone():
+    card = Scorecard("A study")
+    with card.of_kind(ECHOED):
+        card.same("input", 1, lambda: 1)
+    card.same("result", 1, lambda: 2)
+    assert tally(card.table(), "kind").to_numpy().tolist() == [
+        ["input echoed", 1, 0, 0],
+        ["independent", 0, 1, 0],
+    ]

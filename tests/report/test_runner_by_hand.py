@@ -86,3 +86,22 @@ def test_a_damaged_notebook_is_refused(tiny, content):
     (tiny / "notebooks/03_x.ipynb").write_text(content)
     with pytest.raises(InputError, match="is not a notebook"):
         find_notebooks(tiny)
+
+
+def test_stale_tables_are_rebuilt_when_asked(tiny, capsys):
+    before, other = snapshot(tiny / "report"), {"overrides": ["simulation.seed=7"]}
+    with pytest.raises(InputError, match="set rebuild = True"):
+        second(**other)
+    for times in (1, 0):
+        assert second(**other, rebuild=True).read("totals")["seed"].tolist() == [7]
+        assert capsys.readouterr().out.count("Rebuilding 01_first") == times
+    assert snapshot(tiny / "report") == before
+
+
+def test_a_notebook_that_declares_single_keys_sees_no_others():
+    chapter = open_chapter("03_third", {}, settings=["simulation.seed", "species.clutch_size"])
+    teal = chapter.settings.species["Grey Teal"]
+    assert (chapter.settings.simulation.seed, teal.clutch_size) == (2023, 10)
+    assert not hasattr(teal, "site_fidelity") and not hasattr(chapter.settings.simulation, "years")
+    with pytest.raises(InputError, match=r"nearest is 'simulation\.seed'"):
+        open_chapter("03_third", {}, settings=["simulation.sede"])

@@ -56,7 +56,7 @@ class Cycle:
 
     @classmethod
     def start(cls, models: Mapping[str, Model], policy: Policy, weights: Any = None) -> Self:
-        """A cycle with these weights, in the models' order; by default, equal ones."""
+        """A cycle of named `models` under a `policy`. `weights` are in their order; by default, equal."""
         given = np.ones(len(models)) if weights is None else np.atleast_1d(weights).astype(float)
         is_sound = np.isfinite(given).all() and (given >= 0).all() and (given.sum(axis=0) > 0).all()
         if len(given) != len(models) or not is_sound:
@@ -69,18 +69,18 @@ class Cycle:
         return np.exp(self.log_weights)
 
     def choose(self, state: Any) -> Any:
-        """This year's action."""
+        """This year's action, in this `state`."""
         return self.policy(state, self.weights)
 
     def predict(self, state: Any, action: Any) -> dict[str, Any]:
-        """Each model's `Prediction` of the next observation."""
+        """Each model's prediction of the next observation, from this `state` and `action`."""
         return {name: model(state, action) for name, model in self.models.items()}
 
     def observe(self, predictions: Mapping[str, Prediction], observed: Value) -> Floats:
-        """Each model's log likelihood. A missing observation (NaN) favours none."""
+        """The log likelihood of what was `observed`, under each of the `predictions`. NaN favours none."""
         scores = np.array([predictions[name].logpdf(observed) for name in self.models])
         return np.where(np.isnan(observed), 0.0, scores)
 
     def update(self, log_likelihoods: Floats) -> Self:
-        """Next year's cycle."""
+        """Next year's cycle, with its weights moved by these `log_likelihoods`."""
         return replace(self, log_weights=reweigh(self.log_weights, log_likelihoods))

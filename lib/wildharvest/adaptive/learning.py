@@ -110,7 +110,7 @@ def simulate_learning(
 def years_to_learn(history: Floats, confidence: float) -> dict[str, float]:
     """Quartiles of the first year in which the truth has this weight; NaN if after the last.
 
-    `misled` is the share of futures in which the wrong hypothesis got there first.
+    `misled` is the share of replicates in which the wrong hypothesis got there first.
     """
     right, wrong = (
         np.where(reached.any(axis=0), reached.argmax(axis=0) + 1, np.inf)
@@ -125,7 +125,7 @@ def years_to_learn(history: Floats, confidence: float) -> dict[str, float]:
 def learning_table(
     stocks: dict[str, Stock], policies: Policies, settings: Adaptive, cvs: list[float], seed: int
 ) -> pd.DataFrame:
-    """`years_to_learn` by truth and survey CV. Every case meets the same luck."""
+    """`years_to_learn` by truth and survey CV. Every case shares common random numbers."""
     rows = []
     for truth in HYPOTHESES:
         for cv in cvs:

@@ -26,9 +26,14 @@ class Solution:
 
 
 def solve(rewards: Floats, expect: Callable[[Floats], Floats]) -> Solution:
-    """The best policy for `rewards` (action, *state), where −∞ forbids an action.
+    """The policy with the largest mean reward in the long run, by relative value iteration.
 
-    `expect` turns the states' values into next year's expected value, (action, *state).
+    Args:
+        rewards: A year's reward, (action, *state), in any unit. −∞ forbids an action.
+        expect: Turns the states' values into next year's expected value, (action, *state).
+
+    Returns:
+        The best action in each state, the mean reward a year, and the states' relative values.
     """
     values = np.zeros(rewards.shape[1:])
     tolerance = _TOLERANCE * np.abs(rewards[np.isfinite(rewards)]).max()

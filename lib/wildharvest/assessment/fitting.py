@@ -144,6 +144,9 @@ def fit(
         seed: Fixes every random draw.
         starts: Searches for the mode. The first starts at the priors' medians, and the rest at
             draws from the priors.
+
+    Returns:
+        The posterior draws, the fitted states in animals, and whether the fit converged.
     """
     problem = pose(population, settings or Assessment(), seed)
     points = problem.stream("starts").standard_normal((starts, len(problem.prior.free)))

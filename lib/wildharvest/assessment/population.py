@@ -44,6 +44,7 @@ class Survey:
         return np.log1p(self.cvs.reindex_like(self.values).fillna(np.nanmedian(self.cvs)) ** 2)
 
     def until(self, year: int) -> "Survey":
+        """What was known in this `year`."""
         return Survey(self.values.loc[:year], None if self.cvs is None else self.cvs.loc[:year])
 
 
@@ -130,11 +131,12 @@ class Population:
         return self.standardise(self.driver)
 
     def standardise(self, values: pd.DataFrame) -> pd.DataFrame:
+        """These `values` of the driver, in standard deviations about its mean."""
         assert self.driver is not None
         return ((values - self.driver.mean()) / self.driver.std())[self.regions]
 
     def until(self, year: int) -> "Population":
-        """What was known once that year's survey was in. The driver is kept whole."""
+        """What was known once that `year`'s survey was in. The driver is kept whole."""
         return replace(
             self,
             counts=self.counts and self.counts.until(year),
@@ -154,6 +156,7 @@ class Population:
         return replace(self, counts=part("count"), estimates=part("estimate"))
 
     def without_zeros(self) -> "Population":
+        """The same, with each zero taken as missing."""
         counts, estimates = (
             survey and Survey(survey.values.where(survey.values > 0), survey.cvs)
             for survey in (self.counts, self.estimates)
@@ -166,6 +169,7 @@ class Population:
             raise InputError(f"{self.species} {fault}")
 
     def fault(self) -> str:
+        """Why it cannot be fitted; empty if it can."""
         if not self.is_hunted.any():
             return (
                 f"was never seen in {', '.join(self.hunted)}, so there is nothing to advise on. "

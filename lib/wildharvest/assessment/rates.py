@@ -120,6 +120,9 @@ def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
     Args:
         fit: A fit that has converged.
         policy: The floor, the tolerance and the survey's precision; by default, the shipped ones.
+
+    Returns:
+        The harvest rate, as a share of the estimate, with its risk and its Monte Carlo error.
     """
     fit.require_convergence()
     policy = policy or Policy()

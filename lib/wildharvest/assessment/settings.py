@@ -58,6 +58,8 @@ class Regulations(Section):
 
 
 class Assessment(Section):
+    """The `assessment` section of the settings: the priors, the sampler and the rule."""
+
     quick_caps: ClassVar = {"draws": 200}
 
     draws: int = setting(2000, "Posterior draws, each of them one replicate", ge=200, le=20_000)

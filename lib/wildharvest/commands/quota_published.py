@@ -87,7 +87,7 @@ def assumptions(study: Study, floor: Floor) -> list[str]:
         f"The risk is the chance that the population ever falls below {percent(floor.threshold)} of "
         f"{_REFERENCES[floor.reference]}, if the rate is kept for {settings.simulation.years} years. "
         f"The safe rate is the highest that holds it within {percent(rules.risk_tolerance)}, in "
-        f"{settings.simulation.replicates:,} simulated futures (seed {settings.simulation.seed}).",
+        f"{settings.simulation.replicates:,} replicates (seed {settings.simulation.seed}).",
         f"It assumes {management_in_words(rules, with_cv=False)}. The estimate is of the birds just "
         "after breeding, and later surveys are as precise as this one.",
         f"For each 100 birds bagged, {number(100 * settings.harvest.crippling_loss)} more are hit and "

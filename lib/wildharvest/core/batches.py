@@ -88,7 +88,7 @@ class Workers:
     def map(
         self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], label: str
     ) -> Generator[_Result, None, None]:
-        """Results in the order of the tasks, behind a progress bar."""
+        """The `work` done on each of the `tasks`, in order, behind a progress bar with this `label`."""
         with self._pool() as pool, progress_bar(label, len(tasks)) as bar:
             waiting, pending = deque(tasks), deque[Future[_Result]]()
             while waiting or pending:

@@ -41,7 +41,7 @@ def cv_from_limits(lower: float, upper: float) -> float:
 class Manager:
     """Runs a rule for one batch, year by year, and keeps the quotas that it set.
 
-    The errors come from streams of their own. So every rule, at every CV, meets the same luck.
+    The errors come from streams of their own. So every rule, at every CV, shares common random numbers.
     """
 
     def __init__(

@@ -1,6 +1,6 @@
 """The safe rate: the highest whole per cent at which, as at all below it, the risk is tolerable.
 
-Simulating every rate would be slow. Since all rates meet the same futures, each replicate's lowest
+Simulating every rate would be slow. Since all rates meet the same replicates, each replicate's lowest
 point changes smoothly with the rate, and can be interpolated. The search uses that to guess the
 answer, and ends only when the answer and the rate just above it have both been simulated.
 """

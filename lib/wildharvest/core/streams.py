@@ -11,6 +11,13 @@ def stream(seed: int, *labels: str | int) -> np.random.Generator:
 
     Streams are spawned by name and not by position, so adding a species or a harvest rate
     leaves the draws of the others as they were.
+
+    Args:
+        seed: The study's seed.
+        labels: What names the piece of work.
+
+    Returns:
+        A generator that depends on nothing else.
     """
     digest = hashlib.sha256(json.dumps(labels).encode()).digest()
     spawn_key = np.frombuffer(digest[:16], dtype="<u4").tolist()

@@ -1,4 +1,4 @@
-"""The drought index (SPEI): annual series, trends, and simulated futures.
+"""The drought index (SPEI): annual series, trends, and replicates.
 
 Year y runs from July of y − 1 to June of y, and so ends just before the October survey of y.
 Source: Prowse (2023), sections 2.2.1, 2.3.6 and 2.3.7.

@@ -48,7 +48,7 @@ class Model:
     seed: int
 
     def rates(self, tested_rate: Value) -> Floats:
-        """The background rates, with the tested subregion's replaced."""
+        """The background harvest rates, (subregion, 1 or replicate), with the `tested_rate` put in."""
         is_tested = np.arange(len(self.subregions))[:, None] == self.tested
         return np.where(is_tested, tested_rate, self.background)
 
@@ -97,9 +97,16 @@ def build_models(
     *,
     trend: str | None = None,
 ) -> dict[str, Model]:
-    """Each species' model, from annual SPEI and `fit_capacity`'s table.
+    """Each species' model.
 
-    `trend` replaces the setting `climate.trend`.
+    Args:
+        settings: The study's.
+        annual: `year`, `subregion` and `spei`, as in spei_annual.csv.
+        capacity: The capacity curves, as in capacity_parameters.csv.
+        trend: Replaces the setting `climate.trend`.
+
+    Returns:
+        The models, by species.
     """
     subregions = list(settings.subregions)
     background = [[subregion.background_harvest] for subregion in settings.subregions.values()]

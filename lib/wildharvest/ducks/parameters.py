@@ -134,8 +134,10 @@ def _curve_errors(
     design = np.column_stack([np.ones(len(lag)), spei, lag - lag.mean()])
     solver = np.linalg.pinv(design)
     estimate = solver @ log_count
-    freedom = len(lag) - np.linalg.matrix_rank(design)
-    variance = np.sum((log_count - design @ estimate) ** 2) / rng.chisquare(freedom, draws)
+    degrees_of_freedom = len(lag) - np.linalg.matrix_rank(design)
+    variance = np.sum((log_count - design @ estimate) ** 2) / rng.chisquare(
+        degrees_of_freedom, draws
+    )
     errors = np.linalg.cholesky(solver[:2] @ solver[:2].T) @ rng.standard_normal((2, draws))
     return estimate[:2, None], np.sqrt(variance) * errors
 

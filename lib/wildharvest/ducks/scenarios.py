@@ -61,7 +61,20 @@ def run_scenarios(
     keep_replicates: Sequence[str] = (),
     workers: Workers | None = None,
 ) -> ScenarioResults:
-    """Simulate every combination. Single replicates are kept for the scenarios so named."""
+    """Simulate every combination of scenario, species and rate.
+
+    Args:
+        models: From `build_models`.
+        rates: Shares of the census bagged in the tested subregion.
+        replicates: How many of each combination.
+        scenarios: Any of "no_dispersal", "dispersal" and "climate_change".
+        keep_replicates: The scenarios whose single replicates are kept.
+        workers: Where to run; by default, on every core.
+
+    Returns:
+        Three tables, led by scenario, species and harvest_rate. `summary` is as from `simulate`.
+        `trajectories` has year, scope and mean_pct_k. `replicates` has replicate and each metric.
+    """
     closed = tuple(name for name in scenarios if name == "no_dispersal")
     linked = tuple(name for name in scenarios if name != "no_dispersal")
     groups = [

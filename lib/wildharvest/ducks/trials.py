@@ -1,4 +1,4 @@
-"""Harvest rules on the duck simulator. Every rule tried on a case meets the same futures."""
+"""Harvest rules on the duck simulator. Every rule tried on a case meets the same replicates."""
 
 from dataclasses import dataclass, replace
 

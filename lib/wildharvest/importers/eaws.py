@@ -77,7 +77,7 @@ def _in_order(study: Study, bands: pd.DataFrame) -> tuple[list[str], list[str]]:
 
 
 def _read_counts(folders: Iterable[Path], names: Names) -> pd.DataFrame:
-    """The first counts table in file order. No rows if it is broken: an import may be the mend."""
+    """The first counts table in file order. No rows if it is broken: an import may be the fix."""
     with suppress(InputError):
         for folder in folders:
             if path := find_table(folder, _TABLE):

@@ -168,8 +168,7 @@ def _find_axes(spei: xr.DataArray, path: Path) -> dict[str, str]:
         shape = ", ".join(f"{quote(str(name))} ({size:,})" for name, size in spei.sizes.items())
         raise InputError(
             f"{path}: {quote(str(spei.name))} has the dimensions {shape}. Give a file with just "
-            "time, lat and "
-            "lon, each with its coordinates as numbers."
+            "time, lat and lon, each with its coordinates as numbers."
         )
     return axes
 

@@ -123,12 +123,12 @@ def _unbroken(means: pd.DataFrame, modelled: list[str], path: Path) -> pd.DataFr
             f"{month_name(means.index[0])} on. Give a file that covers every modelled subregion."
         )
     period = pd.RangeIndex(complete[0], complete[-1] + 1)
-    mend = "Give a file with every month, or a --first-year after the gap."
+    fix = "Give a file with every month, or a --first-year after the gap."
     if len(absent := period.difference(means.index)):
-        raise InputError(f"{path}: its times skip {_some_months(absent)}. {mend}")
+        raise InputError(f"{path}: its times skip {_some_months(absent)}. {fix}")
     means = means.loc[period]
     if problems := [
-        f'{path}: no cell of "{name}" has a value in {_some_months(gaps)}. {mend}'
+        f'{path}: no cell of "{name}" has a value in {_some_months(gaps)}. {fix}'
         for name in modelled
         if len(gaps := means.index[means[name].isna()])
     ]:

@@ -29,7 +29,7 @@ class Sheet:
 
 
 class CellError(Exception):
-    """Why a cell cannot be read, and the mend, worded to follow the cell's own text."""
+    """Why a cell cannot be read, and the fix, worded to follow the cell's own text."""
 
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")

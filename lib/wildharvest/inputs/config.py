@@ -189,7 +189,7 @@ def _field_faults(
         is_named = len(table) == 2 and table[0] in named
         if is_named and len(names) > 1 and (others := set(values[table[0]]) - {table[1]}):
             similar = (table[0], nearest(table[1], others))
-            advice += f", or mend the name: the nearest is {dotted(similar)}"
+            advice += f", or fix the name: the nearest is {dotted(similar)}"
         yield table, advice + "."
 
 

@@ -56,8 +56,8 @@ def header_problems(sheet: Sheet, layout: Layout, schema: Schema, names: Names) 
     for column in schema.columns:
         if column in layout.missing:
             close = get_close_matches(fold(column.name), unused, n=1, cutoff=0.5)
-            mend = f"Rename {quote(unused[close[0]])} if that is it, or add" if close else "Add"
-            problems.append(f'no column is headed "{column.name}". {mend} the column.')
+            fix = f"Rename {quote(unused[close[0]])} if that is it, or add" if close else "Add"
+            problems.append(f'no column is headed "{column.name}". {fix} the column.')
         elif column.optional and column.name not in layout.positions:
             problems += [
                 f'the heading {quote(unused[close])} is nearly "{column.name}". '

@@ -81,4 +81,5 @@ class Schema:
     is_open: bool = False
 
     def column(self, name: str) -> Column:
+        """The column of this `name`."""
         return {column.name: column for column in self.columns}[name]

@@ -78,11 +78,17 @@ class Draft:
 
 
 def read_table(path: Path, schema: Schema, names: Names) -> pd.DataFrame:
-    """The schema's columns, sorted by its key and indexed by row number in the file.
+    """Read and check one table. An InputError lists every problem.
 
-    Row numbers repeat if the file was wide. `attrs["ignored"]` describes the columns and notes
-    that were not read, and `attrs["unreadable"]` has the faults of an open table's other columns.
-    An InputError lists every problem.
+    Args:
+        path: A delimited text file or a workbook.
+        schema: Its columns and key.
+        names: The species and subregions that it may name.
+
+    Returns:
+        The schema's columns, sorted by its key and indexed by row number in the file. Row numbers
+        repeat if the file was wide. `attrs["ignored"]` describes the columns and notes that were
+        not read, and `attrs["unreadable"]` has the faults of an open table's other columns.
     """
     sheet, layout, body, problems = _open_body(path, schema, names)
     schema, unreadable = _opened(sheet, layout, body, schema) if schema.is_open else (schema, {})

@@ -71,7 +71,7 @@ class ColumnReader:
                 "spreadsheet, or paste the values."
             )
         if _SPREADSHEET_ERROR.fullmatch(text):
-            raise CellError("is a spreadsheet error. Mend the formula, or type the value.")
+            raise CellError("is a spreadsheet error. Fix the formula, or type the value.")
         if text.lower() in _MISSING and not self._is_a_name(text):
             if column.may_be_blank:
                 return missing_value(column)

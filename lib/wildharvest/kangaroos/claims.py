@@ -99,7 +99,7 @@ def kangaroo_claims(
 
     card.section = "4.1"
     halved = by_rate("risk_unharvested")
-    reading = f"{basis} The floor is a share of the same future unharvested."
+    reading = f"{basis} The floor is a share of the same replicate unharvested."
     holds(
         "At 10%, there is little chance of an unacceptable fall",
         lambda: (halved.loc[0.1].max() <= _LITTLE, f"at most {halved.loc[0.1].max():.0%}"),

@@ -37,7 +37,15 @@ def is_invented(density: pd.DataFrame) -> bool:
 
 
 def build_landscape(grid: pd.DataFrame, density: pd.DataFrame) -> Landscape:
-    """From kangaroo_grid, and each cell's animals_per_km2."""
+    """The land on which the kangaroos live.
+
+    Args:
+        grid: The table kangaroo_grid.
+        density: `cell` and `animals_per_km2` of land.
+
+    Returns:
+        Each cell's animals, its distances in km, and its shares of land, Victoria and open country.
+    """
     per_km2 = grid["cell"].map(density.set_index("cell")["animals_per_km2"]).to_numpy(float)
     land, victoria, forest = (
         grid[f"{name}_share"].to_numpy(float) for name in ("land", "victoria", "victorian_forest")

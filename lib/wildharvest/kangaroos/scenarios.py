@@ -87,6 +87,20 @@ def list_scenarios(settings: Kangaroos, plan: Floats | None = None) -> list[Scen
 def run_scenarios(
     world: World, scenarios: Sequence[Scenario], settings: Kangaroos, workers: Workers
 ) -> KangarooResults:
+    """Simulate each harvest of the kangaroos.
+
+    Args:
+        world: The land, the years and the seed.
+        scenarios: Each capacity's closed season must come before its other scenarios.
+        settings: The `kangaroos` section.
+        workers: Where to run.
+
+    Returns:
+        Four tables, in animals. `risk` has mean_minimum, its 95% range (lower, upper),
+        risk_unharvested and mean_harvest a year. `minima` has each replicate's minimum, its year
+        and late_minimum. `trajectories` has year, mean, lower and upper. `zones` has zone,
+        abundance, quota and risk.
+    """
     batches = cut(settings.replicates, BATCH_SIZE)
     tasks = [(scenario, batch) for scenario in scenarios for batch in batches]
     floor, parts = Floor("unharvested", settings.threshold), []

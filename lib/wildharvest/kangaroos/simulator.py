@@ -33,6 +33,8 @@ RECORDS = (
 
 @dataclass(frozen=True)
 class World:
+    """What all the kangaroo scenarios share: the land, the years of harvest and the seed."""
+
     landscape: Landscape
     years: int
     seed: int

@@ -29,15 +29,15 @@ def fit_growth(
     """
     logs = np.log(breeders[breeders > 0]).rename("log").rename_axis("year").sort_index()
     rows = pd.concat(logs.loc[a:b].reset_index().assign(span=n) for n, (a, b) in enumerate(spans))
-    freedom = len(rows) - rows["span"].nunique() - 1
-    if freedom < 1:
+    degrees_of_freedom = len(rows) - rows["span"].nunique() - 1
+    if degrees_of_freedom < 1:
         return np.full(draws, np.nan), rows.head(0).rename(columns={"log": "fitted"})
     means = rows.groupby("span").transform("mean")
     x, y = rows["year"] - means["year"], rows["log"] - means["log"]
     slope = (x * y).sum() / (x**2).sum()
-    error = np.sqrt(((y - slope * x) ** 2).sum() / freedom / (x**2).sum())
+    error = np.sqrt(((y - slope * x) ** 2).sum() / degrees_of_freedom / (x**2).sum())
     fitted = rows[["year", "span"]].assign(fitted=np.exp(means["log"] + slope * x))
-    return np.exp(slope + error * rng.standard_t(freedom, draws)), fitted
+    return np.exp(slope + error * rng.standard_t(degrees_of_freedom, draws)), fitted
 
 
 def _named(spans: _Spans) -> str:

@@ -70,7 +70,18 @@ def gather(
     months: list[int] | None = None,
     sexed: tuple[float, float] = (0, 0),
 ) -> Records:
-    """Sum any dated counts by winter into the yearly table, and pool the sexed adults."""
+    """Sum any dated counts by winter into the yearly table, and pool the sexed adults.
+
+    Args:
+        yearly: The table plumage_years, in birds.
+        populations: The years to use, by population.
+        dated: The table plumage_counts.
+        months: Those whose dated counts are used, from 1 to 12.
+        sexed: Adult males and females sexed outside `yearly`.
+
+    Returns:
+        The records that `estimate` takes.
+    """
     keys, plumage = ["population", "year"], METHODS["counting"]
     yearly = yearly.astype({name: float for name in yearly if name != "population"}).astype(
         {"year": int}
@@ -114,10 +125,18 @@ def _sex_ratio(
 def estimate(
     records: Records, settings: Recruitment, seed: int, *, sex_ratio_varies: bool = False
 ) -> Estimates:
-    """Posterior draws for every winter of the `records`, by these `settings` and `seed`.
+    """Posterior draws for every winter.
 
-    If `sex_ratio_varies`, each winter has a sex ratio of its own, as unlike the mean as the years
-    of sexed adults are. Otherwise one serves all, as in the paper.
+    Args:
+        records: From `gather`.
+        settings: The `recruitment` section.
+        seed: Fixes the draws.
+        sex_ratio_varies: Whether each winter has a sex ratio of its own, as unlike the mean as the
+            years of sexed adults are. Otherwise one serves all, as in the paper.
+
+    Returns:
+        The draws. Their `table()` has population, year, method, quantity, median, lower, upper and
+        flag. Recruits are birds, and the other quantities are shares or rates a year.
     """
     adult_male, size = _sex_ratio(records, settings.draws, seed, sex_ratio_varies)
     clumped = _clumped(records, settings, seed) if settings.beta_binomial else {}

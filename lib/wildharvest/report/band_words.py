@@ -1,10 +1,14 @@
 """Sentences about what bands say of harvest and survival."""
 
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wildharvest.report.words import listing, number, percent, span, whole, with_interval
+from wildharvest.state_space.integrated import Records
+from wildharvest.study.settings import Settings
 
 
 def power(trials: pd.DataFrame, assumed: Mapping[str, float]) -> Iterator[str]:
@@ -63,6 +67,30 @@ def integrated_rates(estimates: pd.DataFrame, *, is_simulated: bool) -> Iterator
     if is_simulated:
         held = [rows["truth"].between(rows["lower"], rows["upper"]) for rows in (constants, yearly)]
         yield (
-            f"Its 95% intervals hold the truth for {held[0].sum()} of the {len(constants)} constants, "
-            f"and for {whole(held[1].mean())} of the {len(yearly)} yearly values."
+            f"Its 95% intervals hold the truth for {held[0].sum()} of the {len(constants)} "
+            f"constants, and for {whole(held[1].mean())} of the {len(yearly)} yearly values."
         )
+
+
+def integrated_limits(
+    studies: Sequence[Records], truth: Mapping[Any, Any] | None, settings: Settings
+) -> Iterator[str]:
+    """What the integrated model assumes."""
+    closed = {r.species: np.array(r.years)[r.bands.collected == 0] for r in studies}
+    if truth:
+        yield (
+            "The data were simulated under the model’s own assumptions, so this tests the method "
+            "and not those assumptions."
+        )
+    yield (
+        "The model assumes that no band is lost, that the recovery rates are the same in every "
+        "open season, that hunters report bands of both ages alike, and that "
+        f"{percent(settings.integrated.female_share)} of adults are female. It has no density "
+        "dependence, and sets no quota."
+    )
+    yield from (
+        f"No row of band_recoveries has {listing(years)} as a recovery year for {name}, so the "
+        "model takes it that no bands were collected then."
+        for name, years in closed.items()
+        if len(years)
+    )

@@ -80,9 +80,9 @@ def execute(notebook: Notebook, executed: Path, options: dict[str, Any]) -> None
         if error.ename == InputError.__name__:
             raise InputError(f"{notebook.name} refused its input:", cause) from None
         is_full = cause.startswith((f"[Errno {errno.ENOSPC}]", f"[Errno {errno.EDQUOT}]"))
-        mend = ". Free some space, and run again." * is_full
+        fix = ". Free some space, and run again." * is_full
         raise WildharvestError(
-            f"{notebook.name} failed in cell [{error.exec_count}]: {error.ename}: {cause}{mend}"
+            f"{notebook.name} failed in cell [{error.exec_count}]: {error.ename}: {cause}{fix}"
         ) from None
     except DeadKernelError:
         raise WildharvestError(

@@ -125,7 +125,7 @@ def _is_name(name: object, keyword: str) -> bool:
 
 
 def _declaration(path: Path, cells: tuple[tuple[str, str], ...]) -> dict[str, Any]:
-    mend = "Copy the open_chapter(...) cell of another notebook, and keep its values literal."
+    fix = "Copy the open_chapter(...) cell of another notebook, and keep its values literal."
     for kind, source in cells:
         if kind != "code" or "open_chapter(" not in source:
             continue
@@ -139,7 +139,7 @@ def _declaration(path: Path, cells: tuple[tuple[str, str], ...]) -> dict[str, An
             raise
         except (SyntaxError, ValueError, IndexError):
             break
-    raise InputError(f"{path}: does not declare what it reads and writes. {mend}")
+    raise InputError(f"{path}: does not declare what it reads and writes. {fix}")
 
 
 def sources(notebook: Notebook, notebooks: list[Notebook]) -> list[Notebook]:

@@ -2,11 +2,22 @@
 
 from collections.abc import Iterator, Sequence
 
+import numpy as np
 import pandas as pd
 
-from wildharvest.recruitment.rates import Estimates
+from wildharvest.recruitment.rates import Estimates, Records
+from wildharvest.recruitment.settings import Recruitment
 from wildharvest.recruitment.sex_ratio import FEWEST_YEARS
-from wildharvest.report.words import counted, each, listing, number, p_value, span, two
+from wildharvest.report.words import (
+    counted,
+    each,
+    listing,
+    number,
+    p_value,
+    span,
+    two,
+    with_interval,
+)
 
 
 def own_data(dated: pd.DataFrame, used: int, months: Sequence[int]) -> Iterator[str]:
@@ -56,9 +67,58 @@ def sex_ratio(tests: pd.DataFrame, ours: Estimates, pooled: Estimates) -> Iterat
     )
     wide, narrow = ((table["upper"] - table["lower"]).mean() for table in counted_shares)
     yield (
-        f"Years differ by a standard deviation of {number(100 * ours.yearly_sd, 1)} points. "
-        "This chapter "
-        f"allows for that, which makes the young share’s intervals {number(wide / narrow, 1)} "
-        "times as wide. "
-        "The scorecard keeps the paper’s single ratio."
+        f"Years differ by a standard deviation of {number(100 * ours.yearly_sd, 1)} points. This "
+        "chapter allows for that, which makes the young share’s intervals "
+        f"{number(wide / narrow, 1)} times as wide. The scorecard keeps the paper’s single ratio."
     )
+
+
+def against_proxy(
+    means: pd.DataFrame, is_proxy: pd.Series, lowest: float, highest: float
+) -> Iterator[str]:
+    """Mean recruitment against the proxy for its maximum."""
+    against = means[~is_proxy].merge(
+        means[is_proxy].dropna(), on="population", suffixes=("", "_most")
+    )
+    stated = (
+        f"{with_interval(r)} for {r['population']} ({r['period']})"
+        for _, r in means[~is_proxy].iterrows()
+    )
+    yield f"Mean recruitment is {listing(stated, 'not available')}."
+    if len(against):
+        yield (
+            f"Of these, {(against['lower'] > against['upper_most']).sum()} lie clearly above the "
+            f"proxy and {(against['upper'] < against['lower_most']).sum()} clearly below it, if "
+            f"adult survival at best is {lowest:g} to {highest:g}."
+        )
+
+
+def clumping_in_use(records: Records, settings: Recruitment) -> Iterator[str]:
+    """Which model of the counts the estimates use."""
+    repeated = records.dated[records.dated.duplicated(["population", "year"])][
+        "population"
+    ].unique()
+    if settings.beta_binomial and len(repeated):
+        yield (
+            "The estimates above use the beta-binomial for the dated counts of "
+            f"{listing(repeated)}, and the binomial for any others."
+        )
+    else:
+        yield (
+            "The estimates above use the binomial, so their intervals may be too narrow. The "
+            "beta-binomial needs a winter with several dated counts, and the setting "
+            "recruitment.beta_binomial."
+        )
+    yield "Neither model can see an error that every count of a winter shares."
+
+
+def birds_needed(needed: pd.DataFrame) -> Iterator[str]:
+    """How many birds must be classified."""
+    five = needed[needed["margin"] == 0.05]["birds"]
+    if np.isfinite(five).all():
+        yield f"To know the young share within five points takes {span(five)} birds."
+    else:
+        yield (
+            "No count can fix every young share within five points: the sex ratio is too "
+            "uncertain, or differs too much among years. Sex more adults, in the same winter."
+        )

@@ -20,7 +20,7 @@ def _mathml(latex: str, display: str) -> str:
     try:
         return convert(latex, display=display)
     except Exception:  # latex2mathml's errors share no base class
-        raise InputError(f"The equation ${latex}$ cannot be read. Mend its LaTeX.") from None
+        raise InputError(f"The equation ${latex}$ cannot be read. Fix its LaTeX.") from None
 
 
 class _Renderer(mistune.HTMLRenderer):

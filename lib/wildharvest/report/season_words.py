@@ -223,9 +223,9 @@ def real_seasons(table: pd.DataFrame) -> list[str]:
     if len(firm):
         rows = firm[firm["season"] == firm["season"].max()]
         said.append(
-            f"In {rows['season'].iloc[0]}, the latest season with both a survey and reported takes, "
-            f"the take was this share of the estimate: {each(_column(rows, 'share_taken'), whole)}. "
-            f"The rule would have allowed "
+            f"In {rows['season'].iloc[0]}, the latest season with both a survey and reported "
+            "takes, the take was this share of the estimate: "
+            f"{each(_column(rows, 'share_taken'), whole)}. The rule would have allowed "
             f"{each(_column(rows, 'advised_take') / _column(rows, 'abundance'), rate)}."
         )
     over = (table["take"] > table["advised_take"]).sum()

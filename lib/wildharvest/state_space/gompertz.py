@@ -45,7 +45,10 @@ class Gompertz:
         self._latent = Sampler(_latent_model, settings, target_accept=0.9)
 
     def fit(self, series: Series, rng: np.random.Generator, priors: Priors | None = None) -> Fit:
-        """Draws of level, persistence, effects, process_sd, observation_sd and (log) state."""
+        """Draws by `rng` for a `series`, under other `priors` if they are given.
+
+        They are of level, persistence, effects, process_sd, observation_sd and state, on the log scale.
+        """
         priors = priors or self.priors
         covariates = series.covariates
         used = covariates.shape[1]
@@ -150,8 +153,8 @@ def _sample_backwards(fit: Fit, covariates: Floats, rng: np.random.Generator) ->
     state = rng.normal(mean, np.sqrt(variance))
     for t in reversed(range(mean.shape[1] - 1)):
         ahead = persistence**2 * variance[:, t] + process
-        surprise = state[:, t + 1] - persistence * mean[:, t] - forcing[:, t + 1]
-        centre = mean[:, t] + persistence * variance[:, t] / ahead * surprise
+        innovation = state[:, t + 1] - persistence * mean[:, t] - forcing[:, t + 1]
+        centre = mean[:, t] + persistence * variance[:, t] / ahead * innovation
         state[:, t] = rng.normal(centre, np.sqrt(variance[:, t] * process / ahead))
     return state + draws["level"][:, None]
 

@@ -104,9 +104,9 @@ def beliefs(series: Series, settings: StateSpace, rng: np.random.Generator) -> I
 def _absorb_logarithm(
     count: float, mean: Floats, variance: Floats, error: Floats
 ) -> tuple[Floats, Floats, Floats]:
-    total, surprise = variance + error, np.log(count) - mean
-    likelihood = -0.5 * (np.log(total) + surprise**2 / total)
-    return mean + variance / total * surprise, variance * error / total, likelihood
+    total, innovation = variance + error, np.log(count) - mean
+    likelihood = -0.5 * (np.log(total) + innovation**2 / total)
+    return mean + variance / total * innovation, variance * error / total, likelihood
 
 
 def _absorb_count(

@@ -125,7 +125,17 @@ def build_series(
     *,
     at_least_one: bool = False,
 ) -> tuple[dict[str, Series], dict[str, str]]:
-    """A series for each column of `totals` that can be fitted, and why the others cannot."""
+    """A series for each species that can be fitted.
+
+    Args:
+        totals: Birds counted, indexed by year, with a column for each species.
+        climate: Covariates in any units, indexed by year. They are standardised here.
+        errors: `species`, `year` and `standard_error`, in birds counted.
+        at_least_one: Whether to refuse if no species can be fitted.
+
+    Returns:
+        The series by species, and the reason for each species that is left out.
+    """
     reasons = {str(name): _too_short(totals[name].to_numpy(float)) for name in totals}
     refused = {name: reason for name, reason in reasons.items() if reason}
     if len(refused) == len(reasons):

@@ -68,8 +68,11 @@ def simple_forecasts(series: Series, latest: int, seed: int) -> pd.DataFrame:
     for year in scored_years(series, latest):
         t, past = year - series.years[0], _pairs(series, year)
         inverse = np.linalg.pinv(design[past])
-        slopes, freedom = inverse @ logs[past], len(past) - np.linalg.matrix_rank(design[past])
-        variance = np.sum((logs[past] - design[past] @ slopes) ** 2) / freedom
+        slopes, degrees_of_freedom = (
+            inverse @ logs[past],
+            len(past) - np.linalg.matrix_rank(design[past]),
+        )
+        variance = np.sum((logs[past] - design[past] @ slopes) ** 2) / degrees_of_freedom
         step = np.sqrt(np.mean((logs[past] - logs[past - 1]) ** 2))
         for issued in ISSUES:
             rng = stream(seed, "skill", year)
@@ -77,7 +80,7 @@ def simple_forecasts(series: Series, latest: int, seed: int) -> pd.DataFrame:
             at = np.column_stack([np.tile(design[t, :2], (_DRAWS, 1)), weather])
             sd = np.sqrt(variance * (1 + ((at @ inverse) ** 2).sum(axis=1)))
             draws = {
-                REGRESSION: at @ slopes + sd * rng.standard_t(freedom, _DRAWS),
+                REGRESSION: at @ slopes + sd * rng.standard_t(degrees_of_freedom, _DRAWS),
                 LAST_YEAR: logs[t - 1] + step * rng.standard_t(len(past), _DRAWS),
             }
             for method, values in draws.items():

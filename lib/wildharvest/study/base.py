@@ -63,17 +63,17 @@ class Study:
         return [self.settings.harvest.subregion]
 
     def require_published_model(self, purpose: str) -> None:
-        """Raises InputError in a study that has no published duck model."""
+        """Refuse a study of one's own, for a `purpose` that needs the published duck model."""
 
     def path(self, name: str) -> Path | None:
-        """The file that supplies an input table; None for an optional one that is absent."""
+        """The file that supplies the input table of this `name`; None for an optional one that is absent."""
         folders = self.data_folders
         if name == "spei_cells":  # cell means describe the monthly series beside them only
             folders = (self._required_path("spei_monthly").parent,)
         return next((path for folder in folders if (path := find_table(folder, name))), None)
 
     def table(self, name: str) -> pd.DataFrame:
-        """An input table such as "eaws_counts". An absent optional table has no rows."""
+        """The input table of this `name`. An absent optional table has no rows."""
         if name not in SCHEMAS:
             raise InputError(
                 f"No input is called {name!r}. The nearest is {nearest(name, SCHEMAS)}."
@@ -90,7 +90,7 @@ class Study:
         return load_names(self._required_path(NAMES), self.settings)
 
     def species(self, name: str) -> str:
-        """The settings' name for a modelled species, given any of its names."""
+        """The settings' name for a modelled species, given any `name` of it."""
         resolved = self.names.resolve("species", str(name))
         if resolved is None or resolved not in self.modelled:
             raise InputError(

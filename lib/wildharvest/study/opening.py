@@ -26,9 +26,17 @@ def load_study(
     overrides: Iterable[str] = (),
     quick: bool = False,
 ) -> Study:
-    """Open the study in `folder`: by default the one around the working folder, or the shipped one.
+    """Open a study.
 
-    `data`, `config`, `overrides` and `quick` act as `--data`, `--config`, `--set` and `--quick`.
+    Args:
+        folder: By default the study around the working folder, or else the shipped one.
+        data: A folder whose tables replace the study's own.
+        config: A TOML file laid over the settings.
+        overrides: Single settings, such as "simulation.seed=7".
+        quick: Whether to cap the replicates, as `--quick` does.
+
+    Returns:
+        The study, with its settings checked. Tables are read when they are asked for.
     """
     root = find_study_folder() if folder is None else Path(folder).expanduser().resolve()
     if not (root / "data" / PARAMETERS).is_file():

@@ -50,8 +50,18 @@ def simulate(
 ) -> pd.DataFrame:
     """Rows of `scenario_summary.csv`, equal to the report's for the same study.
 
-    Each choice is one value or several. Species and rates default to all those in the settings;
-    the scenarios are "no_dispersal", "dispersal" and "climate_change".
+    Args:
+        study: From `load_study`.
+        species: One name or several; by default, all.
+        harvest_rate: One share of the census or several; by default, those of the settings.
+        scenario: "no_dispersal", "dispersal", "climate_change", or several.
+        jobs: Threads; by default, one for each core.
+        scheduler: The address of a Dask scheduler, in place of threads.
+
+    Returns:
+        Columns `scenario`, `species`, `harvest_rate`, `scope` (a subregion or the total), `metric`,
+        and over replicates its `mean`, 95% range (`lower`, `upper`) and `mc_error`. A metric that
+        ends in pct_k is a per cent of capacity, and the others are birds.
     """
     study.require_published_model("This simulation")
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
@@ -86,9 +96,21 @@ def evaluate_rule(
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
-    """How a harvest rule fares under the study's `rules` settings: a row for each species.
+    """How a harvest rule fares under the study's `rules` settings.
 
-    It meets the same futures and survey errors as the rules of the report.
+    It meets the same replicates and survey errors as the rules of the report.
+
+    Args:
+        study: From `load_study`.
+        rule: Takes an `Observation`, and gives each replicate's quota in birds.
+        species: One name or several; by default, all.
+        jobs: Threads; by default, one for each core.
+        scheduler: The address of a Dask scheduler, in place of threads.
+
+    Returns:
+        A row for each `species`, with `mean_harvest` (birds a year), its `harvest_cv`, the share of
+        `closed_seasons`, and for each floor the expected minimum, as a share of it, and the risk:
+        `expected_minimum_unharvested`, `risk_unharvested` and so on.
     """
     from wildharvest.ducks.comparison import measure_rule
 

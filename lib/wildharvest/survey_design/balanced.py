@@ -94,7 +94,17 @@ def _splits(positions: Floats) -> list[tuple[Indices, Indices]]:
 def draw(
     frame: Frame, rng: np.random.Generator, samples: int = 1, *, balanced: bool = True
 ) -> NDArray[np.bool_]:
-    """Which sites are in each sample: (sample, site). If not `balanced`, place is ignored."""
+    """Draw samples of sites.
+
+    Args:
+        frame: The sites' positions in km, their strata and their inclusion probabilities.
+        rng: Draws the samples.
+        samples: How many.
+        balanced: Whether to spread each sample over the map.
+
+    Returns:
+        Whether each site is in each sample, (sample, site).
+    """
     chosen = np.tile(frame.probabilities >= 1, (samples, 1))
     for sites in frame.uncertain():
         keys = rng.random((samples, len(sites)))
@@ -118,11 +128,20 @@ def estimate_total(
     count_cv: Value = 0.0,
     balanced: bool = True,
 ) -> dict[str, float]:
-    """The Horvitz–Thompson total, its standard error and its 95% log-normal interval.
+    """The Horvitz–Thompson total, with a log-normal interval.
 
-    `counts` are those of the sampled sites, in the frame's order, corrected for visibility.
     In a balanced sample the variance comes from differences between neighbours in a stratum,
     since the design has already removed the broad pattern.
+
+    Args:
+        frame: As for `draw`.
+        sample: Whether each site was drawn.
+        counts: Birds at the sampled sites, in the frame's order, corrected for visibility.
+        count_cv: The CV of a count; one value, or one for each.
+        balanced: Whether the sample was.
+
+    Returns:
+        The `estimate` in birds, its standard error, and its 95% interval (`lower`, `upper`).
     """
     chances, strata = frame.probabilities[sample], frame.strata[sample]
     if np.shape(counts) != chances.shape or not np.all(np.isfinite(counts) & (counts >= 0)):
@@ -133,7 +152,7 @@ def estimate_total(
     expanded = counts / chances
     # Differences show only a share, 1 - chance, of the counting error. This is the rest.
     variance = np.sum(chances * expanded**2 * np.square(count_cv) / (1 + np.square(count_cv)))
-    freedom = 0
+    degrees_of_freedom = 0
     for stratum in np.unique(strata[chances < 1]):
         own = (strata == stratum) & (chances < 1)
         values = expanded[own]
@@ -146,7 +165,9 @@ def estimate_total(
         else:
             spread = (values - values.mean()) ** 2 * len(values) / (len(values) - 1)
         variance += np.sum((1 - chances[own]) * spread)
-        freedom += max(1, len(values) - 1)
+        degrees_of_freedom += max(1, len(values) - 1)
     total, error = float(expanded.sum()), float(np.sqrt(variance))
-    interval = lognormal_interval(total, error / total if total else 0.0, freedom or np.inf)
+    interval = lognormal_interval(
+        total, error / total if total else 0.0, degrees_of_freedom or np.inf
+    )
     return {"estimate": total, "standard_error": error, **interval}

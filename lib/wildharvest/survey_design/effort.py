@@ -84,7 +84,7 @@ class Planner:
         return np.flatnonzero(allowed[self._choices].all(axis=1))
 
     def cheapest(self, target_cv: float, method: str | None = None) -> Plan | None:
-        """The plan, by any mix or by one `method`. None if no effort reaches the target."""
+        """The plan for a `target_cv`, by any mix or by one `method`. None if no effort reaches it."""
         rows = self._using_only(method)
         rows = rows[self._cvs(self._sizes, rows) <= target_cv]
         if not len(rows):
@@ -115,17 +115,17 @@ class Planner:
         return Plan(cells, float(cost), float(self._cvs(counted, row)[0]), float(bounds.min()))
 
     def frame(self, plan: Plan) -> Frame:
-        """The frame from which to draw the plan's wetlands."""
+        """The frame from which to draw the wetlands of a `plan`."""
         shares = (plan.cells["counted"] / plan.cells["wetlands"]).to_numpy()
         chances = np.where(self._old, 1.0, shares[self._cell_of])
         return Frame(listed.positions(self._wetlands), self._cell_of, chances)
 
     def method_of(self, plan: Plan) -> np.ndarray:
-        """Each wetland's method under the plan, or "legacy"."""
+        """Each wetland's method under a `plan`, or "legacy"."""
         return np.where(self._old, "legacy", plan.cells["method"].to_numpy()[self._cell_of])
 
     def errors_of(self, plan: Plan, column: str) -> Floats:
-        """Each wetland's `count_cv` or `calibration_cv` under the plan."""
+        """Each wetland's CV under a `plan`. The `column` is "count_cv" or "calibration_cv"."""
         cvs = dict(zip(self.methods["method"], self.methods[column], strict=True))
         cvs["legacy"] = self._legacy_cv if column == "count_cv" else 0.0
         return np.array([cvs[name] for name in self.method_of(plan)], dtype=float)

@@ -53,7 +53,7 @@ class Distances:
             )
 
     def classes(self, breaks: Floats) -> Counts:
-        """Each distance's class. One that lies on a break belongs to the nearer class."""
+        """Each distance's class, among these `breaks`. One on a break belongs to the nearer class."""
         return np.searchsorted(breaks[1:-1], self.values)
 
     @cached_property

@@ -211,6 +211,9 @@ def fit_detection(
         key: "half-normal", "hazard-rate" or "uniform".
         orders: Those of the adjustments. The adjusted curve is held to fall with distance.
         series: Their kind: "cosine", "polynomial" or "hermite".
+
+    Returns:
+        The curve, with its AIC, and the probability of seeing a group in the strip and its CV.
     """
     *_, fit = _nested(seen, key, orders, series)
     if isinstance(fit, InputError):

@@ -100,9 +100,16 @@ class Surface:
 
 
 def fit_surface(segments: pd.DataFrame, terms: Sequence[Term], family: str = "tweedie") -> Surface:
-    """`segments` has count, effective_area (2 × width × length × p), transect and the covariates.
+    """Fit a density surface.
 
-    Each transect's segments must be in their order along it.
+    Args:
+        segments: `count`, `effective_area` (2 × width × length × p, in km²), `transect` and the
+            covariates. Each transect's segments must be in their order along it.
+        terms: The smooths and linear terms.
+        family: "tweedie" or "quasi-poisson".
+
+    Returns:
+        The surface, whose `density(cells)` is in animals a km².
     """
     bases = tuple(build_basis(term, segments) for term in terms)
     design, masks, start = _design(bases, segments), [], 1
@@ -152,6 +159,19 @@ def total_abundance(
 
     Blocks of neighbouring segments are resampled, which keeps any correlation between them, and the
     surface is refitted at its chosen smoothness. The CV is read from the spread of the log totals.
+
+    Args:
+        surface: From `fit_surface`.
+        cells: The covariates of the places to add up.
+        area: Each cell's, in km².
+        detection_cv: The CV of the probability of detection.
+        resamples: Of the bootstrap.
+        block: Segments in a block.
+        rng: Draws the blocks.
+
+    Returns:
+        The `estimate` in animals, its `cv` and `surface_cv`, its 95% interval (`lower`, `upper`),
+        and the number of `failed_resamples`.
     """
     solution, x, logs = surface.solution, surface.design(cells), []
     for _ in range(resamples):

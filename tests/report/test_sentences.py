@@ -1,0 +1,73 @@
+"""The branches of the report's sentences that the shipped study does not reach."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from wildharvest.report import duck_words, forecast_words, style, summary_words
+from wildharvest.state_space import posterior, skill
+from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
+
+
+def test_each_trend_is_named_for_its_direction():
+    trends = pd.DataFrame({"subregion": list("ABC"), "trend": [-1, 1, 1], "p_value": [0, 0, 0.5]})
+    text = duck_words.trend_directions(trends)
+    assert "drier in A." in text and "wetter in B." in text and "chance in C." in text
+
+
+def test_only_the_surveys_that_are_missing_are_named():
+    held = pd.DataFrame([(r, y) for r in ("Victoria", "Riverina") for y in range(2017, 2023)])
+    held.columns = ["region", "year"]
+    assert duck_words.missing_surveys(held) == ""
+    assert "table: the Riverina in 2022." in duck_words.missing_surveys(held[:-1])
+
+
+@pytest.mark.parametrize(("margin", "words"), [(2.9, "more replicates"), (3.1, "that is enough")])
+def test_a_choice_is_settled_from_three_standard_errors(study, margin, words):
+    margins = pd.DataFrame({"species": ["Teal"], "lead_z": [9], "threshold_z": [margin]})
+    assert words in next(duck_words.enough_replicates(margins, study.settings.simulation, 0.1))
+
+
+@pytest.mark.parametrize(
+    ("gain", "words"), [(0.3, "clearly better"), (0.05, "not clearly"), (-0.3, "clearly worse")]
+)
+def test_a_forecast_is_better_only_beyond_its_noise(gain, words):
+    scores = {
+        skill.GOMPERTZ: np.tile([1.2, 0.8], 8) - gain,
+        skill.LAST_YEAR: 1,
+        skill.REGRESSION: 1,
+    }
+    record = pd.concat(
+        pd.DataFrame({"year": range(16), "issued": issued, "method": method, "crps": crps})
+        for issued in posterior.ISSUES
+        for method, crps in scores.items()
+    )
+    overall = pd.DataFrame({"method": [skill.GOMPERTZ], "median_error": np.log(2), "in_95": 0.9})
+    october, _, typical = forecast_words.skill_compared(record, overall)
+    assert f"forecast is {words}" in october and "factor of 2.0" in typical
+
+
+def test_the_published_test_names_who_fails():
+    lows = pd.DataFrame({"Teal": [25, 20], "Swan": [40, 30]}, [0.1, 0.2])
+    expected = ["At 10%, every species passes.", "At 20%, Teal would not pass."]
+    assert summary_words.published_test(lows, 20) == expected
+
+
+def test_no_line_crosses_a_jump():
+    _, [[ax]] = style.panels()
+    style.unbroken(ax, [0, 0.05, 0.9], [1, 2, 3], 0.1)
+    np.testing.assert_array_equal(ax.lines[0].get_ydata(), [1, 2, np.nan, 3])
+
+
+def test_a_series_with_zeros_is_drawn_at_its_median_count():
+    series = simulate_series(TRUTH, 12, np.random.default_rng(1))
+    index, draws = (
+        pd.DataFrame({"median": [100.0], "lower": 1, "upper": 1}),
+        {"observation_sd": [1]},
+    )
+    assert posterior.as_median_count(series, draws, index)["median"][0] == 100
+    series.counts[3] = 0
+    # At a CV of 1 the counts are exponential, whose median is ln 2 of its mean.
+    assert posterior.as_median_count(series, draws, index)["median"][0] == pytest.approx(
+        100 * np.log(2)
+    )
