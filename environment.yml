@@ -4,10 +4,8 @@ channels:
   - conda-forge
 dependencies:
   - python>=3.11
-  - arviz>=0.22
   - filelock>=3.13
   - ipykernel>=6.29
-  - jax>=0.6
   - jinja2>=3.1
   - jupyterlab>=4.2
   - latex2mathml>=3.77
@@ -19,7 +17,6 @@ dependencies:
   - nbformat>=5.10
   - netcdf4>=1.7
   - numpy>=2.0
-  - numpyro>=0.19
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
@@ -31,5 +28,5 @@ dependencies:
   - tqdm>=4.66
   - xarray>=2024.10
   - pip
-  - pip:
+  - pip: # which adds JAX, NumPyro and ArviZ where JAX has wheels
       - -e .

@@ -34,11 +34,15 @@ def is_ready(extras: "tuple[str, ...]") -> bool:
     needed = project["dependencies"]
     for extra in extras:
         needed += project["optional-dependencies"][extra]
-    try:
-        pairs = (requirement.split(">=") for requirement in needed)
-        return all(release(metadata.version(name)) >= release(least) for name, least in pairs)
-    except metadata.PackageNotFoundError:
-        return False
+    for requirement, _, platforms in (text.partition(";") for text in needed):
+        name, least = requirement.split(">=")
+        try:
+            if release(metadata.version(name)) < release(least):
+                return False
+        except metadata.PackageNotFoundError:
+            if not platforms:  # the report builds without one that only some platforms have
+                return False
+    return True
 
 
 def prepare_venv(extras: "tuple[str, ...]") -> None:

@@ -149,7 +149,15 @@ def _parser() -> argparse.ArgumentParser:
             "import-water", "folders", "Summarise a folder of wetlands' satellite series.", download
         )
     )
-    command("import-eaws", "folders", "Sum the waterbird survey's wetland records.", download)
+    eaws = command(
+        "import-eaws", "folders", "Sum the waterbird survey's wetland records.", download
+    )
+    eaws.add_argument(
+        "--passes",
+        choices=("mean", "max", "sum"),
+        default="mean",
+        help="how repeated passes over a wetland combine (default: mean)",
+    )
     return parser
 
 

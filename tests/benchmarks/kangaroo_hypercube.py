@@ -13,4 +13,5 @@ from wildharvest.kangaroos.simulator import World
 study = load_study()
 grid, settings = study.table("kangaroo_grid"), study.settings.kangaroos
 landscape = build_landscape(grid, grid.assign(animals_per_km2=7.0))
-simulate_hypercube(World(landscape, settings.years, seed=1), settings, Workers())
+world = World(landscape, settings.years, seed=1, exact_draws=study.settings.simulation.exact_draws)
+simulate_hypercube(world, settings, Workers())

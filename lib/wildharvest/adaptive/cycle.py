@@ -56,7 +56,7 @@ class Cycle:
 
     @classmethod
     def start(cls, models: Mapping[str, Model], policy: Policy, weights: Any = None) -> Self:
-        """A cycle of named `models` under a `policy`. `weights` are in their order; by default, equal."""
+        """A cycle of `models` under a `policy`. `weights` are in their order; by default, equal."""
         given = np.ones(len(models)) if weights is None else np.atleast_1d(weights).astype(float)
         is_sound = np.isfinite(given).all() and (given >= 0).all() and (given.sum(axis=0) > 0).all()
         if len(given) != len(models) or not is_sound:
@@ -77,7 +77,7 @@ class Cycle:
         return {name: model(state, action) for name, model in self.models.items()}
 
     def observe(self, predictions: Mapping[str, Prediction], observed: Value) -> Floats:
-        """The log likelihood of what was `observed`, under each of the `predictions`. NaN favours none."""
+        """The log likelihood of the `observed` under each of the `predictions`. NaN favours none."""
         scores = np.array([predictions[name].logpdf(observed) for name in self.models])
         return np.where(np.isnan(observed), 0.0, scores)
 

@@ -1,10 +1,10 @@
 """Commands that put files into a study: the imports of official downloads."""
 
 import shutil
-import tempfile
 from argparse import Namespace
 from collections.abc import Callable, Sequence
 from datetime import datetime
+from functools import partial
 from pathlib import Path
 
 from wildharvest.errors import InputError
@@ -32,7 +32,7 @@ def import_spei(arguments: Namespace) -> None:
 def import_eaws(arguments: Namespace) -> None:
     from wildharvest.importers import eaws
 
-    _import(arguments, ["eaws_counts"], eaws.import_eaws)
+    _import(arguments, ["eaws_counts"], partial(eaws.import_eaws, passes=arguments.passes))
 
 
 def import_weather(arguments: Namespace) -> None:
@@ -145,14 +145,14 @@ def _destination(data: str | None) -> Path:
 
 def _replace(folder: Path, old: list[Path], new: dict[str, bytes]) -> None:
     """Write the new tables, keeping a copy of the old. A full disk leaves the old in use."""
-    folder.mkdir(parents=True, exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=folder, prefix=".") as staged:
+    from wildharvest.report.files import new_folder, staging
+
+    with staging(folder) as staged:
         for name, content in new.items():
             Path(staged, name).write_bytes(content)
         if old:
-            (folder / "replaced").mkdir(exist_ok=True)
             stamp = f"{datetime.now():%Y-%m-%d_%H%M%S}_"
-            kept = tempfile.mkdtemp(prefix=stamp, dir=folder / "replaced")
+            kept = new_folder(folder / "replaced", stamp)
             for path in old:
                 shutil.copy2(path, kept)
             print(f"Kept the earlier {'table' if len(old) == 1 else 'tables'} in {kept}")

@@ -1,12 +1,11 @@
 """`wildharvest init`: a copy of the shipped study, or a study of the user's own animals."""
 
-import tempfile
 from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
 from wildharvest.errors import InputError
-from wildharvest.report.files import write_whole
+from wildharvest.report.files import staging, write_whole
 from wildharvest.study.folders import PARAMETERS, shipped_folder
 
 _GENERATED = "/report/\n/reports/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
@@ -33,7 +32,7 @@ def init(arguments: Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     try:
         # Made aside first, so that a full disk or a bad table leaves no half of a study.
-        with tempfile.TemporaryDirectory(dir=folder) as staged:
+        with staging(folder) as staged:
             for name, content in files.items():
                 write_whole(Path(staged, name), content)
             facts = _understood(Path(staged).resolve(), arguments) if given else []

@@ -109,13 +109,14 @@ class Workers:
 
     def _pool(self) -> AbstractContextManager[_Pool]:
         if self.scheduler is None:
-            return closing(_Threads(self.jobs or _cores()))
+            return closing(_Threads(self.jobs or cores()))
         from wildharvest.core.cluster import connect
 
         return connect(self.scheduler)
 
 
-def _cores() -> int:
+def cores() -> int:
+    """How many this process may use."""
     if sys.platform == "linux":
         return len(os.sched_getaffinity(0))
     return os.cpu_count() or 1

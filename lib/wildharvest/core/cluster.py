@@ -15,10 +15,9 @@ from wildharvest.core.identity import identity
 from wildharvest.errors import InputError, WildharvestError
 
 _CONNECT_SECONDS = 4
-_FIRST_WORKER_SECONDS = 5
-_NO_WORKER_SECONDS = 60  # in mid-run, time for a nanny or a job queue to bring one back
+_NO_WORKER_SECONDS = 60  # time for a nanny or a job queue to bring one
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?(\[[\da-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})")
-_MEND = "Install the same environment on every machine, and restart the cluster."
+_FIX = "Install the same environment on every machine, and restart the cluster."
 
 
 class Cluster:
@@ -28,7 +27,7 @@ class Cluster:
         self._client = client
         self._address = address
         self._executor = client.get_executor(pure=False)
-        self._await_worker(_FIRST_WORKER_SECONDS)
+        self.check_alive()
         self._check_versions()
 
     @property
@@ -43,10 +42,7 @@ class Cluster:
         return self._executor.submit(_run_if_identical, identity(), cloudpickle.dumps((work, task)))
 
     def check_alive(self) -> None:
-        self._await_worker(_NO_WORKER_SECONDS)
-
-    def _await_worker(self, seconds: float) -> None:
-        deadline = time.monotonic() + seconds
+        deadline = time.monotonic() + _NO_WORKER_SECONDS
         while not self._client.nthreads():
             if time.monotonic() > deadline:
                 raise WildharvestError(
@@ -77,7 +73,7 @@ def _require_same(machine: str, theirs: dict[str, Any], ours: dict[str, Any]) ->
     for name, version in ours.items():
         if theirs.get(name) != version:
             has = f"{name} {theirs[name]}" if theirs.get(name) else f"no {name}"
-            raise WildharvestError(f"{machine} has {has}, but this machine has {version}. {_MEND}")
+            raise WildharvestError(f"{machine} has {has}, but this machine has {version}. {_FIX}")
 
 
 def _run_if_identical(expected: dict[str, str], payload: bytes) -> Any:
@@ -118,7 +114,7 @@ def connect(address: str) -> Iterator[Cluster]:
             "Several workers died while running one batch. Give each more memory."
         ) from None
     except ImportError as error:
-        raise WildharvestError(f"A worker cannot load the library: {error}. {_MEND}") from None
+        raise WildharvestError(f"A worker cannot load the library: {error}. {_FIX}") from None
     except (OSError, CancelledError):
         raise WildharvestError(
             f"The scheduler at {address} was lost. Restart it, and run again."

@@ -1,5 +1,6 @@
 """One species' whole model, assembled from the settings and the fitted tables."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -7,6 +8,7 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.batches import Batch
+from wildharvest.core.draws import demographic
 from wildharvest.core.streams import stream
 from wildharvest.ducks.capacity import CapacityCurve, capacity_curve
 from wildharvest.ducks.climate import climate_trend, draw_climate, drying, historical_decades
@@ -15,6 +17,7 @@ from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.settings import DuckSettings, Species
 from wildharvest.ducks.simulator import (
     Biology,
+    Flock,
     Hunting,
     Trajectory,
     fixed_rates,
@@ -22,6 +25,7 @@ from wildharvest.ducks.simulator import (
     project,
 )
 
+_MOST_VALUES = 1_000_000  # in an array of several rates, which bounds their memory
 VITAL_RATES = (
     "max_growth_rate",
     "juvenile_survival",
@@ -46,6 +50,12 @@ class Model:
     burn_in_years: int
     years: int
     seed: int
+    exact_draws: bool = True
+
+    def generator(self, stage: str, batch: Batch, copies: int = 1) -> np.random.Generator:
+        """What draws the births, deaths and moves of a `batch`, or of `copies` of it, in one `stage`."""
+        rng = stream(self.seed, stage, self.species, batch.number)
+        return demographic(rng, exact=self.exact_draws, copies=copies)
 
     def rates(self, tested_rate: Value) -> Floats:
         """The background harvest rates, (subregion, 1 or replicate), with the `tested_rate` put in."""
@@ -70,8 +80,22 @@ class Futures:
         return self.model.curve.at(self.spei + shift)
 
     def run(self, hunting: Hunting, capacity: Floats) -> Trajectory:
-        rng = stream(self.model.seed, "demography", self.model.species, self.batch.number)
+        rng = self.model.generator("demography", self.batch)
         return project(self.model.biology, self.burn_in.end, capacity, hunting, rng)
+
+    def run_each(self, rates: Sequence[float], capacity: Floats) -> Iterator[Trajectory]:
+        """`run` at each of the tested `rates`. They share one array, where the draws allow."""
+        model, size, end = self.model, self.batch.size, self.burn_in.end
+        together = 1 if model.exact_draws else max(1, _MOST_VALUES // capacity.size)
+        for start in range(0, len(rates), together):
+            copies = len(group := rates[start : start + together])
+            flock = Flock(
+                np.tile(end.adults, copies), np.tile(end.last_census, copies).astype(float)
+            )
+            hunting = fixed_rates(model.rates(np.repeat(group, size)))
+            rng = model.generator("demography", self.batch, copies)
+            whole = project(model.biology, flock, np.tile(capacity, copies), hunting, rng)
+            yield from (whole.part(slice(n * size, (n + 1) * size)) for n in range(copies))
 
 
 def burn_in(model: Model, batch: Batch) -> Futures:
@@ -81,7 +105,7 @@ def burn_in(model: Model, batch: Batch) -> Futures:
     before = model.burn_in_years
     capacity = model.curve.at(spei[: before + 1])
     start = flock_at_capacity(model.biology.life, capacity[0])
-    rng = stream(model.seed, "burn-in", model.species, batch.number)
+    rng = model.generator("burn-in", batch)
     past = project(model.biology, start, capacity[:before], fixed_rates(model.background), rng)
     return Futures(model, batch, past, spei[before:])
 
@@ -129,6 +153,7 @@ def build_models(
             burn_in_years=settings.simulation.burn_in_years,
             years=settings.simulation.years,
             seed=settings.simulation.seed,
+            exact_draws=settings.simulation.exact_draws,
         )
         for name, species in settings.species.items()
     }

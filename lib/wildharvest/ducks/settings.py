@@ -38,6 +38,9 @@ class Simulation(Section):
         ..., "Years under the background harvest, before the tested one", ge=0, le=MAX_YEARS
     )
     years: int = setting(..., "Years under the tested harvest", ge=1, le=MAX_YEARS)
+    exact_draws: bool = setting(
+        False, "Whether births and deaths are drawn exactly even in large numbers, which is slower"
+    )
 
 
 class Harvest(Section):

@@ -7,7 +7,7 @@ from pathlib import Path
 import pandas as pd
 
 from wildharvest.errors import InputError
-from wildharvest.importers import Imported
+from wildharvest.importers import Imported, eaws_passes
 from wildharvest.importers.eaws_records import (
     COUNT,
     NAME_COLUMNS,
@@ -29,8 +29,13 @@ _TABLE = "eaws_counts"
 _NONE_SEEN = {"nil", "zerocount"}  # the database's "species" at a wetland with no birds
 
 
-def import_eaws(path: Path, study: Study) -> Imported:
-    """Counts by year, subregion and species: 0 if none were seen, and blank if unknown."""
+def import_eaws(path: Path, study: Study, *, passes: str = "mean") -> Imported:
+    """Counts by year, subregion and species: 0 if none were seen, and blank if unknown.
+
+    Repeated `passes` over a wetland give their "mean", "max" or "sum".
+    """
+    if passes not in eaws_passes.WAYS:
+        raise InputError(f"passes: {passes!r} is unknown. Choose {', '.join(eaws_passes.WAYS)}.")
     bands = _checked_bands(study)
     draft = read_draft(path, RECORDS, study.names)
     if not draft.headings.keys() & set(NAME_COLUMNS):
@@ -50,8 +55,13 @@ def import_eaws(path: Path, study: Study) -> Imported:
             else f"{draft.place}: has no record of programme EAWS, only of "
             f"{_listed(records['Program'])}. Download the records of that programme."
         )
-    table = _sum(records[records["inside"]], species, subregions)
-    facts = [*_record_facts(draft, records), *_table_facts(table, records, study)]
+    inside = records[records["inside"]]
+    table = _sum(eaws_passes.combine(inside, passes), species, subregions)
+    facts = [
+        *_record_facts(draft, records),
+        *eaws_passes.facts(inside, passes),
+        *_table_facts(table, records, study),
+    ]
     return Imported({_TABLE: table}, facts)
 
 
@@ -93,7 +103,7 @@ def _sum(inside: pd.DataFrame, species: list[str], subregions: list[str]) -> pd.
     counts = inside.groupby(key)[COUNT]
     sums = counts.sum().where(counts.count() == counts.size()).reindex(every, fill_value=0)
     surveyed = every.droplevel("species").isin(pd.MultiIndex.from_frame(inside[key[:2]]))
-    return sums.where(surveyed).astype("Int64").rename("count").reset_index()
+    return sums.where(surveyed).round().astype("Int64").rename("count").reset_index()
 
 
 def _record_facts(draft: Draft, records: pd.DataFrame) -> Iterator[str]:

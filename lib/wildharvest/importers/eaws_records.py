@@ -1,6 +1,6 @@
 """Each wetland record's programme, place and species, and its faults.
 
-A fault stops the import only if mending it could change a count.
+A fault stops the import only if fixing it could change a count.
 """
 
 from dataclasses import replace
@@ -15,21 +15,31 @@ from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import Draft
 from wildharvest.study.models import SCHEMAS
 
-_PROGRAMME = {"eaws", "easternaustralianwaterbirdsurvey", "easternaustralianaerialwaterbirdsurvey"}
+_PROGRAMME = {
+    "eaws",
+    "easternaustralianwaterbirdsurvey",
+    "easternaustralianaerialwaterbirdsurvey",
+    "easternaustraliansurvey",
+}
 REACH = 1.0  # degrees of latitude: half the survey's spacing, so Tasmania is not in band 1
-COUNT = "Sum_of_count"
+COUNT, PASS = "Sum_of_count", "Count_number"
 NAME_COLUMNS = ("Common_name", "Scientific_name", "Species_code")
 RECORDS = Schema(
     "Aerial waterbird records",
     (
         Column("Program", "text", ("programme", "survey program", "survey programme")),
-        Column("Year", "year", ("yr", "survey year")),
-        Column("Latitude", "number", ("lat",), minimum=-90, maximum=90),
-        Column("Longitude", "number", ("lon", "long"), minimum=-180, maximum=180),
+        Column("Year", "year", ("yr", "survey year", "surv year")),
+        Column("Latitude", "number", ("lat", "latitude dec"), minimum=-90, maximum=90),
+        Column("Longitude", "number", ("lon", "long", "longitude dec"), minimum=-180, maximum=180),
         Column("Common_name", "text", ("species", "species name"), optional=True),
         Column("Scientific_name", "text", ("latin name",), optional=True),
         Column("Species_code", "text", ("spp code",), optional=True),
-        replace(SCHEMAS["eaws_counts"].column("count"), name=COUNT, synonyms=("count", "counts")),
+        replace(
+            SCHEMAS["eaws_counts"].column("count"),
+            name=COUNT,
+            synonyms=("count", "counts", "abundance"),
+        ),
+        Column(PASS, "text", ("pass", "pass number"), optional=True),
     ),
 )
 

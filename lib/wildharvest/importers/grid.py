@@ -1,6 +1,7 @@
 """A NetCDF file of monthly values, read a few months and one window of cells at a time."""
 
 import re
+import sys
 import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -113,7 +114,8 @@ def open_dataset(path: Path) -> xr.Dataset:
             signature = file.read(4)
     except OSError as error:
         raise InputError(
-            f"{path}: cannot be read ({error.strerror}). Check the name and permissions."
+            f"{path}: cannot be read ({error.strerror}). Check the name and permissions, and "
+            "close any program that has it open."
         ) from None
     if not signature.startswith((_NETCDF_3, _NETCDF_4)):
         raise InputError(
@@ -129,7 +131,25 @@ def open_dataset(path: Path) -> xr.Dataset:
                 path.resolve(), engine="netcdf4", decode_times=False, cache=False
             )
     except _READ_FAULTS:
+        if _is_locked(path):
+            raise InputError(
+                f"{path}: is locked by another program that is writing to it. Close that, or wait."
+            ) from None
         raise _damaged(path) from None
+
+
+def _is_locked(path: Path) -> bool:
+    """The library reports a lock as it does damage. On Windows, the file would not have opened."""
+    if sys.platform == "win32":
+        return False
+    import fcntl
+
+    with path.open("rb") as file:
+        try:
+            fcntl.flock(file, fcntl.LOCK_SH | fcntl.LOCK_NB)
+        except OSError as error:
+            return isinstance(error, BlockingIOError)
+    return False
 
 
 def _read_last_values(path: Path) -> None:

@@ -141,7 +141,9 @@ def _identify(grid: Grid) -> tuple[str, list[str]]:
     keys = ("title", "long_name", "summary", "id", "source", "version")
     description = " ".join(grid.attributes.get(key, "") for key in keys)
     everything = f"{description} {grid.path.stem}"
-    product = "SPEIbase" if "speibase" in everything.lower() else "SPEI grid"
+    # The real files have the word in one of their references alone.
+    cited = (text for key, text in grid.attributes.items() if key.startswith("reference"))
+    product = "SPEIbase" if "speibase" in " ".join([everything, *cited]).lower() else "SPEI grid"
     named_version = _NAMED_VERSION.search(everything)
     version = grid.attributes.get("version") or (named_version[1] if named_version else "")
     version = re.sub(r"(?i)^(speibase)?[ _]*(v(ersion)?\.? ?(?=\d))?", "", text_of(version))[:30]

@@ -3,6 +3,7 @@
 import codecs
 import csv
 import io
+import re
 from collections.abc import Iterator
 from itertools import islice
 
@@ -23,7 +24,9 @@ def decode(data: bytes, place: str) -> str:
     for encoding in _likely_encodings(data):
         try:
             text = data.decode(encoding)
-        except UnicodeDecodeError:
+        except UnicodeDecodeError as error:
+            if encoding.startswith("utf-8"):
+                _refuse_stray_byte(error, place, is_marked=encoding != "utf-8")
             continue
         if "\0" not in text:
             return text.rstrip("\x1a")  # DOS end-of-file mark
@@ -31,6 +34,22 @@ def decode(data: bytes, place: str) -> str:
         f"{place}: is damaged, or is not text in UTF-8, UTF-16 or Windows-1252. "
         'Save it again as "CSV UTF-8" or .xlsx.'
     )
+
+
+def _refuse_stray_byte(error: UnicodeDecodeError, place: str, *, is_marked: bool) -> None:
+    """Read as Windows-1252, UTF-8's accents would make two names of one."""
+    if b"\0" in error.object:
+        return
+    text = error.object.decode("utf-8", "surrogateescape")
+    others = "".join(re.findall(r"[^\0-\x7f\udc80-\udcff]", text))
+    strays = len(re.findall(r"[\udc80-\udcff]", text))
+    # Windows-1252 now and then looks like UTF-8 by chance, but not like its Latin letters or dashes.
+    if is_marked or len(others) >= strays or re.search(r"[\xa0-\u017f\u2010-\u2026]", others):
+        line = len(error.object[: error.start + 1].splitlines())
+        raise InputError(
+            f"{place}, line {line}: has a byte (0x{error.object[error.start]:02X}) that is not "
+            'UTF-8, as the rest is. Retype that line, and save the file as "CSV UTF-8".'
+        )
 
 
 def _likely_encodings(data: bytes) -> list[str]:

@@ -55,7 +55,9 @@ def header_problems(sheet: Sheet, layout: Layout, schema: Schema, names: Names) 
     unused = {fold(layout.headings[p]): layout.headings[p] for p in layout.unused}
     for column in schema.columns:
         if column in layout.missing:
-            close = get_close_matches(fold(column.name), unused, n=1, cutoff=0.5)
+            # Only a misspelling: a heading that shares a word may be of something else.
+            names_of = map(fold, (column.name, *column.synonyms))
+            close = [one for name in names_of for one in get_close_matches(name, unused, 1, 0.75)]
             fix = f"Rename {quote(unused[close[0]])} if that is it, or add" if close else "Add"
             problems.append(f'no column is headed "{column.name}". {fix} the column.')
         elif column.optional and column.name not in layout.positions:

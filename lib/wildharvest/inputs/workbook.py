@@ -8,6 +8,7 @@ from collections.abc import Iterator
 from contextlib import closing
 from datetime import datetime
 from typing import Any
+from xml.etree import ElementTree
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import MAX_ROWS, Cell, Row, Sheet, UnsavedFormula
@@ -25,7 +26,7 @@ def read_sheets(data: bytes, place: str) -> list[Sheet]:
                     f"{place}: unpacks to over {MAX_UNPACKED_MB} MB, the limit. "
                     "Save the table alone, as CSV."
                 )
-            uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', archive.read("xl/workbook.xml"))
+            uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', _main_part(archive))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
             sheets = _read_cells(data, place)
@@ -42,6 +43,14 @@ def read_sheets(data: bytes, place: str) -> list[Sheet]:
         Sheet(f'{place}, sheet "{title}"' if len(sheets) > 1 else place, _without_empty(rows))
         for title, rows in sheets.items()
     ]
+
+
+def _main_part(archive: zipfile.ZipFile) -> bytes:
+    """Usually xl/workbook.xml, but a workbook's list of contents may give it any name."""
+    for entry in ElementTree.fromstring(archive.read("[Content_Types].xml")):
+        if entry.get("ContentType", "").endswith(".main+xml") and (name := entry.get("PartName")):
+            return archive.read(name.lstrip("/"))
+    return archive.read("xl/workbook.xml")
 
 
 def _walk(data: bytes, *, results: bool) -> Iterator[tuple[str, int, Any]]:

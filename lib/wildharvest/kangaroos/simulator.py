@@ -7,6 +7,7 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Batch, stop_if_cancelled
+from wildharvest.core.draws import demographic
 from wildharvest.core.streams import stream
 from wildharvest.kangaroos.demography import (
     ADULT_MALE,
@@ -40,6 +41,7 @@ class World:
     seed: int
     zones: Zones | None = None  # each adds a record of its animals
     culls: Culls | None = None
+    exact_draws: bool = True
 
 
 def project(world: World, parameters: pd.DataFrame, hunting: Hunting, batch: Batch) -> Floats:
@@ -55,7 +57,9 @@ def project(world: World, parameters: pd.DataFrame, hunting: Hunting, batch: Bat
     movement = land.movement(values["dispersal_km"])
     weather = stream(world.seed, "kangaroo weather", batch.number)
     noise = 1 + values["environmental_noise"] * weather.standard_normal((world.years, *rates.shape))
-    rng = stream(world.seed, "kangaroo demography", batch.number)
+    rng = demographic(
+        stream(world.seed, "kangaroo demography", batch.number), exact=world.exact_draws
+    )
 
     # A cell that straddles the border gives Victoria its share of the cell's take.
     of_take = land.victorian_open / np.maximum(land.harvestable, 1e-12)

@@ -3,11 +3,11 @@
 import json
 import re
 import shutil
-import tempfile
 from pathlib import Path
 from typing import Any
 
 from wildharvest.errors import InputError
+from wildharvest.report.files import staging
 from wildharvest.report.layout import Layout, read_record
 
 _REPLACED = "replaced-"
@@ -25,7 +25,7 @@ def is_whole(report: Path) -> bool:
 
 def _copy(layout: Layout, destination: Path) -> None:
     layout.kept.mkdir(exist_ok=True)
-    with tempfile.TemporaryDirectory(dir=layout.work) as staged:
+    with staging(layout.work) as staged:
         shutil.copytree(layout.report, Path(staged, "report"), symlinks=True).rename(destination)
 
 

@@ -6,14 +6,13 @@ import json
 import struct
 from collections.abc import Mapping, Sequence
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted
@@ -27,8 +26,10 @@ from wildharvest.report.notebooks import Notebook
 from wildharvest.report.parameters import chosen_options
 from wildharvest.report.style import GREY, use_style
 from wildharvest.study.folders import enclosing_study
-from wildharvest.study.hunts import open_hunt
 from wildharvest.study.opening import Study, load_study
+
+if TYPE_CHECKING:
+    from wildharvest.assessment.hunt import Hunt
 
 _DOTS_PER_INCH = 150
 _QUICK = "Quick run: not for citation."
@@ -44,6 +45,7 @@ def open_chapter(
     inputs: Sequence[str] = (),
     reads: Sequence[str] = (),
     writes: Sequence[str] = (),
+    packages: Sequence[str] = (),
 ) -> "Chapter":
     """Start a notebook. The runner reads this call too, so its keywords must be literals.
 
@@ -58,6 +60,7 @@ def open_chapter(
         inputs: Input tables.
         reads: Tables of earlier notebooks.
         writes: Its own tables, one for each figure too.
+        packages: Optional ones that it imports. A run leaves it out where one is not installed.
 
     Returns:
         The chapter, through which it reads, writes and shows.
@@ -76,7 +79,7 @@ def open_chapter(
         overrides=options.get("overrides", ()),
         quick=options.get("quick", False),
     )
-    declared = (tuple(names) for names in (settings, inputs, reads, writes))
+    declared = (tuple(names) for names in (settings, inputs, reads, writes, packages))
     notebook = Notebook(root / "notebooks" / f"{name}.ipynb", name, part, (), *declared)
     exchange: RunExchange | DraftExchange
     if run:
@@ -126,8 +129,10 @@ class Chapter:
         self._require_declared(name, "inputs")
         return self._study.table(name)
 
-    def hunt(self) -> Hunt:
+    def hunt(self) -> "Hunt":
         """The study's populations and policy, for the assessment. Declare the input "hunt"."""
+        from wildharvest.study.hunts import open_hunt  # slow, and most chapters have no use for it
+
         self._require_declared(HUNT, "inputs")
         return open_hunt(self._study)
 
@@ -304,6 +309,8 @@ def _png(figure: Figure, notice: str) -> bytes:
     width, height = figure.get_size_inches()
     box = Bbox.from_extents(0, -0.17 * bool(notice), width, height)
     buffer = io.BytesIO()
-    figure.savefig(buffer, dpi=_DOTS_PER_INCH, bbox_inches=box, metadata={"Software": None})
+    figure.savefig(
+        buffer, format="png", dpi=_DOTS_PER_INCH, bbox_inches=box, metadata={"Software": None}
+    )
     stamp.remove()
     return buffer.getvalue()

@@ -3,7 +3,10 @@
 import hashlib
 import os
 import re
-from collections.abc import Callable
+import shutil
+import uuid
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -92,3 +95,20 @@ def plain(value: Any) -> Any:
         return list(map(plain, value))
     value = value.item() if isinstance(value, np.generic) else value
     return None if value != value else value
+
+
+def new_folder(parent: Path, prefix: str) -> Path:
+    """A folder of its own in `parent`. Unlike tempfile's, it has the user's usual permissions."""
+    folder = parent / f"{prefix}{uuid.uuid4().hex[:8]}"
+    folder.mkdir(parents=True)
+    return folder
+
+
+@contextmanager
+def staging(parent: Path) -> Iterator[Path]:
+    """A hidden folder in `parent`, in which to make files that will be moved out."""
+    folder = new_folder(parent, ".")
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)

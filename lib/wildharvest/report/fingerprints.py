@@ -4,7 +4,7 @@ import hashlib
 import json
 import platform
 from functools import cache
-from importlib.metadata import version
+from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 from typing import Any
 
@@ -17,17 +17,31 @@ from wildharvest.report.notebooks import Notebook, sources
 from wildharvest.study.opening import Study
 
 HUNT = "hunt"
-_PACKAGES = ("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill")
+_PACKAGES = (
+    *("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill"),
+    *("jax", "jaxlib", "numpyro", "arviz", "seaborn", "pillow", "openpyxl", "pydantic"),
+)
 
 
 def _digest(*values: object) -> str:
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:20]
 
 
+def _version(package: str) -> str:
+    try:
+        return version(package)
+    except PackageNotFoundError:
+        return "not installed"
+
+
 @cache
 def versions() -> dict[str, str]:
-    found = {name: version(name) for name in _PACKAGES}
-    return {"wildharvest": __version__, "Python": platform.python_version(), **found}
+    found = {name: _version(name) for name in _PACKAGES}
+    python = {
+        "Python": platform.python_version(),
+        "system": f"{platform.system()} {platform.machine()}",
+    }
+    return {"wildharvest": __version__, **python, **found}
 
 
 def sections(notebook: Notebook, study: Study | type[Study] = Study) -> list[str]:

@@ -1,15 +1,9 @@
 """Running one notebook through papermill, in this environment's own Python."""
 
 import errno
-import json
 import logging
-import os
 import re
-import site
-import sys
 import tempfile
-from collections.abc import Iterator
-from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -18,59 +12,30 @@ import papermill
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
-from wildharvest.core.progress import ON_TERMINAL
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.files import write_whole
 from wildharvest.report.notebooks import Notebook
+from wildharvest.report.processes import Kernels, environment_for
 
 _KERNEL = "wildharvest"
 
 
-@contextmanager
-def _own_kernel(name: str) -> Iterator[None]:
-    """Register a kernel for the length of a run: the user's "python3" may be another Python."""
-    source_root = str(Path(__file__).parents[2])
-    spec = {
-        "display_name": _KERNEL,
-        "language": "python",
-        "argv": [
-            *(sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"),
-            "--IPKernelApp.capture_fd_output=False",
-            "--IPKernelApp.log_level=ERROR",
-            "--HistoryManager.enabled=False",
-        ],
-    }
-    before = dict(os.environ)
-    with tempfile.TemporaryDirectory() as folder:
-        file = Path(folder, "kernels", _KERNEL, "kernel.json")
-        file.parent.mkdir(parents=True)
-        file.write_text(json.dumps(spec), encoding="utf-8")
-        # An empty IPython profile keeps the user's start-up files out of the results.
-        os.environ.update({"JUPYTER_PATH": folder, "IPYTHONDIR": folder, ON_TERMINAL: name})
-        # Our matrices are small, so more threads inside BLAS would only fight those of the batches.
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
-        if source_root not in site.getsitepackages():
-            paths = [source_root, *filter(None, [before.get("PYTHONPATH")])]
-            os.environ["PYTHONPATH"] = os.pathsep.join(paths)
-        try:
-            yield
-        finally:
-            os.environ.clear()
-            os.environ.update(before)
-
-
-def execute(notebook: Notebook, executed: Path, options: dict[str, Any]) -> None:
+def execute(
+    notebook: Notebook, executed: Path, options: dict[str, Any], kernels: Kernels | None = None
+) -> None:
     """Run `notebook` with these options, and save it with its outputs as `executed`."""
     for name in ("papermill", "traitlets"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        with _own_kernel(notebook.name):
+        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+            environment = environment_for(notebook.name, Path(scratch))
             document = papermill.execute_notebook(
                 _literal(notebook.path),
                 _literal(executed),
                 parameters={"options": options},
                 kernel_name=_KERNEL,
-                cwd=notebook.path.parent,
+                kernel_manager_class=(kernels or Kernels()).manager(environment),
+                resources={"metadata": {"path": str(notebook.path.parent)}},
                 progress_bar=False,
                 request_save_on_cell_execute=False,
                 shutdown_kernel="immediate",
@@ -80,7 +45,7 @@ def execute(notebook: Notebook, executed: Path, options: dict[str, Any]) -> None
         if error.ename == InputError.__name__:
             raise InputError(f"{notebook.name} refused its input:", cause) from None
         is_full = cause.startswith((f"[Errno {errno.ENOSPC}]", f"[Errno {errno.EDQUOT}]"))
-        fix = ". Free some space, and run again." * is_full
+        fix = ". Free some space, and run again." if is_full else ""
         raise WildharvestError(
             f"{notebook.name} failed in cell [{error.exec_count}]: {error.ename}: {cause}{fix}"
         ) from None

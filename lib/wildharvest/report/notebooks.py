@@ -7,13 +7,14 @@ import ast
 import json
 import re
 from dataclasses import dataclass
+from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
 
 from wildharvest.errors import InputError, nearest
 
 FRONT_PAGE = "99"
-_DECLARED = ("settings", "inputs", "reads", "writes")
+_DECLARED = ("settings", "inputs", "reads", "writes", "packages")
 
 
 @dataclass(frozen=True)
@@ -26,6 +27,11 @@ class Notebook:
     inputs: tuple[str, ...] = ()  # input tables
     reads: tuple[str, ...] = ()  # tables of earlier notebooks
     writes: tuple[str, ...] = ()
+    packages: tuple[str, ...] = ()  # optional ones, without which it is left out
+
+    @property
+    def missing_packages(self) -> list[str]:
+        return [name for name in self.packages if find_spec(name) is None]
 
     @property
     def name(self) -> str:
@@ -94,6 +100,11 @@ def read_notebook(path: Path) -> Notebook:
     try:
         document = json.loads(path.read_bytes())
         cells = tuple((cell["cell_type"], "".join(cell["source"])) for cell in document["cells"])
+        cells += tuple(
+            ("attachments", json.dumps(cell["attachments"]))
+            for cell in document["cells"]
+            if cell.get("attachments")
+        )
         tags = [tag for cell in document["cells"] for tag in cell["metadata"].get("tags", ())]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: is not a notebook. Restore it, or move it away.") from None

@@ -10,16 +10,21 @@ from typing import Any
 import nbformat
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from nbconvert import HTMLExporter
+from traitlets.config import Config
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted, leaves
 from wildharvest.report.layout import table_link
 from wildharvest.report.notebooks import Notebook
-from wildharvest.report.prose import Prose
+from wildharvest.report.pictures import picture
+from wildharvest.report.prose import Prose, equation
 from wildharvest.report.results import EXECUTED, Result
 
 _TEMPLATES = Path(__file__).parent / "templates"
 _REFERENCES = "references.md"
+# What a page can show of an output, the best first. A widget or a script falls back to its text.
+_KINDS = ["text/html", "text/markdown", "image/svg+xml", "text/latex", "image/png", "image/jpeg"]
+_SHOWN = Config({"NbConvertBase": {"display_data_priority": [*_KINDS, "text/plain"]}})
 # Cells with nothing to show between them share one fold.
 _BETWEEN_CODE = re.compile(r'</details><!--code-->\s*<details class="code"><summary>Code</summary>')
 
@@ -50,11 +55,17 @@ def write_pages(
     links[_REFERENCES] = "references.html"
     built = {result.notebook: result for result in results}
     lacking = {f"needs-{n:02}" for n in range(100)} - {f"needs-{one.number}" for one in built}
-    exporter = HTMLExporter(template_name="base", template_file=str(_TEMPLATES / "cells.html.j2"))
+    exporter = HTMLExporter(
+        config=_SHOWN, template_name="base", template_file=str(_TEMPLATES / "cells.html.j2")
+    )
+    exporter.register_filter("picture", picture)
+    exporter.register_filter("equation", equation)
 
+    unbuilt = [notebook for notebook in notebooks if notebook not in built]
+    templates.globals["lacks_only_packages"] = all(one.missing_packages for one in unbuilt)
     pages = []
     for notebook in sorted(notebooks, key=lambda notebook: not notebook.is_front_page):
-        prose = Prose(f"s{notebook.number}", links)
+        prose = Prose(f"s{notebook.number}", links, notebook.path.parent)
         if result := built.get(notebook):
             document = nbformat.read(result.folder / EXECUTED, as_version=4)
             try:
@@ -85,7 +96,9 @@ def write_pages(
         body = templates.get_template(f"{name}.html.j2").render(facts)
         pages.append(_Page(f"{name}.html", title, "Appendices", body))
     if (references := study_folder / "notebooks" / _REFERENCES).is_file():
-        body = Prose("references", links)(references.read_text(encoding="utf-8-sig"))
+        body = Prose("references", links, references.parent)(
+            references.read_text(encoding="utf-8-sig")
+        )
         pages.append(_Page(links[_REFERENCES], "References", "Appendices", body))
 
     whole = "".join(f'<section class="chapter">{page.body}</section>' for page in pages)

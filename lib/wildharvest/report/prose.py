@@ -1,7 +1,11 @@
 """Markdown to HTML that needs no network: equations become MathML."""
 
 import re
-from html import unescape
+from collections.abc import Mapping
+from contextlib import suppress
+from html import escape, unescape
+from pathlib import Path
+from typing import Any
 from urllib.parse import unquote
 
 import mistune
@@ -10,6 +14,7 @@ from mistune.plugins.math import math
 from mistune.plugins.table import table
 
 from wildharvest.errors import InputError
+from wildharvest.report.pictures import embed
 
 
 def _slug(title: str) -> str:
@@ -21,6 +26,15 @@ def _mathml(latex: str, display: str) -> str:
         return convert(latex, display=display)
     except Exception:  # latex2mathml's errors share no base class
         raise InputError(f"The equation ${latex}$ cannot be read. Fix its LaTeX.") from None
+
+
+def equation(latex: str) -> str:
+    """A cell's `latex` output. What MathML cannot show is left as its source."""
+    body = re.sub(r"^(\$\$?|\\\[)|(\$\$?|\\\])$", "", latex.strip())
+    if "$" not in body and "\\begin{tab" not in body:
+        with suppress(InputError):
+            return f'<div class="equation" tabindex="0">{_mathml(body, "block")}</div>'
+    return f"<pre>{escape(latex)}</pre>"
 
 
 class _Renderer(mistune.HTMLRenderer):
@@ -63,10 +77,11 @@ class _Renderer(mistune.HTMLRenderer):
 class Prose:
     """Renders one page's Markdown, and collects its sections for the contents."""
 
-    def __init__(self, prefix: str, pages: dict[str, str]) -> None:
+    def __init__(self, prefix: str, pages: dict[str, str], folder: Path | None = None) -> None:
+        self._folder = folder or Path()
         renderer = _Renderer(prefix, pages)
         self.sections = renderer.sections
         self._markdown = mistune.Markdown(renderer, plugins=[math, table])
 
-    def __call__(self, source: str) -> str:
-        return str(self._markdown(source))
+    def __call__(self, source: str, attachments: Mapping[str, Any] | None = None) -> str:
+        return embed(str(self._markdown(source)), self._folder, attachments or {})

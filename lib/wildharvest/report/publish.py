@@ -15,6 +15,7 @@ from wildharvest.report.archive import keep_replaced
 from wildharvest.report.files import checksum, write_whole
 from wildharvest.report.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, table_link
 from wildharvest.report.notebooks import Notebook
+from wildharvest.report.pictures import files_named
 from wildharvest.report.record import run_record
 from wildharvest.report.results import EXECUTED, Result
 from wildharvest.study.opening import Study
@@ -46,11 +47,13 @@ def _recipe(
     study: Study, notebooks: list[Notebook], results: list[Result], record: dict[str, Any]
 ) -> list[object]:
     """All that the report is made from, apart from the time."""
+    prose = (text for one in notebooks for kind, text in one.cells if kind == "markdown")
     return [
         record | {"built": None},
         [(notebook.name, notebook.title, notebook.part) for notebook in notebooks],
         [checksum(result.folder / EXECUTED) for result in results],
         [checksum(path) for path in sorted(study.folder.glob("notebooks/*.md"))],
+        [checksum(path) for path in files_named(prose, study.folder / "notebooks")],
     ]
 
 

@@ -3,8 +3,8 @@
 import os
 import shutil
 import sys
+import threading
 import time
-import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
@@ -12,16 +12,20 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from wildharvest.core.batches import Workers
+from wildharvest.core.batches import Workers, cores
 from wildharvest.errors import InputError, WildharvestError
+from wildharvest.report.files import new_folder
 from wildharvest.report.fingerprints import run_key
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, select
+from wildharvest.report.processes import Kernels
 from wildharvest.report.publish import publish, recover
 from wildharvest.report.results import EXECUTED, Result
+from wildharvest.report.schedule import side_by_side
 from wildharvest.study.folders import enclosing_study
-from wildharvest.study.hunts import open_hunt
 from wildharvest.study.opening import Study, load_study
+
+_MOST_KERNELS = 4  # each may need half a gigabyte, and has threads of its own
 
 
 @dataclass(frozen=True)
@@ -75,6 +79,8 @@ def build_report(options: Options, *, only: str | None = None, force: bool = Fal
     study, layout = options.study(), options.layout()
     notes = study.check()
     if study.is_own:
+        from wildharvest.study.hunts import open_hunt
+
         open_hunt(study)  # refuses what cannot be fitted, before any notebook starts
     notebooks = find_notebooks(study.folder)
     chosen = notebooks if only is None else select(notebooks, only)
@@ -92,23 +98,7 @@ def build_report(options: Options, *, only: str | None = None, force: bool = Fal
             if not is_numbered(path):
                 print(f"Note: {path.name} is no chapter, as it is not named like 05_simulation.")
         shutil.rmtree(layout.work / "running", ignore_errors=True)
-        results: list[Result] = []
-        for position, notebook in enumerate(notebooks, 1):
-            line = f"[{position}/{len(notebooks)}] {notebook.name:<26}"
-            print(line, end="", flush=True)
-            tables = _tables_for(notebook, results)
-            key = run_key(notebook, notebooks, study, tables)
-            result = Result(notebook, layout.work / "results" / notebook.name / key)
-            if notebook not in forced and result.is_whole():
-                os.utime(result.folder)
-                results.append(result)
-                print("unchanged")
-            elif notebook in chosen or notebook.is_front_page:
-                results.append(_run(result, study, options, results))
-                again = f"\r{line}" * sys.stdout.isatty()  # a progress bar may have wiped it
-                print(f"{again}{result.seconds:5.1f} s")
-            else:
-                print("left out: not chosen, and not up to date")
+        results = _Build(options, study, notebooks, chosen, forced).run()
 
         _require_unchanged(options, results, results, "the report was being built")
         # A quick run never touches a study's own figures/, which is under version control.
@@ -137,27 +127,95 @@ def _require_unchanged(
             )
 
 
-def _run(wanted: Result, study: Study, options: Options, earlier: list[Result]) -> Result:
-    from wildharvest.report.kernel import execute
+class _Build:
+    """One run's notebooks. Their lines are printed in order, though they end in any."""
 
-    notebook, tables = wanted.notebook, _tables_for(wanted.notebook, earlier)
-    folder = options.layout().work / "running" / uuid.uuid4().hex[:8]
-    folder.mkdir(parents=True)
-    run = {
-        "study": str(study.folder),
-        "folder": str(folder),
-        "tables": {name: str(path) for name, path in tables.items()},
-    }
-    started = time.perf_counter()
-    try:
-        parameters = asdict(options) | {"overrides": list(options.overrides), "run": run}
-        execute(notebook, folder / EXECUTED, parameters)
-        seconds = time.perf_counter() - started
-        _require_unchanged(options, [wanted], earlier, f"{notebook.name} was running")
-        return Result(notebook, folder).seal(seconds, wanted.folder)
-    except BaseException as error:
-        print("stopped")
-        if (folder / EXECUTED).is_file():
-            error.add_note(f"The notebook, as far as it ran: {folder / EXECUTED}")
-        error.add_note("Any earlier report is as it was.")
-        raise
+    def __init__(
+        self,
+        options: Options,
+        study: Study,
+        notebooks: list[Notebook],
+        chosen: list[Notebook],
+        forced: list[Notebook],
+    ) -> None:
+        self._options, self._study, self._notebooks = options, study, notebooks
+        self._chosen, self._forced = chosen, forced
+        self._results: dict[Notebook, Result] = {}
+        self._outcomes: dict[Notebook, str] = {}
+        self._unprinted = list(notebooks)
+        self._lock = threading.Lock()
+        self._kernels = Kernels()
+
+    def run(self) -> list[Result]:
+        """The results, in the notebooks' order."""
+        width = min(self._options.jobs or cores(), _MOST_KERNELS)
+        try:
+            side_by_side(self._notebooks, self._settle, width, self._kernels.stop)
+        except BaseException as error:
+            error.add_note("Any earlier report is as it was.")
+            raise
+        finally:
+            for notebook in (one for one in self._unprinted if one in self._outcomes):
+                self._print(notebook)
+        return self._so_far()
+
+    def _so_far(self) -> list[Result]:
+        return [self._results[one] for one in self._notebooks if one in self._results]
+
+    def _settle(self, notebook: Notebook) -> None:
+        outcome = "stopped"
+        try:
+            outcome = self._reuse_or_run(notebook)
+        finally:
+            with self._lock:
+                self._outcomes[notebook] = outcome
+                while self._unprinted and self._unprinted[0] in self._outcomes:
+                    self._print(self._unprinted.pop(0))
+
+    def _print(self, notebook: Notebook) -> None:
+        place = f"[{self._notebooks.index(notebook) + 1}/{len(self._notebooks)}]"
+        over_bar = "\r\x1b[K" if sys.stdout.isatty() else ""
+        print(f"{over_bar}{place} {notebook.name:<26}{self._outcomes[notebook]}", flush=True)
+
+    def _reuse_or_run(self, notebook: Notebook) -> str:
+        if missing := notebook.missing_packages:
+            return f"left out: needs {', '.join(missing)}"
+        tables = _tables_for(notebook, self._so_far())
+        with self._lock:  # reading the study changes warning filters, which all threads share
+            key = run_key(notebook, self._notebooks, self._study, tables)
+        result = Result(notebook, self._options.layout().work / "results" / notebook.name / key)
+        if notebook not in self._forced and result.is_whole():
+            os.utime(result.folder)
+            self._results[notebook] = result
+            return "unchanged"
+        if not notebook.is_front_page and notebook not in self._chosen:
+            return "left out: not chosen, and not up to date"
+        if not notebook.is_front_page and len(tables) < len(set(notebook.reads)):
+            return "left out: it reads a chapter that is left out"
+        self._results[notebook] = self._execute(result, tables)
+        return f"{self._results[notebook].seconds:5.1f} s"
+
+    def _execute(self, wanted: Result, tables: dict[str, Path]) -> Result:
+        from wildharvest.report.kernel import execute
+
+        notebook, options = wanted.notebook, self._options
+        folder = new_folder(options.layout().work / "running", "")
+        run = {
+            "study": str(self._study.folder),
+            "folder": str(folder),
+            "tables": {name: str(path) for name, path in tables.items()},
+        }
+        started = time.perf_counter()
+        try:
+            parameters = asdict(options) | {"overrides": list(options.overrides), "run": run}
+            execute(notebook, folder / EXECUTED, parameters, self._kernels)
+            seconds = time.perf_counter() - started
+            with self._lock:
+                _require_unchanged(
+                    options, [wanted], self._so_far(), f"{notebook.name} was running"
+                )
+            return Result(notebook, folder).seal(seconds, wanted.folder)
+        except BaseException as error:
+            if (folder / EXECUTED).is_file():
+                error.add_note(f"The notebook, as far as it ran: {folder / EXECUTED}")
+            raise

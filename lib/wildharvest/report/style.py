@@ -28,6 +28,7 @@ _SUBREGIONS = ("#332288", "#44aa99", "#c9b037", "#cc6677", "#88ccee", "#882255",
 
 
 def use_style() -> None:
+    mpl.rcdefaults()  # so that no matplotlibrc has a say
     mpl.rcParams.update(
         {
             "font.family": "DejaVu Sans",  # comes with matplotlib, so every system draws alike

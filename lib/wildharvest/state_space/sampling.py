@@ -9,10 +9,8 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jax
 import numpy as np
 import pandas as pd
-from jax.flatten_util import ravel_pytree
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import stop_if_cancelled
@@ -21,9 +19,18 @@ from wildharvest.state_space.settings import StateSpace
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
     warnings.filterwarnings("ignore", "IProgress not found")  # NumPyro looks for Jupyter widgets
-    import arviz
-    from numpyro.infer import NUTS, init_to_median
-    from numpyro.infer.util import initialize_model
+    try:
+        import arviz
+        import jax
+        from jax.flatten_util import ravel_pytree
+        from numpyro.infer import NUTS, init_to_median
+        from numpyro.infer.util import initialize_model
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"The Bayesian fits of chapter 10 need {error.name}, which is not installed. Where JAX has "
+            "builds, add it with: pip install jax numpyro arviz",
+            name=error.name,
+        ) from None
 
 jax.config.update("jax_enable_x64", True)
 

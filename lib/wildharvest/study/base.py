@@ -66,7 +66,7 @@ class Study:
         """Refuse a study of one's own, for a `purpose` that needs the published duck model."""
 
     def path(self, name: str) -> Path | None:
-        """The file that supplies the input table of this `name`; None for an optional one that is absent."""
+        """The file of the input table with this `name`; None for an optional one that is absent."""
         folders = self.data_folders
         if name == "spei_cells":  # cell means describe the monthly series beside them only
             folders = (self._required_path("spei_monthly").parent,)

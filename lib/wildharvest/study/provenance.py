@@ -106,8 +106,8 @@ def counts_limit(counts: pd.DataFrame) -> str:
         return ""
     return (
         "The waterbird counts are summed from a public copy of the survey database, from which "
-        "near-duplicate rows had been dropped. They run low by an unknown amount, most of all in "
-        f"{' and '.join(map(str, _THINNED_YEARS))}."
+        "near-duplicate rows had been dropped. Unless those were repeated passes, they run low, "
+        f"most of all in {' and '.join(map(str, _THINNED_YEARS))}."
     )
 
 

@@ -10,8 +10,7 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.interpolate import CubicSpline
-from scipy.special import eval_hermitenorm
+import scipy  # which loads its slow parts when they are first used
 
 from wildharvest.core.arrays import Counts, Floats, Value
 from wildharvest.errors import InputError
@@ -22,7 +21,7 @@ KEY_SIZES = {"half-normal": 1, "hazard-rate": 2, "uniform": 0}  # their numbers 
 SERIES = {
     "cosine": lambda order, x: np.cos(order * np.pi * x),
     "polynomial": lambda order, x: x**order,
-    "hermite": eval_hermitenorm,
+    "hermite": lambda order, x: scipy.special.eval_hermitenorm(order, x),
 }
 _MOST_SCALES = 150  # with more distinct ones than this, their integrals are interpolated
 
@@ -122,7 +121,7 @@ class Curve:
         """Under the curve, (shift, class)."""
         if len(shifts) > _MOST_SCALES:
             knots = np.linspace(shifts.min() - 1e-6, shifts.max() + 1e-6, _MOST_SCALES)
-            return CubicSpline(knots, self.areas(breaks, knots))(shifts)
+            return scipy.interpolate.CubicSpline(knots, self.areas(breaks, knots))(shifts)
         return integrate(lambda x: self(x, shifts[:, None, None]), breaks[:-1], breaks[1:])
 
     def probabilities(self, seen: Distances) -> Floats:

@@ -2,8 +2,8 @@
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its slow parts when they are first used
 from numpy.typing import NDArray
-from scipy.spatial import KDTree
 
 CELL_KM = 50.0  # the side of a cell of kangaroo_grid
 SPLIT = 5  # fine cells along a side
@@ -36,7 +36,9 @@ def fine_cells(grid: pd.DataFrame) -> pd.DataFrame:
 def is_within_grid(points: pd.DataFrame, grid: pd.DataFrame) -> NDArray[np.bool_]:
     """Whether each point has a position, within a cell's width of the grid."""
     places = points[["x_km", "y_km"]].to_numpy(float)
-    gaps, _ = KDTree(grid[["x_km", "y_km"]].to_numpy(float)).query(np.nan_to_num(places), p=np.inf)
+    gaps, _ = scipy.spatial.KDTree(grid[["x_km", "y_km"]].to_numpy(float)).query(
+        np.nan_to_num(places), p=np.inf
+    )
     return (gaps <= CELL_KM) & np.isfinite(places).all(axis=1)
 
 
@@ -51,7 +53,9 @@ def with_covariates(points: pd.DataFrame, grid: pd.DataFrame) -> pd.DataFrame:
     # Forest is mapped in Victoria only, so elsewhere it counts as none.
     values = grid.assign(forest_share=grid["victorian_forest_share"] / grid["land_share"])
     centres, places = (table[["x_km", "y_km"]].to_numpy(float) for table in (grid, points))
-    _, near = KDTree(centres).query(places, k=list(range(1, min(9, len(centres)) + 1)))
+    _, near = scipy.spatial.KDTree(centres).query(
+        places, k=list(range(1, min(9, len(centres)) + 1))
+    )
     weights = np.maximum(1 - np.abs(centres[near] - places[:, None]) / CELL_KM, 0).prod(axis=2)
     weights[:, 0] += 1e-12  # a point beyond every cell takes the nearest one's
     weights /= weights.sum(axis=1, keepdims=True)

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy import stats
+import scipy  # which loads its slow parts when they are first used
 
 from wildharvest.core.arrays import Floats, Value
 
@@ -27,5 +27,5 @@ def jacobian(function: Callable[[Floats], Value], at: Floats) -> Floats:
 
 def lognormal_interval(estimate: float, cv: float, freedom: float = np.inf) -> dict[str, float]:
     """The 95% interval of a positive estimate, on Student's t if its variance has few degrees."""
-    spread = np.exp(stats.t.ppf(0.975, freedom) * np.sqrt(np.log1p(cv**2)))
+    spread = np.exp(scipy.stats.t.ppf(0.975, freedom) * np.sqrt(np.log1p(cv**2)))
     return {"lower": estimate / spread, "upper": estimate * spread}

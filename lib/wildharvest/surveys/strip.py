@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import bdtr
+import scipy  # which loads its slow parts when they are first used
 
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
@@ -70,5 +70,7 @@ def is_short_near_line(seen: Distances) -> bool:
     else:
         near, far = seen.breaks[1:3] - seen.left
     return bool(
-        far > 0 and bdtr((offsets <= near).sum(), int((offsets <= far).sum()), near / far) < 0.01
+        far > 0
+        and scipy.special.bdtr((offsets <= near).sum(), int((offsets <= far).sum()), near / far)
+        < 0.01
     )
