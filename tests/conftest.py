@@ -1,5 +1,6 @@
 import os
 import shutil
+from importlib.util import find_spec
 from pathlib import Path
 
 import pytest
@@ -9,6 +10,16 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in a run; it must prece
 from tiny_study import ROOT, make_tiny_study, run_command
 from wildharvest import load_study
 from wildharvest.cli import main
+
+if not find_spec("jax"):
+    collect_ignore_glob = ["state_space/*", "test_reference.py"]
+
+
+@pytest.hookimpl(tryfirst=True)  # before -m chooses
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if "quick_report" in item.fixturenames:
+            item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(scope="session")

@@ -29,7 +29,8 @@ def test_the_conda_environment_agrees_with_pyproject():
     environment = yaml.safe_load((ROOT / "environment.yml").read_text(encoding="utf-8"))
     assert environment["channels"][0] == "conda-forge"
     named = {entry for entry in environment["dependencies"] if isinstance(entry, str)}
-    assert named == {*PROJECT["dependencies"], f"python{PROJECT['requires-python']}", "pip"}
+    everywhere = (text for text in PROJECT["dependencies"] if ";" not in text)
+    assert named == {*everywhere, f"python{PROJECT['requires-python']}", "pip"}
     assert {"pip": ["-e ."]} in environment["dependencies"]
 
 
@@ -60,7 +61,7 @@ def run_all(tmp_path):
 
 def test_requirements_have_the_one_form_that_run_all_reads():
     for text in PROJECT["dependencies"] + EXTRAS:
-        assert re.fullmatch(r"[\w.-]+>=[\d.]+", text)
+        assert re.fullmatch(r"[\w.-]+>=[\d.]+(; .+)?", text)
 
 
 @pytest.mark.parametrize(
@@ -71,15 +72,17 @@ def test_requirements_have_the_one_form_that_run_all_reads():
         ("numpy", "1.26.4", False, False),
         ("scipy", "1.9.3", False, False),
         ("numpy", None, False, False),
+        ("jax", None, True, True),
+        ("jax", "0.4", False, False),
         ("pytest", None, True, False),
     ],
 )
 def test_an_environment_is_ready_if_all_is_there_and_new_enough(
     run_all, monkeypatch, name, version, to_run, to_test
 ):
-    installed = dict(text.split(">=") for text in PROJECT["dependencies"] + EXTRAS) | {
-        name: version
-    }
+    installed = dict(
+        text.partition(";")[0].split(">=") for text in PROJECT["dependencies"] + EXTRAS
+    ) | {name: version}
 
     def find(name):
         if installed[name] is None:

@@ -273,3 +273,33 @@ def test_a_broken_present_table_does_not_block_its_replacement(run, tmp_path, st
     imported = run(record(), study=own_study(study, tmp_path, eaws_counts="nonsense\n"))
     assert written(imported) == written(run(record()))
     assert "present counts cannot be read" in said(imported)
+
+
+@pytest.mark.parametrize(
+    ("way", "teal", "hardhead"), [("mean", 740, 15), ("max", 840, 30), ("sum", 1440, 30)]
+)
+def test_repeated_passes_are_combined_and_reported(tmp_path, study, way, teal, hardhead):
+    rows = [(144.2, "GTL", 1, 600), (144.2, "GTL", 2, 500), (144.2, "GTL", 2, 300)]
+    rows += [(144.2, "Hardhead", 1, 30), (143.1, "GTL", 1, 40)]
+    lines = [f"Eastern Australian Survey,2001,-38.4,{','.join(map(str, row))}" for row in rows]
+    head = "SurveyProgram,SurvYear,LatitudeDec,LongitudeDec,SppCode,CountNumber,SumOfCount"
+    (path := tmp_path / "records.csv").write_text("\n".join([head, *lines]))
+    imported = import_eaws(path, study, passes=way)
+    assert (count(imported), count(imported, species="Hardhead")) == (teal, hardhead)
+    assert "repeated passes: 1." in said(imported) and "mean 755; max 870; sum 1,470" in said(
+        imported
+    )
+
+
+def test_repeats_with_no_pass_number_are_added_and_reported(run):
+    imported = run(record(5), record(9))
+    assert count(imported) == 14 and "no pass number of their own: 1." in said(imported)
+
+
+def test_a_hint_names_a_misspelling_and_no_column_of_something_else(run):
+    assert count(run(record(abundance=9, nest_count=1), drop=["Sum_of_count"])) == 9
+    with pytest.raises(InputError) as refusal:
+        run(record(birds=9, nest_count=1), drop=["Sum_of_count"])
+    assert "nest_count" not in str(refusal.value)
+    with pytest.raises(InputError, match='Rename "Sum_of_cuont"'):
+        run(record(Sum_of_cuont=9), drop=["Sum_of_count"])

@@ -6,6 +6,7 @@ observation's log likelihood (observation, draw).
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import lru_cache
 
 import numpy as np
 from scipy import linalg, optimize, special
@@ -42,20 +43,21 @@ def find_mode(likelihood: Likelihood, start: Floats) -> Mode:
     size = len(start)
     steps = _STEP * np.hstack([np.zeros((size, 1)), np.eye(size), -np.eye(size)])
 
-    def slopes(scores: Floats) -> tuple[Floats, Floats]:
-        terms = likelihood(scores[:, None] + steps)
+    @lru_cache(1)  # a restart asks again for the point at which the last search ended
+    def slopes(*scores: float) -> tuple[Floats, Floats]:
+        terms = likelihood(np.array(scores)[:, None] + steps)
         if not np.isfinite(terms).all():
             return np.array([-1e30]), np.zeros((1, size))
         return terms[:, 0], (terms[:, 1 : size + 1] - terms[:, size + 1 :]) / (2 * _STEP)
 
     def objective(scores: Floats) -> tuple[float, Floats]:
-        terms, gradients = slopes(scores)
+        terms, gradients = slopes(*scores)
         return scores @ scores / 2 - terms.sum(), scores - gradients.sum(axis=0)
 
     # The observations' own gradients estimate the curvature, which saves BFGS most of its steps.
     # Far from the mode that estimate is poor, so it is made afresh every so often.
     for _ in range(_MOST_RESTARTS):
-        gradients = slopes(start)[1]
+        gradients = slopes(*start)[1]
         guess = _inverse(gradients.T @ gradients + np.eye(size))
         options = {"gtol": 0.02, "hess_inv0": guess, "maxiter": _STEPS_PER_RESTART}
         found = optimize.minimize(objective, start, jac=True, method="BFGS", options=options)

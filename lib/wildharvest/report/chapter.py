@@ -142,7 +142,7 @@ class Chapter:
         rows = [
             (
                 dotted(key),
-                json.dumps(value, ensure_ascii=False),
+                json.dumps(value, ensure_ascii=False, default=dict),
                 "set" if is_set else "assumed",
                 meaning,
             )
@@ -308,9 +308,15 @@ def _png(figure: Figure, notice: str) -> bytes:
     stamp.set_in_layout(False)
     width, height = figure.get_size_inches()
     box = Bbox.from_extents(0, -0.17 * bool(notice), width, height)
+    # Laid out once here, as savefig would draw the whole figure twice to do it.
+    if engine := figure.get_layout_engine():
+        engine.execute(figure)
+        figure.set_layout_engine("none")
+        figure.set_layout_engine(None)
     buffer = io.BytesIO()
     figure.savefig(
         buffer, format="png", dpi=_DOTS_PER_INCH, bbox_inches=box, metadata={"Software": None}
     )
     stamp.remove()
+    figure.set_layout_engine(engine)
     return buffer.getvalue()
