@@ -83,7 +83,7 @@ def main(arguments: "list[str]") -> int:
     if is_test:
         del os.environ["WILDHARVEST_STUDY"]
         os.chdir(ROOT)
-        command = [python, "-m", "pytest", *arguments[1:]]
+        command = [python, "-m", "pytest", "-n", "auto", "--dist", "loadfile", *arguments[1:]]
     if os.name != "nt":
         os.execv(python, command)
     signal.signal(signal.SIGINT, lambda *_: None)  # the child gets Ctrl-C too, and answers it

@@ -67,7 +67,7 @@ def _figure_faults(page):
             yield "no numbered caption", image.get("src", "")[:60]
     for figure in page.find_all("figure"):
         caption = figure.figcaption.get_text() if figure.figcaption else ""
-        if not re.match(r"(Figure|Table) (\d+|S)\.\d+\. \S", caption):
+        if not re.match(r"(Figure|Table) (\d+[a-z]?|S)\.\d+\. \S", caption):
             yield "no numbered caption", figure.get("id")
         if not any(Path(a["href"]).suffix == ".csv" for a in figure.select("figcaption a[href]")):
             yield "no CSV link", figure.get("id")

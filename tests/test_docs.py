@@ -80,6 +80,7 @@ def test_python_examples_run(page, monkeypatch, capsys):
         assert printed or len(names["table"])
 
 
+@pytest.mark.slow
 def test_the_example_notebook_builds(tmp_path):
     (code,) = (
         code for code in blocks(ROOT / "docs/library.md", "python") if "open_chapter" in code

@@ -25,7 +25,7 @@ def doubled(study, monkeypatch):
     counts = study.table("eaws_counts")
     table = counts.assign(count=2 * counts["count"])
     monkeypatch.setattr(
-        eaws, "import_eaws", lambda *_: Imported({"eaws_counts": table}, ["A fact."])
+        eaws, "import_eaws", lambda *_, **__: Imported({"eaws_counts": table}, ["A fact."])
     )
     return table["count"].sum()
 

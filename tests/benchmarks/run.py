@@ -9,26 +9,16 @@ from unittest import mock
 from estimate import estimate
 from import_spei import import_spei
 from imports import import_water, import_weather
-from measure import measure, wildharvest
-from simulation import against_r, one_scenario, profile, scaling
+from measure import wildharvest
+from release import against_release
+from simulation import against_r, one_scenario, scaling
 
 from assessment import assessment, fit_scaling, own_study
 
 
-def report(scratch):
-    cost = wildharvest("run", "--out", scratch)
-    print(cost.output)
-    print(f"The report, from nothing: {cost}")
-    print(f"A rerun with no change: {wildharvest('run', '--out', scratch)}")
-
-
-def ducks(scratch):
-    cost = wildharvest("run", "--only", "01-08", "--out", scratch)
-    print(f"Notebooks 01-08 and the summary, from nothing: {cost}")
-
-
-def quick(scratch):
-    print(f"The quick report, from nothing: {wildharvest('run', '--quick', '--out', scratch)}")
+def rerun(scratch):
+    wildharvest("run", "--quick", "--out", scratch)
+    print(f"A rerun with no change: {wildharvest('run', '--quick', '--out', scratch)}")
 
 
 def quota(scratch):
@@ -41,27 +31,19 @@ def quota(scratch):
         print(f"Four from a table: {wildharvest('quota', *table)}")
 
 
-def kangaroos(_):
-    cost = measure(sys.executable, Path(__file__).with_name("kangaroo_hypercube.py"))
-    print(f"The kangaroos' hypercube: {cost}")
-
-
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
+        against_release,
         against_r,
         one_scenario,
-        profile,
         scaling,
-        ducks,
-        report,
-        quick,
+        rerun,
         assessment,
         fit_scaling,
         own_study,
         estimate,
         quota,
-        kangaroos,
         import_spei,
         import_weather,
         import_water,

@@ -1,17 +1,15 @@
-"""The duck simulator: against plain R, alone, where its time goes, and how it scales."""
+"""The duck simulator: against plain R, alone, and how it scales."""
 
 import shutil
 import statistics
 import time
-from collections import Counter
 from pathlib import Path
 
 import pandas as pd
 from measure import ROOT, measure, wildharvest
 
 from wildharvest import load_study, simulate
-from wildharvest.ducks import model, scenarios
-from wildharvest.study.scenarios import fit_study
+from wildharvest.ducks import scenarios
 
 
 def against_r(scratch):
@@ -39,56 +37,6 @@ def one_scenario(_):
         simulate(study, species="Chestnut Teal", harvest_rate=0.2)  # the slowest species
         times.append(time.perf_counter() - started)
     print(f"One scenario: {times[0]:.2f} s at first, then {statistics.median(times[1:]):.2f} s")
-
-
-def profile(_):
-    """Times the samplers by wrapping the generator, since a profiler cannot see into them."""
-    spent = Counter()
-
-    def timed(name, function):
-        def call(*arguments):
-            started = time.perf_counter()
-            result = function(*arguments)
-            spent[name] += time.perf_counter() - started
-            return result
-
-        return call
-
-    class TimedGenerator:
-        def __init__(self, *labels):
-            rng = real_stream(*labels)
-            self.integers = rng.integers
-            for name in ("binomial", "poisson", "multinomial"):
-                setattr(self, name, timed(name, getattr(rng, name)))
-
-    study = load_study(ROOT)
-    models, real_stream = fit_study(study).models, model.stream
-    parts = {
-        (model, "stream"): TimedGenerator,
-        (model, "project"): timed("loop", model.project),
-        (scenarios, "measure"): timed("measures", scenarios.measure),
-        (scenarios, "percent_of_capacity"): timed("measures", scenarios.percent_of_capacity),
-    }
-    originals = {place: getattr(*place) for place in parts}
-    for place, replacement in parts.items():
-        setattr(*place, replacement)
-    started = time.perf_counter()
-    scenarios.run_scenarios(
-        models.values(),
-        rates=study.settings.harvest.rates,
-        replicates=study.settings.simulation.replicates,
-        workers=scenarios.Workers(1),
-    )
-    total = time.perf_counter() - started
-    for place, original in originals.items():
-        setattr(*place, original)
-
-    samplers = spent["binomial"] + spent["poisson"] + spent["multinomial"]
-    spent["weather, capacity and tables"] = total - spent["loop"] - spent["measures"]
-    spent["arithmetic in the yearly loop"] = spent.pop("loop") - samplers
-    print(f"The core on one thread: {total:.1f} s, {samplers / total:.0%} of it in samplers")
-    for name, seconds in spent.most_common():
-        print(f"  {name}: {seconds / total:.0%}")
 
 
 def _forty_subregions(folder):

@@ -68,6 +68,7 @@ def cluster(tmp_path):
         process.wait()
 
 
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(cluster, tmp_path, cli):
     doomed, _ = cluster.add_workers(2)
     out = ("--out", tmp_path / "cluster", "--scheduler", cluster.address)

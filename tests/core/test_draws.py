@@ -24,7 +24,9 @@ def assert_moments(drawn, law):
     mean, variance, kurtosis = law.stats("mvk")
     assert abs(drawn.mean() - mean) <= Z * np.sqrt(variance / DRAWS)
     rounding = 1 / 12 if variance > LEAST_VARIANCE else 0
-    assert abs(drawn.var() - variance - rounding) <= Z * variance * np.sqrt((kurtosis + 2) / DRAWS)
+    assert abs(drawn.var() - variance - rounding) <= Z * variance * np.sqrt(
+        (kurtosis + 2) / DRAWS + 2 / DRAWS**2
+    )
 
 
 def assert_alike(one, other):

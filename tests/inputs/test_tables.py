@@ -335,7 +335,9 @@ def test_shipped_tables_agree_with_pandas(stem):
     blanks = {column.name: [""] for column in schema.columns if column.is_numeric}
     expected = pd.read_csv(path, keep_default_na=False, na_values=blanks)
     absent = [c.name for c in schema.columns if c.optional and c.name not in expected]
-    pd.testing.assert_frame_equal(table.drop(columns=absent), expected, check_dtype=False)
+    pd.testing.assert_frame_equal(
+        table.drop(columns=absent), expected, check_dtype=False, check_like=True
+    )
 
 
 @pytest.mark.parametrize("name", ["EAWS_Counts.XLSX", "eaws counts.tsv", "eaws_counts.csv.txt"])

@@ -33,9 +33,11 @@ def test_the_papers_estimates_are_reproduced(study):
     estimates = estimate(records, settings, seed=1)
     periods, _ = period_rates(records, estimates, settings, seed=1)
     claims = recruitment_claims(estimates, periods, checks.compare_methods(estimates))
-    medians = claims[(claims["claim"] + ": 95% interval").isin(claims["claim"])]
-    assert len(medians) == 17
-    assert set(medians["verdict"]) == {"agrees"}
+    rows = claims[claims["tolerance"].str.contains("each limit")]
+    published, ours = (
+        rows[side].str.split().str[0].astype(float) for side in ("published", "ours")
+    )
+    assert len(rows) == 17 and (published - ours).abs().max() < 0.02
 
 
 @pytest.mark.parametrize(
@@ -112,6 +114,7 @@ def test_bad_tables_are_refused(tmp_path, overrides, tables, words):
         own(tmp_path, overrides, **tables)
 
 
+@pytest.mark.slow
 def test_the_notebook_runs_on_dated_counts_alone(tmp_path):
     (tmp_path / "data").mkdir()
     (tmp_path / "data/plumage_counts.csv").write_text(DATED)

@@ -12,6 +12,8 @@ from wildharvest.report.comparison import ADVICE, Report, moves
 from wildharvest.report.files import checksum, csv_bytes
 from wildharvest.report.layout import Layout
 
+pytestmark = pytest.mark.slow
+
 
 def test_a_partial_run_after_new_data_keeps_the_whole_report(tiny, cli):
     before = snapshot(tiny / "report")

@@ -26,9 +26,7 @@ CHANGES = {
     "04": ("capacity_range", lambda t: t.query("subregion == 'VIC'")["mean"].sum(), DOWN),
     "05": (
         "replicates",
-        lambda t: t.query("species == 'Chestnut Teal' and harvest_rate == 0.5")[
-            "mean_pct_k"
-        ].mean(),
+        lambda t: t.query("species == 'Wood Duck' and harvest_rate == 0.5")["mean_pct_k"].mean(),
         UP,
     ),
     "06": ("best_rates", lambda t: t["best_rate"].sum(), DOWN),
@@ -95,6 +93,11 @@ def test_the_closing_change_does_what_it_says(number, quick_report, tmp_path):
     for cell in document.cells:
         if cell.source == "own_rules = {}":
             (cell.source,) = examples
+    # The cells after the one that writes the table have no bearing on it.
+    last = max(
+        n for n, cell in enumerate(document.cells) if re.search(rf'\(\s*"{name}",', cell.source)
+    )
+    del document.cells[last + 1 :]
     nbformat.write(document, tmp_path / notebook.path.name)
     tables = {read: str(quick_report / f"tables/{read}.csv") for read in notebook.reads}
     run = {"study": str(ROOT), "folder": str(tmp_path), "tables": tables}

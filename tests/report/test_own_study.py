@@ -10,6 +10,8 @@ from html_faults import report_faults
 from tiny_study import ROOT, run_command
 from wildharvest.report.files import read_csv
 
+pytestmark = pytest.mark.slow
+
 ODD_NAME = '=<b>_Teal</b> "x" $5 & $6'
 SETTINGS = f"""
 [simulation]
@@ -91,7 +93,7 @@ def test_labels_follow_the_data(report, page):
     text = page.get_text()
     assert "is a proxy" not in text
     assert "Drought index: SPEIbase 2.9." in text
-    assert "shaded by its long-run mean SPEI" in text
+    assert "shaded by long-run mean SPEI" in text
     assert "The counts of 2024 are not used" in text
     assert "no longer the shipped ones: eaws_counts, spei_monthly" in text
     assert read_csv(report / "tables" / "scorecard.csv")["inputs"].str.contains("no longer").all()

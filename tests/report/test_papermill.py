@@ -14,6 +14,8 @@ from tiny_study import ROOT
 from wildharvest import InputError
 from wildharvest.report.parameters import chosen_options
 
+pytestmark = pytest.mark.slow
+
 NOTEBOOK = "notebooks/03_correction_factors.ipynb"
 
 
@@ -94,6 +96,7 @@ def test_each_notebook_offers_every_parameter_and_reuses_no_name(path):
         "quick",
         "jobs",
         "scheduler",
+        "rebuild",
         "options",
     }
     later = "\n".join(cell.source for cell in cells[1:])

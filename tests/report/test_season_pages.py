@@ -8,6 +8,8 @@ import pytest
 
 from tiny_study import ROOT
 
+pytestmark = pytest.mark.slow
+
 SPECIES = ["Black Duck", "Chestnut Teal", "Grey Teal", "Wood Duck"]
 FEW = ("--set", "simulation.replicates=20", "--set", "assessment.draws=200")
 

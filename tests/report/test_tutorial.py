@@ -13,6 +13,8 @@ from html_faults import report_faults
 from tiny_study import ODD_NAME, ROOT, run_command
 from wildharvest.report.files import read_csv
 
+pytestmark = pytest.mark.slow
+
 TUTORIAL = (ROOT / "docs/tutorial.md").read_text(encoding="utf-8")
 FOREIGN = r"Victoria|Prowse|SPEI|Australia|\bVIC\b|Teal|published|[Cc]hapter 1\d|drought"
 

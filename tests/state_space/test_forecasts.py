@@ -139,8 +139,8 @@ def test_the_covariate_that_drives_the_counts_is_found(scoring):
     totals = pd.DataFrame({name: years for name in "abcdefgh"}, index=years)
     annual = pd.DataFrame({"year": years, "subregion": "VIC", "spei": years - 2014.0})
     claims = state_space_claims(totals, annual, record.assign(species="a"))
-    assert claims["verdict"].tolist() == ["differs", *["agrees"] * 4]
-    assert claims["ours"][0] == "1.00"
+    assert claims["verdict"].tolist() == ["differs", *["agrees"] * 3]
+    assert claims["ours"][0] == "1.00 (P = 0.00)"
     lacking = state_space_claims(totals[["a"]], annual.head(3), record.assign(species="a").head(0))
     assert set(lacking["verdict"]) == {"not testable"}
 

@@ -85,6 +85,7 @@ def test_counts_and_states_match_the_joint_normal(tables):
     assert scores.std(axis=0) == pytest.approx(1, abs=4 / (2 * count) ** 0.5)
 
 
+@pytest.mark.slow
 def test_known_rates_are_recovered_through_gaps(study):
     sampling = study.settings.state_space.model_copy(
         update={"chains": 2, "warmup": 100, "draws": 120}

@@ -79,6 +79,7 @@ def _simulate(name, rng, shares, persistence, process_sd, level, years=50):
     return movement.Network(name, ("A", "B"), counts, scale)
 
 
+@pytest.mark.slow
 def test_known_parameters_are_recovered_through_zeros_and_gaps(study):
     settings = _changed(
         study.settings,

@@ -60,6 +60,7 @@ def test_distances_that_fix_no_curve_are_refused(distances, breaks, words):
         candidates(Distances(distances, 150.0, breaks))
 
 
+@pytest.mark.slow
 def test_the_whole_chain_is_unbiased_and_its_intervals_cover(study):
     settings = study.settings.surveys.model_copy(update={"repeats": 60})
     found = repeat_survey(study.table("kangaroo_grid"), chain.MODELS[1], settings, 3, Workers(1))

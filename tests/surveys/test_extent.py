@@ -111,6 +111,7 @@ def test_a_few_crowded_segments_give_a_sane_total(tmp_path, seed):
     assert 1 / 3 < found.total["estimate"] / by_design["estimate"] < 3
 
 
+@pytest.mark.slow
 def test_the_chapter_takes_a_flat_file_and_passes_no_park_to_the_states_model(tmp_path):
     (data := tmp_path / "data").mkdir()
     park().drop(columns=["x_km", "y_km"]).to_excel(data / "survey_flatfile.xlsx", index=False)

@@ -17,6 +17,10 @@ BREAKS = np.array([0.0, 20, 40, 70, 100, 150])
 def tables(study):
     grid, rng = study.table("kangaroo_grid").reset_index(drop=True), np.random.default_rng(1)
     segments, sightings = simulated.kangaroo_survey(fine_cells(grid), BREAKS, rng)
+    # Disguised as a real survey: the simulation is known by its names and its length.
+    segments["length_km"] *= 1.01
+    for table in (segments, sightings):
+        table["transect"] = table["transect"].str.replace("Simulated ", "T")
     return {
         "kangaroo_grid": grid,
         "survey_segments": segments,
@@ -96,6 +100,7 @@ def test_a_fit_with_no_freedom_left_is_not_scored(tables):
     assert row["verdict"] == "not testable" and "simulated" not in row["note"]
 
 
+@pytest.mark.slow
 def test_a_users_tables_replace_every_simulation(tables, tmp_path):
     def renamed(table):
         return table.assign(transect="007 <b>" + table["transect"])

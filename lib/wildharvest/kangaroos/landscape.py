@@ -22,12 +22,15 @@ class Landscape:
     victorian: Floats
     victorian_open: Floats
 
-    def movement(self, scale_km: Floats) -> Floats:
+    def movement(self, scale_km: Floats, precision: type = float) -> Floats:
         """The chance of moving (replicate, from, to), with one matrix if all scales are equal."""
         scales = scale_km[:1] if np.ptp(scale_km) == 0 else scale_km
         # The floor keeps out subnormal numbers, which are slow to multiply.
-        weights = np.exp(-np.minimum(self.distances_km / scales[:, None, None], 100)) * self.land
-        return weights / weights.sum(axis=2, keepdims=True)
+        weights = self.distances_km.astype(precision) / -scales.astype(precision)[:, None, None]
+        np.exp(np.maximum(weights, -60, out=weights), out=weights)
+        weights *= self.land.astype(precision)
+        weights /= weights.sum(axis=2, keepdims=True)
+        return weights
 
 
 def is_invented(density: pd.DataFrame) -> bool:
@@ -68,11 +71,16 @@ def disperse(animals: Counts, movement: Floats, rng: np.random.Generator) -> Cou
     Rounding the running total over cells, from one random offset, does both.
     """
     if len(movement) == 1:
-        expected = animals.astype(float) @ movement[0]
+        expected = animals.astype(movement.dtype) @ movement[0]
     else:
-        expected = (animals.astype(float).swapaxes(0, 1) @ movement).swapaxes(0, 1)
+        # A row at a time, while its replicate's matrix is in the cache, is faster than all five.
+        rows = animals.swapaxes(0, 1).astype(movement.dtype, order="C")[:, :, None]
+        expected = (rows @ movement[:, None])[:, :, 0].swapaxes(0, 1)
     totals = animals.sum(axis=2, keepdims=True)
-    running = (np.cumsum(expected, axis=2) + rng.random(totals.shape)).astype(np.int64)
-    running = np.minimum(running, totals)
+    sums = np.cumsum(expected, axis=2, dtype=float)
+    sums *= totals / np.maximum(sums[..., -1:], 1e-300)  # undoes the rounding of the product
+    sums += rng.random(totals.shape)
+    running = sums.astype(np.int64)
     running[..., -1:] = totals
-    return np.diff(running, axis=2, prepend=0)
+    running[..., 1:] -= running[..., :-1].copy()
+    return running

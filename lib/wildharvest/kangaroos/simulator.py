@@ -54,7 +54,8 @@ def project(world: World, parameters: pd.DataFrame, hunting: Hunting, batch: Bat
     rates = vital_rates(values)
     growth, structure = asymptotics(rates)
     capacity = values["capacity_multiple"][:, None] * land.abundance
-    movement = land.movement(values["dispersal_km"])
+    # A matrix for each replicate is much to read from memory each year.
+    movement = land.movement(values["dispersal_km"], float if world.exact_draws else np.float32)
     weather = stream(world.seed, "kangaroo weather", batch.number)
     noise = 1 + values["environmental_noise"] * weather.standard_normal((world.years, *rates.shape))
     rng = demographic(

@@ -39,8 +39,6 @@ def environment_for(name: str, scratch: Path) -> dict[str, str]:
         "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         "JAX_PLATFORMS": "cpu",
-        # Or glibc gives each large array back to the system, and must fetch the next afresh.
-        "MALLOC_TOP_PAD_": str(16 << 20),
     }
     if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
         paths = [source_root, *filter(None, [values.get("PYTHONPATH")])]

@@ -67,6 +67,11 @@ class _Renderer(mistune.HTMLRenderer):
             return f"{text} (not in this report)"
         return super().link(text, url, title)
 
+    def image(self, text: str, url: str, title: str | None = None) -> str:
+        # mistune would refuse an attachment's address. `embed` decides what is shown.
+        alt = escape(unescape(re.sub(r"<[^>]+>", "", text)))
+        return f'<img src="{escape(url)}" alt="{alt}">'
+
     def block_math(self, text: str) -> str:
         return f'<div class="equation" tabindex="0">{_mathml(text, "block")}</div>\n'
 

@@ -36,7 +36,6 @@ jax.config.update("jax_enable_x64", True)
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
-_SHORT_CHAIN = 500  # steps
 _TRACING = threading.Lock()  # NumPyro keeps one stack of handlers for all threads
 _DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "is_sound"]
 
@@ -97,9 +96,8 @@ class Sampler:
             if shapes not in self._compiled:
                 with _TRACING:
                     lowered = jax.jit(self._chain).lower(np.zeros(2, np.uint32), arrays)
-                # Short chains are over before optimised code would repay its compiling.
-                is_long = self._settings.warmup + self._settings.draws > _SHORT_CHAIN
-                options: dict[str, Any] = {"xla_backend_optimization_level": int(is_long)}
+                # Higher levels take longer to compile, and run no faster.
+                options: dict[str, Any] = {"xla_backend_optimization_level": 1}
                 try:  # this option saves a third of the compiling, where JAX still has it
                     compiled = lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
                 except jax.errors.JaxRuntimeError:
