@@ -4,8 +4,10 @@ import json
 import re
 import sys
 
+import numpy as np
 import pandas as pd
 import pytest
+from PIL import Image
 
 from html_faults import report_faults
 from tiny_study import ROOT, run_command
@@ -73,6 +75,14 @@ def test_every_figure_and_table_of_prowse_is_rebuilt(quick_report):
     whole = (quick_report / "print.html").read_text(encoding="utf-8")
     found = set(re.findall(r"After Prowse \(2023\), ((?:Figure|Table) \d+)", whole))
     assert found == {*(f"Figure {n}" for n in range(1, 16)), "Table 1", "Table 2"}
+
+
+def test_no_label_runs_off_the_side_of_a_figure(quick_report):
+    def has_ink_at_a_side(path):
+        return np.asarray(Image.open(path).convert("L"))[:, [0, -1]].min() < 255
+
+    figures = sorted(quick_report.glob("figures/*.png"))
+    assert figures and [path.name for path in figures if has_ink_at_a_side(path)] == []
 
 
 def test_public_tables_have_their_fixed_columns(quick_report):

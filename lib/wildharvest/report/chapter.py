@@ -310,7 +310,9 @@ def _png(figure: Figure, notice: str) -> bytes:
     box = Bbox.from_extents(0, -0.17 * bool(notice), width, height)
     # Laid out once here, as savefig would draw the whole figure twice to do it.
     if engine := figure.get_layout_engine():
+        on_screen, figure.dpi = figure.dpi, _DOTS_PER_INCH  # text's width depends on the dots
         engine.execute(figure)
+        figure.dpi = on_screen
         figure.set_layout_engine("none")
         figure.set_layout_engine(None)
     buffer = io.BytesIO()

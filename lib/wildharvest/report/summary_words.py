@@ -22,9 +22,10 @@ def published_test(lows: pd.DataFrame, floor: float) -> list[str]:
 def scorecard(independent: pd.DataFrame, claims: pd.DataFrame) -> Iterator[str]:
     """Each report's tally of `independent` claims, and how many other `claims` there are."""
     for row in independent.to_dict("records"):
+        rest = f" Another {row[NOT_TESTABLE]} cannot be tested." if row[NOT_TESTABLE] else ""
         yield (
             f"{row['study']}: of {counted(row[AGREES] + row[DIFFERS], 'independent claim')} that we "
-            f"can test, {row[AGREES]} agree. Another {row[NOT_TESTABLE]} cannot be tested."
+            f"can test, {row[AGREES]} agree.{rest}"
         )
     others = (claims["kind"] != INDEPENDENT).sum()
     yield f"That leaves out {counted(int(others), 'claim')} whose agreement would prove little."

@@ -43,6 +43,9 @@ class Gompertz:
         self.priors = Priors.of(settings)
         self._filtered = Sampler(_filtered_model, settings, target_accept=0.93)
         self._latent = Sampler(_latent_model, settings, target_accept=0.9)
+        # Zeros can be put down to either error, and a chain crosses slowly between the two.
+        longer = settings.model_copy(update={"draws": 2 * settings.draws})
+        self._with_zeros = Sampler(_latent_model, longer, target_accept=0.9)
 
     def fit(self, series: Series, rng: np.random.Generator, priors: Priors | None = None) -> Fit:
         """Draws by `rng` for a `series`, under other `priors` if they are given.
@@ -62,10 +65,9 @@ class Gompertz:
         }
         if needs_states(series):
             harvest = series.harvest.astype(float)
-            # Zeros can be put down to either error, and chains cross slowly between the two.
-            effort = 2 if series.has_zeros else 1
-            fit = self._latent.fit(
-                rng, effort, **data, counts=counts, harvest=harvest, as_count=series.has_zeros
+            sampler = self._with_zeros if series.has_zeros else self._latent
+            fit = sampler.fit(
+                rng, 1, **data, counts=counts, harvest=harvest, as_count=series.has_zeros
             )
             state = fit.draws["state"]
         else:
