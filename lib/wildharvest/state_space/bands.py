@@ -10,11 +10,11 @@ A young bird has its own rates for one year, and is then an adult. Axes of age a
 from dataclasses import dataclass
 from typing import Any
 
-import jax.numpy as jnp
 import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.state_space._libraries import jnp
 from wildharvest.state_space.field_tables import AGES
 
 

@@ -12,16 +12,11 @@ With neither zeros nor harvest, a Kalman filter integrates the states out. Other
 from dataclasses import replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
-from jax.scipy.special import gammaln
-from jax.scipy.stats import norm
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.likelihoods import negative_binomial
+from wildharvest.state_space._libraries import dist, gammaln, jax, jnp, norm, numpyro
 from wildharvest.state_space.sampling import Fit, Sampler
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,

@@ -11,11 +11,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pandas as pd
 from scipy.linalg import eigh
 
@@ -24,6 +20,7 @@ from wildharvest.core.batches import Workers
 from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
+from wildharvest.state_space._libraries import dist, jax, jnp, numpyro
 from wildharvest.state_space.bands import Bands, band_log_likelihood, tabulate_bands
 from wildharvest.state_space.field_tables import AGES
 from wildharvest.state_space.sampling import Fit, Sampler

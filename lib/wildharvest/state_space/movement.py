@@ -11,13 +11,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
-import jax
-import jax.numpy as jnp
 import numpy as np
-import numpyro
-import numpyro.distributions as dist
 import pandas as pd
-from jax.scipy.special import gammaln
 from scipy.special import expit
 
 from wildharvest.core.arrays import Floats
@@ -27,6 +22,7 @@ from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.ducks.consistency import MIN_YEARS
 from wildharvest.errors import InputError
+from wildharvest.state_space._libraries import dist, gammaln, jax, jnp, numpyro
 from wildharvest.state_space.sampling import Fit, Sampler
 from wildharvest.state_space.settings import StateSpaceSettings
 

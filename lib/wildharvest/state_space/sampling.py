@@ -1,10 +1,6 @@
-"""The No-U-Turn sampler, compiled once for many data sets, and the tests that a fit must pass.
-
-Importing this module imports JAX, and switches it to double precision.
-"""
+"""The No-U-Turn sampler, compiled once for many data sets, and the tests that a fit must pass."""
 
 import threading
-import warnings
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -14,25 +10,15 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.state_space._libraries import (
+    NUTS,
+    arviz,
+    init_to_median,
+    initialize_model,
+    jax,
+    ravel_pytree,
+)
 from wildharvest.state_space.settings import StateSpace
-
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
-    warnings.filterwarnings("ignore", "IProgress not found")  # NumPyro looks for Jupyter widgets
-    try:
-        import arviz
-        import jax
-        from jax.flatten_util import ravel_pytree
-        from numpyro.infer import NUTS, init_to_median
-        from numpyro.infer.util import initialize_model
-    except ModuleNotFoundError as error:
-        raise ModuleNotFoundError(
-            f"The Bayesian fits of chapter 10 need {error.name}, which is not installed. Where JAX has "
-            "builds, add it with: pip install jax numpyro arviz",
-            name=error.name,
-        ) from None
-
-jax.config.update("jax_enable_x64", True)
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

@@ -1,0 +1,21 @@
+"""JAX comes in by one door, so that the order of a notebook's imports cannot matter."""
+
+import re
+import subprocess
+import sys
+
+from tiny_study import ROOT
+
+
+def test_one_module_imports_the_bayesian_libraries():
+    importing = re.compile(r"^\s*(import|from) (jax|numpyro|arviz)\b", re.MULTILINE)
+    modules = (ROOT / "lib").rglob("*.py")
+    assert [p.name for p in modules if importing.search(p.read_text("utf-8"))] == ["_libraries.py"]
+
+
+def test_the_likelihood_of_bands_is_in_double_precision_when_imported_alone():
+    code = "from wildharvest.state_space import bands; print(bands.jnp.ones(1).dtype)"
+    ended = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT / "lib", capture_output=True, text=True
+    )
+    assert (ended.stdout, ended.stderr) == ("float64\n", "")
