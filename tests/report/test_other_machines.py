@@ -36,6 +36,16 @@ def test_the_users_environment_changes_no_figure(tiny, cli, monkeypatch):
     assert snapshot(tiny / "report/figures") == before
 
 
+@pytest.mark.parametrize("folder", ["/home/some one/lib/", "C:\\Users\\some one\\"])
+def test_a_warning_is_shown_without_the_folder_of_its_library(tiny, cli, folder):
+    (tiny / "notebooks/where.txt").write_text(f"{folder}old.py")
+    warn = "warnings.warn_explicit('goes soon', FutureWarning, open('where.txt').read(), 7)"
+    write_notebook(tiny, "03_warns", f"import warnings\n{warn}")
+    assert cli("run")[0] == 0
+    page = (tiny / "report/03_warns.html").read_text(encoding="utf-8")
+    assert "old.py:7: FutureWarning: goes soon" in page and "some one" not in page
+
+
 def test_the_samplers_versions_are_recorded_and_in_the_key(tiny, cli, monkeypatch):
     recorded = json.loads((tiny / "report/run.json").read_bytes())["versions"]
     assert {"jax", "jaxlib", "numpyro", "arviz"} <= recorded.keys()

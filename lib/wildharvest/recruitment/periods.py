@@ -48,7 +48,7 @@ def period_rates(
     records: Records, estimates: Estimates, settings: Recruitment, seed: int
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """A table of medians and intervals by `quantity` and `period`, and the fitted growth lines."""
-    rows, lines = [], [pd.DataFrame(columns=["population", "period", "year", "span", "fitted"])]
+    rows, lines = [], []
     for name, population in records.populations.items():
         breeders = records.yearly.set_index(["population", "year"])["breeders"][name]
         found: list[tuple[str, str, str, int, Floats]] = []
@@ -86,5 +86,7 @@ def period_rates(
                 ("mean_recruitment", kind, "counting", len(group), group.mean().to_numpy())
             )
         rows += [[name, *keys, *interval(draws).values()] for *keys, draws in found]
-    fitted = pd.concat(lines, ignore_index=True).astype({"year": int, "span": int, "fitted": float})
+    kinds = {"year": int, "span": int, "fitted": float}
+    fitted = pd.concat(lines, ignore_index=True) if lines else pd.DataFrame()
+    fitted = fitted.reindex(columns=["population", "period", *kinds]).astype(kinds)
     return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[-3:], float)), fitted

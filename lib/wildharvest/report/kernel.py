@@ -18,6 +18,7 @@ from wildharvest.report.notebooks import Notebook
 from wildharvest.report.processes import Kernels, environment_for
 
 _KERNEL = "wildharvest"
+_FOLDER_OF_WARNING = re.compile(r"^(?:[A-Za-z]:)?[/\\].*[/\\](?=[^/\\\n]+\.py:\d+: \w+: )", re.M)
 
 
 def execute(
@@ -83,6 +84,9 @@ def _forget_paths(document: nbformat.NotebookNode) -> None:
         for cell in document.cells
         if "injected-parameters" not in cell.metadata.get("tags", ())
     ]
+    for output in (output for cell in document.cells for output in cell.get("outputs", ())):
+        if output.get("name") == "stderr":
+            output.text = _FOLDER_OF_WARNING.sub("", output.text)
 
 
 def _literal(path: Path) -> str:

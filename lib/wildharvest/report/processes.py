@@ -39,6 +39,7 @@ def environment_for(name: str, scratch: Path) -> dict[str, str]:
         "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
         "JAX_PLATFORMS": "cpu",
+        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
     }
     if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
         paths = [source_root, *filter(None, [values.get("PYTHONPATH")])]
