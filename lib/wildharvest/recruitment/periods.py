@@ -86,7 +86,7 @@ def period_rates(
                 ("mean_recruitment", kind, "counting", len(group), group.mean().to_numpy())
             )
         rows += [[name, *keys, *interval(draws).values()] for *keys, draws in found]
-    kinds = {"year": int, "span": int, "fitted": float}
+    types = {"year": int, "span": int, "fitted": float}
     fitted = pd.concat(lines, ignore_index=True) if lines else pd.DataFrame()
-    fitted = fitted.reindex(columns=["population", "period", *kinds]).astype(kinds)
+    fitted = fitted.reindex(columns=["population", "period", *types]).astype(types)
     return pd.DataFrame(rows, columns=_COLUMNS).astype(dict.fromkeys(_COLUMNS[-3:], float)), fitted
