@@ -166,11 +166,10 @@ def resume_filter(
 
 def log_likelihoods(parameters: Parameters, record: History) -> Floats:
     """(value seen, draw). Parameters so extreme that the arithmetic fails get −∞."""
-    with np.errstate(all="ignore"):
-        terms = np.array(
-            [t for step in run_filter(parameters, record) for t in step.log_likelihoods]
-        )
-    return np.where(np.isfinite(terms), terms, -np.inf)
+    from wildharvest.assessment import _compiled_filter
+
+    stop_if_cancelled()
+    return _compiled_filter.log_likelihoods(parameters, record)
 
 
 def smooth(steps: list[Step], normal: Floats) -> Floats:

@@ -15,7 +15,7 @@ from wildharvest.assessment.fitting import Fit, Problem
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import Parameters
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.arrays import Floats, Singles, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
 from wildharvest.core.management import lognormal_error
 
@@ -84,11 +84,6 @@ def draw_driver(
     return record[positions % len(record)].transpose(0, 2, 1)
 
 
-def _single(values: Value) -> Floats:
-    # Single precision is far finer than Monte Carlo error, and three times as fast.
-    return np.ascontiguousarray(values, dtype=np.float32)
-
-
 @dataclass(frozen=True, eq=False)
 class Futures:
     """Regions that are not hunted under the rule keep their past harvest rate."""
@@ -103,56 +98,69 @@ class Futures:
     first_estimate: float | None = None  # where that survey has been made already
 
     @cached_property
-    def _fixed(self) -> tuple[Floats, ...]:
-        """All that does not depend on the hunt."""
+    def _habitat(self) -> Singles:
+        """All that does not depend on the hunt, (year, kind, region, replicate).
+
+        The kinds are the share of all capacity, the capacity, and the growth of a sparse population.
+        """
         p, years, stream = self.parameters, len(self.driver), self.problem.stream
         drift = dynamics.drift_path(p, self.start[-1], years, stream("drift"))
-        capacities = _single(dynamics.log_capacity(p, self.driver, drift))
+        capacities = dynamics.log_capacity(p, self.driver, drift)
         noise = dynamics.process_noise(p, years, stream("noise"))
-        shares = dynamics.habitat_share(capacities)
-        return capacities, shares, _single(self.driver), _single(noise)
+        # Single precision is far finer than Monte Carlo error, and halves the memory.
+        habitat = np.empty((years, 3, *self.start[:-1].shape), np.float32)
+        habitat[:, 0], habitat[:, 1] = dynamics.habitat_share(capacities), np.exp(capacities)
+        habitat[:, 2] = np.exp(p.max_growth_rate + p.driver_on_growth * self.driver + noise)
+        return habitat
 
     @cached_property
-    def _errors(self) -> tuple[Floats, Floats, Floats]:
+    def _chances(self) -> tuple[Floats, Floats, Floats]:
         settings, shape = self.problem.settings, (len(self.driver), self.start.shape[1])
         bias, survey, take = (
             self.problem.stream(name).standard_normal(shape) for name in ("bias", "survey", "take")
         )
         lasting = self.policy.survey_bias * np.exp(settings.survey_bias_sd * bias[0])
         missed = lognormal_error(max(settings.take_cv, self.policy.take_cv), take)
-        return _single(lasting), _single(survey), _single(missed)
+        return lasting, survey, missed
+
+    def _errors(self, survey_cv: float) -> Floats:
+        """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
+        if (errors := self._last_errors.get(survey_cv)) is None:
+            lasting, survey, missed = self._chances
+            errors = np.stack([lasting * lognormal_error(survey_cv, survey), missed])
+            self._last_errors.clear()
+            self._last_errors[survey_cv] = errors
+        return errors
 
     @cached_property
-    def _single_parameters(self) -> Parameters:
-        return self.parameters.each(_single)
+    def _last_errors(self) -> dict[float, Floats]:
+        return {}
 
     def run(self, rate: Value, survey_cv: float, *, tapers: bool = True) -> Path:
         """`rate` is one for all replicates, or one for each."""
+        from wildharvest.assessment._compiled_hunt import hunt
+
         stop_if_cancelled()
-        p, population = self._single_parameters, self.problem.population
-        hunted, loss = population.is_hunted, population.crippling_loss
-        lasting, normal, missed = self._errors
-        errors = lasting * _single(lognormal_error(survey_cv, normal))
-        survival = 1 - dynamics.bounded(dynamics.wanted_kill(p, p.past_harvest_rate, loss))
-        kill_per_rate = dynamics.wanted_kill(p, 1.0, loss)
-        animals, rate = _single(np.exp(self.start[:-1])), _single(rate)
-        present = animals[hunted].sum(axis=0)
-        path = Path(np.empty_like(errors), np.empty_like(errors))
-        for year, (capacities, shares, driver, noise) in enumerate(zip(*self._fixed, strict=True)):
-            if year == 0 and self.first_estimate is not None:
-                estimate = np.full_like(present, self.first_estimate)
-            elif year % self.policy.survey_interval == 0:
-                estimate = present * errors[year]
-            quota = rate * estimate
-            if tapers:
-                quota *= taper(estimate, self.usual_level, self.problem.settings)
-            kill = dynamics.bounded(quota * missed[year] / present * kill_per_rate)
-            path.bag[year] = kill / kill_per_rate * present
-            survival[hunted] = 1 - kill
-            grown = dynamics.advance(p, animals * survival, capacities, shares, driver)
-            animals = np.exp(np.maximum(grown.log_abundance + noise, -40))
-            path.abundance[year] = present = animals[hunted].sum(axis=0)
-        return path
+        p, population, settings = self.parameters, self.problem.population, self.problem.settings
+        loss, errors = population.crippling_loss, self._errors(float(survey_cv))
+        rates = (p.dispersal, p.density_curvature, np.expm1(p.max_growth_rate))
+        rates_of_hunt = (dynamics.wanted_kill(p, 1.0, loss), rate)
+        elsewhere = 1 - dynamics.bounded(dynamics.wanted_kill(p, p.past_harvest_rate, loss))
+        levels = np.array([settings.taper_closure, settings.taper_trigger]) * self.usual_level
+        first = np.nan if self.first_estimate is None else self.first_estimate
+        path, shape = np.empty_like(errors), self._habitat.shape[2:]
+        hunt(
+            packed(np.exp(self.start[:-1]), shape),
+            np.array([packed(one, shape[1:]) for one in (*rates, *rates_of_hunt)]),
+            self._habitat,
+            packed(population.is_hunted, shape[:1], bool),
+            packed(elsewhere, shape),
+            errors,
+            np.append(levels if tapers else [-1.0, 0.0], first),  # every estimate is above 0
+            self.policy.survey_interval,
+            path,
+        )
+        return Path(*path)
 
     @cached_property
     def unhunted(self) -> Floats:
@@ -163,7 +171,7 @@ class Futures:
         """The policy's floor, (year, replicate)."""
         if self.policy.reference == "unharvested":
             return self.policy.threshold * self.unhunted
-        capacity = np.exp(self._fixed[0][:, self.problem.population.is_hunted]).sum(axis=1)
+        capacity = self._habitat[:, 1, self.problem.population.is_hunted].sum(axis=1, dtype=float)
         return self.policy.threshold * capacity
 
     @property

@@ -1,77 +1,60 @@
-"""Binomial, Poisson and multinomial draws that are normal where numbers are large.
+"""Binomial and Poisson draws for compiled loops, each made from one standard normal value.
 
-Exact draws are most of a simulation's time. With a variance over `LEAST_VARIANCE`, a rounded normal
-has the same mean, and a variance larger by a twelfth. Smaller numbers are drawn exactly, so chance
-still ends a small population as it should.
+With a variance over `LEAST_VARIANCE`, a rounded normal has the same mean, and a variance larger by a
+twelfth. Smaller numbers are drawn exactly, at the normal value's quantile, so chance still ends a
+small population as it should. Either way, runs that share their normal values share their good and
+bad years, however their numbers differ. Counts are held as floats.
 """
 
-from typing import Any
+import math
 
 import numpy as np
 
-from wildharvest.core.arrays import Counts, Floats
+from wildharvest.core.arrays import Floats, Singles
+from wildharvest.core.compiling import helper
 
 LEAST_VARIANCE = 10
+_NEGLIGIBLE = 1e-18  # a chance that ends the search, where rounding has kept the sum below 1
 
 
-class _Approximate(np.random.Generator):
-    """The last axis of every array holds `copies` runs of the same replicates, end to end.
-
-    The copies share their normal draws, and each has its own stream of exact ones. So a run comes out
-    the same whatever others are beside it.
-    """
-
-    def __init__(self, rng: np.random.Generator, copies: int) -> None:
-        super().__init__(rng.bit_generator)
-        seed = rng.integers(2**63)
-        self._exact = [np.random.Generator(np.random.SFC64(seed)) for _ in range(copies)]
-
-    def _draw(self, mean: Floats, variance: Floats, kind: str, *arguments: Any) -> Counts:
-        shape, copies = mean.shape, len(self._exact)
-        size = shape[-1] // copies
-        few = np.flatnonzero((variance <= LEAST_VARIANCE) & (variance > 0))
-        drawn = np.sqrt(variance).reshape(-1, copies, size)
-        drawn *= self.standard_normal((len(drawn), 1, size))
-        drawn += mean.reshape(drawn.shape)
-        counts = np.rint(drawn, out=drawn).astype(np.int64).ravel()
-        if len(few):
-            values = [_at(one, shape, few) for one in arguments]
-            owners = few // size % copies
-            for copy in np.flatnonzero(np.bincount(owners)):
-                own = owners == copy if copies > 1 else slice(None)
-                counts[few[own]] = getattr(self._exact[copy], kind)(*(one[own] for one in values))
-        return np.maximum(counts, 0, out=counts).reshape(shape)
-
-    def binomial(self, n: Any, p: Any) -> Counts:  # type: ignore[override]
-        mean = n * np.asarray(p, float)
-        counts = self._draw(mean, mean * (1 - p), "binomial", n, p)
-        return np.minimum(counts, n, out=counts)
-
-    def poisson(self, lam: Any) -> Counts:  # type: ignore[override]
-        return self._draw(lam, lam, "poisson", lam)
-
-    def multinomial(self, n: Any, pvals: Any) -> Counts:  # type: ignore[override]
-        shares = np.ascontiguousarray(pvals.T)
-        parts = np.empty((len(shares), *n.shape), np.int64)
-        rest = np.ones(shares.shape[1:])
-        for part, share in zip(parts[:-1], shares, strict=False):
-            part[:] = self.binomial(n, share / np.maximum(rest, np.maximum(share, 1e-300)))
-            n, rest = n - part, rest - share
-        parts[-1] = n
-        return np.moveaxis(parts, 0, -1)
+@helper
+def _quantile(normal: float, chance: float, ratio: float, fall: float) -> float:
+    """Given the `chance` of 0, and P(k + 1) / P(k) = (`ratio` − `fall` · k) / (k + 1)."""
+    left, count = 0.5 * math.erfc(-normal / math.sqrt(2)) - chance, 0.0
+    while left > 0 and chance > _NEGLIGIBLE:
+        chance *= (ratio - fall * count) / (count + 1)
+        left -= chance
+        count += 1
+    return count
 
 
-def _at(values: Any, shape: tuple[int, ...], places: Counts) -> Any:
-    """The `values`, as if broadcast to `shape`, at these flat `places`."""
-    values = np.asarray(values)
-    if values.shape == shape[len(shape) - values.ndim :]:
-        return values.take(places % values.size)
-    return np.broadcast_to(values, shape)[np.unravel_index(places, shape)]
+@helper
+def _few(trials: float, chance: float, normal: float) -> float:
+    rarer = min(chance, 1 - chance)
+    odds, none = rarer / (1 - rarer), math.exp(trials * math.log1p(-rarer))
+    count = min(_quantile(normal if chance <= 0.5 else -normal, none, trials * odds, odds), trials)
+    return count if chance <= 0.5 else trials - count
 
 
-def demographic(rng: np.random.Generator, *, exact: bool, copies: int = 1) -> np.random.Generator:
-    """The `rng` for arrays of births, deaths and moves: as it is if `exact`, and otherwise faster.
+@helper
+def binomials(trials: Floats, chances: Floats, normals: Singles, drawn: Floats) -> None:
+    """Fills `drawn`, which must be none of the other rows."""
+    few = 0
+    for n in range(len(drawn)):  # with no branch, so that the processor takes several at once
+        mean = trials[n] * chances[n]
+        variance = max(mean * (1 - chances[n]), 0.0)
+        few += (variance > 0) & (variance <= LEAST_VARIANCE)
+        drawn[n] = min(max(np.rint(mean + math.sqrt(variance) * normals[n]), 0.0), trials[n])
+    for n in range(len(drawn) if few else 0):
+        if 0 < trials[n] * chances[n] * (1 - chances[n]) <= LEAST_VARIANCE:
+            drawn[n] = _few(trials[n], chances[n], np.float64(normals[n]))
 
-    The faster one can serve several `copies` of the same replicates at once.
-    """
-    return rng if exact else _Approximate(rng, copies)
+
+@helper
+def poissons(means: Floats, normals: Singles, drawn: Floats) -> None:
+    """Fills `drawn`, likewise."""
+    for n in range(len(drawn)):
+        drawn[n] = max(np.rint(means[n] + math.sqrt(means[n]) * normals[n]), 0.0)
+    for n in range(len(drawn)):
+        if 0 < means[n] <= LEAST_VARIANCE:
+            drawn[n] = _quantile(np.float64(normals[n]), math.exp(-means[n]), means[n], 0.0)

@@ -20,5 +20,5 @@ def library_digest() -> str:
 @cache
 def identity() -> dict[str, str]:
     """Kept from the first call, since a process goes on running the code that it loaded."""
-    packages = {name: version(name) for name in ("numpy", "scipy", "pandas")}
+    packages = {name: version(name) for name in ("numpy", "scipy", "pandas", "numba")}
     return {"wildharvest": __version__, **packages, "wildharvest's source": library_digest()}

@@ -1,6 +1,5 @@
 """One species' whole model, assembled from the settings and the fitted tables."""
 
-from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -8,7 +7,6 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.batches import Batch
-from wildharvest.core.draws import demographic
 from wildharvest.core.streams import stream
 from wildharvest.ducks.capacity import CapacityCurve, capacity_curve
 from wildharvest.ducks.climate import climate_trend, draw_climate, drying, historical_decades
@@ -25,7 +23,7 @@ from wildharvest.ducks.simulator import (
     project,
 )
 
-_MOST_VALUES = 1_000_000  # in an array of several rates, which bounds their memory
+_PLAIN = {LifeHistory, Dispersal, type(None)}
 VITAL_RATES = (
     "max_growth_rate",
     "juvenile_survival",
@@ -52,10 +50,18 @@ class Model:
     seed: int
     exact_draws: bool = True
 
-    def generator(self, stage: str, batch: Batch, copies: int = 1) -> np.random.Generator:
-        """What draws the births, deaths and moves of a `batch`, or of `copies` of it, in one `stage`."""
-        rng = stream(self.seed, stage, self.species, batch.number)
-        return demographic(rng, exact=self.exact_draws, copies=copies)
+    def _project(
+        self, stage: str, batch: Batch, flock: Flock, capacity: Floats, hunting: Hunting
+    ) -> Trajectory:
+        labels, biology = (stage, self.species, batch.number), self.biology
+        # The compiled loops would pass over a subclass's own equations.
+        is_plain = {type(biology.life), type(biology.dispersal)} <= _PLAIN
+        if self.exact_draws or not is_plain:
+            return project(biology, flock, capacity, hunting, stream(self.seed, *labels))
+        from wildharvest.ducks import _compiled
+
+        draws = _compiled.normals(self.seed, labels, capacity.shape)
+        return _compiled.project(biology, flock, capacity, hunting, draws)
 
     def rates(self, tested_rate: Value) -> Floats:
         """The background harvest rates, (subregion, 1 or replicate), with the `tested_rate` put in."""
@@ -80,22 +86,7 @@ class Futures:
         return self.model.curve.at(self.spei + shift)
 
     def run(self, hunting: Hunting, capacity: Floats) -> Trajectory:
-        rng = self.model.generator("demography", self.batch)
-        return project(self.model.biology, self.burn_in.end, capacity, hunting, rng)
-
-    def run_each(self, rates: Sequence[float], capacity: Floats) -> Iterator[Trajectory]:
-        """`run` at each of the tested `rates`. They share one array, where the draws allow."""
-        model, size, end = self.model, self.batch.size, self.burn_in.end
-        together = 1 if model.exact_draws else max(1, _MOST_VALUES // capacity.size)
-        for start in range(0, len(rates), together):
-            copies = len(group := rates[start : start + together])
-            flock = Flock(
-                np.tile(end.adults, copies), np.tile(end.last_census, copies).astype(float)
-            )
-            hunting = fixed_rates(model.rates(np.repeat(group, size)))
-            rng = model.generator("demography", self.batch, copies)
-            whole = project(model.biology, flock, np.tile(capacity, copies), hunting, rng)
-            yield from (whole.part(slice(n * size, (n + 1) * size)) for n in range(copies))
+        return self.model._project("demography", self.batch, self.burn_in.end, capacity, hunting)
 
 
 def burn_in(model: Model, batch: Batch) -> Futures:
@@ -105,8 +96,8 @@ def burn_in(model: Model, batch: Batch) -> Futures:
     before = model.burn_in_years
     capacity = model.curve.at(spei[: before + 1])
     start = flock_at_capacity(model.biology.life, capacity[0])
-    rng = model.generator("burn-in", batch)
-    past = project(model.biology, start, capacity[:before], fixed_rates(model.background), rng)
+    hunting = fixed_rates(model.background)
+    past = model._project("burn-in", batch, start, capacity[:before], hunting)
     return Futures(model, batch, past, spei[before:])
 
 

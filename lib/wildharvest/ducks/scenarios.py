@@ -14,6 +14,7 @@ from wildharvest.core.risk import summarise
 from wildharvest.core.scopes import TOTAL
 from wildharvest.ducks.metrics import METRICS, measure, percent_of_capacity
 from wildharvest.ducks.model import Model, burn_in
+from wildharvest.ducks.simulator import fixed_rates
 
 SCENARIOS = ("no_dispersal", "dispersal", "climate_change")
 
@@ -44,7 +45,8 @@ def _run_task(task: _Task) -> tuple[Floats, Floats]:
     metrics, sums = [], []
     for scenario in task.scenarios:
         capacity = futures.capacity(climate_change=scenario == "climate_change")
-        for trajectory in futures.run_each(task.rates, capacity):
+        for rate in task.rates:
+            trajectory = futures.run(fixed_rates(task.model.rates(rate)), capacity)
             metrics.append(measure(trajectory))
             sums.append(np.concatenate([before, percent_of_capacity(trajectory).sum(axis=-1)]))
     return np.stack(metrics), np.stack(sums)

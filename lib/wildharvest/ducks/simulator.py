@@ -46,14 +46,6 @@ class Trajectory:
     bag_of_survivors: Floats  # the rate × the birds expected to survive natural deaths
     end: Flock
 
-    def part(self, replicates: slice) -> "Trajectory":
-        """That of some `replicates` alone."""
-        at = (..., replicates)
-        end = Flock(self.end.adults[at], self.end.last_census[at])
-        return Trajectory(
-            self.census[at], self.capacity[at], self.bag[at], self.bag_of_survivors[at], end
-        )
-
 
 def flock_at_capacity(life: LifeHistory, capacity: Floats) -> Flock:
     """The adults whose young bring the census to `capacity`, (subregion, replicate)."""

@@ -4,7 +4,6 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.spatial.distance import cdist
 
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.surveys.tables import CELL_KM
@@ -56,7 +55,7 @@ def build_landscape(grid: pd.DataFrame, density: pd.DataFrame) -> Landscape:
     centres = grid[["x_km", "y_km"]].to_numpy(float)
     return Landscape(
         abundance=per_km2 * land * CELL_KM**2,
-        distances_km=cdist(centres, centres),
+        distances_km=np.linalg.norm(centres[:, None] - centres, axis=-1),
         zones=pd.factorize(grid["zone"])[0],
         land=land,
         harvestable=1 - forest / land,
@@ -73,9 +72,7 @@ def disperse(animals: Counts, movement: Floats, rng: np.random.Generator) -> Cou
     if len(movement) == 1:
         expected = animals.astype(movement.dtype) @ movement[0]
     else:
-        # A row at a time, while its replicate's matrix is in the cache, is faster than all five.
-        rows = animals.swapaxes(0, 1).astype(movement.dtype, order="C")[:, :, None]
-        expected = (rows @ movement[:, None])[:, :, 0].swapaxes(0, 1)
+        expected = (animals.swapaxes(0, 1).astype(movement.dtype) @ movement).swapaxes(0, 1)
     totals = animals.sum(axis=2, keepdims=True)
     sums = np.cumsum(expected, axis=2, dtype=float)
     sums *= totals / np.maximum(sums[..., -1:], 1e-300)  # undoes the rounding of the product

@@ -7,17 +7,15 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Batch, stop_if_cancelled
-from wildharvest.core.draws import demographic
 from wildharvest.core.streams import stream
 from wildharvest.kangaroos.demography import (
     ADULT_MALE,
     SUBADULT_MALE,
     asymptotics,
-    grow,
     vital_rates,
 )
-from wildharvest.kangaroos.harvest import Hunting, take
-from wildharvest.kangaroos.landscape import Landscape, disperse
+from wildharvest.kangaroos.harvest import Hunting
+from wildharvest.kangaroos.landscape import Landscape
 from wildharvest.kangaroos.zones import Culls, Zones
 
 BATCH_SIZE = 50  # smaller than the ducks', since each replicate has hundreds of cells
@@ -58,15 +56,19 @@ def project(world: World, parameters: pd.DataFrame, hunting: Hunting, batch: Bat
     movement = land.movement(values["dispersal_km"], float if world.exact_draws else np.float32)
     weather = stream(world.seed, "kangaroo weather", batch.number)
     noise = 1 + values["environmental_noise"] * weather.standard_normal((world.years, *rates.shape))
-    rng = demographic(
-        stream(world.seed, "kangaroo demography", batch.number), exact=world.exact_draws
-    )
+    rng = stream(world.seed, "kangaroo demography", batch.number)
+    if world.exact_draws:
+        from wildharvest.kangaroos.demography import grow
+        from wildharvest.kangaroos.harvest import take
+        from wildharvest.kangaroos.landscape import disperse
+    else:
+        from wildharvest.kangaroos._compiled import disperse, grow, take
 
     # A cell that straddles the border gives Victoria its share of the cell's take.
     of_take = land.victorian_open / np.maximum(land.harvestable, 1e-12)
     open_land = land.victorian_open * land.land
     open_land = open_land / (open_land.sum() or 1)
-    animals = np.rint(structure[:, :, None] * land.abundance).astype(np.int64)
+    animals = np.rint(structure[:, :, None] * land.abundance).astype(np.int64, order="C")
     watched = np.empty((0, len(land.land))) if world.zones is None else world.zones.whole
     records = np.empty((len(RECORDS) + len(watched), world.years, len(parameters)))
     for year in range(world.years):

@@ -20,6 +20,7 @@ HUNT = "hunt"
 _PACKAGES = (
     *("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill"),
     *("jax", "jaxlib", "numpyro", "arviz", "seaborn", "pillow", "openpyxl", "pydantic"),
+    *("numba", "llvmlite"),
 )
 
 

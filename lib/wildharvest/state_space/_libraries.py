@@ -1,6 +1,14 @@
 """JAX, NumPyro and ArviZ, imported quietly and in double precision, whichever module asks first."""
 
+import os
+import sys
 import warnings
+
+# A loop over the years is then one compiled call and not hundreds, which samples thrice as fast.
+# JAX reads this only as it starts, and a version that has no such option passes over it.
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
+if "jax" not in sys.modules:
+    os.environ["XLA_FLAGS"] = f"{_WHOLE_LOOPS} {os.environ.get('XLA_FLAGS', '')}".strip()
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
@@ -11,6 +19,7 @@ with warnings.catch_warnings():
         import jax.numpy as jnp
         import numpyro
         import numpyro.distributions as dist
+        from jax.experimental import serialize_executable
         from jax.flatten_util import ravel_pytree
         from jax.scipy.special import gammaln
         from jax.scipy.stats import norm
@@ -24,6 +33,8 @@ with warnings.catch_warnings():
         ) from None
 
 jax.config.update("jax_enable_x64", True)
+if hasattr(arviz, "Numba"):  # before version 1, it would spend longer compiling than that saves
+    arviz.Numba.disable_numba()
 
 __all__ = [
     "NUTS",
@@ -37,4 +48,5 @@ __all__ = [
     "norm",
     "numpyro",
     "ravel_pytree",
+    "serialize_executable",
 ]

@@ -10,6 +10,7 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.state_space import _executables
 from wildharvest.state_space._libraries import (
     NUTS,
     arviz,
@@ -82,13 +83,7 @@ class Sampler:
             if shapes not in self._compiled:
                 with _TRACING:
                     lowered = jax.jit(self._chain).lower(np.zeros(2, np.uint32), arrays)
-                # Higher levels take longer to compile, and run no faster.
-                options: dict[str, Any] = {"xla_backend_optimization_level": 1}
-                try:  # this option saves a third of the compiling, where JAX still has it
-                    compiled = lowered.compile(options | {"xla_cpu_use_fusion_emitters": False})
-                except jax.errors.JaxRuntimeError:
-                    compiled = lowered.compile(options)
-                self._compiled[shapes] = compiled
+                self._compiled[shapes] = _executables.compile_or_load(lowered)
             return self._compiled[shapes]
 
     def _chain(self, key: Any, data: dict[str, Any]) -> Any:

@@ -1,0 +1,250 @@
+"""The likelihood of `filtering.run_filter` as one compiled loop. Tests hold the two together.
+
+A fit asks for it thousands of times. The Jacobian is a diagonal and two outer products, so a year's
+prediction is written out here in a time that grows with the square of the regions, and not the cube.
+"""
+
+import math
+
+import numpy as np
+
+from wildharvest.assessment.dynamics import DRIFT_PERSISTENCE, MOST_KILLED, START_SD
+from wildharvest.assessment.history import History
+from wildharvest.assessment.priors import Parameters
+from wildharvest.core.arrays import Floats, packed
+from wildharvest.core.compiling import compiled, helper
+
+_LOG_ROOT_2PI = math.log(2 * math.pi) / 2
+_SHARED = (
+    *("max_growth_rate", "density_curvature", "dispersal", "season_timing"),
+    *("driver_on_capacity", "driver_on_growth", "driver_on_counts"),
+    *("shared_noise", "local_noise", "habitat_drift"),
+)
+# Places in a draw's parameters, in a region's, in a year's record and in a survey's readings.
+_GROWTH, _CURVATURE, _DISPERSAL, _TIMING, _ON_CAPACITY, _ON_GROWTH, _ON_COUNTS = range(7)
+_SHARED_NOISE, _LOCAL_NOISE, _DRIFT = range(7, 10)
+_CAPACITY, _FACTOR, _PAST_RATE = range(3)
+_DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD = range(4)
+_LOG, _IS_ZERO, _VARIANCE, _IS_COUNT = range(4)
+# Rows of scratch space, each over the state.
+_LEFT, _TOLL, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _ROWS = range(10)
+
+
+@helper
+def _log_below(score: float) -> float:
+    """The log of the normal distribution function, by its asymptotic series far into the tail."""
+    if score > -30:
+        return math.log(0.5 * math.erfc(-score / math.sqrt(2)))
+    small = 1 / (score * score)
+    series = 1 - small * (1 - 3 * small * (1 - 5 * small * (1 - 7 * small)))
+    return -0.5 * score * score - _LOG_ROOT_2PI + math.log(series / -score)
+
+
+@helper
+def _predict(
+    p: Floats,
+    own: Floats,
+    record: Floats,
+    year: int,
+    loss: float,
+    mean: Floats,
+    covariance: Floats,
+    work: Floats,
+) -> None:
+    """Move the belief on to this `year`, all but for the doubt of an unknown driver."""
+    regions = own.shape[1]
+    drift, roaming = DRIFT_PERSISTENCE * mean[regions], p[_DISPERSAL]
+    survivors = capacity = missed = 0.0
+    for i in range(regions):
+        animals, take = math.exp(mean[i]), record[year - 1, _TAKE, i]
+        is_known = not math.isnan(take)
+        wanted = (take / animals if is_known else own[_PAST_RATE, i]) * (1 + loss) / p[_TIMING]
+        wanted = min(wanted, 100.0)
+        kill = wanted / math.sqrt(math.sqrt(math.sqrt(1 + (wanted / MOST_KILLED) ** 8)))
+        work[_LEFT, i] = animals * (1 - kill)
+        work[_TOLL, i] = kill * (1 - (kill / MOST_KILLED) ** 8) / (1 - kill) if is_known else 0.0
+        mean[i] = own[_CAPACITY, i] + p[_ON_CAPACITY] * record[year, _DRIVER, i] + drift
+        work[_SHARE, i] = math.exp(mean[i])
+        survivors += work[_LEFT, i]
+        capacity += work[_SHARE, i]
+        missed += work[_LEFT, i] * work[_TOLL, i] * record[year - 1, _TAKE_SD, i]
+
+    strength = math.expm1(p[_GROWTH])
+    for i in range(regions):
+        share, stayed, toll = (
+            work[_SHARE, i] / capacity,
+            (1 - roaming) * work[_LEFT, i],
+            work[_TOLL, i],
+        )
+        moved = max(stayed + roaming * survivors * share, 1e-30)
+        log_moved = math.log(moved)
+        crowding = strength * math.exp(min(p[_CURVATURE] * (log_moved - mean[i]), 80.0))
+        pushed = p[_GROWTH] + p[_ON_GROWTH] * record[year, _DRIVER, i]
+        mean[i] = log_moved + pushed - math.log(1 + crowding)
+        by_capacity = p[_CURVATURE] * crowding / (1 + crowding)
+        by_moved = (1 - by_capacity) / moved
+        work[_SHARE, i], work[_BY_DRIFT, i] = share, by_capacity
+        work[_ARRIVALS, i] = by_moved * roaming * share
+        by_own_take = by_moved * stayed * toll * record[year - 1, _TAKE_SD, i]
+        work[_BY_TAKE, i] = work[_ARRIVALS, i] * missed + by_own_take
+        work[_OWN, i] = by_moved * stayed * (1 + toll)
+        work[_LEFT, i] *= 1 + toll
+    mean[regions], work[_BY_DRIFT, regions], work[_SHARE, regions] = drift, 1.0, survivors
+
+    # With J = diag(own) + arrivals · left' + by_drift · e', where e picks what persists of the drift,
+    # J P J' with the drift's noise is own P own, plus g · arrivals', h · by_drift' and their transposes.
+    pooled = 0.0
+    for i in range(regions + 1):
+        with_pool = 0.0
+        for j in range(regions):
+            with_pool += covariance[i, j] * work[_LEFT, j]
+        work[_G, i] = with_pool
+        pooled += with_pool * work[_LEFT, i]
+    pool_with_drift = DRIFT_PERSISTENCE * work[_G, regions]
+    of_drift = DRIFT_PERSISTENCE**2 * covariance[regions, regions] + p[_DRIFT] ** 2
+    for i in range(regions + 1):
+        slope, by_drift = work[_OWN, i], work[_BY_DRIFT, i]
+        work[_G, i] = (
+            slope * work[_G, i] + work[_ARRIVALS, i] * pooled / 2 + by_drift * pool_with_drift
+        )
+        work[_H, i] = DRIFT_PERSISTENCE * slope * covariance[i, regions] + by_drift * of_drift / 2
+    for i in range(regions + 1):
+        for j in range(i + 1):
+            value = work[_OWN, i] * work[_OWN, j] * covariance[i, j]
+            value += work[_G, i] * work[_ARRIVALS, j] + work[_G, j] * work[_ARRIVALS, i]
+            value += work[_H, i] * work[_BY_DRIFT, j] + work[_H, j] * work[_BY_DRIFT, i]
+            value += work[_BY_TAKE, i] * work[_BY_TAKE, j]
+            if i < regions:
+                value += p[_SHARED_NOISE] ** 2 + (i == j) * p[_LOCAL_NOISE] ** 2
+            covariance[i, j] = covariance[j, i] = value
+
+
+@helper
+def _doubt_driver(
+    p: Floats, is_unknown: Floats, correlation: Floats, covariance: Floats, work: Floats
+) -> None:
+    """After `_predict`. The derivative in the driver is diag(direct) − pull · share'."""
+    regions, pooled = len(is_unknown), 0.0
+    for i in range(regions):
+        work[_G, i] = pull = work[_ARRIVALS, i] * work[_SHARE, regions] * p[_ON_CAPACITY]
+        direct = pull + work[_BY_DRIFT, i] * p[_ON_CAPACITY] + p[_ON_GROWTH]
+        with_pool = 0.0
+        for j in range(regions):
+            with_pool += correlation[i, j] * is_unknown[i] * is_unknown[j] * work[_SHARE, j]
+        work[_TOLL, i], work[_H, i] = direct * is_unknown[i], direct * with_pool
+        pooled += with_pool * work[_SHARE, i]
+    for i in range(regions):
+        for j in range(regions):
+            covariance[i, j] += work[_TOLL, i] * work[_TOLL, j] * correlation[i, j]
+            covariance[i, j] += work[_G, i] * (work[_G, j] * pooled - work[_H, j])
+            covariance[i, j] -= work[_H, i] * work[_G, j]
+
+
+@helper
+def _see(
+    region: int,
+    value: float,
+    local: float,
+    is_zero: bool,
+    mean: Floats,
+    covariance: Floats,
+    link: Floats,
+) -> float:
+    """Update the belief, whose last entry is the survey's shared error. Gives the log likelihood."""
+    error = len(mean) - 1
+    for i in range(len(mean)):
+        link[i] = covariance[region, i] + covariance[error, i]
+    sd = math.sqrt(link[region] + link[error] + local)
+    score = (value - mean[region] - mean[error]) / sd
+    density = -0.5 * score * score - _LOG_ROOT_2PI
+    if is_zero:
+        likelihood = _log_below(score)
+        residual = -math.exp(density - likelihood)
+        removed = min(max(residual * (residual - score), 0.0), 1.0)
+    else:
+        likelihood, residual, removed = density - math.log(sd), score, 1.0
+    residual, removed = residual / sd, removed / (sd * sd)
+    for i in range(len(mean)):
+        mean[i] += link[i] * residual
+        for j in range(i + 1):
+            covariance[i, j] = covariance[j, i] = covariance[i, j] - link[i] * link[j] * removed
+    return likelihood
+
+
+@compiled(
+    "f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,:,::1], f8[:,::1], f8, f8[:,::1]"
+)
+def _filter(
+    shared: Floats,
+    regional: Floats,
+    errors: Floats,
+    record: Floats,
+    readings: Floats,
+    correlation: Floats,
+    loss: float,
+    terms: Floats,
+) -> None:
+    years, kinds, _, regions = readings.shape
+    size = regions + 2
+    mean, link = np.zeros(size), np.zeros(size)
+    covariance, work = np.zeros((size, size)), np.zeros((_ROWS, size))
+    for draw in range(len(shared)):
+        p, own, seen = shared[draw], regional[draw], 0
+        of_drift = p[_DRIFT] ** 2 / (1 - DRIFT_PERSISTENCE**2)
+        for i in range(regions + 1):
+            for j in range(regions + 1):
+                covariance[i, j] = of_drift + (i == j < regions) * START_SD**2
+        for i in range(regions):
+            mean[i] = own[_CAPACITY, i] + p[_ON_CAPACITY] * record[0, _DRIVER, i]
+        mean[regions] = 0
+        for year in range(years):
+            is_unknown = False
+            for i in range(regions):
+                is_unknown |= record[year, _IS_UNKNOWN, i] > 0
+            if year:
+                _predict(p, own, record, year, loss, mean, covariance, work)
+                if is_unknown:
+                    _doubt_driver(p, record[year, _IS_UNKNOWN], correlation, covariance, work)
+            for kind in range(kinds):
+                is_count = readings[year, kind, _IS_COUNT, 0]
+                for i in range(size):
+                    mean[-1] = covariance[i, -1] = covariance[-1, i] = 0
+                doubt = is_count * is_unknown * p[_ON_COUNTS] ** 2
+                covariance[-1, -1] = errors[draw, kind, 1] ** 2 + doubt
+                for i in range(regions):
+                    value = readings[year, kind, _LOG, i]
+                    if math.isnan(value):
+                        continue
+                    if is_count:
+                        value -= p[_ON_COUNTS] * record[year, _DRIVER, i] - own[_FACTOR, i]
+                    local = errors[draw, kind, 0] ** 2 + readings[year, kind, _VARIANCE, i]
+                    is_zero = readings[year, kind, _IS_ZERO, i] > 0
+                    term = _see(i, value, local, is_zero, mean, covariance, link)
+                    terms[draw, seen] = term if math.isfinite(term) else -math.inf
+                    seen += 1
+
+
+def log_likelihoods(p: Parameters, record: History) -> Floats:
+    def plain(arrays: list, *axes: int) -> Floats:
+        values = np.array(arrays, float).transpose(axes)
+        return packed(values, values.shape)
+
+    if len(p.log_capacity) != record.driver.shape[1]:
+        raise ValueError("The parameters and the record are of different regions.")
+    readings = [
+        (one.logs, one.is_zero, one.variances, np.full(one.logs.shape, kind == "count"))
+        for kind, one in record.readings.items()
+    ]
+    seen = sum(np.count_nonzero(~np.isnan(one.logs)) for one in record.readings.values())
+    terms = np.empty((p.log_capacity.shape[1], seen))
+    _filter(
+        plain([getattr(p, name) for name in _SHARED], 1, 0),
+        plain([p.log_capacity, p.log_factor, p.past_harvest_rate], 2, 0, 1),
+        plain([p.errors[kind] for kind in record.readings], 2, 0, 1),
+        plain([record.driver, record.is_driver_unknown, record.takes, record.take_sds], 1, 0, 2),
+        plain(readings, 2, 0, 1, 3),
+        plain([*record.driver_correlation], 0, 1),
+        record.crippling_loss,
+        terms,
+    )
+    return terms.T

@@ -1,0 +1,61 @@
+"""Loops compiled by Numba, and kept for later runs.
+
+Numba is slow to load, so import a module that uses this only when its loop is about to run.
+"""
+
+import inspect
+import shutil
+import sys
+import threading
+from collections.abc import Callable
+from pathlib import Path
+from typing import Any, TypeVar, cast
+
+import numba
+
+from wildharvest.core import cache
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
+# Dividing by zero gives infinity, as in NumPy. Without fast math, every processor rounds alike.
+_OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_SETTING_FOLDER = threading.Lock()
+
+
+def helper(function: _Function) -> _Function:
+    """For compiled loops to call."""
+    options: dict[str, Any] = _OPTIONS | {"no_cpython_wrapper": True}
+    return cast(_Function, numba.njit(**options)(function))
+
+
+def compiled(arguments: str) -> Callable[[_Function], _Function]:
+    """A loop that fills arrays and returns nothing, for `arguments` of just these Numba types."""
+
+    def decorate(function: _Function) -> _Function:
+        # Numba watches only the loop's own file, and would miss a change to a helper or a constant.
+        packages = (Path(__file__).parent, Path(inspect.getfile(function)).parent)
+        sources = [path.read_bytes() for one in packages for path in sorted(one.glob("*.py"))]
+        folder = cache.entry(function.__name__, sys.version, numba.__version__, *sources)
+        try:
+            loop = _kept_in(folder, function)
+            loop.compile(f"void({arguments})")
+        except Exception:  # the folder is damaged, full or read-only; any other fault recurs below
+            shutil.rmtree(folder, ignore_errors=True)
+            loop = numba.njit(**_OPTIONS)(function)
+            loop.compile(f"void({arguments})")
+        loop.disable_compile()
+        return loop
+
+    return decorate
+
+
+def _kept_in(folder: Path, function: Callable[..., Any]) -> Any:
+    config: Any = numba.config
+    with _SETTING_FOLDER:
+        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        try:
+            loop = numba.njit(cache=True, **_OPTIONS)(function)
+        finally:
+            config.CACHE_DIR = usual
+    if not Path(loop.stats.cache_path).is_relative_to(folder):
+        raise OSError("Numba fell back on a folder of its own, where code could go stale.")
+    return loop

@@ -1,0 +1,160 @@
+"""`simulator.project` as compiled loops, with large numbers drawn as normals.
+
+Tests hold the two to the same birds, year by year, when both are given the same draws.
+"""
+
+from collections.abc import Iterable
+from functools import lru_cache
+
+import numpy as np
+
+from wildharvest.core.arrays import Counts, Floats, Singles, packed
+from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.compiling import compiled, helper
+from wildharvest.core.draws import binomials, poissons
+from wildharvest.core.streams import stream
+from wildharvest.ducks.simulator import Biology, Flock, Hunting, Trajectory
+
+# The draws of one year in one subregion. The last three are a pair each, females first.
+BIRTHS, RECRUITS, SEXES, SURVIVORS, ROAMERS, SETTLERS, DRAWS = 0, 1, 2, 3, 5, 7, 9
+_MOST_KEPT = 1_000_000  # normal values of one run
+
+
+def normals(seed: int, labels: tuple[str | int, ...], shape: tuple[int, ...]) -> Iterable[Singles]:
+    """Each year's (draw, subregion, replicate), for a run of this `shape` on the named stream."""
+    if DRAWS * np.prod(shape) <= _MOST_KEPT:
+        return _kept(seed, labels, shape)
+    rng = stream(seed, *labels)
+    return (rng.standard_normal((DRAWS, *shape[1:]), np.float32) for _ in range(shape[0]))
+
+
+@lru_cache(16)  # every harvest that is tried on a batch meets the same ones
+def _kept(seed: int, labels: tuple[str | int, ...], shape: tuple[int, ...]) -> Singles:
+    return stream(seed, *labels).standard_normal((shape[0], DRAWS, *shape[1:]), np.float32)
+
+
+@helper
+def _hunted(survival: Floats, additive: Floats, kill: Floats, chance: Floats) -> None:
+    for n in range(len(chance)):
+        chance[n] = min(survival[n] * (1 - additive[n] * kill[n]), 1 - kill[n])
+
+
+@helper
+def _move(birds: Floats, origin: Floats, destination: Floats) -> None:
+    for n in range(len(birds)):
+        origin[n] -= birds[n]
+        destination[n] += birds[n]
+
+
+@compiled("f8[:,::1], f8[:,:,::1], f8[:,::1], f8[:,::1], f4[:,:,::1], i8[:,::1]")
+def _breed(
+    rates: Floats, adults: Floats, last: Floats, capacity: Floats, normal: Singles, census: Counts
+) -> None:
+    """Fills the `census`, and leaves it in `last` too."""
+    places, size = census.shape
+    most, strength, curvature = rates[0], rates[1], rates[2]
+    expected, young = np.empty(size), np.empty(size)
+    for place in range(places):
+        for n in range(size):
+            expected[n] = last[place, n] / capacity[place, n]
+        for n in range(size):
+            if curvature[n] != 1:
+                expected[n] **= curvature[n]
+        for n in range(size):
+            expected[n] = most[n] / (1 + strength[n] * expected[n]) * adults[0, place, n]
+        poissons(expected, normal[BIRTHS, place], young)
+        for n in range(size):
+            last[place, n] = young[n] + adults[0, place, n] + adults[1, place, n]
+            census[place, n] = last[place, n]
+
+
+@compiled("f8[:,::1], f8[:,:,::1], f8[:,::1], f8[:,::1], f4[:,:,::1], f8[:,::1], f8[:,::1]")
+def _survive(
+    rates: Floats,
+    adults: Floats,
+    census: Floats,
+    wanted: Floats,
+    normal: Singles,
+    bag: Floats,
+    bag_of_survivors: Floats,
+) -> None:
+    places, size = census.shape
+    juvenile, adult, additive, killed = rates[0], rates[1], rates[2], rates[3]
+    rows = np.empty((6, size))
+    kill, young, chance, recruits, females, kept = (
+        rows[0],
+        rows[1],
+        rows[2],
+        rows[3],
+        rows[4],
+        rows[5],
+    )
+    for place in range(places):
+        for n in range(size):
+            kill[n] = min(1.0, wanted[place, n] * killed[n])
+            young[n] = census[place, n] - adults[0, place, n] - adults[1, place, n]
+        for n in range(size):
+            bagged, birds = kill[n] / killed[n], census[place, n]
+            bag[place, n] = bagged * birds
+            survivors = juvenile[n] * young[n] + adult[n] * (birds - young[n])
+            bag_of_survivors[place, n] = bagged * survivors
+        _hunted(juvenile, additive, kill, chance)
+        binomials(young, chance, normal[RECRUITS, place], recruits)
+        chance[:] = 0.5
+        binomials(recruits, chance, normal[SEXES, place], females)
+        _hunted(adult, additive, kill, chance)
+        for sex in range(2):
+            binomials(adults[sex, place], chance, normal[SURVIVORS + sex, place], kept)
+            for n in range(size):
+                adults[sex, place, n] = kept[n] + (recruits[n] - females[n] if sex else females[n])
+
+
+@compiled("f8[::1], f8[:,:,::1], f8[:,::1], f4[:,:,::1]")
+def _disperse(roaming: Floats, adults: Floats, capacity: Floats, normal: Singles) -> None:
+    places, size = capacity.shape
+    # Each subregion takes its share of the birds that the earlier ones did not.
+    shares, room, drawn = np.empty((places, size)), np.zeros(size), np.empty(size)
+    for place in range(places - 1, -1, -1):
+        for n in range(size):
+            room[n] += capacity[place, n]
+            shares[place, n] = capacity[place, n] / room[n] if room[n] > 0 else 1.0
+    for sex in range(2):
+        moving = np.zeros(size)
+        for place in range(places):
+            binomials(adults[sex, place], roaming, normal[ROAMERS + sex, place], drawn)
+            _move(drawn, adults[sex, place], moving)
+        for place in range(places):
+            binomials(moving, shares[place], normal[SETTLERS + sex, place], drawn)
+            _move(drawn, moving, adults[sex, place])
+
+
+def project(
+    biology: Biology, flock: Flock, capacity: Floats, hunting: Hunting, draws: Iterable[Singles]
+) -> Trajectory:
+    """As `simulator.project`, with the `draws` from `normals` in place of a generator."""
+    life, shape, size = biology.life, capacity.shape[1:], capacity.shape[-1:]
+    strength = life.max_clutch / life.clutch_at_capacity - 1
+    survival = (life.juvenile_survival, life.adult_survival)
+    births, deaths = (
+        np.array([packed(rate, size) for rate in rates])
+        for rates in (
+            (life.max_clutch, strength, life.density_curvature),
+            (*survival, 1 - life.compensation, 1 + biology.crippling_loss),
+        )
+    )
+    roaming = None if biology.dispersal is None else packed(biology.dispersal.roaming, size)
+    adults, last = packed(flock.adults, (2, *shape)), packed(flock.last_census, shape)
+    rooms, wanted = np.require(capacity, float, ["C", "W"]), np.empty(shape)
+    census = np.empty(capacity.shape, np.int64)
+    bag, bag_of_survivors = np.empty((2, *capacity.shape))
+
+    for year, normal in enumerate(draws):
+        stop_if_cancelled()
+        _breed(births, adults, last, rooms[year], normal, census[year])
+        wanted[...] = hunting(year, census[year])
+        _survive(deaths, adults, last, wanted, normal, bag[year], bag_of_survivors[year])
+        if roaming is not None:
+            _disperse(roaming, adults, rooms[year], normal)
+
+    end = Flock(adults.astype(np.int64), last)
+    return Trajectory(census, capacity, bag, bag_of_survivors, end)

@@ -1,0 +1,89 @@
+"""The compiled filter and hunt against the plain equations."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from made_populations import FEW, LOSS, ordinary
+from wildharvest.assessment import Policy, Survey, dynamics, filtering
+from wildharvest.assessment.fitting import pose
+from wildharvest.assessment.futures import Futures, taper
+from wildharvest.core.management import lognormal_error
+
+
+def with_gaps(population):
+    """Zeros, missing counts, takes in some years, and a driver that is not always known."""
+    counts, driver = population.counts.values.copy(), population.driver.copy()
+    counts.iloc[[3, 9], 0], counts.iloc[[5, 6], 1], counts.iloc[12] = 0, np.nan, np.nan
+    driver.iloc[[0, 7]], driver.iloc[15, 1] = np.nan, np.nan
+    takes = 0 * population.counts.values + np.array([4000, 20_000])
+    takes.iloc[:8], takes.iloc[::3, 1] = np.nan, np.nan
+    return replace(
+        population, counts=Survey(counts), driver=driver, takes=Survey(takes, 0 * takes + 0.3)
+    )
+
+
+def one_region(population):
+    counts = Survey(population.counts.values[["East"]])
+    return replace(population, counts=counts, estimates=None, driver=None)
+
+
+def drawn(population, draws=50):
+    problem = pose(population, FEW, 0)
+    scores = np.random.default_rng(1).standard_normal((len(problem.prior.free), draws))
+    return problem, problem.prior.parameters(scores)
+
+
+@pytest.mark.parametrize("change", [replace, with_gaps, one_region])
+def test_the_likelihood_is_the_plain_filters(change):
+    problem, p = drawn(change(ordinary()))
+    plain = [t for step in filtering.run_filter(p, problem.record) for t in step.log_likelihoods]
+    np.testing.assert_allclose(filtering.log_likelihoods(p, problem.record), plain, 1e-7, 1e-9)
+
+
+def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
+    population = with_gaps(ordinary())
+    population.counts.values.iloc[0, 0] = 0
+    problem, p = drawn(population)
+    p = replace(p, log_capacity=p.log_capacity + np.linspace(0, 60, 50))
+    plain = next(filtering.run_filter(p, problem.record)).log_likelihoods[0]
+    assert plain.min() < -1000
+    np.testing.assert_allclose(filtering.log_likelihoods(p, problem.record)[0], plain, 1e-10)
+
+
+def test_failed_arithmetic_is_impossible_and_not_missing():
+    problem, p = drawn(ordinary())
+    terms = filtering.log_likelihoods(replace(p, log_capacity=p.log_capacity + 1e4), problem.record)
+    assert (terms.sum(axis=0) == -np.inf).all()
+
+
+@pytest.mark.parametrize(
+    ("tapers", "interval", "first"), [(True, 1, None), (False, 3, None), (True, 2, 30_000.0)]
+)
+def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
+    (problem, p), years, rate = drawn(ordinary()), 12, np.linspace(0, 0.6, 50)
+    start = np.vstack([p.log_capacity, np.full(50, 0.1)])
+    driver = np.random.default_rng(2).standard_normal((years, 2, 50))
+    policy = Policy(years, survey_interval=interval)
+    world = Futures(problem, p, start, driver, 80_000, policy, 50, first)
+    world.run(rate, 0.1)  # whose errors must not be taken for the next one's
+    path = world.run(rate, 0.3, tapers=tapers)
+
+    drift = dynamics.drift_path(p, start[-1], years, problem.stream("drift"))
+    noise = dynamics.process_noise(p, years, problem.stream("noise"))
+    lasting, survey, missed = world._chances
+    animals = np.exp(start[:-1])
+    for year, capacities in enumerate(dynamics.log_capacity(p, driver, drift)):
+        if year % interval == 0:
+            estimate = animals[0] * lasting * lognormal_error(0.3, survey[year])
+        estimate = first if first and not year else estimate
+        quota = rate * estimate * (taper(estimate, 80_000, FEW) if tapers else 1)
+        bagged = np.array([quota * missed[year] / animals[0], p.past_harvest_rate[1]])
+        kill = dynamics.bounded(dynamics.wanted_kill(p, bagged, LOSS))
+        bag = kill[0] * animals[0] * p.season_timing / (1 + LOSS)
+        shares = dynamics.habitat_share(capacities)
+        grown = dynamics.advance(p, animals * (1 - kill), capacities, shares, driver[year])
+        animals = np.exp(grown.log_abundance + noise[year])
+        np.testing.assert_allclose(path.abundance[year], animals[0], rtol=1e-4)
+        np.testing.assert_allclose(path.bag[year], bag, rtol=1e-4)
