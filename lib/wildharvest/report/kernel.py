@@ -4,6 +4,7 @@ import errno
 import logging
 import re
 import tempfile
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -25,6 +26,9 @@ def execute(
     notebook: Notebook, executed: Path, options: dict[str, Any], kernels: Kernels | None = None
 ) -> None:
     """Run `notebook` with these options, and save it with its outputs as `executed`."""
+    if kernels is None:
+        with closing(Kernels()) as own:
+            return execute(notebook, executed, options, own)
     for name in ("papermill", "traitlets"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
@@ -35,7 +39,7 @@ def execute(
                 _literal(executed),
                 parameters={"options": options},
                 kernel_name=_KERNEL,
-                kernel_manager_class=(kernels or Kernels()).manager(environment),
+                kernel_manager_class=kernels.manager(notebook, environment),
                 resources={"metadata": {"path": str(notebook.path.parent)}},
                 progress_bar=False,
                 request_save_on_cell_execute=False,

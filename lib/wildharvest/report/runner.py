@@ -155,6 +155,7 @@ class _Build:
             error.add_note("Any earlier report is as it was.")
             raise
         finally:
+            self._kernels.close()
             for notebook in (one for one in self._unprinted if one in self._outcomes):
                 self._print(notebook)
         return self._so_far()
@@ -196,6 +197,7 @@ class _Build:
         return f"{self._results[notebook].seconds:5.1f} s"
 
     def _execute(self, wanted: Result, tables: dict[str, Path]) -> Result:
+        self._kernels.prepare(wanted.notebook)
         from wildharvest.report.kernel import execute
 
         notebook, options = wanted.notebook, self._options
