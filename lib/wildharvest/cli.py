@@ -167,6 +167,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="replace")  # a console may lack a name's letters
     given = _parser().parse_args(arguments)
+    if "numpy" not in sys.modules:  # our matrices are small, so BLAS's threads only cost time
+        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     try:
         getattr(import_module(given.module), given.command.replace("-", "_"))(given)
     except WildharvestError as error:

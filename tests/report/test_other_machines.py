@@ -111,3 +111,14 @@ def test_independent_notebooks_overlap_and_others_wait(tiny):
 
     side_by_side(find_notebooks(tiny), work, 2, together.abort)
     assert ended.index("01") < ended.index("02") and ended[-1] == "99"
+
+
+def test_a_users_unclosed_html_is_closed_in_its_own_cell(tiny, cli):
+    code = "from IPython.display import HTML\ndisplay(HTML('<b>one<img src=\"data:,\">'))\n"
+    write_notebook(
+        tiny, "03_open", code + "chapter.html('<i>two', 'Two')", prose="<u>Three", part="A"
+    )
+    assert cli("run")[0] == 0
+    page = BeautifulSoup((tiny / "report/03_open.html").read_bytes(), "html.parser")
+    assert [page.find(tag).text.strip() for tag in "biu"] == ["one", "two", "Three"]
+    assert page.b.img["alt"]

@@ -9,7 +9,6 @@ from collections.abc import Iterable, Mapping
 
 import numpy as np
 import pandas as pd
-from scipy.linalg import block_diag
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
@@ -23,9 +22,14 @@ _ADULTS = np.diag([0.0, 1, 0, 1])
 _YOUNG_OF_FEMALES = np.outer([0.5, 0, 0.5, 0], [0, 1, 0, 0])
 
 
+def _on_diagonal(blocks: Floats) -> Floats:
+    """SciPy's `block_diag` is too slow to call for every year."""
+    return np.einsum("ab,aij->aibj", np.eye(len(blocks)), blocks).reshape(len(blocks) * _STAGES, -1)
+
+
 def _breeding(biology: Biology, crowding: Floats) -> Floats:
     clutches = np.asarray(biology.life.clutch(crowding))
-    return block_diag(*(_ADULTS + clutch * _YOUNG_OF_FEMALES for clutch in clutches))
+    return _on_diagonal(_ADULTS + clutches[:, None, None] * _YOUNG_OF_FEMALES)
 
 
 def projection_matrix(biology: Biology, census: Floats, capacity: Floats, rates: Floats) -> Floats:
@@ -37,7 +41,7 @@ def projection_matrix(biology: Biology, census: Floats, capacity: Floats, rates:
     kill = np.minimum(1, np.reshape(rates, (len(capacity), -1)) * (1 + biology.crippling_loss))
     unhunted = np.tile([life.juvenile_survival, life.adult_survival], 2)
     left = np.asarray(life.hunted(unhunted, kill))
-    survival = block_diag(*(_GROWING_UP * classes for classes in left))
+    survival = _on_diagonal(_GROWING_UP * left[:, None])
     roaming = biology.dispersal.roaming if biology.dispersal else 0.0
     moves = (1 - roaming) * np.eye(len(capacity)) + roaming * (capacity / capacity.sum())[:, None]
     return _breeding(biology, census / capacity) @ np.kron(moves, np.eye(_STAGES)) @ survival

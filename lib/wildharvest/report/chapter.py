@@ -213,7 +213,7 @@ class Chapter:
 
     def html(self, markup: str, description: str) -> None:
         """Ready-made HTML. Unlike all else here it is not escaped, so its maker must have done so."""
-        _show(markup, [description])
+        _show(markup, [description], is_ours=False)
 
     def link(self, name: str) -> str:
         """The address of a table's CSV, from this page."""
@@ -238,7 +238,7 @@ class Chapter:
         if figure is None:
             return
         anchor, heading = self._enter("Figure", name, caption, after)
-        png = _png(figure, " ".join(self._labels))
+        png = _png(figure, " ".join(self._labels), is_quick=self._study.quick)
         file = f"figures/{self._notebook.number}_{name}.png"
         write_whole(self._exchange.folder / file, png)
         width, height = struct.unpack(">II", png[16:24])
@@ -296,11 +296,12 @@ class Chapter:
             raise InputError(f"{self._notebook.name}: add {name!r} to open_chapter's {keyword}.")
 
 
-def _show(html: str, text: Sequence[str]) -> None:
-    display({"text/html": html, "text/plain": "\n".join(text)}, raw=True)
+def _show(html: str, text: Sequence[str], *, is_ours: bool = True) -> None:
+    bundle = {"text/html": html, "text/plain": "\n".join(text)}
+    display(bundle, raw=True, metadata={"is_well_formed": is_ours})
 
 
-def _png(figure: Figure, notice: str) -> bytes:
+def _png(figure: Figure, notice: str, *, is_quick: bool = False) -> bytes:
     # The notice is drawn in, so that it travels with a figure that is copied out of the report.
     stamp = figure.text(
         0.995, 0, notice, ha="right", va="top", size=7.5, color=GREY, parse_math=False
@@ -308,6 +309,9 @@ def _png(figure: Figure, notice: str) -> bytes:
     stamp.set_in_layout(False)
     width, height = figure.get_size_inches()
     box = Bbox.from_extents(0, -0.17 * bool(notice), width, height)
+    for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
+        if not axis.get_label_text():  # it would be placed all the same, by measuring every tick
+            axis.set_label_coords(0.5, 0.5)
     # Laid out once here, as savefig would draw the whole figure twice to do it.
     if engine := figure.get_layout_engine():
         on_screen, figure.dpi = figure.dpi, _DOTS_PER_INCH  # text's width depends on the dots
@@ -317,7 +321,12 @@ def _png(figure: Figure, notice: str) -> bytes:
         figure.set_layout_engine(None)
     buffer = io.BytesIO()
     figure.savefig(
-        buffer, format="png", dpi=_DOTS_PER_INCH, bbox_inches=box, metadata={"Software": None}
+        buffer,
+        format="png",
+        dpi=_DOTS_PER_INCH,
+        bbox_inches=box,
+        metadata={"Software": None},
+        pil_kwargs={"compress_level": 1} if is_quick else None,
     )
     stamp.remove()
     figure.set_layout_engine(engine)

@@ -8,8 +8,10 @@ from pathlib import Path
 from typing import Any
 
 import nbformat
+from bs4 import BeautifulSoup
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
-from nbconvert import HTMLExporter
+from nbconvert import HTMLExporter, TemplateExporter
+from nbconvert.filters import DataTypeFilter, Highlight2HTML
 from traitlets.config import Config
 
 from wildharvest.errors import InputError
@@ -40,6 +42,15 @@ class _Page:
     is_built: bool = True
 
 
+def _repaired(html: str) -> str:
+    """With its tags closed and its images described, so that a user's HTML cannot spoil the page."""
+    soup = BeautifulSoup(f"<span></span>{html}", "html.parser")  # bare text would draw a warning
+    soup.contents[0].extract()
+    for image in soup.find_all("img", alt=False):
+        image["alt"] = "An image with no description"
+    return str(soup)
+
+
 def write_pages(
     folder: Path,
     study_folder: Path,
@@ -60,6 +71,9 @@ def write_pages(
     )
     exporter.register_filter("picture", picture)
     exporter.register_filter("equation", equation)
+    exporter.register_filter("repaired", _repaired)
+    exporter.register_filter("highlight_code", Highlight2HTML(pygments_lexer="ipython3"))
+    exporter.register_filter("filter_data_type", DataTypeFilter(parent=exporter))
 
     unbuilt = [notebook for notebook in notebooks if notebook not in built]
     templates.globals["lacks_only_packages"] = all(one.missing_packages for one in unbuilt)
@@ -69,8 +83,11 @@ def write_pages(
         if result := built.get(notebook):
             document = nbformat.read(result.folder / EXECUTED, as_version=4)
             try:
-                cells, _ = exporter.from_notebook_node(
-                    document, resources={"prose": prose, "left_out": lacking | {"working"}}
+                # HTMLExporter's own method would go on to parse the whole page, and take twice as long.
+                cells, _ = TemplateExporter.from_notebook_node(
+                    exporter,
+                    document,
+                    resources={"prose": prose, "left_out": lacking | {"working"}},
                 )
             except InputError as error:
                 raise InputError(f"{notebook.path}: {error}") from None

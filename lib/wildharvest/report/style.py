@@ -34,6 +34,7 @@ def use_style() -> None:
             "font.family": "DejaVu Sans",  # comes with matplotlib, so every system draws alike
             "font.size": 9.5,
             "axes.titlesize": 10,
+            "axes.titley": 1.0,  # or each panel's ticks are measured again, to place its title
             "figure.labelsize": 10,
             "figure.constrained_layout.h_pad": 0.06,
             "figure.constrained_layout.w_pad": 0.06,

@@ -12,6 +12,7 @@ is normal, and the ages share it. This is Brownie's model with the survival of A
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from functools import lru_cache
 from itertools import product
 
 import numpy as np
@@ -48,9 +49,17 @@ def recovery_chances(survival: Floats, recovery: Floats) -> Floats:
     """(age, year banded, year recovered, and then never), from `survival` and `recovery` (age, year)."""
     size, logs = survival.shape[1], np.log(survival)
     through = logs[0].cumsum()
-    alive = np.exp(np.triu((logs - through)[:, :, None] + through - logs[0], 1))
-    chances = np.triu(alive * recovery[0], 1) + recovery[:, :, None] * np.eye(size)
-    return np.dstack([chances, 1 - chances.sum(axis=2)])
+    is_later, is_same = _triangle(size)
+    alive = np.exp(np.where(is_later, (logs - through)[:, :, None] + through - logs[0], -np.inf))
+    chances = np.empty((len(survival), size, size + 1))
+    chances[..., :-1] = alive * recovery[0] + recovery[:, :, None] * is_same
+    chances[..., -1] = 1 - chances[..., :-1].sum(axis=2)
+    return chances
+
+
+@lru_cache(4)  # a fit needs them thousands of times
+def _triangle(size: int) -> tuple[np.ndarray, Floats]:
+    return ~np.tri(size, dtype=bool), np.eye(size)
 
 
 def fit_bands(

@@ -50,9 +50,9 @@ class Belief:
         size = len(weather)
         picks = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(size))
         row = np.vstack([self.persistence[picks], 1 - self.persistence[picks], weather.T])
-        variance = np.einsum("in,ijn,jn->n", row, self.covariance[..., picks], row)
+        variance = np.einsum("in,ijn,jn->n", row, self.covariance.take(picks, -1), row)
         sd = np.sqrt(variance + self.process_variance[picks])
-        state = rng.normal((row * self.mean[:, picks]).sum(axis=0), sd)
+        state = rng.normal((row * self.mean.take(picks, -1)).sum(axis=0), sd)
         return state, self.observation_variance[picks]
 
     def counts(self, series: Series, issued: str, size: int, rng: np.random.Generator) -> Floats:

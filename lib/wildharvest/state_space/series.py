@@ -84,16 +84,18 @@ class Series:
         return replace(self, climate=self.climate[list(names)])
 
     def knows(self, year: int) -> bool:
-        return bool(self.climate.reindex([year]).notna().all(axis=None))
+        values = self.climate.to_numpy(float)[self.climate.index.to_numpy() == year]
+        return bool(np.count_nonzero(~np.isnan(values)) == self.climate.shape[1])
 
     def weather(self, year: int, issued: str, size: int, rng: np.random.Generator) -> Floats:
         """A year's covariates, (size, covariate), as a forecaster has them when it is `issued`.
 
         In July they are known. In the October before, they are drawn from earlier years.
         """
-        history = self.climate[self.climate.index < year].dropna().to_numpy(float)
+        values, years = self.climate.to_numpy(float), self.climate.index.to_numpy()
+        history = values[(years < year) & ~np.isnan(values).any(axis=1)]
         if issued == "July" and self.knows(year):
-            history = self.climate.reindex([year]).to_numpy(float)
+            history = values[years == year] if values.size else np.zeros((1, 0))
         elif not len(history):
             history = np.zeros((1, self.climate.shape[1]))
         return history[(rng.random(size) * len(history)).astype(int)]
