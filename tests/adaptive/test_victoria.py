@@ -41,6 +41,7 @@ def test_the_true_model_wins(truth):
 
 
 @pytest.mark.parametrize("level", [7.0, 0.5])  # the lower one gives many zeros
+@pytest.mark.slow
 def test_the_drought_effect_is_recovered_with_sound_intervals(level):
     rng, runs, scores = np.random.default_rng(4), 60, []
     for _ in range(runs):

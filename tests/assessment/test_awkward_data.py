@@ -38,6 +38,7 @@ def fitted():
     ],
     ids=["zeros", "gaps", "one region", "absent", "late estimate", "short", "no driver", "part"],
 )
+@pytest.mark.slow
 def test_awkward_data_get_advice_and_checks(changes):
     found = fit(replace(WHOLE, **changes), FEW)
     assert 0.02 < recommend(found).harvest_rate < 0.2

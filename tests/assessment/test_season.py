@@ -167,6 +167,7 @@ def test_the_regulations_model_recovers_known_elasticities():
 
 
 @pytest.mark.parametrize("count", [2, 6])
+@pytest.mark.slow
 def test_a_new_seasons_take_has_the_chance_that_is_stated(count):
     """With the truth drawn from the prior, its rank among the draws is uniform."""
     rng, ranks = np.random.default_rng(count), []

@@ -20,26 +20,29 @@ WORK = {
 }
 
 
-def _cost(tree, arguments, out):
+def _cost(tree, arguments, out, cache):
     command = [tree / "tests/benchmarks/kangaroo_hypercube.py"]
     if arguments:
         command = ["-m", "wildharvest", *arguments, "--out", out]
-    with mock.patch.dict(os.environ, PYTHONPATH=str(tree / "lib"), WILDHARVEST_STUDY=str(tree)):
+    places = {"PYTHONPATH": tree / "lib", "WILDHARVEST_STUDY": tree, "WILDHARVEST_CACHE": cache}
+    with mock.patch.dict(os.environ, {name: str(path) for name, path in places.items()}):
         return measure(sys.executable, *command)
 
 
 def against_release(scratch):
+    """Every run starts with no results. Today's first of each also has no compiled code."""
     archive = scratch / "released.tar"
     subprocess.run(["git", "archive", "-o", archive, RELEASED], cwd=ROOT, check=True)
     with tarfile.open(archive) as files:
         files.extractall(scratch / "released", filter="data")
     for name, (arguments, repeats) in WORK.items():
+        cache = scratch / f"{name} cache"
+        first = _cost(ROOT, arguments, scratch / f"{name} first", cache)
         costs = {scratch / "released": [], ROOT: []}
         for turn in range(repeats):
             for side, (tree, found) in enumerate(costs.items()):
-                found.append(_cost(tree, arguments, scratch / f"{name} {turn} {side}"))
+                found.append(_cost(tree, arguments, scratch / f"{name} {turn} {side}", cache))
         old, new = (statistics.median_low(found) for found in costs.values())
-        print(
-            f"{name}: released {old}; now {new}; {old.seconds / new.seconds:.2f} times", flush=True
-        )
+        ratio = old.seconds / new.seconds
+        print(f"{name}: released {old}; first {first}; then {new}; {ratio:.2f} times", flush=True)
     print(new.output)

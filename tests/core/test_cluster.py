@@ -117,6 +117,7 @@ def test_no_workers_and_workers_with_other_code_are_refused(cluster, tmp_path, m
         until(lambda: not cluster.client.nthreads())
 
 
+@pytest.mark.slow
 def test_an_unreachable_scheduler_stops_a_run_before_any_notebook(tmp_path):
     with socket.socket() as ours:
         ours.bind(("127.0.0.1", 0))  # held, but not listening

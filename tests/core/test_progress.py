@@ -67,6 +67,7 @@ def test_simulate_shows_a_bar_and_stops_on_ctrl_c(tmp_path):
     assert not (tmp_path / "report").exists()
 
 
+@pytest.mark.slow
 def test_a_notebooks_bar_reaches_the_terminal_and_ctrl_c_ends_its_kernel(tiny):
     write_notebook(tiny, "03_endless", ENDLESS, part="Other")
     status, shown, left = interrupt_at_first_bar(tiny, "run")

@@ -61,6 +61,7 @@ def test_known_rates_and_the_bags_bias_are_recovered(settings):
 
 
 @pytest.mark.parametrize("method", ["counting", "sampling"])
+@pytest.mark.slow
 def test_intervals_cover_the_truth(settings, method):
     rng, trials, few = np.random.default_rng(2), 250, settings.model_copy(update={"draws": 1000})
     covered = 0

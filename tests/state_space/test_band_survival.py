@@ -31,6 +31,7 @@ def test_the_chances_are_brownies():
 
 
 @pytest.mark.parametrize("truth", [0, 1])
+@pytest.mark.slow
 def test_additive_and_compensatory_harvest_are_told_apart(effort, truth):
     repeats = 25
     fits = pd.DataFrame(

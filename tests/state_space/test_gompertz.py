@@ -62,6 +62,7 @@ def test_the_redstart_estimates_of_dennis_et_al_are_matched(reference):
     [(9, 0, False), (9, 0.3, False), (0.7, 0, True)],
     ids=["plain", "hunted", "zeros"],
 )
+@pytest.mark.slow
 def test_known_parameters_are_recovered_with_sound_coverage(gompertz, level, rate, as_count):
     truth, tables = TRUTH | {"level": level, "SPEI": 0.4}, []
     for trial in range(6):

@@ -13,6 +13,7 @@ def test_one_module_imports_the_bayesian_libraries():
     assert [p.name for p in modules if importing.search(p.read_text("utf-8"))] == ["_libraries.py"]
 
 
+@pytest.mark.slow
 def test_the_likelihood_of_bands_is_in_double_precision_when_imported_alone():
     code = "from wildharvest.state_space import bands; print(bands.jnp.ones(1).dtype)"
     ended = subprocess.run(

@@ -54,6 +54,7 @@ def test_each_stratum_and_method_takes_its_own_calibration_or_else_the_methods()
 
 
 @pytest.mark.parametrize("is_calibrated", [False, True])
+@pytest.mark.slow
 def test_the_whole_path_is_unbiased_and_knows_its_error(country, is_calibrated):
     design, wetlands, ducks = country
     frame, rng, found = listed.weighted_frame(wetlands, design), np.random.default_rng(1), []

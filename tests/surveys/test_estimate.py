@@ -129,6 +129,7 @@ def test_classes_are_used_whether_given_as_ends_or_as_middles(estimate):
     ("uniform", "polynomial", (2, 4)),
     ("half-normal", "hermite", (4,)),
 ])  # fmt: skip
+@pytest.mark.slow
 def test_a_larger_model_never_fits_worse_and_row_order_does_not_matter(seed, key, series, orders):
     rng = np.random.default_rng(seed)
     values = np.minimum(

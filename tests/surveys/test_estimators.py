@@ -79,6 +79,7 @@ def segments_with(density, rng, power=1.4, scale=3.0, count=1500):
 
 
 @pytest.mark.parametrize("power", [1.2, 1.6])
+@pytest.mark.slow
 def test_the_tweedie_power_and_a_curve_are_recovered(power):
     rng, fits = np.random.default_rng(4), []
     for _ in range(8):
@@ -122,6 +123,7 @@ def test_blocks_stay_in_their_transect_and_draw_every_segment_equally():
     assert means == pytest.approx(means.mean(), abs=Z * weights.std() / np.sqrt(4000))
 
 
+@pytest.mark.slow
 def test_two_observers_recover_the_groups_and_state_their_error():
     rng, trials = np.random.default_rng(7), 150
     fits = [
@@ -161,6 +163,7 @@ def test_calibration_intervals_cover_both_ways():
         calibrate([5, 9, 4, 8, 6], [1, 2, 3, 4, 5]).ground(np.ones(1))
 
 
+@pytest.mark.slow
 def test_the_seasons_harvest_is_unbiased_and_covered():
     rng, errors, hits = np.random.default_rng(9), [], []
     for _ in range(120):
