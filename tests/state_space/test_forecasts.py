@@ -2,7 +2,9 @@ import ast
 import json
 import subprocess
 import sys
+from concurrent.futures import ThreadPoolExecutor
 from dataclasses import replace
+from operator import attrgetter
 
 import numpy as np
 import pandas as pd
@@ -166,3 +168,14 @@ def test_notebooks_01_to_09_and_the_commands_never_import_jax():
         text=True,
     )
     assert ended.stdout.strip() == "[]", ended.stderr
+
+
+def test_threads_may_share_a_series():
+    """pandas 2 builds an index's table without a lock."""
+    climate, nothing = pd.DataFrame({"SPEI": np.arange(50_000.0)}), np.zeros(30)
+    with ThreadPoolExecutor(4) as pool:
+        for _ in range(50):
+            years = climate.index.to_numpy()
+            series = Series(np.arange(30), nothing + 5, climate.set_axis(years), nothing, nothing)
+            for found in pool.map(attrgetter("covariates"), [series] * 4):
+                assert found[:, 0].tolist() == list(range(30))

@@ -74,7 +74,9 @@ class Series:
     @property
     def covariates(self) -> Floats:
         """(year, covariate). A value that is not known is taken as average."""
-        return self.climate.reindex(self.years).fillna(0.0).to_numpy(float)
+        # An index of its own: in pandas 2, threads that share one can find false duplicates in it.
+        climate = self.climate.set_axis(self.climate.index.to_numpy())
+        return climate.reindex(self.years).fillna(0.0).to_numpy(float)
 
     def harvest_before(self, year: int) -> float:
         """The kill before the survey of a `year`, which may be the one after the last."""
