@@ -8,6 +8,7 @@ import numpy as np
 import pytest
 
 from wildharvest.core import cache
+from wildharvest.errors import WildharvestError
 
 LOOP = """
 from wildharvest.core.compiling import compiled
@@ -91,3 +92,9 @@ def test_a_jax_program_is_kept_under_its_own_text_and_replaced_if_damaged(kept, 
     for path in kept.rglob("executable"):
         path.write_bytes(path.read_bytes()[:-9])
     assert [run(1), run(1)] == [(2, 3), (2, 3)]
+
+
+def test_numba_switched_off_is_named(load, monkeypatch):
+    monkeypatch.setattr("numba.config.DISABLE_JIT", True)
+    with pytest.raises(WildharvestError, match="NUMBA_DISABLE_JIT"):
+        load()

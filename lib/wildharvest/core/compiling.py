@@ -14,10 +14,12 @@ from typing import Any, TypeVar, cast
 import numba
 
 from wildharvest.core import cache
+from wildharvest.errors import WildharvestError
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Dividing by zero gives infinity, as in NumPy. Without fast math, every processor rounds alike.
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
+_CONFIG: Any = numba.config
 _SETTING_FOLDER = threading.Lock()
 
 
@@ -31,6 +33,8 @@ def compiled(arguments: str) -> Callable[[_Function], _Function]:
     """A loop that fills arrays and returns nothing, for `arguments` of just these Numba types."""
 
     def decorate(function: _Function) -> _Function:
+        if _CONFIG.DISABLE_JIT:
+            raise WildharvestError("NUMBA_DISABLE_JIT is set, but the models need Numba. Unset it.")
         # Numba watches only the loop's own file, and would miss a change to a helper or a constant.
         packages = (Path(__file__).parent, Path(inspect.getfile(function)).parent)
         sources = [path.read_bytes() for one in packages for path in sorted(one.glob("*.py"))]
@@ -49,13 +53,12 @@ def compiled(arguments: str) -> Callable[[_Function], _Function]:
 
 
 def _kept_in(folder: Path, function: Callable[..., Any]) -> Any:
-    config: Any = numba.config
     with _SETTING_FOLDER:
-        usual, config.CACHE_DIR = config.CACHE_DIR, str(folder)
+        usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
         try:
             loop = numba.njit(cache=True, **_OPTIONS)(function)
         finally:
-            config.CACHE_DIR = usual
+            _CONFIG.CACHE_DIR = usual
     if not Path(loop.stats.cache_path).is_relative_to(folder):
         raise OSError("Numba fell back on a folder of its own, where code could go stale.")
     return loop
