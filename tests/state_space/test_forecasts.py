@@ -18,7 +18,7 @@ from wildharvest.core.streams import stream
 from wildharvest.state_space import nsw, skill
 from wildharvest.state_space.claims import state_space_claims
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
-from wildharvest.state_space.series import build_series, summed_counts
+from wildharvest.state_space.series import Series, build_series, summed_counts
 
 
 @pytest.fixture
