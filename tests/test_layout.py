@@ -126,6 +126,7 @@ PART = Part(OtterSettings, {"spraints": Schema("Spraints", (Column("year", "year
 """
 
 
+@pytest.mark.slow
 def test_a_new_model_needs_its_own_folder_and_one_line(tmp_path):
     package = shutil.copytree(PACKAGE, tmp_path / "lib/wildharvest")
     shutil.copytree(ROOT / "data", tmp_path / "data")

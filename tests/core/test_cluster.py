@@ -88,6 +88,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(cluster, tmp_path, c
     assert (process.returncode, "was lost" in errors, errors.count("\n")) == (1, True, 1), errors
 
 
+@pytest.mark.slow
 def test_no_workers_and_workers_with_other_code_are_refused(cluster, tmp_path, monkeypatch):
     monkeypatch.setattr(cluster_module, "_NO_WORKER_SECONDS", 0.2)
     workers = Workers(scheduler=cluster.address)

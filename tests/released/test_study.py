@@ -117,6 +117,7 @@ def test_simulate_writes_the_scenario_summary_of_the_released_study(released):
     assert {"harvest_rate", "scope", "metric", "mean", "lower", "upper", "mc_error"} <= set(summary)
 
 
+@pytest.mark.slow
 def test_quota_advises_from_a_survey_in_the_released_study(released):
     survey = ["--species", "Grey Teal", "--estimate", "1000000", "--cv", "0.2"]
     ended = run_command(released, "quota", *survey, "--json", "--set=simulation.replicates=200")

@@ -10,7 +10,10 @@ import pytest
 from tiny_study import start_command, write_notebook
 from wildharvest.report.processes import Kernels
 
-pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="kernels are forked only on Linux")
+pytestmark = [
+    pytest.mark.slow,
+    pytest.mark.skipif(sys.platform != "linux", reason="kernels are forked only on Linux"),
+]
 
 PROBE = """
 import json, os, sys
@@ -44,7 +47,6 @@ def probe(tiny, cli, *names):
     return [json.loads((tiny / f"notebooks/{name}.json").read_text()) for name in names]
 
 
-@pytest.mark.slow
 def test_forked_kernels_share_nothing_and_match_one_that_is_not_served(tiny, cli, monkeypatch):
     first, second = probe(tiny, cli, "03_one", "04_other")
     assert first["is_forked"] and second["is_forked"] and not second["was_marked"]
@@ -55,7 +57,6 @@ def test_forked_kernels_share_nothing_and_match_one_that_is_not_served(tiny, cli
     assert plain | {"is_forked": True, "chance": first["chance"]} == first
 
 
-@pytest.mark.slow
 def test_a_library_that_starts_a_thread_is_not_forked(tiny, cli, tmp_path, monkeypatch):
     (tmp_path / "sitecustomize.py").write_text(
         "import threading, time\nthreading.Thread(target=time.sleep, args=[999], daemon=True).start()"

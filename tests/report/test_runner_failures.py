@@ -12,6 +12,8 @@ from tiny_study import edit, outcomes, snapshot, start_command, write_notebook
 from wildharvest.report import publish, runner
 from wildharvest.report.files import write_whole
 
+pytestmark = pytest.mark.slow
+
 # Stays in mid-run while the file `hold` exists, and leaves a sign that it has got there.
 WAITING = """
 import pathlib, time

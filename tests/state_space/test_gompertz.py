@@ -81,6 +81,7 @@ def test_known_parameters_are_recovered_with_sound_coverage(gompertz, level, rat
         assert abs(rows["median"].mean() - truth[name]) < 3.5 * sd / np.sqrt(len(rows))
 
 
+@pytest.mark.slow
 def test_ignoring_a_harvest_lowers_the_level(gompertz):
     series = simulate_series(TRUTH, YEARS, stream(1, "hunted"))
     levels = [
@@ -112,6 +113,7 @@ def test_the_sampler_and_the_rolling_filter_make_the_same_forecast(study, gomper
     assert draws.mean() == pytest.approx(noise, abs=4 * draws.std() / np.sqrt(fit.ess_bulk))
 
 
+@pytest.mark.slow
 def test_a_fit_is_fixed_by_its_stream_and_its_checks_notice_a_trend(gompertz):
     series = simulate_series(TRUTH, YEARS, stream(1, "trend"), highest_rate=0)
     series = replace(series, counts=series.counts * np.exp(-0.15 * series.years))

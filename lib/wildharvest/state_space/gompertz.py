@@ -39,8 +39,9 @@ class Gompertz:
         self._filtered = Sampler(_filtered_model, settings, target_accept=0.93)
         self._latent = Sampler(_latent_model, settings, target_accept=0.9)
         # Zeros can be put down to either error, and a chain crosses slowly between the two.
+        # A longer chain has more chances to diverge, so it takes smaller steps.
         longer = settings.model_copy(update={"draws": 4 * settings.draws})
-        self._with_zeros = Sampler(_latent_model, longer, target_accept=0.9)
+        self._with_zeros = Sampler(_latent_model, longer, target_accept=0.95)
 
     def fit(self, series: Series, rng: np.random.Generator, priors: Priors | None = None) -> Fit:
         """Draws by `rng` for a `series`, under other `priors` if they are given.
