@@ -59,7 +59,7 @@ def by_species(
 
 
 def _in_turn(items: Mapping[str, _Item], work: Callable[[_Item], _Result]) -> dict[str, _Result]:
-    # Not on threads: the filter's arrays are too small to release the interpreter lock for long.
+    # Not on threads: species may share a table's index, which pandas 2 fills without a lock.
     found = {}
     with progress_bar("Assessing", len(items)) as bar:
         for name, item in items.items():
