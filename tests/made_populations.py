@@ -14,7 +14,7 @@ LOSS, CV, FACTOR, GROWTH = 0.2, 0.15, 10.0, 0.35
 
 @dataclass
 class Truth:
-    """Two regions, of which the first is hunted under the rule. Arrays are (region, replicate)."""
+    """Regions, of which the first is hunted under the rule. Arrays are (region, replicate)."""
 
     r: float = GROWTH
     theta: float = 1.0
@@ -34,7 +34,7 @@ class Truth:
     is_ricker: bool = False
 
     @classmethod
-    def from_prior(cls, rng, **fixed):
+    def from_prior(cls, rng, regions=2, **fixed):
         def about(median, sd):
             return median * np.exp(sd * rng.standard_normal(np.shape(median)))
 
@@ -45,8 +45,8 @@ class Truth:
             *rng.normal(0, [0.5, 0.15, 0.2]),
             *about(np.array([0.1, 0.1, 0.04]), 0.7),
             about(1, 0.25),
-            about(np.array([0.05, 0.05]), 0.5),
-            about(np.array([FACTOR, FACTOR]), 0.7),
+            about(np.full(regions, 0.05), 0.5),
+            about(np.full(regions, FACTOR), 0.7),
             about(np.array([0.3, 0.15]), 0.7),
             about(np.array([0.1, 0.05]), 0.7),
             **fixed,
@@ -70,17 +70,19 @@ class Truth:
 
 def made(truth, rng, years=25, name="Teal"):
     """The population as surveyed, its true abundance (year, region), and its last drift."""
-    driver = rng.standard_normal((years, 2)) + rng.standard_normal((years, 1))
+    regions = len(truth.capacity)
+    names = ["East", "West", *(f"Region {n + 1}" for n in range(2, regions))]
+    driver = rng.standard_normal((years, regions)) + rng.standard_normal((years, 1))
     driver = (driver - driver.mean(axis=0)) / driver.std(axis=0, ddof=1)
     u = rng.normal(0, truth.drift / np.sqrt(1 - 0.95**2), 1)
-    path = [truth.habitat(driver[0][:, None], u) * np.exp(rng.normal(0, 0.7, (2, 1)))]
+    path = [truth.habitat(driver[0][:, None], u) * np.exp(rng.normal(0, 0.7, (regions, 1)))]
     for z in driver[1:, :, None]:
         animals, u = truth.year(path[-1], path[-1] * np.array(truth.rates)[:, None], u, z, rng)
         path.append(animals)
     true = np.array(path)[:, :, 0]
 
     def table(values):
-        return pd.DataFrame(values, range(2001, 2001 + years), ["East", "West"])
+        return pd.DataFrame(values, range(2001, 2001 + years), names)
 
     def errors(local, shared):
         return np.exp(rng.normal(0, local, true.shape) + rng.normal(0, shared, (years, 1)))
@@ -96,7 +98,7 @@ def made(truth, rng, years=25, name="Teal"):
         estimates=Survey(estimates, 0 * estimates + CV),
         driver=table(driver),
         crippling_loss=LOSS,
-        factors={"East": FACTOR, "West": FACTOR},
+        factors=dict.fromkeys(names, FACTOR),
     )
     return population, true, u
 

@@ -66,6 +66,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "inputs.study": ("study.opening",),
     "recruitment.shares": (),
     "recruitment.shares:interval": ("core.posterior:pooled_interval",),
+    "report.files": ("core.writing",),
     "surveys.balanced": ("survey_design.balanced",),
     "surveys.effort": ("survey_design.effort",),
     "surveys.payoff": ("survey_design.payoff",),

@@ -7,10 +7,12 @@ import os
 import sys
 from collections.abc import Sequence
 from importlib import import_module
+from typing import Any
 
 from wildharvest import __version__
 from wildharvest.commands import option_types as types
 from wildharvest.commands import options
+from wildharvest.core.threads import ONE_THREAD
 from wildharvest.errors import WildharvestError
 
 _INTERRUPTED = 130
@@ -167,8 +169,8 @@ def main(arguments: Sequence[str] | None = None) -> int:
         if isinstance(output, io.TextIOWrapper):
             output.reconfigure(errors="replace")  # a console may lack a name's letters
     given = _parser().parse_args(arguments)
-    if "numpy" not in sys.modules:  # our matrices are small, so BLAS's threads only cost time
-        os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    if "numpy" not in sys.modules:  # so this process is ours, and not a program that calls us
+        _tune_libraries()
     try:
         getattr(import_module(given.module), given.command.replace("-", "_"))(given)
     except WildharvestError as error:
@@ -186,6 +188,14 @@ def main(arguments: Sequence[str] | None = None) -> int:
         place = f"{error.filename}: " if error.filename else ""
         return _fail(f"{place}{error.strerror or error}. {fix}, and run again.", error, 1)
     return 0
+
+
+def _tune_libraries() -> None:
+    for name, value in ONE_THREAD.items():
+        os.environ.setdefault(name, value)
+    # nbformat would spend two seconds loading this optional checker of addresses, and never use it.
+    modules: dict[str, Any] = sys.modules
+    modules.setdefault("rfc3987_syntax", None)
 
 
 def _fail(message: str, error: BaseException, status: int) -> int:

@@ -9,8 +9,8 @@ from pathlib import Path
 import pytest
 
 from tiny_study import edit, outcomes, snapshot, start_command, write_notebook
+from wildharvest.core.writing import write_whole
 from wildharvest.report import publish, runner
-from wildharvest.report.files import write_whole
 
 pytestmark = pytest.mark.slow
 

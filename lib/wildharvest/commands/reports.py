@@ -3,11 +3,11 @@
 from argparse import Namespace
 from pathlib import Path
 
+from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.report import archive
 from wildharvest.report.comparison import Report
 from wildharvest.report.comparison_page import Comparison
-from wildharvest.report.files import write_whole
 from wildharvest.report.runner import Options, sole_use
 
 _OURS = b'content="wildharvest compare"'

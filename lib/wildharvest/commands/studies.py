@@ -74,8 +74,9 @@ def check(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
+    from wildharvest.core.writing import write_whole
     from wildharvest.ducks.scenarios import SCENARIOS
-    from wildharvest.report.files import csv_bytes, write_whole
+    from wildharvest.report.files import csv_bytes
     from wildharvest.study import scenarios as api
     from wildharvest.study.provenance import spei_label
 

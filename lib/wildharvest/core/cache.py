@@ -6,7 +6,6 @@ import shutil
 from contextlib import suppress
 from pathlib import Path
 
-from llvmlite import binding
 from platformdirs import user_cache_path
 
 VARIABLE = "WILDHARVEST_CACHE"
@@ -19,7 +18,7 @@ def entry(*keys: str | bytes) -> Path:
     It is the user's and not the study's, since to load it is to run it, and studies are passed on.
     """
     digest = hashlib.sha256()
-    for key in (*keys, binding.get_host_cpu_name(), _features()):
+    for key in (*keys, _processor()):
         digest.update(hashlib.sha256(key.encode() if isinstance(key, str) else key).digest())
     root = os.environ.get(VARIABLE) or user_cache_path("wildharvest", appauthor=False)
     folder = Path(root).absolute() / "compiled" / f"code-{digest.hexdigest()[:24]}"
@@ -34,8 +33,10 @@ def entry(*keys: str | bytes) -> Path:
     return folder
 
 
-def _features() -> str:
-    try:
-        return binding.get_host_cpu_features().flatten()
-    except RuntimeError:  # not every system tells them
-        return ""
+def _processor() -> str:
+    from llvmlite import binding
+
+    features = ""
+    with suppress(RuntimeError):  # not every system tells them
+        features = binding.get_host_cpu_features().flatten()
+    return f"{binding.get_host_cpu_name()} {features}"

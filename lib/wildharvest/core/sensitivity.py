@@ -124,7 +124,7 @@ def fit_emulator(
     values = inputs.to_numpy(dtype=float)
     training = lightgbm.Dataset(values[train], output[train], params=options)
     booster = lightgbm.Booster(options, training)
-    booster.add_valid(training.create_valid(values[tune], output[tune]), "tune")
+    booster.add_valid(training.create_valid(values[tune], output[tune], params=options), "tune")
 
     best_error, trees = np.inf, 0
     for grown in range(0, boosting.max_trees, TREES_PER_STEP):

@@ -14,12 +14,13 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from wildharvest.core.batches import Workers
+from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted
 from wildharvest.inputs.section import described
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
-from wildharvest.report.files import csv_bytes, read_csv, write_whole
+from wildharvest.report.files import csv_bytes, read_csv
 from wildharvest.report.fingerprints import HUNT, sections, visible_settings
 from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook

@@ -6,8 +6,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
-from wildharvest.report.files import write_whole
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.layout import Layout, table_link
 from wildharvest.report.notebooks import Notebook, find_notebooks

@@ -1,7 +1,6 @@
-"""Writing tables and files so that a reader never meets half of one."""
+"""Tables as CSV, and the checksums and scratch folders of a report's files."""
 
 import hashlib
-import os
 import re
 import shutil
 import uuid
@@ -65,21 +64,6 @@ def read_csv(path: Path) -> pd.DataFrame:
     if decimals := list(table.select_dtypes("float")):
         table[decimals] = pd.read_csv(path, dtype=object, **blanks)[decimals].astype(float)
     return _with_text(table, lambda value: "" if pd.isna(value) else _unguard(value))
-
-
-def write_whole(path: Path, content: bytes) -> None:
-    """Replace a file in one step. A file that already has this content is left untouched."""
-    if path.is_file() and path.read_bytes() == content:
-        return
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
-    try:
-        partial.write_bytes(content)
-        partial.replace(path)
-    except OSError as error:
-        raise OSError(error.errno, error.strerror, str(path)) from None
-    finally:
-        partial.unlink(missing_ok=True)
 
 
 def checksum(path: Path) -> str:

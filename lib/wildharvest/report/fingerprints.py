@@ -95,8 +95,22 @@ def input_tables(notebook: Notebook, study: Study) -> list[str]:
 
 def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
     """The settings and input files behind a notebook, and behind those that it reads."""
+    setting_names = _setting_names(study)
+    checksum_of = cache(lambda name: (path := study.path(name)) and checksum(path))
+
+    @cache  # many paths lead to the first notebooks
+    def digest(one: Notebook) -> str:
+        _check_declared(one, study, setting_names)
+        names = (*study.common_inputs, *input_tables(one, study))
+        earlier = [digest(source) for source in sources(one, notebooks)]
+        return _digest(*_settings_seen(one, study), list(map(checksum_of, names)), earlier)
+
+    return digest(notebook)
+
+
+def _check_declared(notebook: Notebook, study: Study, setting_names: set[str]) -> None:
     for kind, declared, known in (
-        ("settings", notebook.settings, _setting_names(study)),
+        ("settings", notebook.settings, setting_names),
         ("inputs", input_tables(notebook, study), study.input_names),
     ):
         for name in set(declared) - set(known):
@@ -104,18 +118,18 @@ def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
                 f"{notebook.path}: {name!r} is not among the {kind}. "
                 f"The nearest is {nearest(name, known)!r}."
             )
-    paths = [study.path(name) for name in (*study.common_inputs, *input_tables(notebook, study))]
+
+
+def _settings_seen(notebook: Notebook, study: Study) -> tuple[object, ...]:
     seen: dict[str, Any] = dict.fromkeys(sections(notebook, study), True)
     for section, keys in narrowed(notebook, study).items():
         is_named = isinstance(getattr(study.settings, section), dict)
         seen[section] = {"__all__": keys} if is_named else keys
-    return _digest(
+    return (
         study.settings.model_dump(include=seen),
         # A value that is given is reported otherwise than the same value by default.
         study.settings.model_dump(include=seen, exclude_unset=True) if study.is_own else None,
         {section: list(study.settings.left_out(section)) for section in sorted(seen)},
-        [path and checksum(path) for path in paths],
-        [basis(source, notebooks, study) for source in sources(notebook, notebooks)],
     )
 
 

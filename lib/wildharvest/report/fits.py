@@ -14,7 +14,8 @@ from wildharvest.assessment.fitting import Fit, Problem, fit, pose
 from wildharvest.assessment.hindcasts import hindcast
 from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.core.progress import progress_bar
-from wildharvest.report.files import csv_bytes, read_csv, write_whole
+from wildharvest.core.writing import write_whole
+from wildharvest.report.files import csv_bytes, read_csv
 from wildharvest.report.layout import Layout
 
 _DRAWS, _CHECKS = "assessment_draws.csv", "assessment_checks.csv"

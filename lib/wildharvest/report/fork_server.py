@@ -41,7 +41,7 @@ def _load(imports: str) -> None:
     modules: dict[str, Any] = sys.modules
     modules["jax"], shown = None, warnings.showwarning
     warnings.showwarning = lambda *_, **__: None
-    for statement in ("import ipykernel.kernelapp", *imports.splitlines()):
+    for statement in ("import ipykernel.kernelapp, ipykernel.debugger", *imports.splitlines()):
         with suppress(Exception):  # the notebook will meet the fault itself, and report it
             exec(statement, {})
     del modules["jax"]
@@ -53,6 +53,8 @@ def serve(listener: socket.socket) -> dict[str, Any] | None:
     """Returns in each new kernel with its request, and in the server with None, at the end."""
     del sys.path[0]  # this file's folder; under -P, IPython would leave out the notebook's too
     gc.disable()
+    modules: dict[str, Any] = sys.modules
+    modules["debugpy"] = None  # slow to load, and no debugger can reach a run's kernels
     _load(os.environ.get(IMPORTS, ""))
     kernels: dict[socket.socket, int] = {}
     ended = {sys.stdin}  # nothing is written to it: it closes when the run ends

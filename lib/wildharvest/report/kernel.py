@@ -13,8 +13,8 @@ import papermill
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
+from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError, WildharvestError
-from wildharvest.report.files import write_whole
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.processes import Kernels, environment_for
 

@@ -4,6 +4,7 @@ import json
 import re
 import shutil
 from dataclasses import dataclass, field
+from functools import lru_cache
 from pathlib import Path
 from typing import Any
 
@@ -26,7 +27,13 @@ _TEMPLATES = Path(__file__).parent / "templates"
 _REFERENCES = "references.md"
 # What a page can show of an output, the best first. A widget or a script falls back to its text.
 _KINDS = ["text/html", "text/markdown", "image/svg+xml", "text/latex", "image/png", "image/jpeg"]
-_SHOWN = Config({"NbConvertBase": {"display_data_priority": [*_KINDS, "text/plain"]}})
+_EXPORT = Config(
+    {
+        "NbConvertBase": {"display_data_priority": [*_KINDS, "text/plain"]},
+        "Exporter": {"optimistic_validation": True},  # once, and not after each preprocessor
+    }
+)
+_HIGHLIGHT = Highlight2HTML(pygments_lexer="ipython3")
 # Cells with nothing to show between them share one fold.
 _BETWEEN_CODE = re.compile(r'</details><!--code-->\s*<details class="code"><summary>Code</summary>')
 
@@ -51,6 +58,17 @@ def _repaired(html: str) -> str:
     return str(soup)
 
 
+@lru_cache(4096)
+def _highlighted(source: str, language: str) -> str:
+    return _HIGHLIGHT(source, metadata={"magics_language": language} if language else None)
+
+
+def highlight_ahead(notebooks: list[Notebook]) -> None:
+    """Do the slowest part of `write_pages`, which needs no results."""
+    for source in (source for one in notebooks for kind, source in one.cells if kind == "code"):
+        _highlighted(source, "")
+
+
 def write_pages(
     folder: Path,
     study_folder: Path,
@@ -67,12 +85,12 @@ def write_pages(
     built = {result.notebook: result for result in results}
     lacking = {f"needs-{n:02}" for n in range(100)} - {f"needs-{one.number}" for one in built}
     exporter = HTMLExporter(
-        config=_SHOWN, template_name="base", template_file=str(_TEMPLATES / "cells.html.j2")
+        config=_EXPORT, template_name="base", template_file=str(_TEMPLATES / "cells.html.j2")
     )
     exporter.register_filter("picture", picture)
     exporter.register_filter("equation", equation)
     exporter.register_filter("repaired", _repaired)
-    exporter.register_filter("highlight_code", Highlight2HTML(pygments_lexer="ipython3"))
+    exporter.register_filter("highlight_code", _highlighted)
     exporter.register_filter("filter_data_type", DataTypeFilter(parent=exporter))
 
     unbuilt = [notebook for notebook in notebooks if notebook not in built]

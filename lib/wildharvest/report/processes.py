@@ -13,7 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from wildharvest.core import cache
 from wildharvest.core.progress import ON_TERMINAL
+from wildharvest.core.threads import ONE_THREAD
 from wildharvest.report import fork_server
 from wildharvest.report.notebooks import Notebook
 
@@ -44,15 +46,13 @@ _UNSET = (
     "PYTHONOPTIMIZE",
     "PYTHONSAFEPATH",
 )
-# Our matrices are small, so more threads inside BLAS would only fight those of the batches.
-_ONE_THREAD = ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 
 
 def environment_for(name: str, scratch: Path) -> dict[str, str]:
     """The user's, less all that could change a result."""
     values = {key: value for key, value in os.environ.items() if not key.startswith(_UNSET)}
     (scratch / "matplotlibrc").touch()
-    values |= dict.fromkeys(_ONE_THREAD, "1") | {
+    values |= ONE_THREAD | {
         ON_TERMINAL: name,
         "IPYTHONDIR": str(scratch),  # with no start-up files
         "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
@@ -63,6 +63,8 @@ def environment_for(name: str, scratch: Path) -> dict[str, str]:
         "JAX_PLATFORMS": "cpu",
         "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
     }
+    if folder := values.get(cache.VARIABLE):  # a kernel works in the notebooks' folder
+        values[cache.VARIABLE] = str(Path(folder).absolute())
     if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
         paths = [source_root, *filter(None, [values.get("PYTHONPATH")])]
         values["PYTHONPATH"] = os.pathsep.join(paths)

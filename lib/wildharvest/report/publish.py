@@ -11,8 +11,9 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
+from wildharvest.core.writing import write_whole
 from wildharvest.report.archive import keep_replaced
-from wildharvest.report.files import checksum, write_whole
+from wildharvest.report.files import checksum
 from wildharvest.report.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, table_link
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.pictures import files_named

@@ -5,8 +5,9 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from wildharvest.core.writing import write_whole
 from wildharvest.errors import WildharvestError
-from wildharvest.report.files import checksum, write_whole
+from wildharvest.report.files import checksum
 from wildharvest.report.notebooks import Notebook
 
 EXECUTED = "notebook.ipynb"

@@ -5,13 +5,13 @@ JAX has a cache of its own, but does not write it in one step, and never replace
 
 import os
 import pickle
-import threading
 import zlib
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
 
 from wildharvest.core import cache
+from wildharvest.core.writing import write_whole
 from wildharvest.state_space._libraries import jax, serialize_executable
 
 # Higher levels take longer to compile, and run no faster.
@@ -37,9 +37,5 @@ def compile_or_load(lowered: Any) -> Any:
             return serialize_executable.deserialize_and_load(code, *trees)
     compiled = _compile(lowered)
     with suppress(Exception):  # there is no room, or this JAX cannot save it
-        partial = path.with_suffix(f".{os.getpid()}-{threading.get_ident()}")
-        partial.write_bytes(
-            zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1)
-        )
-        partial.replace(path)
+        write_whole(path, zlib.compress(pickle.dumps(serialize_executable.serialize(compiled)), 1))
     return compiled
