@@ -55,3 +55,20 @@ def test_the_grid_keeps_chances_and_means():
     moves = onto_grid(grid, np.array([[4.2], [5.5], [99]]) + points, chances)
     assert moves.sum(axis=1) == pytest.approx(1)
     assert moves @ grid == pytest.approx([4.2, 5.5, 10])
+
+
+@pytest.mark.parametrize("seed", range(5))
+def test_cheap_sweeps_find_the_same_policy_in_fewer_full_ones(seed):
+    rng, states, sweeps = np.random.default_rng(seed), np.arange(6), []
+    moves = 0.9 * np.eye(6) + 0.1 * rng.dirichlet(np.ones(6), (3, 6))
+    rewards = rng.normal(size=(3, 6))
+
+    def expect(values):
+        sweeps.append(values)
+        return moves @ values
+
+    plain, needed = solve(rewards, expect), len(sweeps)
+    quick = solve(rewards, expect, lambda actions: moves[actions, states].dot)
+    assert quick.actions.tolist() == plain.actions.tolist()
+    assert quick.gain == pytest.approx(plain.gain, abs=1e-6)
+    assert len(sweeps) - needed < needed / 5

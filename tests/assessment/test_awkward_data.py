@@ -13,6 +13,7 @@ from wildharvest.assessment import Policy, Survey, acceptance, fit, hindcasts, k
 from wildharvest.assessment import sensitivity as varied
 from wildharvest.assessment.fitting import pose
 from wildharvest.assessment.futures import futures
+from wildharvest.assessment.history import History
 from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
 
 WHOLE = ordinary()
@@ -126,3 +127,15 @@ def test_the_advice_needs_no_jax():
         "assert a.recommend(a.fit(m.ordinary(), m.FEW)).harvest_rate > 0"
     )
     subprocess.run([sys.executable, "-c", code, ROOT / "lib", ROOT / "tests"], check=True)
+
+
+def test_a_hindcast_is_the_same_if_no_year_of_the_filter_is_reused(monkeypatch):
+    """Each new year brings a take, and one brings a new smallest count, which moves every zero."""
+    population = ordinary(years=14)
+    counts = population.counts.values.copy()
+    counts.loc[2004, "East"], counts.loc[2011, "East"] = 0, counts["East"].min() / 2
+    takes = Survey(5 * counts[["East"]] + 500)
+    found = fit(replace(population, counts=Survey(counts), takes=takes), FEW, starts=1)
+    reusing = hindcasts.hindcast(found)
+    monkeypatch.setattr(History, "years_shared", lambda *_: 0)
+    pd.testing.assert_frame_equal(reusing, hindcasts.hindcast(found), check_exact=True)

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from made_populations import FEW, Truth, made, true_risk
-from wildharvest.assessment import fit, recommend
+from wildharvest.assessment import Assessment, fit, recommend
+from wildharvest.assessment.population import MOST_REGIONS
 
 pytestmark = pytest.mark.slow
 Z = 3.5  # standard errors
@@ -62,3 +63,15 @@ def test_the_advice_keeps_its_stated_risk_and_twice_the_rate_does_not(from_prior
 def test_states_are_recovered_from_another_growth_curve():
     covered = trials(20, is_ricker=True)["states"]
     assert covered.mean() == pytest.approx(0.8, abs=Z * covered.sem())
+
+
+def test_a_fit_of_the_most_regions_converges_and_covers_their_states():
+    rng = np.random.default_rng(1)
+    capacity = 50_000 * rng.lognormal(0, 0.7, MOST_REGIONS)
+    population, true, _ = made(Truth.from_prior(rng, MOST_REGIONS, capacity=capacity), rng, 20)
+    found = fit(population, Assessment(draws=400))
+    assert found.has_converged
+    lower, upper = np.quantile(found.states[:, :-1], [0.1, 0.9], axis=-1)
+    # A region's years share its correction factor, so each region counts as one test.
+    covered = pd.Series(((lower < np.log(true)) & (np.log(true) < upper)).mean(axis=0))
+    assert covered.mean() == pytest.approx(0.8, abs=Z * np.sqrt(0.16 / len(covered)))

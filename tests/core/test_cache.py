@@ -9,6 +9,7 @@ import pytest
 
 from wildharvest.core import cache
 from wildharvest.errors import WildharvestError
+from wildharvest.report.processes import environment_for
 
 LOOP = """
 from wildharvest.core.compiling import compiled
@@ -98,3 +99,9 @@ def test_numba_switched_off_is_named(load, monkeypatch):
     monkeypatch.setattr("numba.config.DISABLE_JIT", True)
     with pytest.raises(WildharvestError, match="NUMBA_DISABLE_JIT"):
         load()
+
+
+def test_kernels_are_given_a_relative_folder_as_the_user_meant_it(tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    monkeypatch.setenv(cache.VARIABLE, "kept")
+    assert environment_for("01", tmp_path)[cache.VARIABLE] == str(tmp_path / "kept")

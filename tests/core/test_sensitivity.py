@@ -1,3 +1,7 @@
+import os
+import subprocess
+import sys
+
 import numpy as np
 import pytest
 
@@ -53,3 +57,23 @@ def test_the_one_true_interaction_is_found_at_its_size():
     real, absent = (interaction_strength(emulator.joint_dependence("a", name)) for name in "bc")
     assert real == pytest.approx(np.mean(np.linspace(-1, 1, 8) ** 2), rel=0.1)
     assert absent < real / 10
+
+
+@pytest.mark.slow
+def test_the_trees_are_the_same_to_the_bit_on_any_number_of_cores():
+    script = """
+import hashlib, numpy as np
+from wildharvest.core.sensitivity import Boosting, fit_emulator, latin_hypercube
+rng = np.random.default_rng(5)
+design = latin_hypercube(dict.fromkeys("abc", (0, 1)), 20_000, rng)
+output = design["a"].to_numpy() + rng.normal(size=len(design))
+booster = fit_emulator(design, output, Boosting(0.05, 0.75, 2, 100), rng).booster
+print(booster.eval_valid()[0][2], hashlib.sha256(booster.model_to_string().encode()).hexdigest())
+"""
+    one, several = (
+        subprocess.check_output(
+            [sys.executable, "-c", script], env=os.environ | {"OMP_NUM_THREADS": threads}
+        )
+        for threads in "13"
+    )
+    assert one == several

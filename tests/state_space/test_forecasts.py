@@ -14,6 +14,7 @@ from statsmodels.regression.linear_model import OLS
 
 from tiny_study import ROOT
 from wildharvest import InputError
+from wildharvest.core.posterior import quantiles
 from wildharvest.core.streams import stream
 from wildharvest.state_space import nsw, skill
 from wildharvest.state_space.claims import state_space_claims
@@ -179,3 +180,9 @@ def test_threads_may_share_a_series():
             series = Series(np.arange(30), nothing + 5, climate.set_axis(years), nothing, nothing)
             for found in pool.map(attrgetter("covariates"), [series] * 4):
                 assert found[:, 0].tolist() == list(range(30))
+
+
+@pytest.mark.parametrize("size", [1, 2, 401])
+def test_the_quick_quantiles_are_those_of_numpy(size):
+    draws, shares = stream(1, "draws").normal(size=size), [0, 0.025, 0.5, 0.9, 1]
+    assert quantiles(draws, shares) == pytest.approx(np.quantile(draws, shares))

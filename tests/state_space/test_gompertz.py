@@ -8,6 +8,7 @@ from scipy import optimize, stats
 
 from wildharvest.core.streams import stream
 from wildharvest.state_space import posterior
+from wildharvest.state_space._libraries import arviz
 from wildharvest.state_space.gompertz import Gompertz, kalman_filter
 from wildharvest.state_space.harvest_trial import TRUTH, against_truth, simulate_series
 from wildharvest.state_space.kalman import beliefs
@@ -137,3 +138,20 @@ def test_each_diagnostic_can_fail_a_fit():
         "divergent": replace(sound, divergences=1),
     }
     assert diagnostics_table(fits, "fit").query("is_sound")["fit"].tolist() == ["sound"]
+
+
+@pytest.mark.parametrize("kind", ["drifting", "unequal spread", "tied"])
+def test_the_diagnostics_are_those_of_arviz_with_its_own_ranks(kind):
+    noise = stream(2, "chains").normal(size=(4, 301, 3))
+    chains = {
+        "drifting": noise + 0.1 * noise.cumsum(axis=1),
+        "unequal spread": noise * np.array([1, 1, 1, 3])[:, None, None],
+        "tied": noise.round(1),
+    }[kind]
+    each = np.moveaxis(chains, -1, 0)
+    expected = (
+        max(arviz.rhat(one) for one in each),
+        min(arviz.ess(one, method="bulk") for one in each),
+        min(arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in each),
+    )
+    assert _diagnose([chains]) == pytest.approx(expected, rel=1e-9)

@@ -15,6 +15,7 @@ from wildharvest.errors import WildharvestError
 
 _TOLERANCE = 1e-7  # of the largest reward
 _MOST_SWEEPS = 50_000
+_CHEAP_SWEEPS = 20
 _STEP = 0.9  # short of a full step, so that a periodic chain settles too
 
 
@@ -25,12 +26,18 @@ class Solution:
     values: Floats  # relative to the first state's
 
 
-def solve(rewards: Floats, expect: Callable[[Floats], Floats]) -> Solution:
+def solve(
+    rewards: Floats,
+    expect: Callable[[Floats], Floats],
+    follow: Callable[[Counts], Callable[[Floats], Floats]] | None = None,
+) -> Solution:
     """The policy with the largest mean reward in the long run, by relative value iteration.
 
     Args:
         rewards: A year's reward, (action, *state), in any unit. −∞ forbids an action.
         expect: Turns the states' values into next year's expected value, (action, *state).
+        follow: Gives the like of `expect` for one action in each state. Cheap sweeps under the
+            best actions so far then do most of the work.
 
     Returns:
         The best action in each state, the mean reward a year, and the states' relative values.
@@ -43,6 +50,12 @@ def solve(rewards: Floats, expect: Callable[[Floats], Floats]) -> Solution:
         if np.ptp(change) <= tolerance:  # the gain lies between the least and greatest change
             return Solution(worth.argmax(axis=0), float(change.mean()), values)
         values = values + _STEP * (change - change.flat[0])
+        if follow is not None:
+            actions = worth.argmax(axis=0)
+            reward, ahead = np.take_along_axis(rewards, actions[None], 0)[0], follow(actions)
+            for _ in range(_CHEAP_SWEEPS):
+                change = reward + ahead(values) - values
+                values = values + _STEP * (change - change.flat[0])
     raise WildharvestError(
         "The optimal policy did not settle: the long-run harvest depends on where the population "
         "starts. Check the model's growth rates and noise."
@@ -65,7 +78,9 @@ def onto_grid(grid: Floats, outcomes: Floats, chances: Floats) -> sparse.csr_arr
     below = np.minimum(place.astype(int), len(grid) - 2)
     above_share = place - below
     chance = np.broadcast_to(chances, outcomes.shape).reshape(place.shape)
-    shares = np.hstack([chance * (1 - above_share), chance * above_share])
-    rows = np.repeat(np.arange(len(place)), shares.shape[1])
-    columns = np.hstack([below, below + 1]).ravel()
-    return sparse.csr_array((shares.ravel(), (rows, columns)), shape=(len(place), len(grid)))
+    shares = np.stack([chance * (1 - above_share), chance * above_share], axis=-1)
+    columns = np.stack([below, below + 1], axis=-1).ravel()
+    starts = np.arange(len(place) + 1) * 2 * place.shape[1]
+    moves = sparse.csr_array((shares.ravel(), columns, starts), shape=(len(place), len(grid)))
+    moves.sum_duplicates()
+    return moves

@@ -135,7 +135,11 @@ def optimal_rates(stocks: dict[str, Stock], highest_rate: float) -> Policies:
     states = np.arange(bags.shape[1])
 
     def best(rewards: Floats, moves: sparse.csr_array) -> tuple[Counts, float]:
-        solution = solve(rewards, lambda values: (moves @ values).reshape(rewards.shape))
+        solution = solve(
+            rewards,
+            lambda values: (moves @ values).reshape(rewards.shape),
+            lambda actions: moves[actions * len(states) + states].__matmul__,
+        )
         return solution.actions, solution.gain
 
     chosen = np.array([best(bags, w * additive + (1 - w) * compensatory)[0] for w in BELIEFS])

@@ -16,7 +16,7 @@ from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.history import history
 from wildharvest.assessment.population import Survey
 from wildharvest.core.arrays import Floats
-from wildharvest.core.posterior import crps
+from wildharvest.core.posterior import crps, quantiles
 
 METHODS = ("fitted", "last_count", "past_counts")
 FEWEST_EARLIER_YEARS = 8
@@ -36,7 +36,7 @@ def tested_years(whole: Fit) -> list[int]:
 def score(draws: Floats, observed: float, limit: float) -> list[float]:
     """The last seven of `COLUMNS`. All arguments are logarithms, and the results are not."""
     draws = np.maximum(draws, limit)
-    median, lower, upper, low, high = np.quantile(draws, [0.5, 0.025, 0.975, 0.1, 0.9])
+    median, lower, upper, low, high = quantiles(draws, [0.5, 0.025, 0.975, 0.1, 0.9])
     inside = [low <= observed <= high, lower <= observed <= upper]
     return [*np.exp([observed, median, lower, upper]), crps(draws, observed), *inside]
 
@@ -57,10 +57,17 @@ def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
     settings = whole.problem.settings.model_copy(update={"draws": _DRAWS})
     parameters = fit(earlier, settings, seed=whole.problem.seed, starts=1).parameters
     rng = whole.problem.stream("hindcast", int(years[0]))
+    steps: list[filtering.Step] = []
+    last = None
     for year in years:
         known = population.until(year - 1).like(earlier)
         record = history(known, range(earlier.years[0], year + 1))
-        *_, step = filtering.run_filter(parameters, record)
+        if shared_years := record.years_shared(last) if last else 0:
+            del steps[shared_years:]
+            steps += filtering.resume_filter(parameters, record, len(steps) - 1, steps[-1].updated)
+        else:
+            steps = list(filtering.run_filter(parameters, record))
+        step, last = steps[-1], record
         stated = history(population.like(earlier), record.years).readings[kind]
         local, shared = filtering.error_variances(
             parameters, replace(record, readings={kind: stated}), kind, -1
@@ -84,10 +91,10 @@ def _naive(earlier: pd.Series, year: int) -> dict[str, Floats]:
 def hindcast(whole: Fit) -> pd.DataFrame:
     """A row of `COLUMNS` for each method, region and year; none if the series is too short."""
     survey, years = whole.population.surveys[whole.population.main_survey], tested_years(whole)
-    rows = []
+    rows, logs_before = [], {year: survey.until(year - 1).logs() for year in years}
     for first in range(0, len(years), REFIT_EVERY):
         for year, region, draws in _fitted(whole, years[first : first + REFIT_EVERY]):
-            past = survey.until(year - 1).logs().get(region, pd.Series()).dropna()
+            past = logs_before[year].get(region, pd.Series()).dropna()
             if len(past) < 3 or np.isnan(value := survey.values.loc[year, region]):
                 continue
             limit = zero_limit(survey, region, year)

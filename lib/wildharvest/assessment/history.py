@@ -1,6 +1,7 @@
 """A population's record as arrays, (year, region), for the filter and the simulations."""
 
 from dataclasses import dataclass
+from itertools import takewhile
 
 import numpy as np
 import pandas as pd
@@ -34,6 +35,28 @@ class History:
         """Of what is unknown of the driver in the year at that position."""
         is_unknown = self.is_driver_unknown[year]
         return self.driver_correlation * np.outer(is_unknown, is_unknown)
+
+    def years_shared(self, other: "History") -> int:
+        """The number of first years that a filter would find the same in the `other` record."""
+
+        def constants(one: History) -> tuple[object, ...]:
+            return (
+                one.years[0],
+                [*one.readings],
+                one.crippling_loss,
+                one.driver_correlation.tobytes(),
+            )
+
+        def yearly(one: History) -> Floats:
+            # A take bears on the year after its own.
+            takes = (np.vstack([0 * a[:1], a[:-1]]) for a in (one.takes, one.take_sds))
+            seen = (array for kind in one.readings.values() for array in vars(kind).values())
+            return np.hstack([one.driver, one.is_driver_unknown, *takes, *seen])
+
+        if constants(self) != constants(other):
+            return 0
+        pairs = zip(yearly(self), yearly(other), strict=False)
+        return sum(1 for _ in takewhile(lambda pair: np.array_equal(*pair, equal_nan=True), pairs))
 
 
 def history(population: Population, years: range | None = None) -> History:

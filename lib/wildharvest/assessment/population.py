@@ -31,11 +31,16 @@ class Survey:
     @property
     def limits(self) -> pd.Series:
         """Each region's smallest value above zero. A zero is read as fewer than that."""
-        return self.values.where(self.values > 0).min()
+        values = self.values.to_numpy(float)
+        least = np.min(values, axis=0, where=values > 0, initial=np.inf)
+        return pd.Series(np.where(np.isinf(least), np.nan, least), self.values.columns)
 
     def logs(self) -> pd.DataFrame:
         """The logarithms, with each zero at its region's limit."""
-        return np.log(self.values.clip(lower=self.limits, axis=1).loc[:, self.limits.notna()])
+        limits = self.limits.to_numpy()
+        is_seen = ~np.isnan(limits)
+        logs = np.log(np.maximum(self.values.to_numpy(float), limits).compress(is_seen, axis=1))
+        return pd.DataFrame(logs, self.values.index, self.values.columns[is_seen], copy=False)
 
     def log_variances(self) -> pd.DataFrame:
         """A value with no stated error takes the median of those stated."""
@@ -109,7 +114,7 @@ class Population:
     def years(self) -> range:
         return range(self.survey_years[0], self.survey_years[-1] + 1)
 
-    @property
+    @cached_property
     def main_survey(self) -> str:
         """The kind of survey that has the most values, on which the model is tested."""
         return max(self.surveys, key=lambda kind: self.surveys[kind].values.count().sum())

@@ -9,13 +9,18 @@ from wildharvest.core.arrays import Floats
 
 def interval(values: Floats) -> dict[str, Any]:
     """The median and 95% interval along the first axis."""
-    quantiles = np.quantile(values, [0.5, 0.025, 0.975], axis=0)
-    return dict(zip(("median", "lower", "upper"), quantiles, strict=True))
+    found = np.quantile(values, [0.5, 0.025, 0.975], axis=0)
+    return dict(zip(("median", "lower", "upper"), found, strict=True))
 
 
 def pooled_interval(draws: Floats) -> dict[str, float]:
     """The same, of all the draws together."""
     return interval(np.ravel(draws))
+
+
+def quantiles(draws: Floats, shares: list[float]) -> Floats:
+    """`np.quantile` of one row of finite draws, several times as fast."""
+    return np.interp(np.multiply(shares, len(draws) - 1), np.arange(len(draws)), np.sort(draws))
 
 
 def crps(draws: Floats, outcome: float) -> float:

@@ -313,6 +313,9 @@ def _png(figure: Figure, notice: str, *, is_quick: bool = False) -> bytes:
     for axis in (axis for ax in figure.axes for axis in (ax.xaxis, ax.yaxis)):
         if not axis.get_label_text():  # it would be placed all the same, by measuring every tick
             axis.set_label_coords(0.5, 0.5)
+            ticks = (*axis.get_major_ticks(1), *axis.get_minor_ticks(1))
+            if not any(tick.label1.get_visible() or tick.label2.get_visible() for tick in ticks):
+                axis.set_in_layout(False)  # an inner panel's
     # Laid out once here, as savefig would draw the whole figure twice to do it.
     if engine := figure.get_layout_engine():
         on_screen, figure.dpi = figure.dpi, _DOTS_PER_INCH  # text's width depends on the dots

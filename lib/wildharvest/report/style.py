@@ -33,6 +33,7 @@ def use_style() -> None:
         {
             "font.family": "DejaVu Sans",  # comes with matplotlib, so every system draws alike
             "font.size": 9.5,
+            "text.hinting": "no_hinting",  # it is slow, and a page rescales the picture anyway
             "axes.titlesize": 10,
             "axes.titley": 1.0,  # or each panel's ticks are measured again, to place its title
             "figure.labelsize": 10,
@@ -93,6 +94,8 @@ def panels(
     size = (max(WIDTH, 1.5 * len(columns)), 0.9 + height * len(rows))
     figure = Figure(figsize=size, layout="constrained")
     axes = figure.subplots(len(rows), len(columns), sharex=sharex, sharey=sharey, squeeze=False)
+    for ax in axes.flat:  # a spine takes no room, but finds that out by placing all its ticks again
+        ax.spines[:].set_in_layout(False)
     for ax, title in zip(axes[0], columns, strict=True):
         ax.set_title(title)
     for ax, title in zip(axes[:, -1], rows, strict=True):

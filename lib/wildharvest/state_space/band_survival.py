@@ -10,9 +10,9 @@ is normal, and the ages share it. This is Brownie's model with the survival of A
 (1976). It is fitted by maximum likelihood, with normal intervals that allow for overdispersion.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from functools import lru_cache
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -47,19 +47,20 @@ class BandFit:
 
 def recovery_chances(survival: Floats, recovery: Floats) -> Floats:
     """(age, year banded, year recovered, and then never), from `survival` and `recovery` (age, year)."""
-    size, logs = survival.shape[1], np.log(survival)
-    through = logs[0].cumsum()
-    is_later, is_same = _triangle(size)
-    alive = np.exp(np.where(is_later, (logs - through)[:, :, None] + through - logs[0], -np.inf))
-    chances = np.empty((len(survival), size, size + 1))
-    chances[..., :-1] = alive * recovery[0] + recovery[:, :, None] * is_same
-    chances[..., -1] = 1 - chances[..., :-1].sum(axis=2)
-    return chances
+    logs, is_later = np.log(survival), ~np.tri(survival.shape[-1], dtype=bool)
+    through = logs[..., :1, :].cumsum(axis=-1)
+    passed = (logs - through)[..., None] + (through - logs[..., :1, :])[..., None, :]
+    chances = (
+        np.exp(passed, where=is_later, out=np.zeros(passed.shape)) * recovery[..., :1, None, :]
+    )
+    chances += recovery[..., None] * np.eye(len(is_later))
+    return np.concatenate([chances, 1 - chances.sum(axis=-1, keepdims=True)], axis=-1)
 
 
-@lru_cache(4)  # a fit needs them thousands of times
-def _triangle(size: int) -> tuple[np.ndarray, Floats]:
-    return ~np.tri(size, dtype=bool), np.eye(size)
+def _slopes(function: Callable[[Floats], Floats], at: Floats, step: float) -> Floats:
+    """(value, parameter), by forward differences of a `function` that takes many points at once."""
+    values = function(at + step * np.eye(len(at) + 1, len(at), -1))
+    return (values[1:] - values[0]).T / step
 
 
 def fit_bands(
@@ -87,31 +88,31 @@ def fit_bands(
     ages = 1 + int(bands.released[1].any())
     is_cell = (bands.released[:, :, None] > 0) & np.triu(np.ones((size, size + 1), bool))
 
+    # These take one set of parameters, or a row for each of many.
     def rates(x: Floats) -> tuple[Floats, Floats, Floats]:
-        recovery = np.zeros((2, size))
-        recovery[is_free] = expit(x[1 + ages + size :])
+        recovery = np.zeros((*x.shape[:-1], 2, size))
+        recovery[..., is_free] = expit(x[..., 1 + ages + size :])
         kill = recovery * (1 + crippling_loss) / reported
-        chance = np.exp(survival_sd * x[1 + ages : 1 + ages + size])
-        return (
-            np.maximum(np.exp(x[1 : 1 + ages, None]) * (1 - x[0] * kill) * chance, _TINY),
-            recovery,
-            kill,
-        )
+        chance = np.exp(survival_sd * x[..., None, 1 + ages : 1 + ages + size])
+        survival = np.exp(x[..., 1 : 1 + ages, None]) * (1 - x[..., :1, None] * kill) * chance
+        return np.maximum(survival, _TINY), recovery, kill
 
     def expected(x: Floats) -> Floats:
-        return np.maximum(bands.released[:, :, None] * recovery_chances(*rates(x)[:2]), _TINY)[
-            is_cell
-        ]
+        means = bands.released[:, :, None] * recovery_chances(*rates(x)[:2])
+        return np.maximum(means[..., is_cell], _TINY)
 
     def residuals(x: Floats) -> Floats:
         mean, count = expected(x), seen[is_cell]
         deviance = 2 * np.maximum(xlogy(count, count / mean) - count + mean, 0)
-        return np.append(np.sign(count - mean) * np.sqrt(deviance), x[1 + ages : 1 + ages + size])
+        noise = x[..., 1 + ages : 1 + ages + size]
+        return np.concatenate([np.sign(count - mean) * np.sqrt(deviance), noise], axis=-1)
 
     start = np.concatenate(
         [[0.5], np.full(ages, np.log(0.6)), np.zeros(size), logit(_direct(bands))[is_free]]
     )
-    best = least_squares(residuals, start, x_scale="jac", max_nfev=200)
+    best = least_squares(
+        residuals, start, partial(_slopes, residuals, step=1e-7), x_scale="jac", max_nfev=200
+    )
     mean = expected(best.x)
     is_filled = mean >= _WELL_FILLED
     degrees_of_freedom = is_filled.sum() - (bands.released > 0).sum() - is_free.sum() - ages - 1
@@ -121,9 +122,7 @@ def fit_bands(
     def reported_values(x: Floats) -> Floats:
         return np.concatenate([x[:1], np.exp(x[1 : 1 + ages]), np.ravel(rates(x))])
 
-    slopes, effects = (
-        approx_fprime(best.x, function, 1e-6) for function in (expected, reported_values)
-    )
+    slopes, effects = _slopes(expected, best.x, 1e-6), approx_fprime(best.x, reported_values, 1e-6)
     information = slopes.T @ (slopes / mean[:, None]) / overdispersion
     prior = np.full(len(start), _TINY)
     prior[1 + ages : 1 + ages + size] = 1

@@ -7,6 +7,8 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import stop_if_cancelled
@@ -111,15 +113,27 @@ class Sampler:
         return sampled, sites, diverged[warmup:]
 
 
+def _normal_scores(draws: Floats) -> Floats:
+    """Blom's scores of (quantity, chain, draw), from ranks over all of a quantity's chains."""
+    ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
+    return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
+
+
 def _diagnose(sites: Iterable[Floats]) -> tuple[float, float, float]:
     """The largest R-hat, and the least bulk and tail ESS, of arrays (chain, draw, ...)."""
     rows = []
     for site in sites:
-        for one in np.moveaxis(site.reshape(*site.shape[:2], -1), -1, 0):
-            if not np.isfinite(one).all() or (np.ptp(one, axis=1) == 0).any():
-                return np.inf, 0.0, 0.0  # a chain that never moved
+        draws = np.moveaxis(site.reshape(*site.shape[:2], -1), -1, 0)
+        if not np.isfinite(draws).all() or (np.ptp(draws, axis=2) == 0).any():
+            return np.inf, 0.0, 0.0  # a chain that never moved
+        # ArviZ's own rank methods give the same, but rank each quantity three times, one by one.
+        half = draws.shape[2] // 2
+        split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+        folded = np.abs(split - np.median(split, axis=(1, 2), keepdims=True))
+        for one, *scores in zip(draws, _normal_scores(split), _normal_scores(folded), strict=True):
+            r_hat = max(arviz.rhat(each, method="identity") for each in scores)
             tail = arviz.ess(one, method="tail", prob=(0.05, 0.95))
-            rows.append([arviz.rhat(one), arviz.ess(one, method="bulk"), tail])
+            rows.append([r_hat, arviz.ess(scores[0], method="identity"), tail])
     r_hat, bulk, tail = np.array(rows, dtype=float).T
     return float(r_hat.max()), float(bulk.min()), float(tail.min())
 
