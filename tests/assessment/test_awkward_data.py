@@ -13,7 +13,7 @@ from wildharvest.assessment import Policy, Survey, acceptance, fit, hindcasts, k
 from wildharvest.assessment import sensitivity as varied
 from wildharvest.assessment.fitting import pose
 from wildharvest.assessment.futures import futures
-from wildharvest.assessment.history import History
+from wildharvest.assessment.history import History, history
 from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
 
 WHOLE = ordinary()
@@ -139,3 +139,13 @@ def test_a_hindcast_is_the_same_if_no_year_of_the_filter_is_reused(monkeypatch):
     reusing = hindcasts.hindcast(found)
     monkeypatch.setattr(History, "years_shared", lambda *_: 0)
     pd.testing.assert_frame_equal(reusing, hindcasts.hindcast(found), check_exact=True)
+
+
+def test_records_are_shared_up_to_the_first_year_that_a_change_bears_on():
+    def shared(**changes):
+        return history(WHOLE).years_shared(history(replace(WHOLE, **changes)))
+
+    assert shared() == len(COUNTS)
+    assert shared(counts=Survey(COUNTS.drop(2005))) == 4
+    assert shared(takes=Survey(COUNTS.loc[[2005]])) == 5
+    assert shared(crippling_loss=0) == 0

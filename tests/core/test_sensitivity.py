@@ -1,6 +1,7 @@
 import os
 import subprocess
 import sys
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -38,6 +39,9 @@ def test_trees_recover_known_shares_of_variance_slope_and_noise():
     curve = emulator.partial_dependence("a").iloc[1:-1]
     assert np.polyfit(curve["value"], curve["prediction"], 1)[0] == pytest.approx(3, abs=0.1)
     assert emulator.trees < BOOSTING.max_trees
+    rows = design.to_numpy()[:50]
+    at_once = emulator.booster.predict(rows, num_iteration=250)
+    assert replace(emulator, trees=250).predict(rows) == pytest.approx(at_once)
 
 
 def test_pure_noise_earns_no_skill_and_a_constant_no_influence():

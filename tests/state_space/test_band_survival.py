@@ -40,6 +40,9 @@ def test_additive_and_compensatory_harvest_are_told_apart(effort, truth):
     assert abs(fits["median"].mean() - truth) < 4 * fits["median"].sem() < 0.5
     covered = ((fits["lower"] <= truth) & (truth <= fits["upper"])).sum()
     assert covered >= stats.binom.ppf(0.001, repeats, 0.95)
+    # Nor are the intervals too wide: squared standardised errors sum to a chi-squared.
+    errors = (fits["median"] - truth) / ((fits["upper"] - fits["median"]) / 1.96)
+    assert (errors**2).sum() > stats.chi2.ppf(0.001, repeats)
 
 
 def test_additivity_is_in_proportion_to_the_reporting_rate(effort):

@@ -12,6 +12,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.registry import cpu_target
 
 from wildharvest.core import cache
 from wildharvest.errors import WildharvestError
@@ -21,6 +22,8 @@ _Function = TypeVar("_Function", bound=Callable[..., Any])
 _OPTIONS: dict[str, Any] = {"nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 _CONFIG: Any = numba.config
 _SETTING_FOLDER = threading.Lock()
+# Numba would do this at its first loop. Done as it loads, it is shared by forked kernels.
+cpu_target.target_context.refresh()
 
 
 def helper(function: _Function) -> _Function:

@@ -19,6 +19,7 @@ DUMMY = "dummy"  # an input that no model reads: its influence is the noise floo
 HELD_OUT_SHARE = 0.2  # half to choose the number of trees, half to measure skill
 TREES_PER_STEP = 100
 LEAST_GAIN = 0.0005  # in held-out R² for a step, below which more trees are not worth growing
+_AT_ONCE = 200
 
 
 def latin_hypercube(
@@ -52,7 +53,12 @@ class Emulator:
 
     def predict(self, inputs: pd.DataFrame | Floats) -> Floats:
         rows = np.asarray(inputs, dtype=float)
-        return np.asarray(self.booster.predict(rows, num_iteration=self.trees, num_threads=1))
+        # A few trees at a time stay in the processor's cache.
+        parts = (
+            self.booster.predict(rows, first, min(_AT_ONCE, self.trees - first), num_threads=1)
+            for first in range(0, max(self.trees, 1), _AT_ONCE)
+        )
+        return np.asarray(sum(parts))
 
     def r_squared(self) -> float:
         """Share of the variance explained in the test rows; NaN if the output never varies."""
@@ -124,6 +130,7 @@ def fit_emulator(
     values = inputs.to_numpy(dtype=float)
     training = lightgbm.Dataset(values[train], output[train], params=options)
     booster = lightgbm.Booster(options, training)
+    # Without the options, this would put LightGBM back on every core.
     booster.add_valid(training.create_valid(values[tune], output[tune], params=options), "tune")
 
     best_error, trees = np.inf, 0
