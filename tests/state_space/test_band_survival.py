@@ -93,3 +93,8 @@ def test_the_real_mallards_verdict_turns_on_the_years_when_reporting_rose(refere
     direct = banded.query("`class` == 'Juvenile_Male'")
     error = np.sqrt(direct["direct_recovery_rate"] / direct["banded"])
     assert (abs(ours.to_numpy() - direct["direct_recovery_rate"]) < 2 * error).all()
+
+
+def test_slopes_of_many_points_at_once_match_the_closed_form():
+    slopes = band_survival._slopes(lambda x: x[..., :1] * x, np.array([2.0, 3.0]), 1e-7)
+    assert slopes == pytest.approx(np.array([[4, 0], [3, 2]]), abs=1e-5)

@@ -58,7 +58,7 @@ class Emulator:
             self.booster.predict(rows, first, min(_AT_ONCE, self.trees - first), num_threads=1)
             for first in range(0, max(self.trees, 1), _AT_ONCE)
         )
-        return np.asarray(sum(parts))
+        return sum(map(np.asarray, parts), np.zeros(len(rows)))
 
     def r_squared(self) -> float:
         """Share of the variance explained in the test rows; NaN if the output never varies."""
