@@ -154,4 +154,4 @@ def test_the_diagnostics_are_those_of_arviz_with_its_own_ranks(kind):
         min(arviz.ess(one, method="bulk") for one in each),
         min(arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in each),
     )
-    assert _diagnose([chains]) == pytest.approx(expected, rel=1e-9)
+    assert _diagnose([chains]) == pytest.approx(np.array(expected), rel=1e-9)
