@@ -72,3 +72,9 @@ def test_cheap_sweeps_find_the_same_policy_in_fewer_full_ones(seed):
     assert quick.actions.tolist() == plain.actions.tolist()
     assert quick.gain == pytest.approx(plain.gain, abs=1e-6)
     assert len(sweeps) - needed < needed / 5
+
+
+@pytest.mark.filterwarnings("ignore:invalid value")
+def test_an_outcome_that_is_not_a_number_is_refused():
+    with pytest.raises(ValueError, match="ind"):
+        onto_grid(np.arange(3.0), np.array([[np.nan]]), np.ones(1))

@@ -23,20 +23,21 @@ class Cost:
         return f"{self.seconds:.1f} s, {self.megabytes:,.0f} MB"
 
 
-def _resident(process):
+def _resident(process, is_shared_once):
     total = 0
     with contextlib.suppress(psutil.Error):
         for member in (process, *process.children(recursive=True)):
-            total += member.memory_info().rss
+            total += member.memory_full_info().pss if is_shared_once else member.memory_info().rss
     return total
 
 
-def measure(*command):
+def measure(*command, is_shared_once=False):
+    """Counting shared memory once needs Linux, and slows the command."""
     with tempfile.TemporaryFile("w+") as log:
         started, peak = time.perf_counter(), 0
         process = psutil.Popen(list(map(str, command)), cwd=ROOT, stdout=log, stderr=log)
         while process.poll() is None:
-            peak = max(peak, _resident(process))
+            peak = max(peak, _resident(process, is_shared_once))
             with contextlib.suppress(psutil.TimeoutExpired):
                 process.wait(0.25)  # looking more often would take a share of the cores
         seconds = time.perf_counter() - started

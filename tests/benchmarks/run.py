@@ -9,11 +9,19 @@ from unittest import mock
 from estimate import estimate
 from import_spei import import_spei
 from imports import import_water, import_weather
-from measure import wildharvest
+from measure import measure, wildharvest
 from release import against_release
 from simulation import against_r, one_scenario, scaling
 
 from assessment import assessment, fit_scaling, own_study
+
+
+def memory(scratch):
+    if sys.platform == "linux":
+        with mock.patch.dict(os.environ, WILDHARVEST_CACHE=str(scratch / "cache")):
+            command = (sys.executable, "-m", "wildharvest", "run", "--out", scratch)
+            cost = measure(*command, is_shared_once=True)
+        print(f"A first whole report, with shared memory counted once: {cost.megabytes:,.0f} MB")
 
 
 def rerun(scratch):
@@ -35,6 +43,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         against_release,
+        memory,
         against_r,
         one_scenario,
         scaling,

@@ -82,5 +82,6 @@ def onto_grid(grid: Floats, outcomes: Floats, chances: Floats) -> sparse.csr_arr
     columns = np.stack([below, below + 1], axis=-1).ravel()
     starts = np.arange(len(place) + 1) * 2 * place.shape[1]
     moves = sparse.csr_array((shares.ravel(), columns, starts), shape=(len(place), len(grid)))
+    moves.check_format()  # a NaN outcome has no column, and SciPy would read outside the matrix
     moves.sum_duplicates()
     return moves
