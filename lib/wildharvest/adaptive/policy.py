@@ -78,10 +78,7 @@ def onto_grid(grid: Floats, outcomes: Floats, chances: Floats) -> sparse.csr_arr
     below = np.minimum(place.astype(int), len(grid) - 2)
     above_share = place - below
     chance = np.broadcast_to(chances, outcomes.shape).reshape(place.shape)
-    shares = np.stack([chance * (1 - above_share), chance * above_share], axis=-1)
-    columns = np.stack([below, below + 1], axis=-1).ravel()
-    starts = np.arange(len(place) + 1) * 2 * place.shape[1]
-    moves = sparse.csr_array((shares.ravel(), columns, starts), shape=(len(place), len(grid)))
-    moves.check_format()  # a NaN outcome has no column, and SciPy would read outside the matrix
-    moves.sum_duplicates()
-    return moves
+    shares = np.hstack([chance * (1 - above_share), chance * above_share])
+    rows = np.repeat(np.arange(len(place)), shares.shape[1])
+    columns = np.hstack([below, below + 1]).ravel()
+    return sparse.csr_array((shares.ravel(), (rows, columns)), shape=(len(place), len(grid)))
