@@ -186,3 +186,7 @@ def test_threads_may_share_a_series():
 def test_the_quick_quantiles_are_those_of_numpy(size):
     draws, shares = stream(1, "draws").normal(size=size), [0, 0.025, 0.5, 0.9, 1]
     assert quantiles(draws, shares) == pytest.approx(np.quantile(draws, shares))
+
+
+def test_a_draw_that_is_not_a_number_leaves_no_quantile():
+    assert np.isnan(quantiles(np.array([1, 2, 3, np.nan]), [0.1, 0.5])).all()

@@ -155,3 +155,8 @@ def test_the_diagnostics_are_those_of_arviz_with_its_own_ranks(kind):
         min(arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in each),
     )
     assert _diagnose([chains]) == pytest.approx(np.array(expected), rel=1e-9)
+
+
+def test_a_site_with_no_quantities_changes_no_diagnostic():
+    chains = stream(3, "chains").normal(size=(4, 100))
+    assert _diagnose([chains, np.zeros((4, 100, 0))]) == _diagnose([chains])

@@ -19,7 +19,9 @@ def pooled_interval(draws: Floats) -> dict[str, float]:
 
 
 def quantiles(draws: Floats, shares: list[float]) -> Floats:
-    """`np.quantile` of one row of finite draws, several times as fast."""
+    """`np.quantile` of one row of draws, several times as fast."""
+    if not np.isfinite(draws).all():
+        return np.quantile(draws, shares)
     return np.interp(np.multiply(shares, len(draws) - 1), np.arange(len(draws)), np.sort(draws))
 
 

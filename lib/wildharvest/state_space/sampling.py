@@ -122,7 +122,7 @@ def _normal_scores(draws: Floats) -> Floats:
 def _diagnose(sites: Iterable[Floats]) -> tuple[float, float, float]:
     """The largest R-hat, and the least bulk and tail ESS, of arrays (chain, draw, ...)."""
     rows = []
-    for site in sites:
+    for site in (site for site in sites if site.size):
         draws = np.moveaxis(site.reshape(*site.shape[:2], -1), -1, 0)
         if not np.isfinite(draws).all() or (np.ptp(draws, axis=2) == 0).any():
             return np.inf, 0.0, 0.0  # a chain that never moved
