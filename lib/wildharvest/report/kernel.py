@@ -16,9 +16,11 @@ from papermill.exceptions import PapermillExecutionError
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.notebooks import Notebook
-from wildharvest.report.processes import Kernels, environment_for
+from wildharvest.report.processes import Kernels
 
 _KERNEL = "wildharvest"
+_MOST_STARTS = 3
+_START_SECONDS = 600  # a start loads the notebook's libraries, perhaps from a slow network drive
 _FOLDER_OF_WARNING = re.compile(r"^(?:[A-Za-z]:)?[/\\].*[/\\](?=[^/\\\n]+\.py:\d+: \w+: )", re.M)
 
 
@@ -32,19 +34,7 @@ def execute(
     for name in ("papermill", "traitlets"):
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
-        with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
-            environment = environment_for(notebook.name, Path(scratch))
-            document = papermill.execute_notebook(
-                _literal(notebook.path),
-                _literal(executed),
-                parameters={"options": options},
-                kernel_name=_KERNEL,
-                kernel_manager_class=kernels.manager(notebook, environment),
-                resources={"metadata": {"path": str(notebook.path.parent)}},
-                progress_bar=False,
-                request_save_on_cell_execute=False,
-                shutdown_kernel="immediate",
-            )
+        document = _run(notebook, executed, options, kernels)
     except PapermillExecutionError as error:
         cause = re.sub(r"\x1b\[[\d;]*m", "", str(error.evalue))
         if error.ename == InputError.__name__:
@@ -58,9 +48,9 @@ def execute(
         raise WildharvestError(
             f"{notebook.name} failed: its Python process died, perhaps for want of memory."
         ) from None
-    except OSError:
+    except (OSError, WildharvestError):
         raise
-    except Exception as error:  # such as a damaged notebook, or a kernel that would not start
+    except Exception as error:  # such as a damaged notebook
         raise WildharvestError(
             f"{notebook.name} could not be run: {type(error).__name__}: {error}"
         ) from None
@@ -73,6 +63,35 @@ def execute(
             )
     _forget_paths(document)
     write_whole(executed, nbformat.writes(document).encode())
+
+
+def _run(
+    notebook: Notebook, executed: Path, options: dict[str, Any], kernels: Kernels
+) -> nbformat.NotebookNode:
+    """A kernel that ends before its first cell may only have lost a port, so it is tried again."""
+    for _ in range(_MOST_STARTS):
+        try:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                return papermill.execute_notebook(
+                    _literal(notebook.path),
+                    _literal(executed),
+                    parameters={"options": options},
+                    kernel_name=_KERNEL,
+                    kernel_manager_class=kernels.manager(notebook, Path(scratch)),
+                    resources={"metadata": {"path": str(notebook.path.parent)}},
+                    progress_bar=False,
+                    request_save_on_cell_execute=False,
+                    shutdown_kernel="immediate",
+                    start_timeout=_START_SECONDS,
+                )
+        except RuntimeError as error:
+            # Jupyter has no class for this error.
+            if "died before replying" not in str(error) or kernels.is_stopped:
+                raise
+    raise WildharvestError(
+        f"{notebook.name} could not be run: its Python process ended as it started, "
+        f"{_MOST_STARTS} times. Any message above gives the cause."
+    )
 
 
 def _forget_paths(document: nbformat.NotebookNode) -> None:

@@ -71,6 +71,16 @@ def environment_for(name: str, scratch: Path) -> dict[str, str]:
     return values
 
 
+def _transport(scratch: Path) -> dict[str, str]:
+    """Socket files where they work: a port can be taken before the kernel comes to open it."""
+    if os.name == "posix":
+        # The folder's path may be too long for a socket, or its file system may hold none.
+        with suppress(OSError), socket.socket(socket.AF_UNIX) as trial:
+            trial.bind(str(scratch / "kernel-0"))  # Jupyter numbers its own from 1
+            return {"transport": "ipc", "ip": str(scratch / "kernel")}
+    return {}
+
+
 def _imports(notebook: Notebook) -> str:
     """Its statements that the fork server may run ahead of it, one to a line."""
     statements: list[ast.stmt] = []
@@ -91,7 +101,7 @@ class Kernels:
 
     def __init__(self) -> None:
         self._managers: list[Any] = []
-        self._is_stopped = False
+        self.is_stopped = False
         self._lock = threading.Lock()
         self._server: subprocess.Popen | None = None
         self._scratch: Path | None = None
@@ -132,15 +142,19 @@ class Kernels:
         if self._scratch is not None:
             shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def manager(self, notebook: Notebook, environment: dict[str, str]) -> type:
+    def manager(self, notebook: Notebook, scratch: Path) -> type:
         """One that starts this very Python: the user's "python3" may be another."""
         from jupyter_client.kernelspec import KernelSpec  # slow, and a rerun may start none
         from jupyter_client.manager import AsyncKernelManager
 
         kernels, argv = self, [*self._launcher(notebook), *_ARGUMENTS]
-        environment = environment | {fork_server.IMPORTS: _imports(notebook)}
+        environment = environment_for(notebook.name, scratch)
+        environment[fork_server.IMPORTS] = _imports(notebook)
 
         class Manager(AsyncKernelManager):
+            def __init__(self, **options: Any) -> None:
+                super().__init__(**options | _transport(scratch))
+
             @property
             def kernel_spec(self) -> KernelSpec:
                 return KernelSpec(argv=argv, display_name="wildharvest", language="python")
@@ -148,14 +162,14 @@ class Kernels:
             async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
                 await super().start_kernel(**options | {"env": environment})
                 kernels._managers.append(self)
-                if kernels._is_stopped:
+                if kernels.is_stopped:
                     kernels.stop()
 
         return Manager
 
     def stop(self) -> None:
         """Kill them all, and any that is still starting."""
-        self._is_stopped = True
+        self.is_stopped = True
         for manager in self._managers:
             if process := getattr(manager.provisioner, "process", None):
                 process.kill()
