@@ -3,6 +3,7 @@
 import json
 import os
 import socket
+import sys
 import tempfile
 from contextlib import ExitStack
 from pathlib import Path
@@ -91,3 +92,13 @@ def test_a_stopped_run_starts_no_second_kernel(tiny, rival):
         run(tiny, kernels=kernels)
     kernels.close()
     assert len(rival.transports) == 1
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="others refuse a name that is not UTF-8")
+@pytest.mark.parametrize(("name", "transport"), [("é {a}: 5%;*", "ipc"), ("caf\udce9", "tcp")])
+def test_an_oddly_named_temporary_folder(tiny, rival, monkeypatch, name, transport):
+    rival.thefts = 0
+    with tempfile.TemporaryDirectory(name, dir="/tmp") as folder:  # short enough for a socket
+        monkeypatch.setattr(tempfile, "tempdir", folder)
+        assert run(tiny) == "ran"
+    assert rival.transports == [transport]

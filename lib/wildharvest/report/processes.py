@@ -74,9 +74,9 @@ def environment_for(name: str, scratch: Path) -> dict[str, str]:
 def _transport(scratch: Path) -> dict[str, str]:
     """Socket files where they work: a port can be taken before the kernel comes to open it."""
     if os.name == "posix":
-        # The folder's path may be too long for a socket, or its file system may hold none.
-        with suppress(OSError), socket.socket(socket.AF_UNIX) as trial:
-            trial.bind(str(scratch / "kernel-0"))  # Jupyter numbers its own from 1
+        # The path may be too long or not UTF-8, or its file system may hold no sockets.
+        with suppress(OSError, UnicodeError), socket.socket(socket.AF_UNIX) as trial:
+            trial.bind(str(scratch / "kernel-0").encode())  # Jupyter numbers its own from 1
             return {"transport": "ipc", "ip": str(scratch / "kernel")}
     return {}
 
