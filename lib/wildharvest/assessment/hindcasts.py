@@ -16,7 +16,7 @@ from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.history import history
 from wildharvest.assessment.population import Survey
 from wildharvest.core.arrays import Floats
-from wildharvest.core.posterior import crps, quantiles
+from wildharvest.core.posterior import coverage, crps
 
 METHODS = ("fitted", "last_count", "past_counts")
 FEWEST_EARLIER_YEARS = 8
@@ -36,9 +36,8 @@ def tested_years(whole: Fit) -> list[int]:
 def score(draws: Floats, observed: float, limit: float) -> list[float]:
     """The last seven of `COLUMNS`. All arguments are logarithms, and the results are not."""
     draws = np.maximum(draws, limit)
-    median, lower, upper, low, high = quantiles(draws, [0.5, 0.025, 0.975, 0.1, 0.9])
-    inside = [low <= observed <= high, lower <= observed <= upper]
-    return [*np.exp([observed, median, lower, upper]), crps(draws, observed), *inside]
+    forecast, inside = coverage(draws, observed)
+    return [*np.exp([observed, *forecast]), crps(draws, observed), *inside]
 
 
 def zero_limit(survey: Survey, region: str, year: int) -> float:

@@ -25,6 +25,12 @@ def quantiles(draws: Floats, shares: list[float]) -> Floats:
     return np.interp(np.multiply(shares, len(draws) - 1), np.arange(len(draws)), np.sort(draws))
 
 
+def coverage(draws: Floats, outcome: float) -> tuple[list[float], list[bool]]:
+    """The median and 95% limits, and whether the 80% and 95% intervals hold the `outcome`."""
+    median, lower, upper, low, high = quantiles(draws, [0.5, 0.025, 0.975, 0.1, 0.9])
+    return [median, lower, upper], [low <= outcome <= high, lower <= outcome <= upper]
+
+
 def crps(draws: Floats, outcome: float) -> float:
     """The continuous ranked probability score. For a single value it is the absolute error."""
     ranks = (2 * np.arange(len(draws)) + 1) / len(draws) - 1

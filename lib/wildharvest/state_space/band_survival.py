@@ -17,7 +17,7 @@ from itertools import product
 
 import numpy as np
 import pandas as pd
-from scipy.optimize import approx_fprime, least_squares
+from scipy.optimize import least_squares
 from scipy.special import expit, logit, xlogy
 
 from wildharvest.core.arrays import Floats
@@ -120,9 +120,10 @@ def fit_bands(
     overdispersion = max(1.0, pearson / degrees_of_freedom) if degrees_of_freedom > 0 else 1.0
 
     def reported_values(x: Floats) -> Floats:
-        return np.concatenate([x[:1], np.exp(x[1 : 1 + ages]), np.ravel(rates(x))])
+        by_year = (rate.reshape(*x.shape[:-1], -1) for rate in rates(x))
+        return np.concatenate([x[..., :1], np.exp(x[..., 1 : 1 + ages]), *by_year], axis=-1)
 
-    slopes, effects = _slopes(expected, best.x, 1e-6), approx_fprime(best.x, reported_values, 1e-6)
+    slopes, effects = (_slopes(function, best.x, 1e-6) for function in (expected, reported_values))
     information = slopes.T @ (slopes / mean[:, None]) / overdispersion
     prior = np.full(len(start), _TINY)
     prior[1 + ages : 1 + ages + size] = 1

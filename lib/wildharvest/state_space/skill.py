@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.posterior import crps, quantiles
+from wildharvest.core.posterior import coverage, crps
 from wildharvest.core.streams import stream
 from wildharvest.ducks.consistency import MIN_YEARS
 from wildharvest.state_space.kalman import beliefs
@@ -23,8 +23,7 @@ COLUMNS = ["method", "issued", "year", *_SCORES, "filters"]
 
 def _score(logs: Floats, count: float) -> list[float]:
     logs, outcome = np.maximum(logs, 0), np.log1p(count)
-    median, lower, upper, low, high = quantiles(logs, [0.5, 0.025, 0.975, 0.1, 0.9])
-    inside = [low <= outcome <= high, lower <= outcome <= upper]
+    (median, lower, upper), inside = coverage(logs, outcome)
     limits = np.expm1(np.minimum([median, lower, upper], 100))
     return [count, *limits, median - outcome, crps(logs, outcome), *inside]
 
