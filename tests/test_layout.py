@@ -17,8 +17,9 @@ PACKAGE = ROOT / "lib/wildharvest"
 # model may build on another, so long as that makes no circle.
 LAYERS = {
     **dict.fromkeys(("errors", "_exports", "_moved"), 0),
-    **{"core": 1, "inputs": 2, "study": 4, "importers": 5, "report": 6},
-    **{"commands": 7, "cli": 8, "__main__": 9},
+    **{"core": 1, "inputs": 2, "assessment": 4, "advice": 5, "study": 6, "importers": 7},
+    **{"results": 8, "report": 9, "runner": 10, "commands": 11, "cli": 12, "__main__": 13},
+    "_released": 14,
 }
 MODEL_LAYER = 3
 
@@ -45,7 +46,7 @@ def wrong_imports(package):
         layer = LAYERS.get(part, MODEL_LAYER)
         for name in imports(path):
             top, _, rest = name.partition(".")
-            if top in ("matplotlib", "seaborn", "IPython") and layer < LAYERS["report"]:
+            if top in ("matplotlib", "seaborn", "IPython") and layer < LAYERS["results"]:
                 wrong.append((module, name))
             if top != "wildharvest" or rest == "__version__":
                 continue
@@ -84,6 +85,10 @@ def test_imports_run_one_way():
         ("ducks/model", "from wildharvest import simulate"),
         ("ducks/model", "from wildharvest.ducks.api import simulate"),
         ("ducks/model", "import matplotlib.pyplot"),
+        ("assessment", "import wildharvest.advice"),
+        ("results", "import wildharvest.report"),
+        ("report", "import wildharvest.runner"),
+        ("runner", "import wildharvest._released"),
         ("ducks/model", "from wildharvest.ducks.trials import Case"),
         ("ducks/model", "def later():\n    from wildharvest.ducks import trials"),
         ("ducks/model", "if TYPE_CHECKING:\n    import wildharvest.ducks.trials"),
@@ -91,7 +96,7 @@ def test_imports_run_one_way():
 )
 def test_a_wrong_import_is_found(tmp_path, module, code):
     (tmp_path / "ducks").mkdir()
-    for name in ("core", "inputs", "ducks/__init__", "ducks/model", "study", "report"):
+    for name in (*LAYERS, "ducks/__init__", "ducks/model"):
         (tmp_path / f"{name}.py").touch()
     for name in ("adaptive", "ducks/trials"):
         (tmp_path / f"{name}.py").write_text("import wildharvest.ducks.model")

@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 from tiny_study import ROOT
-from wildharvest.report import fits
+from wildharvest.results import kept_fits as fits
 
 FEW = ("--set", "simulation.replicates=100", "--set", "assessment.draws=200")
 TEAL = ("--species", "Grey Teal", "--estimate", "349800")

@@ -14,9 +14,9 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import load_study
+from wildharvest.advice.rates import search
 from wildharvest.assessment import fit
-from wildharvest.assessment.futures import futures
-from wildharvest.assessment.rates import search
+from wildharvest.assessment.projection import futures
 from wildharvest.core.rules import proportional
 from wildharvest.ducks.parameters import uncertain_parameters
 from wildharvest.ducks.safe_rates import floors, management

@@ -28,7 +28,18 @@ MOVED: dict[str, tuple[str, ...]] = {
     "adaptive.series": ("state_space.series",),
     "adaptive.skill": ("state_space.skill",),
     "adaptive.state_space_claims": ("state_space.game_birds", "state_space.claims"),
-    "commands.folders": ("commands.init",),
+    "assessment": (),
+    "assessment.bag": ("advice.bag",),
+    "assessment.comparisons": ("advice.comparisons",),
+    "assessment.futures": ("assessment.projection",),
+    "assessment.kept": ("assessment.fit_cache",),
+    "assessment.quotas": ("advice.quotas",),
+    "assessment.rates": ("advice.rates",),
+    "assessment.regulations": ("advice.regulations",),
+    "assessment.season": ("advice.season",),
+    "assessment.sensitivity": ("results.sensitivity",),
+    "assessment:recommend": ("advice.rates:recommend",),
+    "commands.folders": ("commands.init", "commands.imports"),
     "ducks.api": ("study.scenarios",),
     "ducks.quota": ("study.published_quota",),
     "inputs.catalog": ("study.models",),
@@ -66,7 +77,52 @@ MOVED: dict[str, tuple[str, ...]] = {
     "inputs.study": ("study.opening",),
     "recruitment.shares": (),
     "recruitment.shares:interval": ("core.posterior:pooled_interval",),
-    "report.files": ("core.writing",),
+    "report.adaptive_words": ("report.chapters.adaptive_words",),
+    "report.advice": ("report.chapters.safe_rate_words",),
+    "report.archive": ("runner.archive",),
+    "report.assessment_plots": ("report.chapters.assessment_plots", "results.plots"),
+    "report.assessment_words": (
+        "report.chapters.assessment_words",
+        "results.sentences",
+        "core.words",
+    ),
+    "report.band_words": ("report.chapters.band_words",),
+    "report.chapters.assessment_plots": ("results.plots",),
+    "report.chapters.assessment_words": ("core.words", "results.sentences"),
+    "report.chapters.season_plots": ("results.plots",),
+    "report.chapters.season_words": ("results.sentences",),
+    "report.comparison": ("runner.comparison",),
+    "report.comparison_page": ("runner.comparison_page",),
+    "report.design_words": ("report.chapters.design_words",),
+    "report.duck_words": ("report.chapters.duck_words",),
+    "report.explorer": ("report.chapters.explorer",),
+    "report.files": ("core.writing", "core.files"),
+    "report.fingerprints": ("runner.keys",),
+    "report.fits": ("results.kept_fits",),
+    "report.forecast_words": ("report.chapters.forecast_words",),
+    "report.fork_server": ("runner.fork_server",),
+    "report.headline": ("report.chapters.headline",),
+    "report.kangaroo_words": ("report.chapters.kangaroo_words",),
+    "report.kernel": ("runner.kernel",),
+    "report.layout": ("study.layout",),
+    "report.maps": ("report.chapters.maps",),
+    "report.plumage_words": ("report.chapters.plumage_words",),
+    "report.processes": ("runner.processes",),
+    "report.publish": ("runner.publish",),
+    "report.record": ("runner.record",),
+    "report.results": ("report.executed",),
+    "report.rule_words": ("report.chapters.rule_words",),
+    "report.runner": ("runner.build",),
+    "report.sampled": ("report.chapters.sampled",),
+    "report.schedule": ("runner.schedule",),
+    "report.season_explorer": ("report.chapters.season_explorer",),
+    "report.season_plots": ("report.chapters.season_plots", "results.plots"),
+    "report.season_words": ("report.chapters.season_words", "results.sentences"),
+    "report.style": ("results.style",),
+    "report.summary_words": ("report.chapters.summary_words",),
+    "report.survey_plots": ("report.chapters.survey_plots",),
+    "report.survey_words": ("report.chapters.survey_words",),
+    "report.words": ("core.words",),
     "surveys.balanced": ("survey_design.balanced",),
     "surveys.effort": ("survey_design.effort",),
     "surveys.payoff": ("survey_design.payoff",),
@@ -75,8 +131,10 @@ MOVED: dict[str, tuple[str, ...]] = {
 }
 
 
-def _forwarder(old: str, *, is_gone: bool) -> Callable[[str], Any]:
-    """A module's `__getattr__`."""
+def _forwarder(
+    old: str, own: Callable[[str], Any] | None, *, is_gone: bool
+) -> Callable[[str], Any]:
+    """A module's `__getattr__`, which ends with its `own` if it has one."""
 
     def forward(name: str) -> Any:
         if renamed := MOVED.get(f"{old}:{name}"):
@@ -89,6 +147,8 @@ def _forwarder(old: str, *, is_gone: bool) -> Callable[[str], Any]:
             for home in homes:
                 if name in vars(home):
                     return vars(home)[name]
+        if own is not None:
+            return own(name)
         raise AttributeError(f"module {_PACKAGE + old!r} has no attribute {name!r}")
 
     return forward
@@ -106,7 +166,8 @@ class _Forwarding(Loader):
         else:  # importing a module must still have its side effects, such as silencing a warning
             for home in MOVED[self._old]:
                 import_module(_PACKAGE + home)
-        vars(module)["__getattr__"] = _forwarder(self._old, is_gone=self._source is None)
+        own = vars(module).get("__getattr__")
+        vars(module)["__getattr__"] = _forwarder(self._old, own, is_gone=self._source is None)
 
 
 class _Finder(MetaPathFinder):

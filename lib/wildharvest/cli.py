@@ -138,21 +138,21 @@ def _parser() -> argparse.ArgumentParser:
         "--out", type=types.path, metavar="DIR", help="holds report/ (default: the study)"
     )
     spei = command(
-        "import-spei", "folders", "Average an SPEI grid (NetCDF) by subregion.", download
+        "import-spei", "imports", "Average an SPEI grid (NetCDF) by subregion.", download
     )
     options.for_grids(spei)
     options.for_weather(
         command(
-            "import-weather", "folders", "Compute the drought index from monthly weather.", download
+            "import-weather", "imports", "Compute the drought index from monthly weather.", download
         )
     )
     options.for_water(
         command(
-            "import-water", "folders", "Summarise a folder of wetlands' satellite series.", download
+            "import-water", "imports", "Summarise a folder of wetlands' satellite series.", download
         )
     )
     eaws = command(
-        "import-eaws", "folders", "Sum the waterbird survey's wetland records.", download
+        "import-eaws", "imports", "Sum the waterbird survey's wetland records.", download
     )
     eaws.add_argument(
         "--passes",

@@ -9,12 +9,13 @@ import pytest
 from made_populations import FEW, ordinary
 from tiny_study import ROOT
 from wildharvest import InputError, WildharvestError
-from wildharvest.assessment import Policy, Survey, acceptance, fit, hindcasts, kept, recommend
-from wildharvest.assessment import sensitivity as varied
+from wildharvest.assessment import Policy, Survey, acceptance, fit, hindcasts, recommend
+from wildharvest.assessment import fit_cache as kept
 from wildharvest.assessment.fitting import pose
-from wildharvest.assessment.futures import futures
 from wildharvest.assessment.history import History, history
+from wildharvest.assessment.projection import futures
 from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
+from wildharvest.results import sensitivity as varied
 
 WHOLE = ordinary()
 COUNTS = WHOLE.counts.values

@@ -8,7 +8,7 @@ import pytest
 from made_populations import FEW, LOSS, ordinary
 from wildharvest.assessment import Policy, Survey, dynamics, filtering
 from wildharvest.assessment.fitting import pose
-from wildharvest.assessment.futures import Futures, taper
+from wildharvest.assessment.projection import Futures, taper
 from wildharvest.core.management import lognormal_error
 
 

@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 from made_populations import FEW, LOSS, Truth, ordinary
-from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit, rates, sampling
+from wildharvest.advice import rates
+from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit, sampling
 from wildharvest.assessment.fitting import Problem, pose, solve
-from wildharvest.assessment.futures import draw_driver, futures, taper
+from wildharvest.assessment.projection import draw_driver, futures, taper
 from wildharvest.assessment.summaries import max_sustained_take
 
 

@@ -8,13 +8,14 @@ import pytest
 from scipy import stats
 
 from made_populations import FEW, ordinary
-from wildharvest.assessment import Policy, bag, comparisons, filtering, fit, regulations
-from wildharvest.assessment.futures import draw_driver
+from wildharvest.advice import bag, comparisons, regulations
+from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.season import Hunters, Season
+from wildharvest.assessment import Policy, filtering, fit
 from wildharvest.assessment.history import history
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import Outlook, Reading, latest_reading
-from wildharvest.assessment.quotas import Adviser
-from wildharvest.assessment.season import Hunters, Season
+from wildharvest.assessment.projection import draw_driver
 from wildharvest.assessment.settings import Regulations
 
 POLICY = Policy()

@@ -9,7 +9,7 @@ import pytest
 
 from wildharvest.core import cache
 from wildharvest.errors import WildharvestError
-from wildharvest.report.processes import environment_for
+from wildharvest.runner.processes import environment_for
 
 LOOP = """
 from wildharvest.core.compiling import compiled

@@ -4,6 +4,7 @@ import pytest
 
 import wildharvest
 from wildharvest.core.batches import BATCH_SIZE, Workers, cut
+from wildharvest.core.files import csv_bytes
 from wildharvest.ducks import regression
 from wildharvest.ducks.capacity import fit_capacity
 from wildharvest.ducks.climate import annual_spei
@@ -14,7 +15,6 @@ from wildharvest.ducks.parameters import parameter_ranges
 from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
 from wildharvest.ducks.sensitivity import analyse
 from wildharvest.ducks.tradeoffs import best_rates, means
-from wildharvest.report.files import csv_bytes
 from wildharvest.study.scenarios import fit_study
 
 SHORT = ["simulation.burn_in_years=5", "simulation.years=10", "simulation.replicates=20"]

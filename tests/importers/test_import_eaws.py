@@ -8,9 +8,9 @@ import pandas as pd
 import pytest
 
 from wildharvest import load_study
+from wildharvest.core.files import csv_bytes
 from wildharvest.errors import InputError
 from wildharvest.importers.eaws import import_eaws
-from wildharvest.report.files import csv_bytes
 
 PLACES = {"VIC": (-38.4, 144.0), "NB": (-30.6, 148.0), "LEB": (-26.4, 139.0), "SA": (-34.6, 139.5)}
 TEAL = {"Species_code": "GTL", "Common_name": "Grey teal", "Scientific_name": "Anas gracilis"}

@@ -10,6 +10,7 @@ from scipy import stats
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
 from wildharvest.core.batches import Batch, Workers
+from wildharvest.core.files import csv_bytes
 from wildharvest.core.management import Management
 from wildharvest.kangaroos.claims import kangaroo_claims
 from wildharvest.kangaroos.demography import asymptotics, grow, vital_rates
@@ -18,7 +19,6 @@ from wildharvest.kangaroos.landscape import build_landscape, disperse
 from wildharvest.kangaroos.scenarios import Scenario, run_scenarios
 from wildharvest.kangaroos.sensitivity import analyse
 from wildharvest.kangaroos.simulator import RECORDS, World, project
-from wildharvest.report.files import csv_bytes
 
 Z = 4
 # Table 1's likely values, in the matrix as the report prints it.

@@ -7,7 +7,7 @@ from wildharvest import load_study
 from wildharvest.recruitment import sex_ratio
 from wildharvest.recruitment.rates import estimate, gather
 from wildharvest.recruitment.tables import sexed_adults
-from wildharvest.report import plumage_words
+from wildharvest.report.chapters import plumage_words
 
 
 def test_the_uks_sex_ratio_differs_among_years_and_widens_the_intervals(study):

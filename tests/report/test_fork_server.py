@@ -8,7 +8,7 @@ import psutil
 import pytest
 
 from tiny_study import start_command, write_notebook
-from wildharvest.report.processes import Kernels
+from wildharvest.runner.processes import Kernels
 
 pytestmark = [
     pytest.mark.slow,

@@ -13,9 +13,9 @@ from jupyter_client.provisioning import local_provisioner
 
 from tiny_study import write_notebook
 from wildharvest import WildharvestError
-from wildharvest.report.kernel import execute
 from wildharvest.report.notebooks import find_notebooks
-from wildharvest.report.processes import Kernels
+from wildharvest.runner.kernel import execute
+from wildharvest.runner.processes import Kernels
 
 pytestmark = pytest.mark.slow
 

@@ -7,10 +7,10 @@ import pandas as pd
 import pytest
 
 from tiny_study import ODD_NAME, edit, run_command, snapshot
-from wildharvest.report import archive
-from wildharvest.report.comparison import ADVICE, Report, moves
-from wildharvest.report.files import checksum, csv_bytes
-from wildharvest.report.layout import Layout
+from wildharvest.core.files import checksum, csv_bytes
+from wildharvest.runner import archive
+from wildharvest.runner.comparison import ADVICE, Report, moves
+from wildharvest.study.layout import Layout
 
 pytestmark = pytest.mark.slow
 

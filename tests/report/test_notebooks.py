@@ -12,8 +12,8 @@ import pytest
 from tiny_study import ROOT
 from wildharvest import load_study
 from wildharvest.report.fingerprints import basis
-from wildharvest.report.kernel import execute
 from wildharvest.report.notebooks import find_notebooks, read_notebook
+from wildharvest.runner.kernel import execute
 
 NOTEBOOKS = {one.number: one for one in find_notebooks(ROOT)}
 CODE = [text for one in NOTEBOOKS.values() for kind, text in one.cells if kind == "code"]

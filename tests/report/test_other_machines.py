@@ -13,11 +13,11 @@ from bs4 import BeautifulSoup
 from PIL import Image
 
 from tiny_study import outcomes, snapshot, write_notebook
+from wildharvest.core.files import new_folder
 from wildharvest.report import fingerprints
-from wildharvest.report.archive import is_whole
-from wildharvest.report.files import new_folder
 from wildharvest.report.notebooks import find_notebooks
-from wildharvest.report.schedule import side_by_side
+from wildharvest.runner.archive import is_whole
+from wildharvest.runner.schedule import side_by_side
 
 
 def picture(kind, width):

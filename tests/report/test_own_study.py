@@ -8,7 +8,7 @@ from bs4 import BeautifulSoup
 
 from html_faults import report_faults
 from tiny_study import ROOT, run_command
-from wildharvest.report.files import read_csv
+from wildharvest.core.files import read_csv
 
 pytestmark = pytest.mark.slow
 

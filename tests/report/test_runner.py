@@ -10,8 +10,10 @@ from bs4 import BeautifulSoup
 from html_faults import report_faults
 from tiny_study import ODD_NAME, edit, outcomes, snapshot, write_notebook
 from wildharvest import load_study
-from wildharvest.report import fingerprints, publish
+from wildharvest.core.files import checksum
 from wildharvest.report.notebooks import find_notebooks, select
+from wildharvest.runner import keys as run_keys
+from wildharvest.runner import publish
 
 
 def text(study, page):
@@ -50,14 +52,14 @@ def test_a_setting_with_an_old_date_reruns_only_the_notebook_that_sees_it(tiny, 
         (lambda s, _: edit(s / "data/spei_monthly.csv", "-0.538", "-0.5"), [False] * 3),
         (lambda s, _: edit(s / "notebooks/02_second.ipynb", "Seed", "Key"), [False, True, False]),
         (lambda s, _: (s / "notebooks/helpers.py").write_text("x = 1"), [True] * 3),
-        (lambda _, m: m.setattr(fingerprints, "library_digest", lambda: "new"), [True] * 3),
+        (lambda _, m: m.setattr(run_keys, "library_digest", lambda: "new"), [True] * 3),
     ],
     ids=["input", "unread input", "notebook", "module", "library"],
 )
 def test_keys_follow_what_a_notebook_depends_on(tiny, monkeypatch, change, stale):
     def keys():
         notebooks, study = find_notebooks(tiny), load_study(tiny)
-        return [fingerprints.run_key(one, notebooks, study, {}) for one in notebooks]
+        return [run_keys.run_key(one, notebooks, study, {}) for one in notebooks]
 
     before = keys()
     change(tiny, monkeypatch)
@@ -175,7 +177,7 @@ def test_somebody_elses_report_folder_is_not_overwritten(tiny, cli):
 def test_the_record_names_the_seed_settings_and_inputs(tiny):
     record = json.loads((tiny / "report/run.json").read_bytes())
     assert (record["seed"], record["settings"]["harvest"]["threshold"]) == (2023, 0.2)
-    digest = fingerprints.checksum(tiny / "data/eaws_counts.csv")
+    digest = checksum(tiny / "data/eaws_counts.csv")
     assert record["inputs"]["eaws_counts"]["sha256"] == digest
     assert digest in text(tiny, "record.html")
 

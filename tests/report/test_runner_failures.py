@@ -10,7 +10,8 @@ import pytest
 
 from tiny_study import edit, outcomes, snapshot, start_command, write_notebook
 from wildharvest.core.writing import write_whole
-from wildharvest.report import publish, runner
+from wildharvest.runner import build as runner
+from wildharvest.runner import publish
 
 pytestmark = pytest.mark.slow
 

@@ -4,7 +4,8 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wildharvest.report import duck_words, forecast_words, style, summary_words
+from wildharvest.report.chapters import duck_words, forecast_words, summary_words
+from wildharvest.results import style
 from wildharvest.state_space import posterior, skill
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
 

@@ -2,7 +2,7 @@ from math import inf, nan
 
 import pytest
 
-from wildharvest.report.words import counted, each, listing, number, p_value, percent, rounded, span
+from wildharvest.core.words import counted, each, listing, number, p_value, percent, rounded, span
 
 
 @pytest.mark.parametrize(

@@ -5,7 +5,7 @@ from scipy import stats
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
-from wildharvest.report import band_words
+from wildharvest.report.chapters import band_words
 from wildharvest.state_space import band_survival
 from wildharvest.state_space.band_survival import fit_bands, recovery_chances, simulate_bands
 

@@ -6,10 +6,10 @@ __all__, __getattr__ = exports(
     __name__,
     {
         "Assessment": "settings",
-        "Policy": "futures",
+        "Policy": "projection",
         "Population": "population",
         "Survey": "population",
         "fit": "fitting",
-        "recommend": "rates",
     },
 )
+__all__ += ["recommend"]  # released here, and forwarded

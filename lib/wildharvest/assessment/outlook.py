@@ -8,9 +8,9 @@ import numpy as np
 
 from wildharvest.assessment import filtering
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.futures import Futures, Policy, draw_driver
 from wildharvest.assessment.history import History, history
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.projection import Futures, Policy, draw_driver
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
 

@@ -10,15 +10,16 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wildharvest.core.files import csv_bytes, plain
+from wildharvest.core.words import number, p_value, size
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.faults import row_problems
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.tables import read_table
-from wildharvest.report import style, survey_plots
-from wildharvest.report.files import csv_bytes, plain
-from wildharvest.report.words import number, p_value, size
+from wildharvest.report.chapters import survey_plots
+from wildharvest.results import style
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.detection import compare
 from wildharvest.surveys.estimation import Analysis, Estimation

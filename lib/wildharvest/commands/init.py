@@ -4,9 +4,9 @@ from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
+from wildharvest.core.files import staging
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
-from wildharvest.report.files import staging
 from wildharvest.study.folders import PARAMETERS, shipped_folder
 
 _GENERATED = "/report/\n/reports/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"

@@ -10,11 +10,11 @@ from wildharvest.commands import quota_fitted, quota_published
 from wildharvest.commands.quota_fitted import Data
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
-from wildharvest.report.layout import Layout
-from wildharvest.report.season_words import NOTICE
+from wildharvest.results.sentences import NOTICE
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.hunts import open_hunt
+from wildharvest.study.layout import Layout
 from wildharvest.study.opening import Study, load_study
 
 _TYPED = ("species", "estimate", "cv", "se", "lower", "upper")

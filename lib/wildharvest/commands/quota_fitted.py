@@ -9,28 +9,32 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wildharvest.advice.bag import REPORTED
+from wildharvest.advice.quotas import Adviser, quota_table
+from wildharvest.advice.season import Hunters, Season
 from wildharvest.assessment.acceptance import cautions
-from wildharvest.assessment.bag import REPORTED
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import HORIZONS, Reading, latest_reading
-from wildharvest.assessment.quotas import Adviser, quota_table
-from wildharvest.assessment.season import Hunters, Season
-from wildharvest.errors import InputError
-from wildharvest.report import season_words as words
-from wildharvest.report.advice import safe_rate
-from wildharvest.report.assessment_words import (
+from wildharvest.core.files import plain
+from wildharvest.core.words import (
     amount,
     chance,
+    counted,
+    listing,
+    number,
     rate,
-    risk_defined,
-    rule_defined,
+    rounded,
+    size,
     whole,
 )
-from wildharvest.report.files import plain
-from wildharvest.report.fits import checked_fits
-from wildharvest.report.layout import Layout
-from wildharvest.report.words import counted, listing, number, rounded, size
+from wildharvest.errors import InputError
+from wildharvest.report.chapters import season_words as words
+from wildharvest.report.chapters.safe_rate_words import safe_rate
+from wildharvest.results import sentences
+from wildharvest.results.kept_fits import checked_fits
+from wildharvest.results.sentences import risk_defined, rule_defined
 from wildharvest.study.estimates import Estimate
+from wildharvest.study.layout import Layout
 
 Data = dict[str, Any]
 
@@ -64,7 +68,7 @@ class Advice:
         return plain(record | said | {"assumptions": self._assumptions()})
 
     def _warnings(self) -> list[str]:
-        found = words.far_outside(self.quotas)
+        found = sentences.far_outside(self.quotas)
         for adviser in self.advisers:
             population, year = adviser.fit.population, adviser.quota.year
             if year < population.years[-1]:
@@ -80,11 +84,11 @@ class Advice:
         return found
 
     def _notes(self) -> list[str]:
-        notes = [words.basis(self.quotas, self.hunt)]
+        notes = [sentences.basis(self.quotas, self.hunt)]
         if any(adviser.reading.year is None for adviser in self.advisers):
             notes[0] += " If it is of another year, give --year."
         if self.season and self.season.hunters.take_model:
-            notes.append(words.elasticities(self.season.hunters.elasticities))
+            notes.append(sentences.elasticities(self.season.hunters.elasticities))
         return [*notes, *cautions(self.checks).values()]
 
     def _assumptions(self) -> list[str]:
@@ -93,7 +97,7 @@ class Advice:
             f"{risk_defined(hunt.policy)} It is found in {hunt.settings.draws:,} replicates of the "
             f"fitted model (seed {hunt.seed}).",
             rule_defined(hunt.settings),
-            *words.assumptions(hunt),
+            *sentences.assumptions(hunt),
         ]
         if self.season and len(self.advisers) > 1:
             lines += [

@@ -7,9 +7,9 @@ from typing import Any
 
 from wildharvest.core.batches import Workers
 from wildharvest.core.outcomes import Floor
+from wildharvest.core.words import number, percent, rounded
 from wildharvest.ducks.safe_rates import floors
-from wildharvest.report.advice import management_in_words, safe_rate
-from wildharvest.report.words import number, percent, rounded
+from wildharvest.report.chapters.safe_rate_words import management_in_words, safe_rate
 from wildharvest.study.estimates import Estimate
 from wildharvest.study.opening import Study
 from wildharvest.study.provenance import spei_label

@@ -5,10 +5,10 @@ from pathlib import Path
 
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
-from wildharvest.report import archive
-from wildharvest.report.comparison import Report
-from wildharvest.report.comparison_page import Comparison
-from wildharvest.report.runner import Options, sole_use
+from wildharvest.runner import archive
+from wildharvest.runner.build import Options, sole_use
+from wildharvest.runner.comparison import Report
+from wildharvest.runner.comparison_page import Comparison
 
 _OURS = b'content="wildharvest compare"'
 

@@ -3,8 +3,8 @@
 from argparse import Namespace
 from dataclasses import fields
 
-from wildharvest.report.runner import Options, build_report, sole_use
-from wildharvest.report.words import counted, listing, percent, span
+from wildharvest.core.words import counted, listing, percent, span
+from wildharvest.runner.build import Options, build_report, sole_use
 from wildharvest.study.opening import Study
 
 
@@ -74,9 +74,9 @@ def check(arguments: Namespace) -> None:
 
 
 def simulate(arguments: Namespace) -> None:
+    from wildharvest.core.files import csv_bytes
     from wildharvest.core.writing import write_whole
     from wildharvest.ducks.scenarios import SCENARIOS
-    from wildharvest.report.files import csv_bytes
     from wildharvest.study import scenarios as api
     from wildharvest.study.provenance import spei_label
 

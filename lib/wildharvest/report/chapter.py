@@ -14,19 +14,19 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
 from wildharvest.core.batches import Workers
+from wildharvest.core.files import csv_bytes, read_csv
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted
 from wildharvest.inputs.section import described
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
-from wildharvest.report.files import csv_bytes, read_csv
 from wildharvest.report.fingerprints import HUNT, sections, visible_settings
-from wildharvest.report.layout import Layout
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.parameters import chosen_options
-from wildharvest.report.style import GREY, use_style
+from wildharvest.results.style import GREY, use_style
 from wildharvest.study.folders import enclosing_study
+from wildharvest.study.layout import Layout
 from wildharvest.study.opening import Study, load_study
 
 if TYPE_CHECKING:

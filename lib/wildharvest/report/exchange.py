@@ -1,5 +1,9 @@
 """Where a notebook finds earlier tables and leaves its own: in a run, or by hand in JupyterLab."""
 
+import json
+import os
+import subprocess
+import sys
 from collections.abc import Mapping
 from dataclasses import dataclass
 from pathlib import Path
@@ -7,11 +11,11 @@ from tempfile import TemporaryDirectory
 from typing import Any
 
 from wildharvest.core.writing import write_whole
-from wildharvest.errors import InputError
+from wildharvest.errors import InputError, WildharvestError
+from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis
-from wildharvest.report.layout import Layout, table_link
 from wildharvest.report.notebooks import Notebook, find_notebooks
-from wildharvest.report.results import EXECUTED, Result
+from wildharvest.study.layout import Layout, table_link
 from wildharvest.study.opening import Study
 
 
@@ -94,15 +98,13 @@ class DraftExchange:
 
     def _rebuild(self, names: set[str], options: Mapping[str, Any]) -> None:
         for notebook in (one for one in self._notebooks if one.name in names):
-            from wildharvest.report.kernel import execute
-
             print(f"Rebuilding {notebook.name}, whose tables are missing or stale.", flush=True)
             draft = DraftExchange(notebook, self._study, self._layout)
             with TemporaryDirectory() as folder:
                 tables = {name: str(draft.find(name)) for name in notebook.reads}
                 run = {"study": str(self._study.folder), "folder": folder, "tables": tables}
                 kept = {key: options[key] for key in options.keys() - {"study", "out"}}
-                execute(notebook, Path(folder, EXECUTED), kept | {"run": run})
+                _ask_runner(notebook, kept | {"run": run})
                 for name, path in Result(notebook, Path(folder)).tables.items():
                     draft.save(name, path.read_bytes())
 
@@ -114,3 +116,20 @@ class DraftExchange:
                 "from other settings or inputs. To have them rebuilt, set rebuild = True in the "
                 "first cell."
             )
+
+
+def _ask_runner(notebook: Notebook, options: Mapping[str, Any]) -> None:
+    """Has a notebook run by a process of its own, so that this kernel starts no others."""
+    source_root = str(Path(__file__).parents[2])
+    paths = os.pathsep.join(filter(None, [source_root, os.environ.get("PYTHONPATH")]))
+    ended = subprocess.run(
+        [sys.executable, "-P", "-m", "wildharvest.runner.one_notebook", str(notebook.path)],
+        input=json.dumps(options, default=str),
+        stderr=subprocess.PIPE,
+        encoding="utf-8",
+        env=os.environ | {"PYTHONPATH": paths, "PYTHONIOENCODING": "utf-8"},
+    )
+    if ended.returncode == InputError.exit_status:
+        raise InputError(*ended.stderr.splitlines())
+    if ended.returncode:
+        raise WildharvestError(ended.stderr.strip() or f"{notebook.name} was stopped.")

@@ -1,48 +1,21 @@
-"""What a notebook's results depend on, reduced to a checksum. Dates play no part."""
+"""The settings and inputs that a notebook may see, and their checksum. Dates play no part."""
 
 import hashlib
 import json
-import platform
 from functools import cache
-from importlib.metadata import PackageNotFoundError, version
-from pathlib import Path
 from typing import Any
 
-from wildharvest import __version__
-from wildharvest.core.identity import library_digest
+from wildharvest.core.files import checksum
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.section import described
-from wildharvest.report.files import checksum
 from wildharvest.report.notebooks import Notebook, sources
 from wildharvest.study.opening import Study
 
 HUNT = "hunt"
-_PACKAGES = (
-    *("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill"),
-    *("jax", "jaxlib", "numpyro", "arviz", "seaborn", "pillow", "openpyxl", "pydantic"),
-    *("numba", "llvmlite"),
-)
 
 
-def _digest(*values: object) -> str:
+def digest(*values: object) -> str:
     return hashlib.sha256(json.dumps(values).encode()).hexdigest()[:20]
-
-
-def _version(package: str) -> str:
-    try:
-        return version(package)
-    except PackageNotFoundError:
-        return "not installed"
-
-
-@cache
-def versions() -> dict[str, str]:
-    found = {name: _version(name) for name in _PACKAGES}
-    python = {
-        "Python": platform.python_version(),
-        "system": f"{platform.system()} {platform.machine()}",
-    }
-    return {"wildharvest": __version__, **python, **found}
 
 
 def sections(notebook: Notebook, study: Study | type[Study] = Study) -> list[str]:
@@ -99,13 +72,13 @@ def basis(notebook: Notebook, notebooks: list[Notebook], study: Study) -> str:
     checksum_of = cache(lambda name: (path := study.path(name)) and checksum(path))
 
     @cache  # many paths lead to the first notebooks
-    def digest(one: Notebook) -> str:
+    def of(one: Notebook) -> str:
         _check_declared(one, study, setting_names)
         names = (*study.common_inputs, *input_tables(one, study))
-        earlier = [digest(source) for source in sources(one, notebooks)]
-        return _digest(*_settings_seen(one, study), list(map(checksum_of, names)), earlier)
+        earlier = [of(source) for source in sources(one, notebooks)]
+        return digest(*_settings_seen(one, study), list(map(checksum_of, names)), earlier)
 
-    return digest(notebook)
+    return of(notebook)
 
 
 def _check_declared(notebook: Notebook, study: Study, setting_names: set[str]) -> None:
@@ -130,20 +103,4 @@ def _settings_seen(notebook: Notebook, study: Study) -> tuple[object, ...]:
         # A value that is given is reported otherwise than the same value by default.
         study.settings.model_dump(include=seen, exclude_unset=True) if study.is_own else None,
         {section: list(study.settings.left_out(section)) for section in sorted(seen)},
-    )
-
-
-def run_key(
-    notebook: Notebook, notebooks: list[Notebook], study: Study, tables: dict[str, Path]
-) -> str:
-    """Equal keys mean equal results. `tables` are the files of the earlier notebooks' tables."""
-    return _digest(
-        notebook.cells,
-        # Modules beside the notebooks, which any of them may import.
-        [(path.name, checksum(path)) for path in sorted(notebook.path.parent.glob("*.py"))],
-        library_digest(),
-        versions(),
-        basis(notebook, notebooks, study),
-        study.quick,
-        sorted((name, checksum(path)) for name, path in tables.items()),
     )

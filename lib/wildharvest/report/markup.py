@@ -2,11 +2,14 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
+from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from wildharvest.report.words import number
+from wildharvest.core.words import number
+
+TEMPLATES = Path(__file__).parent / "templates"
 
 Format = int | Callable[[Any], str]  # a number of decimals, or a function
 

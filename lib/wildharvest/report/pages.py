@@ -17,13 +17,13 @@ from traitlets.config import Config
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted, leaves
-from wildharvest.report.layout import table_link
+from wildharvest.report.executed import EXECUTED, Result
+from wildharvest.report.markup import TEMPLATES
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.pictures import picture
 from wildharvest.report.prose import Prose, equation
-from wildharvest.report.results import EXECUTED, Result
+from wildharvest.study.layout import table_link
 
-_TEMPLATES = Path(__file__).parent / "templates"
 _REFERENCES = "references.md"
 # What a page can show of an output, the best first. A widget or a script falls back to its text.
 _KINDS = ["text/html", "text/markdown", "image/svg+xml", "text/latex", "image/png", "image/jpeg"]
@@ -77,7 +77,7 @@ def write_pages(
     record: dict[str, Any],
 ) -> None:
     templates = Environment(
-        loader=FileSystemLoader(_TEMPLATES), autoescape=True, undefined=StrictUndefined
+        loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
     )
     templates.globals.update(record=record, table_link=table_link)
     links = {notebook.path.name: notebook.page for notebook in notebooks}
@@ -85,7 +85,7 @@ def write_pages(
     built = {result.notebook: result for result in results}
     lacking = {f"needs-{n:02}" for n in range(100)} - {f"needs-{one.number}" for one in built}
     exporter = HTMLExporter(
-        config=_EXPORT, template_name="base", template_file=str(_TEMPLATES / "cells.html.j2")
+        config=_EXPORT, template_name="base", template_file=str(TEMPLATES / "cells.html.j2")
     )
     exporter.register_filter("picture", picture)
     exporter.register_filter("equation", equation)
@@ -145,4 +145,4 @@ def write_pages(
     for file, page in files.items():
         html = templates.get_template("page.html.j2").render(page=page, pages=pages)
         (folder / file).write_text(html, encoding="utf-8", newline="\n")
-    shutil.copyfile(_TEMPLATES / "report.css", folder / "report.css")
+    shutil.copyfile(TEMPLATES / "report.css", folder / "report.css")

@@ -1,0 +1,157 @@
+"""The recommended rate: the highest at which the rule keeps its risk within the tolerance.
+
+Under common random numbers, a higher rate only lowers a replicate's population. So each replicate
+has a *critical rate*, the highest that it bears, and the risk of a rate is the share of replicates
+whose critical rate is lower.
+"""
+
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import asdict, dataclass
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.projection import Futures, Path, Policy, futures
+from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.risk import Z_95
+
+STEPS = 1000  # rates are whole tenths of a per cent
+Fails = Callable[[Path], NDArray[np.bool_]]  # which replicates crossed the floor
+
+
+@dataclass(frozen=True)
+class Recommendation:
+    """Rates and risks are shares.
+
+    Attributes:
+        harvest_rate: NaN where even a closed season is too risky.
+        risk: The chance of ever crossing the floor, at that rate or else with a closed season.
+        mc_error: The Monte Carlo standard error of the rate.
+        lower: With `upper`, its 95% Monte Carlo interval.
+        depletion: How far the mean population sits below the unhunted one.
+        mean_harvest: Animals bagged a year.
+        is_highest_tried: If so, the search stopped short of the true rate.
+    """
+
+    harvest_rate: float
+    risk: float
+    mc_error: float
+    lower: float
+    upper: float
+    depletion: float
+    mean_harvest: float
+    is_highest_tried: bool
+
+
+def below(floor: Value) -> Fails:
+    return lambda path: np.asarray((path.abundance < floor).any(axis=0))
+
+
+def added_to(anyway: NDArray[np.bool_], fails: Fails) -> Fails:
+    """Counts only the replicates that would not have failed without the hunt."""
+    return lambda path: fails(path) & ~anyway
+
+
+def critical_rates(world: Futures, survey_cv: float, fails: Fails, highest: float) -> Floats:
+    """By bisection. A replicate that fails under a closed season gets a rate below zero."""
+    borne = np.full(world.start.shape[1], -1)
+    failed = np.full_like(borne, round(highest * STEPS) + 1)
+    while (is_open := failed - borne > 1).any():
+        tried = np.maximum((borne + failed) // 2, 0)
+        has_failed = fails(world.run(tried / STEPS, survey_cv))
+        borne = np.where(is_open & ~has_failed, tried, borne)
+        failed = np.where(is_open & has_failed, tried, failed)
+    return borne / STEPS
+
+
+def rate_within(critical: Floats, tolerance: float) -> float:
+    """The highest rate that all but `tolerance` of the replicates bear."""
+    allowed = int(np.clip(tolerance * len(critical) + 1e-9, 0, len(critical) - 1))
+    return float(np.partition(critical, allowed)[allowed])
+
+
+def rate_error(critical: Floats, tolerance: float, effective_draws: float) -> float:
+    error = Z_95 * np.sqrt(tolerance * (1 - tolerance) / max(effective_draws, 1))
+    lower, upper = (max(rate_within(critical, tolerance + side * error), 0) for side in (-1, 1))
+    return (upper - lower) / (2 * Z_95)
+
+
+def search(world: Futures, survey_cv: float, fails: Fails | None = None) -> Recommendation:
+    """Against the policy's floor, unless `fails` gives another test."""
+    policy, fails = world.policy, fails or below(world.floor)
+    critical = critical_rates(world, survey_cv, fails, policy.highest_rate)
+    return settle(world, survey_cv, fails, critical, policy.risk_tolerance)
+
+
+def settle(
+    world: Futures, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
+) -> Recommendation:
+    """The recommendation at any tolerance, once the critical rates are known."""
+    step = round(STEPS * rate_within(critical, tolerance))
+    # The taper can spare a replicate at one rate and not at a lower, so the answer is run as it is.
+    while True:
+        path = world.run(max(step, 0) / STEPS, survey_cv)
+        if (risk := fails(path).mean()) <= tolerance or step < 0:
+            break
+        step -= 1
+    rate = step / STEPS if step >= 0 else np.nan
+    error = rate_error(critical, tolerance, world.effective_draws)
+    return Recommendation(
+        harvest_rate=rate,
+        risk=float(risk),
+        mc_error=error,
+        lower=float(np.maximum(rate - Z_95 * error, 0)),
+        upper=rate + Z_95 * error,
+        depletion=depletion(world, path),
+        mean_harvest=float(path.bag.mean(dtype=float)),
+        is_highest_tried=step == round(world.policy.highest_rate * STEPS),
+    )
+
+
+def depletion(world: Futures, path: Path) -> float:
+    return float(1 - (path.abundance.mean(axis=0) / world.unhunted.mean(axis=0)).mean(dtype=float))
+
+
+def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
+    """The recommended rate, under the whole posterior.
+
+    Args:
+        fit: A fit that has converged.
+        policy: The floor, the tolerance and the survey's precision; by default, the shipped ones.
+
+    Returns:
+        The harvest rate, as a share of the estimate, with its risk and its Monte Carlo error.
+    """
+    fit.require_convergence()
+    policy = policy or Policy()
+    return search(futures(fit, policy), policy.survey_cv)
+
+
+def recommended_rates(worlds: Mapping[str, Futures], survey_cvs: Iterable[float]) -> pd.DataFrame:
+    """species, survey_cv, and the fields of `Recommendation`."""
+    rows = [
+        {"species": species, "survey_cv": cv, **asdict(search(world, cv))}
+        for cv in sorted(set(survey_cvs))
+        for species, world in worlds.items()
+    ]
+    return pd.DataFrame(rows, columns=["species", "survey_cv", *Recommendation.__annotations__])
+
+
+def rates_around(recommended: pd.Series) -> Floats:
+    """Rates that show the risk's rise: from none to twice the highest recommended."""
+    return np.linspace(0, 2 * np.nanmax([0.005, *recommended]), 21)
+
+
+def outcomes(worlds: Mapping[str, Futures], rates: Iterable[float]) -> pd.DataFrame:
+    """species, harvest_rate, risk, depletion and mean_harvest, at the policy's survey precision."""
+    rows = []
+    for rate in rates:
+        for species, world in worlds.items():
+            path = world.run(rate, world.policy.survey_cv)
+            risk, bag = below(world.floor)(path).mean(), path.bag.mean(dtype=float)
+            rows.append((species, rate, risk, depletion(world, path), bag))
+    return pd.DataFrame(
+        rows, columns=["species", "harvest_rate", "risk", "depletion", "mean_harvest"]
+    )

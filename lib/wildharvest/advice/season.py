@@ -1,0 +1,183 @@
+"""The season as a whole: a total for all species, and the regulations that keep within it."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.advice import bag, regulations
+from wildharvest.advice.bag import Bag
+from wildharvest.advice.quotas import Quota, whole_animals
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.history import history
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.outlook import next_year, surveyed
+from wildharvest.core.streams import stream
+
+_TAKE_COLUMNS = ["species", "vulnerability", "basis", "usual_share", "share", "expected_take"]
+_TAKE_COLUMNS += ["quota", "chance_over_quota"]
+
+
+def yearly_abundance(fit: Fit) -> pd.DataFrame:
+    """By year: the hunted regions' `abundance`, and whether it `is_surveyed` or is the model's."""
+    population = fit.population
+    years = range(population.years[0], next_year(population) + 1)
+    medians = list(np.median(fit.hunted_abundance, axis=1))
+    later = list(fit.follow(history(population, years)))[len(medians) - len(years) :]
+    for step in later:
+        medians.append(np.median(np.exp(step.updated.mean[:-1][population.is_hunted]).sum(axis=0)))
+    estimates = pd.Series({y: one.estimate for y, one in surveyed(population).items()}, dtype=float)
+    known = estimates.reindex(years)
+    return pd.DataFrame(
+        {"abundance": known.fillna(pd.Series(medians, years)), "is_surveyed": known.notna()}
+    )
+
+
+@dataclass(frozen=True, eq=False)
+class Hunters:
+    """What past seasons say of what hunters take. `fits` are those that have converged."""
+
+    hunt: Hunt
+    fits: Mapping[str, Fit]
+
+    @cached_property
+    def _years(self) -> pd.DataFrame:
+        tables = {name: yearly_abundance(fit) for name, fit in self.fits.items()}
+        return pd.concat(tables, axis=1).sort_index().swaplevel(axis=1)
+
+    @property
+    def abundance(self) -> pd.DataFrame:
+        """(year, species)."""
+        return self._years["abundance"]
+
+    @property
+    def is_surveyed(self) -> pd.DataFrame:
+        return self._years["is_surveyed"].eq(True)
+
+    @cached_property
+    def vulnerability(self) -> pd.DataFrame:
+        hunt = self.hunt
+        return bag.vulnerabilities(hunt.shares, self.abundance, self.is_surveyed, hunt.settings)
+
+    @cached_property
+    def seasons(self) -> pd.DataFrame:
+        seasons = self.hunt.seasons.reindex(columns=regulations.SEASON_COLUMNS).astype(float)
+        total = self.abundance.sum(axis=1, skipna=False)
+        return seasons.assign(abundance=total.reindex(seasons.index))
+
+    @cached_property
+    def take_model(self) -> regulations.TakeModel | None:
+        if not (self.hunt.has_scale and self.fits):
+            return None
+        rng = stream(self.hunt.seed, "regulations")
+        return regulations.fit_takes(self.seasons, self.hunt.settings.regulations, rng)
+
+    @property
+    def elasticities(self) -> pd.DataFrame:
+        return regulations.elasticity_table(self.take_model, self.hunt.settings.regulations)
+
+    @cached_property
+    def packages(self) -> pd.DataFrame:
+        assert self.take_model is not None
+        return regulations.packages(self.take_model, self.seasons, self.hunt.settings.regulations)
+
+
+@dataclass(frozen=True, eq=False)
+class Season:
+    """A modelled species that has no quota here counts as other game, at its usual level."""
+
+    hunters: Hunters
+    quotas: Sequence[Quota]
+
+    @property
+    def has_total(self) -> bool:
+        """If not, the tables have no rows, and the summary no values."""
+        return self.hunters.hunt.has_scale and len(self.quotas) > 0
+
+    @property
+    def limits(self) -> dict[str, float]:
+        return {one.species: one.quota or 0 for one in self.quotas}
+
+    @property
+    def estimates(self) -> dict[str, float]:
+        return {one.species: one.estimate for one in self.quotas}
+
+    @property
+    def unprotected(self) -> list[str]:
+        return [name for name in self.hunters.hunt.populations if name not in self.limits]
+
+    @cached_property
+    def bag(self) -> Bag:
+        shares = bag.expected_shares(self.hunters.vulnerability, self.estimates)
+        return bag.largest_bag(shares, self.limits)
+
+    @cached_property
+    def closures(self) -> tuple[Bag, Bag] | None:
+        """With the limiting species closed: within every quota, and within the others' alone."""
+        if len(self.quotas) < 2:
+            return None
+        closed, settings = self.bag.limiting_species, self.hunters.hunt.settings.regulations
+        shares = bag.with_closure(self.bag.shares, closed, settings.mistaken_shots)
+        others = {name: limit for name, limit in self.limits.items() if name != closed}
+        return bag.largest_bag(shares, self.limits), bag.largest_bag(shares, others)
+
+    @cached_property
+    def takes(self) -> pd.DataFrame:
+        """Each species' part of the total."""
+        if not self.has_total:
+            return pd.DataFrame(columns=_TAKE_COLUMNS)
+        table, rng = self.hunters.vulnerability, stream(self.hunters.hunt.seed, "bag")
+        chances = bag.chances_over(table, self.bag, self.limits, rng)
+        takes, shares = self.bag.expected_take, self.bag.shares
+        rows = [
+            (
+                name,
+                *table.loc[name, ["mean", "basis", "usual_share"]],
+                shares[name],
+                takes[name],
+                limit,
+                chances[name],
+            )
+            for name, limit in self.limits.items()
+        ]
+        return pd.DataFrame(rows, columns=_TAKE_COLUMNS)
+
+    @cached_property
+    def options(self) -> pd.DataFrame:
+        """The rows of `regulations.judge`; none if there are too few seasons to fit."""
+        if not self.has_total or (model := self.hunters.take_model) is None:
+            return pd.DataFrame(columns=regulations.OPTION_COLUMNS)
+        usual = {name: fit.usual_level for name, fit in self.hunters.fits.items()}
+        abundance = sum((usual | self.estimates).values())
+        return regulations.judge(model, self.hunters.packages, abundance, self.bag.total_quota)
+
+    @property
+    def package(self) -> pd.Series | None:
+        tolerance = self.hunters.hunt.settings.regulations.tolerance
+        return regulations.most_liberal(self.options, tolerance)
+
+    def summary(self) -> dict[str, Any]:
+        """The season in one row. What does not apply is None."""
+        if not self.has_total:
+            return {"total_quota": None}
+        closed, by_others = self.closures or (None, None)
+        package, name = self.package, self.bag.limiting_species
+        keys = ("daily_bag", "season_days", "median_take", "chance_over_quota", "is_outside_seen")
+        least = self.options.nsmallest(1, "median_take") if len(self.options) else None
+        return {
+            "total_quota": self.bag.total_quota,
+            "limiting_species": name,
+            "other_game": whole_animals(self.bag.total_quota * max(1 - self.bag.shares.sum(), 0)),
+            "total_if_closed": closed and closed.total_quota,
+            "limiting_if_closed": closed and closed.limiting_species,
+            "mistaken_take": closed and closed.expected_take[name],
+            "total_by_others": by_others and by_others.total_quota,
+            "mistaken_take_by_others": by_others and by_others.expected_take[name],
+            "seasons_fitted": len(regulations.usable_seasons(self.hunters.seasons)),
+            "tolerance": self.hunters.hunt.settings.regulations.tolerance,
+            **{key: None if package is None else package[key] for key in keys},
+            **{f"least_{key}": None if least is None else least[key].item() for key in keys[:4]},
+        }

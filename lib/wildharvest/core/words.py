@@ -1,0 +1,106 @@
+"""Numbers and lists as they are written in sentences."""
+
+import math
+from collections.abc import Callable, Iterable, Mapping
+from typing import Any
+
+_UNKNOWN = "not available"
+
+
+def number(value: float, digits: int = 0) -> str:
+    """1,234.5, with a true minus sign and no negative zero."""
+    if math.isnan(value):
+        return _UNKNOWN
+    return f"{value:z,.{digits}f}".replace("-", "−").replace("inf", "∞")
+
+
+def percent(share: float) -> str:
+    """0.2 as 20%, and 0.125 as 12.5%."""
+    if math.isnan(share):
+        return _UNKNOWN
+    return number(100 * share, 2).rstrip("0").rstrip(".") + "%"
+
+
+def rounded(value: float, figures: int = 3) -> str:
+    """A count to a few significant figures: 1,230,000."""
+    return number(float(f"{value:.{figures}g}"))
+
+
+def size(value: float) -> str:
+    """A count in full, or a small index to three figures."""
+    return number(value) if abs(value) >= 100 or math.isnan(value) else f"{value:.3g}"
+
+
+def p_value(value: float) -> str:
+    return "< 0.001" if value < 0.001 else number(value, 3)
+
+
+def listing(items: Iterable[object], empty: str = "none") -> str:
+    """A, B and C."""
+    *first, last = [str(item) for item in items] or [empty]
+    return f"{', '.join(first)} and {last}" if first else last
+
+
+def each(values: Mapping[Any, Any], show: Callable[[Any], str] = str) -> str:
+    """20% for A and B, and 30% for C. `values` is a dict or a Series."""
+    groups: dict[str, list[object]] = {}
+    for name, value in values.items():
+        groups.setdefault(show(value), []).append(name)
+    phrases = [f"{value} for {listing(names)}" for value, names in groups.items()]
+    if len(phrases) > 1 and any(len(names) > 1 for names in groups.values()):
+        return f"{', '.join(phrases[:-1])}, and {phrases[-1]}"
+    return listing(phrases)
+
+
+def span(values: Iterable[float], show: Callable[[float], str] = number) -> str:
+    """From the lowest to the highest, "3 to 8", or one value if they read the same."""
+    known = [value for value in values if value == value]
+    if not known:
+        return _UNKNOWN
+    lowest, highest = show(min(known)), show(max(known))
+    return lowest if lowest == highest else f"{lowest} to {highest}"
+
+
+def counted(count: int, noun: str, plural: str = "") -> str:
+    """1 year, 2 years."""
+    return f"{count:,} {noun if count == 1 else plural or noun + 's'}"
+
+
+def whole(share: float) -> str:
+    """0.204 as 20%."""
+    return f"{share:.0%}"
+
+
+def tenth(share: float) -> str:
+    """0.204 as 20.4%."""
+    return f"{share:z.1%}"
+
+
+def two(value: float) -> str:
+    """A value to two decimals."""
+    return number(value, 2)
+
+
+def with_interval(row: Any, show: Callable[[float], str] = two) -> str:
+    """0.60 (0.59 to 0.61), from a `row` with median, lower and upper, each written by `show`."""
+    return f"{show(row['median'])} ({show(row['lower'])} to {show(row['upper'])})"
+
+
+def rate(value: float | None) -> str:
+    return "none" if value is None or math.isnan(value) else tenth(value)
+
+
+def chance(value: float) -> str:
+    """A simulation cannot show that something never or always happens."""
+    if 0.001 <= value <= 0.999:
+        return tenth(value)
+    return "under 0.1%" if value < 0.001 else "over 99.9%"
+
+
+def points(value: float) -> str:
+    return number(100 * value, 1)
+
+
+def amount(value: float) -> str:
+    """To three figures, large or small."""
+    return rounded(value) if abs(value) >= 100 else f"{value:z.3g}".replace("-", "−")

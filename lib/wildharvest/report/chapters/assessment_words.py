@@ -1,0 +1,109 @@
+"""The fitted model's results in words. Each sentence must be true whatever the data."""
+
+import pandas as pd
+
+from wildharvest.assessment.acceptance import PASSED
+from wildharvest.core.words import (
+    counted,
+    each,
+    listing,
+    rate,
+)
+from wildharvest.results.sentences import parameter_name
+
+METHODS = {"fitted": "Fitted model", "last_count": "Last count", "past_counts": "Past counts"}
+STATISTICS = {"sd": "SD", "slope": "Slope on the driver", "autocorrelation": "Autocorrelation"}
+
+
+def absolute_floor(lows: pd.DataFrame, advised: pd.DataFrame) -> str:
+    """Whether the absolute floor asks for a lower rate than the relative one."""
+    rates = advised.set_index("species")["harvest_rate"]
+    stricter = lows[lows["harvest_rate"] < lows["species"].map(rates)]
+    if stricter.empty:
+        return "In each case this floor allows at least the recommended rate."
+    climates = {"past": "as in the past", "trend": "on its trend"}
+    listed = (
+        f"{rate(row.harvest_rate)} for {row.species} with the driver {climates[row.climate]}"
+        for row in stricter.itertuples()
+    )
+    return f"This floor asks for less than the recommended rate: {listing(listed)}."
+
+
+def uninformed(parameters: pd.DataFrame) -> list[str]:
+    """Which of the parameters that decide the rate are still the prior's."""
+    deciding = ["max_growth_rate", "density_curvature", "dispersal", "season_timing"]
+    rows = parameters[parameters["parameter"].isin(deciding)]
+    rows = rows[~rows["is_informed"].astype(bool)]
+    if rows.empty:
+        return ["The data informed growth and every other parameter that decides the rate."]
+    listed = (
+        f"{parameter_name(str(name)).split(',')[0].lower()} ({listing(part['species'])})"
+        for name, part in rows.groupby("parameter", sort=False)
+    )
+    return [
+        f"The data taught almost nothing about {'; '.join(listed)}.",
+        "There the posterior is still the prior, so the advice rests on our assumption.",
+    ]
+
+
+def driver_effect(parameters: pd.DataFrame, driver: str) -> str:
+    rows = parameters[parameters["parameter"].isin(["driver_on_capacity", "driver_on_growth"])]
+    if rows.empty:
+        return "There is no driver, so good and bad years are part of the noise."
+    is_clear = (
+        ((rows["lower"] > 0) | (rows["upper"] < 0)).groupby(rows["species"], sort=False).any()
+    )
+    said = each(is_clear, lambda clear: "clear" if clear else "not distinguishable from zero")
+    return f"The effect of the {driver} on capacity or growth is {said}."
+
+
+def checks_missed(checks: pd.DataFrame) -> str:
+    missed = checks[checks["verdict"] != PASSED].groupby(["verdict", "check"], sort=False)
+    listed = (
+        f"“{check}” {verdict}: {listing(rows['species'])}." for (verdict, check), rows in missed
+    )
+    return " ".join(listed)
+
+
+def checks_passed(checks: pd.DataFrame) -> str:
+    passed = (checks["verdict"] == PASSED).sum()
+    return f"Of {counted(len(checks), 'check')}, {passed} passed. {checks_missed(checks)}".strip()
+
+
+def standings(rival: pd.DataFrame) -> str:
+    """The fitted model against one rival's rows of `hindcasts.skill`, by two standard errors."""
+
+    def standing(excess: float, error: float) -> str:
+        side = "better" if excess > 0 else "worse"
+        return side if abs(excess) > 2 * error else f"{side}, but within chance,"
+
+    found = {row.species: standing(row.excess, row.excess_error) for row in rival.itertuples()}
+    return each(found) if found else "untested"
+
+
+def skill_compared(skill: pd.DataFrame) -> list[str]:
+    if skill.empty:
+        return ["The series are too short to hold any years back, so the model is untested."]
+    return [
+        f"Against “{METHODS[str(method)].lower()}”, the fitted model is {standings(rows)}."
+        for method, rows in skill[skill["method"] != "fitted"].groupby("method", sort=False)
+    ]
+
+
+def oversized(takes: pd.DataFrame) -> str:
+    if takes.empty:
+        return ""
+    listed = (f"{row.species} in {row.subregion} after {row.year}" for row in takes.itertuples())
+    return (
+        f"A known take is as large as the whole population: {listing(listed)}. The model caps the "
+        "kill, so it does not take those numbers at their word. Check them, and their units."
+    )
+
+
+def recommended(rates: pd.DataFrame) -> pd.Series:
+    """Each row's rate as text, by species."""
+    texts = [
+        rate(row.harvest_rate) + (" or more" if row.is_highest_tried else "")
+        for row in rates.itertuples()
+    ]
+    return pd.Series(texts, rates["species"], dtype=object)

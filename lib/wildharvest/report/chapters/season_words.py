@@ -1,0 +1,199 @@
+"""The season's advice in words, for the command, the chapter, the brief and the front page.
+
+`quotas` has the rows of `quotas.quota_table`, and `season` is the row of `Season.summary`.
+"""
+
+from collections.abc import Mapping
+from typing import Any
+
+import pandas as pd
+
+from wildharvest.advice.regulations import FEWEST_SEASONS
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.words import (
+    chance,
+    counted,
+    each,
+    listing,
+    number,
+    percent,
+    rate,
+    rounded,
+    span,
+    whole,
+)
+
+Row = Mapping[str, Any]
+REAL_SEASON_LIMITS = (
+    "These shares may overstate the toll: animals are born, or arrive from elsewhere, between the "
+    "survey and the season. They may understate it, as they leave out animals that are hit and lost. "
+    "The rule’s rate follows from a floor and a tolerance that are value judgements. A take above "
+    "it does not show that the population fell, and one below it does not show that it was safe."
+)
+
+
+def _column(quotas: pd.DataFrame, name: str) -> pd.Series:
+    return quotas.set_index("species")[name]
+
+
+def why_rate(quota: Row, hunt: Hunt) -> str:
+    """Why this season's rate is not the full one; empty if it is."""
+    level, settings = quota["estimate"] / quota["usual_level"], hunt.settings
+    if pd.isna(quota["full_rate"]):
+        return "Even a closed season has more than the tolerated risk, so there is no quota."
+    standing = f"The estimate is {percent(round(level, 3))} of the usual level"
+    if level <= settings.taper_closure:
+        return f"{standing}, and the season closes at {percent(settings.taper_closure)}."
+    reasons = []
+    if level < settings.taper_trigger:
+        reasons.append(f"{standing}, so the full rate of {rate(quota['full_rate'])} is tapered.")
+    if quota["is_lowered"]:
+        reasons.append("The rate is lowered, as it would add too much to the chance of a low.")
+    return " ".join(reasons)
+
+
+def quotas_found(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    if quotas.empty:
+        return "No fit converged, so there is no advice."
+    said = [f"This season’s rate is {each(_column(quotas, 'harvest_rate'), rate)}."]
+    numbers = _column(quotas, "quota")
+    if numbers.notna().any():
+        said.append(f"In {hunt.animals}, that is {each(numbers.dropna(), number)}.")
+    if numbers.isna().any():
+        said.append(
+            f"The counts of {listing(numbers.index[numbers.isna()])} are only an index, so no number "
+            f"of {hunt.animals} is advised. An estimate of abundance, or the harvests, would give one."
+        )
+    return " ".join(said)
+
+
+def low_chances(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    hunted, closed = (span(quotas[f"low_5_{name}"], chance) for name in ("hunted", "closed"))
+    return (
+        f"The chance of falling below {percent(hunt.settings.low_level)} of the usual level within "
+        f"five years is {hunted} with the hunt, and {closed} without it."
+    )
+
+
+def driver_matters(conditions: pd.DataFrame, hunt: Hunt) -> str:
+    """From the rows of `quotas.by_conditions`."""
+    if conditions.empty or conditions["driver"].isna().all():
+        return ""
+    cases = conditions.groupby(["species", "estimate"])
+    swing = (cases["low_5_hunted"].max() - cases["low_5_hunted"].min()).max()
+    return (
+        f"At a given estimate, the {hunt.driver_name} moves the chance of a low within five years by "
+        f"up to {number(100 * swing, 1)} points. It changes the rate in "
+        f"{(cases['harvest_rate'].nunique() > 1).sum()} of the {cases.ngroups} cases tried."
+    )
+
+
+def total(season: Row, hunt: Hunt) -> str:
+    if pd.isna(season["total_quota"]):
+        return (
+            f"A season’s total needs a quota in {hunt.animals} for each species, so there is none."
+        )
+    name = season["limiting_species"]
+    if not season["total_quota"]:
+        return f"The season should stay closed, as {name} has none to spare."
+    text = f"The season’s total is {number(season['total_quota'])} {hunt.animals}"
+    if pd.isna(season["total_if_closed"]):
+        return f"{text}."
+    return f"{text}, for all game species together. {name} reaches its own quota first."
+
+
+def closure(season: Row, hunt: Hunt) -> str:
+    if pd.isna(season.get("total_if_closed")):
+        return ""
+    name, mistaken = season["limiting_species"], hunt.settings.regulations.mistaken_shots
+    assumed = f"We assume that a closed species is still shot {percent(mistaken)} as often."
+    if season["limiting_if_closed"] != name:
+        if season["total_if_closed"] <= season["total_quota"]:
+            assumed = f"That is no gain, since hunters would take more of the others. {assumed}"
+        return (
+            f"Closing {name} would allow {number(season['total_if_closed'])}, of which "
+            f"{number(season['mistaken_take'])} would be {name} shot by mistake. "
+            f"{season['limiting_if_closed']} would then set the limit. {assumed}"
+        )
+    return (
+        f"Closing {name} would allow {number(season['total_if_closed'])}, as those shot by mistake "
+        f"would still fill its quota. The other species alone could bear a total of "
+        f"{number(season['total_by_others'])}, in which {number(season['mistaken_take_by_others'])} "
+        f"{name} would be shot. {assumed}"
+    )
+
+
+def _pair(season: Row, prefix: str = "") -> str:
+    days = counted(int(season[f"{prefix}season_days"]), "day")
+    return f"a daily bag of {number(season[f'{prefix}daily_bag'])} for {days}"
+
+
+def package(season: Row) -> str:
+    if pd.isna(season["total_quota"]):
+        return "With no total, no bag limit can be advised."
+    if season["seasons_fitted"] < FEWEST_SEASONS:
+        return (
+            f"No bag limit can be advised. That needs {FEWEST_SEASONS} undisrupted seasons with a "
+            f"known bag limit, length and take, and the data have {season['seasons_fitted']}."
+        )
+    if not season["total_quota"]:
+        return "No bag limit keeps within a closed season."
+    within = f"the chance of exceeding the total within {percent(season['tolerance'])}"
+    if pd.isna(season["daily_bag"]):
+        return (
+            f"No package of bag limit and days that we tried keeps {within}. "
+            f"Even {_pair(season, 'least_')} has a chance "
+            f"of {whole(season['least_chance_over_quota'])}. That rests on how hunters are "
+            "assumed to respond to such limits."
+        )
+    text = (
+        f"The most liberal package that keeps {within} is {_pair(season)}, with a median take of "
+        f"{rounded(season['median_take'])}."
+    )
+    if season["is_outside_seen"]:
+        text += " It lies outside the seasons fitted, so that take is an extrapolation."
+    return text
+
+
+def other_packages(table: pd.DataFrame) -> str:
+    """From the rows of `comparisons.other_packages`, which run from the weakest response up."""
+    found = [
+        "no package" if pd.isna(r["daily_bag"]) else _pair(r) for r in table.to_dict("records")
+    ]
+    if len(set(found)) < 2:
+        return "A weaker or stronger response of hunters gives the same answer." if found else ""
+    return f"If hunters respond less, the answer is {found[0]}; if more, {found[-1]}."
+
+
+def other_totals(table: pd.DataFrame) -> str:
+    """From the rows of `comparisons.other_totals`."""
+    if table.empty:
+        return ""
+    text = f"With one assumption changed at a time, the total is {span(table['total_quota'], rounded)}."
+    if (limiting := table["limiting_species"]).nunique() > 1:
+        text += (
+            f" The limiting species is not certain: {listing(limiting.unique())} each take a turn."
+        )
+    return text
+
+
+def real_seasons(table: pd.DataFrame) -> list[str]:
+    """From the rows of `comparisons.real_seasons`. It states figures, and draws no conclusion."""
+    if table.empty:
+        return ["No take is on record, so there is no season to set beside the advice."]
+    firm = table[table["is_take_reported"] & table["is_surveyed"]]
+    said = []
+    if len(firm):
+        rows = firm[firm["season"] == firm["season"].max()]
+        said.append(
+            f"In {rows['season'].iloc[0]}, the latest season with both a survey and reported "
+            "takes, the take was this share of the estimate: "
+            f"{each(_column(rows, 'share_taken'), whole)}. The rule would have allowed "
+            f"{each(_column(rows, 'advised_take') / _column(rows, 'abundance'), rate)}."
+        )
+    over = (table["take"] > table["advised_take"]).sum()
+    return [
+        *said,
+        f"Of {counted(len(table), 'take')} by species and season, {over} exceed the rule’s. "
+        f"{len(table) - len(firm)} of all those rest on a fitted abundance or an assumed share.",
+    ]

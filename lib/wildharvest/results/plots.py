@@ -1,0 +1,167 @@
+"""The figures of a result. Each takes a tidy table that is led by species."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib.figure import Figure
+
+from wildharvest.results import style
+from wildharvest.results.sentences import parameter_name
+
+Colours = dict[str, str]
+_DOT: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 2.5, "ls": ""}
+_DIAMOND: dict[str, Any] = {"color": style.INK, "marker": "D", "mfc": "white", "ms": 3.5, "ls": ""}
+_BAND: dict[str, Any] = {"color": style.PALE, "lw": 8}
+
+
+def _log_axis(ax: Any) -> None:
+    ax.set_yscale("log")
+    style.count_axis(ax.yaxis)
+    style.year_axis(ax.xaxis)
+    ax.locator_params(axis="x", nbins=4)
+
+
+def states(table: pd.DataFrame, colours: Colours, unit: str) -> Figure:
+    groups = table.groupby(["species", "subregion"], sort=False)
+    titles = {f"{species}, {region}": rows for (species, region), rows in groups}
+    figure, axes = style.wrapped(titles, x="Year", y=unit, height=1.75, sharey=False)
+    for ax, rows in zip(axes, titles.values(), strict=True):
+        colour, counts = colours[rows["species"].iloc[0]], rows["scaled_count"]
+        ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0)
+        ax.plot(rows["year"], rows["median"], color=colour, lw=2)
+        ax.plot(rows["year"], counts.where(counts > 0), **_DOT)
+        ax.plot(rows["year"], rows["estimate"].where(rows["estimate"] > 0), **_DIAMOND)
+        zeros = rows.loc[(counts == 0) | (rows["estimate"] == 0), "year"]
+        ax.plot(zeros, [0.03] * len(zeros), "x", c=style.GREY, transform=ax.get_xaxis_transform())
+        _log_axis(ax)
+    marks = {
+        "Count, scaled": (_DOT, table["count"].notna()),
+        "Estimate": (_DIAMOND, table["estimate"].notna()),
+        "None seen": (
+            {"color": style.GREY, "marker": "x", "ls": ""},
+            table[["count", "estimate"]] == 0,
+        ),
+    }
+    key = {name: look for name, (look, is_used) in marks.items() if is_used.to_numpy().any()}
+    style.legend(figure, {"Fitted median (in colour)": style.GREY, "95% interval": _BAND, **key})
+    return figure
+
+
+def learning(table: pd.DataFrame, colours: Colours) -> Figure:
+    """Posterior intervals against the prior's, for the parameters that belong to no one region."""
+    shown = table[table["shift"].notna() & ~table["parameter"].str.contains(":")]
+    names = list(shown["parameter"].unique())
+    figure, axes = style.wrapped(
+        colours, x="Distance from the prior’s median, in prior SDs", height=0.5 + 0.23 * len(names)
+    )
+    for ax, (species, colour) in zip(axes, colours.items(), strict=True):
+        rows = shown[shown["species"] == species]
+        place = rows["parameter"].map(names.index)
+        ax.axvspan(-1.96, 1.96, color=style.PALE, alpha=0.6, lw=0)
+        ax.hlines(place, rows["score_lower"], rows["score_upper"], color=colour)
+        faces = np.where(rows["is_informed"].astype(bool), colour, "white")
+        ax.scatter(rows["shift"], place, s=22, facecolors=faces, edgecolors=colour, zorder=3)
+        ax.set_yticks(range(len(names)), map(parameter_name, names))
+    axes[0].invert_yaxis()
+    point = {"color": style.INK, "marker": "o"}
+    style.legend(
+        figure,
+        {
+            "Prior, 95%": _BAND,
+            "Posterior, informed": point,
+            "Not informed": point | {"mfc": "white"},
+        },
+    )
+    return figure
+
+
+def hindcasts(table: pd.DataFrame, colours: Colours) -> Figure:
+    groups = table[table["method"] == "fitted"].groupby(["species", "subregion"], sort=False)
+    titles = {f"{species}, {region}": rows for (species, region), rows in groups}
+    figure, axes = style.wrapped(
+        titles or ["Too few years to hold any back"], x="Year", y="Survey value", sharey=False
+    )
+    for ax, rows in zip(axes, titles.values(), strict=False):
+        colour = colours[rows["species"].iloc[0]]
+        ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0)
+        ax.plot(rows["year"], rows["median"], color=colour, lw=2)
+        ax.plot(rows["year"], rows["observed"], **_DOT)
+        _log_axis(ax)
+    style.legend(figure, {"Forecast (in colour)": style.GREY, "95% interval": _BAND, "Seen": _DOT})
+    return figure
+
+
+def risks(
+    curves: pd.DataFrame, advised: pd.DataFrame, colours: Colours, tolerance: float
+) -> Figure:
+    """Risk against the rate. `advised` has each species' recommended rate."""
+    figure, axes = style.panels(x="Harvest rate", y="Chance of ever crossing the floor", height=3)
+    ax = axes[0, 0]
+    for species, rows in curves.groupby("species", sort=False):
+        ax.plot(rows["harvest_rate"], rows["risk"], color=colours[str(species)])
+    faces = list(advised["species"].map(colours))
+    ax.scatter(advised["harvest_rate"], advised["risk"], 70, faces, edgecolors=style.INK, zorder=3)
+    line = {"color": style.INK, "ls": "dotted", "lw": 1}
+    ax.axhline(tolerance, **line)
+    ax.set_ylim(0, min(1, 8 * tolerance))
+    style.percent_axis(ax.xaxis)
+    style.percent_axis(ax.yaxis)
+    point = {"color": style.INK, "marker": "o", "ms": 8, "ls": ""}
+    style.legend(figure, {**colours, "Recommended": point, "Tolerance": line})
+    return figure
+
+
+_POINT: dict[str, Any] = {
+    "color": style.INK,
+    "marker": "o",
+    "mfc": "white",
+    "mew": 1.5,
+    "ms": 7,
+    "ls": "",
+}
+_RIVAL: dict[str, Any] = {"color": style.GREY, "ls": "dashed", "lw": 1}
+
+
+def rule(
+    curves: pd.DataFrame,
+    quotas: pd.DataFrame,
+    colours: Colours,
+    unit: str,
+    rivals: Mapping[str, float] | None = None,
+    rival_name: str = "",
+) -> Figure | None:
+    """The share to take against the estimate. `rivals` are flat rates to set beside it."""
+    if quotas.empty:
+        return None
+    figure, axes = style.wrapped(
+        quotas["species"],
+        x=f"Estimate ({unit.lower()})",
+        y="Share to take",
+        height=2.4,
+        sharex=False,
+    )
+    for ax, quota in zip(axes, quotas.itertuples(), strict=True):
+        rows, colour = curves[curves["species"] == quota.species], colours[quota.species]
+        ax.fill_between(
+            rows["estimate"], rows["lowest"], rows["highest"], color=colour, alpha=0.18, lw=0
+        )
+        ax.plot(
+            rows["estimate"], rows["harvest_rate"], color=colour, lw=3.5, clip_on=False, zorder=3
+        )
+        ax.plot(quota.estimate, quota.harvest_rate, **_POINT, clip_on=False, zorder=4)
+        if rivals:
+            ax.axhline(rivals.get(quota.species, np.nan), **_RIVAL)
+        ax.set_xlim(0, rows["estimate"].max())
+        ax.locator_params(nbins=4)
+        style.count_axis(ax.xaxis)
+        style.percent_axis(ax.yaxis)
+    axes[0].set_ylim(0, max(axes[0].get_ylim()[1], 0.01))
+    key: dict[str, str | dict[str, Any]] = {
+        "Recommended (in colour)": {"color": style.INK, "lw": 3.5},
+        "With other assumptions": {"color": style.PALE, "lw": 8},
+        "Latest survey": _POINT,
+    }
+    style.legend(figure, key | ({rival_name: _RIVAL} if rivals else {}))
+    return figure

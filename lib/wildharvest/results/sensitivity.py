@@ -1,0 +1,159 @@
+"""How the recommended rate moves with what is assumed, and with what could yet be measured."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.advice import rates
+from wildharvest.advice.comparisons import BASELINE
+from wildharvest.assessment.fitting import Fit, pose, solve
+from wildharvest.assessment.population import Population, Survey
+from wildharvest.assessment.projection import Futures, Policy, futures
+from wildharvest.assessment.settings import Assessment
+from wildharvest.core.arrays import Floats
+
+NO_IMMIGRANTS = "No immigrants"
+_PRECISION = "Survey precision"
+_TAIL = 0.2  # the lowest and highest fifths, whose middles are the 10th and 90th percentiles
+
+
+def _refits(
+    population: Population, settings: Assessment
+) -> Iterator[tuple[str, Population, Assessment]]:
+    def priors(**changes: float) -> Assessment:
+        return settings.model_copy(update={"priors": settings.priors.model_copy(update=changes)})
+
+    wider = {name: 1.5 * value for name, value in settings.priors if name.endswith("_sd")}
+    own_sd = population.growth_rate_sd and 1.5 * population.growth_rate_sd
+    yield (
+        "All priors half as wide again",
+        replace(population, growth_rate_sd=own_sd),
+        priors(**wider),
+    )
+    for words, factor in (("lower", 0.75), ("higher", 1.25)):
+        changed = replace(population, growth_rate=factor * population.growth_rate)
+        yield f"Prior growth rate a quarter {words}", changed, settings
+    for words, factor in (("halved", 0.5), ("half as high again", 1.5)):
+        yield f"Past harvest {words}", _with_harvest(population, settings, factor), settings
+    if any((survey.values == 0).any(axis=None) for survey in population.surveys.values()):
+        yield "Zeros treated as missing", population.without_zeros(), settings
+
+
+def _with_harvest(population: Population, settings: Assessment, factor: float) -> Population:
+    """Known takes and assumed rates alike, in the hunted regions."""
+    assumed, takes = settings.priors.past_harvest_rate, population.takes
+    scaled = {
+        name: factor * population.harvest_rates.get(name, assumed) for name in population.hunted
+    }
+    if takes is not None:
+        factors = np.where(takes.values.columns.isin(population.hunted), factor, 1)
+        takes = Survey(takes.values * factors, takes.cvs)
+    return replace(population, takes=takes, harvest_rates={**population.harvest_rates, **scaled})
+
+
+def _other_futures(world: Futures) -> Iterator[tuple[str, Futures]]:
+    p, hunted = world.parameters, world.problem.population.is_hunted
+    if hunted.all():
+        return
+    added = p.past_harvest_rate + 0.1 * ~hunted[:, None]
+    for name, parameters in (
+        ("Ten points more harvest in other regions", replace(p, past_harvest_rate=added)),
+        (NO_IMMIGRANTS, replace(p, dispersal=0 * p.dispersal)),
+    ):
+        yield name, replace(world, parameters=parameters)
+
+
+def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
+    """variant, harvest_rate and mc_error, with one assumption changed at a time.
+
+    A variant that is fitted again has a quarter of the draws, each used twice, and no rate unless
+    it converges.
+    """
+    world, settings = futures(whole, policy), whole.problem.settings
+    fewer = settings.model_copy(update={"draws": max(200, settings.draws // 4)})
+    worlds: dict[str, Futures | None] = {BASELINE: world}
+    for name, population, changed in _refits(whole.population, fewer):
+        if not population.fault():
+            problem = pose(population, changed, whole.problem.seed)
+            again = solve(problem, whole.start_for(problem)[None])
+            worlds[name] = futures(again, policy, repeats=2) if again.has_converged else None
+    rows = []
+    for name, one in (worlds | dict(_other_futures(world))).items():
+        found = one and rates.search(one, policy.survey_cv)
+        rows.append((name, *((found.harvest_rate, found.mc_error) if found else (np.nan, np.nan))))
+    return pd.DataFrame(rows, columns=["variant", "harvest_rate", "mc_error"])
+
+
+def under_trend(world: Futures, trend: pd.Series | None) -> pd.DataFrame:
+    """The absolute floor, under the past driver and under its `trend` a year, in its own unit.
+
+    Columns: climate, the chances of ever falling below the floor (`low_unhunted`, and `low_hunted`
+    at the recommended rate), and the highest `harvest_rate` that adds no more than the tolerance
+    to that chance.
+    """
+    population, cv = world.problem.population, world.policy.survey_cv
+    worlds, rate = {"past": world}, rates.search(world, cv).harvest_rate
+    if trend is not None and population.driver is not None:
+        yearly = (trend / population.driver.std())[population.regions].to_numpy()
+        shift = np.outer(np.arange(1, len(world.driver) + 1), yearly)[:, :, None]
+        worlds["trend"] = replace(world, driver=world.driver + shift)
+    rows, is_low = [], rates.below(world.low_level)
+    for name, one in worlds.items():
+        anyway = is_low(one.run(0.0, cv))
+        found = rates.search(one, cv, rates.added_to(anyway, is_low))
+        hunted = is_low(one.run(np.nan_to_num(rate), cv)).mean()
+        rows.append((name, anyway.mean(), hunted, found.harvest_rate, found.mc_error))
+    return pd.DataFrame(
+        rows, columns=["climate", "low_unhunted", "low_hunted", "harvest_rate", "mc_error"]
+    )
+
+
+def _measurable(world: Futures) -> dict[str, Floats]:
+    p, hunted = world.parameters, world.problem.population.is_hunted
+    # With immigrants, what matters of the factors is how many animals they put outside.
+    factor = p.log_factor[hunted].mean(axis=0)
+    if not hunted.all():
+        factor = factor - p.log_factor[~hunted].mean(axis=0)
+    found = {
+        "Dispersal": p.dispersal,
+        "Growth": p.max_growth_rate,
+        "Correction factors": factor,
+        "Season timing": p.season_timing,
+    }
+    return {name: values for name, values in found.items() if np.ptp(values) > 0}
+
+
+def worth_measuring(whole: Fit, policy: Policy) -> pd.DataFrame:
+    """quantity, the rate `if_low` and `if_high`, the `swing` between them, and its mc_error.
+
+    A parameter is low or high when it lies in that fifth of its posterior. The survey's precision
+    is low at twice its CV, and high at half.
+    """
+    world, tolerance = futures(whole, policy, repeats=3), policy.risk_tolerance
+
+    def critical(one: Futures, cv: float) -> Floats:
+        return rates.critical_rates(one, cv, rates.below(one.floor), policy.highest_rate)
+
+    usual = critical(world, policy.survey_cv)
+    pairs = {
+        name: (
+            usual[values <= np.quantile(values, _TAIL)],
+            usual[values >= np.quantile(values, 1 - _TAIL)],
+        )
+        for name, values in _measurable(world).items()
+    }
+    single = futures(whole, policy)
+    pairs[_PRECISION] = (
+        critical(single, min(2 * policy.survey_cv, 1)),
+        critical(single, policy.survey_cv / 2),
+    )
+    rows = []
+    for name, pair in pairs.items():
+        low, high = (max(rates.rate_within(one, tolerance), 0) for one in pair)
+        draws = whole.effective_draws * (1 if name == _PRECISION else _TAIL)
+        error = np.linalg.norm([rates.rate_error(one, tolerance, draws) for one in pair])
+        rows.append((name, low, high, abs(high - low), error))
+    table = pd.DataFrame(rows, columns=["quantity", "if_low", "if_high", "swing", "mc_error"])
+    return table.sort_values("swing", ascending=False, kind="stable")

@@ -1,0 +1,124 @@
+"""The sentences that travel with the advice. Each must be true whatever the data."""
+
+import pandas as pd
+
+from wildharvest.advice.quotas import FAR
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.projection import Policy
+from wildharvest.assessment.settings import Assessment
+from wildharvest.core.words import (
+    amount,
+    counted,
+    listing,
+    number,
+    percent,
+    size,
+    span,
+)
+
+_PARAMETERS = {
+    "max_growth_rate": "Growth rate, r",
+    "density_curvature": "Curvature, θ",
+    "dispersal": "Dispersal, φ",
+    "driver_on_capacity": "Driver on capacity, β",
+    "driver_on_growth": "Driver on growth, b",
+    "driver_on_counts": "Driver on counts, g",
+    "season_timing": "Season timing, a",
+    "factor": "Correction factor, q",
+    "max_sustained_take": "Largest sustained take",
+}
+
+
+def parameter_name(parameter: str) -> str:
+    name, _, region = parameter.partition(":")
+    words = _PARAMETERS.get(name, name.replace("_", " ").capitalize())
+    return f"{words} ({region})" if region else words
+
+
+def rule_defined(settings: Assessment) -> str:
+    return (
+        f"The rate applies in full above {percent(settings.taper_trigger)} of the usual level, and "
+        f"tapers to a closed season at {percent(settings.taper_closure)}. The survey’s lasting bias "
+        f"has an SD of {settings.survey_bias_sd:g} on the log scale, and the take misses the quota "
+        f"with a CV of {percent(settings.take_cv)}."
+    )
+
+
+def risk_defined(policy: Policy) -> str:
+    of = {"unharvested": "what a closed season would leave", "capacity": "that year’s capacity"}
+    return (
+        f"The risk is the chance, in {counted(policy.years, 'year')}, that the population ever falls "
+        f"below {percent(policy.threshold)} of {of[policy.reference]}. The recommended rate is the "
+        f"highest that keeps it within {percent(policy.risk_tolerance)}."
+    )
+
+
+TERMS = {
+    "daily_bag": "bag limit",
+    "season_days": "season length",
+    "licence_holders": "licences",
+    "abundance": "abundance",
+}
+NOTICE = "This is advice from a model, and not a decision or an official quota."
+
+
+def far_outside(quotas: pd.DataFrame) -> list[str]:
+    """A warning for each estimate that is unlike any fitted year."""
+    is_low = quotas["estimate"] < quotas["lowest_fitted"] / FAR
+    is_high = quotas["estimate"] > quotas["highest_fitted"] * FAR
+    return [
+        f"The estimate of {row.species}, {size(row.estimate)}, is far "
+        f"{'below' if row.estimate < row.lowest_fitted else 'above'} the fitted range of "
+        f"{amount(row.lowest_fitted)} to {amount(row.highest_fitted)}. Check the number and the "
+        "area that it covers. The model has not been tested at such a level."
+        for row in quotas[is_low | is_high].itertuples()
+    ]
+
+
+def basis(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    """Which survey the advice is for, and what is known of that year."""
+    text = f"The advice is for the season after the survey of {span(quotas['year'], str)}."
+    if len(fitted := quotas.loc[~quotas["is_surveyed"], "species"]) and hunt.has_scale:
+        text += f" That year has no estimate of {listing(fitted)}, so the fitted number stands in."
+    if all(population.driver is None for population in hunt.populations.values()):
+        return text
+    if quotas["driver"].isna().any():
+        return f"{text} That year’s {hunt.driver_name} is not in the data, so it is left uncertain."
+    level = span(quotas["driver"], lambda z: number(z, 1))
+    return f"{text} That year’s {hunt.driver_name} stood {level} SD from its mean."
+
+
+def elasticities(table: pd.DataFrame) -> str:
+    """How much of the link from regulations to take is still the prior's."""
+    if table.empty:
+        return ""
+    unknown = table.loc[~table["is_informed"].astype(bool), "term"].map(TERMS)
+    fitted = f"The link from regulations to take is fitted to {table['seasons'].iloc[0]} seasons"
+    if unknown.empty:
+        return f"{fitted}, which inform every elasticity."
+    return (
+        f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly prior."
+    )
+
+
+def assumptions(hunt: Hunt) -> list[str]:
+    """What a reader of the quota alone needs to know."""
+    populations, policy = hunt.populations.values(), hunt.policy
+    losses = [100 * one.crippling_loss for one in populations]
+    lines = (
+        [f"For each 100 {hunt.animals} bagged, {span(losses)} more are hit and lost."]
+        if any(losses)
+        else []
+    )
+    lines += [
+        "The rate rests on priors, above all that of the growth rate, which are assumptions. The "
+        "report shows what the data taught, and how far the rate moves with each.",
+        "Later surveys are as precise as this one, and are made every "
+        f"{'year' if policy.survey_interval == 1 else f'{policy.survey_interval} years'}.",
+    ]
+    if any(not one.is_hunted.all() for one in populations):
+        lines.append(
+            f"{hunt.animals.capitalize()} from other regions refill the hunted ones, at an assumed "
+            "rate. With fewer of them the rate would be lower."
+        )
+    return lines

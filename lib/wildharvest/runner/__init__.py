@@ -1,0 +1,3 @@
+"""Runs a study's notebooks, and publishes, keeps, compares and upgrades what they make."""
+
+__all__: list[str] = []

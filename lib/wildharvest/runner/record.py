@@ -1,0 +1,45 @@
+"""The record of a run: what a reviewer needs in order to repeat it."""
+
+from datetime import UTC, datetime
+from typing import Any
+
+from wildharvest.core.files import checksum
+from wildharvest.core.identity import library_digest
+from wildharvest.report.executed import Result
+from wildharvest.report.fingerprints import basis
+from wildharvest.report.notebooks import Notebook
+from wildharvest.runner.keys import versions
+from wildharvest.study.opening import Study
+
+
+def _settings(study: Study) -> dict[str, Any]:
+    """Those that differ from their defaults, and the entries left out."""
+    values = study.settings.model_dump(exclude_defaults=True)
+    for section in study.common_sections:
+        for name in study.settings.left_out(section):
+            values.setdefault(section, {})[name] = {"include": False}
+    return values
+
+
+def run_record(
+    study: Study, notebooks: list[Notebook], results: list[Result], notes: list[str]
+) -> dict[str, Any]:
+    paths = {name: path for name in study.input_names if (path := study.path(name))}
+    return {
+        "built": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
+        "quick": study.quick,
+        "seed": study.settings.simulation.seed,
+        "settings": _settings(study),
+        "inputs": {name: {"file": p.name, "sha256": checksum(p)} for name, p in paths.items()},
+        "notes": notes,
+        "versions": versions(),
+        "library": library_digest(),
+        "notebooks": {
+            result.notebook.name: {
+                "seconds": result.seconds,
+                "basis": basis(result.notebook, notebooks, study),
+                "tables": {name: checksum(path) for name, path in result.tables.items()},
+            }
+            for result in results
+        },
+    }
