@@ -16,6 +16,7 @@ PACKAGE = ROOT / "lib/wildharvest"
 # A part may import from itself and from lower layers. Any part not listed is a model, and one
 # model may build on another, so long as that makes no circle.
 LAYERS = {
+    "_renamed": -1,
     **dict.fromkeys(("errors", "_exports", "_moved"), 0),
     **{"core": 1, "inputs": 2, "assessment": 4, "advice": 5, "study": 6, "importers": 7},
     **{"results": 8, "report": 9, "runner": 10, "commands": 11, "cli": 12, "__main__": 13},

@@ -1,5 +1,6 @@
 """Released names that now live elsewhere, and the import hook that forwards them in silence."""
 
+import inspect
 import pkgutil
 import sys
 from collections.abc import Callable, Sequence
@@ -9,7 +10,10 @@ from importlib.machinery import ModuleSpec, PathFinder
 from types import ModuleType
 from typing import Any
 
+from wildharvest._renamed import taking_former
+
 _PACKAGE = "wildharvest."
+_FORMER_ARGUMENTS = {"projection": "world", "projections": "worlds"}
 
 # Each released module, and the modules that hold its names now, searched in order. A name with a
 # colon is a single one that has another name now.
@@ -31,10 +35,17 @@ MOVED: dict[str, tuple[str, ...]] = {
     "assessment": (),
     "assessment.bag": ("advice.bag",),
     "assessment.comparisons": ("advice.comparisons",),
-    "assessment.futures": ("assessment.projection",),
+    "assessment.fitting": ("assessment.problem",),
+    "assessment.fitting:pose": ("assessment.problem:build_problem",),
+    "assessment.futures": ("assessment.projection", "assessment.policy"),
+    "assessment.futures:Futures": ("assessment.projection:Projection",),
+    "assessment.futures:futures": ("assessment.projection:project",),
     "assessment.kept": ("assessment.fit_cache",),
+    "assessment.outlook": (),
+    "assessment.outlook:Reading": ("assessment.outlook:NewEstimate",),
     "assessment.quotas": ("advice.quotas",),
     "assessment.rates": ("advice.rates",),
+    "assessment.rates:settle": ("advice.rates:recommendation_at",),
     "assessment.regulations": ("advice.regulations",),
     "assessment.season": ("advice.season",),
     "assessment.sensitivity": ("results.sensitivity",),
@@ -87,10 +98,6 @@ MOVED: dict[str, tuple[str, ...]] = {
         "core.words",
     ),
     "report.band_words": ("report.chapters.band_words",),
-    "report.chapters.assessment_plots": ("results.plots",),
-    "report.chapters.assessment_words": ("core.words", "results.sentences"),
-    "report.chapters.season_plots": ("results.plots",),
-    "report.chapters.season_words": ("results.sentences",),
     "report.comparison": ("runner.comparison",),
     "report.comparison_page": ("runner.comparison_page",),
     "report.design_words": ("report.chapters.design_words",),
@@ -137,11 +144,17 @@ def _forwarder(
     """A module's `__getattr__`, which ends with its `own` if it has one."""
 
     def forward(name: str) -> Any:
+        found = find(name)
+        is_renamed = inspect.isfunction(found) and old.startswith("assessment.")
+        return taking_former(found, _FORMER_ARGUMENTS) if is_renamed else found
+
+    def find(name: str) -> Any:
         if renamed := MOVED.get(f"{old}:{name}"):
             return pkgutil.resolve_name(_PACKAGE + renamed[0])
         homes = (import_module(_PACKAGE + home) for home in MOVED[old])
         if name == "__all__" and is_gone:
-            return [one for home in homes for one in vars(home) if not one.startswith("_")]
+            former = [key.partition(":")[2] for key in MOVED if key.startswith(f"{old}:")]
+            return [*former, *(one for home in homes for one in vars(home) if one[0] != "_")]
         # A moved submodule must be imported under its old name, so it is not looked up here.
         if not name.startswith("__") and f"{old}.{name}" not in MOVED:
             for home in homes:

@@ -71,7 +71,7 @@ def test_the_posterior_agrees_with_nuts_on_the_unapproximated_model():
     kernel = NUTS(exact_model, target_accept_prob=0.9, init_strategy=init_to_median)
     chain = MCMC(kernel, num_warmup=400, num_samples=1200, progress_bar=False)
     chain.run(jax.random.key(0), population, ours.problem.prior)
-    for name, mine in (("scores", ours.scores), ("logs", ours.states[:, :-1])):
+    for name, mine in (("scores", ours.standardised_draws), ("logs", ours.states[:, :-1])):
         theirs = np.asarray(chain.get_samples()[name])
         error = np.sqrt(1 / effective_sample_size(theirs[None]) + 1 / ours.effective_draws)
         gap = (mine.mean(axis=-1) - theirs.mean(axis=0)) / theirs.std(axis=0)

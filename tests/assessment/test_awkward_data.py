@@ -9,11 +9,10 @@ import pytest
 from made_populations import FEW, ordinary
 from tiny_study import ROOT
 from wildharvest import InputError, WildharvestError
-from wildharvest.assessment import Policy, Survey, acceptance, fit, hindcasts, recommend
-from wildharvest.assessment import fit_cache as kept
-from wildharvest.assessment.fitting import pose
+from wildharvest.assessment import Policy, Survey, acceptance, fit, fit_cache, hindcasts, recommend
 from wildharvest.assessment.history import History, history
-from wildharvest.assessment.projection import futures
+from wildharvest.assessment.problem import build_problem
+from wildharvest.assessment.projection import project
 from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
 from wildharvest.results import sensitivity as varied
 
@@ -70,7 +69,7 @@ def test_a_take_larger_than_the_population_is_flagged(fitted):
 
 def test_a_fit_that_did_not_converge_gives_no_advice(fitted):
     with pytest.raises(WildharvestError, match="did not converge"):
-        recommend(replace(fitted, disagreement=2.0))
+        recommend(replace(fitted, max_mode_distance=2.0))
 
 
 def test_the_table_says_what_the_data_did_not_inform(fitted):
@@ -104,20 +103,20 @@ def test_the_rate_follows_growth_and_immigration(fitted):
 
 def test_only_the_absolute_floor_sees_a_failing_climate(fitted):
     trend = pd.Series(-0.1, WHOLE.regions)
-    low = varied.under_trend(futures(fitted, Policy()), trend).set_index("climate")["low_unhunted"]
+    low = varied.under_trend(project(fitted, Policy()), trend).set_index("climate")["low_unhunted"]
     assert low["past"] < 0.1 and low["trend"] > low["past"] + 0.2
 
 
 def test_a_kept_fit_is_the_same_fit_until_anything_changes(fitted, tmp_path):
-    kept.draws_table({"Teal": fitted}).to_csv(tmp_path / "draws.csv")
+    fit_cache.draws_table({"Teal": fitted}).to_csv(tmp_path / "draws.csv")
     draws = pd.read_csv(tmp_path / "draws.csv")
-    assert recommend(kept.restore(pose(WHOLE, FEW, 0), draws)) == recommend(fitted)
+    assert recommend(fit_cache.restore(build_problem(WHOLE, FEW, 0), draws)) == recommend(fitted)
     wider = FEW.model_copy(update={"priors": FEW.priors.model_copy(update={"noise_sd": 1})})
     changes = [{"counts": Survey(COUNTS + 1)}, {"driver": -WHOLE.driver}, {"growth_rate": 0.3}]
-    others = [pose(replace(WHOLE, **change), FEW, 0) for change in changes]
-    for problem in (*others, pose(WHOLE, wider, 0), pose(WHOLE, FEW, 1)):
-        assert kept.restore(problem, draws) is None
-    assert kept.restore(pose(WHOLE, FEW, 0), draws[:-1]) is None
+    others = [build_problem(replace(WHOLE, **change), FEW, 0) for change in changes]
+    for problem in (*others, build_problem(WHOLE, wider, 0), build_problem(WHOLE, FEW, 1)):
+        assert fit_cache.restore(problem, draws) is None
+    assert fit_cache.restore(build_problem(WHOLE, FEW, 0), draws[:-1]) is None
 
 
 def test_the_advice_needs_no_jax():

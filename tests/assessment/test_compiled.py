@@ -7,8 +7,9 @@ import pytest
 
 from made_populations import FEW, LOSS, ordinary
 from wildharvest.assessment import Policy, Survey, dynamics, filtering
-from wildharvest.assessment.fitting import pose
-from wildharvest.assessment.projection import Futures, taper
+from wildharvest.assessment.policy import taper
+from wildharvest.assessment.problem import build_problem
+from wildharvest.assessment.projection import Projection
 from wildharvest.core.management import lognormal_error
 
 
@@ -30,7 +31,7 @@ def one_region(population):
 
 
 def drawn(population, draws=50):
-    problem = pose(population, FEW, 0)
+    problem = build_problem(population, FEW, 0)
     scores = np.random.default_rng(1).standard_normal((len(problem.prior.free), draws))
     return problem, problem.prior.parameters(scores)
 
@@ -66,13 +67,13 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
     start = np.vstack([p.log_capacity, np.full(50, 0.1)])
     driver = np.random.default_rng(2).standard_normal((years, 2, 50))
     policy = Policy(years, survey_interval=interval)
-    world = Futures(problem, p, start, driver, 80_000, policy, 50, first)
-    world.run(rate, 0.1)  # whose errors must not be taken for the next one's
-    path = world.run(rate, 0.3, tapers=tapers)
+    projection = Projection(problem, p, start, driver, 80_000, policy, 50, first)
+    projection.run(rate, 0.1)  # whose errors must not be taken for the next one's
+    path = projection.run(rate, 0.3, tapers=tapers)
 
     drift = dynamics.drift_path(p, start[-1], years, problem.stream("drift"))
     noise = dynamics.process_noise(p, years, problem.stream("noise"))
-    lasting, survey, missed = world._chances
+    lasting, survey, missed = projection._chances
     animals = np.exp(start[:-1])
     for year, capacities in enumerate(dynamics.log_capacity(p, driver, drift)):
         if year % interval == 0:

@@ -10,8 +10,10 @@ from scipy import stats
 from made_populations import FEW, LOSS, Truth, ordinary
 from wildharvest.advice import rates
 from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit, sampling
-from wildharvest.assessment.fitting import Problem, pose, solve
-from wildharvest.assessment.projection import draw_driver, futures, taper
+from wildharvest.assessment.fitting import solve
+from wildharvest.assessment.policy import taper
+from wildharvest.assessment.problem import Problem, build_problem
+from wildharvest.assessment.projection import draw_driver, project
 from wildharvest.assessment.summaries import max_sustained_take
 
 
@@ -21,7 +23,7 @@ def fitted():
 
 
 def at_medians(population):
-    problem = pose(population, FEW, 0)
+    problem = build_problem(population, FEW, 0)
     return problem, problem.prior.parameters(np.zeros((len(problem.prior.free), 1)))
 
 
@@ -92,8 +94,10 @@ def test_every_year_of_the_driver_is_as_likely_to_be_drawn():
 
 
 def test_the_recommended_rate_is_the_highest_within_the_tolerance(fitted):
-    world, found = futures(fitted, Policy()), rates.recommend(fitted)
-    risks = rates.outcomes({"": world}, [found.harvest_rate, found.harvest_rate + 0.001])["risk"]
+    projection, found = project(fitted, Policy()), rates.recommend(fitted)
+    risks = rates.outcomes({"": projection}, [found.harvest_rate, found.harvest_rate + 0.001])[
+        "risk"
+    ]
     assert found.risk == risks[0] <= 0.05 < risks[1]
 
 
@@ -114,8 +118,8 @@ def test_a_second_peak_fails_convergence_unless_it_has_no_weight(fitted, lesser,
             one, other = (stats.norm.logpdf(scores[:1], centre, 0.1) for centre in (1, -1))
             return np.logaddexp(one, other + np.log(lesser))
 
-    points = np.zeros((3, len(fitted.scores)))
+    points = np.zeros((3, len(fitted.standardised_draws)))
     points[:, 0] = 1.2, -1.2, 0.7
     found = solve(TwoPeaks(fitted.population, FEW, 0), points)
     assert found.has_converged == has_converged
-    assert found.lesser_peak == pytest.approx(lesser * has_converged, rel=0.05)
+    assert found.second_mode_weight == pytest.approx(lesser * has_converged, rel=0.05)

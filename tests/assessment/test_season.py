@@ -14,7 +14,7 @@ from wildharvest.advice.season import Hunters, Season
 from wildharvest.assessment import Policy, filtering, fit
 from wildharvest.assessment.history import history
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.outlook import Outlook, Reading, latest_reading
+from wildharvest.assessment.outlook import NewEstimate, Outlook, latest_reading
 from wildharvest.assessment.projection import draw_driver
 from wildharvest.assessment.settings import Regulations
 
@@ -33,7 +33,7 @@ def with_settings(fitted, **changes):
 
 
 def advised(fitted, share, cv=0.2, **reading):
-    return Adviser(fitted, Reading(share * fitted.usual_level, cv, **reading), POLICY)
+    return Adviser(fitted, NewEstimate(share * fitted.usual_level, cv, **reading), POLICY)
 
 
 @pytest.mark.parametrize(("share", "part"), [(0.01, 0), (0.2, 0), (0.35, 0.5), (0.5, 1), (3, 1)])
@@ -93,7 +93,7 @@ def test_the_quota_never_falls_as_the_estimate_rises(teal, low_level):
 def test_the_rate_is_lowered_until_the_hunt_adds_no_more_than_the_tolerance(teal):
     adviser = advised(with_settings(teal, low_level=0.9), 1.5)
     quota, error = adviser.quota, np.sqrt(0.05 * 0.95 / FEW.draws)
-    (near,) = adviser.outlook.worlds([quota.estimate], 0.2)
+    (near,) = adviser.outlook.projections([quota.estimate], 0.2)
     at_full = (near.run(quota.full_rate, 0.2).abundance < near.low_level).any(axis=0).mean()
     assert at_full - quota.low_5_closed > 0.05 + 2 * error
     assert quota.is_lowered and 0 < quota.harvest_rate < quota.full_rate

@@ -8,7 +8,7 @@ import pandas as pd
 from wildharvest.advice import bag
 from wildharvest.advice.quotas import whole_animals
 from wildharvest.advice.season import Hunters, Season
-from wildharvest.assessment.projection import taper
+from wildharvest.assessment.policy import taper
 
 BASELINE = "As fitted"
 REAL_COLUMNS = ["species", "season", "take", "is_take_reported", "abundance", "is_surveyed"]

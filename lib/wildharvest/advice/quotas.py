@@ -8,10 +8,12 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
+from wildharvest._renamed import formerly
 from wildharvest.advice import rates
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.outlook import HORIZONS, Outlook, Reading
-from wildharvest.assessment.projection import Futures, Path, Policy, futures, taper
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate, Outlook
+from wildharvest.assessment.policy import Path, Policy, taper
+from wildharvest.assessment.projection import Projection, project
 from wildharvest.core.arrays import Floats
 
 _LEVELS = np.geomspace(0.05, 4, 14)  # of the usual level, at which the near future is tried
@@ -79,23 +81,23 @@ class Quota:
         return not self.lowest_fitted / FAR <= self.estimate <= self.highest_fitted * FAR
 
 
-def _low_within(world: Futures, years: int) -> rates.Fails:
+def _low_within(projection: Projection, years: int) -> rates.Fails:
     def fails(path: Path) -> np.ndarray:
-        return np.asarray((path.abundance[:years] < world.low_level).any(axis=0))
+        return np.asarray((path.abundance[:years] < projection.low_level).any(axis=0))
 
     return fails
 
 
-def _ceilings(world: Futures, cv: float, full: Mapping[float, float]) -> list[float]:
+def _ceilings(projection: Projection, cv: float, full: Mapping[float, float]) -> list[float]:
     """For each tolerance, its full rate, or the highest that adds no more to a low's chance."""
     highest = max(full.values())
-    closed, hunted = world.run(0.0, cv), world.run(highest, cv)
+    closed, hunted = projection.run(0.0, cv), projection.run(highest, cv)
     found = list(full.values())
     for years in HORIZONS:
-        is_low = _low_within(world, years)
+        is_low = _low_within(projection, years)
         added = rates.added_to(is_low(closed), is_low)
         if added(hunted).mean() > min(full):
-            critical = rates.critical_rates(world, cv, added, highest)
+            critical = rates.critical_rates(projection, cv, added, highest)
             found = [
                 min(r, rates.rate_within(critical, t)) for r, t in zip(found, full, strict=True)
             ]
@@ -103,18 +105,18 @@ def _ceilings(world: Futures, cv: float, full: Mapping[float, float]) -> list[fl
 
 
 def schedules(
-    outlook: Outlook, world: Futures, cv: float, tolerances: Sequence[float]
+    outlook: Outlook, projection: Projection, cv: float, tolerances: Sequence[float]
 ) -> list[Schedule]:
-    """One for each tolerance, at this precision. `world` is the fit's long run."""
-    fit, fails = outlook.fit, rates.below(world.floor)
+    """One for each tolerance, at this precision. `projection` is the fit's long run."""
+    fit, fails = outlook.fit, rates.below(projection.floor)
     fit.require_convergence()
-    critical = rates.critical_rates(world, cv, fails, world.policy.highest_rate)
-    long_runs = {t: rates.settle(world, cv, fails, critical, t) for t in tolerances}
+    critical = rates.critical_rates(projection, cv, fails, projection.policy.highest_rate)
+    long_runs = {t: rates.recommendation_at(projection, cv, fails, critical, t) for t in tolerances}
     full = {t: float(np.nan_to_num(found.harvest_rate)) for t, found in long_runs.items()}
     # Below the closure nothing is taken, so only the last level there can matter.
     first = np.searchsorted(_LEVELS, fit.problem.settings.taper_closure, "right") - 1
     levels = _LEVELS[max(first, 0) :] * fit.usual_level
-    found = np.array([_ceilings(near, cv, full) for near in outlook.worlds(levels, cv)])
+    found = np.array([_ceilings(near, cv, full) for near in outlook.projections(levels, cv)])
     # A lower estimate gets no more than any higher one would.
     ceilings = np.minimum.accumulate(found[::-1])[::-1].T
     return [Schedule(fit, long_runs[t], levels, row) for t, row in zip(full, ceilings, strict=True)]
@@ -125,12 +127,13 @@ def whole_animals(value: float) -> int:
     return math.floor(value + 1e-6)
 
 
+@formerly(projection="world")
 @dataclass(frozen=True, eq=False)
 class Adviser:
     """Sets one species' quota from a reading, and judges other rates in the same replicates."""
 
     fit: Fit
-    reading: Reading
+    reading: NewEstimate
     policy: Policy
 
     @cached_property
@@ -138,23 +141,25 @@ class Adviser:
         return Outlook(self.fit, self.reading, self.policy)
 
     @cached_property
-    def world(self) -> Futures:
-        return futures(self.fit, self.policy)
+    def projection(self) -> Projection:
+        return project(self.fit, self.policy)
 
     @cached_property
     def schedule(self) -> Schedule:
-        return schedules(self.outlook, self.world, self.reading.cv, [self.policy.risk_tolerance])[0]
+        return schedules(
+            self.outlook, self.projection, self.reading.cv, [self.policy.risk_tolerance]
+        )[0]
 
     def risk_of_flat_rate(self, rate: float) -> float:
         """The long-run risk of taking this share every year, with no taper."""
-        path = self.world.run(rate, self.reading.cv, tapers=False)
-        return float(rates.below(self.world.floor)(path).mean())
+        path = self.projection.run(rate, self.reading.cv, tapers=False)
+        return float(rates.below(self.projection.floor)(path).mean())
 
     @cached_property
     def quota(self) -> Quota:
         fit, reading, schedule = self.fit, self.reading, self.schedule
         long_run, ceiling = schedule.long_run, schedule.ceiling(reading.estimate)
-        (near,) = self.outlook.worlds([reading.estimate], reading.cv)
+        (near,) = self.outlook.projections([reading.estimate], reading.cv)
         paths = {"closed": near.run(0.0, reading.cv), "hunted": near.run(ceiling, reading.cv)}
         rate, medians = schedule.rate(reading.estimate), np.median(fit.hunted_abundance, axis=1)
         bag = whole_animals(rate * reading.estimate) if fit.population.has_scale else None
@@ -207,14 +212,14 @@ def schedule_table(
 ) -> pd.DataFrame:
     """The schedules for a new survey: survey_cv, risk_tolerance, full_rate, level and ceiling."""
     outlook = Outlook(
-        adviser.fit, Reading(adviser.reading.estimate, adviser.reading.cv), adviser.policy
+        adviser.fit, NewEstimate(adviser.reading.estimate, adviser.reading.cv), adviser.policy
     )
     tolerances = sorted({*tolerances, adviser.policy.risk_tolerance})
     rows = [
         (cv, tolerance, one.long_run.harvest_rate, level, ceiling)
         for cv in sorted({*cvs, adviser.reading.cv})
         for tolerance, one in zip(
-            tolerances, schedules(outlook, adviser.world, cv, tolerances), strict=True
+            tolerances, schedules(outlook, adviser.projection, cv, tolerances), strict=True
         )
         for level, ceiling in zip(one.levels, one.ceilings, strict=True)
     ]

@@ -13,7 +13,8 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.projection import Futures, Path, Policy, futures
+from wildharvest.assessment.policy import Path, Policy
+from wildharvest.assessment.projection import Projection, project
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.risk import Z_95
 
@@ -54,13 +55,15 @@ def added_to(anyway: NDArray[np.bool_], fails: Fails) -> Fails:
     return lambda path: fails(path) & ~anyway
 
 
-def critical_rates(world: Futures, survey_cv: float, fails: Fails, highest: float) -> Floats:
+def critical_rates(
+    projection: Projection, survey_cv: float, fails: Fails, highest: float
+) -> Floats:
     """By bisection. A replicate that fails under a closed season gets a rate below zero."""
-    borne = np.full(world.start.shape[1], -1)
+    borne = np.full(projection.start.shape[1], -1)
     failed = np.full_like(borne, round(highest * STEPS) + 1)
     while (is_open := failed - borne > 1).any():
         tried = np.maximum((borne + failed) // 2, 0)
-        has_failed = fails(world.run(tried / STEPS, survey_cv))
+        has_failed = fails(projection.run(tried / STEPS, survey_cv))
         borne = np.where(is_open & ~has_failed, tried, borne)
         failed = np.where(is_open & has_failed, tried, failed)
     return borne / STEPS
@@ -78,40 +81,42 @@ def rate_error(critical: Floats, tolerance: float, effective_draws: float) -> fl
     return (upper - lower) / (2 * Z_95)
 
 
-def search(world: Futures, survey_cv: float, fails: Fails | None = None) -> Recommendation:
+def search(projection: Projection, survey_cv: float, fails: Fails | None = None) -> Recommendation:
     """Against the policy's floor, unless `fails` gives another test."""
-    policy, fails = world.policy, fails or below(world.floor)
-    critical = critical_rates(world, survey_cv, fails, policy.highest_rate)
-    return settle(world, survey_cv, fails, critical, policy.risk_tolerance)
+    policy, fails = projection.policy, fails or below(projection.floor)
+    critical = critical_rates(projection, survey_cv, fails, policy.highest_rate)
+    return recommendation_at(projection, survey_cv, fails, critical, policy.risk_tolerance)
 
 
-def settle(
-    world: Futures, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
+def recommendation_at(
+    projection: Projection, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
 ) -> Recommendation:
     """The recommendation at any tolerance, once the critical rates are known."""
     step = round(STEPS * rate_within(critical, tolerance))
     # The taper can spare a replicate at one rate and not at a lower, so the answer is run as it is.
     while True:
-        path = world.run(max(step, 0) / STEPS, survey_cv)
+        path = projection.run(max(step, 0) / STEPS, survey_cv)
         if (risk := fails(path).mean()) <= tolerance or step < 0:
             break
         step -= 1
     rate = step / STEPS if step >= 0 else np.nan
-    error = rate_error(critical, tolerance, world.effective_draws)
+    error = rate_error(critical, tolerance, projection.effective_draws)
     return Recommendation(
         harvest_rate=rate,
         risk=float(risk),
         mc_error=error,
         lower=float(np.maximum(rate - Z_95 * error, 0)),
         upper=rate + Z_95 * error,
-        depletion=depletion(world, path),
+        depletion=depletion(projection, path),
         mean_harvest=float(path.bag.mean(dtype=float)),
-        is_highest_tried=step == round(world.policy.highest_rate * STEPS),
+        is_highest_tried=step == round(projection.policy.highest_rate * STEPS),
     )
 
 
-def depletion(world: Futures, path: Path) -> float:
-    return float(1 - (path.abundance.mean(axis=0) / world.unhunted.mean(axis=0)).mean(dtype=float))
+def depletion(projection: Projection, path: Path) -> float:
+    return float(
+        1 - (path.abundance.mean(axis=0) / projection.unhunted.mean(axis=0)).mean(dtype=float)
+    )
 
 
 def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
@@ -126,15 +131,17 @@ def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
     """
     fit.require_convergence()
     policy = policy or Policy()
-    return search(futures(fit, policy), policy.survey_cv)
+    return search(project(fit, policy), policy.survey_cv)
 
 
-def recommended_rates(worlds: Mapping[str, Futures], survey_cvs: Iterable[float]) -> pd.DataFrame:
+def recommended_rates(
+    projections: Mapping[str, Projection], survey_cvs: Iterable[float]
+) -> pd.DataFrame:
     """species, survey_cv, and the fields of `Recommendation`."""
     rows = [
-        {"species": species, "survey_cv": cv, **asdict(search(world, cv))}
+        {"species": species, "survey_cv": cv, **asdict(search(projection, cv))}
         for cv in sorted(set(survey_cvs))
-        for species, world in worlds.items()
+        for species, projection in projections.items()
     ]
     return pd.DataFrame(rows, columns=["species", "survey_cv", *Recommendation.__annotations__])
 
@@ -144,14 +151,14 @@ def rates_around(recommended: pd.Series) -> Floats:
     return np.linspace(0, 2 * np.nanmax([0.005, *recommended]), 21)
 
 
-def outcomes(worlds: Mapping[str, Futures], rates: Iterable[float]) -> pd.DataFrame:
+def outcomes(projections: Mapping[str, Projection], rates: Iterable[float]) -> pd.DataFrame:
     """species, harvest_rate, risk, depletion and mean_harvest, at the policy's survey precision."""
     rows = []
     for rate in rates:
-        for species, world in worlds.items():
-            path = world.run(rate, world.policy.survey_cv)
-            risk, bag = below(world.floor)(path).mean(), path.bag.mean(dtype=float)
-            rows.append((species, rate, risk, depletion(world, path), bag))
+        for species, projection in projections.items():
+            path = projection.run(rate, projection.policy.survey_cv)
+            risk, bag = below(projection.floor)(path).mean(), path.bag.mean(dtype=float)
+            rows.append((species, rate, risk, depletion(projection, path), bag))
     return pd.DataFrame(
         rows, columns=["species", "harvest_rate", "risk", "depletion", "mean_harvest"]
     )

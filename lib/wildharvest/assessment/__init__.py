@@ -6,7 +6,7 @@ __all__, __getattr__ = exports(
     __name__,
     {
         "Assessment": "settings",
-        "Policy": "projection",
+        "Policy": "policy",
         "Population": "population",
         "Survey": "population",
         "fit": "fitting",

@@ -1,4 +1,4 @@
-"""The years of `Futures.run` as one compiled loop. Tests hold it to `dynamics.advance`."""
+"""The years of `Projection.run` as one compiled loop. Tests hold it to `dynamics.advance`."""
 
 import math
 

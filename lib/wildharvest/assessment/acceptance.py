@@ -7,7 +7,8 @@ import pandas as pd
 from scipy import special
 
 from wildharvest.assessment import filtering, sampling
-from wildharvest.assessment.fitting import Fit, Problem
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.problem import Problem
 from wildharvest.core.arrays import Floats
 
 PASSED, FAILED, NOT_TESTED = "passed", "failed", "not tested"
@@ -31,21 +32,19 @@ def _signed(value: float) -> str:
 
 
 def convergence(fit: Fit) -> Check:
-    starts = f"Starts agree within {fit.disagreement:.2f} SD"
-    if np.isinf(fit.disagreement):
+    starts = f"Starts agree within {fit.max_mode_distance:.2f} SD"
+    if np.isinf(fit.max_mode_distance):
         starts = "Only one start found the best peak"
-    elif fit.lesser_peak >= 1e-4:
-        starts += f", apart from a peak with {fit.lesser_peak:.2%} of the weight"
-    sampler = (
-        f"importance weights kept {fit.first_ess:.0%}; correlation after moves {fit.memory:.2f}"
-    )
+    elif fit.second_mode_weight >= 1e-4:
+        starts += f", apart from a peak with {fit.second_mode_weight:.2%} of the weight"
+    sampler = f"importance weights kept {fit.first_ess:.0%}; correlation after moves {fit.move_autocorrelation:.2f}"
     return _judged("Convergence", fit.has_converged, f"{starts}; {sampler}")
 
 
 def residuals(fit: Fit) -> Floats:
     """The main survey's one-step residuals, (year, region), at the posterior's mean."""
     population = fit.population
-    parameters = fit.problem.prior.parameters(fit.scores.mean(axis=1, keepdims=True))
+    parameters = fit.problem.prior.parameters(fit.standardised_draws.mean(axis=1, keepdims=True))
     found = np.full((len(population.years), len(population.regions)), np.nan)
     for year, step in enumerate(filtering.run_filter(parameters, fit.problem.record)):
         for (kind, region), value in step.residuals.items():

@@ -6,11 +6,17 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.fitting import Fit, Problem, fit, pose
+from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.hunt import Hunt, by_species
+from wildharvest.assessment.problem import Problem, build_problem
 from wildharvest.core.identity import identity
 
-_DIAGNOSTICS = ("disagreement", "lesser_peak", "first_ess", "memory")
+_DIAGNOSTICS = {  # each column, and the field of a fit that it holds
+    "disagreement": "max_mode_distance",
+    "lesser_peak": "second_mode_weight",
+    "first_ess": "first_ess",
+    "memory": "move_autocorrelation",
+}
 
 
 def fit_key(problem: Problem) -> str:
@@ -34,8 +40,8 @@ def draws_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
     return by_species(
         (
             name,
-            pd.DataFrame(fit.scores.T, columns=fit.problem.prior.free).assign(
-                key=fit_key(fit.problem), **{d: getattr(fit, d) for d in _DIAGNOSTICS}
+            pd.DataFrame(fit.standardised_draws.T, columns=fit.problem.prior.free).assign(
+                key=fit_key(fit.problem), **{c: getattr(fit, d) for c, d in _DIAGNOSTICS.items()}
             ),
         )
         for name, fit in fits.items()
@@ -59,7 +65,7 @@ def restore(problem: Problem, draws: pd.DataFrame) -> Fit | None:
 def restore_each(hunt: Hunt, draws: pd.DataFrame) -> dict[str, Fit]:
     """Each species' fit, from `draws` if it is there, or else made again."""
     return {
-        name: restore(pose(population, hunt.settings, hunt.seed), draws)
+        name: restore(build_problem(population, hunt.settings, hunt.seed), draws)
         or fit(population, hunt.settings, seed=hunt.seed)
         for name, population in hunt.populations.items()
     }

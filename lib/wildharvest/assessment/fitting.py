@@ -6,14 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering, sampling
-from wildharvest.assessment.history import History, history
+from wildharvest.assessment.history import History
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.priors import JointPrior, Parameters, joint_prior
+from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.problem import Problem, build_problem
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
-from wildharvest.core.streams import stream
-from wildharvest.errors import InputError, WildharvestError
+from wildharvest.errors import WildharvestError
 
 STARTS = 3
 MOST_DISAGREEMENT = 0.5  # between starts, in posterior SDs of any parameter
@@ -21,39 +22,24 @@ NEGLIGIBLE = 0.01  # a peak with less than this share of the best one's weight i
 _SPARE_STARTS = 9  # tried in turn while only one start has found the best peak
 
 
-@dataclass(frozen=True, eq=False)
-class Problem:
-    """A population with its priors: all that a fit starts from."""
-
-    population: Population
-    settings: Assessment
-    seed: int
-
-    @cached_property
-    def prior(self) -> JointPrior:
-        return joint_prior(self.population, self.settings.priors)
-
-    @cached_property
-    def record(self) -> History:
-        return history(self.population)
-
-    def likelihood(self, scores: Floats) -> Floats:
-        return filtering.log_likelihoods(self.prior.parameters(scores), self.record)
-
-    def stream(self, *labels: str | int) -> np.random.Generator:
-        return stream(self.seed, "assessment", self.population.species, *labels)
-
-
+@formerly(
+    standardised_draws="scores",
+    max_mode_distance="disagreement",
+    second_mode_weight="lesser_peak",
+    move_autocorrelation="memory",
+)
 @dataclass(frozen=True, eq=False)
 class Fit:
     """Posterior draws of one population's parameters and states."""
 
     problem: Problem
-    scores: Floats  # (free parameter, draw), on the priors' standard scale
-    disagreement: float  # between the starts' modes, in posterior SDs
-    lesser_peak: float  # the weight of the largest peak left out, as a share of the best one's
+    standardised_draws: Floats  # (free parameter, draw), on the priors' standard scale
+    max_mode_distance: float  # between the starts' modes, in posterior SDs
+    second_mode_weight: (
+        float  # the weight of the largest peak left out, as a share of the best one's
+    )
     first_ess: float  # these two are those of `sampling.Sample`
-    memory: float
+    move_autocorrelation: float
 
     @property
     def population(self) -> Population:
@@ -61,16 +47,25 @@ class Fit:
 
     @property
     def has_converged(self) -> bool:
-        return self.disagreement <= MOST_DISAGREEMENT and self.memory <= sampling.MOST_MEMORY
+        return (
+            self.max_mode_distance <= MOST_DISAGREEMENT
+            and self.move_autocorrelation <= sampling.MOST_MEMORY
+        )
 
     @property
     def effective_draws(self) -> float:
         """Resampled draws keep some memory of the ancestors that they share."""
-        return self.scores.shape[1] * (1 - abs(self.memory)) / (1 + abs(self.memory))
+        return (
+            self.standardised_draws.shape[1]
+            * (1 - abs(self.move_autocorrelation))
+            / (1 + abs(self.move_autocorrelation))
+        )
 
     def start_for(self, problem: Problem) -> Floats:
         """A point near the mode of a problem that differs little from this one."""
-        known = dict(zip(self.problem.prior.free, self.scores.mean(axis=1), strict=True))
+        known = dict(
+            zip(self.problem.prior.free, self.standardised_draws.mean(axis=1), strict=True)
+        )
         return np.array([known.get(name, 0.0) for name in problem.prior.free])
 
     def require_convergence(self) -> None:
@@ -82,7 +77,7 @@ class Fit:
 
     @cached_property
     def parameters(self) -> Parameters:
-        return self.problem.prior.parameters(self.scores)
+        return self.problem.prior.parameters(self.standardised_draws)
 
     @cached_property
     def _filtered(self) -> tuple[Floats, filtering.Belief]:
@@ -118,17 +113,6 @@ class Fit:
         return float(np.median(np.median(self.hunted_abundance[surveyed], axis=1)))
 
 
-def pose(population: Population, settings: Assessment, seed: int) -> Problem:
-    """The problem to fit, once the population is known to allow one."""
-    if settings.zeros == "missing":
-        population = population.without_zeros()
-    population.check()
-    problem = Problem(population, settings, seed)
-    if not problem.prior.free:
-        raise InputError("assessment.priors: every SD is 0, so there is nothing to fit. Raise one.")
-    return problem
-
-
 def fit(
     population: Population,
     settings: Assessment | None = None,
@@ -148,7 +132,7 @@ def fit(
     Returns:
         The posterior draws, the fitted states in animals, and whether the fit converged.
     """
-    problem = pose(population, settings or Assessment(), seed)
+    problem = build_problem(population, settings or Assessment(), seed)
     points = problem.stream("starts").standard_normal((starts, len(problem.prior.free)))
     points[0] = 0
     return solve(problem, points)
@@ -176,4 +160,4 @@ def solve(problem: Problem, points: Floats) -> Fit:
     left_out = float(shares[shares <= NEGLIGIBLE].max(initial=0))
     # Rounded, so that a fit kept as a table is the same fit.
     scores = drawn.scores.round(6)
-    return Fit(problem, scores, disagreement, left_out, drawn.first_ess, drawn.memory)
+    return Fit(problem, scores, disagreement, left_out, drawn.first_ess, drawn.move_autocorrelation)

@@ -44,7 +44,7 @@ def zero_limit(survey: Survey, region: str, year: int) -> float:
     """The log of the smallest value seen before that year; −∞ in a region that has no zeros."""
     if not (survey.values[region] == 0).any():
         return -np.inf
-    return float(np.log(survey.until(year - 1).limits[region]))
+    return float(np.log(survey.until(year - 1).detection_limits[region]))
 
 
 def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
@@ -59,7 +59,7 @@ def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
     steps: list[filtering.Step] = []
     last = None
     for year in years:
-        known = population.until(year - 1).like(earlier)
+        known = population.until(year - 1).restricted_to(earlier)
         record = history(known, range(earlier.years[0], year + 1))
         if shared_years := record.years_shared(last) if last else 0:
             del steps[shared_years:]
@@ -67,7 +67,7 @@ def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
         else:
             steps = list(filtering.run_filter(parameters, record))
         step, last = steps[-1], record
-        stated = history(population.like(earlier), record.years).readings[kind]
+        stated = history(population.restricted_to(earlier), record.years).readings[kind]
         local, shared = filtering.error_variances(
             parameters, replace(record, readings={kind: stated}), kind, -1
         )

@@ -8,8 +8,8 @@ from typing import TypeVar
 import pandas as pd
 
 from wildharvest.assessment.fitting import Fit, fit
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.projection import Policy
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.progress import progress_bar
 

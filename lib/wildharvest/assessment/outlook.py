@@ -6,11 +6,13 @@ from functools import cached_property
 
 import numpy as np
 
+from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.history import History, history
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.projection import Futures, Policy, draw_driver
+from wildharvest.assessment.projection import Projection, draw_driver
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
 
@@ -18,7 +20,7 @@ HORIZONS = (1, 5)  # years
 
 
 @dataclass(frozen=True)
-class Reading:
+class NewEstimate:
     """The hunted regions' abundance in one year.
 
     Attributes:
@@ -46,7 +48,7 @@ def next_year(population: Population) -> int:
     return int(max(years))
 
 
-def surveyed(population: Population) -> dict[int, Reading]:
+def surveyed(population: Population) -> dict[int, NewEstimate]:
     """By year, the sum of the estimates where every hunted region has one. A CV may be NaN."""
     survey, regions = population.surveys.get("estimate"), population.hunted_regions
     if survey is None:
@@ -56,27 +58,30 @@ def surveyed(population: Population) -> dict[int, Reading]:
     variances = np.expm1(survey.log_variances().reindex_like(values)) * values**2
     errors = np.sqrt(variances.sum(axis=1)) if survey.has_errors else np.nan * values.sum(axis=1)
     return {
-        int(year): Reading(float(total), float(errors[year] / total), int(year))
+        int(year): NewEstimate(float(total), float(errors[year] / total), int(year))
         for year, total in values.sum(axis=1).items()
     }
 
 
-def latest_reading(fit: Fit, usual_cv: float) -> Reading:
+def latest_reading(fit: Fit, usual_cv: float) -> NewEstimate:
     """The last year's estimate, or else the abundance fitted to that year's counts."""
     year = fit.population.years[-1]
     if reading := surveyed(fit.population).get(year):
         return replace(reading, cv=usual_cv if np.isnan(reading.cv) else min(reading.cv, 1))
     animals = fit.hunted_abundance[-1]
     cv = np.sqrt(np.expm1(np.log(animals).var())) if fit.population.has_scale else usual_cv
-    return Reading(float(np.median(animals)), round(float(min(cv, 1)), 2), year, is_surveyed=False)
+    return NewEstimate(
+        float(np.median(animals)), round(float(min(cv, 1)), 2), year, is_surveyed=False
+    )
 
 
+@formerly(projections="worlds")
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """The parameters stay as fitted: a new estimate moves the state alone."""
 
     fit: Fit
-    reading: Reading
+    reading: NewEstimate
     policy: Policy
 
     @property
@@ -158,7 +163,7 @@ class Outlook:
 
     @cached_property
     def _drawn(self) -> tuple[Floats, Floats]:
-        problem, draws = self.fit.problem, self.fit.scores.shape[1]
+        problem, draws = self.fit.problem, self.fit.standardised_draws.shape[1]
         rng = problem.stream("outlook")
         normal = rng.standard_normal(self._before.mean.shape)
         block = problem.settings.block_years
@@ -166,14 +171,14 @@ class Outlook:
             problem.population, block, max(HORIZONS), draws, rng, self.driver
         )
 
-    def worlds(self, estimates: Iterable[float], cv: float) -> Iterator[Futures]:
+    def projections(self, estimates: Iterable[float], cv: float) -> Iterator[Projection]:
         """The next years, from each of these readings in turn, with common random numbers."""
         fit, (normal, driver) = self.fit, self._drawn
         centre = self.belief(self.reading.estimate, cv)
         scatter = centre.sample(normal) - centre.mean  # the same whatever the reading
         for estimate in estimates:
             start = self.belief(estimate, cv).mean + scatter
-            yield Futures(
+            yield Projection(
                 fit.problem,
                 fit.parameters,
                 start,

@@ -11,12 +11,14 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wildharvest._renamed import formerly
 from wildharvest.errors import InputError
 
 FEWEST_YEARS = 5
 MOST_REGIONS = 20
 
 
+@formerly(detection_limits="limits")
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Yearly values, and their stated sampling errors as coefficients of variation."""
@@ -29,7 +31,7 @@ class Survey:
         return self.cvs is not None and bool(self.cvs.notna().any(axis=None))
 
     @property
-    def limits(self) -> pd.Series:
+    def detection_limits(self) -> pd.Series:
         """Each region's smallest value above zero. A zero is read as fewer than that."""
         values = self.values.to_numpy(float)
         least = np.min(values, axis=0, where=values > 0, initial=np.inf)
@@ -37,7 +39,7 @@ class Survey:
 
     def logs(self) -> pd.DataFrame:
         """The logarithms, with each zero at its region's limit."""
-        limits = self.limits.to_numpy()
+        limits = self.detection_limits.to_numpy()
         is_seen = ~np.isnan(limits)
         logs = np.log(np.maximum(self.values.to_numpy(float), limits).compress(is_seen, axis=1))
         return pd.DataFrame(logs, self.values.index, self.values.columns[is_seen], copy=False)
@@ -53,6 +55,7 @@ class Survey:
         return Survey(self.values.loc[:year], None if self.cvs is None else self.cvs.loc[:year])
 
 
+@formerly(restricted_to="like")
 @dataclass(frozen=True, eq=False)
 class Population:
     """One species in linked regions.
@@ -89,12 +92,20 @@ class Population:
     def surveys(self) -> dict[str, Survey]:
         """Those that saw any animals."""
         both = {"count": self.counts, "estimate": self.estimates}
-        return {kind: s for kind, s in both.items() if s is not None and s.limits.notna().any()}
+        return {
+            kind: s
+            for kind, s in both.items()
+            if s is not None and s.detection_limits.notna().any()
+        }
 
     @cached_property
     def regions(self) -> list[str]:
         """Those in which the species was ever seen. It is taken to be absent from the rest."""
-        seen = (name for survey in self.surveys.values() for name in survey.limits.dropna().index)
+        seen = (
+            name
+            for survey in self.surveys.values()
+            for name in survey.detection_limits.dropna().index
+        )
         return list(dict.fromkeys(seen))
 
     @cached_property
@@ -149,14 +160,16 @@ class Population:
             takes=self.takes and self.takes.until(year - 1),
         )
 
-    def like(self, other: "Population") -> "Population":
+    def restricted_to(self, other: "Population") -> "Population":
         """With only the regions and the kinds of survey that `other` has."""
 
         def part(kind: str) -> Survey | None:
             if kind not in other.surveys:
                 return None
             survey = self.surveys[kind]
-            return Survey(survey.values[other.surveys[kind].limits.dropna().index], survey.cvs)
+            return Survey(
+                survey.values[other.surveys[kind].detection_limits.dropna().index], survey.cvs
+            )
 
         return replace(self, counts=part("count"), estimates=part("estimate"))
 

@@ -6,58 +6,18 @@ Each replicate has its own parameters, weather, noise and errors. All rates meet
 
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Literal, NamedTuple
 
 import numpy as np
 
 from wildharvest.assessment import dynamics
-from wildharvest.assessment.fitting import Fit, Problem
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.policy import Path, Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import Parameters
-from wildharvest.assessment.settings import Assessment
+from wildharvest.assessment.problem import Problem
 from wildharvest.core.arrays import Floats, Singles, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
 from wildharvest.core.management import lognormal_error
-
-
-@dataclass(frozen=True)
-class Policy:
-    """The risk that is accepted, and how well the hunt is run.
-
-    Attributes:
-        years: The horizon.
-        reference: What the floor is a share of: the "unharvested" population, or "capacity".
-        threshold: That share.
-        risk_tolerance: The accepted chance of ever falling below the floor.
-        highest_rate: No higher rate is tried.
-        survey_cv: The usual precision of the survey.
-        survey_bias: A known factor by which estimates run high, on top of the unknown one.
-        survey_interval: Years between surveys. The last estimate stands meanwhile.
-        take_cv: How far the take misses the quota, if that is more than the assessment assumes.
-    """
-
-    years: int = 50
-    reference: Literal["unharvested", "capacity"] = "unharvested"
-    threshold: float = 0.5
-    risk_tolerance: float = 0.05
-    highest_rate: float = 0.5
-    survey_cv: float = 0.2
-    survey_bias: float = 1.0
-    survey_interval: int = 1
-    take_cv: float = 0.0
-
-
-class Path(NamedTuple):
-    """The hunted regions' totals, (year, replicate)."""
-
-    abundance: Floats  # at the survey that follows each season
-    bag: Floats
-
-
-def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:
-    """The share of the full rate that the rule allows."""
-    room = settings.taper_trigger - settings.taper_closure
-    return np.clip((estimate / usual_level - settings.taper_closure) / room, 0, 1)
 
 
 def draw_driver(
@@ -85,7 +45,7 @@ def draw_driver(
 
 
 @dataclass(frozen=True, eq=False)
-class Futures:
+class Projection:
     """Regions that are not hunted under the rule keep their past harvest rate."""
 
     problem: Problem
@@ -180,9 +140,9 @@ class Futures:
         return self.problem.settings.low_level * self.usual_level
 
 
-def futures(fit: Fit, policy: Policy, *, repeats: int = 1) -> Futures:
+def project(fit: Fit, policy: Policy, *, repeats: int = 1) -> Projection:
     """Each draw, `repeats` times, from the last fitted year."""
-    problem, draws = fit.problem, np.tile(np.arange(fit.scores.shape[1]), repeats)
+    problem, draws = fit.problem, np.tile(np.arange(fit.standardised_draws.shape[1]), repeats)
     driver = draw_driver(
         fit.population,
         problem.settings.block_years,
@@ -191,7 +151,7 @@ def futures(fit: Fit, policy: Policy, *, repeats: int = 1) -> Futures:
         problem.stream("driver"),
     )
     parameters = fit.parameters.each(lambda values: values[..., draws])
-    return Futures(
+    return Projection(
         problem,
         parameters,
         fit.states[-1][:, draws],

@@ -11,6 +11,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import linalg, optimize, special
 
+from wildharvest._renamed import formerly
 from wildharvest.core.arrays import Floats
 
 Likelihood = Callable[[Floats], Floats]
@@ -28,11 +29,12 @@ class Mode:
     log_posterior: float
 
 
+@formerly(move_autocorrelation="memory")
 @dataclass(frozen=True)
 class Sample:
     scores: Floats  # (parameter, draw)
     first_ess: float  # the share of the first draws that importance weights alone would have kept
-    memory: float  # the largest correlation of a parameter with its value before the last moves
+    move_autocorrelation: float  # the largest, of a parameter with its value before the last moves
 
 
 def _log_posterior(likelihood: Likelihood, scores: Floats) -> Floats:

@@ -19,7 +19,7 @@ _TAKE_DRAWS = 400
 def data_table(population: Population) -> pd.DataFrame:
     """One row: the regions and years, and how many values there are of each kind."""
     values = {
-        kind: survey.values[survey.limits.dropna().index]
+        kind: survey.values[survey.detection_limits.dropna().index]
         for kind, survey in population.surveys.items()
     }
     row = {
@@ -57,11 +57,11 @@ def parameter_table(fit: Fit) -> pd.DataFrame:
     """
     prior, population = fit.problem.prior, fit.population
     values, edges = (
-        prior.values(fit.scores),
+        prior.values(fit.standardised_draws),
         prior.values(np.tile([0, -1.96, 1.96], (len(prior.free), 1))),
     )
     rows = []
-    for name, scores in zip(prior.free, fit.scores, strict=True):
+    for name, scores in zip(prior.free, fit.standardised_draws, strict=True):
         row = {"parameter": name, **interval(values[name])}
         row |= dict(zip(("prior_median", "prior_lower", "prior_upper"), edges[name], strict=True))
         row |= {"shift": scores.mean(), "spread": scores.std()}
@@ -70,7 +70,7 @@ def parameter_table(fit: Fit) -> pd.DataFrame:
     unfitted = fit.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
     after, before = (
         interval(max_sustained_take(prior.parameters(scores), population))
-        for scores in (fit.scores[:, :_TAKE_DRAWS], unfitted)
+        for scores in (fit.standardised_draws[:, :_TAKE_DRAWS], unfitted)
     )
     if population.has_scale:
         before = {f"prior_{end}": value for end, value in before.items()}

@@ -14,7 +14,7 @@ from wildharvest.advice.quotas import Adviser, quota_table
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.assessment.acceptance import cautions
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.outlook import HORIZONS, Reading, latest_reading
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate, latest_reading
 from wildharvest.core.files import plain
 from wildharvest.core.words import (
     amount,
@@ -209,7 +209,7 @@ def advise(
     With no estimates, the advice is for each species' latest survey.
     """
     asked = [one.species for one in estimates] or list(hunt.populations)
-    readings = [Reading(one.birds, one.precision, one.year, driver) for one in estimates]
+    readings = [NewEstimate(one.birds, one.precision, one.year, driver) for one in estimates]
     if driver is not None and hunt.populations[asked[0]].driver is None:
         raise InputError(
             "--driver: this study has no driver. Add a drivers table, or leave it out."

@@ -8,11 +8,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wildharvest.assessment import fit_cache as kept
+from wildharvest.assessment import fit_cache
 from wildharvest.assessment.acceptance import Check, acceptance
-from wildharvest.assessment.fitting import Fit, Problem, fit, pose
+from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.hindcasts import hindcast
 from wildharvest.assessment.hunt import Hunt, by_species
+from wildharvest.assessment.problem import Problem, build_problem
 from wildharvest.core.files import csv_bytes, read_csv
 from wildharvest.core.progress import progress_bar
 from wildharvest.core.writing import write_whole
@@ -36,7 +37,7 @@ class _Shelf:
             self._draws, self._checks = read_csv(folder / _DRAWS), read_csv(folder / _CHECKS)
 
     def find(self, problem: Problem) -> Checked | None:
-        found = kept.restore(problem, self._draws)
+        found = fit_cache.restore(problem, self._draws)
         if found is None or not {"species", *Check._fields} <= set(self._checks):
             return None
         checks = self._checks[self._checks["species"] == problem.population.species]
@@ -46,7 +47,7 @@ class _Shelf:
 def _keep(folder: Path, checked: Checked) -> None:
     with suppress(OSError):  # a study that cannot be written to still gets its quota
         write_whole(folder / _CHECKS, csv_bytes(checked.checks))
-        draws = kept.draws_table({checked.fit.population.species: checked.fit})
+        draws = fit_cache.draws_table({checked.fit.population.species: checked.fit})
         write_whole(folder / _DRAWS, csv_bytes(draws))
         for old in sorted(folder.parent.iterdir(), key=lambda f: f.stat().st_mtime)[:-_MOST_KEPT]:
             shutil.rmtree(old, ignore_errors=True)
@@ -54,8 +55,12 @@ def _keep(folder: Path, checked: Checked) -> None:
 
 def checked_fits(hunt: Hunt, species: Iterable[str], layout: Layout) -> dict[str, Checked]:
     """Each is found by a key that changes with anything that it rests on, or else is made."""
-    problems = {name: pose(hunt.populations[name], hunt.settings, hunt.seed) for name in species}
-    folders = {name: layout.work / "fits" / kept.fit_key(one) for name, one in problems.items()}
+    problems = {
+        name: build_problem(hunt.populations[name], hunt.settings, hunt.seed) for name in species
+    }
+    folders = {
+        name: layout.work / "fits" / fit_cache.fit_key(one) for name, one in problems.items()
+    }
     built, found = _Shelf(layout.report / "tables"), {}
     for name, problem in problems.items():
         if checked := built.find(problem) or _Shelf(folders[name]).find(problem):

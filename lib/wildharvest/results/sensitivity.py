@@ -8,9 +8,11 @@ import pandas as pd
 
 from wildharvest.advice import rates
 from wildharvest.advice.comparisons import BASELINE
-from wildharvest.assessment.fitting import Fit, pose, solve
+from wildharvest.assessment.fitting import Fit, solve
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population, Survey
-from wildharvest.assessment.projection import Futures, Policy, futures
+from wildharvest.assessment.problem import build_problem
+from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
 
@@ -53,8 +55,8 @@ def _with_harvest(population: Population, settings: Assessment, factor: float) -
     return replace(population, takes=takes, harvest_rates={**population.harvest_rates, **scaled})
 
 
-def _other_futures(world: Futures) -> Iterator[tuple[str, Futures]]:
-    p, hunted = world.parameters, world.problem.population.is_hunted
+def _other_projections(projection: Projection) -> Iterator[tuple[str, Projection]]:
+    p, hunted = projection.parameters, projection.problem.population.is_hunted
     if hunted.all():
         return
     added = p.past_harvest_rate + 0.1 * ~hunted[:, None]
@@ -62,7 +64,7 @@ def _other_futures(world: Futures) -> Iterator[tuple[str, Futures]]:
         ("Ten points more harvest in other regions", replace(p, past_harvest_rate=added)),
         (NO_IMMIGRANTS, replace(p, dispersal=0 * p.dispersal)),
     ):
-        yield name, replace(world, parameters=parameters)
+        yield name, replace(projection, parameters=parameters)
 
 
 def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
@@ -71,36 +73,36 @@ def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
     A variant that is fitted again has a quarter of the draws, each used twice, and no rate unless
     it converges.
     """
-    world, settings = futures(whole, policy), whole.problem.settings
+    projection, settings = project(whole, policy), whole.problem.settings
     fewer = settings.model_copy(update={"draws": max(200, settings.draws // 4)})
-    worlds: dict[str, Futures | None] = {BASELINE: world}
+    projections: dict[str, Projection | None] = {BASELINE: projection}
     for name, population, changed in _refits(whole.population, fewer):
         if not population.fault():
-            problem = pose(population, changed, whole.problem.seed)
+            problem = build_problem(population, changed, whole.problem.seed)
             again = solve(problem, whole.start_for(problem)[None])
-            worlds[name] = futures(again, policy, repeats=2) if again.has_converged else None
+            projections[name] = project(again, policy, repeats=2) if again.has_converged else None
     rows = []
-    for name, one in (worlds | dict(_other_futures(world))).items():
+    for name, one in (projections | dict(_other_projections(projection))).items():
         found = one and rates.search(one, policy.survey_cv)
         rows.append((name, *((found.harvest_rate, found.mc_error) if found else (np.nan, np.nan))))
     return pd.DataFrame(rows, columns=["variant", "harvest_rate", "mc_error"])
 
 
-def under_trend(world: Futures, trend: pd.Series | None) -> pd.DataFrame:
+def under_trend(projection: Projection, trend: pd.Series | None) -> pd.DataFrame:
     """The absolute floor, under the past driver and under its `trend` a year, in its own unit.
 
     Columns: climate, the chances of ever falling below the floor (`low_unhunted`, and `low_hunted`
     at the recommended rate), and the highest `harvest_rate` that adds no more than the tolerance
     to that chance.
     """
-    population, cv = world.problem.population, world.policy.survey_cv
-    worlds, rate = {"past": world}, rates.search(world, cv).harvest_rate
+    population, cv = projection.problem.population, projection.policy.survey_cv
+    projections, rate = {"past": projection}, rates.search(projection, cv).harvest_rate
     if trend is not None and population.driver is not None:
         yearly = (trend / population.driver.std())[population.regions].to_numpy()
-        shift = np.outer(np.arange(1, len(world.driver) + 1), yearly)[:, :, None]
-        worlds["trend"] = replace(world, driver=world.driver + shift)
-    rows, is_low = [], rates.below(world.low_level)
-    for name, one in worlds.items():
+        shift = np.outer(np.arange(1, len(projection.driver) + 1), yearly)[:, :, None]
+        projections["trend"] = replace(projection, driver=projection.driver + shift)
+    rows, is_low = [], rates.below(projection.low_level)
+    for name, one in projections.items():
         anyway = is_low(one.run(0.0, cv))
         found = rates.search(one, cv, rates.added_to(anyway, is_low))
         hunted = is_low(one.run(np.nan_to_num(rate), cv)).mean()
@@ -110,8 +112,8 @@ def under_trend(world: Futures, trend: pd.Series | None) -> pd.DataFrame:
     )
 
 
-def _measurable(world: Futures) -> dict[str, Floats]:
-    p, hunted = world.parameters, world.problem.population.is_hunted
+def _measurable(projection: Projection) -> dict[str, Floats]:
+    p, hunted = projection.parameters, projection.problem.population.is_hunted
     # With immigrants, what matters of the factors is how many animals they put outside.
     factor = p.log_factor[hunted].mean(axis=0)
     if not hunted.all():
@@ -131,20 +133,20 @@ def worth_measuring(whole: Fit, policy: Policy) -> pd.DataFrame:
     A parameter is low or high when it lies in that fifth of its posterior. The survey's precision
     is low at twice its CV, and high at half.
     """
-    world, tolerance = futures(whole, policy, repeats=3), policy.risk_tolerance
+    projection, tolerance = project(whole, policy, repeats=3), policy.risk_tolerance
 
-    def critical(one: Futures, cv: float) -> Floats:
+    def critical(one: Projection, cv: float) -> Floats:
         return rates.critical_rates(one, cv, rates.below(one.floor), policy.highest_rate)
 
-    usual = critical(world, policy.survey_cv)
+    usual = critical(projection, policy.survey_cv)
     pairs = {
         name: (
             usual[values <= np.quantile(values, _TAIL)],
             usual[values >= np.quantile(values, 1 - _TAIL)],
         )
-        for name, values in _measurable(world).items()
+        for name, values in _measurable(projection).items()
     }
-    single = futures(whole, policy)
+    single = project(whole, policy)
     pairs[_PRECISION] = (
         critical(single, min(2 * policy.survey_cv, 1)),
         critical(single, policy.survey_cv / 2),

@@ -4,7 +4,7 @@ import pandas as pd
 
 from wildharvest.advice.quotas import FAR
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.projection import Policy
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.words import (
     amount,

@@ -6,8 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population, Survey
-from wildharvest.assessment.projection import Policy
 from wildharvest.assessment.shares import species_shares, species_takes
 from wildharvest.core.management import cv_from_limits
 from wildharvest.ducks.climate import annual_spei, climate_trend

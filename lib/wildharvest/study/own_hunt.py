@@ -9,8 +9,8 @@ import pandas as pd
 from wildharvest.assessment.growth import growth_from_survival, growth_spread
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import surveyed
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population, Survey
-from wildharvest.assessment.projection import Policy
 from wildharvest.errors import InputError
 from wildharvest.study.own import OwnStudy
 from wildharvest.study.own_tables import yearly_driver

@@ -1,0 +1,49 @@
+"""The terms on which a hunt is run, and the record of one that is simulated."""
+
+from dataclasses import dataclass
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from wildharvest.assessment.settings import Assessment
+from wildharvest.core.arrays import Floats, Value
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The risk that is accepted, and how well the hunt is run.
+
+    Attributes:
+        years: The horizon.
+        reference: What the floor is a share of: the "unharvested" population, or "capacity".
+        threshold: That share.
+        risk_tolerance: The accepted chance of ever falling below the floor.
+        highest_rate: No higher rate is tried.
+        survey_cv: The usual precision of the survey.
+        survey_bias: A known factor by which estimates run high, on top of the unknown one.
+        survey_interval: Years between surveys. The last estimate stands meanwhile.
+        take_cv: How far the take misses the quota, if that is more than the assessment assumes.
+    """
+
+    years: int = 50
+    reference: Literal["unharvested", "capacity"] = "unharvested"
+    threshold: float = 0.5
+    risk_tolerance: float = 0.05
+    highest_rate: float = 0.5
+    survey_cv: float = 0.2
+    survey_bias: float = 1.0
+    survey_interval: int = 1
+    take_cv: float = 0.0
+
+
+class Path(NamedTuple):
+    """The hunted regions' totals, (year, replicate)."""
+
+    abundance: Floats  # at the survey that follows each season
+    bag: Floats
+
+
+def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:
+    """The share of the full rate that the rule allows."""
+    room = settings.taper_trigger - settings.taper_closure
+    return np.clip((estimate / usual_level - settings.taper_closure) / room, 0, 1)
