@@ -8,7 +8,7 @@ from wildharvest._moved import forward_moved_names
 if TYPE_CHECKING:
     from wildharvest.errors import InputError as InputError
     from wildharvest.errors import WildharvestError as WildharvestError
-    from wildharvest.study.opening import Study as Study
+    from wildharvest.study.base import Study as Study
     from wildharvest.study.opening import load_study as load_study
     from wildharvest.study.scenarios import evaluate_rule as evaluate_rule
     from wildharvest.study.scenarios import simulate as simulate

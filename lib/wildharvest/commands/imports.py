@@ -11,9 +11,11 @@ from wildharvest.core.files import csv_bytes
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
 from wildharvest.inputs.tables import find_table
+from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
-from wildharvest.study.opening import Study, load_study
+from wildharvest.study.opening import load_study
 from wildharvest.study.own import OwnStudy
+from wildharvest.study.victoria import with_published_model
 
 
 def import_spei(arguments: Namespace) -> None:
@@ -119,7 +121,7 @@ def _import(
             "Add --force to replace, or give another folder with --data.",
         )
     if not any_study:
-        _study(arguments).require_published_model(arguments.command)
+        with_published_model(_study(arguments), arguments.command)
     imported = read(source, _study(arguments))
     print(*imported.facts, sep="\n")
     _replace(folder, present, {f"{n}.csv": csv_bytes(t) for n, t in imported.tables.items()})

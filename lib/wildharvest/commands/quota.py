@@ -11,11 +11,13 @@ from wildharvest.commands.quota_fitted import Data
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.sentences import NOTICE
+from wildharvest.study.base import Study
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.hunts import open_hunt
 from wildharvest.study.layout import Layout
-from wildharvest.study.opening import Study, load_study
+from wildharvest.study.opening import load_study
+from wildharvest.study.victoria import VictoriaStudy, with_published_model
 
 _TYPED = ("species", "estimate", "cv", "se", "lower", "upper")
 _WIDTH = 96
@@ -24,7 +26,7 @@ _WIDTH = 96
 def quota(arguments: Namespace) -> None:
     study = load_study(data=arguments.data, config=arguments.config, overrides=arguments.overrides)
     if arguments.basis == "published":
-        study.require_published_model("--basis published")
+        with_published_model(study, "--basis published")
     estimates = _estimates(arguments, study)
     is_fitted = arguments.basis == "fitted"
     findings, blocks = (_fitted if is_fitted else _published)(arguments, study, estimates)
@@ -61,7 +63,7 @@ def _published(arguments: Namespace, study: Study, estimates: Estimates) -> tupl
 def _fitted(arguments: Namespace, study: Study, estimates: Estimates) -> tuple[Data, list[str]]:
     hunt = open_hunt(study)
     published: Data = {"threshold": hunt.policy.threshold, "advice": []}
-    if not study.is_own:
+    if isinstance(study, VictoriaStudy):
         published, _ = _published(arguments, study, estimates)
     floor = {"reference": arguments.floor, "threshold": published["threshold"]}
     hunt = replace(hunt, policy=replace(hunt.policy, **floor))
@@ -76,7 +78,7 @@ def _estimates(arguments: Namespace, study: Study) -> Estimates:
     typed = {name: getattr(arguments, name) for name in _TYPED}
     given = [f"--{name}" for name, value in typed.items() if value is not None]
     if arguments.surveys is None:
-        if study.is_own and not given and arguments.year is None:
+        if not isinstance(study, VictoriaStudy) and not given and arguments.year is None:
             return Estimates([])
         return Estimates([replace(typed_estimate(study, **typed), year=arguments.year)])
     if given:

@@ -10,8 +10,8 @@ from wildharvest.core.outcomes import Floor
 from wildharvest.core.words import number, percent, rounded
 from wildharvest.ducks.safe_rates import floors
 from wildharvest.report.chapters.safe_rate_words import management_in_words, safe_rate
+from wildharvest.study.base import Study
 from wildharvest.study.estimates import Estimate
-from wildharvest.study.opening import Study
 from wildharvest.study.provenance import spei_label
 from wildharvest.study.published_quota import Advice, Quota, Survey, advise
 

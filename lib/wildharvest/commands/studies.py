@@ -2,10 +2,12 @@
 
 from argparse import Namespace
 from dataclasses import fields
+from functools import singledispatch
 
 from wildharvest.core.words import counted, listing, percent, span
 from wildharvest.runner.build import Options, build_report, sole_use
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
+from wildharvest.study.victoria import VictoriaStudy, with_published_model
 
 
 def _options(arguments: Namespace) -> Options:
@@ -37,14 +39,21 @@ def own_facts(study: Study) -> list[str]:
 
 
 def check(arguments: Namespace) -> None:
+    _describe(_options(arguments).study())
+    print("No problems found.")
+
+
+@singledispatch
+def _describe(study: Study) -> None:
+    print(f"Study: {study.folder}", *own_facts(study), sep="\n")
+
+
+@_describe.register
+def _describe_victoria(study: VictoriaStudy) -> None:
     from wildharvest.study.models import SCHEMAS
     from wildharvest.study.provenance import spei_label
 
-    study = _options(arguments).study()
     notes = study.check()
-    if study.is_own:
-        print(f"Study: {study.folder}", *own_facts(study), "No problems found.", sep="\n")
-        return
     settings, simulation = study.settings, study.settings.simulation
     print(f"Study:      {study.folder}")
     print(f"Species:    {listing(settings.species)}")
@@ -70,7 +79,6 @@ def check(arguments: Namespace) -> None:
     print()
     for note in [*notes, spei_label(study.table("spei_monthly"))]:
         print(f"Note: {note}")
-    print("No problems found.")
 
 
 def simulate(arguments: Namespace) -> None:
@@ -81,8 +89,7 @@ def simulate(arguments: Namespace) -> None:
     from wildharvest.study.provenance import spei_label
 
     options = _options(arguments)
-    study, layout = options.study(), options.layout()
-    study.require_published_model("simulate")
+    study, layout = with_published_model(options.study(), "simulate"), options.layout()
     notes = study.check()
     file = layout.report / "tables" / "scenario_summary.csv"
     with sole_use(layout):

@@ -8,7 +8,7 @@ import pandas as pd
 from wildharvest.errors import InputError
 from wildharvest.importers.boundaries import cells_within, read_boundaries
 from wildharvest.importers.grid import Grid
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
 
 _SAME_CENTRE = 1e-3  # degrees; coordinates are often stored in single precision
 

@@ -21,9 +21,9 @@ from wildharvest.inputs.cells import fold, quote, text_of
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.inputs.tables import Draft, find_table, name_rows, read_draft, read_table
+from wildharvest.study.base import Study
 from wildharvest.study.checks import check_tables
 from wildharvest.study.models import SCHEMAS
-from wildharvest.study.opening import Study
 
 _TABLE = "eaws_counts"
 _NONE_SEEN = {"nil", "zerocount"}  # the database's "species" at a wetland with no birds

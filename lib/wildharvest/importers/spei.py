@@ -17,8 +17,8 @@ from wildharvest.importers.coverage import in_file, locate_cells, whole_subregio
 from wildharvest.importers.grid import Grid, month_name, open_grid
 from wildharvest.inputs.cells import quote, text_of
 from wildharvest.inputs.phrases import some
+from wildharvest.study.base import Study
 from wildharvest.study.models import SCHEMAS
-from wildharvest.study.opening import Study
 
 _DECIMALS = 6  # all that single precision holds
 _MAX_SPEI = next(c.maximum for c in SCHEMAS["spei_cells"].columns if c.name == "spei")

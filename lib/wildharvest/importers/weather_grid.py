@@ -16,7 +16,7 @@ from wildharvest.importers.grid import Grid, grid_of, month_name, open_dataset
 from wildharvest.importers.spei import average_grid
 from wildharvest.importers.weather import Recipe, check_units, remarks
 from wildharvest.inputs.cells import fold, quote
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
 
 _NAMES = {
     "rain": "rain rainmm rainfall monthlyrain pre pr prcp ppt precip precipitation tp",

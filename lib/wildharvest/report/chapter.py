@@ -25,9 +25,10 @@ from wildharvest.report.fingerprints import HUNT, sections, visible_settings
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.parameters import chosen_options
 from wildharvest.results.style import GREY, use_style
+from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.layout import Layout
-from wildharvest.study.opening import Study, load_study
+from wildharvest.study.opening import load_study
 
 if TYPE_CHECKING:
     from wildharvest.assessment.hunt import Hunt

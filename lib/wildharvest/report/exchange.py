@@ -15,8 +15,8 @@ from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.notebooks import Notebook, find_notebooks
+from wildharvest.study.base import Study
 from wildharvest.study.layout import Layout, table_link
-from wildharvest.study.opening import Study
 
 
 @dataclass(frozen=True)

@@ -9,7 +9,8 @@ from wildharvest.core.files import checksum
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.section import described
 from wildharvest.report.notebooks import Notebook, sources
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
+from wildharvest.study.victoria import VictoriaStudy
 
 HUNT = "hunt"
 
@@ -20,6 +21,7 @@ def digest(*values: object) -> str:
 
 def sections(notebook: Notebook, study: Study | type[Study] = Study) -> list[str]:
     """The settings that a notebook may see. Names decide how every table is read."""
+    study = VictoriaStudy if study is Study else study  # the released default
     of_hunt = study.hunt_sections if HUNT in notebook.inputs else ()
     declared = (name.partition(".")[0] for name in notebook.settings)
     return [*study.common_sections, *declared, *of_hunt]
@@ -101,6 +103,6 @@ def _settings_seen(notebook: Notebook, study: Study) -> tuple[object, ...]:
     return (
         study.settings.model_dump(include=seen),
         # A value that is given is reported otherwise than the same value by default.
-        study.settings.model_dump(include=seen, exclude_unset=True) if study.is_own else None,
+        study.settings.model_dump(include=seen, exclude_unset=True),
         {section: list(study.settings.left_out(section)) for section in sorted(seen)},
     )

@@ -17,14 +17,16 @@ from wildharvest.core.batches import Workers, cores
 from wildharvest.core.files import new_folder
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import EXECUTED, Result
+from wildharvest.report.fingerprints import HUNT
 from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, select
 from wildharvest.runner.keys import run_key
 from wildharvest.runner.processes import Kernels
 from wildharvest.runner.publish import publish, recover
 from wildharvest.runner.schedule import side_by_side
+from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.layout import Layout
-from wildharvest.study.opening import Study, load_study
+from wildharvest.study.opening import load_study
 
 _MOST_KERNELS = 4  # each may need half a gigabyte, and has threads of its own
 
@@ -79,12 +81,12 @@ def sole_use(layout: Layout) -> Iterator[None]:
 def build_report(options: Options, *, only: str | None = None, force: bool = False) -> None:
     study, layout = options.study(), options.layout()
     notes = study.check()
-    if study.is_own:
+    notebooks = find_notebooks(study.folder)
+    chosen = notebooks if only is None else select(notebooks, only)
+    if any(HUNT in notebook.inputs for notebook in chosen):
         from wildharvest.study.hunts import open_hunt
 
         open_hunt(study)  # refuses what cannot be fitted, before any notebook starts
-    notebooks = find_notebooks(study.folder)
-    chosen = notebooks if only is None else select(notebooks, only)
     forced = (
         [] if not force else notebooks if only is None else select(notebooks, only, needs=False)
     )

@@ -10,7 +10,7 @@ from wildharvest.core.files import checksum
 from wildharvest.core.identity import library_digest
 from wildharvest.report.fingerprints import basis, digest
 from wildharvest.report.notebooks import Notebook
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
 
 _PACKAGES = (
     *("numpy", "pandas", "scipy", "statsmodels", "lightgbm", "matplotlib", "papermill"),

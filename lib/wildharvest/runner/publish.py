@@ -18,8 +18,8 @@ from wildharvest.report.notebooks import Notebook
 from wildharvest.report.pictures import files_named
 from wildharvest.runner.archive import keep_replaced
 from wildharvest.runner.record import run_record
+from wildharvest.study.base import Study
 from wildharvest.study.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, table_link
-from wildharvest.study.opening import Study
 
 
 def publish(

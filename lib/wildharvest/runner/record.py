@@ -9,7 +9,7 @@ from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.notebooks import Notebook
 from wildharvest.runner.keys import versions
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
 
 
 def _settings(study: Study) -> dict[str, Any]:

@@ -15,7 +15,7 @@ from wildharvest.ducks.correction import applied_factors, survey_factors
 from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.study import provenance
-from wildharvest.study.opening import Study
+from wildharvest.study.victoria import VictoriaStudy
 
 
 def _estimates(surveys: pd.DataFrame, settings: DuckSettings) -> pd.DataFrame:
@@ -34,20 +34,22 @@ def _wide(rows: pd.DataFrame, values: str, settings: DuckSettings) -> pd.DataFra
     return table.reindex(columns=list(settings.subregions)).astype(float)
 
 
-def _victoria(study: Study) -> str | None:
+def _victoria(study: VictoriaStudy) -> str | None:
     """The subregion that victorian_harvest is of, if it is modelled."""
     code = study.names.resolve("subregion", "Victoria")
     return code if code in study.settings.subregions else None
 
 
-def _abundance_before(study: Study, estimates: pd.DataFrame, season: float) -> dict[str, float]:
+def _abundance_before(
+    study: VictoriaStudy, estimates: pd.DataFrame, season: float
+) -> dict[str, float]:
     """Each species' estimate in Victoria at the survey nearest to that before `season`."""
     rows = estimates[estimates["subregion"] == _victoria(study)]
     rows = rows.assign(gap=(rows["year"] + 1 - season).abs()).sort_values("gap", kind="stable")
     return rows.groupby("species", sort=False)["estimate"].first().to_dict()
 
 
-def _takes(study: Study, estimates: pd.DataFrame) -> Iterator[tuple[str, Survey]]:
+def _takes(study: VictoriaStudy, estimates: pd.DataFrame) -> Iterator[tuple[str, Survey]]:
     """A season falls in the year after the survey that it follows."""
     if (code := _victoria(study)) is None:
         return
@@ -63,7 +65,7 @@ def _takes(study: Study, estimates: pd.DataFrame) -> Iterator[tuple[str, Survey]
         yield species, Survey(values, pd.DataFrame(cv, values.index, values.columns))
 
 
-def _seasons(study: Study) -> dict[str, pd.DataFrame]:
+def _seasons(study: VictoriaStudy) -> dict[str, pd.DataFrame]:
     """The seasons and shares of a `Hunt`. Those of Victoria say nothing of another subregion."""
     if _victoria(study) != study.settings.harvest.subregion:
         return {}
@@ -75,7 +77,7 @@ def _seasons(study: Study) -> dict[str, pd.DataFrame]:
     }
 
 
-def duck_hunt(study: Study) -> Hunt:
+def duck_hunt(study: VictoriaStudy) -> Hunt:
     study.check()
     settings, rules = study.settings, study.settings.rules
     monthly, counts = study.table("spei_monthly"), study.table("eaws_counts")

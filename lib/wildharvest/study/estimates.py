@@ -14,8 +14,8 @@ from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import name_rows, read_table
+from wildharvest.study.base import Study
 from wildharvest.study.models import SCHEMAS
-from wildharvest.study.opening import Study
 
 _SHIPPED = SCHEMAS["abundance_surveys"]
 _MOST_BIRDS = _SHIPPED.column("estimate").maximum
@@ -90,7 +90,7 @@ def _checked(
 def typed_estimate(study: Study, *, species: str | None, **typed: str | None) -> Estimate:
     """From the text of --species, --estimate, --cv, --se, --lower and --upper."""
     typed = {"se": None} | typed
-    if species is None and study.is_own and len(study.modelled) == 1:
+    if species is None and len(study.modelled) == 1:
         species = study.modelled[0]
     if species is None or typed["estimate"] is None:
         raise InputError(
@@ -102,7 +102,7 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
         typed[name] is not None for name in ("cv", "lower", "upper")
     ):
         raise InputError("--se: give this, or --cv, or --lower and --upper, but only one of them.")
-    values, problems, least = {}, [], 0.001 if study.is_own else 1  # an index may be a fraction
+    values, problems, least = {}, [], study.smallest_estimate
     for name, text in typed.items():
         values[name] = math.nan if text is None else _number(text, is_share=name == "cv")
         if text is None:
@@ -175,7 +175,7 @@ def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) ->
 
 
 def _read(path: Path, study: Study) -> pd.DataFrame:
-    if not (study.is_own and len(study.modelled) == 1):
+    if len(study.modelled) > 1:
         return read_table(path, _SCHEMA, study.names)
     columns = (replace(c, optional=True) if c.name == "species" else c for c in _SCHEMA.columns)
     table = read_table(path, replace(_SCHEMA, columns=tuple(columns)), study.names)

@@ -6,12 +6,12 @@ from pathlib import Path
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import read_toml
-from wildharvest.study.base import NAMES as NAMES
-from wildharvest.study.base import Study as Study
+from wildharvest.study.base import Study
 from wildharvest.study.folders import PARAMETERS, find_study_folder, shipped_folder
 from wildharvest.study.own import OwnStudy
 from wildharvest.study.own_settings import load_own_settings
 from wildharvest.study.settings import load_settings
+from wildharvest.study.victoria import VictoriaStudy
 
 
 def _is_own(parameters: Path) -> bool:
@@ -63,4 +63,4 @@ def load_study(
         return OwnStudy(root, load_own_settings(*layers), tuple(dict.fromkeys(folders)), quick)
     shipped = shipped_folder() / "data"
     settings = load_settings(shipped / PARAMETERS, *layers)
-    return Study(root, settings, tuple(dict.fromkeys([*folders, shipped])), quick)
+    return VictoriaStudy(root, settings, tuple(dict.fromkeys([*folders, shipped])), quick)

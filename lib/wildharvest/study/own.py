@@ -15,8 +15,9 @@ from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.inputs.tables import name_rows
 from wildharvest.study import own_tables
-from wildharvest.study.base import Study, unread_files
+from wildharvest.study.base import Study
 from wildharvest.study.own_settings import Growth, OwnSettings
+from wildharvest.study.unread import unread_files
 
 ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none
 MOST_SPECIES = 40
@@ -34,24 +35,14 @@ def _slip_for(name: str, others: Iterable[str]) -> str:
 class OwnStudy(Study):
     """Its species and regions are those of its counts."""
 
-    settings: OwnSettings  # type: ignore[assignment]
+    settings: OwnSettings
 
-    is_own: ClassVar[bool] = True
+    settings_type: ClassVar[type] = OwnSettings
     common_inputs: ClassVar[tuple[str, ...]] = ("counts",)
     common_sections: ClassVar[tuple[str, ...]] = ("study", "species", "regions")
     hunt_inputs: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
     hunt_sections: ClassVar[tuple[str, ...]] = tuple(OwnSettings.model_fields)
     input_names: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
-
-    def table(self, name: str) -> pd.DataFrame:
-        """The "counts", "drivers" or "harvests", as a long table. An absent one has no rows."""
-        if name not in self.input_names:
-            raise InputError(
-                f"No input is called {name!r}. The nearest is {nearest(name, self.input_names)}."
-            )
-        if name not in self._tables:
-            self._tables[name] = self._read(name)
-        return self._tables[name].copy()
 
     def _read(self, name: str) -> pd.DataFrame:
         about = self.settings.study
@@ -108,12 +99,6 @@ class OwnStudy(Study):
         """The species' own, or else that of all."""
         own = (one for name, one in self.settings.species.items() if fold(name) == fold(species))
         return next((one for one in own if one.is_given), self.settings.growth)
-
-    def require_published_model(self, purpose: str) -> None:
-        raise InputError(
-            f"{purpose} is for the published duck model, which is no part of the study in "
-            f"{self.folder}. Use `wildharvest run` or `wildharvest quota` here."
-        )
 
     @cached_property
     def _notes(self) -> list[str]:

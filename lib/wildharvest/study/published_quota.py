@@ -10,7 +10,7 @@ from wildharvest.core.safe_rate import SafeRate
 from wildharvest.ducks.parameters import uncertain_parameters
 from wildharvest.ducks.safe_rates import BASELINE, UNCERTAIN, Search, management, run_searches
 from wildharvest.ducks.trials import Case
-from wildharvest.study.opening import Study
+from wildharvest.study.base import Study
 from wildharvest.study.scenarios import fit_study
 
 
