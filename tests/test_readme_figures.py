@@ -16,7 +16,7 @@ from tiny_study import ROOT
 from wildharvest import load_study
 from wildharvest.advice.rates import search
 from wildharvest.assessment import fit
-from wildharvest.assessment.projection import futures
+from wildharvest.assessment.projection import project
 from wildharvest.core.rules import proportional
 from wildharvest.ducks.parameters import uncertain_parameters
 from wildharvest.ducks.safe_rates import floors, management
@@ -99,7 +99,7 @@ def test_the_built_table_comes_from_the_same_simulation(quick_report, quick_stud
 @pytest.mark.parametrize("species", sorted({name for _, name in ADVISED}))
 def test_the_readmes_recommended_rates_are_the_fitted_models(study, species):
     hunt = duck_hunt(study)
-    world = futures(fit(hunt.populations[species], hunt.settings, seed=hunt.seed), hunt.policy)
+    world = project(fit(hunt.populations[species], hunt.settings, seed=hunt.seed), hunt.policy)
     sealed = replace(world.parameters, dispersal=0 * world.parameters.dispersal)
     worlds = {"Recommended": world}
     worlds["If no birds fly in from other states"] = replace(world, parameters=sealed)

@@ -8,6 +8,8 @@ from wildharvest._moved import forward_moved_names
 if TYPE_CHECKING:
     from wildharvest.errors import InputError as InputError
     from wildharvest.errors import WildharvestError as WildharvestError
+    from wildharvest.results.opening import fit as fit
+    from wildharvest.results.result import FitResult as FitResult
     from wildharvest.study.base import Study as Study
     from wildharvest.study.opening import load_study as load_study
     from wildharvest.study.scenarios import evaluate_rule as evaluate_rule
@@ -19,6 +21,8 @@ __all__, __getattr__ = exports(
     {
         "InputError": "errors",
         "WildharvestError": "errors",
+        "FitResult": "results.result",
+        "fit": "results.opening",
         "Study": "study.opening",
         "load_study": "study.opening",
         "evaluate_rule": "study.scenarios",

@@ -10,10 +10,9 @@ import pandas as pd
 
 from wildharvest._renamed import formerly
 from wildharvest.advice import rates
-from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.outlook import HORIZONS, NewEstimate, Outlook
+from wildharvest.advice.model import Fitted, Model, NearFuture, Replicates
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate
 from wildharvest.assessment.policy import Path, Policy, taper
-from wildharvest.assessment.projection import Projection, project
 from wildharvest.core.arrays import Floats
 
 _LEVELS = np.geomspace(0.05, 4, 14)  # of the usual level, at which the near future is tried
@@ -24,7 +23,7 @@ FAR = 2  # an estimate is far outside the fitted range if it misses it by this f
 class Schedule:
     """The share to bag at any estimate. It never falls as the estimate rises."""
 
-    fit: Fit
+    fit: Fitted
     long_run: rates.Recommendation
     levels: Floats  # estimates
     ceilings: Floats  # the highest rate, before the taper, from each level up to the next
@@ -33,7 +32,7 @@ class Schedule:
         return float(self.ceilings[max(int((self.levels <= estimate).sum()) - 1, 0)])
 
     def rate(self, estimate: float) -> float:
-        allowed = taper(estimate, self.fit.usual_level, self.fit.problem.settings)
+        allowed = taper(estimate, self.fit.usual_level, self.fit.settings)
         return self.ceiling(estimate) * float(allowed)
 
 
@@ -81,14 +80,14 @@ class Quota:
         return not self.lowest_fitted / FAR <= self.estimate <= self.highest_fitted * FAR
 
 
-def _low_within(projection: Projection, years: int) -> rates.Fails:
+def _low_within(projection: Replicates, years: int) -> rates.Fails:
     def fails(path: Path) -> np.ndarray:
         return np.asarray((path.abundance[:years] < projection.low_level).any(axis=0))
 
     return fails
 
 
-def _ceilings(projection: Projection, cv: float, full: Mapping[float, float]) -> list[float]:
+def _ceilings(projection: Replicates, cv: float, full: Mapping[float, float]) -> list[float]:
     """For each tolerance, its full rate, or the highest that adds no more to a low's chance."""
     highest = max(full.values())
     closed, hunted = projection.run(0.0, cv), projection.run(highest, cv)
@@ -105,7 +104,7 @@ def _ceilings(projection: Projection, cv: float, full: Mapping[float, float]) ->
 
 
 def schedules(
-    outlook: Outlook, projection: Projection, cv: float, tolerances: Sequence[float]
+    outlook: NearFuture, projection: Replicates, cv: float, tolerances: Sequence[float]
 ) -> list[Schedule]:
     """One for each tolerance, at this precision. `projection` is the fit's long run."""
     fit, fails = outlook.fit, rates.below(projection.floor)
@@ -114,7 +113,7 @@ def schedules(
     long_runs = {t: rates.recommendation_at(projection, cv, fails, critical, t) for t in tolerances}
     full = {t: float(np.nan_to_num(found.harvest_rate)) for t, found in long_runs.items()}
     # Below the closure nothing is taken, so only the last level there can matter.
-    first = np.searchsorted(_LEVELS, fit.problem.settings.taper_closure, "right") - 1
+    first = np.searchsorted(_LEVELS, fit.settings.taper_closure, "right") - 1
     levels = _LEVELS[max(first, 0) :] * fit.usual_level
     found = np.array([_ceilings(near, cv, full) for near in outlook.projections(levels, cv)])
     # A lower estimate gets no more than any higher one would.
@@ -132,17 +131,17 @@ def whole_animals(value: float) -> int:
 class Adviser:
     """Sets one species' quota from a reading, and judges other rates in the same replicates."""
 
-    fit: Fit
+    fit: Model
     reading: NewEstimate
     policy: Policy
 
     @cached_property
-    def outlook(self) -> Outlook:
-        return Outlook(self.fit, self.reading, self.policy)
+    def outlook(self) -> NearFuture:
+        return self.fit.outlook(self.reading, self.policy)
 
     @cached_property
-    def projection(self) -> Projection:
-        return project(self.fit, self.policy)
+    def projection(self) -> Replicates:
+        return self.fit.projection(self.policy)
 
     @cached_property
     def schedule(self) -> Schedule:
@@ -211,8 +210,8 @@ def schedule_table(
     adviser: Adviser, cvs: Iterable[float], tolerances: Iterable[float]
 ) -> pd.DataFrame:
     """The schedules for a new survey: survey_cv, risk_tolerance, full_rate, level and ceiling."""
-    outlook = Outlook(
-        adviser.fit, NewEstimate(adviser.reading.estimate, adviser.reading.cv), adviser.policy
+    outlook = adviser.fit.outlook(
+        NewEstimate(adviser.reading.estimate, adviser.reading.cv), adviser.policy
     )
     tolerances = sorted({*tolerances, adviser.policy.risk_tolerance})
     rows = [

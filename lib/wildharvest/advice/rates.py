@@ -12,9 +12,8 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wildharvest.assessment.fitting import Fit
+from wildharvest.advice.model import Model, Replicates
 from wildharvest.assessment.policy import Path, Policy
-from wildharvest.assessment.projection import Projection, project
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.risk import Z_95
 
@@ -56,10 +55,10 @@ def added_to(anyway: NDArray[np.bool_], fails: Fails) -> Fails:
 
 
 def critical_rates(
-    projection: Projection, survey_cv: float, fails: Fails, highest: float
+    projection: Replicates, survey_cv: float, fails: Fails, highest: float
 ) -> Floats:
     """By bisection. A replicate that fails under a closed season gets a rate below zero."""
-    borne = np.full(projection.start.shape[1], -1)
+    borne = np.full(projection.size, -1)
     failed = np.full_like(borne, round(highest * STEPS) + 1)
     while (is_open := failed - borne > 1).any():
         tried = np.maximum((borne + failed) // 2, 0)
@@ -81,7 +80,7 @@ def rate_error(critical: Floats, tolerance: float, effective_draws: float) -> fl
     return (upper - lower) / (2 * Z_95)
 
 
-def search(projection: Projection, survey_cv: float, fails: Fails | None = None) -> Recommendation:
+def search(projection: Replicates, survey_cv: float, fails: Fails | None = None) -> Recommendation:
     """Against the policy's floor, unless `fails` gives another test."""
     policy, fails = projection.policy, fails or below(projection.floor)
     critical = critical_rates(projection, survey_cv, fails, policy.highest_rate)
@@ -89,7 +88,7 @@ def search(projection: Projection, survey_cv: float, fails: Fails | None = None)
 
 
 def recommendation_at(
-    projection: Projection, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
+    projection: Replicates, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
 ) -> Recommendation:
     """The recommendation at any tolerance, once the critical rates are known."""
     step = round(STEPS * rate_within(critical, tolerance))
@@ -113,13 +112,13 @@ def recommendation_at(
     )
 
 
-def depletion(projection: Projection, path: Path) -> float:
+def depletion(projection: Replicates, path: Path) -> float:
     return float(
         1 - (path.abundance.mean(axis=0) / projection.unhunted.mean(axis=0)).mean(dtype=float)
     )
 
 
-def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
+def recommend(fit: Model, policy: Policy | None = None) -> Recommendation:
     """The recommended rate, under the whole posterior.
 
     Args:
@@ -131,11 +130,11 @@ def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
     """
     fit.require_convergence()
     policy = policy or Policy()
-    return search(project(fit, policy), policy.survey_cv)
+    return search(fit.projection(policy), policy.survey_cv)
 
 
 def recommended_rates(
-    projections: Mapping[str, Projection], survey_cvs: Iterable[float]
+    projections: Mapping[str, Replicates], survey_cvs: Iterable[float]
 ) -> pd.DataFrame:
     """species, survey_cv, and the fields of `Recommendation`."""
     rows = [
@@ -151,7 +150,7 @@ def rates_around(recommended: pd.Series) -> Floats:
     return np.linspace(0, 2 * np.nanmax([0.005, *recommended]), 21)
 
 
-def outcomes(projections: Mapping[str, Projection], rates: Iterable[float]) -> pd.DataFrame:
+def outcomes(projections: Mapping[str, Replicates], rates: Iterable[float]) -> pd.DataFrame:
     """species, harvest_rate, risk, depletion and mean_harvest, at the policy's survey precision."""
     rows = []
     for rate in rates:

@@ -5,35 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from wildharvest.advice import bag, regulations
 from wildharvest.advice.bag import Bag
+from wildharvest.advice.model import Model
 from wildharvest.advice.quotas import Quota, whole_animals
-from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.history import history
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.outlook import next_year, surveyed
 from wildharvest.core.streams import stream
 
 _TAKE_COLUMNS = ["species", "vulnerability", "basis", "usual_share", "share", "expected_take"]
 _TAKE_COLUMNS += ["quota", "chance_over_quota"]
-
-
-def yearly_abundance(fit: Fit) -> pd.DataFrame:
-    """By year: the hunted regions' `abundance`, and whether it `is_surveyed` or is the model's."""
-    population = fit.population
-    years = range(population.years[0], next_year(population) + 1)
-    medians = list(np.median(fit.hunted_abundance, axis=1))
-    later = list(fit.follow(history(population, years)))[len(medians) - len(years) :]
-    for step in later:
-        medians.append(np.median(np.exp(step.updated.mean[:-1][population.is_hunted]).sum(axis=0)))
-    estimates = pd.Series({y: one.estimate for y, one in surveyed(population).items()}, dtype=float)
-    known = estimates.reindex(years)
-    return pd.DataFrame(
-        {"abundance": known.fillna(pd.Series(medians, years)), "is_surveyed": known.notna()}
-    )
 
 
 @dataclass(frozen=True, eq=False)
@@ -41,11 +23,11 @@ class Hunters:
     """What past seasons say of what hunters take. `fits` are those that have converged."""
 
     hunt: Hunt
-    fits: Mapping[str, Fit]
+    fits: Mapping[str, Model]
 
     @cached_property
     def _years(self) -> pd.DataFrame:
-        tables = {name: yearly_abundance(fit) for name, fit in self.fits.items()}
+        tables = {name: fit.yearly_abundance() for name, fit in self.fits.items()}
         return pd.concat(tables, axis=1).sort_index().swaplevel(axis=1)
 
     @property

@@ -6,9 +6,9 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.fitting import Fit, fit
-from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.problem import Problem, build_problem
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.hunt import by_species
+from wildharvest.assessment.problem import Problem
 from wildharvest.core.identity import identity
 
 _DIAGNOSTICS = {  # each column, and the field of a fit that it holds
@@ -60,12 +60,3 @@ def restore(problem: Problem, draws: pd.DataFrame) -> Fit | None:
         return None
     scores = np.ascontiguousarray(rows[problem.prior.free].to_numpy(float).T)
     return Fit(problem, scores, *rows[list(_DIAGNOSTICS)].iloc[0])
-
-
-def restore_each(hunt: Hunt, draws: pd.DataFrame) -> dict[str, Fit]:
-    """Each species' fit, from `draws` if it is there, or else made again."""
-    return {
-        name: restore(build_problem(population, hunt.settings, hunt.seed), draws)
-        or fit(population, hunt.settings, seed=hunt.seed)
-        for name, population in hunt.populations.items()
-    }

@@ -1,116 +1,43 @@
 """Fits the model to one population."""
 
-from collections.abc import Iterator
-from dataclasses import dataclass
-from functools import cached_property
-
 import numpy as np
+import pandas as pd
 
-from wildharvest._renamed import formerly
-from wildharvest.assessment import filtering, sampling
-from wildharvest.assessment.history import History
+from wildharvest.assessment import sampling
+from wildharvest.assessment.outlook import NewEstimate, Outlook, yearly_abundance
+from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.problem import Problem, build_problem
+from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
-from wildharvest.errors import WildharvestError
 
 STARTS = 3
-MOST_DISAGREEMENT = 0.5  # between starts, in posterior SDs of any parameter
 NEGLIGIBLE = 0.01  # a peak with less than this share of the best one's weight is left out
 _SPARE_STARTS = 9  # tried in turn while only one start has found the best peak
 
 
-@formerly(
-    standardised_draws="scores",
-    max_mode_distance="disagreement",
-    second_mode_weight="lesser_peak",
-    move_autocorrelation="memory",
-)
-@dataclass(frozen=True, eq=False)
-class Fit:
-    """Posterior draws of one population's parameters and states."""
+class Fit(FittedDraws):
+    """Posterior draws of one population, with all that advice asks of a model."""
 
-    problem: Problem
-    standardised_draws: Floats  # (free parameter, draw), on the priors' standard scale
-    max_mode_distance: float  # between the starts' modes, in posterior SDs
-    second_mode_weight: (
-        float  # the weight of the largest peak left out, as a share of the best one's
-    )
-    first_ess: float  # these two are those of `sampling.Sample`
-    move_autocorrelation: float
+    def __repr__(self) -> str:
+        population, draws = self.population, self.standardised_draws.shape[1]
+        state = "converged" if self.has_converged else "not converged"
+        years = f"{population.years[0]}–{population.years[-1]}"
+        return f"<Fit to {population.species}, {years}: {draws:,} draws, {state}>"
 
-    @property
-    def population(self) -> Population:
-        return self.problem.population
+    def projection(self, policy: Policy) -> Projection:
+        """The long run, from the last fitted year."""
+        return project(self, policy)
 
-    @property
-    def has_converged(self) -> bool:
-        return (
-            self.max_mode_distance <= MOST_DISAGREEMENT
-            and self.move_autocorrelation <= sampling.MOST_MEMORY
-        )
+    def outlook(self, estimate: NewEstimate, policy: Policy) -> Outlook:
+        """The next few years, from the state that this estimate implies."""
+        return Outlook(self, estimate, policy)
 
-    @property
-    def effective_draws(self) -> float:
-        """Resampled draws keep some memory of the ancestors that they share."""
-        return (
-            self.standardised_draws.shape[1]
-            * (1 - abs(self.move_autocorrelation))
-            / (1 + abs(self.move_autocorrelation))
-        )
-
-    def start_for(self, problem: Problem) -> Floats:
-        """A point near the mode of a problem that differs little from this one."""
-        known = dict(
-            zip(self.problem.prior.free, self.standardised_draws.mean(axis=1), strict=True)
-        )
-        return np.array([known.get(name, 0.0) for name in problem.prior.free])
-
-    def require_convergence(self) -> None:
-        if not self.has_converged:
-            raise WildharvestError(
-                f"The fit to {self.population.species} did not converge, so it gives no advice. "
-                "Look for errors in its counts and takes, or narrow assessment.priors."
-            )
-
-    @cached_property
-    def parameters(self) -> Parameters:
-        return self.problem.prior.parameters(self.standardised_draws)
-
-    @cached_property
-    def _filtered(self) -> tuple[Floats, filtering.Belief]:
-        steps = list(filtering.run_filter(self.parameters, self.problem.record))
-        shape = (len(steps), *steps[0].updated.mean.shape)
-        normal = self.problem.stream("states").standard_normal(shape)
-        return filtering.smooth(steps, normal), steps[-2].updated
-
-    @property
-    def states(self) -> Floats:
-        """(year, state, draw): each region's log abundance, and then the habitat's drift."""
-        return self._filtered[0]
-
-    def follow(self, record: History) -> Iterator[filtering.Step]:
-        """The filter over a record that differs from the fitted one in its last year, or runs on.
-
-        The steps end with the record's last year, and need not start with its first.
-        """
-        known = len(self.population.years) - 1
-        if len(record.years) <= known:
-            return filtering.run_filter(self.parameters, record)
-        return filtering.resume_filter(self.parameters, record, known - 1, self._filtered[1])
-
-    @cached_property
-    def hunted_abundance(self) -> Floats:
-        """(year, draw), summed over the hunted regions."""
-        return np.exp(self.states[:, :-1][:, self.population.is_hunted]).sum(axis=1)
-
-    @cached_property
-    def usual_level(self) -> float:
-        """The hunted regions' median fitted abundance, over the years with a survey."""
-        surveyed = np.isin(self.population.years, self.population.survey_years)
-        return float(np.median(np.median(self.hunted_abundance[surveyed], axis=1)))
+    def yearly_abundance(self) -> pd.DataFrame:
+        """By year: the hunted regions' `abundance`, and whether it `is_surveyed` or is the model's."""
+        return yearly_abundance(self)
 
 
 def fit(

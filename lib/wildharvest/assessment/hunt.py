@@ -2,12 +2,10 @@
 
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, field
-from functools import partial
 from typing import TypeVar
 
 import pandas as pd
 
-from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.settings import Assessment
@@ -36,6 +34,7 @@ class Hunt:
     seasons: pd.DataFrame = field(default_factory=pd.DataFrame)  # `regulations.SEASON_COLUMNS`
     shares: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the take, by species
     season_lag: int = 0  # a season is named for its survey's year plus this
+    season_limits: dict[int, str] = field(default_factory=dict)  # of the data on single seasons
 
     @property
     def has_scale(self) -> bool:
@@ -58,7 +57,7 @@ def by_species(
     return pd.concat(filled or [pd.DataFrame(columns=["species"])], ignore_index=True)
 
 
-def _in_turn(items: Mapping[str, _Item], work: Callable[[_Item], _Result]) -> dict[str, _Result]:
+def in_turn(items: Mapping[str, _Item], work: Callable[[_Item], _Result]) -> dict[str, _Result]:
     # Not on threads: species may share a table's index, which pandas 2 fills without a lock.
     found = {}
     with progress_bar("Assessing", len(items)) as bar:
@@ -68,10 +67,6 @@ def _in_turn(items: Mapping[str, _Item], work: Callable[[_Item], _Result]) -> di
     return found
 
 
-def fit_each(hunt: Hunt) -> dict[str, Fit]:
-    return _in_turn(hunt.populations, partial(fit, settings=hunt.settings, seed=hunt.seed))
-
-
 def each_species(items: Mapping[str, _Item], work: Callable[[_Item], pd.DataFrame]) -> pd.DataFrame:
     """`work` on each species' item, as one table."""
-    return by_species(_in_turn(items, work))
+    return by_species(in_turn(items, work))

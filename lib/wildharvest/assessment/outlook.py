@@ -5,13 +5,14 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering
-from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.history import History, history
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.projection import Projection, draw_driver
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
@@ -63,7 +64,7 @@ def surveyed(population: Population) -> dict[int, NewEstimate]:
     }
 
 
-def latest_reading(fit: Fit, usual_cv: float) -> NewEstimate:
+def latest_reading(fit: FittedDraws, usual_cv: float) -> NewEstimate:
     """The last year's estimate, or else the abundance fitted to that year's counts."""
     year = fit.population.years[-1]
     if reading := surveyed(fit.population).get(year):
@@ -80,7 +81,7 @@ def latest_reading(fit: Fit, usual_cv: float) -> NewEstimate:
 class Outlook:
     """The parameters stay as fitted: a new estimate moves the state alone."""
 
-    fit: Fit
+    fit: FittedDraws
     reading: NewEstimate
     policy: Policy
 
@@ -188,3 +189,18 @@ class Outlook:
                 fit.effective_draws,
                 first_estimate=estimate,
             )
+
+
+def yearly_abundance(fit: FittedDraws) -> pd.DataFrame:
+    """By year: the hunted regions' `abundance`, and whether it `is_surveyed` or is the model's."""
+    population = fit.population
+    years = range(population.years[0], next_year(population) + 1)
+    medians = list(np.median(fit.hunted_abundance, axis=1))
+    later = list(fit.follow(history(population, years)))[len(medians) - len(years) :]
+    for step in later:
+        medians.append(np.median(np.exp(step.updated.mean[:-1][population.is_hunted]).sum(axis=0)))
+    estimates = pd.Series({y: one.estimate for y, one in surveyed(population).items()}, dtype=float)
+    known = estimates.reindex(years)
+    return pd.DataFrame(
+        {"abundance": known.fillna(pd.Series(medians, years)), "is_surveyed": known.notna()}
+    )

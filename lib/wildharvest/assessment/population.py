@@ -16,6 +16,21 @@ from wildharvest.errors import InputError
 
 FEWEST_YEARS = 5
 MOST_REGIONS = 20
+_FASTEST_GROWTH = 5  # above the settings' limit, as a variant may raise the rate
+
+
+def _require_amounts(name: str, table: pd.DataFrame) -> None:
+    try:
+        values = table.to_numpy(float)
+    except (AttributeError, TypeError, ValueError):
+        raise InputError(f"Survey: each {name} must be a number, in a DataFrame by year.") from None
+    for year in table.index[table.index.duplicated()]:
+        raise InputError(f"Survey: {year} has two rows. Delete one, or combine them.")
+    for row, column in np.argwhere((values < 0) | np.isinf(values)):
+        raise InputError(
+            f"Survey, {table.columns[column]} in {table.index[row]}: the {name} is "
+            f"{values[row, column]:g}. Give 0 or more, or NaN where it is unknown."
+        )
 
 
 @formerly(detection_limits="limits")
@@ -25,6 +40,15 @@ class Survey:
 
     values: pd.DataFrame
     cvs: pd.DataFrame | None = None
+
+    def __post_init__(self) -> None:
+        for name, table in (("value", self.values), ("CV", self.cvs)):
+            if table is not None:
+                _require_amounts(name, table)
+        if not self.values.index.is_monotonic_increasing:  # `until` slices by year
+            object.__setattr__(self, "values", self.values.sort_index())
+        if self.cvs is not None and not self.cvs.index.is_monotonic_increasing:
+            object.__setattr__(self, "cvs", self.cvs.sort_index())
 
     @property
     def has_errors(self) -> bool:
@@ -87,6 +111,13 @@ class Population:
     growth_rate_sd: float | None = None
     factors: Mapping[str, float] | None = None
     harvest_rates: Mapping[str, float] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        if not 0 < self.growth_rate <= _FASTEST_GROWTH:
+            raise InputError(
+                f"{self.species}: the growth rate is {self.growth_rate:g}, which no animal has. "
+                "Give the yearly growth of log numbers: 0.25 is 28% a year."
+            )
 
     @cached_property
     def surveys(self) -> dict[str, Survey]:

@@ -10,14 +10,16 @@ from functools import cached_property
 import numpy as np
 
 from wildharvest.assessment import dynamics
-from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.policy import Path, Policy
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.priors import Parameters
 from wildharvest.assessment.problem import Problem
 from wildharvest.core.arrays import Floats, Singles, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
-from wildharvest.core.management import lognormal_error
+from wildharvest.core.management import Management, RuleInForce, lognormal_error
+from wildharvest.core.outcomes import Outcome, assess
+from wildharvest.core.rules import Rule
 
 
 def draw_driver(
@@ -122,6 +124,35 @@ class Projection:
         )
         return Path(*path)
 
+    def outcome(self, rule: Rule) -> Outcome:
+        """How any rule fares. It meets the errors that `run` does, a year at a time."""
+        p, population, policy = self.parameters, self.problem.population, self.policy
+        management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
+        manager = RuleInForce(rule, management, *self._errors(policy.survey_cv))
+        is_hunted, per_rate = (
+            population.is_hunted,
+            dynamics.wanted_kill(p, 1.0, population.crippling_loss),
+        )
+        elsewhere = dynamics.bounded(p.past_harvest_rate * per_rate)
+        animals, path = np.exp(self.start[:-1]), np.empty((2, len(self.driver), self.size))
+        for year, (shares, capacities, growth) in enumerate(self._habitat.astype(float)):
+            present = animals[is_hunted].sum(axis=0)
+            kill = dynamics.bounded(manager.take(year, present) / present * per_rate)
+            animals *= 1 - np.where(is_hunted[:, None], kill, elsewhere)
+            grown = dynamics.advance(p, animals, np.log(capacities), shares, 0.0).log_abundance
+            animals = np.exp(grown - p.max_growth_rate) * growth
+            path[:, year] = animals[is_hunted].sum(axis=0), kill / per_rate * present
+        references = {"unharvested": self.unhunted, "capacity": self._capacity}
+        return assess(path[0], references, path[1], manager.quotas)
+
+    @property
+    def size(self) -> int:
+        return self.start.shape[1]
+
+    @property
+    def _capacity(self) -> Floats:
+        return self._habitat[:, 1, self.problem.population.is_hunted].sum(axis=1, dtype=float)
+
     @cached_property
     def unhunted(self) -> Floats:
         return self.run(0.0, 0.0).abundance
@@ -131,8 +162,7 @@ class Projection:
         """The policy's floor, (year, replicate)."""
         if self.policy.reference == "unharvested":
             return self.policy.threshold * self.unhunted
-        capacity = self._habitat[:, 1, self.problem.population.is_hunted].sum(axis=1, dtype=float)
-        return self.policy.threshold * capacity
+        return self.policy.threshold * self._capacity
 
     @property
     def low_level(self) -> float:
@@ -140,7 +170,7 @@ class Projection:
         return self.problem.settings.low_level * self.usual_level
 
 
-def project(fit: Fit, policy: Policy, *, repeats: int = 1) -> Projection:
+def project(fit: FittedDraws, policy: Policy, *, repeats: int = 1) -> Projection:
     """Each draw, `repeats` times, from the last fitted year."""
     problem, draws = fit.problem, np.tile(np.arange(fit.standardised_draws.shape[1]), repeats)
     driver = draw_driver(

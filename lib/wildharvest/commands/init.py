@@ -11,9 +11,7 @@ from wildharvest.study.folders import PARAMETERS, shipped_folder
 
 _GENERATED = "/report/\n/reports/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
 _PARTS = ("notebooks", "data")
-_TABLES = ("counts", "drivers", "harvests")
-_ABOUT = ("title", "place", "animals", "survey_month")
-_OWN = (*_TABLES, *_ABOUT, "region", "growth_rate", "adult_survival", "first_breeding")
+_NOT_OPTIONS = ("folder", "command", "module")
 
 
 def init(arguments: Namespace) -> None:
@@ -22,7 +20,9 @@ def init(arguments: Namespace) -> None:
         raise InputError(f"{folder}: is a file. Name a new folder for the study.")
     if taken := [f"{part}/" for part in _PARTS if (folder / part).exists()]:
         raise InputError(f"{folder}: already has {' and '.join(taken)}. Name a new folder.")
-    given = [name for name in _OWN if getattr(arguments, name, None) is not None]
+    given = [
+        n for n, value in vars(arguments).items() if value is not None and n not in _NOT_OPTIONS
+    ]
     if given and "counts" not in given:
         raise InputError(
             f"--{given[0].replace('_', '-')}: is for your own animals. Add --counts FILE."
@@ -59,29 +59,14 @@ def _shipped_files() -> dict[str, bytes]:
 def _own_files(arguments: Namespace) -> dict[str, bytes]:
     from wildharvest.inputs.files import read_bytes
     from wildharvest.study.new_study import own_notebooks, settings_text
-    from wildharvest.study.own import GROWTH_NEEDED
+    from wildharvest.study.options import TABLES, as_flag, given_settings
 
-    rates, survival = dict(arguments.growth_rate or ()), arguments.adult_survival
-    if (survival is None) != (arguments.first_breeding is None):
-        raise InputError("--adult-survival and --first-breeding go together. Give both.")
-    if survival is not None and "" in rates:
-        raise InputError("--growth-rate: give this, or --adult-survival, but not both.")
-    if not rates and survival is None:
-        raise InputError(
-            f"{GROWTH_NEEDED} Give --growth-rate R, the largest yearly growth of log numbers (0.3 is "
-            "35% a year), or else --adult-survival S, without hunting, and --first-breeding AGE."
-        )
-    given = {
-        "study": {key: getattr(arguments, key) for key in _ABOUT} | {"hunted": arguments.region},
-        "growth": {
-            "growth_rate": rates.pop("", None),
-            "adult_survival": survival,
-            "first_breeding": arguments.first_breeding,
-        },
-    }
+    options = vars(arguments) | {"growth_rate": dict(arguments.growth_rate or ())}
+    given = given_settings(options, as_flag)
+    rates = {name: one["growth_rate"] for name, one in given.pop("species").items()}
     files = {f"notebooks/{name}": content for name, content in own_notebooks().items()}
     files[f"data/{PARAMETERS}"] = settings_text(given, rates).encode(errors="replace")
-    for name in _TABLES:
+    for name in TABLES:
         if (path := getattr(arguments, name)) is not None:
             content = read_bytes(Path(path))
             files[f"data/{name}.{'xlsx' if content.startswith(b'PK') else 'csv'}"] = content

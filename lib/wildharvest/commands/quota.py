@@ -6,10 +6,11 @@ from argparse import Namespace
 from dataclasses import asdict, replace
 from pathlib import Path
 
-from wildharvest.commands import quota_fitted, quota_published
-from wildharvest.commands.quota_fitted import Data
+from wildharvest.commands import quota_published, quota_text
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
+from wildharvest.results.advice import Data
+from wildharvest.results.opening import result_in
 from wildharvest.results.sentences import NOTICE
 from wildharvest.study.base import Study
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
@@ -68,9 +69,9 @@ def _fitted(arguments: Namespace, study: Study, estimates: Estimates) -> tuple[D
     floor = {"reference": arguments.floor, "threshold": published["threshold"]}
     hunt = replace(hunt, policy=replace(hunt.policy, **floor))
     layout = Layout(enclosing_study() or Path.cwd())
-    advice = quota_fitted.advise(hunt, estimates.found, arguments.driver, layout)
+    advice = result_in(layout, hunt).advice(estimates.found, arguments.driver)
     findings = floor | advice.as_data(published["advice"])
-    return findings, advice.as_text(findings["advice"])
+    return findings, quota_text.as_text(advice, findings["advice"])
 
 
 def _estimates(arguments: Namespace, study: Study) -> Estimates:

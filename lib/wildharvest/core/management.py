@@ -38,25 +38,17 @@ def cv_from_limits(lower: float, upper: float) -> float:
     return float(np.sqrt(np.expm1((np.log(upper / lower) / (2 * Z_95)) ** 2)))
 
 
-class Manager:
-    """Runs a rule for one batch, year by year, and keeps the quotas that it set.
-
-    The errors come from streams of their own. So every rule, at every CV, shares common random numbers.
-    """
+class RuleInForce:
+    """Runs a rule year by year, and keeps the quotas that it set. Errors are (year, replicate)."""
 
     def __init__(
-        self, rule: Rule, management: Management, *, years: int, batch: Batch, seed: int
+        self, rule: Rule, management: Management, survey_errors: Floats, take_errors: Floats
     ) -> None:
-        def errors(name: str, cv: float) -> Floats:
-            normal = stream(seed, name, batch.number).standard_normal((years, batch.size))
-            return lognormal_error(cv, normal)
-
         self._rule = rule
         self._management = management
-        self._survey_errors = management.survey_bias * errors("survey", management.survey_cv)
-        self._take_errors = errors("take", management.take_cv)
-        self._estimates = np.zeros((years, batch.size))
-        self.quotas = np.zeros((years, batch.size))
+        self._survey_errors, self._take_errors = survey_errors, take_errors
+        self._estimates = np.zeros(survey_errors.shape)
+        self.quotas = np.zeros(survey_errors.shape)
 
     def take(self, year: int, abundance: Counts | Floats) -> Floats:
         """The animals that hunters try to bag this year, (replicate,)."""
@@ -83,6 +75,23 @@ class Manager:
                 "shape. Return a number of 0 or more, or an array of them like `estimate`."
             )
         return self.quotas[year] * self._take_errors[year]
+
+
+class Manager(RuleInForce):
+    """A rule in force for one batch.
+
+    The errors come from streams of their own. So every rule, at every CV, shares common random numbers.
+    """
+
+    def __init__(
+        self, rule: Rule, management: Management, *, years: int, batch: Batch, seed: int
+    ) -> None:
+        def errors(name: str, cv: float) -> Floats:
+            normal = stream(seed, name, batch.number).standard_normal((years, batch.size))
+            return lognormal_error(cv, normal)
+
+        survey = management.survey_bias * errors("survey", management.survey_cv)
+        super().__init__(rule, management, survey, errors("take", management.take_cv))
 
 
 def _read_only(view: Floats) -> Floats:

@@ -1,6 +1,6 @@
 """How a harvest rule fared, and the risk that it ran."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -47,7 +47,10 @@ class Outcome:
 
 
 def assess(
-    abundance: Counts | Floats, references: dict[str, Counts | Floats], bag: Floats, quotas: Floats
+    abundance: Counts | Floats,
+    references: Mapping[str, Counts | Floats],
+    bag: Floats,
+    quotas: Floats,
 ) -> Outcome:
     """The outcome of yearly values, each (year, replicate)."""
 

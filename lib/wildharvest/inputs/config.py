@@ -23,7 +23,7 @@ _Settings = TypeVar("_Settings", bound=Section)
 def read_settings(
     kind: type[_Settings],
     defaults: dict[str, Any],
-    files: Sequence[Path],
+    files: Sequence[Path | _Layer],
     overrides: Iterable[str],
     *,
     quick: bool,
@@ -31,12 +31,14 @@ def read_settings(
 ) -> _Settings:
     """`defaults`, then each file, then the quick caps, then each override.
 
+    In place of a file there may be values, with the name by which a message calls them.
     A section of named entries never takes one from the defaults, and loses those that have
     `include = false`.
     """
     named = _named_sections(kind)
     defaults = defaults | {section: {} for section in named}
-    layers = [(str(files[0]), defaults), *((str(path), read_toml(path)) for path in files)]
+    layers = [one if isinstance(one, tuple) else (str(one), read_toml(one)) for one in files]
+    layers.insert(0, (layers[0][0], defaults))
     if quick:
         layers.append(("--quick", _quick_layer(kind, _merged(layers))))
     layers += [("--set", _parse_override(text, kind)) for text in overrides]

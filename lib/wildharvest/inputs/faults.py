@@ -1,16 +1,16 @@
 """Faults that belong to some rows of a table."""
 
-from collections.abc import Iterable
-from pathlib import Path
+from collections.abc import Iterable, Mapping
 
 import pandas as pd
 
+from wildharvest.inputs.frames import Source
 from wildharvest.inputs.tables import name_rows
 
 Fault = tuple[str, pd.Series, str]  # the table, which of its rows are at fault, and what to say
 
 
-def row_problems(faults: Iterable[Fault], paths: dict[str, Path]) -> list[str]:
+def row_problems(faults: Iterable[Fault], paths: Mapping[str, Source]) -> list[str]:
     return [
         f"{paths[name]}, {name_rows(sorted(wrong.index[wrong]))}: {text}"
         for name, wrong, text in faults

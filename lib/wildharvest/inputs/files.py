@@ -5,6 +5,7 @@ from pathlib import Path
 from wildharvest.errors import InputError
 from wildharvest.inputs import delimited, workbook
 from wildharvest.inputs.cells import Sheet, quote
+from wildharvest.inputs.frames import HeldTable, Source
 from wildharvest.inputs.layout import HEADER_ROWS, Layout, find_layout
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.schema import Schema
@@ -14,7 +15,7 @@ _ZIP = b"PK\x03\x04"
 _OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # also the wrapper of a workbook with a password
 
 
-def open_table(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout]:
+def _read_sheet(path: Path, schema: Schema, names: Names) -> Sheet:
     """The format is told from the content, since a file's ending is often wrong."""
     place, data = str(path), read_bytes(path)
     if data.startswith(_OLD_OFFICE):
@@ -22,15 +23,20 @@ def open_table(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout]
             f"{place}: is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
         )
     if data.startswith(_ZIP):
-        sheet = _choose_sheet(workbook.read_sheets(data, place), place, schema, names)
-    else:
-        text = delimited.decode(data, place)
-        previews = delimited.previews(text, place, HEADER_ROWS)
-        best = max(previews, key=lambda preview: find_layout(preview, schema, names).fit)
-        sheet = delimited.split(text, place, best.delimiter)
+        return _choose_sheet(workbook.read_sheets(data, place), place, schema, names)
+    text = delimited.decode(data, place)
+    previews = delimited.previews(text, place, HEADER_ROWS)
+    best = max(previews, key=lambda preview: find_layout(preview, schema, names).fit)
+    return delimited.split(text, place, best.delimiter)
+
+
+def open_table(path: Source, schema: Schema, names: Names) -> tuple[Sheet, Layout]:
+    sheet = path.sheet() if isinstance(path, HeldTable) else _read_sheet(path, schema, names)
     layout = find_layout(sheet, schema, names)
     if not layout.positions:
         needed = ", ".join(column.name for column in layout.missing)
+        if isinstance(path, HeldTable):
+            raise InputError(f"{path}: has none of the columns that it needs ({needed}). Add them.")
         fault = "is empty"
         if sheet.rows:
             start = quote(" ".join(map(str, sheet.rows[layout.number][:10])))

@@ -1,11 +1,11 @@
 """A first look at a table whose columns of numbers may have any heading."""
 
 from dataclasses import dataclass, replace
-from pathlib import Path
 
 from wildharvest.inputs.cells import fold, mostly_numbers
 from wildharvest.inputs.files import open_table
-from wildharvest.inputs.layout import TOTAL
+from wildharvest.inputs.frames import Source
+from wildharvest.inputs.layout import TOTAL, header_place
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.schema import Schema
 
@@ -20,7 +20,7 @@ class Headings:
     is_named: bool  # whether the values stand under their own heading
 
 
-def survey_headings(path: Path, schema: Schema, values: str) -> Headings:
+def survey_headings(path: Source, schema: Schema, values: str) -> Headings:
     """`values` names the column that may be missing, as it goes by another heading."""
     columns = tuple(replace(c, optional=True) if c.name == values else c for c in schema.columns)
     sheet, layout = open_table(path, replace(schema, columns=columns), Names())
@@ -32,6 +32,4 @@ def survey_headings(path: Path, schema: Schema, values: str) -> Headings:
             others.append(layout.headings[position])
     others = [heading for heading in others if not TOTAL.fullmatch(heading)] or others
     known = {*layout.positions, *([values] if layout.spread else [])}
-    return Headings(
-        f"{sheet.place}, row {layout.number}", known, others, values in layout.positions
-    )
+    return Headings(header_place(sheet, layout), known, others, values in layout.positions)

@@ -39,12 +39,12 @@ class Layout:
 
 def find_layout(sheet: Sheet, schema: Schema, names: Names) -> Layout:
     """The first row that heads every needed column, or else the row that comes closest."""
-    best = Layout(0, [], missing=[column for column in schema.columns if not column.optional])
+    best = Layout(-1, [], missing=[column for column in schema.columns if not column.optional])
     for number, row in islice(sheet.rows.items(), HEADER_ROWS):
         layout = _read_header(number, row, schema, names)
         if not layout.missing:
             return layout
-        if layout.fit > best.fit or not best.number:
+        if layout.fit > best.fit or best.number < 0:
             best = layout
     return best
 
@@ -68,7 +68,12 @@ def header_problems(sheet: Sheet, layout: Layout, schema: Schema, names: Names) 
             ]
     if layout.across:
         problems += _stray_wide_columns(sheet, layout, layout.across, names)
-    return [f"{sheet.place}, row {layout.number}: {problem}" for problem in problems]
+    return [f"{header_place(sheet, layout)}: {problem}" for problem in problems]
+
+
+def header_place(sheet: Sheet, layout: Layout) -> str:
+    """For a message. A DataFrame's header is no row."""
+    return f"{sheet.place}, row {layout.number}" if layout.number else sheet.place
 
 
 def _read_header(number: int, row: Row, schema: Schema, names: Names) -> Layout:

@@ -20,6 +20,7 @@ from wildharvest.inputs.cells import (
     text_of,
 )
 from wildharvest.inputs.files import open_table
+from wildharvest.inputs.frames import Source
 from wildharvest.inputs.layout import Layout, header_problems
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.numerals import find_notation
@@ -77,11 +78,11 @@ class Draft:
         return _report(self.place, heading, faults.items())
 
 
-def read_table(path: Path, schema: Schema, names: Names) -> pd.DataFrame:
+def read_table(path: Source, schema: Schema, names: Names) -> pd.DataFrame:
     """Read and check one table. An InputError lists every problem.
 
     Args:
-        path: A delimited text file or a workbook.
+        path: A delimited text file, a workbook, or a DataFrame with its name.
         schema: Its columns and key.
         names: The species and subregions that it may name.
 
@@ -155,7 +156,7 @@ def _opened(
     return replace(schema, columns=tuple(columns)), unreadable
 
 
-def _open_body(path: Path, schema: Schema, names: Names) -> tuple[Sheet, Layout, Body, list[str]]:
+def _open_body(path: Source, schema: Schema, names: Names) -> tuple[Sheet, Layout, Body, list[str]]:
     sheet, layout = open_table(path, schema, names)
     problems = header_problems(sheet, layout, schema, names)
     body = find_body(sheet, layout, schema, names)

@@ -22,7 +22,7 @@ from wildharvest.inputs.section import described
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
 from wildharvest.report.fingerprints import HUNT, sections, visible_settings
-from wildharvest.report.notebooks import Notebook
+from wildharvest.report.notebooks import Notebook, notebook_path, read_notebook
 from wildharvest.report.parameters import chosen_options
 from wildharvest.results.style import GREY, use_style
 from wildharvest.study.base import Study
@@ -32,6 +32,7 @@ from wildharvest.study.opening import load_study
 
 if TYPE_CHECKING:
     from wildharvest.assessment.hunt import Hunt
+    from wildharvest.results.result import FitResult
 
 _DOTS_PER_INCH = 150
 _QUICK = "Quick run: not for citation."
@@ -54,7 +55,7 @@ def open_chapter(
     A notebook sees only what it names here. That is what lets a rerun skip it safely.
 
     Args:
-        name: The notebook's file name, without its suffix.
+        name: The notebook's file name, without its suffix, and with or without its number.
         options: Those of the command line, by name.
         parameters: The notebook's `globals()`, in which each option may be a variable of its own.
         part: The heading under which the contents list it.
@@ -82,7 +83,8 @@ def open_chapter(
         quick=options.get("quick", False),
     )
     declared = (tuple(names) for names in (settings, inputs, reads, writes, packages))
-    notebook = Notebook(root / "notebooks" / f"{name}.ipynb", name, part, (), *declared)
+    path = notebook_path(root, run.get("notebook", name) if run else name)
+    notebook = Notebook(path, name, part, (), *declared)
     exchange: RunExchange | DraftExchange
     if run:
         exchange = RunExchange(Path(run["folder"]), run["tables"])
@@ -137,6 +139,27 @@ class Chapter:
 
         self._require_declared(HUNT, "inputs")
         return open_hunt(self._study)
+
+    def fit(self) -> "FitResult":
+        """What `wildharvest.fit` gives for the study. It reuses the draws and checks that are read."""
+        from wildharvest.results.result import FitResult
+
+        def shelf(name: str) -> pd.DataFrame:
+            return self.read(name) if name in self.reads and self.has(name) else pd.DataFrame()
+
+        return FitResult(self.hunt(), shelf=shelf)
+
+    def see(self, lead: str, *topics: str) -> None:
+        """Links to other chapters, each named without its number, which differs between studies."""
+        paths = (notebook_path(self._study.folder, topic) for topic in topics)
+        others = [read_notebook(path) for path in paths if path.is_file()]
+        is_page = isinstance(self._exchange, RunExchange)
+        links = {
+            f"chapter {one.label}, “{one.title}”": one.page if is_page else one.path.name
+            for one in others
+        }
+        if links:
+            _show(markup.block(markup.links(lead, links)), [lead, *links])
 
     def assumptions(self) -> pd.DataFrame:
         """setting, value, source and meaning, for the sections that this notebook may see."""

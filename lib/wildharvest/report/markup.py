@@ -7,7 +7,7 @@ from typing import Any
 
 import pandas as pd
 
-from wildharvest.core.words import number
+from wildharvest.core.words import listing, number
 
 TEMPLATES = Path(__file__).parent / "templates"
 
@@ -25,6 +25,11 @@ def heading(text: str) -> str:
 
 def paragraphs(texts: Iterable[str]) -> str:
     return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
+
+
+def links(lead: str, addresses: Mapping[str, str]) -> str:
+    listed = (f'<a href="{escape(to)}">{escape(text)}</a>' for text, to in addresses.items())
+    return f"<p>{escape(lead)} {listing(listed)}.</p>"
 
 
 def bullets(texts: Iterable[str]) -> str:

@@ -91,6 +91,17 @@ def find_notebooks(study_folder: Path) -> list[Notebook]:
     return notebooks
 
 
+def _topic(path: Path) -> str:
+    return path.stem.partition("_")[2]
+
+
+def notebook_path(study_folder: Path, name: str) -> Path:
+    """The file of that name. One that studies share, under numbers of their own, is named without."""
+    folder = study_folder / "notebooks"
+    numbered = (p for p in sorted(folder.glob("*.ipynb")) if is_numbered(p) and _topic(p) == name)
+    return next(numbered, folder / f"{name}.ipynb")
+
+
 def is_numbered(path: Path) -> bool:
     # JupyterLab's "05_simulation-Copy1" is somebody's scratch copy, and no chapter.
     return bool(re.fullmatch(r"\d\d[a-z]?_\w+", path.stem))
@@ -143,7 +154,7 @@ def _declaration(path: Path, cells: tuple[tuple[str, str], ...]) -> dict[str, An
         try:
             for node in ast.walk(ast.parse(re.sub(r"(?m)^[%!].*", "", source))):
                 if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "open_chapter":
-                    if ast.literal_eval(node.args[0]) != path.stem:
+                    if ast.literal_eval(node.args[0]) not in (path.stem, _topic(path)):
                         raise InputError(f"{path}: give open_chapter the name {path.stem!r}.")
                     return {str(word.arg): ast.literal_eval(word.value) for word in node.keywords}
         except InputError:

@@ -1,3 +1,5 @@
 """The front door: `fit`, and the result that an analyst holds."""
 
-__all__: list[str] = []
+from wildharvest._exports import exports
+
+__all__, __getattr__ = exports(__name__, {"FitResult": "result", "fit": "opening"})

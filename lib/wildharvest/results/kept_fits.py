@@ -1,10 +1,10 @@
 """Fits and their checks, taken from the built report or an earlier quota where they still hold."""
 
 import shutil
-from collections.abc import Iterable
+from collections.abc import Callable
 from contextlib import suppress
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
@@ -13,64 +13,77 @@ from wildharvest.assessment.acceptance import Check, acceptance
 from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.hindcasts import hindcast
 from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.problem import Problem, build_problem
+from wildharvest.assessment.problem import build_problem
 from wildharvest.core.files import csv_bytes, read_csv
-from wildharvest.core.progress import progress_bar
 from wildharvest.core.writing import write_whole
-from wildharvest.study.layout import Layout
 
-_DRAWS, _CHECKS = "assessment_draws.csv", "assessment_checks.csv"
+DRAWS, CHECKS = "assessment_draws", "assessment_checks"
 _MOST_KEPT = 60
+Shelf = Callable[[str], pd.DataFrame]  # gives a table by its name; with no rows if it has none
 
 
-class Checked(NamedTuple):
-    fit: Fit
-    checks: pd.DataFrame  # species, check, verdict and detail
+def shelf_in(folder: Path) -> Shelf:
+    """A folder that is absent or damaged holds nothing."""
+    tables: dict[str, pd.DataFrame] = {}
+
+    def read(name: str) -> pd.DataFrame:
+        if name not in tables:
+            tables[name] = pd.DataFrame()
+            with suppress(OSError, ValueError):
+                tables[name] = read_csv(folder / f"{name}.csv")
+        return tables[name]
+
+    return read
 
 
-class _Shelf:
-    """A folder that may hold draws and their checks. One that is absent or damaged holds none."""
+class Assessed:
+    """One species' fit, hindcasts and checks. Each is made when it is first asked for.
 
-    def __init__(self, folder: Path) -> None:
-        self._draws = self._checks = pd.DataFrame()
-        with suppress(OSError, ValueError):
-            self._draws, self._checks = read_csv(folder / _DRAWS), read_csv(folder / _CHECKS)
+    A fit is found on the `shelf` or in the `store`, by a key that changes with anything that it
+    rests on. A new one is kept in the store.
+    """
 
-    def find(self, problem: Problem) -> Checked | None:
-        found = fit_cache.restore(problem, self._draws)
-        if found is None or not {"species", *Check._fields} <= set(self._checks):
-            return None
-        checks = self._checks[self._checks["species"] == problem.population.species]
-        return Checked(found, checks) if len(checks) else None
+    def __init__(self, hunt: Hunt, species: str, shelf: Shelf | None, store: Path | None) -> None:
+        self._hunt, self._species, self._store = hunt, species, store
+        self._shelves = [shelf] if shelf else []
 
+    @cached_property
+    def _found(self) -> tuple[Fit, Shelf | None]:
+        hunt, population = self._hunt, self._hunt.populations[self._species]
+        problem = build_problem(population, hunt.settings, hunt.seed)
+        stored = [shelf_in(self._store / fit_cache.fit_key(problem))] if self._store else []
+        for shelf in [*self._shelves, *stored]:
+            if restored := fit_cache.restore(problem, shelf(DRAWS)):
+                return restored, shelf
+        new = fit(population, hunt.settings, seed=hunt.seed)
+        if self._store:
+            self._keep(new, DRAWS, fit_cache.draws_table({self._species: new}))
+        return new, None
 
-def _keep(folder: Path, checked: Checked) -> None:
-    with suppress(OSError):  # a study that cannot be written to still gets its quota
-        write_whole(folder / _CHECKS, csv_bytes(checked.checks))
-        draws = fit_cache.draws_table({checked.fit.population.species: checked.fit})
-        write_whole(folder / _DRAWS, csv_bytes(draws))
-        for old in sorted(folder.parent.iterdir(), key=lambda f: f.stat().st_mtime)[:-_MOST_KEPT]:
-            shutil.rmtree(old, ignore_errors=True)
+    @property
+    def fit(self) -> Fit:
+        return self._found[0]
 
+    @cached_property
+    def hindcasts(self) -> pd.DataFrame:
+        return hindcast(self.fit)
 
-def checked_fits(hunt: Hunt, species: Iterable[str], layout: Layout) -> dict[str, Checked]:
-    """Each is found by a key that changes with anything that it rests on, or else is made."""
-    problems = {
-        name: build_problem(hunt.populations[name], hunt.settings, hunt.seed) for name in species
-    }
-    folders = {
-        name: layout.work / "fits" / fit_cache.fit_key(one) for name, one in problems.items()
-    }
-    built, found = _Shelf(layout.report / "tables"), {}
-    for name, problem in problems.items():
-        if checked := built.find(problem) or _Shelf(folders[name]).find(problem):
-            found[name] = checked
-    missing = [name for name in problems if name not in found]
-    with progress_bar("Fitting and checking the model", 2 * len(missing)) as bar:
-        for name in missing:
-            new = fit(hunt.populations[name], hunt.settings, seed=hunt.seed)
-            bar.update()
-            found[name] = Checked(new, by_species({name: acceptance(new, hindcast(new))}))
-            _keep(folders[name], found[name])
-            bar.update()
-    return {name: found[name] for name in problems}
+    @cached_property
+    def checks(self) -> pd.DataFrame:
+        """check, verdict and detail."""
+        shelf = self._found[1]
+        kept = shelf(CHECKS) if shelf else pd.DataFrame()
+        if {"species", *Check._fields} <= set(kept) and kept["species"].eq(self._species).any():
+            return kept[kept["species"] == self._species].drop(columns="species")
+        checks = acceptance(self.fit, self.hindcasts)
+        self._keep(self.fit, CHECKS, by_species({self._species: checks}))
+        return checks
+
+    def _keep(self, fitted: Fit, name: str, table: pd.DataFrame) -> None:
+        if self._store is None:
+            return
+        with suppress(OSError):  # a study that cannot be written to still gets its quota
+            folder = self._store / fit_cache.fit_key(fitted.problem)
+            write_whole(folder / f"{name}.csv", csv_bytes(table))
+            for old in sorted(self._store.iterdir(), key=lambda f: f.stat().st_mtime)[:-_MOST_KEPT]:
+                shutil.rmtree(old, ignore_errors=True)

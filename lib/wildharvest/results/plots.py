@@ -23,10 +23,10 @@ def _log_axis(ax: Any) -> None:
     ax.locator_params(axis="x", nbins=4)
 
 
-def states(table: pd.DataFrame, colours: Colours, unit: str) -> Figure:
+def states(table: pd.DataFrame, colours: Colours, unit: str, on: Any = None) -> Figure:
     groups = table.groupby(["species", "subregion"], sort=False)
     titles = {f"{species}, {region}": rows for (species, region), rows in groups}
-    figure, axes = style.wrapped(titles, x="Year", y=unit, height=1.75, sharey=False)
+    figure, axes = style.wrapped(titles, x="Year", y=unit, height=1.75, sharey=False, on=on)
     for ax, rows in zip(axes, titles.values(), strict=True):
         colour, counts = colours[rows["species"].iloc[0]], rows["scaled_count"]
         ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0)
@@ -45,16 +45,21 @@ def states(table: pd.DataFrame, colours: Colours, unit: str) -> Figure:
         ),
     }
     key = {name: look for name, (look, is_used) in marks.items() if is_used.to_numpy().any()}
-    style.legend(figure, {"Fitted median (in colour)": style.GREY, "95% interval": _BAND, **key})
+    style.legend(
+        figure, {"Fitted median (in colour)": style.GREY, "95% interval": _BAND, **key}, on=on
+    )
     return figure
 
 
-def learning(table: pd.DataFrame, colours: Colours) -> Figure:
+def learning(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
     """Posterior intervals against the prior's, for the parameters that belong to no one region."""
     shown = table[table["shift"].notna() & ~table["parameter"].str.contains(":")]
     names = list(shown["parameter"].unique())
     figure, axes = style.wrapped(
-        colours, x="Distance from the prior’s median, in prior SDs", height=0.5 + 0.23 * len(names)
+        colours,
+        x="Distance from the prior’s median, in prior SDs",
+        height=0.5 + 0.23 * len(names),
+        on=on,
     )
     for ax, (species, colour) in zip(axes, colours.items(), strict=True):
         rows = shown[shown["species"] == species]
@@ -73,15 +78,20 @@ def learning(table: pd.DataFrame, colours: Colours) -> Figure:
             "Posterior, informed": point,
             "Not informed": point | {"mfc": "white"},
         },
+        on=on,
     )
     return figure
 
 
-def hindcasts(table: pd.DataFrame, colours: Colours) -> Figure:
+def hindcasts(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
     groups = table[table["method"] == "fitted"].groupby(["species", "subregion"], sort=False)
     titles = {f"{species}, {region}": rows for (species, region), rows in groups}
     figure, axes = style.wrapped(
-        titles or ["Too few years to hold any back"], x="Year", y="Survey value", sharey=False
+        titles or ["Too few years to hold any back"],
+        x="Year",
+        y="Survey value",
+        sharey=False,
+        on=on,
     )
     for ax, rows in zip(axes, titles.values(), strict=False):
         colour = colours[rows["species"].iloc[0]]
@@ -89,16 +99,19 @@ def hindcasts(table: pd.DataFrame, colours: Colours) -> Figure:
         ax.plot(rows["year"], rows["median"], color=colour, lw=2)
         ax.plot(rows["year"], rows["observed"], **_DOT)
         _log_axis(ax)
-    style.legend(figure, {"Forecast (in colour)": style.GREY, "95% interval": _BAND, "Seen": _DOT})
+    style.legend(
+        figure, {"Forecast (in colour)": style.GREY, "95% interval": _BAND, "Seen": _DOT}, on=on
+    )
     return figure
 
 
 def risks(
-    curves: pd.DataFrame, advised: pd.DataFrame, colours: Colours, tolerance: float
+    curves: pd.DataFrame, advised: pd.DataFrame, colours: Colours, tolerance: float, on: Any = None
 ) -> Figure:
     """Risk against the rate. `advised` has each species' recommended rate."""
-    figure, axes = style.panels(x="Harvest rate", y="Chance of ever crossing the floor", height=3)
-    ax = axes[0, 0]
+    figure, (ax,) = style.wrapped(
+        [""], x="Harvest rate", y="Chance of ever crossing the floor", height=3, on=on
+    )
     for species, rows in curves.groupby("species", sort=False):
         ax.plot(rows["harvest_rate"], rows["risk"], color=colours[str(species)])
     faces = list(advised["species"].map(colours))
@@ -109,7 +122,7 @@ def risks(
     style.percent_axis(ax.xaxis)
     style.percent_axis(ax.yaxis)
     point = {"color": style.INK, "marker": "o", "ms": 8, "ls": ""}
-    style.legend(figure, {**colours, "Recommended": point, "Tolerance": line})
+    style.legend(figure, {**colours, "Recommended": point, "Tolerance": line}, on=on)
     return figure
 
 

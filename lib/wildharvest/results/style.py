@@ -1,5 +1,6 @@
 """One look for every figure. A species, subregion or harvest rate keeps its colour throughout."""
 
+import io
 import textwrap
 from collections.abc import Iterable, Iterator, Mapping, Sequence
 from itertools import cycle, product
@@ -17,6 +18,7 @@ from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
 from wildharvest.core.words import percent
+from wildharvest.errors import InputError
 
 WIDTH = 9.0  # inches
 INK, GREY, PALE = "#1f2933", "#6b7480", "#d5d9de"
@@ -27,36 +29,46 @@ PURPLE, BROWN = "#762a83", "#8c510a"  # for contrasts that are not between speci
 _SUBREGIONS = ("#332288", "#44aa99", "#c9b037", "#cc6677", "#88ccee", "#882255", "#117733")
 
 
+STYLE: dict[Any, Any] = {
+    "font.family": "DejaVu Sans",  # comes with matplotlib, so every system draws alike
+    "font.size": 9.5,
+    "text.hinting": "no_hinting",  # it is slow, and a page rescales the picture anyway
+    "axes.titlesize": 10,
+    "axes.titley": 1.0,  # or each panel's ticks are measured again, to place its title
+    "figure.labelsize": 10,
+    "figure.constrained_layout.h_pad": 0.06,
+    "figure.constrained_layout.w_pad": 0.06,
+    "text.parse_math": False,  # a name with two dollar signs is not an equation
+    "text.color": INK,
+    "axes.labelcolor": INK,
+    "axes.edgecolor": GREY,
+    "xtick.color": INK,
+    "ytick.color": INK,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "axes.grid": True,
+    "axes.axisbelow": True,
+    "axes.formatter.useoffset": False,
+    "axes.prop_cycle": cycler(color=_SPECIES),
+    "grid.color": "#eceef1",
+    "lines.linewidth": 1.5,
+    "lines.markersize": 4.5,
+    "legend.frameon": False,
+}
+
+
+class _Figure(Figure):
+    """One that a notebook shows even if pyplot was never imported."""
+
+    def _repr_png_(self) -> bytes:
+        buffer = io.BytesIO()
+        self.savefig(buffer, format="png")
+        return buffer.getvalue()
+
+
 def use_style() -> None:
     mpl.rcdefaults()  # so that no matplotlibrc has a say
-    mpl.rcParams.update(
-        {
-            "font.family": "DejaVu Sans",  # comes with matplotlib, so every system draws alike
-            "font.size": 9.5,
-            "text.hinting": "no_hinting",  # it is slow, and a page rescales the picture anyway
-            "axes.titlesize": 10,
-            "axes.titley": 1.0,  # or each panel's ticks are measured again, to place its title
-            "figure.labelsize": 10,
-            "figure.constrained_layout.h_pad": 0.06,
-            "figure.constrained_layout.w_pad": 0.06,
-            "text.parse_math": False,  # a name with two dollar signs is not an equation
-            "text.color": INK,
-            "axes.labelcolor": INK,
-            "axes.edgecolor": GREY,
-            "xtick.color": INK,
-            "ytick.color": INK,
-            "axes.spines.top": False,
-            "axes.spines.right": False,
-            "axes.grid": True,
-            "axes.axisbelow": True,
-            "axes.formatter.useoffset": False,
-            "axes.prop_cycle": cycler(color=_SPECIES),
-            "grid.color": "#eceef1",
-            "lines.linewidth": 1.5,
-            "lines.markersize": 4.5,
-            "legend.frameon": False,
-        }
-    )
+    mpl.rcParams.update(STYLE)
 
 
 def species_colours(species: Iterable[str]) -> dict[str, str]:
@@ -92,7 +104,7 @@ def panels(
     The axes come as an array (row, column). `height` is one row's, in inches.
     """
     size = (max(WIDTH, 1.5 * len(columns)), 0.9 + height * len(rows))
-    figure = Figure(figsize=size, layout="constrained")
+    figure = _Figure(figsize=size, layout="constrained")
     axes = figure.subplots(len(rows), len(columns), sharex=sharex, sharey=sharey, squeeze=False)
     for ax in axes.flat:  # a spine takes no room, but finds that out by placing all its ticks again
         ax.spines[:].set_in_layout(False)
@@ -119,9 +131,21 @@ def wrapped(
     sharey: bool = True,
     sharex: bool = True,
     across: int = 4,
+    on: Any = None,
 ) -> tuple[Figure, list[Any]]:
-    """A titled panel for each of any number of things, with at most `across` to a row."""
+    """A titled panel for each of any number of things, with at most `across` to a row.
+
+    `on` is a caller's own axes, or a list of them, to use in place of a new figure.
+    """
     titles = list(titles)
+    if on is not None:
+        if len(given := list(np.ravel(on))) != len(titles):
+            raise InputError(
+                f"ax: this plot has {len(titles)} panels. Give a list of as many axes."
+            )
+        for ax, title in zip(given, titles, strict=True):
+            ax.set(title=title, xlabel=x, ylabel=y)
+        return given[0].get_figure(root=True), given
     across = min(len(titles), across)
     rows = [""] * -(-len(titles) // across)
     figure, grid = panels(
@@ -144,10 +168,15 @@ def facets(
         yield key, ax, table[table[list(levels)].eq(list(key)).all(axis=1)]
 
 
-def legend(figure: Figure, entries: Mapping[str, str | dict[str, Any]], title: str = "") -> None:
-    """A key above the figure. Each entry is a colour, or the keywords of a line."""
+def legend(
+    figure: Figure, entries: Mapping[str, str | dict[str, Any]], title: str = "", on: Any = None
+) -> None:
+    """A key above the figure, or `on` a caller's axes. An entry is a colour, or a line's keywords."""
     styles = [{"color": s, "lw": 2.5} if isinstance(s, str) else s for s in entries.values()]
     handles = [Line2D([], [], **style) for style in styles]
+    if on is not None:
+        np.ravel(on)[0].legend(handles, list(entries), title=title or None)
+        return
     columns = max(1, min(len(entries), 110 // (8 + max(map(len, entries)))))
     figure.legend(
         handles, list(entries), loc="outside upper center", ncols=columns, title=title or None

@@ -213,6 +213,7 @@ class _Build:
         folder = new_folder(options.layout().work / "running", "")
         run = {
             "study": str(self._study.folder),
+            "notebook": notebook.name,
             "folder": str(folder),
             "tables": {name: str(path) for name, path in tables.items()},
         }

@@ -12,6 +12,11 @@ def shipped_folder() -> Path:
     return package / "_study" if (package / "_study").is_dir() else package.parents[1]
 
 
+def is_installed(folder: Path) -> bool:
+    """Whether it lies inside the package, where nothing may be written."""
+    return folder.is_relative_to(Path(__file__).resolve().parents[1])
+
+
 def enclosing_study() -> Path | None:
     """The folder that WILDHARVEST_STUDY names, or else the study around the working folder."""
     if named := os.environ.get("WILDHARVEST_STUDY"):

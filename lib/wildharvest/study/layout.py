@@ -42,6 +42,11 @@ class Layout:
         """Finished notebooks, kept so that a rerun can skip them. Safe to delete."""
         return self.root / ".wildharvest"
 
+    @property
+    def fits(self) -> Path:
+        """Fits that were made for a quota. Safe to delete."""
+        return self.work / "fits"
+
     def last_record(self) -> dict[str, Any]:
         """The record of the report that is there now; empty if it is absent or damaged."""
         return read_record(self.report)

@@ -1,9 +1,7 @@
 """The files of a new study of one's own: its settings, and its chapters from the shipped ones."""
 
 import json
-import re
 from collections.abc import Mapping
-from pathlib import Path
 from typing import Any
 
 from wildharvest.inputs.config import dotted
@@ -11,9 +9,13 @@ from wildharvest.inputs.section import described
 from wildharvest.study.folders import shipped_folder
 from wildharvest.study.own_settings import OwnSettings
 
-# The shipped chapters that know no place or species, and their numbers in a study of one's own.
-_CHAPTERS = {"16_assessment": "01", "17_season": "02", "18_brief": "03", "own/99_summary": "99"}
-_PUBLISHED = "published"  # tags the cells, and ends the lines, that are about the published model
+# The shipped chapters that know no place or species, and their names in a study of one's own.
+_CHAPTERS = {
+    "16_assessment": "01_assessment",
+    "17_season": "02_season",
+    "18_brief": "03_brief",
+    "own/99_summary": "99_summary",
+}
 _OFFERED: dict[str, dict[str, Any]] = {
     "study": {
         "title": "Harvest advice for the marsh",
@@ -54,27 +56,12 @@ def settings_text(given: Mapping[str, Mapping[str, Any]], growth: Mapping[str, f
     return "\n".join(lines).rstrip() + "\n" + _TAIL
 
 
-def _renumbered(text: str) -> str:
-    for name, number in _CHAPTERS.items():
-        stem = Path(name).name
-        text = text.replace(stem, number + stem[2:])
-        text = re.sub(rf"(?<=[Cc]hapter ){stem[:2]}\b", str(int(number)), text)
-    return text
-
-
 def own_notebooks() -> dict[str, bytes]:
     """By file name."""
-    source, files = shipped_folder() / "notebooks", {}
-    for name in _CHAPTERS:
-        document = json.loads((source / f"{name}.ipynb").read_bytes())
-        cells = [c for c in document["cells"] if _PUBLISHED not in c["metadata"].get("tags", ())]
-        for cell in cells:
-            lines = (
-                line for line in cell["source"] if not line.rstrip().endswith(f"# {_PUBLISHED}")
-            )
-            cell["source"] = list(map(_renumbered, lines))
-        text = json.dumps(document | {"cells": cells}, indent=1, ensure_ascii=False)
-        files[_renumbered(f"{Path(name).name}.ipynb")] = f"{text}\n".encode()
+    source = shipped_folder() / "notebooks"
+    files = {
+        f"{own}.ipynb": (source / f"{one}.ipynb").read_bytes() for one, own in _CHAPTERS.items()
+    }
     references = (source / "references.md").read_text(encoding="utf-8")
     methods = references.partition("## Methods\n")[2].partition("\n## ")[0]
     return files | {"references.md": f"# References\n{methods}".encode()}

@@ -1,7 +1,7 @@
 """A study of one's own animals: counts, and perhaps drivers and harvests."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from typing import ClassVar
@@ -11,6 +11,7 @@ import pandas as pd
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.config import dotted
+from wildharvest.inputs.frames import Source
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.inputs.tables import name_rows
@@ -36,6 +37,7 @@ class OwnStudy(Study):
     """Its species and regions are those of its counts."""
 
     settings: OwnSettings
+    given: Mapping[str, Source] = field(default_factory=dict, kw_only=True)  # in place of files
 
     settings_type: ClassVar[type] = OwnSettings
     common_inputs: ClassVar[tuple[str, ...]] = ("counts",)
@@ -44,12 +46,16 @@ class OwnStudy(Study):
     hunt_sections: ClassVar[tuple[str, ...]] = tuple(OwnSettings.model_fields)
     input_names: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
 
+    def source(self, name: str) -> Source | None:
+        """Where the table of this `name` is; None if there is none."""
+        return self.given.get(name) or self.path(name)
+
     def _read(self, name: str) -> pd.DataFrame:
         about = self.settings.study
         if name == "counts":
-            counts = own_tables.read_counts(self._required_path(name), about)
+            counts = own_tables.read_counts(self.source(name) or self._required_path(name), about)
             return counts.replace({"species": {"": ONE_SPECIES}, "region": {"": ONE_REGION}})
-        if (path := self.path(name)) is None:
+        if (path := self.source(name)) is None:
             return pd.DataFrame(columns=[c.name for c in own_tables.SCHEMAS[name].columns])
         regions = self._seen("region")
         if name == "drivers":
@@ -134,7 +140,7 @@ class OwnStudy(Study):
                 if meant and not keys[name] & keys[meant]:
                     rows = name_rows(sorted(counts.index[counts[column] == name]))
                     yield (
-                        f"{self.path('counts')}, {rows}: the {column} {quote(name)} is nearly "
+                        f"{self.source('counts')}, {rows}: the {column} {quote(name)} is nearly "
                         f"{quote(meant)}. Correct it, or give it a clearly different name."
                     )
 
@@ -159,7 +165,7 @@ class OwnStudy(Study):
             yield "Settings, study.hunted: names no region that is included. Name one."
         if len(self.modelled) > MOST_SPECIES:
             yield (
-                f"{self.path('counts')}: has {len(self.modelled)} species, and the limit is "
+                f"{self.source('counts')}: has {len(self.modelled)} species, and the limit is "
                 f"{MOST_SPECIES}. Split the study, or set include = false for some."
             )
         if lacking := [name for name in self.modelled if not self.growth(name).is_given]:
@@ -181,16 +187,16 @@ class OwnStudy(Study):
                     continue
                 rows = name_rows(sorted(set(table.index[table[column] == stranger])))
                 yield (
-                    f"{self.path(name)}, {rows}: the counts have no {column} {quote(stranger)}. The "
+                    f"{self.source(name)}, {rows}: the counts have no {column} {quote(stranger)}. The "
                     f"nearest is {quote(meant or nearest(stranger, seen))}. Correct or delete it."
                 )
         lacking = sorted(set(self.regions) - set(table["region"]))
         if name == "drivers" and lacking and table["region"].ne("").any():
-            yield f"{self.path(name)}: has no rows for {some(lacking)}. Add them."
+            yield f"{self.source(name)}: has no rows for {some(lacking)}. Add them."
 
     def _remarks(self, name: str) -> Iterator[str]:
         table, about = self.table(name), self.settings.study
-        if (path := self.path(name)) is None:
+        if (path := self.source(name)) is None:
             return
         if ignored := table.attrs.get("ignored"):
             yield f"Not read from {path.name}: {some(ignored)}."

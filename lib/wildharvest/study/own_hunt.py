@@ -39,7 +39,7 @@ def _growth(study: OwnStudy, species: str) -> dict[str, Any]:
 
 
 def _driver(study: OwnStudy) -> pd.DataFrame | None:
-    if study.path("drivers") is None:
+    if study.source("drivers") is None:
         return None
     yearly = yearly_driver(study.table("drivers"), study.settings.study.survey_month)
     if "" in yearly:
@@ -145,7 +145,7 @@ def own_hunt(study: OwnStudy) -> Hunt:
             **_growth(study, name),
         )
     if faults := [
-        f"{study.path('counts')}: {n} {f}" for n, p in populations.items() if (f := p.fault())
+        f"{study.source('counts')}: {n} {f}" for n, p in populations.items() if (f := p.fault())
     ]:
         raise InputError(*faults)
     shared = ("threshold", "risk_tolerance", "highest_rate", "survey_bias", "survey_interval")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
@@ -91,7 +91,10 @@ class OwnSettings(AssessmentSettings):
 
 
 def load_own_settings(
-    base: Path, config: Path | None, overrides: Iterable[str], quick: bool
+    base: Path | tuple[str, dict[str, Any]],
+    config: Path | None,
+    overrides: Iterable[str],
+    quick: bool,
 ) -> OwnSettings:
     files = [base] if config is None else [base, config]
     return read_settings(OwnSettings, {}, files, overrides, quick=quick, joint_faults=lambda _: ())

@@ -6,7 +6,6 @@ A file that has no species or no region gets a blank in that column.
 import re
 from collections.abc import Collection
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
@@ -15,6 +14,7 @@ from wildharvest.core.risk import Z_95
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.faults import half_given, row_problems
+from wildharvest.inputs.frames import Source
 from wildharvest.inputs.headings import Headings, survey_headings
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
@@ -101,12 +101,12 @@ def _changed(schema: Schema, name: str, **changes: object) -> Schema:
     return replace(schema, columns=tuple(columns))
 
 
-def _read_under(path: Path, schema: Schema, values: str, heading: str) -> pd.DataFrame:
+def _read_under(path: Source, schema: Schema, values: str, heading: str) -> pd.DataFrame:
     return read_table(path, _changed(schema, values, synonyms=(heading,)), Names())
 
 
 def _read_across(
-    path: Path, schema: Schema, values: str, across: str, headings: list[str]
+    path: Source, schema: Schema, values: str, across: str, headings: list[str]
 ) -> pd.DataFrame:
     kind: Kind = "species" if across == "species" else "subregion"
     wide = replace(_changed(schema, across, kind=kind), wide=Wide((across,), values))
@@ -114,7 +114,7 @@ def _read_across(
 
 
 def _read(
-    path: Path, schema: Schema, values: str, found: Headings, regions: Collection[str]
+    path: Source, schema: Schema, values: str, found: Headings, regions: Collection[str]
 ) -> pd.DataFrame:
     """Columns under other headings are one series, or one each for several species or regions."""
     others, known = found.others, found.known
@@ -133,7 +133,7 @@ def _read(
     return _read_across(path, schema, values, across, others)
 
 
-def _require_whole_labels(path: Path, table: pd.DataFrame) -> None:
+def _require_whole_labels(path: Source, table: pd.DataFrame) -> None:
     faults = [
         ("", table[name].eq("") & table[name].ne("").any(), f"the {name} is missing. Fill it in.")
         for name in ("species", "region")
@@ -143,7 +143,7 @@ def _require_whole_labels(path: Path, table: pd.DataFrame) -> None:
         raise InputError(*problems)
 
 
-def read_counts(path: Path, about: About) -> pd.DataFrame:
+def read_counts(path: Source, about: About) -> pd.DataFrame:
     """year, species, region, count, estimate, and the cv of the estimate, or else of the count."""
     schema = SCHEMAS["counts"]
     found = survey_headings(path, schema, "count")
@@ -180,14 +180,14 @@ def read_counts(path: Path, about: About) -> pd.DataFrame:
     return counts
 
 
-def read_harvests(path: Path, regions: Collection[str]) -> pd.DataFrame:
+def read_harvests(path: Source, regions: Collection[str]) -> pd.DataFrame:
     schema = SCHEMAS["harvests"]
     table = _read(path, schema, "harvest", survey_headings(path, schema, "harvest"), regions)
     _require_whole_labels(path, table)
     return table
 
 
-def read_drivers(path: Path, about: About, regions: Collection[str]) -> pd.DataFrame:
+def read_drivers(path: Source, about: About, regions: Collection[str]) -> pd.DataFrame:
     """year, month, region and value. `attrs["heading"]` is the values' own, if they have one."""
     schema = SCHEMAS["drivers"]
     found = survey_headings(path, schema, "value")

@@ -111,6 +111,20 @@ def counts_limit(counts: pd.DataFrame) -> str:
     )
 
 
+def season_limits(surveys: pd.DataFrame) -> dict[int, str]:
+    """By season, what is doubtful in the shipped estimates that precede it."""
+    if not is_shipped("abundance_surveys", surveys[surveys["year"] <= 2022]):
+        return {}
+    # All game ducks in Victoria in spring 2022, by the survey's two methods. See data/README.md.
+    design_based, model_based = 2_410_000, 1_900_300
+    return {
+        2023: "The 2022 estimates are model-based. The same survey’s design-based total of all game "
+        f"ducks was {design_based / model_based - 1:.0%} higher, which would make the shares of 2023 "
+        f"{1 - model_based / design_based:.0%} smaller. The takes are themselves estimated from a "
+        "sample of hunters, and those of 2009, 2019 and 2021 come from a newspaper."
+    }
+
+
 def _values(settings: Settings, key: str) -> set[str]:
     """A short checksum of each species' value, or of its value in each subregion."""
     found = set()

@@ -8,11 +8,23 @@ from wildharvest.core.words import (
     each,
     listing,
     rate,
+    whole,
 )
 from wildharvest.results.sentences import parameter_name
 
 METHODS = {"fitted": "Fitted model", "last_count": "Last count", "past_counts": "Past counts"}
 STATISTICS = {"sd": "SD", "slope": "Slope on the driver", "autocorrelation": "Autocorrelation"}
+CHECK_COLUMNS = {"species": "Species", "check": "Check", "verdict": "Verdict", "detail": "Detail"}
+SCORE_COLUMNS = {
+    "forecasts": "Forecasts",
+    "crps": ("CRPS", 2),
+    "coverage_80": ("In the 80% interval", whole),
+    "coverage_95": ("In the 95% interval", whole),
+}
+STATISTIC_COLUMNS = {
+    **{"species": "Species", "subregion": "Region", "statistic": "Of the log values"},
+    **{name: (name.capitalize(), 2) for name in ("observed", "median", "lower", "upper")},
+}
 
 
 def absolute_floor(lows: pd.DataFrame, advised: pd.DataFrame) -> str:

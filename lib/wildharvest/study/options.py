@@ -1,0 +1,77 @@
+"""The options that describe a study of one's own: those of `init`, and the keywords of `fit`."""
+
+from collections.abc import Callable, Iterable, Mapping
+from numbers import Integral, Real
+from pathlib import Path
+from typing import Any
+
+from wildharvest.errors import InputError, nearest
+from wildharvest.inputs.frames import source_of
+from wildharvest.study.own import GROWTH_NEEDED, OwnStudy
+from wildharvest.study.own_settings import load_own_settings
+
+TABLES = ("counts", "drivers", "harvests")
+# Each option, and the setting that it gives.
+SETTINGS = {
+    "title": ("study", "title"),
+    "place": ("study", "place"),
+    "animals": ("study", "animals"),
+    "survey_month": ("study", "survey_month"),
+    "region": ("study", "hunted"),
+    "growth_rate": ("growth", "growth_rate"),
+    "adult_survival": ("growth", "adult_survival"),
+    "first_breeding": ("growth", "first_breeding"),
+}
+
+
+def as_flag(option: str) -> str:
+    return f"--{option.replace('_', '-')}"
+
+
+def _plain(value: Any) -> Any:
+    """As TOML would hold it, whatever NumPy made of it."""
+    if isinstance(value, bool | str):
+        return value
+    if isinstance(value, Real):
+        return int(value) if isinstance(value, Integral) else float(value)
+    return list(map(_plain, value)) if isinstance(value, Iterable) else value
+
+
+def given_settings(
+    options: Mapping[str, Any], spell: Callable[[str], str] = str
+) -> dict[str, dict[str, Any]]:
+    """By section and key. `growth_rate` may be by species, where "" stands for the rest."""
+    given: dict[str, Any] = {name: options.get(name) for name in SETTINGS}
+    rate = given["growth_rate"]
+    rates = dict(rate.items()) if hasattr(rate, "items") else {} if rate is None else {"": rate}
+    survival, breeding = spell("adult_survival"), spell("first_breeding")
+    has_survival = given["adult_survival"] is not None
+    if has_survival != (given["first_breeding"] is not None):
+        raise InputError(f"{survival} and {breeding} go together. Give both.")
+    if has_survival and "" in rates:
+        raise InputError(f"{spell('growth_rate')}: give this, or {survival}, but not both.")
+    if not rates and not has_survival:
+        raise InputError(
+            f"{GROWTH_NEEDED} Give {spell('growth_rate')} R, the largest yearly growth of log numbers "
+            f"(0.3 is 35% a year), or else {survival} S, without hunting, and {breeding} AGE."
+        )
+    given["growth_rate"] = rates.pop("", None)
+    if isinstance(given["region"], str):
+        given["region"] = [given["region"]]
+    found: dict[str, dict[str, Any]] = {"study": {}}
+    for name, (section, key) in SETTINGS.items():
+        if given[name] is not None:
+            found.setdefault(section, {})[key] = _plain(given[name])
+    found["species"] = {str(name): {"growth_rate": _plain(one)} for name, one in rates.items()}
+    return found
+
+
+def study_of(options: Mapping[str, Any], overrides: Iterable[str]) -> OwnStudy:
+    """A study with no folder, from its tables and options."""
+    for name in options.keys() - {*TABLES, *SETTINGS}:
+        raise InputError(
+            f"{name}: is no option. The nearest is {nearest(name, [*TABLES, *SETTINGS])}."
+        )
+    settings = load_own_settings(("The options", given_settings(options)), None, overrides, False)
+    tables = {n: source_of(n, options[n]) for n in TABLES if options.get(n) is not None}
+    return OwnStudy(Path.cwd(), settings, (), False, given=tables)
