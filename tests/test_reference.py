@@ -27,7 +27,7 @@ def test_every_parameter_and_result_is_documented(address):
         assert text.partition("Returns:")[2].strip()
     for name, method in BUILDER["methods"](thing).items():
         assert method.__doc__, name
-        assert set(arguments(method)) <= set(re.findall(r"`(\w+)`", method.__doc__)), name
+        assert set(arguments(method)) <= set(re.findall(r"[` ](\w+)[`:]", method.__doc__)), name
 
 
 def test_the_documented_columns_are_those_returned():

@@ -13,7 +13,7 @@ from measure import measure, wildharvest
 from release import against_release
 from simulation import against_r, one_scenario, scaling
 
-from assessment import assessment, fit_scaling, own_study
+from assessment import assessment, fit_scaling, front_door, own_study
 
 
 def memory(scratch):
@@ -50,6 +50,7 @@ BENCHMARKS = {
         rerun,
         assessment,
         fit_scaling,
+        front_door,
         own_study,
         estimate,
         quota,

@@ -14,8 +14,8 @@ from PIL import Image
 
 from tiny_study import outcomes, snapshot, write_notebook
 from wildharvest.core.files import new_folder
-from wildharvest.report import fingerprints
 from wildharvest.report.notebooks import find_notebooks
+from wildharvest.runner import keys
 from wildharvest.runner.archive import is_whole
 from wildharvest.runner.schedule import side_by_side
 
@@ -49,7 +49,7 @@ def test_a_warning_is_shown_without_the_folder_of_its_library(tiny, cli, folder)
 def test_the_samplers_versions_are_recorded_and_in_the_key(tiny, cli, monkeypatch):
     recorded = json.loads((tiny / "report/run.json").read_bytes())["versions"]
     assert {"jax", "jaxlib", "numpyro", "arviz"} <= recorded.keys()
-    monkeypatch.setattr(fingerprints, "versions", lambda: recorded | {"numpyro": "0"})
+    monkeypatch.setattr(keys, "versions", lambda: recorded | {"numpyro": "0"})
     assert outcomes(cli("run", "--only", "99")[1]) == ["left", "left", "ran"]
 
 

@@ -3,7 +3,7 @@
 from dataclasses import dataclass, field
 from functools import cached_property
 from pathlib import Path
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar
 
 import pandas as pd
 
@@ -31,12 +31,13 @@ class Study:
     hunt_sections: ClassVar[tuple[str, ...]] = ()
     smallest_estimate: ClassVar[float] = 0.001  # an index may be a fraction
 
-    def __new__(cls, folder: Any = None, settings: Any = None, *_: Any, **__: Any) -> Self:
-        """As `Path` does, `Study(...)` makes the kind that its settings are for."""
-        kinds = [kind for kind in Study.__subclasses__() if type(settings) is kind.settings_type]
-        if settings is None or not kinds or issubclass(cls, kinds[0]):
-            return object.__new__(cls)
-        return object.__new__(kinds[0] if cls is Study else type(cls.__name__, (cls, kinds[0]), {}))
+    def __post_init__(self) -> None:
+        """As with `Path`, `Study(...)` becomes the kind that its settings are for."""
+        for kind in Study.__subclasses__():
+            if isinstance(self.settings, kind.settings_type) and not isinstance(self, kind):
+                mine = type(self)
+                mixed = kind if mine is Study else type(mine.__name__, (mine, kind), {})
+                object.__setattr__(self, "__class__", mixed)
 
     @property
     def modelled(self) -> list[str]:
