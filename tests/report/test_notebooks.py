@@ -47,6 +47,7 @@ CHANGES = {
     "15": ("kangaroo_risk", lambda t: t["mean_minimum"].sum(), DOWN),
     "16": ("recommended_rates", lambda t: t["harvest_rate"].sum(), UP),
     "17": ("take_by_regulation", lambda t: t["median_take"].min(), DOWN),
+    "19": ("published_rate_risks", lambda t: t["risk"].sum(), DOWN),
 }
 
 
