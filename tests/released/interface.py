@@ -1,6 +1,6 @@
 """Describes the importable package in plain data, free of annotations and of where names now live.
 
-As a script, it prints what has become of everything in names.json and modules.json.
+As a script, it prints what has become of everything in each names.json and modules.json.
 """
 
 import argparse
@@ -19,12 +19,8 @@ HERE = Path(__file__).resolve().parent
 PROTOCOLS = {"__call__", "__len__", "__iter__", "__getitem__", "__contains__", "__enter__"}
 
 
-def read_record(name):
-    return json.loads((HERE / f"{name}.json").read_bytes())
-
-
 def is_ours(thing):
-    return getattr(thing, "__module__", "").partition(".")[0] == "wildharvest"
+    return str(getattr(thing, "__module__", "")).partition(".")[0] == "wildharvest"
 
 
 def import_from(module, name):
@@ -74,14 +70,24 @@ def parameters(function):
     return pieces
 
 
+def former_names(thing):
+    """Each new name of an argument or attribute, and the old one that still works."""
+    return getattr(thing, "_former_names", {})
+
+
+def signature(kind, thing):
+    former = former_names(thing)
+    return {kind: parameters(thing)} | ({"former names": former} if former else {})
+
+
 def describe(thing):
     if inspect.isclass(thing) and is_ours(thing):
-        described = {"class": parameters(thing)}
+        described = signature("class", thing)
         if issubclass(thing, Exception):
             described["caught as"] = [base.__name__ for base in thing.__mro__[1:-2]]
         return described
     if inspect.isroutine(inspect.unwrap(thing)):
-        return {"function": parameters(thing)}
+        return signature("function", thing)
     return "value"
 
 
@@ -99,8 +105,8 @@ def members(kind):
     for name in sorted(name for name in names if name[0] != "_" or name in PROTOCOLS):
         member = getattr(kind, name, None) if name not in fields else None
         is_method = callable(member) and not inspect.isclass(member)
-        found[name] = {"function": parameters(member)} if is_method else "value"
-    return found
+        found[name] = signature("function", member) if is_method else "value"
+    return {old: found[new] for new, old in former_names(kind).items() if new in found} | found
 
 
 def source(kind):
@@ -150,9 +156,13 @@ def _arguments(parser, command):
             )
 
 
-def settings_keys():
-    """Every key that the settings accept. A `*` stands for a name of the user's choosing."""
-    return sorted(set(_keys(type(import_from("wildharvest", "load_study")().settings), ())))
+def settings_keys(kind):
+    """Every key that this kind of study accepts. A `*` stands for a name of the user's choosing."""
+    if kind == "own":
+        settings = import_from("wildharvest.study.own_settings", "OwnSettings")
+    else:
+        settings = type(import_from("wildharvest", "load_study")().settings)
+    return sorted(set(_keys(settings, ())))
 
 
 def _keys(kind, key):
@@ -169,7 +179,10 @@ def _keys(kind, key):
 
 
 def today():
-    keys = [*read_record("modules"), *read_record("names")["names"]]
+    keys = []
+    for path in sorted(HERE.glob("*/names.json")):
+        keys += json.loads(path.with_name("modules.json").read_bytes())
+        keys += json.loads(path.read_bytes())["names"]
     found = {}
     for key in dict.fromkeys(keys):
         module, _, name = key.partition(":")
@@ -180,7 +193,8 @@ def today():
                 found |= entries(module, name)
         except Exception as error:
             found[key] = {"error": f"{type(error).__name__}: {error}"}
-    return {"names": found, "commands": command_line(), "settings": settings_keys()}
+    settings = {"settings": settings_keys("victoria"), "own settings": settings_keys("own")}
+    return {"names": found, "commands": command_line(), **settings}
 
 
 if __name__ == "__main__":

@@ -1,5 +1,6 @@
-"""Programs written against release 0.1.0 keep working: its names import, and its calls bind."""
+"""Programs written against any release keep working: its names import, and its calls bind."""
 
+import dataclasses
 import json
 import os
 import subprocess
@@ -7,11 +8,15 @@ import sys
 
 import pytest
 
-from released.interface import HERE, parameters, read_record
+from released.frozen import HERE, read_record, releases
+from released.interface import describe, members, parameters
 from tiny_study import ROOT
 
-PROMISED = read_record("names")
-RECORDS = {"promised": PROMISED["names"], "public": read_record("modules")}
+PROMISED = {release: read_record(release, "names") for release in releases()}
+RECORDS = {f"{release} promised": record["names"] for release, record in PROMISED.items()} | {
+    f"{release} public": read_record(release, "modules") for release in PROMISED
+}
+each_release = pytest.mark.parametrize("release", PROMISED)
 
 
 @pytest.fixture(scope="module")
@@ -61,6 +66,13 @@ def call_faults(old, new):
             yield f"has {name}={default}, not {old_defaults[name]}"
 
 
+def renamed(pieces, former):
+    """Released parameters by their present names, where the old ones are still accepted."""
+    present = {old: new for new, old in former.items()}
+    parts = (piece.partition("=") for piece in pieces)
+    return [present.get(name, name) + equals + default for name, equals, default in parts]
+
+
 def faults(old, new):
     if new is None:
         yield "is gone"
@@ -74,7 +86,9 @@ def faults(old, new):
         if isinstance(new, str) or kind not in new:
             yield f"is no longer a {kind}"
             return
-        yield from call_faults(old[kind], new[kind])
+        if old == {"function": ["*args"]}:  # a built-in, such as "{:.1%}".format, has no signature
+            return
+        yield from call_faults(renamed(old[kind], new.get("former names", {})), new[kind])
         for base in sorted(set(old.get("caught as", ())) - set(new.get("caught as", ()))):
             yield f"is no longer caught as {base}"
 
@@ -93,8 +107,9 @@ def test_released_names_import_without_a_warning_and_take_the_old_calls(today, r
     assert not broken, "\n".join(broken)
 
 
-def test_released_commands_and_flags_are_accepted_as_they_were(today):
-    old, new = PROMISED["commands"], today["commands"]
+@each_release
+def test_released_commands_and_flags_are_accepted_as_they_were(today, release):
+    old, new = PROMISED[release]["commands"], today["commands"]
     assert [key for key in old if key not in new] == []
     for key, was in old.items():
         if was:
@@ -106,14 +121,31 @@ def test_released_commands_and_flags_are_accepted_as_they_were(today):
                 assert was["choices"] and set(was["choices"]) <= set(now["choices"]), key
 
 
-def test_no_released_command_requires_a_new_argument(today):
-    old, new = PROMISED["commands"], today["commands"]
+@each_release
+def test_no_released_command_requires_a_new_argument(today, release):
+    old, new = PROMISED[release]["commands"], today["commands"]
     required = [key for key in new if key not in old and new[key].get("required")]
     assert [key for key in required if key.rpartition(" ")[0] in old] == []
 
 
-def test_released_settings_keys_are_still_settings(today):
-    assert sorted(set(PROMISED["settings"]) - set(today["settings"])) == []
+@each_release
+def test_released_settings_keys_are_still_settings(today, release):
+    for kind in ("settings", "own settings"):
+        assert sorted(set(PROMISED[release].get(kind, ())) - set(today[kind])) == [], kind
+
+
+def test_a_renamed_field_passes_only_if_its_former_name_is_declared():
+    def made(field):
+        kind = dataclasses.make_dataclass("Fit", ["draws", (field, float, 0.0)])
+        kind.__module__ = "wildharvest.made"
+        return kind
+
+    old, new = describe(made("memory")), made("autocorrelation")
+    assert "no longer takes memory=" in faults(old, describe(new))
+    assert "memory" not in members(new)
+    new._former_names = {"autocorrelation": "memory"}
+    assert list(faults(old, describe(new))) == []
+    assert {"memory", "autocorrelation"} <= set(members(new))
 
 
 @pytest.mark.parametrize(

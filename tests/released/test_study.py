@@ -1,21 +1,19 @@
-"""A study made with release 0.1.0 still works, with its own notebooks, tables and settings.
+"""Victoria's study of each release still works, with its own notebooks, tables and settings.
 
-study.tar.xz is `git archive 8c35d72 notebooks data | xz -9e`. It stands for the studies in users'
-folders, which no later release can edit, so it is never brought up to date.
+The archives stand for the studies in users' folders, which no later release can edit, so they are
+never brought up to date.
 """
 
 import json
-import tarfile
 import tomllib
-from pathlib import Path
 
 import pandas as pd
 import pytest
 
+from released.frozen import read_record, releases, unpack
 from tiny_study import run_command
 from wildharvest import load_study
 
-ARCHIVE = Path(__file__).with_name("study.tar.xz")
 # The last chapter of each model, and the duck scenarios. A run adds the chapters that they read.
 CHAPTERS = {
     "05_simulation": "scenario_summary",
@@ -26,6 +24,7 @@ CHAPTERS = {
     "13_survey_estimation": "kangaroo_surface",
     "14_survey_design": "design_payoff",
     "15_kangaroo_harvest": "kangaroo_risk",
+    "18_brief": "brief",
 }
 # Enough work to pass through the code, and too little for the results to mean anything.
 LEAST_WORK = [
@@ -62,19 +61,18 @@ LEAST_WORK = [
 CHEAPLY = ["--quick", *(f"--set={setting}" for setting in LEAST_WORK)]
 SPECIES = ["Black Duck", "Chestnut Teal", "Grey Teal", "Wood Duck"]
 # The rows and columns of each table, as the release read it.
-TABLES = json.loads(Path(__file__).with_name("tables.json").read_bytes())
+TABLES = {release: read_record(release, "tables") for release in releases()}
+
+
+@pytest.fixture(params=releases())
+def release(request):
+    return request.param
 
 
 @pytest.fixture
-def released(tmp_path):
+def released(release, tmp_path):
     """The folder of a private copy of the released study."""
-    folder = tmp_path.resolve() / "released"
-    with tarfile.open(ARCHIVE) as archive:
-        for member in filter(tarfile.TarInfo.isfile, archive):
-            path = folder / member.name
-            path.parent.mkdir(parents=True, exist_ok=True)
-            path.write_bytes(archive.extractfile(member).read())
-    return folder
+    return unpack(release, "victoria", tmp_path / "released")
 
 
 def leaves(values, prefix=()):
@@ -92,20 +90,20 @@ def test_every_released_setting_is_read_with_its_value(released):
     assert {key: read.get(key) for key in expected} == expected
 
 
-@pytest.mark.parametrize("name", TABLES)
-def test_a_released_table_is_read_whole_from_the_study_itself(released, name):
+def test_each_released_table_is_read_whole_from_the_study_itself(release, released):
     study = load_study(released)
-    table = study.table(name)
-    assert study.path(name) == released / "data" / f"{name}.csv"
-    assert len(table) == TABLES[name]["rows"]
-    assert set(table.columns) >= set(TABLES[name]["columns"])
+    for name, shape in TABLES[release].items():
+        table = study.table(name)
+        assert study.path(name) == released / "data" / f"{name}.csv"
+        assert len(table) == shape["rows"], name
+        assert set(table.columns) >= set(shape["columns"]), name
 
 
-def test_check_finds_no_problem_in_the_released_study(released):
+def test_check_finds_no_problem_in_the_released_study(release, released):
     ended = run_command(released, "check")
     assert (ended.returncode, ended.stderr) == (0, "")
     assert "No problems found." in ended.stdout
-    assert [name for name in TABLES if str(released / "data" / name) not in ended.stdout] == []
+    assert [n for n in TABLES[release] if str(released / "data" / n) not in ended.stdout] == []
 
 
 def test_simulate_writes_the_scenario_summary_of_the_released_study(released):
@@ -118,6 +116,7 @@ def test_simulate_writes_the_scenario_summary_of_the_released_study(released):
 
 
 @pytest.mark.slow
+@pytest.mark.parametrize("release", releases()[:1])  # test_outputs.py has the later ones
 def test_quota_advises_from_a_survey_in_the_released_study(released):
     survey = ["--species", "Grey Teal", "--estimate", "1000000", "--cv", "0.2"]
     ended = run_command(released, "quota", *survey, "--json", "--set=simulation.replicates=200")
@@ -128,15 +127,19 @@ def test_quota_advises_from_a_survey_in_the_released_study(released):
 
 
 @pytest.mark.slow
-def test_the_released_notebooks_of_every_model_build_without_a_warning(released):
-    ended = run_command(released, "run", "--only", ",".join(CHAPTERS), *CHEAPLY)
+def test_the_released_notebooks_of_every_model_build_without_a_warning(release, released, cli):
+    chapters = {c: t for c, t in CHAPTERS.items() if (released / f"notebooks/{c}.ipynb").is_file()}
+    if release != releases()[0]:  # it takes longer than all the rest, so only the oldest is built
+        del chapters["10_state_space"]
+    ended = run_command(released, "run", "--only", ",".join(chapters), *CHEAPLY)
     assert (ended.returncode, ended.stderr) == (0, ""), ended.stdout + ended.stderr
+    assert "`wildharvest upgrade`" in ended.stdout
 
     report = released / "report"
     built = json.loads((report / "run.json").read_bytes())["notebooks"]
-    assert set(built) >= {*CHAPTERS, "99_summary"}
+    assert set(built) >= {*chapters, "99_summary"}
     assert (report / "index.html").is_file()
-    for chapter, table in CHAPTERS.items():
+    for chapter, table in chapters.items():
         assert table in built[chapter]["tables"]
         assert len(pd.read_csv(report / "tables" / f"{table}.csv")) > 0, table
     warnings = [
@@ -147,3 +150,6 @@ def test_the_released_notebooks_of_every_model_build_without_a_warning(released)
         if output.get("name") == "stderr"
     ]
     assert warnings == []
+
+    status, output, errors = cli("compare", report, report, "--out", released / "same.html")
+    assert (status, errors) == (0, "") and "All tables: none changed" in output

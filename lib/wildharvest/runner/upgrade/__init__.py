@@ -1,0 +1,1 @@
+"""Brings a study's notebooks and shipped tables up to the installed release."""
