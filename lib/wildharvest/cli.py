@@ -122,6 +122,8 @@ def _parser() -> argparse.ArgumentParser:
             "init", "init", "Make a new study: of your own animals, or a copy of the shipped one."
         )
     )
+    upgrade = command("upgrade", "upgrade", "Renew the study's unedited notebooks and tables.")
+    upgrade.add_argument("--dry-run", action="store_true", help="only say what would be done")
     options.for_estimate(command("estimate", "estimate", "Estimate abundance from line transects."))
     compare = command("compare", "reports", "Say what changed between two built reports.")
     for name in ("old", "new"):

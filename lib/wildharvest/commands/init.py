@@ -7,7 +7,7 @@ from pathlib import Path
 from wildharvest.core.files import staging
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
-from wildharvest.study.folders import PARAMETERS, shipped_folder
+from wildharvest.study.folders import PARAMETERS, shipped_files
 
 _GENERATED = "/report/\n/reports/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
 _PARTS = ("notebooks", "data")
@@ -27,7 +27,7 @@ def init(arguments: Namespace) -> None:
         raise InputError(
             f"--{given[0].replace('_', '-')}: is for your own animals. Add --counts FILE."
         )
-    files = _own_files(arguments) if given else _shipped_files()
+    files = _own_files(arguments) if given else shipped_files()
 
     is_new = not folder.exists()
     folder.mkdir(parents=True, exist_ok=True)
@@ -49,11 +49,6 @@ def init(arguments: Namespace) -> None:
     for line in facts:
         print(line)
     print(f"Made a study in {folder}. Go there, and build its report with `wildharvest run`.")
-
-
-def _shipped_files() -> dict[str, bytes]:
-    paths = (path for part in _PARTS for path in (shipped_folder() / part).glob("[!.]*.*"))
-    return {f"{path.parent.name}/{path.name}": path.read_bytes() for path in paths}
 
 
 def _own_files(arguments: Namespace) -> dict[str, bytes]:

@@ -23,6 +23,7 @@ from wildharvest.runner.keys import run_key
 from wildharvest.runner.processes import Kernels
 from wildharvest.runner.publish import publish, recover
 from wildharvest.runner.schedule import side_by_side
+from wildharvest.runner.upgrade.plan import upgrade_notice
 from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.layout import Layout
@@ -53,7 +54,7 @@ class Options:
 
 
 @contextmanager
-def sole_use(layout: Layout) -> Iterator[None]:
+def sole_use(layout: Layout, otherwise: str = ", or give this one --out") -> Iterator[None]:
     """Hold the output folder. The system frees the lock if this process is killed."""
     for folder in (*layout.root.parents, layout.root, layout.report, layout.figures):
         if folder.exists() and not folder.is_dir():
@@ -69,7 +70,7 @@ def sole_use(layout: Layout) -> Iterator[None]:
         lock.acquire(blocking=False)
     except Timeout:
         raise WildharvestError(
-            f"Another run is using {layout.root}. Wait for it to end, or give this one --out."
+            f"Another run is using {layout.root}. Wait for it to end{otherwise}."
         ) from None
     try:
         recover(layout)
@@ -80,6 +81,7 @@ def sole_use(layout: Layout) -> Iterator[None]:
 
 def build_report(options: Options, *, only: str | None = None, force: bool = False) -> None:
     study, layout = options.study(), options.layout()
+    print(upgrade_notice(study), end="")  # first, as a half-made upgrade may fail the checks
     notes = study.check()
     notebooks = find_notebooks(study.folder)
     chosen = notebooks if only is None else select(notebooks, only)

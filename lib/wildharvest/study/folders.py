@@ -17,6 +17,13 @@ def is_installed(folder: Path) -> bool:
     return folder.is_relative_to(Path(__file__).resolve().parents[1])
 
 
+def shipped_files() -> dict[str, bytes]:
+    """The files of a copy of the shipped study, by their paths in it."""
+    folders = (shipped_folder() / part for part in ("notebooks", "data"))
+    paths = (path for folder in folders for path in folder.glob("[!.]*.*"))
+    return {f"{path.parent.name}/{path.name}": path.read_bytes() for path in paths}
+
+
 def enclosing_study() -> Path | None:
     """The folder that WILDHARVEST_STUDY names, or else the study around the working folder."""
     if named := os.environ.get("WILDHARVEST_STUDY"):
