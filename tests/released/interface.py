@@ -9,6 +9,7 @@ import inspect
 import json
 import re
 from contextlib import suppress
+from functools import cache
 from pathlib import Path
 from typing import get_args, get_origin
 from unittest import mock
@@ -109,6 +110,7 @@ def members(kind):
     return {old: found[new] for new, old in former_names(kind).items() if new in found} | found
 
 
+@cache
 def source(kind):
     """The text of a class's methods, which is found even if its `__module__` has been changed."""
     return "\n".join(map(inspect.getsource, filter(inspect.isfunction, vars(kind).values())))
