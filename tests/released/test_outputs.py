@@ -4,6 +4,7 @@ The model's numbers may change between releases, so only their sense is tested.
 """
 
 import json
+import re
 from importlib.util import find_spec
 
 import pandas as pd
@@ -65,7 +66,11 @@ def test_an_own_study_builds_and_compares_with_its_old_notebooks_and_upgraded(
 
 
 def test_victorias_report_keeps_its_columns(release, quick_report):
-    columns = read_record(release, "outputs")["victoria"]
+    # A column for each replicate: the full report has more of them than a quick one.
+    columns = {
+        name: [re.sub(r"^replicate_\d+$", "replicate_1", column) for column in recorded]
+        for name, recorded in read_record(release, "outputs")["victoria"].items()
+    }
     if not find_spec("jax"):  # then some chapters are left out
         columns = {
             name: columns[name] for name in columns.keys() & frozen.table_columns(quick_report)
