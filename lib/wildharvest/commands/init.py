@@ -56,7 +56,11 @@ def _own_files(arguments: Namespace) -> dict[str, bytes]:
     from wildharvest.study.new_study import own_notebooks, settings_text
     from wildharvest.study.options import TABLES, as_flag, given_settings
 
-    options = vars(arguments) | {"growth_rate": dict(arguments.growth_rate or ())}
+    options = vars(arguments) | {
+        name: dict(pairs)
+        for name in ("growth_rate", "column")
+        if (pairs := vars(arguments).get(name))
+    }
     given = given_settings(options, as_flag)
     rates = {name: one["growth_rate"] for name, one in given.pop("species").items()}
     files = {f"notebooks/{name}": content for name, content in own_notebooks().items()}

@@ -47,6 +47,35 @@ def growth(text: str) -> tuple[str, float]:
     return species.strip(), finite(rate)
 
 
+def conversion(text: str) -> tuple[float, float]:
+    """A factor and its CV."""
+    value, _, cv = text.partition(":")
+    if not finite(value) > 0:
+        raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
+    return float(value), share(cv or "0")
+
+
+def share(text: str) -> float:
+    value = finite(text.removesuffix("%")) / (100 if text.endswith("%") else 1)
+    if not 0 <= value <= 1:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a share from 0 to 1, such as 0.1 or 10%")
+    return value
+
+
+def target(text: str) -> float | list[float]:
+    ends = [distance(part) for part in text.split(":")]
+    if len(ends) > 2 or ends[0] > ends[-1]:
+        raise argparse.ArgumentTypeError(f"{text!r} is not a number, or a range such as 900:1100")
+    return ends if len(ends) == 2 else ends[0]
+
+
+def heading(text: str) -> tuple[str, str]:
+    name, _, found = (part.strip() for part in text.partition("="))
+    if not (name and found):
+        raise argparse.ArgumentTypeError(f"{text!r} is not like harvest=shot")
+    return name, found
+
+
 def distance(text: str) -> float:
     if finite(text) < 0:
         raise argparse.ArgumentTypeError(f"{text!r} is negative")

@@ -47,6 +47,46 @@ def for_init(init: argparse.ArgumentParser) -> None:
     add("--place", metavar="TEXT", help="the name of the hunted area")
     add("--animals", metavar="WORD", help="the word for them, such as ducks")
     add("--survey-month", type=int, metavar="M", help="1 to 12; needed for a monthly driver")
+    add(
+        "--count-timing",
+        choices=["before-births", "before-hunt", "after-hunt"],
+        help="young are born between the count and that year's hunt; none are; or the hunt is over",
+    )
+    add(
+        "--animals-per-count",
+        type=types.conversion,
+        metavar="X[:CV]",
+        help="a known conversion from the index",
+    )
+    add(
+        "--driver-acts-on",
+        choices=["capacity", "growth", "counts"],
+        action="append",
+        help="default: all three; may be repeated",
+    )
+    add("--target", type=types.target, metavar="N|LOW:HIGH", help="in the unit of the counts")
+    add("--target-years", type=types.whole(1, 50), metavar="N", help="to reach it (default: 5)")
+    add("--limit", type=types.distance, metavar="N", help="at or below which the season closes")
+    add(
+        "--separate-regions",
+        action="store_const",
+        const=True,
+        help="each region is a population of its own",
+    )
+    add("--columns-are", choices=["species", "regions", "surveys"], help="in a wide table")
+    add(
+        "--column",
+        type=types.heading,
+        action="append",
+        metavar="NAME=HEADING",
+        help="which heading holds a column; may be repeated",
+    )
+    add(
+        "--confirm",
+        action="append",
+        metavar="QUERY",
+        help="a queried value is real; may be repeated",
+    )
 
 
 def for_estimate(estimate: argparse.ArgumentParser) -> None:

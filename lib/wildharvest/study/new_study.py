@@ -21,34 +21,46 @@ _OFFERED: dict[str, dict[str, Any]] = {
         "title": "Harvest advice for the marsh",
         "place": "the marsh",
         **dict.fromkeys(("animals", "survey_month", "driver_name", "hunted", "counts_are_animals")),
+        "count_timing": "before-hunt",
+        "animals_per_count": 6.1,
     },
     "growth": {"growth_rate": 0.3, "adult_survival": 0.8, "first_breeding": 2},
-    "harvest": {"crippling_loss": None},
+    "objective": {"target": [900, 1100], "limit": 400, "proposed_takes": [100, 200]},
+    "harvest": dict.fromkeys(("crippling_loss", "unreported_share", "other_removals")),
     "rules": {"threshold": None, "risk_tolerance": None},
 }
 _HEAD = """\
 # A line that starts with # is not in force. Remove the # to change that setting.
-# The report's front page lists every setting, and marks each default as assumed.
+# The report's front page lists the settings, and marks each default as assumed.
 """
 _TAIL = """
-# A species may have its own growth, or be left out. So may a region be.
+# A species may have its own growth and objective, and a region, under [regions."Its name"], its own
+# objective. Either can be left out.
 # [species."Its name"]
 # growth_rate = 0.25
 # include = false
 """
 
 
+def _as_toml(value: Any) -> str:
+    if isinstance(value, Mapping):
+        pairs = (f"{dotted((name,))} = {_as_toml(one)}" for name, one in value.items())
+        return f"{{ {', '.join(pairs)} }}"
+    return json.dumps(value, ensure_ascii=False)
+
+
 def settings_text(given: Mapping[str, Mapping[str, Any]], growth: Mapping[str, float]) -> str:
     """`given` is by section and key; `growth` has the rates of single species."""
     known = {key: (value, meaning) for key, value, _, meaning in described(OwnSettings())}
     lines = [_HEAD]
-    for section, offered in _OFFERED.items():
+    for section in {**_OFFERED, **given}:
         lines.append(f"[{section}]")
-        for key, example in offered.items():
+        offered, chosen = _OFFERED.get(section, {}), given.get(section, {})
+        for key in {**offered, **chosen}:
             default, meaning = known[section, key]
-            value = given.get(section, {}).get(key)
-            shown = next(one for one in (value, example, default) if one is not None)
-            line = f"{'# ' if value is None else ''}{key} = {json.dumps(shown, ensure_ascii=False)}"
+            value = chosen.get(key)
+            shown = next(one for one in (value, offered.get(key), default) if one is not None)
+            line = f"{'# ' if value is None else ''}{key} = {_as_toml(shown)}"
             lines.append(f"{line:<42}  # {meaning}")
         lines.append("")
     for name, rate in growth.items():

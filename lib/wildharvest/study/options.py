@@ -21,7 +21,18 @@ SETTINGS = {
     "growth_rate": ("growth", "growth_rate"),
     "adult_survival": ("growth", "adult_survival"),
     "first_breeding": ("growth", "first_breeding"),
+    "count_timing": ("study", "count_timing"),
+    "animals_per_count": ("study", "animals_per_count"),
+    "driver_acts_on": ("study", "driver_acts_on"),
+    "separate_regions": ("study", "separate_regions"),
+    "target": ("objective", "target"),
+    "target_years": ("objective", "target_years"),
+    "limit": ("objective", "limit"),
+    "column": ("reading", "columns"),
+    "columns_are": ("reading", "columns_are"),
+    "confirm": ("reading", "confirmed"),
 }
+_LISTS = ("region", "driver_acts_on", "confirm")  # one word will do for a list of one
 
 
 def as_flag(option: str) -> str:
@@ -34,6 +45,8 @@ def _plain(value: Any) -> Any:
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
+    if isinstance(value, Mapping):
+        return {str(name): _plain(one) for name, one in value.items()}
     return list(map(_plain, value)) if isinstance(value, Iterable) else value
 
 
@@ -56,9 +69,10 @@ def given_settings(
             f"(0.3 is 35% a year), or else {survival} S, without hunting, and {breeding} AGE."
         )
     given["growth_rate"] = rates.pop("", None)
-    if isinstance(given["region"], str):
-        given["region"] = [given["region"]]
+    given |= {name: [given[name]] for name in _LISTS if isinstance(given[name], str)}
     found: dict[str, dict[str, Any]] = {"study": {}}
+    if isinstance(conversion := _plain(given["animals_per_count"]), list) and len(conversion) == 2:
+        given["animals_per_count"], found["study"]["animals_per_count_cv"] = conversion
     for name, (section, key) in SETTINGS.items():
         if given[name] is not None:
             found.setdefault(section, {})[key] = _plain(given[name])

@@ -2,15 +2,18 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
 from wildharvest.assessment.settings import AssessmentSettings
 from wildharvest.inputs.config import read_settings
 from wildharvest.inputs.section import PositiveShare, Section, Share, Shares, setting
+from wildharvest.study.reading_settings import Reading
 
 _Words = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
+_Amount = Annotated[float, Field(ge=0, le=1e12)]
+Timing = Literal["before-births", "before-hunt", "after-hunt"]
 
 
 class About(Section):
@@ -25,6 +28,15 @@ class About(Section):
     counts_are_animals: bool = setting(
         False, "Whether numbers headed neither “count” nor “estimate” are animals, and no index"
     )
+    count_timing: Timing | None = setting(None, "When in the year the animals are counted")
+    animals_per_count: float | None = setting(
+        None, "Animals for each one on the index, if that is known", ge=1e-9, le=1e12
+    )
+    animals_per_count_cv: Share = setting(0.0, "The CV of that conversion")
+    driver_acts_on: list[Literal["capacity", "growth", "counts"]] | None = setting(
+        None, "What the driver may change; by default, all three", min_length=1
+    )
+    separate_regions: bool = setting(False, "Whether each region is a population of its own")
 
 
 class Growth(Section):
@@ -53,11 +65,45 @@ class SharedGrowth(Growth):
     survival_sd: float = setting(0.4, "SD of that survival, in log odds", ge=0, le=2)
 
 
-class Species(Growth):
+class Aim(Section):
+    """In the unit of the counts."""
+
+    target: _Amount | list[_Amount] | None = setting(
+        None, "The number aimed for, or its range as [lowest, highest]"
+    )
+    target_years: int = setting(5, "Years in which to reach the target", ge=1, le=50)
+    limit: _Amount | None = setting(None, "The number at or below which the season closes")
+    reference_level: float | None = setting(
+        None, "The number from which the taper and the default limit hang", gt=0, le=1e12
+    )
+
+    @model_validator(mode="after")
+    def _target_is_above_limit(self) -> Self:
+        ends = self.target if isinstance(self.target, list) else [self.target] * 2
+        if len(ends) != 2 or (isinstance(self.target, list) and self.target[0] > self.target[1]):
+            raise ValueError("needs a target of one number, or of two as [lowest, highest]")
+        if self.limit and ends[0] is not None and ends[0] <= self.limit:
+            raise ValueError(
+                f"has a target of {ends[0]:,g}, which is not above its limit of {self.limit:,g}. "
+                "Raise the target, or lower the limit"
+            )
+        return self
+
+
+class Proposals(Aim):
+    proposed_takes: list[_Amount] = setting([], "Yearly takes to forecast", max_length=40)
+    proposed_rates: list[Share] = setting([], "Yearly rates to forecast", max_length=40)
+
+
+class Removals(Section):
+    other_removals: _Amount = setting(0.0, "Animals killed each year outside the hunt")
+
+
+class Species(Removals, Proposals, Growth):
     include: bool = setting(True, "Whether it is modelled")
 
 
-class Region(Section):
+class Region(Aim):
     include: bool = setting(True, "Whether it is modelled")
 
 
@@ -66,8 +112,9 @@ class Simulation(Section):
     years: int = setting(50, "Years over which the risk is counted", ge=1, le=500)
 
 
-class Harvest(Section):
+class Harvest(Removals):
     crippling_loss: Share = setting(0.0, "Animals hit and lost, for each one taken")
+    unreported_share: float = setting(0.0, "Share of all kills that is not reported", ge=0, le=0.9)
 
 
 class Rules(Section):
@@ -88,6 +135,8 @@ class OwnSettings(AssessmentSettings):
     harvest: Harvest = Harvest()
     rules: Rules = Rules()
     simulation: Simulation = Simulation()
+    objective: Proposals = Proposals()
+    reading: Reading = Reading()
 
 
 def load_own_settings(
