@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice.quotas import whole_animals
+from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.settings import Assessment
 
 REPORTED, AVERAGE = "Reported shares", "Assumed average"
@@ -65,7 +65,7 @@ def vulnerabilities(
 def expected_shares(vulnerability: pd.DataFrame, estimates: Mapping[str, float]) -> pd.Series:
     """Of the whole take, for the species that have an estimate."""
     rows = vulnerability.loc[list(estimates)]
-    weights = rows["mean"] * pd.Series(estimates)
+    weights = rows["mean"] * pd.Series(estimates).clip(lower=1e-9)  # an estimate may be zero
     return weights / weights.sum() * rows["usual_share"].sum()
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from wildharvest.advice import bag
-from wildharvest.advice.quotas import whole_animals
 from wildharvest.advice.season import Hunters, Season
+from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.policy import taper
 
 BASELINE = "As fitted"
@@ -68,7 +68,9 @@ def real_seasons(hunters: Hunters, full_rates: Mapping[str, float]) -> pd.DataFr
             if pd.isna(animals := hunters.abundance[name].get(year)):
                 continue
             rate = 0 if pd.isna(full_rates[name]) else full_rates[name]
-            advised = whole_animals(rate * animals * taper(animals, fit.usual_level, hunt.settings))
+            advised = whole_animals(
+                rate * animals * taper(animals, fit.levels.reference, hunt.settings)
+            )
             row = (name, year + hunt.season_lag, take, year in reported, animals)
             ratios = (take / animals, advised, take / advised if advised else None)
             rows.append((*row, hunters.is_surveyed.loc[year, name], *ratios))

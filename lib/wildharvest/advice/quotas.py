@@ -1,39 +1,26 @@
-"""One species' quota for the coming season: the recommended rate, tapered, and lowered if need be."""
+"""One species' quota for the coming season, under its objective."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import asdict, dataclass, replace
+from collections.abc import Iterable
+from dataclasses import asdict, dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from wildharvest._renamed import formerly
-from wildharvest.advice import rates
-from wildharvest.advice.model import Fitted, Model, NearFuture, Replicates
+from wildharvest.advice import rates, takes, targets
+from wildharvest.advice.decision import LIMIT, LOW_CHANCE, STEADY_GUARD, TAPER, Decision
+from wildharvest.advice.guards import Guards
+from wildharvest.advice.model import Model, NearFuture, Replicates
+from wildharvest.advice.schedule import Schedule, low_within, schedules
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate
-from wildharvest.assessment.policy import Path, Policy, taper
-from wildharvest.core.arrays import Floats
+from wildharvest.assessment.policy import Policy
+from wildharvest.core.arrays import Floats, Value
 
-_LEVELS = np.geomspace(0.05, 4, 14)  # of the usual level, at which the near future is tried
 FAR = 2  # an estimate is far outside the fitted range if it misses it by this factor
-
-
-@dataclass(frozen=True)
-class Schedule:
-    """The share to bag at any estimate. It never falls as the estimate rises."""
-
-    fit: Fitted
-    long_run: rates.Recommendation
-    levels: Floats  # estimates
-    ceilings: Floats  # the highest rate, before the taper, from each level up to the next
-
-    def ceiling(self, estimate: float) -> float:
-        return float(self.ceilings[max(int((self.levels <= estimate).sum()) - 1, 0)])
-
-    def rate(self, estimate: float) -> float:
-        allowed = taper(estimate, self.fit.usual_level, self.fit.settings)
-        return self.ceiling(estimate) * float(allowed)
+_LOWS = [f"low_{years}_{name}" for years in HORIZONS for name in ("closed", "hunted")]
 
 
 @dataclass(frozen=True)
@@ -51,6 +38,10 @@ class Quota:
         quota: Animals to bag; None where the surveys are only an index.
         low_1_closed: The chance of a low population after one closed season. The rest are
             under the rule, and within five years.
+        objective: "sustain" or "target". For a target, `full_rate` is this season's rate, and
+            `risk` the chance of crossing the limit on the way.
+        unit: "animals" or "index": that of the count, the levels and the target that follow.
+        acted: The guards and limits that lowered the quota, parted by spaces.
     """
 
     species: str
@@ -74,56 +65,22 @@ class Quota:
     low_1_hunted: float
     low_5_closed: float
     low_5_hunted: float
+    objective: str = "sustain"
+    unit: str = "animals"
+    count: float = math.nan
+    reference_level: float = math.nan
+    limit: float = math.nan
+    target_low: float = math.nan
+    target_high: float = math.nan
+    target_years: int | None = None
+    acted: str = ""
+    quota_mc_error: float = math.nan
+    other_removals: float = 0.0
+    is_projected: bool = False
 
     @property
     def is_far_outside(self) -> bool:
         return not self.lowest_fitted / FAR <= self.estimate <= self.highest_fitted * FAR
-
-
-def _low_within(projection: Replicates, years: int) -> rates.Fails:
-    def fails(path: Path) -> np.ndarray:
-        return np.asarray((path.abundance[:years] < projection.low_level).any(axis=0))
-
-    return fails
-
-
-def _ceilings(projection: Replicates, cv: float, full: Mapping[float, float]) -> list[float]:
-    """For each tolerance, its full rate, or the highest that adds no more to a low's chance."""
-    highest = max(full.values())
-    closed, hunted = projection.run(0.0, cv), projection.run(highest, cv)
-    found = list(full.values())
-    for years in HORIZONS:
-        is_low = _low_within(projection, years)
-        added = rates.added_to(is_low(closed), is_low)
-        if added(hunted).mean() > min(full):
-            critical = rates.critical_rates(projection, cv, added, highest)
-            found = [
-                min(r, rates.rate_within(critical, t)) for r, t in zip(found, full, strict=True)
-            ]
-    return found
-
-
-def schedules(
-    outlook: NearFuture, projection: Replicates, cv: float, tolerances: Sequence[float]
-) -> list[Schedule]:
-    """One for each tolerance, at this precision. `projection` is the fit's long run."""
-    fit, fails = outlook.fit, rates.below(projection.floor)
-    fit.require_convergence()
-    critical = rates.critical_rates(projection, cv, fails, projection.policy.highest_rate)
-    long_runs = {t: rates.recommendation_at(projection, cv, fails, critical, t) for t in tolerances}
-    full = {t: float(np.nan_to_num(found.harvest_rate)) for t, found in long_runs.items()}
-    # Below the closure nothing is taken, so only the last level there can matter.
-    first = np.searchsorted(_LEVELS, fit.settings.taper_closure, "right") - 1
-    levels = _LEVELS[max(first, 0) :] * fit.usual_level
-    found = np.array([_ceilings(near, cv, full) for near in outlook.projections(levels, cv)])
-    # A lower estimate gets no more than any higher one would.
-    ceilings = np.minimum.accumulate(found[::-1])[::-1].T
-    return [Schedule(fit, long_runs[t], levels, row) for t, row in zip(full, ceilings, strict=True)]
-
-
-def whole_animals(value: float) -> int:
-    """Rounded down, but not for a slip in the last binary digit."""
-    return math.floor(value + 1e-6)
 
 
 @formerly(projection="world")
@@ -143,27 +100,176 @@ class Adviser:
     def projection(self) -> Replicates:
         return self.fit.projection(self.policy)
 
+    def near(self, years: int, estimate: float | None = None) -> Replicates:
+        """The next `years`, from this reading or from another estimate in its place."""
+        estimate = self.reading.estimate if estimate is None else estimate
+        return next(self.outlook.projections([estimate], self.reading.cv, years))
+
+    def _schedule_from(self, lowest: float) -> Schedule:
+        tolerances = [self.policy.risk_tolerance]
+        return schedules(self.outlook, self.projection, self.reading.cv, tolerances, lowest)[0]
+
     @cached_property
     def schedule(self) -> Schedule:
-        return schedules(
-            self.outlook, self.projection, self.reading.cv, [self.policy.risk_tolerance]
-        )[0]
+        return self._schedule_from(0.0)
+
+    @cached_property
+    def _schedule_ahead(self) -> Schedule:
+        """No level under this year's estimate bears on its quota."""
+        return vars(self).get("schedule") or self._schedule_from(self.reading.estimate)
+
+    @cached_property
+    def guards(self) -> Guards:
+        return Guards(self.fit, self.outlook, self.reading.cv)
+
+    @property
+    def has_target(self) -> bool:
+        return self.fit.population.objective.has_target
+
+    @property
+    def is_at_limit(self) -> bool:
+        """A projection does not reopen a season that the last survey would close."""
+        last = self.reading.last_survey
+        return (
+            min(self.reading.estimate, math.inf if last is None else last) <= self.fit.levels.limit
+        )
+
+    @property
+    def can_advise(self) -> bool:
+        return self.fit.has_converged or self.is_at_limit
 
     def risk_of_flat_rate(self, rate: float) -> float:
         """The long-run risk of taking this share every year, with no taper."""
         path = self.projection.run(rate, self.reading.cv, tapers=False)
         return float(rates.below(self.projection.floor)(path).mean())
 
+    def _sustain(self, estimate: float, schedule: Schedule, with_error: bool) -> Decision:
+        long_run, allowed = schedule.long_run, schedule.rate(estimate) * estimate
+        take = max(allowed - self.fit.population.other_removals, 0.0)
+        error = allowed * long_run.mc_error / long_run.harvest_rate if take else 0.0
+        acted = [TAPER] * (estimate < self.guards.trigger)
+        acted += [LOW_CHANCE] * (schedule.ceiling(estimate) < long_run.harvest_rate)
+        caps = self.guards.caps(estimate) if take else {}
+        acted += [guard for guard, cap in caps.items() if cap < take]
+        if (least := min(caps.values(), default=math.inf)) < take:
+            take, error = least, 0.0
+            is_steady = least == caps.get(STEADY_GUARD) or self.guards.past_rate is None
+            if with_error and least and is_steady:
+                near = self.near(1, estimate)
+                steady = takes.steady(near.now.sum(axis=0))
+                error = takes.take_error(
+                    takes.whole_area(near, 1), steady, estimate, near.effective_draws
+                )
+        return Decision(take, error, tuple(acted))
+
+    def decide(self, estimate: float, *, with_error: bool = True) -> Decision:
+        """What the objective would allow, had the estimate been this."""
+        fit = self.fit
+        if estimate <= fit.levels.limit:
+            return Decision(0.0, acted=(LIMIT,))
+        fit.require_convergence()
+        near = self.near(targets.horizon(fit), estimate) if self.has_target else None
+        if near and fit.levels.target:
+            whole = targets.to_target(fit, near, with_error)
+        else:
+            is_ahead = estimate >= self.reading.estimate
+            whole = self._sustain(
+                estimate, self._schedule_ahead if is_ahead else self.schedule, with_error
+            )
+        if near and any(one.target for one in fit.region_levels.values()):
+            return targets.to_regional_targets(fit, near, whole)
+        return whole
+
+    @cached_property
+    def decision(self) -> Decision:
+        return self.decide(0.0 if self.is_at_limit else self.reading.estimate)
+
+    @cached_property
+    def closed_regions(self) -> list[str]:
+        """Those of several whose fitted numbers are at or below a limit of their own."""
+        if len(self.fit.population.hunted_regions) < 2 or not self.fit.has_converged:
+            return []
+        levels, animals = self.fit.region_levels, np.median(self.near(1).now, axis=1)
+        return [name for name, n in zip(levels, animals, strict=True) if n <= levels[name].limit]
+
+    @cached_property
+    def region_shares(self) -> Floats:
+        """Of the quota: by their own targets, or else by abundance, with none for a closed one."""
+        weights = self.decision.by_region
+        if weights is None or not weights.any():
+            weights = np.median(self.near(1).now, axis=1)
+            is_open = ~np.isin(self.fit.population.hunted_regions, self.closed_regions)
+            weights = weights * is_open if is_open.any() else weights
+        return weights / weights.sum()
+
+    @property
+    def by_region(self) -> dict[str, int]:
+        """Whole animals that add to the quota; empty for one region, or with no quota."""
+        regions, quota = self.fit.population.hunted_regions, self.quota.quota
+        if len(regions) < 2 or quota is None:
+            return {}
+        return dict(zip(regions, takes.apportion(quota, self.region_shares), strict=True))
+
+    @property
+    def _take(self) -> float:
+        take = self.decision.take
+        return takes.whole_animals(take) if self.fit.population.has_scale else take
+
+    @property
+    def advised_take(self) -> Value:
+        """The quota, as `Replicates.forecast` takes it."""
+        is_split = self.decision.by_region is not None or bool(self.closed_regions)
+        return self._take * self.region_shares if is_split else self._take
+
+    def _long_run(self) -> dict[str, Any]:
+        """The fields of a quota that tell of the rule, and of the years ahead."""
+        reading, fit, decision = self.reading, self.fit, self.decision
+        if not fit.has_converged:
+            return dict.fromkeys(("full_rate", "mc_error", "risk", *_LOWS), math.nan)
+        if self.has_target:
+            years = targets.horizon(fit)
+            near, estimate = self.near(max(years, *HORIZONS)), reading.estimate or math.inf
+            paths = {
+                name: near.forecast(max(years, *HORIZONS), take).abundance.sum(axis=1)
+                for name, take in (("closed", 0.0), ("hunted", self.advised_take))
+            }
+            lows = {
+                k: np.logical_or.accumulate(v < near.low_level).mean(axis=1)
+                for k, v in paths.items()
+            }
+            return {
+                "full_rate": decision.take / estimate,
+                "mc_error": decision.error / estimate,
+                "risk": float(lows["hunted"][years - 1]),
+                **{f"low_{n}_{k}": float(v[n - 1]) for n in HORIZONS for k, v in lows.items()},
+            }
+        schedule, near = self._schedule_ahead, self.near(max(HORIZONS))
+        tried = {"closed": 0.0, "hunted": schedule.ceiling(reading.estimate)}
+        runs = {name: near.run(rate, reading.cv) for name, rate in tried.items()}
+        return {
+            "full_rate": schedule.long_run.harvest_rate,
+            **{
+                key: getattr(schedule.long_run, key)
+                for key in ("mc_error", "risk", "is_highest_tried")
+            },
+            **{
+                f"low_{years}_{name}": float(low_within(near, years)(path).mean())
+                for years in HORIZONS
+                for name, path in runs.items()
+            },
+        }
+
     @cached_property
     def quota(self) -> Quota:
-        fit, reading, schedule = self.fit, self.reading, self.schedule
-        long_run, ceiling = schedule.long_run, schedule.ceiling(reading.estimate)
-        (near,) = self.outlook.projections([reading.estimate], reading.cv)
-        paths = {"closed": near.run(0.0, reading.cv), "hunted": near.run(ceiling, reading.cv)}
-        rate, medians = schedule.rate(reading.estimate), np.median(fit.hunted_abundance, axis=1)
-        bag = whole_animals(rate * reading.estimate) if fit.population.has_scale else None
+        fit, reading, decision = self.fit, self.reading, self.decision
+        population, levels, per_count = fit.population, fit.levels, fit.per_count
+        medians, low, high = (
+            np.median(fit.hunted_abundance, axis=1),
+            *(levels.target or [math.nan] * 2),
+        )
+        bag = int(self._take) if population.has_scale else None
         return Quota(
-            species=fit.population.species,
+            species=population.species,
             year=self.outlook.year,
             estimate=reading.estimate,
             cv=reading.cv,
@@ -172,70 +278,26 @@ class Adviser:
             usual_level=fit.usual_level,
             lowest_fitted=float(medians.min()),
             highest_fitted=float(medians.max()),
-            full_rate=long_run.harvest_rate,
-            mc_error=long_run.mc_error,
-            risk=long_run.risk,
-            is_highest_tried=long_run.is_highest_tried,
-            harvest_rate=rate,
-            is_lowered=ceiling < long_run.harvest_rate,
+            harvest_rate=decision.take and round(decision.take / reading.estimate, 12),
+            is_lowered=LOW_CHANCE in decision.acted,
             quota=bag,
-            crippling_loss=bag and round(bag * fit.population.crippling_loss),
-            **{
-                f"low_{years}_{name}": float(_low_within(near, years)(path).mean())
-                for years in HORIZONS
-                for name, path in paths.items()
-            },
+            crippling_loss=bag and round(bag * population.crippling_loss),
+            **{"is_highest_tried": False} | self._long_run(),
+            objective="target" if self.has_target else "sustain",
+            unit=population.unit,
+            count=reading.estimate / per_count if reading.count is None else reading.count,
+            reference_level=levels.reference / per_count,
+            limit=levels.limit / per_count,
+            target_low=low / per_count,
+            target_high=high / per_count,
+            target_years=targets.horizon(fit) if self.has_target else None,
+            acted=" ".join(decision.acted),
+            quota_mc_error=math.nan if bag is None else decision.error,
+            other_removals=population.other_removals,
+            is_projected=reading.last_survey is not None,
         )
 
 
 def quota_table(quotas: Iterable[Quota]) -> pd.DataFrame:
     """A row for each, with the fields of `Quota`."""
     return pd.DataFrame(map(asdict, quotas), columns=list(Quota.__annotations__))
-
-
-def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
-    """estimate and harvest_rate, from none to past both the reading and the usual level.
-
-    `lowest` and `highest` scale it as the species' rates in `sensitivity.variants` are scaled.
-    """
-    estimates = np.linspace(0, 1.3 * max(adviser.reading.estimate, adviser.fit.usual_level), 131)
-    curve = np.array([adviser.schedule.rate(estimate) for estimate in estimates])
-    own = variants.loc[variants["species"] == adviser.quota.species, "harvest_rate"]
-    ratios = own / own.iloc[0] if own.iloc[0] > 0 else pd.Series([1.0])
-    ends = {"lowest": curve * ratios.min(), "highest": curve * ratios.max()}
-    return pd.DataFrame({"estimate": estimates, "harvest_rate": curve, **ends})
-
-
-def schedule_table(
-    adviser: Adviser, cvs: Iterable[float], tolerances: Iterable[float]
-) -> pd.DataFrame:
-    """The schedules for a new survey: survey_cv, risk_tolerance, full_rate, level and ceiling."""
-    outlook = adviser.fit.outlook(
-        NewEstimate(adviser.reading.estimate, adviser.reading.cv), adviser.policy
-    )
-    tolerances = sorted({*tolerances, adviser.policy.risk_tolerance})
-    rows = [
-        (cv, tolerance, one.long_run.harvest_rate, level, ceiling)
-        for cv in sorted({*cvs, adviser.reading.cv})
-        for tolerance, one in zip(
-            tolerances, schedules(outlook, adviser.projection, cv, tolerances), strict=True
-        )
-        for level, ceiling in zip(one.levels, one.ceilings, strict=True)
-    ]
-    return pd.DataFrame(
-        rows, columns=["survey_cv", "risk_tolerance", "full_rate", "level", "ceiling"]
-    )
-
-
-def by_conditions(adviser: Adviser) -> pd.DataFrame:
-    """The rows of `quota_table`, had the latest survey found fewer, or come in another kind of year."""
-    fit, reading = adviser.fit, adviser.reading
-    drivers = [None] if fit.population.driver is None else [-2.0, 0.0, 2.0]
-    readings = [
-        replace(reading, estimate=share * fit.usual_level, driver=driver, is_surveyed=True)
-        for share in (0.25, 0.4, 1)
-        for driver in drivers
-    ]
-    return quota_table(Adviser(fit, one, adviser.policy).quota for one in readings).drop(
-        columns="species"
-    )

@@ -10,7 +10,8 @@ import pandas as pd
 from wildharvest.advice import bag, regulations
 from wildharvest.advice.bag import Bag
 from wildharvest.advice.model import Model
-from wildharvest.advice.quotas import Quota, whole_animals
+from wildharvest.advice.quotas import Quota
+from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.streams import stream
 
@@ -133,7 +134,7 @@ class Season:
         if not self.has_total or (model := self.hunters.take_model) is None:
             return pd.DataFrame(columns=regulations.OPTION_COLUMNS)
         usual = {name: fit.usual_level for name, fit in self.hunters.fits.items()}
-        abundance = sum((usual | self.estimates).values())
+        abundance = max(sum((usual | self.estimates).values()), 1e-6)
         return regulations.judge(model, self.hunters.packages, abundance, self.bag.total_quota)
 
     @property

@@ -8,9 +8,9 @@ import math
 
 import numpy as np
 
-from wildharvest.assessment.dynamics import DRIFT_PERSISTENCE, MOST_KILLED, START_SD
+from wildharvest.assessment.dynamics import DRIFT_PERSISTENCE, FEW, MOST_KILLED
 from wildharvest.assessment.history import History
-from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.parameters import Parameters
 from wildharvest.core.arrays import Floats, packed
 from wildharvest.core.compiling import compiled, helper
 
@@ -23,9 +23,10 @@ _SHARED = (
 # Places in a draw's parameters, in a region's, in a year's record and in a survey's readings.
 _GROWTH, _CURVATURE, _DISPERSAL, _TIMING, _ON_CAPACITY, _ON_GROWTH, _ON_COUNTS = range(7)
 _SHARED_NOISE, _LOCAL_NOISE, _DRIFT = range(7, 10)
-_CAPACITY, _FACTOR, _PAST_RATE = range(3)
-_DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD = range(4)
-_LOG, _IS_ZERO, _VARIANCE, _IS_COUNT = range(4)
+_CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
+_DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED = range(5)
+_LOG, _IS_ZERO, _VARIANCE, _IS_SWAYED = range(4)
+_LOSS, _IS_IN_ANIMALS, _START_SD = range(3)
 # Rows of scratch space, each over the state.
 _LEFT, _TOLL, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _ROWS = range(10)
 
@@ -46,7 +47,7 @@ def _predict(
     own: Floats,
     record: Floats,
     year: int,
-    loss: float,
+    terms: Floats,
     mean: Floats,
     covariance: Floats,
     work: Floats,
@@ -58,16 +59,20 @@ def _predict(
     for i in range(regions):
         animals, take = math.exp(mean[i]), record[year - 1, _TAKE, i]
         is_known = not math.isnan(take)
-        wanted = (take / animals if is_known else own[_PAST_RATE, i]) * (1 + loss) / p[_TIMING]
-        wanted = min(wanted, 100.0)
+        rate = take / animals if is_known else own[_PAST_RATE, i]
+        hunted = rate * (1 + terms[_LOSS]) / p[_TIMING]
+        removed = record[year - 1, _REMOVED, i] / (animals * p[_TIMING])
+        wanted = min(hunted + removed, 100.0)
         kill = wanted / math.sqrt(math.sqrt(math.sqrt(1 + (wanted / MOST_KILLED) ** 8)))
         work[_LEFT, i] = animals * (1 - kill)
-        work[_TOLL, i] = kill * (1 - (kill / MOST_KILLED) ** 8) / (1 - kill) if is_known else 0.0
+        toll = kill * (1 - (kill / MOST_KILLED) ** 8) / ((1 - kill) * max(hunted + removed, 1e-300))
+        work[_TOLL, i] = toll * (is_known * hunted + removed)
+        work[_BY_TAKE, i] = toll * is_known * hunted * record[year - 1, _TAKE_SD, i]
         mean[i] = own[_CAPACITY, i] + p[_ON_CAPACITY] * record[year, _DRIVER, i] + drift
         work[_SHARE, i] = math.exp(mean[i])
         survivors += work[_LEFT, i]
         capacity += work[_SHARE, i]
-        missed += work[_LEFT, i] * work[_TOLL, i] * record[year - 1, _TAKE_SD, i]
+        missed += work[_LEFT, i] * work[_BY_TAKE, i]
 
     strength = math.expm1(p[_GROWTH])
     for i in range(regions):
@@ -85,7 +90,7 @@ def _predict(
         by_moved = (1 - by_capacity) / moved
         work[_SHARE, i], work[_BY_DRIFT, i] = share, by_capacity
         work[_ARRIVALS, i] = by_moved * roaming * share
-        by_own_take = by_moved * stayed * toll * record[year - 1, _TAKE_SD, i]
+        by_own_take = by_moved * stayed * work[_BY_TAKE, i]
         work[_BY_TAKE, i] = work[_ARRIVALS, i] * missed + by_own_take
         work[_OWN, i] = by_moved * stayed * (1 + toll)
         work[_LEFT, i] *= 1 + toll
@@ -117,6 +122,8 @@ def _predict(
             if i < regions:
                 value += p[_SHARED_NOISE] ** 2 + (i == j) * p[_LOCAL_NOISE] ** 2
             covariance[i, j] = covariance[j, i] = value
+    for i in range(regions if terms[_IS_IN_ANIMALS] else 0):
+        covariance[i, i] += 1 / (math.exp(mean[i]) + FEW)
 
 
 @helper
@@ -172,7 +179,7 @@ def _see(
 
 
 @compiled(
-    "f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,:,::1], f8[:,::1], f8, f8[:,::1]"
+    "f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,:,::1], f8[:,::1], f8[::1], f8[:,::1]"
 )
 def _filter(
     shared: Floats,
@@ -181,8 +188,8 @@ def _filter(
     record: Floats,
     readings: Floats,
     correlation: Floats,
-    loss: float,
     terms: Floats,
+    found: Floats,
 ) -> None:
     years, kinds, _, regions = readings.shape
     size = regions + 2
@@ -193,34 +200,34 @@ def _filter(
         of_drift = p[_DRIFT] ** 2 / (1 - DRIFT_PERSISTENCE**2)
         for i in range(regions + 1):
             for j in range(regions + 1):
-                covariance[i, j] = of_drift + (i == j < regions) * START_SD**2
+                covariance[i, j] = (i == j) * (terms[_START_SD] ** 2 if i < regions else of_drift)
         for i in range(regions):
-            mean[i] = own[_CAPACITY, i] + p[_ON_CAPACITY] * record[0, _DRIVER, i]
+            mean[i] = own[_FIRST, i]
         mean[regions] = 0
         for year in range(years):
             is_unknown = False
             for i in range(regions):
                 is_unknown |= record[year, _IS_UNKNOWN, i] > 0
             if year:
-                _predict(p, own, record, year, loss, mean, covariance, work)
+                _predict(p, own, record, year, terms, mean, covariance, work)
                 if is_unknown:
                     _doubt_driver(p, record[year, _IS_UNKNOWN], correlation, covariance, work)
             for kind in range(kinds):
-                is_count = readings[year, kind, _IS_COUNT, 0]
+                is_swayed = readings[year, kind, _IS_SWAYED, 0]
                 for i in range(size):
                     mean[-1] = covariance[i, -1] = covariance[-1, i] = 0
-                doubt = is_count * is_unknown * p[_ON_COUNTS] ** 2
+                doubt = is_swayed * is_unknown * p[_ON_COUNTS] ** 2
                 covariance[-1, -1] = errors[draw, kind, 1] ** 2 + doubt
                 for i in range(regions):
                     value = readings[year, kind, _LOG, i]
                     if math.isnan(value):
                         continue
-                    if is_count:
-                        value -= p[_ON_COUNTS] * record[year, _DRIVER, i] - own[_FACTOR, i]
+                    value += own[_FACTORS + kind, i]
+                    value -= is_swayed * p[_ON_COUNTS] * record[year, _DRIVER, i]
                     local = errors[draw, kind, 0] ** 2 + readings[year, kind, _VARIANCE, i]
                     is_zero = readings[year, kind, _IS_ZERO, i] > 0
                     term = _see(i, value, local, is_zero, mean, covariance, link)
-                    terms[draw, seen] = term if math.isfinite(term) else -math.inf
+                    found[draw, seen] = term if math.isfinite(term) else -math.inf
                     seen += 1
 
 
@@ -232,19 +239,22 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
     if len(p.log_capacity) != record.driver.shape[1]:
         raise ValueError("The parameters and the record are of different regions.")
     readings = [
-        (one.logs, one.is_zero, one.variances, np.full(one.logs.shape, kind == "count"))
-        for kind, one in record.readings.items()
+        (one.logs, one.is_zero, one.variances, np.full(one.logs.shape, one.is_swayed))
+        for one in record.readings.values()
     ]
     seen = sum(np.count_nonzero(~np.isnan(one.logs)) for one in record.readings.values())
     terms = np.empty((p.log_capacity.shape[1], seen))
+    first = p.log_capacity if p.log_first is None else p.log_first
+    factors = map(p.log_factors, record.readings)
+    yearly = [record.driver, record.is_driver_unknown, record.takes, record.take_sds]
     _filter(
         plain([getattr(p, name) for name in _SHARED], 1, 0),
-        plain([p.log_capacity, p.log_factor, p.past_harvest_rate], 2, 0, 1),
+        plain([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
         plain([p.errors[kind] for kind in record.readings], 2, 0, 1),
-        plain([record.driver, record.is_driver_unknown, record.takes, record.take_sds], 1, 0, 2),
+        plain([*yearly, 0 * record.driver + record.removals], 1, 0, 2),
         plain(readings, 2, 0, 1, 3),
         plain([*record.driver_correlation], 0, 1),
-        record.crippling_loss,
+        np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),
         terms,
     )
     return terms.T

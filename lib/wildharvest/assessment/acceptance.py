@@ -1,20 +1,27 @@
-"""The checks that a fit should pass before its advice is used, after the SPiCT guidelines."""
+"""The checks that a fit should pass before its advice is used."""
 
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 from scipy import special
 
-from wildharvest.assessment import filtering, sampling
+from wildharvest.assessment import filtering
+from wildharvest.assessment.explanations import failure, parameter_name
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.problem import Problem
+from wildharvest.assessment.hindcasts import skill
+from wildharvest.assessment.population import Population
+from wildharvest.assessment.retrospective import last_year_shifts, retrospective_fits
+from wildharvest.assessment.summaries import oversized_takes
 from wildharvest.core.arrays import Floats
+from wildharvest.core.words import counted, listing
 
 PASSED, FAILED, NOT_TESTED = "passed", "failed", "not tested"
 SIGNIFICANCE = 0.05
-PEELS = 5
-MOST_RHO = 0.2
+MOST_RHO = 0.2  # our own bound
+MOST_SHIFT = 2  # prior SDs
+_FEWEST_SHARED = 5  # years, for two surveys to be compared
 
 
 class Check(NamedTuple):
@@ -49,9 +56,10 @@ def residuals(fit: Fit) -> Floats:
     population = fit.population
     parameters = fit.problem.prior.parameters(fit.standardised_draws.mean(axis=1, keepdims=True))
     found = np.full((len(population.years), len(population.regions)), np.nan)
+    first = population.years.index(population.survey_years[0])  # whose forecast is the prior
     for year, step in enumerate(filtering.run_filter(parameters, fit.problem.record)):
         for (kind, region), value in step.residuals.items():
-            if year and kind == population.main_survey:  # the first year's forecast is the prior
+            if year > first and kind == population.main_survey:
                 found[year, region] = value.item()
     return found
 
@@ -75,30 +83,71 @@ def residual_checks(values: Floats) -> list[Check]:
     return [*found, _judged("No autocorrelation", p >= SIGNIFICANCE, detail)]
 
 
-def _at_mode(problem: Problem, fit: Fit) -> pd.Series:
-    """The hunted regions' abundance by year, at the mode of a problem with fewer years."""
-    mode = sampling.find_mode(problem.likelihood, fit.start_for(problem)).scores
-    steps = list(filtering.run_filter(problem.prior.parameters(mode[:, None]), problem.record))
-    path = filtering.smooth(steps, np.zeros((len(steps), *steps[0].updated.mean.shape)))
-    hunted = np.exp(path[:, :-1, 0][:, problem.population.is_hunted]).sum(axis=1)
-    return pd.Series(hunted, problem.population.years)
+def normality(values: Floats) -> Check:
+    from scipy import stats  # slow to load
+
+    name, seen = "Normal residuals", values[~np.isnan(values)]
+    if len(seen) < 8 or np.ptp(seen) < 1e-9:
+        return Check(name, NOT_TESTED, "Too few surveys")
+    p = stats.shapiro(seen[-5000:]).pvalue
+    return _judged(name, p >= SIGNIFICANCE, f"Shapiro–Wilk p = {p:.3f}")
 
 
-def retrospective(fit: Fit) -> Check:
-    """Mohn's rho of the last year's abundance, as a share of the median of the years kept."""
-    name, problem = "No retrospective drift", fit.problem
-    peeled = (fit.population.until(year - 1) for year in fit.population.survey_years[-PEELS:])
-    whole, shifts = _at_mode(problem, fit), []
-    for population in (one for one in peeled if not one.fault()):
-        part = _at_mode(Problem(population, problem.settings, problem.seed), fit)
-        later = whole[part.index]
-        shifts.append(part.iloc[-1] / part.median() / (later.iloc[-1] / later.median()) - 1)
+def retrospective(fit: Fit, peels: pd.DataFrame | None = None) -> Check:
+    """`peels` are the fit's `retrospective_fits`, if they are at hand."""
+    name = "No retrospective drift"
+    shifts = last_year_shifts(retrospective_fits(fit) if peels is None else peels)
     if len(shifts) < 2:
         return Check(name, NOT_TESTED, "Too few years to drop")
     rho = float(np.mean(shifts))
     return _judged(
         name, abs(rho) <= MOST_RHO, f"Mohn’s rho {_signed(rho)}, over {len(shifts)} years"
     )
+
+
+def against_last_count(forecasts: pd.DataFrame) -> Check:
+    """Fails if the hindcasts lose to the last count by over two standard errors."""
+    name = "No worse than the last count"
+    if forecasts["year"].nunique() < 3:
+        return Check(name, NOT_TESTED, "Too few years to hold any back")
+    scores = skill(forecasts.assign(species="")).set_index("method")
+    rival = scores.loc["last_count"]
+    ratio = scores.loc["fitted", "crps"] / max(rival["crps"], 1e-12)
+    has_passed = rival["excess"] >= -2 * rival["excess_error"]
+    return _judged(name, has_passed, f"CRPS {min(ratio, 999):.2f} times the last count’s")
+
+
+def prior_conflict(fit: Fit) -> Check:
+    shifts = pd.Series(fit.standardised_draws.mean(axis=1), fit.problem.prior.free)
+    name = str(shifts.abs().idxmax())
+    detail = f"Furthest: {parameter_name(name)}, at {_signed(shifts[name])} prior SDs"
+    return _judged("Priors suit the data", abs(shifts[name]) <= MOST_SHIFT, detail)
+
+
+def takes_at_bound(fit: Fit) -> Check:
+    years = sorted(set(oversized_takes(fit)["year"]))
+    detail = (
+        f"After the survey of {listing(years)}" if years else "None is near the whole population"
+    )
+    return _judged("No take at the bound", not years, detail)
+
+
+def surveys_agree(population: Population) -> list[Check]:
+    """Whether the ratio of each pair of surveys has a trend. There is no check if none overlap."""
+    tests = []
+    for one, other in combinations(population.surveys.values(), 2):
+        gaps = one.logs() - other.logs()
+        gaps = (gaps - gaps.mean()).mean(axis=1).dropna()
+        if len(gaps) >= _FEWEST_SHARED:
+            years = gaps.index.to_numpy(float) - np.mean(gaps.index)
+            slope = years @ gaps / (years @ years)
+            error = np.std(gaps - slope * years, ddof=2) / np.sqrt(years @ years)
+            tests.append((2 * special.stdtr(len(gaps) - 2, -abs(slope) / max(error, 1e-6)), slope))
+    if not tests:
+        return []
+    p, slope = min(tests)
+    detail = f"They part by {abs(slope):.1%} a year, p = {p:.3f}"
+    return [_judged("Surveys agree in trend", p >= SIGNIFICANCE / len(tests), detail)]
 
 
 def coverage(forecasts: pd.DataFrame) -> Check:
@@ -112,17 +161,31 @@ def coverage(forecasts: pd.DataFrame) -> Check:
     return _judged(name, p >= SIGNIFICANCE / 2, f"Of {len(forecasts)}, {' and '.join(shares)}")
 
 
-def acceptance(fit: Fit, forecasts: pd.DataFrame) -> pd.DataFrame:
+def acceptance(
+    fit: Fit, forecasts: pd.DataFrame, peels: pd.DataFrame | None = None
+) -> pd.DataFrame:
     """check, verdict and detail. `forecasts` are the rows of `hindcasts.hindcast`."""
-    own = forecasts[forecasts["method"] == "fitted"]
-    checks = [convergence(fit), *residual_checks(residuals(fit)), retrospective(fit), coverage(own)]
+    population, errors = fit.population, residuals(fit)
+    is_zero = fit.problem.record.readings[population.main_survey].is_zero
+    checks = [
+        *(convergence(fit), *residual_checks(errors), normality(errors[~is_zero])),
+        *(retrospective(fit, peels), coverage(forecasts[forecasts["method"] == "fitted"])),
+        *(against_last_count(forecasts), prior_conflict(fit)),
+        *([takes_at_bound(fit)] if population.has_takes else []),
+        *surveys_agree(population),
+    ]
     return pd.DataFrame(checks)
 
 
 def cautions(checks: pd.DataFrame) -> dict[str, str]:
-    """For each species with a check that it did not pass, a sentence for its advice to carry."""
+    """For each species with a check that it did not pass, the sentences for its advice to carry."""
     found = {}
     for species, rows in checks[checks["verdict"] != PASSED].groupby("species", sort=False):
-        listed = "; ".join(f"“{r.check}” {r.verdict} ({r.detail})" for r in rows.itertuples())
-        found[str(species)] = f"Checks of the fit to {species}: {listed}."
+        failed, untested = (rows[rows["verdict"] == one] for one in (FAILED, NOT_TESTED))
+        said = [failure(row.check, row.detail, str(species)) for row in failed.itertuples()]
+        if len(untested):
+            said.append(
+                f"The record of {species} is too short for {counted(len(untested), 'check')} of the fit."
+            )
+        found[str(species)] = " ".join(said)
     return found

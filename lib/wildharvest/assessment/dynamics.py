@@ -12,12 +12,14 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.parameters import Parameters
 from wildharvest.core.arrays import Floats, Value
 
 DRIFT_PERSISTENCE = 0.95  # the autocorrelation of u
 MOST_KILLED = 0.95
-START_SD = 0.7  # of log abundance about capacity, in the first year
+START_SD = 1.0  # of the first year's log abundance, about the first surveys
+KNOWN_START_SD = 0.1  # the same, about a start that has a prior of its own
+FEW = 4  # added to N in the demographic variance, so that more animals never leave fewer
 
 
 class Year(NamedTuple):
@@ -39,6 +41,11 @@ def bounded(wanted: Floats) -> Floats:
     wanted = np.minimum(wanted, 100)
     eighth_power = np.square(np.square(np.square(wanted / MOST_KILLED)))
     return wanted / np.sqrt(np.sqrt(np.sqrt(1 + eighth_power)))
+
+
+def demographic_variance(animals: Floats) -> Floats:
+    """Of next year's log abundance, from the luck of single animals."""
+    return 1 / (animals + FEW)
 
 
 def log_capacity(parameters: Parameters, driver: Value, drift: Value) -> Floats:
@@ -72,8 +79,8 @@ def drift_sd(parameters: Parameters) -> Floats:
 def process_noise(parameters: Parameters, years: int, rng: np.random.Generator) -> Floats:
     """(year, region, draw)."""
     regions, draws = parameters.log_capacity.shape
-    shared = parameters.shared_noise * rng.standard_normal((years, 1, draws))
-    return shared + parameters.local_noise * rng.standard_normal((years, regions, draws))
+    normal = rng.standard_normal((years, regions + 1, draws))  # more years change no earlier one
+    return parameters.shared_noise * normal[:, :1] + parameters.local_noise * normal[:, 1:]
 
 
 def drift_path(

@@ -12,7 +12,8 @@ from scipy.special import log_ndtr
 
 from wildharvest.assessment import dynamics
 from wildharvest.assessment.history import History
-from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.parameters import Parameters
+from wildharvest.assessment.population import is_index
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.batches import stop_if_cancelled
 
@@ -44,12 +45,13 @@ def _outer(vector: Floats) -> Floats:
     return vector[:, None] * vector
 
 
-def _first(parameters: Parameters, record: History) -> Belief:
+def first_belief(parameters: Parameters, record: History) -> Belief:
     regions, draws = parameters.log_capacity.shape
     mean = np.zeros((regions + 1, draws))
-    mean[:-1] = dynamics.log_capacity(parameters, record.driver[0][:, None], 0.0)
-    covariance = np.ones((regions + 1, regions + 1, 1)) * dynamics.drift_sd(parameters) ** 2
-    covariance[range(regions), range(regions)] += dynamics.START_SD**2
+    mean[:-1] = parameters.log_capacity if parameters.log_first is None else parameters.log_first
+    covariance = np.zeros((regions + 1, regions + 1, draws))
+    covariance[range(regions), range(regions)] = record.start_sd**2
+    covariance[-1, -1] = dynamics.drift_sd(parameters) ** 2
     return Belief(mean, covariance)
 
 
@@ -60,7 +62,9 @@ def _predict(p: Parameters, record: History, year: int, last: Belief) -> tuple[B
     takes = record.takes[year - 1][:, None]
     is_known = ~np.isnan(takes)
     rate = np.where(is_known, takes / animals, p.past_harvest_rate)
-    kill = dynamics.bounded(dynamics.wanted_kill(p, rate, record.crippling_loss))
+    hunted = dynamics.wanted_kill(p, rate, record.crippling_loss)
+    removed = np.reshape(record.removals, (-1, 1)) / (animals * p.season_timing)
+    kill = dynamics.bounded(hunted + removed)
     survivors, drift = animals * (1 - kill), dynamics.DRIFT_PERSISTENCE * last.mean[-1]
     capacities = dynamics.log_capacity(p, driver, drift)
     new = dynamics.advance(p, survivors, capacities, dynamics.habitat_share(capacities), driver)
@@ -77,12 +81,15 @@ def _predict(p: Parameters, record: History, year: int, last: Belief) -> tuple[B
     noise = _outer(by_drift * p.habitat_drift)
     noise[:-1, :-1] += p.shared_noise**2
     noise[each, each] += p.local_noise**2
+    if record.is_in_animals:
+        noise[each, each] += dynamics.demographic_variance(np.exp(new.log_abundance))
 
-    if is_known.any():  # a known take is a heavier toll on fewer animals
-        toll = is_known * kill * (1 - (kill / dynamics.MOST_KILLED) ** 8) / (1 - kill)
-        by_take = (jacobian[:, :-1] * (toll * record.take_sds[year - 1][:, None])).sum(axis=1)
-        noise += _outer(by_take)
-        jacobian[:, :-1] *= 1 + toll
+    if is_known.any() or removed.any():  # a known number is a heavier toll on fewer animals
+        toll = kill * (1 - (kill / dynamics.MOST_KILLED) ** 8) / (1 - kill)
+        toll /= np.maximum(hunted + removed, 1e-300)
+        missed = toll * is_known * hunted * record.take_sds[year - 1][:, None]
+        noise += _outer((jacobian[:, :-1] * missed).sum(axis=1))
+        jacobian[:, :-1] *= 1 + toll * (is_known * hunted + removed)
     if record.is_driver_unknown[year].any():
         pull = by_arrivals * survivors.sum(axis=0) * p.driver_on_capacity
         by_driver = -pull[:, None] * new.habitat_share
@@ -95,17 +102,25 @@ def _predict(p: Parameters, record: History, year: int, last: Belief) -> tuple[B
     return Belief(np.vstack([new.log_abundance, drift]), noise), with_last_year
 
 
-def offsets(p: Parameters, kind: str, driver: Floats) -> Floats:
-    """What a survey's log value adds to log abundance, (region, draw)."""
-    if kind == "estimate":
-        return np.zeros_like(p.log_factor)
-    return p.driver_on_counts * driver[:, None] - p.log_factor
+def offsets(p: Parameters, kind: str, driver: Floats, is_swayed: bool | None = None) -> Floats:
+    """What a survey's log value adds to log abundance, (region, draw).
+
+    Unless it is said otherwise, an index `is_swayed` by the driver and an estimate is not.
+    """
+    is_swayed = is_index(kind) if is_swayed is None else is_swayed
+    return is_swayed * p.driver_on_counts * driver[:, None] - p.log_factors(kind)
+
+
+def offsets_in(p: Parameters, record: History, kind: str, year: int) -> Floats:
+    """The same, in the year at that position."""
+    is_swayed = kind in record.readings and record.readings[kind].is_swayed
+    return offsets(p, kind, record.driver[year], is_swayed)
 
 
 def error_variances(p: Parameters, record: History, kind: str, year: int) -> tuple[Floats, Floats]:
     """A survey's local variance (region, draw), and its shared one (draw,)."""
     local, shared = (sd**2 for sd in p.errors[kind])
-    if kind == "count" and record.is_driver_unknown[year].any():
+    if record.readings[kind].is_swayed and record.is_driver_unknown[year].any():
         shared = shared + p.driver_on_counts**2
     return local + record.readings[kind].variances[year][:, None], shared
 
@@ -131,7 +146,7 @@ def _update(p: Parameters, record: History, year: int, predicted: Belief, cross:
         mean, covariance = np.zeros((size + 1, draws)), np.zeros((size + 1, size + 1, draws))
         mean[:-1], covariance[:-1, :-1] = belief
         local, covariance[-1, -1] = error_variances(p, record, kind, year)
-        values = readings.logs[year][:, None] - offsets(p, kind, record.driver[year])
+        values = readings.logs[year][:, None] - offsets_in(p, record, kind, year)
         for region in seen:
             link = covariance[region] + covariance[-1]
             sd = np.sqrt(link[region] + link[-1] + local[region])
@@ -148,7 +163,7 @@ def _update(p: Parameters, record: History, year: int, predicted: Belief, cross:
 
 def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:
     stop_if_cancelled()
-    first = _first(parameters, record)
+    first = first_belief(parameters, record)
     step = _update(parameters, record, 0, first, first.covariance)
     yield step
     yield from resume_filter(parameters, record, 0, step.updated)

@@ -8,6 +8,7 @@ import pandas as pd
 
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import by_species
+from wildharvest.assessment.population import Survey
 from wildharvest.assessment.problem import Problem
 from wildharvest.core.identity import identity
 
@@ -22,14 +23,17 @@ _DIAGNOSTICS = {  # each column, and the field of a fit that it holds
 def fit_key(problem: Problem) -> str:
     """A checksum of the data, the priors, the settings of the fit and its checks, and the code."""
     population, settings = problem.population, problem.settings
-    surveys = (population.counts, population.estimates, population.takes)
+    surveys: tuple[Survey | None, ...] = (population.counts, population.estimates, population.takes)
+    surveys += tuple(population.other_surveys.values())
     tables = [
         population.driver,
         *(t for s in surveys for t in ((s.values, s.cvs) if s else (None,))),
     ]
     parts = [
         *(None if table is None else table.to_csv() for table in tables),
-        *(population.species, population.hunted, population.crippling_loss, problem.prior.priors),
+        *(population.species, population.hunted, population.unbagged, problem.prior.priors),
+        *(population.other_removals, population.swayed_surveys, population.has_known_scale),
+        [survey.collapse_year for survey in population.surveys.values()],
         *(settings.draws, settings.hindcast_years, settings.priors, problem.seed, identity()),
     ]
     return "k" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]  # never read as a number

@@ -7,7 +7,7 @@ from wildharvest.assessment import sampling
 from wildharvest.assessment.outlook import NewEstimate, Outlook, yearly_abundance
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.posterior import FittedDraws
+from wildharvest.assessment.posterior import MOST_DISAGREEMENT, FittedDraws
 from wildharvest.assessment.problem import Problem, build_problem
 from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
@@ -62,29 +62,41 @@ def fit(
     problem = build_problem(population, settings or Assessment(), seed)
     points = problem.stream("starts").standard_normal((starts, len(problem.prior.free)))
     points[0] = 0
+    # A crash is either a counting error or real, so one search starts from each account.
+    lean = [name.endswith("_noise") - name.endswith("_error") for name in problem.prior.free]
+    for point, side in zip(points[1:], (1.5, -1.5), strict=False):
+        point[:] = np.where(lean, side * np.array(lean), point)
     return solve(problem, points)
 
 
 def solve(problem: Problem, points: Floats) -> Fit:
-    """Search for the mode from each of `points` (start, parameter), and sample about the best."""
+    """Search for the mode from each of `points` (start, parameter), and sample about every peak."""
     peaks = [sampling.find_mode(problem.likelihood, point) for point in points]
-    weights = np.zeros(1)
+    modes, disagreement, left_out = [peaks[0].scores], 0.0, 0.0
     if len(peaks) > 1:
-        weights = np.array([sampling.log_weight(problem.likelihood, peak) for peak in peaks])
-        for point in problem.stream("spares").standard_normal((_SPARE_STARTS, points.shape[1])):
-            if (weights > weights.max() + np.log(NEGLIGIBLE)).sum() > 1:
-                break
-            peaks.append(sampling.find_mode(problem.likelihood, point))
-            weights = np.append(weights, sampling.log_weight(problem.likelihood, peaks[-1]))
-    best, shares = peaks[weights.argmax()], np.exp(weights - weights.max())
-    drawn = sampling.sample(
-        problem.likelihood, best.scores, problem.settings.draws, problem.stream("draws")
-    )
-    rivals = np.array([peak.scores for peak in peaks])[shares > NEGLIGIBLE]
-    gaps = np.abs(rivals - best.scores) / drawn.scores.std(axis=1)
-    # An answer that only one start found has not been confirmed.
-    disagreement = float(gaps.max()) if len(rivals) >= min(len(points), 2) else np.inf
-    left_out = float(shares[shares <= NEGLIGIBLE].max(initial=0))
+        modes, disagreement, left_out = _distinct(problem, peaks)
+    rng = problem.stream("draws")
+    drawn = sampling.sample(problem.likelihood, modes[0], problem.settings.draws, rng, modes[1:])
     # Rounded, so that a fit kept as a table is the same fit.
     scores = drawn.scores.round(6)
     return Fit(problem, scores, disagreement, left_out, drawn.first_ess, drawn.move_autocorrelation)
+
+
+def _distinct(problem: Problem, peaks: list[sampling.Mode]) -> tuple[list[Floats], float, float]:
+    """The modes that matter, how far apart the searches for one ended, and the weight left out."""
+    weights = np.array([sampling.log_weight(problem.likelihood, peak) for peak in peaks])
+    for point in problem.stream("spares").standard_normal((_SPARE_STARTS, len(peaks[0].scores))):
+        if (weights > weights.max() + np.log(NEGLIGIBLE)).sum() > 1:
+            break
+        peaks.append(sampling.find_mode(problem.likelihood, point))
+        weights = np.append(weights, sampling.log_weight(problem.likelihood, peaks[-1]))
+    shares = np.exp(weights - weights.max())
+    best, *rivals = (peaks[n].scores for n in np.argsort(-shares) if shares[n] > NEGLIGIBLE)
+    sds = np.sqrt(np.diag(sampling.covariance_at(problem.likelihood, best)))
+    modes, gaps = [best], [0.0 if rivals else np.inf]  # one start alone confirms nothing
+    for rival in rivals:
+        if (gap := (np.abs(rival - modes) / sds).max(axis=1).min()) > MOST_DISAGREEMENT:
+            modes.append(rival)
+        else:
+            gaps.append(float(gap))
+    return modes, max(gaps), float(shares[shares <= NEGLIGIBLE].max(initial=0))

@@ -1,6 +1,7 @@
 """Forecasts of years that the model has not seen, scored beside two naive ones.
 
-Each is of the logarithm of the main survey's value, with that year's driver known. A zero stands
+Each is of the logarithm of the main survey's value, with that year's driver and the take before it
+known. A zero stands
 at its region's limit, and forecasts below the limit are raised to it.
 """
 
@@ -11,9 +12,8 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from wildharvest.assessment import filtering
+from wildharvest.assessment import filtering, sampling
 from wildharvest.assessment.fitting import Fit, fit
-from wildharvest.assessment.history import history
 from wildharvest.assessment.population import Survey
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import coverage, crps
@@ -47,6 +47,13 @@ def zero_limit(survey: Survey, region: str, year: int) -> float:
     return float(np.log(survey.until(year - 1).detection_limits[region]))
 
 
+def _resampled(since: list[filtering.Step], rng: np.random.Generator) -> np.ndarray:
+    """Which draws to use, weighted by the surveys made since they were fitted."""
+    logs = sum((term for step in since for term in step.log_likelihoods), np.zeros(_DRAWS))
+    logs = np.nan_to_num(logs, nan=-1e300)
+    return sampling.resample(sampling.next_step(logs, 1.0) * logs, rng)
+
+
 def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
     """Fit to the years before these. The states then follow each year's counts as they come."""
     population, kind = whole.population, whole.population.main_survey
@@ -54,26 +61,29 @@ def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
     if earlier.fault() or kind not in earlier.surveys:
         return
     settings = whole.problem.settings.model_copy(update={"draws": _DRAWS})
-    parameters = fit(earlier, settings, seed=whole.problem.seed, starts=1).parameters
-    rng = whole.problem.stream("hindcast", int(years[0]))
+    if not (part := fit(earlier, settings, seed=whole.problem.seed, starts=1)).has_converged:
+        return
+    parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
     steps: list[filtering.Step] = []
     last = None
     for year in years:
-        known = population.until(year - 1).restricted_to(earlier)
-        record = history(known, range(earlier.years[0], year + 1))
+        known = replace(population.until(year - 1).restricted_to(earlier), takes=population.takes)
+        record = part.problem.record_of(known, year)
         if shared_years := record.years_shared(last) if last else 0:
             del steps[shared_years:]
             steps += filtering.resume_filter(parameters, record, len(steps) - 1, steps[-1].updated)
         else:
             steps = list(filtering.run_filter(parameters, record))
         step, last = steps[-1], record
-        stated = history(population.restricted_to(earlier), record.years).readings[kind]
+        stated = part.problem.record_of(population.restricted_to(earlier), year).readings[kind]
         local, shared = filtering.error_variances(
             parameters, replace(record, readings={kind: stated}), kind, -1
         )
-        mean = step.predicted.mean[:-1] + filtering.offsets(parameters, kind, record.driver[-1])
+        mean = step.predicted.mean[:-1] + filtering.offsets_in(parameters, record, kind, -1)
         variance = np.diagonal(step.predicted.covariance).T[:-1] + local + shared
-        for region, draws in zip(earlier.regions, rng.normal(mean, np.sqrt(variance)), strict=True):
+        chosen = _resampled(steps[len(earlier.years) :], rng)
+        forecasts = rng.normal(mean[:, chosen], np.sqrt(variance[:, chosen]))
+        for region, draws in zip(earlier.regions, forecasts, strict=True):
             yield year, region, draws
 
 

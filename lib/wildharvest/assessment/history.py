@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wildharvest.assessment.dynamics import START_SD
 from wildharvest.assessment.population import Population
 from wildharvest.core.arrays import Floats
 
@@ -18,6 +19,7 @@ class Readings:
     logs: Floats  # NaN where there was none; a zero stands at its limit
     is_zero: NDArray[np.bool_]
     variances: Floats  # of the stated sampling error
+    is_swayed: bool = False  # whether the driver changes what it finds
 
 
 @dataclass(frozen=True)
@@ -29,7 +31,10 @@ class History:
     driver_correlation: Floats  # (region, region)
     takes: Floats  # NaN where unknown
     take_sds: Floats  # on the log scale
-    crippling_loss: float
+    crippling_loss: float  # with the unreported kills
+    removals: Floats | float = 0.0  # other than by the hunt, a year, by region
+    is_in_animals: bool = False  # if so, there is demographic noise
+    start_sd: float = START_SD
 
     def driver_covariance(self, year: int) -> Floats:
         """Of what is unknown of the driver in the year at that position."""
@@ -44,13 +49,15 @@ class History:
                 one.years[0],
                 [*one.readings],
                 one.crippling_loss,
+                np.asarray(one.removals).tobytes(),
+                one.start_sd,
                 one.driver_correlation.tobytes(),
             )
 
         def yearly(one: History) -> Floats:
             # A take bears on the year after its own.
             takes = (np.vstack([0 * a[:1], a[:-1]]) for a in (one.takes, one.take_sds))
-            seen = (array for kind in one.readings.values() for array in vars(kind).values())
+            seen = (a for k in one.readings.values() for a in (k.logs, k.is_zero, k.variances))
             return np.hstack([one.driver, one.is_driver_unknown, *takes, *seen])
 
         if constants(self) != constants(other):
@@ -71,6 +78,7 @@ def history(population: Population, years: range | None = None) -> History:
             grid(survey.logs()),
             grid(survey.values) == 0,
             np.nan_to_num(grid(survey.log_variances())),
+            kind in population.swayed_surveys,
         )
         for kind, survey in population.surveys.items()
     }
@@ -89,5 +97,6 @@ def history(population: Population, years: range | None = None) -> History:
         ),
         takes=grid(takes and takes.values),
         take_sds=np.sqrt(np.nan_to_num(grid(takes and takes.log_variances()))),
-        crippling_loss=population.crippling_loss,
+        crippling_loss=population.unbagged,
+        is_in_animals=population.has_known_scale,
     )

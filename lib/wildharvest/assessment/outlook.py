@@ -9,15 +9,17 @@ import pandas as pd
 
 from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering
-from wildharvest.assessment.history import History, history
+from wildharvest.assessment.history import History
+from wildharvest.assessment.later_years import state_in
 from wildharvest.assessment.policy import Policy
-from wildharvest.assessment.population import Population
+from wildharvest.assessment.population import COLLAPSE_SHARE, Population
 from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.projection import Projection, draw_driver
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
 
 HORIZONS = (1, 5)  # years
+LONGEST_HORIZON = 50
 
 
 @dataclass(frozen=True)
@@ -30,6 +32,8 @@ class NewEstimate:
         year: That of the survey. By default, `next_year`.
         driver: That year's driver in SDs from its mean, in place of the data's.
         is_surveyed: If not, it is the model's own figure, and so is no news to the model.
+        count: The value of the index from which the estimate was converted, if it was.
+        last_survey: For a projected figure, the estimate of the survey that it starts from.
     """
 
     estimate: float
@@ -37,6 +41,8 @@ class NewEstimate:
     year: int | None = None
     driver: float | None = None
     is_surveyed: bool = True
+    count: float | None = None
+    last_survey: float | None = None
 
 
 def next_year(population: Population) -> int:
@@ -49,9 +55,18 @@ def next_year(population: Population) -> int:
     return int(max(years))
 
 
-def surveyed(population: Population) -> dict[int, NewEstimate]:
-    """By year, the sum of the estimates where every hunted region has one. A CV may be NaN."""
-    survey, regions = population.surveys.get("estimate"), population.hunted_regions
+def season_year(population: Population) -> int:
+    """The year before the first season that has no recorded take, from the last survey's on."""
+    years = [population.years[-1]]
+    if population.takes is not None:
+        takes = population.takes.values.reindex(columns=population.hunted_regions)
+        years += list(takes.dropna(how="all").index + 1)
+    return int(max(years))
+
+
+def surveyed(population: Population, kind: str = "estimate") -> dict[int, NewEstimate]:
+    """By year, the sum of a survey where every hunted region has a value. A CV may be NaN."""
+    survey, regions = population.surveys.get(kind), population.hunted_regions
     if survey is None:
         return {}
     values = survey.values.reindex(columns=regions).dropna()
@@ -64,16 +79,58 @@ def surveyed(population: Population) -> dict[int, NewEstimate]:
     }
 
 
-def latest_reading(fit: FittedDraws, usual_cv: float) -> NewEstimate:
-    """The last year's estimate, or else the abundance fitted to that year's counts."""
-    year = fit.population.years[-1]
-    if reading := surveyed(fit.population).get(year):
-        return replace(reading, cv=usual_cv if np.isnan(reading.cv) else min(reading.cv, 1))
-    animals = fit.hunted_abundance[-1]
-    cv = np.sqrt(np.expm1(np.log(animals).var())) if fit.population.has_scale else usual_cv
-    return NewEstimate(
-        float(np.median(animals)), round(float(min(cv, 1)), 2), year, is_surveyed=False
-    )
+def _fitted_error(fit: FittedDraws, kind: str, shares: Floats) -> Floats:
+    """The variance of the log of a survey's total, beyond any that it states."""
+    own, common = fit.parameters.errors[kind]
+    return own**2 * (shares**2).sum(axis=0) + common**2
+
+
+def unstated_cv(fit: FittedDraws, kind: str, usual_cv: float, is_assumed: bool) -> float:
+    """For a value with no stated error. An assumed CV gives way to a larger fitted one."""
+    if not is_assumed or kind not in fit.population.surveys:
+        return usual_cv
+    animals = fit.reckoned(fit.states[-1])
+    variance = np.median(_fitted_error(fit, kind, animals / animals.sum(axis=0)))
+    return max(usual_cv, round(float(np.sqrt(np.expm1(min(variance, np.log(2))))), 2))
+
+
+def converted(fit: FittedDraws, count: NewEstimate) -> NewEstimate:
+    """A value of the index, in animals at the median conversion and that year's driver."""
+    population, p = fit.population, fit.parameters
+    record = fit.problem.record_of(population, count.year or next_year(population))
+    driver = record.driver[-1] if count.driver is None else 0 * record.driver[-1] + count.driver
+    offsets = filtering.offsets(p, "count", driver, "count" in population.swayed_surveys)
+    animals = np.exp(fit.states[-1, :-1])[population.is_hunted]
+    counted = (animals * np.exp(offsets[population.is_hunted])).sum(axis=0)
+    factor = float(f"{np.median(animals.sum(axis=0) / counted):.12g}")
+    return replace(count, estimate=count.estimate * factor, count=count.estimate)
+
+
+def _modelled(fit: FittedDraws, year: int, least_cv: float) -> NewEstimate:
+    animals = fit.reckoned(state_in(fit, year)).sum(axis=0)
+    lower, median, upper = np.quantile(animals, [0.16, 0.5, 0.84])
+    cv = np.sqrt(np.expm1(min(np.log(upper / lower) ** 2 / 4, np.log(2))))
+    return NewEstimate(float(median), max(round(float(cv), 2), least_cv), year, is_surveyed=False)
+
+
+def latest_reading(
+    fit: FittedDraws, usual_cv: float, year: int | None = None, *, is_cv_assumed: bool = False
+) -> NewEstimate:
+    """The last survey, or else the abundance fitted to that year. A later `year` is projected."""
+    population, last = fit.population, fit.population.years[-1]
+    kind = population.unit_survey
+    usual_cv = unstated_cv(fit, kind, usual_cv, is_cv_assumed)
+    if population.surveys[kind].collapse_year is not None:
+        reading = NewEstimate(0.0, usual_cv, last)
+    elif found := surveyed(population, kind).get(last):
+        reading = replace(found, cv=usual_cv if np.isnan(found.cv) else min(found.cv, 1))
+    else:
+        reading = _modelled(fit, last, 0.0 if population.unit == "animals" else usual_cv)
+    if reading.is_surveyed and kind == "count":
+        reading = converted(fit, reading)
+    if year is None or year <= last:
+        return reading
+    return replace(_modelled(fit, year, reading.cv), last_survey=reading.estimate)
 
 
 @formerly(projections="worlds")
@@ -91,7 +148,8 @@ class Outlook:
 
     @property
     def _kind(self) -> str:
-        return "estimate" if self.fit.population.has_scale else "count"
+        is_count = self.reading.count is not None or not self.fit.population.has_scale
+        return "count" if is_count else "estimate"
 
     @cached_property
     def _record(self) -> History:
@@ -102,7 +160,7 @@ class Outlook:
                 f"The survey of {population.species} is dated {self.year}, before its record "
                 f"starts in {population.years[0]}. Correct the year."
             )
-        record = history(population, range(population.years[0], self.year + 1))
+        record = self.fit.problem.record_of(population, self.year)
         if self.reading.driver is not None:
             driver, is_unknown = record.driver.copy(), record.is_driver_unknown.copy()
             driver[-1], is_unknown[-1] = self.reading.driver, False
@@ -137,8 +195,7 @@ class Outlook:
         local, shared = priors.extra_local_error, priors.extra_shared_error
         if survey is None:
             return np.log1p(cv**2) + local**2 * (shares**2).sum(axis=0) + shared**2
-        own, common = self.fit.parameters.errors[self._kind]
-        fitted = own**2 * (shares**2).sum(axis=0) + common**2
+        fitted = _fitted_error(self.fit, self._kind, shares)
         # For a survey that states no errors, the fitted one is the whole of it.
         return (
             np.log1p(cv**2) + fitted if survey.has_errors else np.maximum(np.log1p(cv**2), fitted)
@@ -148,14 +205,16 @@ class Outlook:
         """This year's state, had the reading been this. It is linearised in the regions' shares."""
         mean, covariance = self._before
         is_hunted = np.append(self.fit.population.is_hunted, False)[:, None]
-        animals = np.exp(mean) * is_hunted
-        total = animals.sum(axis=0)
         if not self.reading.is_surveyed:
-            shift = np.log(estimate / self.reading.estimate)
-            return filtering.Belief(mean + is_hunted * shift, covariance)
-        shares = animals / total
-        offset = filtering.offsets(self.fit.parameters, self._kind, self._record.driver[-1])
-        gap = np.log(estimate / total) - (shares[:-1] * offset).sum(axis=0)
+            return filtering.Belief(mean + self._shift(estimate), covariance)
+        found = np.exp(mean) * is_hunted
+        found[:-1] *= np.exp(
+            filtering.offsets_in(self.fit.parameters, self._record, self._kind, -1)
+        )
+        shares = found / found.sum(axis=0)
+        # An estimate of none is one of very few, as in the fit.
+        value = (estimate or COLLAPSE_SHARE * self.fit.usual_level) * self._counted_per_animal
+        gap = np.log(value / found.sum(axis=0))
         link = np.einsum("ijd,jd->id", covariance, shares)
         variance = (link * shares).sum(axis=0) + self._error_variance(shares, cv)
         return filtering.Belief(
@@ -163,43 +222,74 @@ class Outlook:
         )
 
     @cached_property
-    def _drawn(self) -> tuple[Floats, Floats]:
-        problem, draws = self.fit.problem, self.fit.standardised_draws.shape[1]
-        rng = problem.stream("outlook")
-        normal = rng.standard_normal(self._before.mean.shape)
-        block = problem.settings.block_years
-        return normal, draw_driver(
-            problem.population, block, max(HORIZONS), draws, rng, self.driver
-        )
+    def _counted_per_animal(self) -> float:
+        if self.reading.count is None:
+            return 1.0
+        return 1 / converted(self.fit, replace(self.reading, estimate=1.0)).estimate
 
-    def projections(self, estimates: Iterable[float], cv: float) -> Iterator[Projection]:
+    def _shift(self, estimate: float) -> Floats:
+        is_hunted = np.append(self.fit.population.is_hunted, False)[:, None]
+        return is_hunted * np.log(max(estimate / self.reading.estimate, 1e-12))
+
+    @cached_property
+    def _normal(self) -> Floats:
+        return self.fit.problem.stream("outlook").standard_normal(self.fit.states.shape[1:])
+
+    @cached_property
+    def _weather(self) -> Floats:
+        problem, draws = self.fit.problem, self.fit.standardised_draws.shape[1]
+        block, rng = problem.settings.block_years, problem.stream("outlook", "driver")
+        return draw_driver(problem.population, block, LONGEST_HORIZON, draws, rng, self.driver)
+
+    @cached_property
+    def _unsurveyed(self) -> Floats:
+        return state_in(self.fit, self.year)
+
+    @cached_property
+    def _scatters(self) -> dict[float, Floats]:
+        return {}
+
+    def _state(self, estimate: float, cv: float) -> Floats:
+        if not self.reading.is_surveyed:
+            return self._unsurveyed + self._shift(estimate)
+        belief = self.belief(estimate, cv)
+        if cv not in self._scatters:  # it is the same whatever the estimate
+            self._scatters[cv] = belief._replace(mean=0 * belief.mean).sample(self._normal)
+        return belief.mean + self._scatters[cv]
+
+    def projections(
+        self, estimates: Iterable[float], cv: float, years: int = max(HORIZONS)
+    ) -> Iterator[Projection]:
         """The next years, from each of these readings in turn, with common random numbers."""
-        fit, (normal, driver) = self.fit, self._drawn
-        centre = self.belief(self.reading.estimate, cv)
-        scatter = centre.sample(normal) - centre.mean  # the same whatever the reading
+        fit = self.fit
         for estimate in estimates:
-            start = self.belief(estimate, cv).mean + scatter
             yield Projection(
                 fit.problem,
                 fit.parameters,
-                start,
-                driver,
-                fit.usual_level,
+                self._state(estimate, cv),
+                self._weather[:years],
+                fit.levels.reference,
                 self.policy,
                 fit.effective_draws,
                 first_estimate=estimate,
+                limit=fit.levels.limit,
+                misjudged=fit.misjudged,
             )
 
 
 def yearly_abundance(fit: FittedDraws) -> pd.DataFrame:
     """By year: the hunted regions' `abundance`, and whether it `is_surveyed` or is the model's."""
     population = fit.population
-    years = range(population.years[0], next_year(population) + 1)
+    record = fit.problem.record_of(population, next_year(population))
+    years = record.years
     medians = list(np.median(fit.hunted_abundance, axis=1))
-    later = list(fit.follow(history(population, years)))[len(medians) - len(years) :]
+    later = list(fit.follow(record))[len(medians) - len(years) :]
     for step in later:
         medians.append(np.median(np.exp(step.updated.mean[:-1][population.is_hunted]).sum(axis=0)))
-    estimates = pd.Series({y: one.estimate for y, one in surveyed(population).items()}, dtype=float)
+    seen = surveyed(
+        population, population.unit_survey if population.has_known_scale else "estimate"
+    )
+    estimates = pd.Series({y: one.estimate * fit.per_count for y, one in seen.items()}, dtype=float)
     known = estimates.reindex(years)
     return pd.DataFrame(
         {"abundance": known.fillna(pd.Series(medians, years)), "is_surveyed": known.notna()}

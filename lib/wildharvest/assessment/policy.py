@@ -23,6 +23,8 @@ class Policy:
         survey_bias: A known factor by which estimates run high, on top of the unknown one.
         survey_interval: Years between surveys. The last estimate stands meanwhile.
         take_cv: How far the take misses the quota, if that is more than the assessment assumes.
+        survey_drift: The yearly growth of the log of the survey's bias.
+        take_bias: Animals taken for each one of the quota, on average.
     """
 
     years: int = 50
@@ -34,6 +36,8 @@ class Policy:
     survey_bias: float = 1.0
     survey_interval: int = 1
     take_cv: float = 0.0
+    survey_drift: float = 0.0
+    take_bias: Value = 1.0
 
 
 class Path(NamedTuple):
@@ -43,7 +47,14 @@ class Path(NamedTuple):
     bag: Floats
 
 
+class Forecast(NamedTuple):
+    """The years ahead under one take."""
+
+    abundance: Floats  # (year, hunted region, replicate), at the survey that follows each season
+    is_short: np.ndarray  # (year, replicate): whether there were too few animals for the take
+
+
 def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:
-    """The share of the full rate that the rule allows."""
+    """The share of the full rate that the rule allows. `usual_level` is the reference level."""
     room = settings.taper_trigger - settings.taper_closure
     return np.clip((estimate / usual_level - settings.taper_closure) / room, 0, 1)

@@ -3,7 +3,7 @@
 Each table has a row for each year and a column for each region, and NaN where nothing is known.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -12,10 +12,14 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wildharvest._renamed import formerly
+from wildharvest.assessment.objective import Objective
 from wildharvest.errors import InputError
 
 FEWEST_YEARS = 5
 MOST_REGIONS = 20
+MOST_SURVEYS = 12
+COLLAPSE_SHARE = 0.01  # a zero of a collapse is fewer than this share of the fewest ever seen
+_OFTEN = 0.1  # the share of earlier years with a zero, from which zeros are ordinary
 _FASTEST_GROWTH = 5  # above the settings' limit, as a variant may raise the rate
 
 
@@ -40,6 +44,8 @@ class Survey:
 
     values: pd.DataFrame
     cvs: pd.DataFrame | None = None
+    name: str = ""
+    collapse_year: int | None = None  # from which its zeros are a collapse
 
     def __post_init__(self) -> None:
         for name, table in (("value", self.values), ("CV", self.cvs)):
@@ -65,6 +71,9 @@ class Survey:
         """The logarithms, with each zero at its region's limit."""
         limits = self.detection_limits.to_numpy()
         is_seen = ~np.isnan(limits)
+        if self.collapse_year is not None:
+            is_earlier = self.values.index < self.collapse_year
+            limits = np.outer(np.where(is_earlier, 1, COLLAPSE_SHARE), limits)
         logs = np.log(np.maximum(self.values.to_numpy(float), limits).compress(is_seen, axis=1))
         return pd.DataFrame(logs, self.values.index, self.values.columns[is_seen], copy=False)
 
@@ -76,7 +85,17 @@ class Survey:
 
     def until(self, year: int) -> "Survey":
         """What was known in this `year`."""
-        return Survey(self.values.loc[:year], None if self.cvs is None else self.cvs.loc[:year])
+        cvs = None if self.cvs is None else self.cvs.loc[:year]
+        return replace(self, values=self.values.loc[:year], cvs=cvs)
+
+    def totals(self, regions: list[str]) -> pd.Series:
+        """By year, where each of these regions has a value."""
+        return self.values.reindex(columns=regions).dropna().sum(axis=1)
+
+
+def is_index(kind: str) -> bool:
+    """Whether this key of `Population.surveys` is that of an index, and not of animals."""
+    return kind.startswith("count")
 
 
 @formerly(restricted_to="like")
@@ -97,6 +116,14 @@ class Population:
         growth_rate_sd: The SD of log r, in place of the setting.
         factors: By region, the prior median of the animals present for each one counted.
         harvest_rates: By region, the past rate assumed where no take is known.
+        other_surveys: Further ones, each on a scale of its own, under keys like "count[thermal]"
+            or "estimate[winter]".
+        conversion: The animals for each one of `counts`, and its CV, if that is known.
+        timing: Of the surveys: "before-births", "before-hunt" or "after-hunt".
+        driver_acts_on: Some of "capacity", "growth" and "counts"; by default, all.
+        unreported_share: The share of all kills that is not among the takes.
+        other_removals: Animals killed each year in the hunted regions, outside the hunt.
+        objective: What it is managed for.
     """
 
     species: str
@@ -111,6 +138,13 @@ class Population:
     growth_rate_sd: float | None = None
     factors: Mapping[str, float] | None = None
     harvest_rates: Mapping[str, float] = field(default_factory=dict)
+    other_surveys: Mapping[str, Survey] = field(default_factory=dict)
+    conversion: tuple[float, float] | None = None
+    timing: str | None = None
+    driver_acts_on: tuple[str, ...] | None = None
+    unreported_share: float = 0.0
+    other_removals: float = 0.0
+    objective: Objective = field(default_factory=Objective)
 
     def __post_init__(self) -> None:
         if not 0 < self.growth_rate <= _FASTEST_GROWTH:
@@ -122,7 +156,7 @@ class Population:
     @cached_property
     def surveys(self) -> dict[str, Survey]:
         """Those that saw any animals."""
-        both = {"count": self.counts, "estimate": self.estimates}
+        both = {"count": self.counts, "estimate": self.estimates, **self.other_surveys}
         return {
             kind: s
             for kind, s in both.items()
@@ -152,9 +186,13 @@ class Population:
         tables = (survey.logs().dropna(how="all") for survey in self.surveys.values())
         return sorted({int(year) for table in tables for year in table.index})
 
-    @property
+    @cached_property
     def years(self) -> range:
-        return range(self.survey_years[0], self.survey_years[-1] + 1)
+        """From the first survey, or an earlier take, to the last survey."""
+        first = self.survey_years[0]
+        if self.takes is not None:
+            first = min([first, *self.takes.values.index[(self.takes.values > 0).any(axis=1)]])
+        return range(int(first), self.survey_years[-1] + 1)
 
     @cached_property
     def main_survey(self) -> str:
@@ -166,9 +204,50 @@ class Population:
         return self.takes is not None and bool((self.takes.values > 0).any(axis=None))
 
     @property
+    def unit_survey(self) -> str:
+        """The kind of survey in whose unit targets and forecasts are."""
+        return next(kind for kind in ("estimate", "count", *self.surveys) if kind in self.surveys)
+
+    @property
+    def unit(self) -> str:
+        return "index" if is_index(self.unit_survey) else "animals"
+
+    @property
+    def has_known_scale(self) -> bool:
+        """Whether anything but the takes ties the counts to numbers of animals."""
+        is_converted = self.factors is not None or self.conversion is not None
+        return self.unit == "animals" or (is_converted and "count" in self.surveys)
+
+    @property
     def has_scale(self) -> bool:
         """Whether anything ties the counts to numbers of animals."""
-        return "estimate" in self.surveys or self.factors is not None or self.has_takes
+        return self.has_known_scale or self.has_takes
+
+    @property
+    def unbagged(self) -> float:
+        """Animals that hunters kill, beyond each one that is reported as bagged."""
+        return (self.crippling_loss + self.unreported_share) / (1 - self.unreported_share)
+
+    @cached_property
+    def swayed_surveys(self) -> list[str]:
+        """Those whose findings the driver may change. An exact conversion leaves it no room."""
+        acts_on = self.driver_acts_on
+        if self.driver is None or (acts_on is not None and "counts" not in acts_on):
+            return []
+        is_exact = acts_on is None and self.conversion is not None and not self.conversion[1]
+        found = [k for k in self.surveys if is_index(k) and not (is_exact and k == "count")]
+        return found or (list(self.surveys) if acts_on else [])
+
+    @cached_property
+    def collapse_year(self) -> int | None:
+        """The first of the zeros that end the hunted regions' record, unless zeros are common."""
+        tables = (one.values.reindex(columns=self.hunted_regions) for one in self.surveys.values())
+        totals = pd.concat(tables, axis=1).sort_index().dropna(how="all").sum(axis=1)
+        if not (is_seen := totals > 0).any() or is_seen.iloc[-1]:
+            return None
+        earlier = is_seen.loc[: is_seen.index[is_seen][-1]]
+        is_often = (~earlier).sum() > max(1, _OFTEN * len(earlier))
+        return None if is_often else int(totals.index[len(earlier)])
 
     @cached_property
     def standard_driver(self) -> pd.DataFrame:
@@ -182,35 +261,37 @@ class Population:
         assert self.driver is not None
         return ((values - self.driver.mean()) / self.driver.std())[self.regions]
 
+    def _with_surveys(self, change: Callable[[str, Survey], Survey | None]) -> "Population":
+        given = {"count": self.counts, "estimate": self.estimates, **self.other_surveys}
+        new = {kind: one for kind, old in given.items() if old and (one := change(kind, old))}
+        counts, estimates = new.pop("count", None), new.pop("estimate", None)
+        return replace(self, counts=counts, estimates=estimates, other_surveys=new)
+
     def until(self, year: int) -> "Population":
         """What was known once that `year`'s survey was in. The driver is kept whole."""
-        return replace(
-            self,
-            counts=self.counts and self.counts.until(year),
-            estimates=self.estimates and self.estimates.until(year),
-            takes=self.takes and self.takes.until(year - 1),
-        )
+        known = self._with_surveys(lambda _, survey: survey.until(year))
+        return replace(known, takes=self.takes and self.takes.until(year - 1))
 
     def restricted_to(self, other: "Population") -> "Population":
         """With only the regions and the kinds of survey that `other` has."""
 
-        def part(kind: str) -> Survey | None:
+        def part(kind: str, survey: Survey) -> Survey | None:
             if kind not in other.surveys:
                 return None
-            survey = self.surveys[kind]
-            return Survey(
-                survey.values[other.surveys[kind].detection_limits.dropna().index], survey.cvs
-            )
+            seen = other.surveys[kind].detection_limits.dropna().index
+            return replace(survey, values=survey.values[seen])
 
-        return replace(self, counts=part("count"), estimates=part("estimate"))
+        return self._with_surveys(part)
 
     def without_zeros(self) -> "Population":
         """The same, with each zero taken as missing."""
-        counts, estimates = (
-            survey and Survey(survey.values.where(survey.values > 0), survey.cvs)
-            for survey in (self.counts, self.estimates)
-        )
-        return replace(self, counts=counts, estimates=estimates)
+        return self._with_surveys(lambda _, s: replace(s, values=s.values.where(s.values > 0)))
+
+    def with_collapse(self) -> "Population":
+        """The same, with any zeros that end the record taken as a collapse."""
+        if (year := self.collapse_year) is None:
+            return self
+        return self._with_surveys(lambda _, survey: replace(survey, collapse_year=year))
 
     def check(self) -> None:
         """Raises InputError if the model cannot be fitted to this."""
@@ -230,7 +311,17 @@ class Population:
                 "tell its changes from counting error. Add years, or leave the species out."
             )
         if len(self.regions) > MOST_REGIONS:
-            return f"has {len(self.regions)} regions, and the limit is {MOST_REGIONS}. Merge some."
+            return (
+                f"has {len(self.regions)} regions, and the limit is {MOST_REGIONS}. Merge some, or "
+                "fit each on its own with --separate-regions."
+            )
+        if len(self.surveys) > MOST_SURVEYS:
+            return f"has {len(self.surveys)} surveys, and the limit is {MOST_SURVEYS}. Merge some."
+        if self.other_removals and not self.has_scale:
+            return (
+                "has other removals in animals, but only an index. Give its harvests, or "
+                "study.animals_per_count."
+            )
         if self.driver is not None:
             driver = self.driver.reindex(columns=self.regions)
             if len(driver.dropna()) < FEWEST_YEARS or not (driver.std() > 0).all():

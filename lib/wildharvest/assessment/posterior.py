@@ -9,8 +9,9 @@ import numpy as np
 from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering, sampling
 from wildharvest.assessment.history import History
+from wildharvest.assessment.objective import Levels, Objective, levels
+from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.priors import Parameters
 from wildharvest.assessment.problem import Problem
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
@@ -112,3 +113,59 @@ class FittedDraws:
         """The hunted regions' median fitted abundance, over the years with a survey."""
         surveyed = np.isin(self.population.years, self.population.survey_years)
         return float(np.median(np.median(self.hunted_abundance[surveyed], axis=1)))
+
+    @cached_property
+    def per_count(self) -> float:
+        """Animals for each one of the unit of the counts, at the median."""
+        animals = np.exp(self.states[-1, :-1][self.population.is_hunted])
+        factors = self.parameters.log_factors(self.population.unit_survey)
+        counted = animals * np.exp(-factors[self.population.is_hunted])
+        return float(f"{np.median(animals.sum(axis=0) / counted.sum(axis=0)):.12g}")
+
+    @cached_property
+    def misjudged(self) -> Floats:
+        """The animals that a manager would reckon on for each real one, (region, draw).
+
+        An index is converted at the median. So doubt of its scale is an error that lasts.
+        """
+        return self.per_count * np.exp(-self.parameters.log_factors(self.population.unit_survey))
+
+    def reckoned(self, states: Floats) -> Floats:
+        """Such animals in each hunted region, (..., region, draw), from states (..., state, draw)."""
+        return (np.exp(states[..., :-1, :]) * self.misjudged)[..., self.population.is_hunted, :]
+
+    def reckoned_in(self, year: int) -> Floats:
+        return self.reckoned(self.states[self.population.years.index(year)])
+
+    @property
+    def capacity(self) -> Floats:
+        """Reckoned likewise, under average conditions."""
+        return (np.exp(self.parameters.log_capacity) * self.misjudged)[self.population.is_hunted]
+
+    def _levels_of(self, objective: Objective, yearly: Floats, median: float) -> Levels:
+        return levels(objective, self.settings, yearly, median, self.per_count)
+
+    @cached_property
+    def levels(self) -> Levels:
+        """Those of the hunted regions together; with no sound fit, from the surveys alone."""
+        population = self.population
+        seen = population.surveys[population.unit_survey].totals(population.hunted_regions)
+        if not self.has_converged and len(seen):
+            yearly = seen.to_numpy() * self.per_count
+            return self._levels_of(population.objective, yearly, float(np.median(yearly)))
+        yearly = np.median(self.reckoned(self.states).sum(axis=1), axis=1)
+        return self._levels_of(population.objective, yearly, self.usual_level)
+
+    @cached_property
+    def region_levels(self) -> dict[str, Levels]:
+        population = self.population
+        is_surveyed = np.isin(population.years, population.survey_years)
+        by_region = np.median(self.reckoned(self.states), axis=2).T
+        return {
+            name: self._levels_of(
+                population.objective.regions.get(name, Objective()),
+                yearly,
+                float(np.median(yearly[is_surveyed])),
+            )
+            for name, yearly in zip(population.hunted_regions, by_region, strict=True)
+        }

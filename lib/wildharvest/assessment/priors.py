@@ -1,108 +1,26 @@
-"""The parameters and their priors. A fit works on standard normal scores, one for each."""
-
-from collections.abc import Callable
-from dataclasses import dataclass
-from typing import Literal
+"""The prior of each parameter, from the settings and from the scale of the surveys."""
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, logit
 
+from wildharvest.assessment.objective import highest_mean
+from wildharvest.assessment.parameters import JointPrior, Prior
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.scales import Follows, Scales, scales
 from wildharvest.assessment.settings import Priors
-from wildharvest.core.arrays import Floats
 
 _HIGHEST_PAST_RATE = 0.6
-_UNKNOWN_FACTOR_SD = 1.0  # where the factor's median is only a guess from the data
-
-
-@dataclass(frozen=True)
-class Prior:
-    """Normal on its `scale`. With an SD of 0 the parameter is fixed."""
-
-    median: float
-    sd: float
-    scale: Literal["log", "logit", "plain"] = "log"
-
-    def at(self, score: Floats) -> Floats:
-        if self.scale == "log":
-            return self.median * np.exp(self.sd * score)
-        if self.scale == "logit":
-            return expit(logit(self.median) + self.sd * score)
-        return self.median + self.sd * score
-
-
-@dataclass(frozen=True)
-class Parameters:
-    """Values for many draws at once. Each is (draw,), or (region, draw) where it says so."""
-
-    max_growth_rate: Floats  # r
-    density_curvature: Floats  # θ
-    dispersal: Floats  # φ
-    driver_on_capacity: Floats  # β
-    driver_on_growth: Floats  # b
-    driver_on_counts: Floats  # g
-    shared_noise: Floats
-    local_noise: Floats
-    habitat_drift: Floats  # the SD of a step of u
-    season_timing: Floats  # a
-    log_capacity: Floats  # α, by region
-    log_factor: Floats  # log q, by region
-    past_harvest_rate: Floats  # by region
-    errors: dict[str, tuple[Floats, Floats]]  # by kind of survey: the local and the shared SD
-
-    def each(self, change: Callable[[Floats], Floats]) -> "Parameters":
-        """With every array changed."""
-        arrays = {name: change(value) for name, value in vars(self).items() if name != "errors"}
-        errors = {kind: (change(one), change(other)) for kind, (one, other) in self.errors.items()}
-        return Parameters(**arrays, errors=errors)
-
-
-@dataclass(frozen=True)
-class JointPrior:
-    """A region's own parameter is named like `capacity:North`."""
-
-    priors: dict[str, Prior]
-    regions: list[str]
-    kinds: list[str]
-
-    @property
-    def free(self) -> list[str]:
-        return [name for name, prior in self.priors.items() if prior.sd > 0 and _can_vary(prior)]
-
-    def values(self, scores: Floats) -> dict[str, Floats]:
-        """Every parameter in its own unit, from scores (free parameter, draw)."""
-        given, fixed = dict(zip(self.free, scores, strict=True)), np.zeros(scores.shape[1])
-        return {name: prior.at(given.get(name, fixed)) for name, prior in self.priors.items()}
-
-    def parameters(self, scores: Floats) -> Parameters:
-        values = self.values(scores)
-
-        def by_region(name: str) -> Floats:
-            return np.stack([values.pop(f"{name}:{region}") for region in self.regions])
-
-        capacity, factor, rate = map(by_region, ("capacity", "factor", "past_harvest_rate"))
-        errors = {
-            kind: (values.pop(f"{kind}_local_error"), values.pop(f"{kind}_shared_error"))
-            for kind in self.kinds
-        }
-        return Parameters(
-            **values,
-            log_capacity=np.log(capacity),
-            log_factor=np.log(factor),
-            past_harvest_rate=rate,
-            errors=errors,
-        )
-
-
-def _can_vary(prior: Prior) -> bool:
-    return prior.scale == "plain" or prior.median > 0
+_PEAK_YEARS = _FIRST_YEARS = 3
+START = "first_abundance"  # a parameter only where the first surveys cannot stand for it
+# For each timing of the count: the share of the year's largest growth that comes before the
+# hunt, and the SD of the log of the animals then alive.
+_TIMINGS = {"before-hunt": (0.0, 0.1), "before-births": (1.0, 0.15), "after-hunt": (0.5, 0.15)}
 
 
 def joint_prior(population: Population, priors: Priors) -> JointPrior:
     """Parameters that cannot matter, such as dispersal with one region, are fixed."""
     is_linked, is_driven = len(population.regions) > 1, population.driver is not None
-    has_index = "count" in population.surveys
+    acts_on = population.driver_acts_on or ("capacity", "growth")
 
     def pair(local: float, shared: float, sd: float) -> tuple[Prior, Prior]:
         if is_linked:
@@ -114,20 +32,22 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
 
     local_noise, shared_noise = pair(priors.local_noise, priors.shared_noise, priors.noise_sd)
     dispersal = own(population.dispersal, priors.dispersal) if is_linked else 0
-    on_counts = priors.driver_on_counts_sd if is_driven and has_index else 0
+    on_counts = priors.driver_on_counts_sd if population.swayed_surveys else 0
+    on_capacity = priors.driver_on_capacity_sd * is_driven * ("capacity" in acts_on)
+    on_growth = priors.driver_on_growth_sd * is_driven * ("growth" in acts_on)
     found = {
         "max_growth_rate": Prior(
             population.growth_rate, own(population.growth_rate_sd, priors.growth_rate_sd)
         ),
         "density_curvature": Prior(priors.curvature, priors.curvature_sd),
         "dispersal": Prior(dispersal, priors.dispersal_sd if dispersal < 1 else 0, "logit"),
-        "driver_on_capacity": Prior(0, priors.driver_on_capacity_sd * is_driven, "plain"),
-        "driver_on_growth": Prior(0, priors.driver_on_growth_sd * is_driven, "plain"),
+        "driver_on_capacity": Prior(0, on_capacity, "plain"),
+        "driver_on_growth": Prior(0, on_growth, "plain"),
         "driver_on_counts": Prior(0, on_counts, "plain"),
         "shared_noise": shared_noise,
         "local_noise": local_noise,
         "habitat_drift": Prior(priors.habitat_drift, priors.noise_sd),
-        "season_timing": Prior(priors.season_timing, priors.season_timing_sd),
+        "season_timing": _season_timing(population, priors),
     }
     for kind, survey in population.surveys.items():
         sizes = (priors.local_error, priors.shared_error)
@@ -135,64 +55,77 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
             sizes = (priors.extra_local_error, priors.extra_shared_error)
         found[f"{kind}_local_error"], found[f"{kind}_shared_error"] = pair(*sizes, priors.error_sd)
 
-    factors = _factors(population, priors)
-    abundance = _mean_abundance(population, factors)
-    rates = _past_rates(population, abundance, priors)
-    for name, by_region in (
-        ("capacity", {r: Prior(abundance[r], priors.capacity_sd) for r in population.regions}),
-        ("factor", factors),
-        ("past_harvest_rate", rates),
-    ):
-        found |= {f"{name}:{region}": prior for region, prior in by_region.items()}
+    scaled = scales(population, priors.correction_factor_sd)
+    found |= scaled.priors | _capacities(scaled, priors)
+    found |= _first_years(population, scaled, priors, found)
+    found |= _past_rates(population, scaled, priors)
     return JointPrior(found, population.regions, list(population.surveys))
 
 
-def _geometric_means(population: Population, kind: str) -> pd.Series:
-    survey = population.surveys.get(kind)
-    means = pd.Series(dtype=float) if survey is None else np.exp(survey.logs().mean())
-    return means.reindex(population.regions)
+def _season_timing(population: Population, priors: Priors) -> Prior:
+    median, sd = priors.season_timing, priors.season_timing_sd
+    if population.timing is not None:
+        share, timed_sd = _TIMINGS[population.timing]
+        if "season_timing" not in priors.model_fields_set:
+            median = float(np.exp(share * population.growth_rate))
+        if "season_timing_sd" not in priors.model_fields_set:
+            sd = timed_sd * sd / Priors().season_timing_sd  # so that it widens with the rest
+    return Prior(median, sd)
 
 
-def _factors(population: Population, priors: Priors) -> dict[str, Prior]:
-    counts = _geometric_means(population, "count")
-    found = dict.fromkeys(population.regions, Prior(1, 0))
-    counted = list(counts.dropna().index)
-    if population.factors is not None:
-        sd = priors.correction_factor_sd
-        return found | {name: Prior(population.factors[name], sd) for name in counted}
-    ratios = (_geometric_means(population, "estimate") / counts).dropna()
-    if len(ratios):
-        guess = float(np.exp(np.log(ratios).mean()))
-    elif population.takes is not None and population.has_takes and counted:
-        # Only the takes give a scale. Guess that they have killed half the largest growth.
-        takes = population.takes.values.mean().reindex(counted).dropna()
-        kill = takes.sum() * (1 + population.crippling_loss)
-        guess = kill / (population.growth_rate / 2) / counts[takes.index].sum()
-    else:
-        return found
-    return found | {name: Prior(ratios.get(name, guess), _UNKNOWN_FACTOR_SD) for name in counted}
+def _capacities(scaled: Scales, priors: Priors) -> dict[str, Prior]:
+    found = {}
+    for name, follows in scaled.follows.items():
+        logs = scaled.logs[name].dropna().to_numpy()
+        if "capacity_sd" in priors.model_fields_set:
+            prior = Prior(float(np.exp(logs.mean())), priors.capacity_sd)
+        else:
+            median = highest_mean(np.exp(logs), _PEAK_YEARS) * np.exp(priors.capacity_over_peak)
+            prior = Prior(float(median), priors.capacity_over_peak_sd, follows=follows)
+        found[f"capacity:{name}"] = prior
+    return found
 
 
-def _mean_abundance(population: Population, factors: dict[str, Prior]) -> pd.Series:
-    medians = pd.Series({name: prior.median for name, prior in factors.items()})
-    counted = _geometric_means(population, "count") * medians
-    estimated = _geometric_means(population, "estimate")
-    if population.main_survey == "count":
-        return counted.fillna(estimated)
-    return estimated.fillna(counted)
-
-
-def _past_rates(population: Population, abundance: pd.Series, priors: Priors) -> dict[str, Prior]:
-    """From a region's known takes if it has any, or else its stated rate, or else the setting."""
-    rates = {
-        name: population.harvest_rates.get(name, priors.past_harvest_rate)
+def _first_years(
+    population: Population, scaled: Scales, priors: Priors, known: dict[str, Prior]
+) -> dict[str, Prior]:
+    """About the first surveys, and free of capacity unless the depletion is known."""
+    if depletion := priors.first_depletion:
+        return {"first_depletion": Prior(depletion, priors.first_depletion_sd)} | {
+            f"first:{name}": Prior(
+                depletion * known[f"capacity:{name}"].median,
+                0,
+                follows=(("first_depletion", 1), (f"capacity:{name}", 1)),
+            )
+            for name in population.regions
+        }
+    medians = {
+        name: float(np.exp(scaled.logs[name].dropna().iloc[:_FIRST_YEARS].mean()))
         for name in population.regions
     }
+    found: dict[str, Prior] = {}
+    shared: Follows = ()
+    # The filter is linear about its mean, which would not do through years of takes and no survey.
+    if population.years[0] < population.survey_years[0]:
+        found, shared = {START: Prior(sum(medians.values()), 1.0)}, ((START, 1),)
+    return found | {
+        f"first:{name}": Prior(median, 0, follows=shared + scaled.follows[name])
+        for name, median in medians.items()
+    }
+
+
+def _past_rates(population: Population, scaled: Scales, priors: Priors) -> dict[str, Prior]:
+    """From a region's known takes if it has any, or else its stated rate, or else the setting."""
+    known = pd.Series(dtype=float)
     if population.takes is not None:
         takes = population.takes.values.reindex(columns=population.regions)
-        animals = pd.DataFrame(np.nan, takes.index, takes.columns)
-        if population.estimates is not None:
-            animals = population.estimates.values.reindex_like(takes)
-        known = (takes.where(takes > 0) / animals.where(animals > 0).fillna(abundance)).median()
-        rates |= known.dropna().clip(upper=_HIGHEST_PAST_RATE).to_dict()
-    return {name: Prior(rate, priors.past_harvest_sd) for name, rate in rates.items()}
+        animals = np.exp(scaled.logs.reindex(takes.index).fillna(scaled.logs.mean()))
+        known = (takes.where(takes > 0) / animals).median().dropna().clip(upper=_HIGHEST_PAST_RATE)
+    found = {}
+    for name in population.regions:
+        rate = known.get(name, population.harvest_rates.get(name, priors.past_harvest_rate))
+        # Where only the takes give the scale, more animals mean that they were a smaller share.
+        is_relative = name in known and not population.has_known_scale
+        follows = tuple((other, -1.0) for other, _ in scaled.follows[name] if is_relative)
+        found[f"past_harvest_rate:{name}"] = Prior(rate, priors.past_harvest_sd, follows=follows)
+    return found

@@ -1,14 +1,15 @@
 """A population with its priors: all that a fit starts from."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
-from wildharvest.assessment import filtering
+from wildharvest.assessment import dynamics, filtering
 from wildharvest.assessment.history import History, history
+from wildharvest.assessment.parameters import JointPrior
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.priors import JointPrior, joint_prior
+from wildharvest.assessment.priors import START, joint_prior
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
@@ -29,7 +30,18 @@ class Problem:
 
     @cached_property
     def record(self) -> History:
-        return history(self.population)
+        return self.record_of(self.population, self.population.years[-1])
+
+    def record_of(self, population: Population, last_year: int) -> History:
+        """Of these data, or later ones, on the terms of this problem's priors."""
+        own, priors = self.population, self.prior.priors
+        sizes = own.is_hunted * [priors[f"capacity:{name}"].median for name in own.regions]
+        has_start = START in priors or "first_depletion" in priors
+        return replace(
+            history(population, range(own.years[0], last_year + 1)),
+            removals=own.other_removals * sizes / sizes.sum(),
+            start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
+        )
 
     def likelihood(self, scores: Floats) -> Floats:
         return filtering.log_likelihoods(self.prior.parameters(scores), self.record)
@@ -42,6 +54,8 @@ def build_problem(population: Population, settings: Assessment, seed: int) -> Pr
     """The problem to fit, once the population is known to allow one."""
     if settings.zeros == "missing":
         population = population.without_zeros()
+    elif settings.zeros == "collapse" and not population.fault():
+        population = population.with_collapse()
     population.check()
     problem = Problem(population, settings, seed)
     if not problem.prior.free:

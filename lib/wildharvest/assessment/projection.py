@@ -4,16 +4,17 @@ Each replicate has its own parameters, weather, noise and errors. All rates meet
 (common random numbers), and so does the closed season that they are judged against.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
+from wildharvest._renamed import formerly
 from wildharvest.assessment import dynamics
-from wildharvest.assessment.policy import Path, Policy
+from wildharvest.assessment.parameters import Parameters
+from wildharvest.assessment.policy import Forecast, Path, Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.posterior import FittedDraws
-from wildharvest.assessment.priors import Parameters
 from wildharvest.assessment.problem import Problem
 from wildharvest.core.arrays import Floats, Singles, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
@@ -46,44 +47,66 @@ def draw_driver(
     return record[positions % len(record)].transpose(0, 2, 1)
 
 
+@formerly(reference_level="usual_level")
 @dataclass(frozen=True, eq=False)
 class Projection:
-    """Regions that are not hunted under the rule keep their past harvest rate."""
+    """Regions that are not hunted under the rule keep their past harvest rate.
+
+    Abundance is given as a manager would reckon it: see `FittedDraws.misjudged`.
+    """
 
     problem: Problem
     parameters: Parameters
     start: Floats  # (state, replicate), at the survey before the first season
     driver: Floats  # (year, region, replicate), for the year after each season
-    usual_level: float
+    reference_level: float
     policy: Policy
     effective_draws: float  # the number of independent draws that the replicates are worth
     first_estimate: float | None = None  # where that survey has been made already
+    limit: float | None = None  # by default, the settings' share of the reference level
+    misjudged: Value = 1.0  # (region, replicate)
 
     @cached_property
     def _habitat(self) -> Singles:
         """All that does not depend on the hunt, (year, kind, region, replicate).
 
-        The kinds are the share of all capacity, the capacity, and the growth of a sparse population.
+        The kinds are the share of all capacity, the capacity, the growth of a sparse population,
+        and, where numbers are of animals, a standard normal value for their luck.
         """
         p, years, stream = self.parameters, len(self.driver), self.problem.stream
         drift = dynamics.drift_path(p, self.start[-1], years, stream("drift"))
         capacities = dynamics.log_capacity(p, self.driver, drift)
         noise = dynamics.process_noise(p, years, stream("noise"))
         # Single precision is far finer than Monte Carlo error, and halves the memory.
-        habitat = np.empty((years, 3, *self.start[:-1].shape), np.float32)
+        kinds = 3 + self.problem.population.has_known_scale
+        habitat = np.empty((years, kinds, *self.start[:-1].shape), np.float32)
+        habitat[:, 3:] = stream("luck").standard_normal(habitat[:, 3:].shape, np.float32)
         habitat[:, 0], habitat[:, 1] = dynamics.habitat_share(capacities), np.exp(capacities)
         habitat[:, 2] = np.exp(p.max_growth_rate + p.driver_on_growth * self.driver + noise)
         return habitat
 
     @cached_property
+    def _normals(self) -> tuple[Floats, Floats, Floats]:
+        stream, shape = self.problem.stream, (len(self.driver), self.size)
+        survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
+        return stream("bias").standard_normal(self.size), survey, take
+
+    @cached_property
     def _chances(self) -> tuple[Floats, Floats, Floats]:
-        settings, shape = self.problem.settings, (len(self.driver), self.start.shape[1])
-        bias, survey, take = (
-            self.problem.stream(name).standard_normal(shape) for name in ("bias", "survey", "take")
-        )
-        lasting = self.policy.survey_bias * np.exp(settings.survey_bias_sd * bias[0])
-        missed = lognormal_error(max(settings.take_cv, self.policy.take_cv), take)
-        return lasting, survey, missed
+        settings, policy, (bias, survey, take) = self.problem.settings, self.policy, self._normals
+        lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
+        if policy.survey_drift:
+            lasting = lasting * np.exp(policy.survey_drift * np.arange(len(survey)))[:, None]
+        missed = lognormal_error(max(settings.take_cv, policy.take_cv), take)
+        return lasting, survey, policy.take_bias * missed
+
+    def under(self, policy: Policy, growth: float = 1.0) -> "Projection":
+        """The same replicates, under another policy, or with the growth rate times `growth`."""
+        p = replace(self.parameters, max_growth_rate=growth * self.parameters.max_growth_rate)
+        other = replace(self, policy=policy, parameters=p)
+        shared = ("_normals", "_habitat", "unhunted") if growth == 1 else ("_normals",)
+        vars(other).update({name: vars(self)[name] for name in shared if name in vars(self)})
+        return other
 
     def _errors(self, survey_cv: float) -> Floats:
         """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
@@ -104,11 +127,10 @@ class Projection:
 
         stop_if_cancelled()
         p, population, settings = self.parameters, self.problem.population, self.problem.settings
-        loss, errors = population.crippling_loss, self._errors(float(survey_cv))
+        loss, errors = population.unbagged, self._errors(float(survey_cv))
         rates = (p.dispersal, p.density_curvature, np.expm1(p.max_growth_rate))
-        rates_of_hunt = (dynamics.wanted_kill(p, 1.0, loss), rate)
-        elsewhere = 1 - dynamics.bounded(dynamics.wanted_kill(p, p.past_harvest_rate, loss))
-        levels = np.array([settings.taper_closure, settings.taper_trigger]) * self.usual_level
+        rates_of_hunt = (dynamics.wanted_kill(p, 1.0, loss), rate, self._removed)
+        levels = np.array([settings.taper_closure, settings.taper_trigger]) * self.reference_level
         first = np.nan if self.first_estimate is None else self.first_estimate
         path, shape = np.empty_like(errors), self._habitat.shape[2:]
         hunt(
@@ -116,32 +138,79 @@ class Projection:
             np.array([packed(one, shape[1:]) for one in (*rates, *rates_of_hunt)]),
             self._habitat,
             packed(population.is_hunted, shape[:1], bool),
-            packed(elsewhere, shape),
+            np.array([packed(one, shape) for one in (1 - self._elsewhere, self.misjudged)]),
             errors,
-            np.append(levels if tapers else [-1.0, 0.0], first),  # every estimate is above 0
+            # Every estimate is above 0.
+            np.append(levels if tapers else [-1.0, 0.0], [first, population.other_removals]),
             self.policy.survey_interval,
             path,
         )
         return Path(*path)
+
+    @cached_property
+    def _elsewhere(self) -> Floats:
+        """The share killed where the rule does not apply."""
+        p, loss = self.parameters, self.problem.population.unbagged
+        return dynamics.bounded(dynamics.wanted_kill(p, p.past_harvest_rate, loss))
+
+    @property
+    def _removed(self) -> Floats:
+        """The other removals, in animals at the survey."""
+        return self.problem.population.other_removals / self.parameters.season_timing
+
+    def _after(self, year: int, animals: Floats, kill: Floats) -> Floats:
+        """Next year's animals in every region, after this `kill` in the hunted ones."""
+        p, population = self.parameters, self.problem.population
+        killed = self._elsewhere.copy()
+        killed[population.is_hunted] = kill
+        shares, capacities, growth, *luck = self._habitat[year].astype(float)
+        grown = dynamics.advance(p, animals * (1 - killed), np.log(capacities), shares, 0.0)
+        animals = np.exp(grown.log_abundance - p.max_growth_rate) * growth
+        for normal in luck:
+            animals *= np.exp(normal * np.sqrt(dynamics.demographic_variance(animals)))
+        return animals
+
+    def _reckoned(self, animals: Floats) -> Floats:
+        return (animals * self.misjudged)[..., self.problem.population.is_hunted, :]
+
+    @cached_property
+    def now(self) -> Floats:
+        """(hunted region, replicate)."""
+        return self._reckoned(np.exp(self.start[:-1]))
+
+    def forecast(self, years: int, take: Value = 0.0, rate: float = 0.0) -> Forecast:
+        """Under a yearly take, or else a rate, which is taken exactly while the animals last.
+
+        A take for the whole hunted area falls on all its animals alike. A list has each region's.
+        """
+        p, population = self.parameters, self.problem.population
+        per_bag = dynamics.wanted_kill(p, self.policy.take_bias, population.unbagged)
+        animals, path, is_short = np.exp(self.start[:-1]), [self.now], []
+        for year in range(years):
+            present = animals[population.is_hunted]
+            total = present.sum(axis=0)
+            bagged = np.reshape(take, (-1, 1)) / (present if np.ndim(take) else total)
+            wanted = (bagged + rate * path[-1].sum(axis=0) / total) * per_bag
+            wanted = wanted + self._removed / total
+            is_short.append((wanted * present).sum(axis=0) >= total)
+            animals = self._after(year, animals, np.minimum(wanted, 1 - 1e-9))
+            path.append(self._reckoned(animals))
+        return Forecast(np.array(path[1:]), np.array(is_short))
 
     def outcome(self, rule: Rule) -> Outcome:
         """How any rule fares. It meets the errors that `run` does, a year at a time."""
         p, population, policy = self.parameters, self.problem.population, self.policy
         management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
         manager = RuleInForce(rule, management, *self._errors(policy.survey_cv))
-        is_hunted, per_rate = (
-            population.is_hunted,
-            dynamics.wanted_kill(p, 1.0, population.crippling_loss),
-        )
-        elsewhere = dynamics.bounded(p.past_harvest_rate * per_rate)
+        per_bag = dynamics.wanted_kill(p, 1.0, population.unbagged)
         animals, path = np.exp(self.start[:-1]), np.empty((2, len(self.driver), self.size))
-        for year, (shares, capacities, growth) in enumerate(self._habitat.astype(float)):
-            present = animals[is_hunted].sum(axis=0)
-            kill = dynamics.bounded(manager.take(year, present) / present * per_rate)
-            animals *= 1 - np.where(is_hunted[:, None], kill, elsewhere)
-            grown = dynamics.advance(p, animals, np.log(capacities), shares, 0.0).log_abundance
-            animals = np.exp(grown - p.max_growth_rate) * growth
-            path[:, year] = animals[is_hunted].sum(axis=0), kill / per_rate * present
+        for year in range(len(self.driver)):
+            present = animals[population.is_hunted].sum(axis=0)
+            take = manager.take(year, self._reckoned(animals).sum(axis=0))
+            kill = dynamics.bounded((take * per_bag + self._removed) / present)
+            animals = self._after(year, animals, kill)
+            bag = np.maximum(kill * present - self._removed, 0) / per_bag
+            path[:, year] = self._reckoned(animals).sum(axis=0), bag
         references = {"unharvested": self.unhunted, "capacity": self._capacity}
         return assess(path[0], references, path[1], manager.quotas)
 
@@ -151,7 +220,7 @@ class Projection:
 
     @property
     def _capacity(self) -> Floats:
-        return self._habitat[:, 1, self.problem.population.is_hunted].sum(axis=1, dtype=float)
+        return self._reckoned(self._habitat[:, 1]).sum(axis=1, dtype=float)
 
     @cached_property
     def unhunted(self) -> Floats:
@@ -167,7 +236,8 @@ class Projection:
     @property
     def low_level(self) -> float:
         """The absolute floor."""
-        return self.problem.settings.low_level * self.usual_level
+        share = self.problem.settings.limit_share
+        return share * self.reference_level if self.limit is None else self.limit
 
 
 def project(fit: FittedDraws, policy: Policy, *, repeats: int = 1) -> Projection:
@@ -186,7 +256,9 @@ def project(fit: FittedDraws, policy: Policy, *, repeats: int = 1) -> Projection
         parameters,
         fit.states[-1][:, draws],
         driver,
-        fit.usual_level,
+        fit.levels.reference,
         policy,
         fit.effective_draws,
+        limit=fit.levels.limit,
+        misjudged=fit.misjudged[:, draws],
     )

@@ -3,10 +3,11 @@
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment import dynamics, filtering
+from wildharvest.assessment import filtering
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.history import History
-from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.later_years import run_on
+from wildharvest.assessment.parameters import Parameters
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
 
@@ -14,24 +15,10 @@ STATISTICS = ("sd", "slope", "autocorrelation")
 
 
 def simulate_states(p: Parameters, record: History, rng: np.random.Generator) -> Floats:
-    """Log abundance (year, region, draw), with an unknown driver taken as average."""
-    years, shape = len(record.years), p.log_capacity.shape
-    drift = dynamics.drift_path(p, dynamics.drift_sd(p) * rng.standard_normal(shape[1]), years, rng)
-    driver = record.driver[:, :, None]
-    capacities, noise = (
-        dynamics.log_capacity(p, driver, drift),
-        dynamics.process_noise(p, years, rng),
-    )
-    states = [capacities[0] + dynamics.START_SD * rng.standard_normal(shape)]
-    for year in range(1, years):
-        animals, takes = np.exp(states[-1]), record.takes[year - 1][:, None]
-        takes = takes * np.exp(record.take_sds[year - 1][:, None] * rng.standard_normal(shape[1]))
-        rate = np.where(np.isnan(takes), p.past_harvest_rate, takes / animals)
-        kill = dynamics.bounded(dynamics.wanted_kill(p, rate, record.crippling_loss))
-        shares = dynamics.habitat_share(capacities[year])
-        grown = dynamics.advance(p, animals * (1 - kill), capacities[year], shares, driver[year])
-        states.append(grown.log_abundance + noise[year])
-    return np.stack(states)
+    """Log abundance (year, region, draw), from the first year's prior."""
+    first = filtering.first_belief(p, record)
+    start = first.sample(rng.standard_normal(first.mean.shape))
+    return run_on(p, record, 0, start, rng)[:, :-1]
 
 
 def counting_errors(p: Parameters, record: History, kind: str, rng: np.random.Generator) -> Floats:
@@ -45,7 +32,7 @@ def replicate(fit: Fit) -> Floats:
     """The logarithms of new values of the main survey, (year, region, draw)."""
     p, record, kind = fit.parameters, fit.problem.record, fit.population.main_survey
     rng = fit.problem.stream("replicated")
-    offsets = np.stack([filtering.offsets(p, kind, driver) for driver in record.driver])
+    offsets = np.stack([filtering.offsets_in(p, record, kind, n) for n in range(len(record.years))])
     return simulate_states(p, record, rng) + offsets + counting_errors(p, record, kind, rng)
 
 

@@ -4,21 +4,22 @@ A `Likelihood` takes scores (parameter, draw), whose prior is standard normal, a
 observation's log likelihood (observation, draw).
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import linalg, optimize, special
+from scipy import optimize, special
 
 from wildharvest._renamed import formerly
+from wildharvest.assessment.proposals import Mixture, Student
 from wildharvest.core.arrays import Floats
 
 Likelihood = Callable[[Floats], Floats]
 
 _STEP = 1e-5  # of a finite difference
-_DEGREES_OF_FREEDOM = 12  # of the proposals, whose tails must be heavier than the posterior's
 _MOST_STAGES, _MOST_MOVES = 30, 60
+_MOVES_PER_SPLIT, _MOST_PARTS = 5, 6  # where moves are slow, the proposal gets more parts
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
 
@@ -95,61 +96,48 @@ def log_weight(likelihood: Likelihood, mode: Mode) -> float:
     return mode.log_posterior + np.linalg.slogdet(covariance_at(likelihood, mode.scores))[1] / 2
 
 
-class _Student:
-    """A multivariate t distribution, with moves that leave it unchanged."""
-
-    def __init__(self, centre: Floats, covariance: Floats) -> None:
-        self.centre = centre[:, None]
-        self.root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(centre)))
-        self._power = _DEGREES_OF_FREEDOM + len(centre)
-
-    def _distance(self, scores: Floats) -> Floats:
-        white = linalg.solve_triangular(self.root, scores - self.centre, lower=True)
-        return _DEGREES_OF_FREEDOM + (white**2).sum(axis=0)
-
-    def log_density(self, scores: Floats) -> Floats:
-        return -self._power / 2 * np.log(self._distance(scores))
-
-    def draw(self, draws: int, rng: np.random.Generator) -> Floats:
-        scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, draws))
-        return self.centre + scale * (self.root @ rng.standard_normal((len(self.root), draws)))
-
-    def move(self, scores: Floats, stride: float, rng: np.random.Generator) -> Floats:
-        """A preconditioned Crank–Nicolson step. With a stride of 1 it is almost a fresh draw."""
-        scale = np.sqrt(self._distance(scores) / rng.chisquare(self._power, scores.shape[1]))
-        kept = np.sqrt(1 - stride**2) * (scores - self.centre)
-        return self.centre + kept + stride * scale * (self.root @ rng.standard_normal(scores.shape))
-
-
 def _effective_share(log_weights: Floats) -> float:
     return float(1 / (special.softmax(log_weights) ** 2).sum() / len(log_weights))
 
 
-def _next_step(log_ratios: Floats, room: float) -> float:
+def next_step(log_ratios: Floats, room: float) -> float:
     """The largest part of `room` that leaves a third of the draws effective."""
     while _effective_share(room * log_ratios) < 1 / 3 and room > 1e-4:
         room *= 0.8
     return room
 
 
-def sample(likelihood: Likelihood, mode: Floats, draws: int, rng: np.random.Generator) -> Sample:
-    """Temper from the approximation at the mode to the posterior, resampling and moving."""
-    first = _Student(mode, covariance_at(likelihood, mode))
+def resample(log_weights: Floats, rng: np.random.Generator) -> np.ndarray:
+    """Systematically, and shuffled so that any leading part of the draws is a fair sample."""
+    edges, draws = special.softmax(log_weights).cumsum()[:-1], len(log_weights)
+    return rng.permutation(np.searchsorted(edges, (np.arange(draws) + rng.random()) / draws))
+
+
+def sample(
+    likelihood: Likelihood,
+    mode: Floats,
+    draws: int,
+    rng: np.random.Generator,
+    other_modes: Sequence[Floats] = (),
+) -> Sample:
+    """Temper from the approximations at the modes to the posterior, resampling and moving."""
+    parts = [Student(one, covariance_at(likelihood, one)) for one in (mode, *other_modes)]
+    guide = first = Mixture(parts, np.ones(len(parts)))
     scores = first.draw(draws, rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
     heat, stride, memory = 0.0, 1.0, 1.0
     for _ in range(_MOST_STAGES):
         ratios = density - first.log_density(scores)
-        step = _next_step(ratios, 1 - heat)
+        step = next_step(ratios, 1 - heat)
         heat = 1.0 if step == 1 - heat else heat + step
-        weights = special.softmax(step * ratios)
-        chosen = np.searchsorted(weights.cumsum()[:-1], (np.arange(draws) + rng.random()) / draws)
-        chosen = rng.permutation(chosen)  # so that any leading part of the draws is a fair sample
+        chosen = resample(step * ratios, rng)
         start = scores = scores[:, chosen]
         density = density[chosen]
-        for _ in range(_MOST_MOVES):
-            guide = _Student(scores.mean(axis=1), np.atleast_2d(np.cov(scores)))
+        for move in range(1, _MOST_MOVES + 1):
+            if move % _MOVES_PER_SPLIT == 0 and len(guide.parts) < _MOST_PARTS:
+                guide = guide.split(scores)
+            guide = guide.refitted(scores)
             tried = guide.move(scores, stride, rng)
             tried_density = _log_posterior(likelihood, tried)
             gain = heat * (tried_density - density)

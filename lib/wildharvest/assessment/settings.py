@@ -21,17 +21,19 @@ class Priors(Section):
     driver_on_capacity_sd: _Spread = setting(0.5, "SD of the driver’s effect on capacity")
     driver_on_growth_sd: _Spread = setting(0.15, "SD of the driver’s effect on growth")
     driver_on_counts_sd: _Spread = setting(0.2, "SD of the driver’s effect on what a count finds")
-    shared_noise: _Size = setting(0.1, "Yearly noise in log abundance that regions share")
-    local_noise: _Size = setting(0.1, "Yearly noise in one region’s log abundance")
+    shared_noise: _Size = setting(0.07, "Yearly noise in log abundance that regions share")
+    local_noise: _Size = setting(0.07, "Yearly noise in one region’s log abundance")
     habitat_drift: _Size = setting(0.04, "Yearly step in the slow drift of log capacity")
-    noise_sd: _Spread = setting(0.7, "SD of the log of the noises and the drift")
-    local_error: _Size = setting(0.3, "One region’s log error, in a survey that states none")
-    shared_error: _Size = setting(0.15, "The log error that regions share, in such a survey")
+    noise_sd: _Spread = setting(1.0, "SD of the log of the noises and the drift")
+    local_error: _Size = setting(0.13, "One region’s log error, in a survey that states none")
+    shared_error: _Size = setting(0.075, "The log error that regions share, in such a survey")
     extra_local_error: _Size = setting(0.1, "One region’s log error on top of a stated one")
     extra_shared_error: _Size = setting(0.05, "The shared log error on top of a stated one")
-    error_sd: _Spread = setting(0.7, "SD of the log of the survey errors")
+    error_sd: _Spread = setting(1.0, "SD of the log of the survey errors")
     correction_factor_sd: _Spread = setting(0.7, "SD of the log of a given correction factor")
-    capacity_sd: _Spread = setting(1.0, "SD of log capacity, about the surveys’ mean")
+    capacity_sd: _Spread = setting(
+        1.0, "If it is given, log capacity is centred on the surveys’ mean, with this SD"
+    )
     season_timing: float = setting(
         1.0, "Animals alive when the season opens, for each one at the survey", ge=0.1, le=10
     )
@@ -40,6 +42,19 @@ class Priors(Section):
         0.05, "Past harvest rate, where nothing else tells of it", gt=0, le=0.9
     )
     past_harvest_sd: _Spread = setting(0.5, "SD of the log of a past harvest rate")
+    capacity_over_peak: float = setting(
+        0.5, "Log capacity, less the log of the surveys’ highest three-year mean", ge=-3, le=5
+    )
+    capacity_over_peak_sd: _Spread = setting(1.5, "The SD of that")
+    first_depletion: float | None = setting(
+        None, "The first year’s abundance as a share of capacity, if it is known", gt=0, le=2
+    )
+    first_depletion_sd: _Spread = setting(0.2, "SD of the log of that share")
+
+    def widened(self, factor: float) -> Self:
+        """Every SD times this. A key that was left to its default still counts as left."""
+        wider = {name: factor * value for name, value in self if name.endswith("_sd")}
+        return self.model_construct(self.model_fields_set, **dict(self) | wider)
 
 
 class Regulations(Section):
@@ -63,17 +78,19 @@ class Assessment(Section):
     quick_caps: ClassVar = {"draws": 200}
 
     draws: int = setting(2000, "Posterior draws, each of them one replicate", ge=200, le=20_000)
-    zeros: Literal["censored", "missing"] = setting(
-        "censored", "Whether a zero means fewer than ever seen, or no survey"
+    zeros: Literal["collapse", "censored", "missing"] = setting(
+        "collapse",
+        "A zero means fewer than ever seen (censored); the same, unless zeros end the record "
+        "(collapse); or no survey (missing)",
     )
     hindcast_years: int = setting(15, "Surveys held back to test the model", ge=1, le=100)
     taper_trigger: float = setting(
-        0.5, "Share of the usual level where the taper starts", gt=0, le=5
+        0.5, "Share of the reference level where the taper starts", gt=0, le=5
     )
     taper_closure: float = setting(
-        0.2, "Share of the usual level where the season closes", ge=0, le=5
+        0.2, "Share of the reference level where the season closes", ge=0, le=5
     )
-    low_level: float = setting(0.2, "Share of the usual level that counts as low", gt=0, le=1)
+    low_level: float = setting(0.2, "Share of the reference level that is the limit", gt=0, le=1)
     survey_bias_sd: Share = setting(0.1, "SD of the log of the survey’s lasting bias")
     take_cv: Share = setting(0.2, "CV by which the take misses the quota")
     block_years: int = setting(10, "Years in a resampled block of the driver", ge=1, le=100)
@@ -82,6 +99,23 @@ class Assessment(Section):
     look_alikes: dict[str, str] = setting({}, "For a species with no share, the one that lends it")
     priors: Priors = Priors()
     regulations: Regulations = Regulations()
+    reference: Literal["highest", "median"] | None = setting(
+        None,
+        "The reference level: the highest five-year mean, or the median. By default the highest, "
+        "unless a taper or low level is given",
+    )
+
+    @property
+    def hangs_from_median(self) -> bool:
+        # Stored tapers and low levels were chosen as shares of the median.
+        is_given = self.model_fields_set & {"taper_trigger", "taper_closure", "low_level"}
+        return self.reference == "median" or (self.reference is None and bool(is_given))
+
+    @property
+    def limit_share(self) -> float:
+        """The low level, unless only a lower closure was given."""
+        is_given = "low_level" in self.model_fields_set
+        return self.low_level if is_given else min(self.low_level, self.taper_closure)
 
     @model_validator(mode="after")
     def _taper_has_room(self) -> Self:

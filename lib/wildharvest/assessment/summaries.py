@@ -5,8 +5,9 @@ import pandas as pd
 
 from wildharvest.assessment import dynamics, filtering
 from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.priors import Parameters
+from wildharvest.assessment.scales import CONVERSION
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
 
@@ -14,6 +15,8 @@ from wildharvest.core.posterior import interval
 # or move it by the second number of prior SDs.
 NARROWED, MOVED = 0.8, 0.5
 _TAKE_DRAWS = 400
+# These are listed even when they are fixed, and are then assumed.
+_DECIDING = ("max_growth_rate", "density_curvature", "dispersal", "season_timing", CONVERSION)
 
 
 def data_table(population: Population) -> pd.DataFrame:
@@ -26,7 +29,9 @@ def data_table(population: Population) -> pd.DataFrame:
         "regions": ", ".join(population.regions),
         "years": f"{population.years[0]}–{population.years[-1]}",
         **{
-            f"{kind}s": int(values.get(kind, pd.DataFrame()).count().sum())
+            f"{kind}s": int(
+                sum(one.count().sum() for k, one in values.items() if k.startswith(kind))
+            )
             for kind in ("count", "estimate")
         },
         "zeros": sum(int((table == 0).sum().sum()) for table in values.values()),
@@ -39,7 +44,7 @@ def max_sustained_take(parameters: Parameters, population: Population) -> Floats
     """The largest yearly bag that the hunted regions could yield for ever, in a constant world."""
     p, hunted = parameters, population.is_hunted[:, None]
     tolls = np.geomspace(0.15, 10, 24)[:, None, None] * p.max_growth_rate
-    loss = population.crippling_loss
+    loss = population.unbagged
     elsewhere = dynamics.bounded(dynamics.wanted_kill(p, p.past_harvest_rate, loss))
     kill = np.where(hunted, dynamics.bounded(-np.expm1(-tolls)), elsewhere)
     animals, shares = np.exp(p.log_capacity), dynamics.habitat_share(p.log_capacity)
@@ -56,17 +61,21 @@ def parameter_table(fit: Fit) -> pd.DataFrame:
     normal; `score_lower` and `score_upper` are its 95% interval there.
     """
     prior, population = fit.problem.prior, fit.population
-    values, edges = (
-        prior.values(fit.standardised_draws),
-        prior.values(np.tile([0, -1.96, 1.96], (len(prior.free), 1))),
-    )
+    values = prior.values(fit.standardised_draws)
     rows = []
     for name, scores in zip(prior.free, fit.standardised_draws, strict=True):
         row = {"parameter": name, **interval(values[name])}
-        row |= dict(zip(("prior_median", "prior_lower", "prior_upper"), edges[name], strict=True))
+        row |= dict(
+            zip(("prior_median", "prior_lower", "prior_upper"), prior.ends(name), strict=True)
+        )
         row |= {"shift": scores.mean(), "spread": scores.std()}
         row |= {f"score_{end}": interval(scores)[end] for end in ("lower", "upper")}
         rows.append(row | {"is_informed": row["spread"] < NARROWED or abs(row["shift"]) > MOVED})
+    for name in _DECIDING:
+        if name in prior.priors and name not in prior.free and prior.priors[name].median:
+            ends = ("median", "lower", "upper", "prior_median", "prior_lower", "prior_upper")
+            fixed = dict.fromkeys(ends, prior.priors[name].median)
+            rows.append({"parameter": name, **fixed, "is_informed": False})
     unfitted = fit.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
     after, before = (
         interval(max_sustained_take(prior.parameters(scores), population))
@@ -82,7 +91,8 @@ def state_table(fit: Fit) -> pd.DataFrame:
     """subregion, year, and the abundance's median, lower and upper.
 
     `count` and `estimate` are the surveys as given, and `scaled_count` is the count in animals,
-    at the posterior's median factor and effect of the driver.
+    at the posterior's median factor and effect of the driver. `other_surveys` is the mean of
+    any further surveys, scaled likewise.
     """
     population, record = fit.population, fit.problem.record
     index = pd.MultiIndex.from_product([population.years, population.regions])
@@ -91,10 +101,17 @@ def state_table(fit: Fit) -> pd.DataFrame:
     for kind in ("count", "estimate"):
         survey = population.surveys.get(kind)
         table[kind] = np.nan if survey is None else survey.values.stack().reindex(index)
-    offsets = [
-        np.median(filtering.offsets(fit.parameters, "count", z), axis=1) for z in record.driver
-    ]
-    table["scaled_count"] = table["count"] / np.exp(np.ravel(offsets))
+    scaled = {"count": table["count"]}
+    for kind in (kind for kind in population.surveys if kind != "estimate"):
+        years = range(len(record.years))
+        offsets = [
+            np.median(filtering.offsets_in(fit.parameters, record, kind, n), axis=1) for n in years
+        ]
+        scaled[kind] = population.surveys[kind].values.stack().reindex(index) / np.exp(
+            np.ravel(offsets)
+        )
+    table["scaled_count"] = scaled.pop("count")
+    table["other_surveys"] = pd.DataFrame(scaled, index).mean(axis=1).astype(float)
     table = table.swaplevel().loc[population.regions]
     return table.rename_axis(["subregion", "year"]).reset_index()
 
@@ -108,7 +125,7 @@ def oversized_takes(fit: Fit) -> pd.DataFrame:
     alive = np.median(np.exp(fit.states[:, :-1]) * fit.parameters.season_timing, axis=-1)
     if estimates := record.readings.get("estimate"):
         alive = np.fmin(alive, np.exp(estimates.logs))
-    killed = record.takes * (1 + population.crippling_loss)
+    killed = record.takes * (1 + population.unbagged)
     rows = [
         (
             population.regions[region],

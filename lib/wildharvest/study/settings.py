@@ -4,11 +4,14 @@ from collections.abc import Iterable
 from pathlib import Path
 
 from wildharvest.inputs.config import read_settings, read_toml
+from wildharvest.study.duck_assessment import DuckAssessment
 from wildharvest.study.models import PARTS
 
 
 class Settings(*(part.settings for part in reversed(PARTS.values()))):  # type: ignore[misc]
     """Every model's sections. `species` and `subregions` hold only those that are included."""
+
+    assessment: DuckAssessment = DuckAssessment()
 
 
 def load_settings(

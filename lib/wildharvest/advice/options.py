@@ -1,0 +1,108 @@
+"""What each of several takes would do, on common random numbers."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from wildharvest.advice import takes
+from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.status import Standing
+from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.posterior import interval
+
+CLOSED, RECOMMENDED, LAST_TAKE, STEADY, PROPOSED = NAMES = (
+    *("closed", "recommended"),
+    *("last_take", "steady", "proposed"),
+)
+COLUMNS = ["species", "region", "option", "take", "years", "median", "lower", "upper"]
+COLUMNS += ["chance_decline", "chance_below_limit", "chance_below_target", "chance_above_target"]
+COLUMNS += ["rate", "chance_too_few"]
+
+
+@dataclass(frozen=True)
+class Option:
+    """One place's future under one take."""
+
+    name: str
+    take: float  # a year, in animals; for a rate, in the first year
+    rate: float  # NaN, unless the option is a rate
+    path: Floats  # (year, replicate), in the unit of the counts
+    is_short: np.ndarray  # likewise: whether there were too few animals for it
+
+    def __add__(self, other: "Option") -> "Option":
+        """That of two separate populations together."""
+        rate = self.rate if self.rate == other.rate else math.nan
+        is_short = self.is_short | other.is_short
+        return replace(
+            self,
+            take=self.take + other.take,
+            rate=rate,
+            path=self.path + other.path,
+            is_short=is_short,
+        )
+
+    def rows(self, standing: Standing, horizons: Sequence[int]) -> Iterator[dict[str, Any]]:
+        for years in horizons:
+            then = self.path[years - 1]
+            yield {
+                "species": standing.species,
+                "region": standing.region,
+                "option": self.name,
+                "take": self.take if standing.has_scale else math.nan,
+                "years": years,
+                **interval(then),
+                "chance_decline": float(np.mean(then < standing.now)),
+                **standing.against_levels(self.path[:years]),
+                "rate": self.rate,
+                "chance_too_few": float(self.is_short[:years].any(axis=0).mean()),
+            }
+
+
+def options(
+    adviser: Adviser,
+    places: Sequence[Standing],
+    years: int,
+    proposed_takes: Sequence[float] = (),
+    proposed_rates: Sequence[float] = (),
+) -> list[list[Option]]:
+    """For each of the `places` of `status.standings`, the usual options and then those proposed."""
+    near, per_count, (whole, *regions) = adviser.near(years), adviser.fit.per_count, places
+    animals = np.array([one.animals for one in regions or places])
+
+    def split(take: float) -> Floats:
+        is_whole = whole.has_scale and take == int(take)
+        return (
+            np.array(takes.apportion(int(take), animals))
+            if is_whole
+            else take * animals / animals.sum()
+        )
+
+    tried: list[tuple[str, Value, float]] = [(CLOSED, 0.0, math.nan)]
+    if whole.has_scale:
+        advised = list(adviser.by_region.values()) if np.ndim(adviser.advised_take) else []
+        tried.append(
+            (RECOMMENDED, np.array(advised) if advised else adviser.advised_take, math.nan)
+        )
+        if not math.isnan(whole.last_take):
+            last = np.array([one.last_take for one in regions]) if regions else whole.last_take
+            tried.append((LAST_TAKE, last, math.nan))
+        tried.append((STEADY, takes.whole_animals(whole.steady_take), math.nan))
+        tried += [(PROPOSED, take, math.nan) for take in proposed_takes]
+    else:
+        tried.append((RECOMMENDED, 0.0, adviser.decision.take / whole.animals))
+        tried.append((STEADY, 0.0, whole.steady_take / whole.animals))
+    tried += [(PROPOSED, 0.0, rate) for rate in proposed_rates]
+
+    found: list[list[Option]] = [[] for _ in places]
+    for name, take, rate in tried:
+        path, is_short = near.forecast(years, take, np.nan_to_num(rate))
+        total = float(np.sum(take)) if math.isnan(rate) else round(rate * whole.animals)
+        found[0].append(Option(name, total, rate, path.sum(axis=1) / per_count, is_short))
+        parts = take if np.ndim(take) else split(total)
+        for n in range(len(regions)):
+            part = float(np.asarray(parts)[n])
+            found[n + 1].append(Option(name, part, rate, path[:, n] / per_count, is_short))
+    return found

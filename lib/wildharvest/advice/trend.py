@@ -1,0 +1,28 @@
+"""The change in abundance over the last ten years, and the takes on record."""
+
+import pandas as pd
+
+from wildharvest.advice.model import Fitted, Model
+from wildharvest.assessment.population import Population
+
+TREND_YEARS = 10
+
+
+def trend_start(fit: Fitted, year: int) -> int:
+    """Ten years before, or the nearest fitted year to that."""
+    years = fit.population.years
+    return min(max(year - TREND_YEARS, years[0]), years[-1])
+
+
+def known_takes(population: Population) -> pd.DataFrame:
+    """(year, hunted region), for the years in which all are known."""
+    takes = pd.DataFrame() if population.takes is None else population.takes.values
+    return takes.reindex(columns=population.hunted_regions).dropna().astype(float)
+
+
+def known_rates(fit: Model, year: int) -> pd.Series:
+    """Each known take before that `year`'s, as a share of the animals at the survey before it."""
+    takes = known_takes(fit.population).sum(axis=1)
+    if (takes := takes[takes.index < year]).empty:
+        return takes
+    return (takes / fit.yearly_abundance()["abundance"]).dropna()

@@ -1,0 +1,95 @@
+"""The distributions from which the sampler proposes: Student's t, alone or in a mixture."""
+
+import numpy as np
+from scipy import linalg, special
+
+from wildharvest.core.arrays import Floats
+
+_DEGREES_OF_FREEDOM = 12  # the tails must be heavier than the posterior's
+_DRAWS_PER_PARAMETER = 4  # a part with fewer keeps the shape that it had
+
+
+class Student:
+    """A multivariate t distribution, with moves that leave it unchanged."""
+
+    def __init__(self, centre: Floats, covariance: Floats) -> None:
+        self.centre = centre[:, None]
+        self.root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(centre)))
+        self._power = _DEGREES_OF_FREEDOM + len(centre)
+
+    def _distance(self, scores: Floats) -> Floats:
+        white = linalg.solve_triangular(self.root, scores - self.centre, lower=True)
+        return _DEGREES_OF_FREEDOM + (white**2).sum(axis=0)
+
+    def log_density(self, scores: Floats) -> Floats:
+        """Up to a constant that all of this dimension share."""
+        return -self._power / 2 * np.log(self._distance(scores)) - np.log(np.diag(self.root)).sum()
+
+    def draw(self, draws: int, rng: np.random.Generator) -> Floats:
+        scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, draws))
+        return self.centre + scale * (self.root @ rng.standard_normal((len(self.root), draws)))
+
+    def move(self, scores: Floats, stride: float, rng: np.random.Generator) -> Floats:
+        """A preconditioned Crank–Nicolson step. With a stride of 1 it is almost a fresh draw."""
+        scale = np.sqrt(self._distance(scores) / rng.chisquare(self._power, scores.shape[1]))
+        kept = np.sqrt(1 - stride**2) * (scores - self.centre)
+        return self.centre + kept + stride * scale * (self.root @ rng.standard_normal(scores.shape))
+
+
+class Mixture:
+    """One part for each peak, or for each arm of a bent posterior."""
+
+    def __init__(self, parts: list[Student], weights: Floats) -> None:
+        self.parts, self.weights = parts, weights / weights.sum()
+
+    def _by_part(self, scores: Floats) -> Floats:
+        return np.log(self.weights)[:, None] + [part.log_density(scores) for part in self.parts]
+
+    def log_density(self, scores: Floats) -> Floats:
+        return np.logaddexp.reduce(self._by_part(scores), axis=0)
+
+    def draw(self, draws: int, rng: np.random.Generator) -> Floats:
+        sizes = rng.multinomial(draws, self.weights)
+        drawn = [part.draw(size, rng) for part, size in zip(self.parts, sizes, strict=True)]
+        return rng.permutation(np.hstack(drawn), axis=1)
+
+    def move(self, scores: Floats, stride: float, rng: np.random.Generator) -> Floats:
+        """A step within a draw's own part, or for a third of them a jump to any.
+
+        Both leave the mixture unchanged, so they share one rule of acceptance.
+        """
+        if len(self.parts) == 1:
+            return self.parts[0].move(scores, stride, rng)
+        by_part = self._by_part(scores)
+        chosen = (by_part + rng.gumbel(size=by_part.shape)).argmax(axis=0)
+        chosen[rng.random(len(chosen)) < 1 / 3] = -1
+        moved = self.draw(len(chosen), rng)
+        for number, part in enumerate(self.parts):
+            if (is_own := chosen == number).any():
+                moved[:, is_own] = part.move(scores[:, is_own], stride, rng)
+        return moved
+
+    def refitted(self, scores: Floats) -> "Mixture":
+        """To these draws, by one step of expectation and maximisation."""
+        shares, parts = special.softmax(self._by_part(scores), axis=0), []
+        for old, share in zip(self.parts, shares, strict=True):
+            is_few = len(shares) > 1 and share.sum() < _DRAWS_PER_PARAMETER * len(scores)
+            parts.append(old if is_few else _fitted(scores, share))
+        return Mixture(parts, shares.mean(axis=1) + 0.02)  # no part is left without proposals
+
+    def split(self, scores: Floats) -> "Mixture":
+        """With its largest part cut in two along the draws' longest axis, if they are enough."""
+        largest = int(self.weights.argmax())
+        own = scores[:, self._by_part(scores).argmax(axis=0) == largest]
+        if own.shape[1] < 4 * _DRAWS_PER_PARAMETER * len(scores):
+            return self
+        along = np.linalg.eigh(np.atleast_2d(np.cov(own)))[1][:, -1] @ own
+        halves = [_fitted(own, 1.0 * ((along > np.median(along)) == side)) for side in (0, 1)]
+        rest = [part for number, part in enumerate(self.parts) if number != largest]
+        weights = np.append(np.delete(self.weights, largest), [self.weights[largest] / 2] * 2)
+        return Mixture(rest + halves, weights)
+
+
+def _fitted(scores: Floats, weights: Floats) -> Student:
+    centre = np.average(scores, axis=1, weights=weights)
+    return Student(centre, np.atleast_2d(np.cov(scores, aweights=weights)))
