@@ -19,6 +19,7 @@ def folder(tmp_path_factory, quick_report):
     folder = tmp_path_factory.mktemp("quota")
     shutil.copytree(ROOT / "data", folder / "data")
     shutil.copytree(quick_report / "tables", folder / "report/tables")
+    shutil.copy(quick_report / "run.json", folder / "report")
     return folder
 
 

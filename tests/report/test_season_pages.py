@@ -28,6 +28,7 @@ def test_the_explorer_agrees_with_the_command(
 ):
     shutil.copytree(ROOT / "data", tmp_path / "data")
     shutil.copytree(quick_report / "tables", tmp_path / "report/tables")
+    shutil.copy(quick_report / "run.json", tmp_path / "report")
     monkeypatch.setenv("WILDHARVEST_STUDY", str(tmp_path))
     rows = [f"{name},{n},{cv}" for name, n in zip(SPECIES, estimates, strict=True)]
     (tmp_path / "s.csv").write_text("\n".join(["species,estimate,cv", *rows]))

@@ -10,9 +10,10 @@ from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.commands.quota_text import as_text
 from wildharvest.results import advice
 from wildharvest.results.advice import Data as Data
-from wildharvest.results.kept_fits import Assessed, shelf_in
+from wildharvest.results.kept_fits import Assessed
 from wildharvest.results.opening import result_in
 from wildharvest.results.result import FitResult
+from wildharvest.results.shelves import report_shelf
 from wildharvest.study.estimates import Estimate
 from wildharvest.study.layout import Layout
 
@@ -28,7 +29,7 @@ class Advice(advice.Advice):
 
 
 def checked_fits(hunt: Hunt, species: Iterable[str], layout: Layout) -> dict[str, Checked]:
-    shelf, store = shelf_in(layout.report / "tables"), layout.fits
+    shelf, store = report_shelf(layout), layout.fits
     found = {name: Assessed(hunt, name, shelf, store) for name in species}
     return {name: Checked(one.fit, by_species({name: one.checks})) for name, one in found.items()}
 

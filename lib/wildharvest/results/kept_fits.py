@@ -1,7 +1,6 @@
 """Fits and their checks, taken from the built report or an earlier quota where they still hold."""
 
 import shutil
-from collections.abc import Callable
 from contextlib import suppress
 from functools import cached_property
 from pathlib import Path
@@ -14,26 +13,10 @@ from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.hindcasts import hindcast
 from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.assessment.problem import build_problem
-from wildharvest.core.files import csv_bytes, read_csv
-from wildharvest.core.writing import write_whole
+from wildharvest.results.shelves import Shelf, shelf_in, shelve
 
 DRAWS, CHECKS = "assessment_draws", "assessment_checks"
 _MOST_KEPT = 60
-Shelf = Callable[[str], pd.DataFrame]  # gives a table by its name; with no rows if it has none
-
-
-def shelf_in(folder: Path) -> Shelf:
-    """A folder that is absent or damaged holds nothing."""
-    tables: dict[str, pd.DataFrame] = {}
-
-    def read(name: str) -> pd.DataFrame:
-        if name not in tables:
-            tables[name] = pd.DataFrame()
-            with suppress(OSError, ValueError):
-                tables[name] = read_csv(folder / f"{name}.csv")
-        return tables[name]
-
-    return read
 
 
 class Assessed:
@@ -48,17 +31,18 @@ class Assessed:
         self._shelves = [shelf] if shelf else []
 
     @cached_property
-    def _found(self) -> tuple[Fit, Shelf | None]:
+    def _found(self) -> tuple[Fit, list[Shelf]]:
+        """The fit, and the shelves whose checks would be of it."""
         hunt, population = self._hunt, self._hunt.populations[self._species]
         problem = build_problem(population, hunt.settings, hunt.seed)
         stored = [shelf_in(self._store / fit_cache.fit_key(problem))] if self._store else []
         for shelf in [*self._shelves, *stored]:
             if restored := fit_cache.restore(problem, shelf(DRAWS)):
-                return restored, shelf
+                return restored, [shelf, *stored]
         new = fit(population, hunt.settings, seed=hunt.seed)
         if self._store:
             self._keep(new, DRAWS, fit_cache.draws_table({self._species: new}))
-        return new, None
+        return new, []
 
     @property
     def fit(self) -> Fit:
@@ -71,10 +55,9 @@ class Assessed:
     @cached_property
     def checks(self) -> pd.DataFrame:
         """check, verdict and detail."""
-        shelf = self._found[1]
-        kept = shelf(CHECKS) if shelf else pd.DataFrame()
-        if {"species", *Check._fields} <= set(kept) and kept["species"].eq(self._species).any():
-            return kept[kept["species"] == self._species].drop(columns="species")
+        for kept in (shelf(CHECKS) for shelf in self._found[1]):
+            if {"species", *Check._fields} <= set(kept) and kept["species"].eq(self._species).any():
+                return kept[kept["species"] == self._species].drop(columns="species")
         checks = acceptance(self.fit, self.hindcasts)
         self._keep(self.fit, CHECKS, by_species({self._species: checks}))
         return checks
@@ -84,6 +67,6 @@ class Assessed:
             return
         with suppress(OSError):  # a study that cannot be written to still gets its quota
             folder = self._store / fit_cache.fit_key(fitted.problem)
-            write_whole(folder / f"{name}.csv", csv_bytes(table))
+            shelve(folder, name, table)
             for old in sorted(self._store.iterdir(), key=lambda f: f.stat().st_mtime)[:-_MOST_KEPT]:
                 shutil.rmtree(old, ignore_errors=True)

@@ -5,8 +5,8 @@ from typing import Any
 
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.errors import InputError
-from wildharvest.results.kept_fits import shelf_in
 from wildharvest.results.result import FitResult
+from wildharvest.results.shelves import report_shelf
 from wildharvest.study.base import Study
 from wildharvest.study.folders import is_installed
 from wildharvest.study.hunts import open_hunt
@@ -16,7 +16,7 @@ from wildharvest.study.options import study_of
 
 def result_in(layout: Layout, hunt: Hunt, species: Iterable[str] | None = None) -> FitResult:
     """One that reuses the fits in a study's folder, and keeps new ones there."""
-    return FitResult(hunt, species, shelf=shelf_in(layout.report / "tables"), store=layout.fits)
+    return FitResult(hunt, species, shelf=report_shelf(layout), store=layout.fits)
 
 
 def fit(

@@ -1,9 +1,12 @@
 """Where the outputs of a study go."""
 
 import json
+from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
+
+from wildharvest.core.files import checksum
 
 RUN_RECORD = "run.json"
 # `wildharvest simulate` rewrites this table, so the pages link to a copy that stays as built.
@@ -63,3 +66,13 @@ def read_record(report: Path) -> dict[str, Any]:
 def table_link(name: str) -> str:
     """A table's path within the report."""
     return f"tables/as_built/{name}.csv" if name in REWRITTEN_TABLES else f"tables/{name}.csv"
+
+
+def built_table(report: Path, record: dict[str, Any], name: str) -> Path | None:
+    """A table's file in a report, if it has the checksum that the report's `record` gives it."""
+    path = report / table_link(name)
+    with suppress(OSError, LookupError, TypeError, AttributeError):  # the record may be damaged too
+        listed = [notebook["tables"].get(name) for notebook in record["notebooks"].values()]
+        if checksum(path) in listed:
+            return path
+    return None

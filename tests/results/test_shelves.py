@@ -1,0 +1,105 @@
+"""Kept fits and checks are used only as they were written. The tables are invented."""
+
+import json
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from damage import HARMS, cut, damage
+from wildharvest.core.files import checksum
+from wildharvest.results import kept_fits
+from wildharvest.results.opening import result_in
+from wildharvest.results.shelves import report_shelf, shelf_in, shelve
+from wildharvest.study.hunts import open_hunt
+from wildharvest.study.layout import Layout
+from wildharvest.study.options import study_of
+
+TABLE = pd.DataFrame({"check": list("abcdef"), "value": np.arange(6) / 7})
+NAMES = (kept_fits.DRAWS, kept_fits.CHECKS)
+
+
+def build_report(layout, files):
+    shutil.copytree(files, layout.report / "tables")
+    tables = {path.stem: checksum(path) for path in files.glob("*.csv")}
+    record = {"notebooks": {"01_other": {"tables": {}}, "02_fit": {"tables": tables}}}
+    (layout.report / "run.json").write_text(json.dumps(record))
+
+
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("file", ["checks.csv", ".checks.csv.seal"])
+def test_a_stored_table_is_whole_or_absent(tmp_path, file, harm):
+    for seed in range(5):
+        shelve(tmp_path, "checks", TABLE)
+        assert shelf_in(tmp_path)("checks").equals(TABLE)
+        damage(tmp_path / file, harm, seed)
+        assert shelf_in(tmp_path)("checks").empty
+
+
+def test_a_table_is_not_taken_for_that_of_another_fit(tmp_path):
+    shelve(tmp_path / "one", "checks", TABLE)
+    assert shelf_in(shutil.copytree(tmp_path / "one", tmp_path / "other"))("checks").empty
+    assert shelf_in(shutil.copytree(tmp_path / "one", tmp_path / "moved/one"))("checks").equals(
+        TABLE
+    )
+
+
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("file", ["tables/checks.csv", "run.json"])
+def test_a_reports_table_is_whole_or_absent(tmp_path, file, harm):
+    shelve(tmp_path / "made", "checks", TABLE)
+    for seed in range(10):
+        layout = Layout(tmp_path / str(seed))
+        build_report(layout, tmp_path / "made")
+        assert report_shelf(layout)("checks").equals(TABLE)
+        damage(layout.report / file, harm, seed)
+        found = report_shelf(layout)("checks")
+        assert found.empty or (file == "run.json" and found.equals(TABLE))
+
+
+@pytest.mark.parametrize("notebooks", [None, [], {"a": 1}, {"a": {}}, {"a": {"tables": []}}])
+def test_a_record_of_another_shape_vouches_for_nothing(tmp_path, notebooks):
+    shelve(tmp_path / "report/tables", "checks", TABLE)
+    (tmp_path / "report/run.json").write_text(json.dumps({"notebooks": notebooks}))
+    assert report_shelf(Layout(tmp_path))("checks").empty
+
+
+@pytest.fixture(scope="module")
+def fitted(tmp_path_factory):
+    """A hunt, its checks and draws, and the folder that keeps them."""
+    numbers = (1000 * np.random.default_rng(0).lognormal(0, 0.12, 12)).round()
+    counts = pd.DataFrame({"year": np.arange(2000, 2012), "estimate": numbers, "cv": 0.1})
+    hunt = open_hunt(study_of({"counts": counts, "growth_rate": 0.3}, ["assessment.draws=200"]))
+    layout = Layout(tmp_path_factory.mktemp("fitted"))
+    result = result_in(layout, hunt)
+    checks, summary = result.checks(), result.summary()
+    (folder,) = layout.fits.iterdir()
+    return hunt, checks, summary, folder
+
+
+@pytest.mark.parametrize("place", ["report", "store"])
+@pytest.mark.parametrize(
+    ("name", "remade"), [(None, []), (NAMES[0], ["fit", "acceptance"]), (NAMES[1], ["acceptance"])]
+)
+def test_what_is_damaged_is_remade_once(fitted, tmp_path, monkeypatch, place, name, remade):
+    hunt, checks, summary, kept = fitted
+    layout, made = Layout(tmp_path), []
+    if place == "report":
+        build_report(layout, kept)
+        folder = layout.report / "tables"
+    else:
+        folder = shutil.copytree(kept, layout.fits / kept.name)
+    if name:
+        damage(folder / f"{name}.csv", cut)
+
+    def count(step):
+        real = getattr(kept_fits, step)
+        monkeypatch.setattr(kept_fits, step, lambda *a, **k: made.append(step) or real(*a, **k))
+
+    count("fit")
+    count("acceptance")
+    for _ in range(2):
+        result = result_in(layout, hunt)
+        assert result.checks().to_dict("list") == checks.to_dict("list")
+        assert result.summary().equals(summary) and made == remade
