@@ -243,7 +243,7 @@ def test_each_line_of_the_settings_file_works_once_its_mark_is_removed(init, tmp
         for line in text.split("\n# A species")[0].splitlines()
         if line.startswith("# ") and " = " in line
     ]
-    assert len(offered) > 8 and len(text.splitlines()) < 40
+    assert len(offered) > 8 and len(text.splitlines()) < 45
     for line in (line for line in offered if "survival" not in line and "breeding" not in line):
         path.write_text(text.replace(line, line[2:]), encoding="utf-8")
         given = [key[-1] for key, _, is_set, _ in described(load_study().settings) if is_set]

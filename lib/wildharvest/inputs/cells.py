@@ -35,6 +35,7 @@ class CellError(Exception):
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
 _FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@])")
 _JOINERS = re.compile("[ _.'’\\-\u2010-\u2015−]")
+_BETWEEN_DIGITS = re.compile(rf"(?<=\d){_JOINERS.pattern}+(?=\d)")
 _NUMBER = re.compile(r"[-−+]?[\d.,][\d.,' ]*(e[-+]?\d+)?%?", re.IGNORECASE)
 _LONGEST_QUOTE = 60
 
@@ -58,7 +59,15 @@ def text_of(cell: Cell) -> str:
 def fold(text: str) -> str:
     """The form in which names are compared: no case, spaces, hyphens, underscores or stops."""
     plain = unicodedata.normalize("NFKC", text_of(text)).casefold()
-    return _JOINERS.sub("", plain) or plain
+    # Units 1.1 and 11 are two places.
+    return ".".join(_JOINERS.sub("", part) for part in _BETWEEN_DIGITS.split(plain)) or plain
+
+
+def words_of(text: str) -> list[str]:
+    """In lower case and without accents. A per cent sign is a word, and so is a run of digits."""
+    spaced = re.sub("(?<=[a-z])(?=[A-Z])", " ", text_of(text)).casefold()
+    plain = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", spaced))
+    return re.findall(r"[^\W\d_]+|\d+(?:\.\d+)?|[%♀♂]", plain)
 
 
 def quote(cell: Cell) -> str:

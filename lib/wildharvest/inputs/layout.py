@@ -25,6 +25,7 @@ class Layout:
     spread: dict[int, Value] = field(default_factory=dict)
     missing: list[Column] = field(default_factory=list)
     problems: list[str] = field(default_factory=list)
+    set_aside: set[int] = field(default_factory=set)  # unused on purpose, and so no slip
 
     @property
     def fit(self) -> tuple[bool, int]:
@@ -33,7 +34,7 @@ class Layout:
 
     @property
     def unused(self) -> list[int]:
-        used = {*self.positions.values(), *self.spread}
+        used = {*self.positions.values(), *self.spread, *self.set_aside}
         return [position for position in range(len(self.headings)) if position not in used]
 
 

@@ -65,8 +65,8 @@ class NumberReader:
     def read(self, text: str) -> float:
         text = _signed(text)
         percent = self._column.kind == "share" and text.endswith("%")
-        if percent:
-            text = text[:-1].rstrip()
+        if percent or self._column.kind == "percent":
+            text = text.removesuffix("%").rstrip()
         mark = self._notation.mark
         if two_ways := _TWO_WAYS.fullmatch(text):
             mark = self._decide(text, two_ways[1])

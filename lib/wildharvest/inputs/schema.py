@@ -8,7 +8,9 @@ Kind = Literal[
     "integer",
     "number",
     "share",  # a number that may also be written as a percentage
+    "percent",  # in hundredths, with or without the sign
     "year",
+    "season",  # a year, or two such as 2012/13, of which the first is taken
     "month",  # 1 to 12, or its English name
     "date",
     "text",  # kept as written, apart from stray spaces
@@ -50,11 +52,11 @@ class Column:
 
     @property
     def is_whole(self) -> bool:
-        return self.kind in ("integer", "year", "month")
+        return self.kind in ("integer", "year", "season", "month")
 
     @property
     def is_numeric(self) -> bool:
-        return self.is_whole or self.kind in ("number", "share")
+        return self.is_whole or self.kind in ("number", "share", "percent")
 
 
 @dataclass(frozen=True)

@@ -91,7 +91,12 @@ def read_table(path: Source, schema: Schema, names: Names) -> pd.DataFrame:
         repeat if the file was wide. `attrs["ignored"]` describes the columns and notes that were
         not read, and `attrs["unreadable"]` has the faults of an open table's other columns.
     """
-    sheet, layout, body, problems = _open_body(path, schema, names)
+    return read_laid_out(*open_table(path, schema, names), schema, names)
+
+
+def read_laid_out(sheet: Sheet, layout: Layout, schema: Schema, names: Names) -> pd.DataFrame:
+    """As `read_table`, for a caller that has settled which column is which."""
+    body, problems = _checked_body(sheet, layout, schema, names)
     schema, unreadable = _opened(sheet, layout, body, schema) if schema.is_open else (schema, {})
     values, faults = _read_cells(sheet, layout, body, schema, names)
     for position, found in faults.items():
@@ -100,7 +105,8 @@ def read_table(path: Source, schema: Schema, names: Names) -> pd.DataFrame:
         table = _assemble(values, list(body.rows), layout, schema)
         keys = [position for name, position in layout.positions.items() if name in schema.key]
         unread = [number for position in keys for number, _ in faults[position]]
-        problems += _report(sheet.place, "", _duplicates(table, unread, layout, schema))
+        named = [name for name in schema.key if name in layout.positions]
+        problems += repeated_rows(sheet.place, table, schema.key, named, unread)
     if problems:
         raise InputError(*problems)
 
@@ -117,7 +123,8 @@ def read_table(path: Source, schema: Schema, names: Names) -> pd.DataFrame:
 
 def read_draft(path: Path, schema: Schema, names: Names) -> Draft:
     """A long table with no key, in file order. Raises only if it lacks rows or a needed column."""
-    sheet, layout, body, problems = _open_body(path, schema, names)
+    sheet, layout = open_table(path, schema, names)
+    body, problems = _checked_body(sheet, layout, schema, names)
     if layout.missing:
         raise InputError(*problems)
     values, faults = _read_cells(sheet, layout, body, schema, names)
@@ -156,14 +163,15 @@ def _opened(
     return replace(schema, columns=tuple(columns)), unreadable
 
 
-def _open_body(path: Source, schema: Schema, names: Names) -> tuple[Sheet, Layout, Body, list[str]]:
-    sheet, layout = open_table(path, schema, names)
+def _checked_body(
+    sheet: Sheet, layout: Layout, schema: Schema, names: Names
+) -> tuple[Body, list[str]]:
     problems = header_problems(sheet, layout, schema, names)
     body = find_body(sheet, layout, schema, names)
     problems += _report(sheet.place, "", body.faults.items())
     if not body.rows:
         raise InputError(*problems or [f"{sheet.place}: has no rows below its header. Add them."])
-    return sheet, layout, body, problems
+    return body, problems
 
 
 def _read_cells(
@@ -221,25 +229,29 @@ def _dtype(column: Column) -> str:
     return "datetime64[s]" if column.kind == "date" else "object"
 
 
-def _duplicates(
-    table: pd.DataFrame, unread: list[int], layout: Layout, schema: Schema
-) -> list[tuple[int, str]]:
-    if not schema.key:
+def repeated_rows(
+    place: str,
+    table: pd.DataFrame,
+    key: Sequence[str],
+    named: Sequence[str],
+    unread: Sequence[int] = (),
+) -> list[str]:
+    """Problems for rows that share a `key`, whose `named` columns they quote."""
+    if not key:
         return []
-    repeated = table.duplicated(list(schema.key), keep=False)
+    repeated = table.duplicated(list(key), keep=False)
     if not repeated.any():
         return []
-    key = [name for name in schema.key if name in layout.positions]
-    rows = table.loc[repeated & ~table.index.isin(unread) & ~table.index.duplicated(), key]
+    rows = table.loc[repeated & ~table.index.isin(unread) & ~table.index.duplicated(), list(named)]
     first: dict[tuple[str, ...], int] = {}
     faults = []
     for number, *cells in rows.itertuples():
-        texts = tuple(map(text_of, cells))
+        texts = tuple(text_of(float(c) if isinstance(c, int) else c) for c in cells)
         if first.setdefault(texts, number) != number:
-            shared = ", ".join(f"{n} {quote(t)}" for n, t in zip(key, texts, strict=True))
+            shared = ", ".join(f"{n} {quote(t)}" for n, t in zip(named, texts, strict=True))
             fault = f"repeats row {first[texts]} ({shared}). Delete one, or combine them."
             faults.append((number, fault))
-    return faults
+    return _report(place, "", faults)
 
 
 def _report(place: str, column: str, faults: Iterable[tuple[int, str]]) -> list[str]:

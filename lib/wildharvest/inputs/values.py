@@ -27,6 +27,7 @@ _MONTH_NUMBERS = {
 _MISSING = {"", "na", "n/a", "n.a.", "<na>", "nan", "null"}
 _SPREADSHEET_ERROR = re.compile(r"#(N/A|NAME\?|DIV/0!|[A-Z]+!|#+)|Err:\d+")
 _FILL_VALUE = re.compile(r"-?9{2,}(\.9+)?|.*e\+[23]\d")
+_TWO_YEARS = re.compile(r"([0-9]{4}) ?[-/_\u2010-\u2015−] ?([0-9]{4}|[0-9]{1,2})")
 _ISO_DATE = re.compile(r"(\d{4})[-/.](\d\d?)[-/.](\d\d?)(?:[ T]\d\d?:[\d:.]+)?")
 _SHORT_DATE = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4})")
 _NAMED_DATE = re.compile(r"(\d\d?)[- ]([A-Za-z]+)[- ](\d{4})")
@@ -37,6 +38,12 @@ def missing_value(column: Column) -> Value:
     if column.is_numeric:
         return math.nan
     return None if column.kind == "date" else ""
+
+
+def first_year(text: str) -> int | None:
+    """2012, of a season written 2012/13 or 2012–2013."""
+    match = _TWO_YEARS.fullmatch(text)
+    return int(match[1]) if match and str(int(match[1]) + 1).endswith(match[2]) else None
 
 
 class ColumnReader:
@@ -109,10 +116,12 @@ class ColumnReader:
             raise CellError("is a date. Format the cell as a number, and type the value again.")
         if column.kind == "month":
             return self._month(text)
+        if column.kind == "season" and (first := first_year(text)):
+            cell = float(first)
         value = cell if isinstance(cell, float) else self._numbers.read(text)
         if not math.isfinite(value) or (column.is_whole and abs(value) > 2**53):
             raise CellError("is too large. Correct it.")
-        if column.kind == "year" and not (FIRST_YEAR <= value <= LAST_YEAR):
+        if column.kind in ("year", "season") and not (FIRST_YEAR <= value <= LAST_YEAR):
             raise CellError(
                 f"is not a year from {FIRST_YEAR} to {LAST_YEAR}. Write all four digits."
             )

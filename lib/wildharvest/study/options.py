@@ -70,7 +70,7 @@ def given_settings(
         )
     given["growth_rate"] = rates.pop("", None)
     given |= {name: [given[name]] for name in _LISTS if isinstance(given[name], str)}
-    found: dict[str, dict[str, Any]] = {"study": {}}
+    found: dict[str, dict[str, Any]] = {"study": {}, "reading": {"strict": True}}
     if isinstance(conversion := _plain(given["animals_per_count"]), list) and len(conversion) == 2:
         given["animals_per_count"], found["study"]["animals_per_count_cv"] = conversion
     for name, (section, key) in SETTINGS.items():

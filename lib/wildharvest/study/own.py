@@ -18,9 +18,12 @@ from wildharvest.inputs.tables import name_rows
 from wildharvest.study import own_tables
 from wildharvest.study.base import Study
 from wildharvest.study.own_settings import Growth, OwnSettings
+from wildharvest.study.reading import counts, drivers, harvests
+from wildharvest.study.reading.findings import Account
 from wildharvest.study.unread import unread_files
 
 ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none
+_UNNAMED = {"species": ONE_SPECIES, "region": ONE_REGION}
 MOST_SPECIES = 40
 GROWTH_NEEDED = "The advice rests on how fast the animals can multiply, which counts seldom show."
 
@@ -38,6 +41,7 @@ class OwnStudy(Study):
 
     settings: OwnSettings
     given: Mapping[str, Source] = field(default_factory=dict, kw_only=True)  # in place of files
+    _accounts: dict[str, Account] = field(default_factory=dict, init=False, repr=False)
 
     settings_type: ClassVar[type] = OwnSettings
     common_inputs: ClassVar[tuple[str, ...]] = ("counts",)
@@ -51,29 +55,55 @@ class OwnStudy(Study):
         return self.given.get(name) or self.path(name)
 
     def _read(self, name: str) -> pd.DataFrame:
-        about = self.settings.study
-        if name == "counts":
-            counts = own_tables.read_counts(self.source(name) or self._required_path(name), about)
-            return counts.replace({"species": {"": ONE_SPECIES}, "region": {"": ONE_REGION}})
-        if (path := self.source(name)) is None:
-            return pd.DataFrame(columns=[c.name for c in own_tables.SCHEMAS[name].columns])
-        regions = self._seen("region")
-        if name == "drivers":
-            table = own_tables.read_drivers(path, about, regions)
-        else:
-            table = own_tables.read_harvests(path, regions)
-        # These tables take the counts' spellings. One name serves for counts that name none.
-        for column, unnamed in (("species", ONE_SPECIES), ("region", ONE_REGION)):
-            if column in table:
-                spellings = {fold(seen): seen for seen in self._seen(column)}
-                is_same = self._seen(column) == [unnamed] and table[column].nunique() == 1
-                table[column] = [
-                    "" if is_same else spellings.get(fold(x), x) for x in table[column]
-                ]
-        return table
+        if name != "counts" and self.source(name) is None:
+            columns = harvests.COLUMNS if name == "harvests" else drivers.COLUMNS
+            return pd.DataFrame(columns=columns)
+        return self._account(name).table
+
+    def _account(self, name: str) -> Account:
+        if name not in self._accounts:
+            source = self.source(name) or self._required_path(name)
+            if name == "counts":
+                account = counts.read(source, self.settings)
+                for column, unnamed in _UNNAMED.items():
+                    account.table[column] = account.table[column].replace("", unnamed)
+            elif name == "drivers":
+                account = drivers.read(source, self.settings, self._seen("region"))
+            else:
+                account = harvests.read(source, self.settings, *map(self._seen, _UNNAMED))
+            if name != "counts":
+                self._respell(account.table)
+            self._accounts[name] = account
+        return self._accounts[name]
+
+    def _respell(self, table: pd.DataFrame) -> None:
+        """As in the counts. A lone name is the whole if they name none, or if it is their total."""
+        for column in table.columns.intersection(list(_UNNAMED)):
+            names, seen = table[column].unique(), self._seen(column)
+            spellings = {fold(name): name for name in seen}
+            is_whole = len(names) == 1 and (
+                seen == [_UNNAMED[column]]
+                or fold(names[0]) in map(fold, self._account("counts").sums)
+            )
+            table[column] = table[column].map(
+                {name: "" if is_whole else spellings.get(fold(name), name) for name in names}
+            )
+
+    def _given_accounts(self) -> dict[str, Account]:
+        return {name: self._account(name) for name in self.input_names if self.source(name)}
+
+    def reading(self) -> pd.DataFrame:
+        """table, heading and read_as: what each heading was taken to be, or "not used"."""
+        rows = [(n, *row) for n, one in self._given_accounts().items() for row in one.headings]
+        return pd.DataFrame(rows, columns=["table", "heading", "read_as"])
+
+    def warnings(self) -> list[str]:
+        """The sentences about the reading that must travel with the advice."""
+        found = [one for account in self._given_accounts().values() for one in account.findings]
+        return [one.as_warning() for one in found]
 
     def _seen(self, column: str) -> list[str]:
-        return sorted(self.table("counts")[column].unique())
+        return sorted(self._account("counts").table[column].unique())
 
     def _included(self, column: str, section: str) -> list[str]:
         left_out = set(map(fold, self.settings.left_out(section)))
@@ -128,17 +158,17 @@ class OwnStudy(Study):
 
     def _slips(self) -> Iterator[str]:
         """A rare name that is nearly a common one, and fills its gaps."""
-        counts = self.table("counts")
+        table = self.table("counts")
         for column, other in (("species", "region"), ("region", "species")):
             keys = {
                 name: set(zip(rows["year"], rows[other], strict=True))
-                for name, rows in counts.groupby(column)
+                for name, rows in table.groupby(column)
             }
-            years = counts.groupby(column)["year"].nunique()
+            years = table.groupby(column)["year"].nunique()
             for name in years.index[years <= 2]:
                 meant = _slip_for(name, years.index[years > 2])
                 if meant and not keys[name] & keys[meant]:
-                    rows = name_rows(sorted(counts.index[counts[column] == name]))
+                    rows = name_rows(sorted(table.index[table[column] == name]))
                     yield (
                         f"{self.source('counts')}, {rows}: the {column} {quote(name)} is nearly "
                         f"{quote(meant)}. Correct it, or give it a clearly different name."
@@ -198,8 +228,7 @@ class OwnStudy(Study):
         table, about = self.table(name), self.settings.study
         if (path := self.source(name)) is None:
             return
-        if ignored := table.attrs.get("ignored"):
-            yield f"Not read from {path.name}: {some(ignored)}."
+        yield from self._account(name).notes
         if table.attrs.get("is_unnamed") and not about.counts_are_animals:
             yield (
                 f"The numbers in {path.name} are read as an index. If they are numbers of animals, "
@@ -209,8 +238,6 @@ class OwnStudy(Study):
         if name == "harvests":
             if other := sorted(set(table["species"]) - {"", *self._seen("species")}):
                 yield f"Taken but not counted, and so treated as other game: {some(other)}."
-            if early := {year for year in table["year"] if year < min(counted)}:
-                yield f"The harvests of {year_spans(early)} precede the counts, and are not fitted."
         if name == "drivers":
             yearly = own_tables.yearly_driver(table, about.survey_month)
             known = yearly[yearly.columns.intersection(["", *self.regions])].dropna().index

@@ -11,3 +11,4 @@ class Reading(Section):
         None, "What the columns of a wide table of counts are"
     )
     confirmed: list[str] = setting([], "Queries of the tables that the author has answered as real")
+    strict: bool = setting(False, "Whether a query of the tables stops the advice, or only warns")

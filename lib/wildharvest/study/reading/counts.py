@@ -1,0 +1,182 @@
+"""Reads the counts, as year, species, region, survey, timing, class, count, estimate and cv."""
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.errors import InputError
+from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.classes import CLASSES, class_of
+from wildharvest.inputs.frames import Source
+from wildharvest.inputs.layout import TOTAL
+from wildharvest.inputs.phrases import some
+from wildharvest.study.own_settings import OwnSettings
+from wildharvest.study.reading import vocabulary
+from wildharvest.study.reading.by_class import is_all_classes, summed_classes
+from wildharvest.study.reading.findings import Account, token
+from wildharvest.study.reading.header import NOT_USED, Header
+from wildharvest.study.reading.precision import ERRORS, name_errors, stated_cv
+from wildharvest.study.reading.sums import without_sums
+from wildharvest.study.reading.surveys import with_surveys
+
+COLUMNS = ["year", "species", "region", "survey", "timing", "class", "count", "estimate", "cv"]
+_KEY = ["year", "species", "region", "survey", "class"]
+_ACROSS = {"species": "species", "regions": "region", "surveys": "survey"}
+
+
+def _candidates(header: Header) -> list[int]:
+    """The columns that may hold numbers of animals."""
+    if not header.numeric:  # "survey" may head the numbers themselves
+        for name in {"survey"} & header.named.keys() - header.chosen:
+            if header.holds_numbers(header.named[name]):
+                del header.named[name]
+    numeric = header.numeric
+    animals = [p for p in numeric if not _is_only_effort(header.headings[p])]
+    if not animals and numeric and not header.is_strict:
+        return numeric
+    if animals and (efforts := [p for p in numeric if p not in animals]):
+        header.account.changes.append(f"{header.quoted(efforts)} was read as animals")
+        header.meanings |= dict.fromkeys(efforts, NOT_USED)
+    return animals
+
+
+def _is_only_effort(heading: str) -> bool:
+    """ "Sites counted" is, and "birds per km" and "Snow goose" are not."""
+    is_index = "/" in heading or "per" in heading.casefold().replace("_", " ").split()
+    return vocabulary.is_effort(heading) and not is_index and not vocabulary.is_animal(heading)
+
+
+def _ask_which(header: Header, positions: list[int]) -> InputError:
+    return InputError(
+        f"{header.place}: it is not clear which of {header.quoted(positions)} holds the numbers. "
+        "Give --column count=HEADING for an index, or --column estimate=HEADING for animals, and "
+        "--column se=HEADING for its error. Series with errors each need their own rows."
+    )
+
+
+def _name_values(header: Header, settings: OwnSettings) -> None:
+    """Columns under other headings are one series, or one each for several."""
+    candidates, said = _candidates(header), settings.reading.columns_are
+    headings = {position: header.headings[position] for position in candidates}
+    totals = [p for p, heading in headings.items() if TOTAL.fullmatch(heading)]
+    others = [p for p in candidates if p not in totals] or totals
+    if not others:
+        return
+    are_classes = all(vocabulary.is_only_a_class(headings[p]) for p in others) and not said
+    if are_classes and len(others) > 1 and "class" not in header.named:
+        header.spread("class", headings)
+        header.account.changes.append(f"{header.quoted(others)} were species")
+        return
+    named = header.named.keys()
+    hunted = set(map(fold, settings.study.hunted))
+    are_regions = "species" in named or any(fold(headings[p]) in hunted for p in others)
+    across = "region" if are_regions and "region" not in named else "species"
+    across = _ACROSS[said] if said else across
+    if len(others) == 1 and totals and others != totals and not said:
+        header.account.query(
+            token("column", headings[others[0]]),
+            f"{header.quoted(others)} is read as the animals, and {header.quoted(totals)} is not "
+            f"used. To read the total, give --column count={quote(headings[totals[0]])}, or "
+            "estimate= if it is no index.",
+        )
+    if len(others) == 1 and ("species" in named or vocabulary.is_measure(headings[others[0]])):
+        header.named["count"] = others[0]
+    elif said and across in named:
+        raise InputError(
+            f"{header.place}: its columns cannot be {said}, since "
+            f"{header.quoted([header.named[across]])} already names those. Change --columns-are."
+        )
+    elif across in named or (
+        len(others) > 1
+        and (named & set(ERRORS) or any(vocabulary.is_spread(headings[p]) for p in others))
+        and not (said and named.isdisjoint(ERRORS))
+    ):
+        raise _ask_which(header, others)
+    else:
+        header.spread(across, {position: headings[position] for position in others})
+
+
+def _move_together(wide: pd.DataFrame) -> bool:
+    """Whether two series are as alike, in size or in their changes, as surveys of one herd."""
+    logs = np.log(wide.where(wide > 0)).dropna()
+    if len(logs) < 5 or len(logs.columns) > 4:
+        return False
+    levels = np.sort(logs.mean().to_numpy())
+    likeness = logs.corr().to_numpy()[np.triu_indices(len(levels), 1)]
+    return bool(np.diff(levels).min() < np.log(1.3) or (likeness > 0.85).any())
+
+
+def _doubt_species(header: Header, table: pd.DataFrame, settings: OwnSettings) -> None:
+    """Nothing in a wide table says that its columns are species."""
+    names = list(table["species"].unique())
+    if "species" in header.named or len(names) < 2 or settings.reading.columns_are:
+        return
+    text = (
+        f"the columns {some(map(quote, names))} are read as species, each with a quota of its own. "
+        "They may be surveys of one population, or regions. Say which with --columns-are species, "
+        "surveys or regions (reading.columns_are in the settings)."
+    )
+    is_said = set(map(fold, names)) & set(map(fold, settings.species))
+    measures = list(map(vocabulary.is_measure, names))
+    if is_said or any(map(vocabulary.is_animal, names)):
+        return
+    wide = table.pivot_table("count", ["year", "region"], "species")
+    if any(map(vocabulary.other_kind, names)) or any(measures) or _move_together(wide):
+        header.account.warn(text)
+    else:
+        header.account.notes.append(f"In {header.account.source.name} {text}")
+
+
+def _with_classes(header: Header, table: pd.DataFrame) -> pd.DataFrame:
+    """A class of the herd model keeps its rows. Any other parts are added up."""
+    labels = [label for label in table["class"].unique() if label]
+    if not labels:
+        return table
+    kinds = {label: "" if is_all_classes(label) else class_of(label) for label in ["", *labels]}
+    is_plain = {kinds[label] for label in labels} <= {"", *CLASSES}
+    plain = table.assign(**{"class": table["class"].map(kinds)})
+    if "class" in header.named and is_plain and not plain.duplicated(_KEY).any():
+        header.account.changes.append("the class of the counts was unread")
+        return plain
+    if "class" in header.named and not table.duplicated(_KEY[:-1]).any():
+        header.meanings[header.named["class"]] = NOT_USED
+        header.account.notes.append(
+            f"The classes in {header.account.source.name} are not young, females or males, so the "
+            "counts are taken to be of all the animals."
+        )
+        return table.assign(**{"class": ""})
+    key = _KEY[:-1]
+    long = table.rename_axis("row").reset_index()
+    whole = long.groupby(key)[["row", "timing"]].first()
+    for values in ("count", "estimate"):
+        wide = long.pivot(index=key, columns="class", values=values)
+        whole[values] = summed_classes(header.account, wide, whole["row"])["total"]
+    header.account.notes.append(f"The classes in {header.account.source.name} are added up.")
+    if table["cv"].notna().any():
+        header.account.warn("the errors of single classes are not used. Give that of their total.")
+    return whole.reset_index().set_index("row").rename_axis(None).assign(cv=np.nan, **{"class": ""})
+
+
+def read(source: Source, settings: OwnSettings) -> Account:
+    """`attrs["is_unnamed"]` says that the numbers are headed neither "count" nor "estimate"."""
+    header = Header(source, "counts", settings.reading)
+    is_unnamed = header.named.keys().isdisjoint(("count", "estimate"))
+    header.drop_measured_area()
+    header.name_labels({})
+    name_errors(header)
+    if is_unnamed and not header.is_wide:
+        _name_values(header, settings)
+    table = header.read("estimate" if "estimate" in header.named else "count")
+    table = with_surveys(header, table.assign(cv=stated_cv(header, table)))
+    header.require_unique(table, _KEY)
+    table = _with_classes(header, table)
+    kept = [*settings.left_out("species"), *settings.left_out("regions"), *settings.study.hunted]
+    table = without_sums(header.account, table, table["estimate"].fillna(table["count"]), kept)
+    _doubt_species(header, table, settings)
+    values = "count"
+    if is_unnamed and settings.study.counts_are_animals:
+        table, values = table.assign(estimate=table["count"], count=np.nan), "estimate"
+    if is_unnamed and "count" in header.named:
+        header.meanings[header.named["count"]] = values
+    account = header.finish(table[COLUMNS], values)
+    account.table.attrs["is_unnamed"] = is_unnamed
+    return account
