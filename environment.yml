@@ -12,6 +12,7 @@ dependencies:
   - latex2mathml>=3.77
   - lightgbm>=4.5
   - llvmlite>=0.44
+  - loky>=3.5
   - matplotlib>=3.10
   - mistune>=3.1
   - nbclient>=0.10

@@ -84,39 +84,12 @@ def _parser() -> argparse.ArgumentParser:
     run.add_argument("--force", action="store_true", help="rerun notebooks that are up to date")
     command("simulate", "studies", "Run the duck scenarios without the notebooks.", work)
     command("check", "studies", "Read every input and setting, and say what was understood.", work)
-    quota = command("quota", "quota", "Advise next season's quota from a survey.", threads)
-    quota.add_argument("--species", metavar="NAME")
-    quota.add_argument("--estimate", metavar="N", help="animals in the hunted area")
-    quota.add_argument("--cv", metavar="X", help="the estimate's CV, such as 0.2")
-    quota.add_argument("--se", metavar="N", help="its standard error, in place of --cv")
-    quota.add_argument("--lower", metavar="N", help="with --upper, 95%% limits in place of --cv")
-    quota.add_argument("--upper", metavar="N")
-    quota.add_argument(
-        "--surveys", type=types.path, metavar="FILE", help="a table in place of those"
+    options.for_quota(command("quota", "quota", "Advise next season's quota.", threads))
+    options.for_forecast(
+        command(
+            "forecast", "forecast", "Say where numbers stand, and what each take would do.", threads
+        )
     )
-    quota.add_argument("--year", type=types.year, help="that of the survey (default: a new one)")
-    quota.add_argument(
-        "--allow-older", action="store_true", help="accept a species that was last surveyed earlier"
-    )
-    quota.add_argument(
-        "--driver",
-        type=types.deviations,
-        metavar="SDS",
-        help="that year's drought index or other driver, in SDs from its mean, such as -2",
-    )
-    quota.add_argument(
-        "--basis",
-        choices=["fitted", "published"],
-        default="fitted",
-        help="the model that advises (default: fitted)",
-    )
-    quota.add_argument(
-        "--floor",
-        choices=["unharvested", "capacity"],
-        default="unharvested",
-        help="what the floor is a share of (default: unharvested)",
-    )
-    quota.add_argument("--json", action="store_true", help="print JSON")
     options.for_init(
         command(
             "init", "init", "Make a new study: of your own animals, or a copy of the shipped one."

@@ -43,6 +43,8 @@ def show(value):
     """A default as text that holds no address and no module's name."""
     if inspect.isroutine(value) or inspect.isclass(value):
         return f"<{value.__name__}>"
+    if inspect.ismodule(value):  # whose repr holds its path
+        return f"<{value.__name__}>"
     if dataclasses.is_dataclass(value):
         # Fields left at their defaults are not shown, so that the class may gain more.
         given = [f for f in dataclasses.fields(value) if getattr(value, f.name) != f.default]

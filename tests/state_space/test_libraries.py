@@ -9,8 +9,8 @@ import pytest
 from tiny_study import ROOT
 
 
-def test_one_module_imports_the_bayesian_libraries():
-    importing = re.compile(r"^\s*(import|from) (jax|numpyro|arviz)\b", re.MULTILINE)
+def test_one_module_imports_jax():
+    importing = re.compile(r"^\s*(import|from) (jax|numpyro)\b", re.MULTILINE)
     modules = (ROOT / "lib").rglob("*.py")
     assert [p.name for p in modules if importing.search(p.read_text("utf-8"))] == ["_libraries.py"]
 

@@ -13,6 +13,7 @@ from wildharvest.results.advice import Data as Data
 from wildharvest.results.kept_fits import Assessed
 from wildharvest.results.opening import result_in
 from wildharvest.results.result import FitResult
+from wildharvest.results.seasons import new_estimates
 from wildharvest.results.shelves import report_shelf
 from wildharvest.study.estimates import Estimate
 from wildharvest.study.layout import Layout
@@ -37,7 +38,7 @@ def checked_fits(hunt: Hunt, species: Iterable[str], layout: Layout) -> dict[str
 def advise(
     hunt: Hunt, estimates: Sequence[Estimate], driver: float | None, layout: Layout
 ) -> Advice:
-    made = result_in(layout, hunt).advice(estimates, driver)
+    made = result_in(layout, hunt).advice(new_estimates(estimates), driver)
     return Advice(hunt, made.advisers, made.season if hunt.has_scale else None, made.checks)
 
 

@@ -42,6 +42,7 @@ class Quota:
             `risk` the chance of crossing the limit on the way.
         unit: "animals" or "index": that of the count, the levels and the target that follow.
         acted: The guards and limits that lowered the quota, parted by spaces.
+        steady_on_arrival: The steady take once the target is reached.
     """
 
     species: str
@@ -77,6 +78,7 @@ class Quota:
     quota_mc_error: float = math.nan
     other_removals: float = 0.0
     is_projected: bool = False
+    steady_on_arrival: float = math.nan
 
     @property
     def is_far_outside(self) -> bool:
@@ -91,6 +93,11 @@ class Adviser:
     fit: Model
     reading: NewEstimate
     policy: Policy
+
+    def __getstate__(self) -> dict[str, object]:
+        """Its answers, without the replicates behind them."""
+        kept = ("fit", "reading", "policy", "decision", "quota", "closed_regions", "region_shares")
+        return {name: vars(self)[name] for name in kept if name in vars(self)}
 
     @cached_property
     def outlook(self) -> NearFuture:
@@ -240,6 +247,7 @@ class Adviser:
             return {
                 "full_rate": decision.take / estimate,
                 "mc_error": decision.error / estimate,
+                "steady_on_arrival": targets.steady_on_arrival(fit, near),
                 "risk": float(lows["hunted"][years - 1]),
                 **{f"low_{n}_{k}": float(v[n - 1]) for n in HORIZONS for k, v in lows.items()},
             }

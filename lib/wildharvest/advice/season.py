@@ -5,15 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wildharvest.advice import bag, regulations
 from wildharvest.advice.bag import Bag
 from wildharvest.advice.model import Model
 from wildharvest.advice.quotas import Quota
-from wildharvest.advice.takes import whole_animals
+from wildharvest.advice.takes import apportion, whole_animals
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.streams import stream
+from wildharvest.core.words import step_of
 
 _TAKE_COLUMNS = ["species", "vulnerability", "basis", "usual_share", "share", "expected_take"]
 _TAKE_COLUMNS += ["quota", "chance_over_quota"]
@@ -50,6 +52,11 @@ class Hunters:
         seasons = self.hunt.seasons.reindex(columns=regulations.SEASON_COLUMNS).astype(float)
         total = self.abundance.sum(axis=1, skipna=False)
         return seasons.assign(abundance=total.reindex(seasons.index))
+
+    @property
+    def has_regulations(self) -> bool:
+        """Whether any bag limit is on record. If none is, the advice says nothing of them."""
+        return bool(self.seasons["daily_bag"].notna().any())
 
     @cached_property
     def take_model(self) -> regulations.TakeModel | None:
@@ -96,6 +103,20 @@ class Season:
     def bag(self) -> Bag:
         shares = bag.expected_shares(self.hunters.vulnerability, self.estimates)
         return bag.largest_bag(shares, self.limits)
+
+    @property
+    def total_error(self) -> float:
+        """The total's Monte Carlo error, which is the limiting species' in proportion."""
+        (one,) = (one for one in self.quotas if one.species == self.bag.limiting_species)
+        return self.bag.total_quota * one.quota_mc_error / one.quota if one.quota else 0.0
+
+    def rounded_takes(self) -> dict[str, int]:
+        """Each species' expected take, and other game's under "", to the total's own precision."""
+        total, shares = self.bag.total_quota, self.bag.shares
+        step = step_of(min(self.total_error, total))
+        weights = np.append(shares, max(1 - shares.sum(), 0))
+        parts = apportion(round(total / step), weights)
+        return {name: step * part for name, part in zip([*shares.index, ""], parts, strict=True)}
 
     @cached_property
     def closures(self) -> tuple[Bag, Bag] | None:
@@ -152,6 +173,7 @@ class Season:
         least = self.options.nsmallest(1, "median_take") if len(self.options) else None
         return {
             "total_quota": self.bag.total_quota,
+            "total_mc_error": self.total_error,
             "limiting_species": name,
             "other_game": whole_animals(self.bag.total_quota * max(1 - self.bag.shares.sum(), 0)),
             "total_if_closed": closed and closed.total_quota,

@@ -63,3 +63,10 @@ def to_regional_targets(fit: Fitted, near: Replicates, whole: Decision) -> Decis
     acted = [*(whole.acted if rest else ()), *(a for d in decided.values() for a in d.acted)]
     acted = [name for name in dict.fromkeys(acted) if name != BELOW_TARGET or not found.any()]
     return Decision(float(found.sum()), float(np.linalg.norm(errors)), tuple(acted), found)
+
+
+def steady_on_arrival(fit: Fitted, near: Replicates) -> float:
+    """With each replicate's numbers set to the target, and its habitat as it is now."""
+    if not (fit.levels.target and fit.levels.aim):
+        return np.nan
+    return takes.steady_take(near.starting_at(fit.levels.aim))

@@ -35,6 +35,18 @@ class Hunt:
     shares: pd.DataFrame = field(default_factory=pd.DataFrame)  # of the take, by species
     season_lag: int = 0  # a season is named for its survey's year plus this
     season_limits: dict[int, str] = field(default_factory=dict)  # of the data on single seasons
+    warnings: list[str] = field(default_factory=list)  # of the data, to travel with the advice
+    reading: pd.DataFrame = field(default_factory=pd.DataFrame)  # how each heading was read
+    index_name: str = "on the index"  # follows a value of it
+    is_cv_assumed: bool = False  # whether the policy's survey CV is only a default
+    follows_last_survey: bool = False  # whether to advise the season after it, though that is past
+    # Where regions are separate: the species and region of each population, and why any is left out.
+    units: dict[str, tuple[str, str]] = field(default_factory=dict)
+    unfitted: dict[str, str] = field(default_factory=dict)
+
+    def species_of(self, name: str) -> str:
+        """That of the population of this name."""
+        return self.units[name][0] if name in self.units else name
 
     @property
     def has_scale(self) -> bool:

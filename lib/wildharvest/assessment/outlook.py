@@ -33,7 +33,8 @@ class NewEstimate:
         driver: That year's driver in SDs from its mean, in place of the data's.
         is_surveyed: If not, it is the model's own figure, and so is no news to the model.
         count: The value of the index from which the estimate was converted, if it was.
-        last_survey: For a projected figure, the estimate of the survey that it starts from.
+        last_survey: For a projected figure, the estimate of the survey that it starts from. The
+            `cv` is then that survey's too, as later ones will be like it.
     """
 
     estimate: float
@@ -130,7 +131,7 @@ def latest_reading(
         reading = converted(fit, reading)
     if year is None or year <= last:
         return reading
-    return replace(_modelled(fit, year, reading.cv), last_survey=reading.estimate)
+    return replace(_modelled(fit, year, 0.0), cv=reading.cv, last_survey=reading.estimate)
 
 
 @formerly(projections="worlds")

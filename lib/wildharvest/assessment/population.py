@@ -209,6 +209,14 @@ class Population:
         return next(kind for kind in ("estimate", "count", *self.surveys) if kind in self.surveys)
 
     @property
+    def survey_names(self) -> list[str]:
+        """Such as "estimates" and "an index (thermal)"."""
+        return [
+            ("an index" if is_index(kind) else "estimates") + f" ({one.name})" * bool(one.name)
+            for kind, one in self.surveys.items()
+        ]
+
+    @property
     def unit(self) -> str:
         return "index" if is_index(self.unit_survey) else "animals"
 

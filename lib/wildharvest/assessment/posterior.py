@@ -1,7 +1,7 @@
 """Posterior draws of one population, and the states that follow from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 
 import numpy as np
@@ -38,6 +38,10 @@ class FittedDraws:
     )
     first_ess: float  # these two are those of `sampling.Sample`
     move_autocorrelation: float
+
+    def __getstate__(self) -> dict[str, object]:
+        """What follows from the draws is quicker to work out again than to send."""
+        return {one.name: getattr(self, one.name) for one in fields(self)}
 
     @property
     def population(self) -> Population:

@@ -108,6 +108,12 @@ class Projection:
         vars(other).update({name: vars(self)[name] for name in shared if name in vars(self)})
         return other
 
+    def starting_at(self, abundance: float) -> "Projection":
+        """The same replicates, with this many in the hunted regions now."""
+        is_hunted = np.append(self.problem.population.is_hunted, False)[:, None]
+        shift = np.log(abundance / self.now.sum(axis=0))
+        return replace(self, start=self.start + is_hunted * shift)
+
     def _errors(self, survey_cv: float) -> Floats:
         """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
         if (errors := self._last_errors.get(survey_cv)) is None:

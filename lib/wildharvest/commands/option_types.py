@@ -47,6 +47,19 @@ def growth(text: str) -> tuple[str, float]:
     return species.strip(), finite(rate)
 
 
+def amount(text: str) -> float:
+    """A number of animals, or a value of an index. 1,500 is read as thousands."""
+    is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text.strip())
+    with suppress(ValueError):
+        if 0 <= (value := float(re.sub("[, ]", "", text) if is_grouped else text)) <= 1e12:
+            return value
+    raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to a trillion, such as 200")
+
+
+def horizons(text: str) -> list[int]:
+    return [whole(1, 50)(part.strip()) for part in text.split(",")]
+
+
 def conversion(text: str) -> tuple[float, float]:
     """A factor and its CV."""
     value, _, cv = text.partition(":")
@@ -63,7 +76,7 @@ def share(text: str) -> float:
 
 
 def target(text: str) -> float | list[float]:
-    ends = [distance(part) for part in text.split(":")]
+    ends = [amount(part) for part in text.split(":")]
     if len(ends) > 2 or ends[0] > ends[-1]:
         raise argparse.ArgumentTypeError(f"{text!r} is not a number, or a range such as 900:1100")
     return ends if len(ends) == 2 else ends[0]

@@ -46,6 +46,7 @@ def for_init(init: argparse.ArgumentParser) -> None:
     add("--title", metavar="TEXT", help="of the report")
     add("--place", metavar="TEXT", help="the name of the hunted area")
     add("--animals", metavar="WORD", help="the word for them, such as ducks")
+    add("--index-name", metavar="WORDS", help="what an index counts, such as nests")
     add("--survey-month", type=int, metavar="M", help="1 to 12; needed for a monthly driver")
     add(
         "--count-timing",
@@ -66,7 +67,7 @@ def for_init(init: argparse.ArgumentParser) -> None:
     )
     add("--target", type=types.target, metavar="N|LOW:HIGH", help="in the unit of the counts")
     add("--target-years", type=types.whole(1, 50), metavar="N", help="to reach it (default: 5)")
-    add("--limit", type=types.distance, metavar="N", help="at or below which the season closes")
+    add("--limit", type=types.amount, metavar="N", help="at or below which the season closes")
     add(
         "--separate-regions",
         action="store_const",
@@ -87,6 +88,59 @@ def for_init(init: argparse.ArgumentParser) -> None:
         metavar="QUERY",
         help="a queried value is real; may be repeated",
     )
+
+
+def _for_advice(command: argparse.ArgumentParser) -> None:
+    add = command.add_argument
+    add("--species", metavar="NAME")
+    add("--estimate", metavar="N", help="a new survey's animals in the hunted area")
+    add("--count", type=types.amount, metavar="N", help="a new value of the index, in its place")
+    add("--cv", metavar="X", help="its CV, such as 0.2")
+    add("--se", metavar="N", help="its standard error, in place of --cv")
+    add("--lower", metavar="N", help="with --upper, 95%% limits in place of --cv")
+    add("--upper", metavar="N")
+    add("--surveys", type=types.path, metavar="FILE", help="a table in place of those")
+    add("--year", type=types.year, help="that of the survey (default: a new one)")
+    add(
+        "--allow-older", action="store_true", help="accept a species that was last surveyed earlier"
+    )
+    add(
+        "--driver",
+        type=types.deviations,
+        metavar="SDS",
+        help="that year's drought index or other driver, in SDs from its mean, such as -2",
+    )
+    add(
+        "--floor",
+        choices=["unharvested", "capacity"],
+        default="unharvested",
+        help="what the floor is a share of (default: unharvested)",
+    )
+    add("--json", action="store_true", help="print JSON")
+
+
+def for_quota(quota: argparse.ArgumentParser) -> None:
+    _for_advice(quota)
+    quota.add_argument(
+        "--basis",
+        choices=["fitted", "published"],
+        default="fitted",
+        help="the model that advises (default: fitted)",
+    )
+
+
+def for_forecast(forecast: argparse.ArgumentParser) -> None:
+    add = forecast.add_argument
+    add("--take", type=types.amount, action="append", metavar="N", help="a year; may be repeated")
+    add(
+        "--rate",
+        type=types.share,
+        action="append",
+        metavar="R",
+        help="such as 0.1; may be repeated",
+    )
+    add("--years", type=types.horizons, default=[1, 5], metavar="A,B", help="ahead (default: 1,5)")
+    _for_advice(forecast)
 
 
 def for_estimate(estimate: argparse.ArgumentParser) -> None:

@@ -2,6 +2,7 @@
 
 import textwrap
 from collections.abc import Sequence
+from dataclasses import asdict
 from typing import Any
 
 import pandas as pd
@@ -10,7 +11,7 @@ from wildharvest.advice.season import Season
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.core.words import (
-    amount,
+    about,
     chance,
     counted,
     number,
@@ -21,7 +22,10 @@ from wildharvest.core.words import (
 )
 from wildharvest.report.chapters import season_words as words
 from wildharvest.report.chapters.safe_rate_words import safe_rate
+from wildharvest.results import statements
 from wildharvest.results.advice import Advice, Data
+from wildharvest.results.cautions import worst_fault
+from wildharvest.results.statements import capitalised, error_words, level, quota_words, unit_words
 
 
 def _wrapped(*paragraphs: str) -> list[str]:
@@ -32,8 +36,9 @@ def _wrapped(*paragraphs: str) -> list[str]:
 def as_text(advice: Advice, items: Sequence[Data]) -> list[str]:
     """Blocks of lines. `items` are the `advice` of `as_data`."""
     season = advice.season if advice.season and advice.season.has_total else None
-    blocks = [_season_text(season)] if season else []
-    blocks += [_species_text(item, advice.hunt) for item in items]
+    is_whole = season is not None and (len(items) > 1 or season.hunters.has_regulations)
+    blocks = [_season_text(season)] if season and is_whole else []
+    blocks += [_species_text(item, advice) for item in items]
     if season and len(season.options):
         blocks.append(_options_text(season.options))
     return blocks
@@ -42,47 +47,77 @@ def as_text(advice: Advice, items: Sequence[Data]) -> list[str]:
 def _season_text(season: Season) -> str:
     summary, hunt = season.summary(), season.hunters.hunt
     lines = [f"The season in {hunt.place}"]
-    lines += _wrapped(words.total(summary, hunt), words.package(summary))
+    package = words.package(summary) if season.hunters.has_regulations else ""
+    lines += _wrapped(words.total(summary, hunt), package)
     if len(season.quotas) > 1:
         width = max(map(len, [*season.limits, "Other game"])) + 2
         rows = [("", "Expected take", "Own quota")]
-        for row in season.takes.itertuples():
-            rows.append((row.species, number(row.expected_take), number(row.quota)))
-        rows.append(("Other game", number(summary["other_game"]), ""))
+        parts = season.rounded_takes()
+        for one in season.quotas:
+            rows.append((one.species, number(parts[one.species]), quota_words(asdict(one))))
+        rows.append(("Other game", number(parts[""]), ""))
         lines += [f"    {name:<{width}}{take:>14}{own:>12}".rstrip() for name, take, own in rows]
     return "\n".join([*lines, *_wrapped(words.closure(summary, hunt))])
 
 
-def _species_text(item: Data, hunt: Hunt) -> str:
-    unit = hunt.animals if hunt.has_scale else "on the index"
+def _figures(item: Data, hunt: Hunt) -> dict[str, str]:
     rows = {"Recommended rate": rate(item["harvest_rate"]) + " or more" * item["is_highest_tried"]}
     if item["quota"] is not None:
-        rows |= {
-            f"Quota, {unit} bagged": number(item["quota"]),
-            "Crippling loss on top": number(item["crippling_loss"]),
-            "Total killed": number(item["total_kill"]),
-        }
-    rows["Long-run risk of the rule"] = chance(item["risk"])
+        error, by_region = item["quota_mc_error"], item.get("by_region", {})
+        # Regions' quotas are whole animals that add to the total, so it is then given in full.
+        rows[f"Quota, {hunt.animals} bagged"] = (
+            number(item["quota"]) if by_region else quota_words(item)
+        )
+        rows |= {f"  in {region}": number(part) for region, part in by_region.items()}
+        if item["quota"]:
+            rows["Its Monte Carlo error"] = error_words(error)
+        if lost := item["crippling_loss"]:
+            rows["Crippling loss on top"] = about(lost, error * lost / item["quota"])
+            rows["Total killed"] = about(item["total_kill"], error)
+    if item["risk"] is not None:
+        is_target = item["objective"] == "target"
+        rows["Risk of crossing the limit" if is_target else "Long-run risk of the rule"] = chance(
+            item["risk"]
+        )
+    return rows
+
+
+def _chances_of_limit(item: Data, hunt: Hunt) -> str:
+    if item["low_1_hunted"] is None or not item["limit"] or hunt.units:
+        return ""
     lows = "; ".join(
         f"within {counted(years, 'year')}, {chance(item[f'low_{years}_hunted'])} with the hunt "
         f"and {chance(item[f'low_{years}_closed'])} without"
         for years in HORIZONS
     )
-    low_level = amount(hunt.settings.low_level * item["usual_level"])
-    said = [words.why_rate(item, hunt), f"Chance of fewer than {low_level} {unit}: {lows}."]
+    return (
+        f"Chance of fewer than {level(item['limit'])} {unit_words(item, hunt)}, the limit: {lows}."
+    )
+
+
+def _species_text(item: Data, advice: Advice) -> str:
+    hunt, name = advice.hunt, item["species"]
+    faults = advice.faults[advice.faults["species"].map(hunt.species_of) == name]
+    said = [statements.objective(item, hunt), statements.on_arrival(item, hunt)]
+    if item["closed_season_fails"]:
+        said.append("Even a closed season has more than the tolerated risk, so there is no quota.")
+    said += [_chances_of_limit(item, hunt), worst_fault(faults)]
     if item["quota"] is None:
         said.append(f"The counts are only an index, so no number of {hunt.animals} is advised.")
     if old := item.get("published_model"):
         said.append(
             f"For comparison, the published model gives "
             f"{safe_rate(old['harvest_rate'], old['is_highest_tried'])}, or {number(old['quota'])} "
-            f"{unit}, with no taper. Under the fitted model, its long-run risk is "
+            f"{hunt.animals}, with no taper. Under the fitted model, its long-run risk is "
             f"{chance(old['risk_under_fitted_model'])}."
         )
-    name = item["species"]
-    heading = f"{name[0].upper()}{name[1:]} in {hunt.place}: {size(item['estimate'])} {unit}"
-    lines = [f"  {label:<28}{value:>12}" for label, value in rows.items()]
-    return "\n".join([f"{heading}, CV {item['cv']:.1%}", *lines, *_wrapped(*said)])
+    numbers = f"{size(item['count'])} {unit_words(item, hunt)}"
+    if item["unit"] == "index" and item["quota"] is not None:
+        numbers += f", or about {level(item['estimate'])} {hunt.animals}"
+    doubt = f"projected to {item['year']}" if item["is_projected"] else f"CV {item['cv']:.1%}"
+    heading = f"{capitalised(name)} in {hunt.place}: {numbers}, {doubt}"
+    lines = [f"  {label:<28}{value:>12}" for label, value in _figures(item, hunt).items()]
+    return "\n".join([heading, *lines, *_wrapped(*said)])
 
 
 def _option_text(option: Any) -> str:

@@ -27,7 +27,7 @@ def own_facts(study: Study) -> list[str]:
     lines = [f"Hunted: {listing(study.hunted)}"]
     for name, one in hunt.populations.items():
         facts = [
-            listing({"count": "an index", "estimate": "estimates"}[kind] for kind in one.surveys),
+            listing(one.survey_names),
             counted(len(one.regions), "region"),
             span(one.years, str),
             f"growth rate {one.growth_rate:.3g}",

@@ -11,9 +11,11 @@ from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from wildharvest.core.progress import progress_bar
+from wildharvest.core.threads import ONE_THREAD
 from wildharvest.errors import InputError
 
 BATCH_SIZE = 500  # part of the results' definition: another size gives other draws
+_IDLE_SECONDS = 5  # after which a process ends
 
 _Task = TypeVar("_Task")
 _Result = TypeVar("_Result")
@@ -74,12 +76,36 @@ class _Threads:
         self._executor.shutdown(cancel_futures=True)
 
 
+class _Processes:
+    """For work that holds the interpreter lock. Loky's need no guard on a script's main code."""
+
+    def __init__(self, width: int) -> None:
+        from loky import get_reusable_executor
+
+        self.width = width
+        self._executor = get_reusable_executor(width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD))
+        self._futures: list[Future] = []
+
+    def submit(self, work: Callable[[Any], Any], task: Any) -> Future:
+        self._futures = [one for one in self._futures if not one.done()]
+        self._futures.append(self._executor.submit(work, task))
+        return self._futures[-1]
+
+    def check_alive(self) -> None:
+        """A lost process fails its futures."""
+
+    def close(self) -> None:
+        if not all(future.done() for future in self._futures):
+            self._executor.shutdown(kill_workers=True)
+
+
 @dataclass(frozen=True)
 class Workers:
     """Where batches run: on `jobs` threads (by default one a core), or at a Dask `scheduler`."""
 
     jobs: int | None = None
     scheduler: str | None = None
+    are_processes: bool = False  # in place of threads
 
     def __post_init__(self) -> None:
         if self.jobs is not None and not (isinstance(self.jobs, int) and self.jobs >= 1):
@@ -109,7 +135,7 @@ class Workers:
 
     def _pool(self) -> AbstractContextManager[_Pool]:
         if self.scheduler is None:
-            return closing(_Threads(self.jobs or cores()))
+            return closing((_Processes if self.are_processes else _Threads)(self.jobs or cores()))
         from wildharvest.core.cluster import connect
 
         return connect(self.scheduler)

@@ -104,3 +104,22 @@ def points(value: float) -> str:
 def amount(value: float) -> str:
     """To three figures, large or small."""
     return rounded(value) if abs(value) >= 100 else f"{value:z.3g}".replace("-", "−")
+
+
+def step_of(error: float) -> int:
+    """The power of ten to which a number of animals with this standard error is worth giving."""
+    return 10 ** int(math.log10(error)) if error >= 10 else 1
+
+
+def about(value: float, error: float) -> str:
+    """86,902 with an error of 3,000 as 87,000. A value smaller than its error keeps one figure."""
+    step = step_of(min(error, value))
+    return number(round(value / step) * step)
+
+
+def several(names: Iterable[object], most: int = 6) -> str:
+    """A, B and C; or A, B and 12 more."""
+    names = list(names)
+    return listing(
+        names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
+    )

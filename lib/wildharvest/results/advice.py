@@ -1,26 +1,55 @@
 """The advice for one season, put together once for the command, the notebooks and Python."""
 
-from collections.abc import Sequence
-from dataclasses import asdict, dataclass
-from functools import cached_property
-from typing import Any
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import asdict, dataclass, field
+from functools import cached_property, partial
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from wildharvest.advice import decision, faults, options
 from wildharvest.advice.bag import REPORTED
-from wildharvest.advice.quotas import Adviser, quota_table
+from wildharvest.advice.options import Option
+from wildharvest.advice.quotas import Adviser, Quota, quota_table
 from wildharvest.advice.season import Season
-from wildharvest.assessment.acceptance import cautions
+from wildharvest.advice.status import TOTAL, Standing, standings, status_table
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.batches import Workers
 from wildharvest.core.files import plain
-from wildharvest.core.words import (
-    listing,
-)
-from wildharvest.results import sentences
-from wildharvest.results.sentences import risk_defined, rule_defined
+from wildharvest.core.streams import stream
+from wildharvest.core.words import listing, number, several
+from wildharvest.errors import InputError
+from wildharvest.results import cautions, sentences, statements
+from wildharvest.results.sharing import Sharing
 
 Data = dict[str, Any]
+_ABSURD = 10_000  # times the population
+
+
+class Finding(NamedTuple):
+    """Of one population. With no sound fit it has only a closed season."""
+
+    adviser: Adviser
+    places: list[Standing]
+    faults: pd.DataFrame
+
+
+class Proposals(NamedTuple):
+    takes: Sequence[float] = ()
+    rates: Sequence[float] = ()
+
+
+def _find(adviser: Adviser) -> Finding:
+    _ = adviser.quota, adviser.by_region, adviser.closed_regions  # kept if it is sent back
+    if not adviser.fit.has_converged:
+        return Finding(adviser, [], pd.DataFrame(columns=faults.COLUMNS))
+    return Finding(adviser, standings(adviser), faults.fault_risks(adviser))
+
+
+def _options(task: tuple[Finding, Proposals], years: int) -> list[list[Option]]:
+    found, proposals = task
+    return options.options(found.adviser, found.places, years, *proposals)
 
 
 @dataclass(frozen=True, eq=False)
@@ -29,31 +58,126 @@ class Advice:
     advisers: list[Adviser]
     season: Season | None
     checks: pd.DataFrame
+    remarks: Sequence[str] = ()  # warnings of what was set aside
+    workers: Workers = field(default_factory=Workers)
+
+    @property
+    def _sharing(self) -> Sharing:
+        return Sharing(self.hunt, self.workers)
+
+    @cached_property
+    def _findings(self) -> dict[str, Finding]:
+        advisers = {one.fit.population.species: one for one in self.advisers}
+        return dict(self._sharing.each(_find, advisers))
+
+    def _by_species(self) -> Iterator[tuple[Quota, dict[str, int]]]:
+        return ((one.quota, one.by_region) for one in self.advisers)
 
     @cached_property
     def quotas(self) -> pd.DataFrame:
-        return quota_table(adviser.quota for adviser in self.advisers)
+        """A row for each species."""
+        return quota_table(quota for quota, _ in self._by_species())
+
+    @property
+    def population_quotas(self) -> pd.DataFrame:
+        """A row for each population that was fitted on its own."""
+        return self.quotas
+
+    def _places(self) -> list[Standing]:
+        return [place for found in self._findings.values() for place in found.places]
+
+    @cached_property
+    def status(self) -> pd.DataFrame:
+        table = status_table(self._places())
+        quotas = {
+            (quota.species, region): take
+            for quota, by_region in self._by_species()
+            for region, take in {TOTAL: quota.quota, **by_region}.items()
+        }
+        return table.assign(
+            last_take_year=(table["last_take_year"] + self.hunt.season_lag).astype("Int64"),
+            quota=pd.array(
+                list(map(quotas.get, zip(table["species"], table["region"], strict=True))), "Int64"
+            ),
+        )
+
+    def _proposals(self, name: str, given: Mapping[str, Proposals] | None) -> Proposals:
+        """Those given, or else those of the settings."""
+        stored = self.hunt.populations[name].objective
+        if given is None:
+            return Proposals(stored.proposed_takes, stored.proposed_rates)
+        return given.get(self.hunt.species_of(name), Proposals())
+
+    def _each_option(
+        self, proposals: Mapping[str, Proposals], years: int
+    ) -> Iterator[tuple[str, list[list[Option]]]]:
+        tasks = {name: (self._findings[name], one) for name, one in proposals.items()}
+        return self._sharing.each(partial(_options, years=years), tasks)
+
+    def _option_rows(
+        self, proposals: Mapping[str, Proposals], horizons: Sequence[int]
+    ) -> Iterator[Data]:
+        for name, by_place in self._each_option(proposals, max(horizons)):
+            for place, tried in zip(self._findings[name].places, by_place, strict=True):
+                yield from (row for option in tried for row in option.rows(place, horizons))
+
+    def options(
+        self, horizons: Sequence[int], given: Mapping[str, Proposals] | None = None
+    ) -> pd.DataFrame:
+        """The usual options, and the proposals that are `given` by species, or else stored."""
+        proposals = {
+            n: self._proposals(n, given) for n, one in self._findings.items() if one.places
+        }
+        wholes = {place.species: place for place in self._places() if place.region == TOTAL}
+        for name, (takes, _) in proposals.items():
+            _require_takes(wholes[self.hunt.species_of(name)], takes)
+        rows = self._option_rows(proposals, sorted(set(horizons)))
+        return pd.DataFrame(rows, columns=options.COLUMNS)
+
+    def _mixed_bag_risks(self) -> Iterator[pd.DataFrame]:
+        if not (self.season and self.season.has_total and len(self.advisers) > 1):
+            return
+        takes, doubts = self.season.bag.expected_take, self.season.hunters.vulnerability["cv"]
+        for name, (adviser, places, _) in self._findings.items():
+            if places and adviser.quota.quota:
+                normal = stream(self.hunt.seed, "vulnerability", name).standard_normal(
+                    len(places[0].now)
+                )
+                yield faults.mixed_bag_risks(
+                    adviser, takes[name] / adviser.quota.quota, doubts[name], normal
+                )
+
+    @cached_property
+    def faults(self) -> pd.DataFrame:
+        """The risk of each open season's advice, under each fault that the data cannot show."""
+        tables = [one.faults for one in self._findings.values() if one.adviser.quota.harvest_rate]
+        tables += self._mixed_bag_risks()
+        return pd.concat(tables or [pd.DataFrame(columns=faults.COLUMNS)], ignore_index=True)
 
     def items(self, published: Sequence[Data] = ()) -> list[Data]:
         """Each species' advice."""
-        return list(map(_item, self.advisers, published or [{}] * len(self.advisers)))
+        items = [_item(*one) for one in self._by_species()]
+        for item, adviser, old in zip(items, self.advisers, published, strict=False):
+            risk = adviser.risk_of_flat_rate(old["harvest_rate"] or 0.0)
+            item["published_model"] = old | {"risk_under_fitted_model": risk}
+        return items
 
     def as_data(self, published: Sequence[Data] = ()) -> Data:
         """`published` holds each species' advice by the published model, if the study has one."""
-        record: Data = {"advice": self.items(published)}
+        record: Data = {"advice": self.items(published), "faults": self.faults.to_dict("records")}
         if self.season and self.season.has_total:
             record["season"] = self.season.summary() | {
                 "expected_take": self.season.bag.expected_take,
                 "options": self.season.options.to_dict("records"),
             }
-        said = {"warnings": self.warnings(), "notes": self._notes()}
-        return plain(record | said | {"assumptions": self._assumptions()})
+        said = {"warnings": self.warnings(), "notes": self.notes()}
+        return plain(record | said | {"assumptions": self.assumptions()})
 
     def doubts_of_estimates(self) -> list[str]:
-        found = sentences.far_outside(self.quotas)
+        found = sentences.far_outside(self.population_quotas)
         for adviser in self.advisers:
-            population, year = adviser.fit.population, adviser.quota.year
-            if year < population.years[-1]:
+            population, year = adviser.fit.population, adviser.reading.year
+            if year is not None and year < population.years[-1]:
                 found.append(
                     f"The survey of {population.species} is of {year}, but the study has one of "
                     f"{population.years[-1]}. This is advice for a season that is past."
@@ -61,30 +185,47 @@ class Advice:
         return found
 
     def warnings(self) -> list[str]:
-        found = self.doubts_of_estimates()
+        hunt, quotas, findings = self.hunt, self.population_quotas, self._findings
+        wholes = status_table([one.places[0] for one in findings.values() if one.places])
+        found = [*cautions.what_acted(quotas, hunt), *cautions.declines(wholes)]
+        found += [
+            f"None of the quota for {name} falls in {several(shut)}, where numbers are at or below "
+            "the region’s own limit."
+            for name, one in findings.items()
+            if (shut := one.adviser.closed_regions) and one.adviser.quota.quota
+        ]
+        if unsound := [name for name, one in findings.items() if not one.places]:
+            found.append(
+                f"The fit to {several(unsound)} did not converge, so the limit is from the surveys "
+                "alone, and there is no forecast."
+            )
+        found += [*self.doubts_of_estimates(), *self.remarks]
+        found += [*cautions.beyond_record(quotas, hunt), *cautions.of_scale(quotas, hunt)]
         if self.season and self.season.has_total and (left_out := self.season.unprotected):
             found.append(
                 f"There is no estimate of {listing(left_out)}, so the total does not protect "
                 f"{'it' if len(left_out) == 1 else 'them'}."
             )
-        return found
+        return [*found, *hunt.warnings]
 
-    def _notes(self) -> list[str]:
-        notes = [sentences.basis(self.quotas, self.hunt)]
+    def notes(self, *, with_regulations: bool = True) -> list[str]:
+        notes = [sentences.basis(self.population_quotas, self.hunt)]
         if any(adviser.reading.year is None for adviser in self.advisers):
             notes[0] += " If it is of another year, give --year."
-        if self.season and self.season.hunters.take_model:
+        if with_regulations and self.season and self.season.hunters.take_model:
             notes.append(sentences.elasticities(self.season.hunters.elasticities))
-        return [*notes, *cautions(self.checks).values()]
+        return [*notes, *cautions.of_checks(self.checks)]
 
-    def _assumptions(self) -> list[str]:
-        hunt = self.hunt
-        lines = [
-            f"{risk_defined(hunt.policy)} It is found in {hunt.settings.draws:,} replicates of the "
-            f"fitted model (seed {hunt.seed}).",
-            rule_defined(hunt.settings),
-            *sentences.assumptions(hunt),
-        ]
+    def assumptions(self) -> list[str]:
+        hunt, rows = self.hunt, self.quotas.to_dict("records")
+        lines = list(dict.fromkeys(statements.objective(row, hunt) for row in rows))
+        lines.append(
+            f"Chances are found in {hunt.settings.draws:,} replicates of the fitted model "
+            f"(seed {hunt.seed})."
+        )
+        if not self.population_quotas["objective"].eq("target").all():
+            lines += [sentences.risk_defined(hunt.policy), sentences.rule_defined(hunt.settings)]
+        lines += sentences.assumptions(hunt)
         if self.season and self.season.has_total and len(self.advisers) > 1:
             lines += [
                 f"No share of the take is on record for {row.species}. Its vulnerability is "
@@ -95,11 +236,24 @@ class Advice:
         return [*lines, *hunt.labels, *hunt.limits]
 
 
-def _item(adviser: Adviser, published: Data) -> Data:
-    quota = adviser.quota
-    has_failed = np.isnan(quota.full_rate)
+def _require_takes(whole: Standing, takes: Sequence[float]) -> None:
+    if takes and not whole.has_scale:
+        raise InputError(
+            f"A take is in animals, but the counts of {whole.species} are only an index. Propose a "
+            "rate, or give the harvests or study.animals_per_count."
+        )
+    if (take := max(takes, default=0)) > _ABSURD * max(whole.animals, 100):
+        raise InputError(
+            f"A take of {number(take)} is absurd beside the {number(whole.animals)} or so that there "
+            f"are of {whole.species}. Give a number of animals a year."
+        )
+
+
+def _item(quota: Quota, by_region: dict[str, int]) -> Data:
+    has_failed = np.isnan(quota.full_rate) and not np.isnan(quota.risk) and not quota.harvest_rate
+    is_shut = decision.LIMIT in quota.acted.split()
     advised = {
-        "harvest_rate": None if has_failed else quota.harvest_rate,
+        "harvest_rate": None if has_failed and not is_shut else quota.harvest_rate,
         "mc_error": None if has_failed else quota.mc_error,
         "risk": quota.risk,
         "quota": quota.quota,
@@ -109,8 +263,9 @@ def _item(adviser: Adviser, published: Data) -> Data:
         "is_highest_tried": quota.is_highest_tried and quota.harvest_rate == quota.full_rate,
     }
     # The recommendation allows for uncertain parameters already, so the cautious column repeats it.
-    item = asdict(quota) | advised | {"with_uncertain_parameters": advised}
-    if published:
-        risk = adviser.risk_of_flat_rate(published["harvest_rate"] or 0.0)
-        item["published_model"] = published | {"risk_under_fitted_model": risk}
-    return item
+    item = (
+        asdict(quota)
+        | advised
+        | {"with_uncertain_parameters": advised, "acted": quota.acted.split()}
+    )
+    return item | ({"by_region": by_region} if by_region else {})

@@ -1,15 +1,17 @@
 """Checks the arguments of a result's methods, as the command checks its options."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from wildharvest.assessment.outlook import LONGEST_HORIZON, NewEstimate
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
-from wildharvest.study.estimates import Estimate
+from wildharvest.results.advice import Proposals
 
 _MOST = 1e12
+_MOST_PROPOSALS = 100
 
 
 def number_within(name: str, value: object, lowest: float, highest: float, like: str) -> float:
@@ -42,27 +44,66 @@ def by_name(fitted: Sequence[str], argument: str, value: Any) -> dict[str, Any]:
     return {fitted[0]: value}
 
 
-def given_estimates(
-    fitted: Sequence[str], estimate: Any, cv: Any, year: Any, driver: Any
-) -> list[Estimate]:
-    """None, where the latest survey is to be used."""
-    if driver is not None:
-        number_within("driver", driver, -5, 5, "-2")
-    if estimate is None:
-        if cv is not None or year is not None:
-            raise InputError("cv and year are those of a new survey. Give its estimate too.")
-        return []
+def _year(year: Any) -> int | None:
     if year is not None and not (isinstance(year, Integral) and 1800 <= int(year) <= 2200):
         raise InputError(f"year: {year!r} is not a year from 1800 to 2200.")
+    return None if year is None else int(year)
+
+
+def given_estimates(
+    fitted: Sequence[str], estimate: Any, count: Any, cv: Any, year: Any, driver: Any
+) -> dict[str, NewEstimate]:
+    """By species; none, where the latest survey is to be used."""
+    if driver is not None:
+        number_within("driver", driver, -5, 5, "-2")
+    if estimate is None and count is None:
+        if cv is not None or year is not None:
+            raise InputError("cv and year are those of a new survey. Give its estimate too.")
+        return {}
+    if estimate is not None and count is not None:
+        raise InputError("count: give this, or estimate, but not both.")
+    argument, values = ("estimate", estimate) if count is None else ("count", count)
     cvs = by_name(fitted, "cv", cv) if hasattr(cv, "items") else dict.fromkeys(fitted, cv)
-    return [
-        Estimate(
-            "estimate",
-            name,
-            number_within("estimate", value, 0.001, _MOST, "950"),
-            number_within("cv", cvs.get(name), 0, 1, "0.2 for 20%"),
-            None,
-            None if year is None else int(year),
+    found = {}
+    for name, given in by_name(fitted, argument, values).items():
+        value, precision = number_within(argument, given, 0, _MOST, "950"), math.nan
+        if cvs.get(name) is not None or (value and count is None):
+            precision = number_within("cv", cvs.get(name), 0, 1, "0.2 for 20%")
+        found[name] = NewEstimate(
+            value, precision, _year(year), count=None if count is None else value
         )
-        for name, value in by_name(fitted, "estimate", estimate).items()
-    ]
+    return found
+
+
+def _listed(value: Any) -> list[Any]:
+    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    return list(value) if is_many else [] if value is None else [value]
+
+
+def given_proposals(fitted: Sequence[str], takes: Any, rates: Any) -> dict[str, Proposals] | None:
+    """By species; None, where those of the settings stand. A plain list is for each species."""
+    if takes is None and rates is None:
+        return None
+
+    def numbers(argument: str, given: Any, name: str, most: float, like: str) -> list[float]:
+        own = by_name(fitted, argument, given).get(name) if isinstance(given, Mapping) else given
+        if len(values := _listed(own)) > _MOST_PROPOSALS:
+            raise InputError(f"{argument}: there are over {_MOST_PROPOSALS}, the limit. Try fewer.")
+        return [number_within(argument, value, 0, most, like) for value in values]
+
+    return {
+        name: Proposals(
+            numbers("take", takes, name, _MOST, "200"),
+            numbers("rate", rates, name, 1, "0.1 for 10%"),
+        )
+        for name in fitted
+    }
+
+
+def given_horizons(years: Any) -> list[int]:
+    horizons = [number_within("years", one, 1, LONGEST_HORIZON, "[1, 5]") for one in _listed(years)]
+    if not horizons or any(one != int(one) for one in horizons):
+        raise InputError(
+            f"years: {years!r} is not one or more whole numbers. Write it like [1, 5]."
+        )
+    return [int(one) for one in horizons]

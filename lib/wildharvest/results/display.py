@@ -8,25 +8,27 @@ import pandas as pd
 
 from wildharvest.assessment.acceptance import PASSED
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.core.words import counted, number, rate, size, whole
+from wildharvest.core.words import counted, rate, size, whole
 from wildharvest.results.advice import Advice
+from wildharvest.results.statements import quota_words
 
 _MOST_WARNINGS = 3
 
 
-def _table(advice: Advice) -> pd.DataFrame:
-    passed = advice.checks["verdict"].eq(PASSED).groupby(advice.checks["species"])
+def _table(advice: Advice, checks: pd.DataFrame) -> pd.DataFrame:
+    passed = checks["verdict"].eq(PASSED).groupby(checks["species"])
     rows = [
         {
-            "Species": one.species,
-            "Survey": str(one.year),
-            "Estimate": size(one.estimate),
-            "CV": whole(one.cv),
-            "Rate": rate(one.harvest_rate),
-            "Quota": "none: an index" if one.quota is None else number(one.quota),
-            "Checks passed": f"{passed.sum()[one.species]} of {passed.size()[one.species]}",
+            "Species": one["species"],
+            "Year": str(one["year"]),
+            "Estimate": size(one["estimate"]),
+            "CV": whole(one["cv"]),
+            "Objective": one["objective"],
+            "Rate": rate(one["harvest_rate"]),
+            "Quota": "none: an index" if pd.isna(one["quota"]) else quota_words(one),
+            "Checks passed": f"{passed.sum()[one['species']]} of {passed.size()[one['species']]}",
         }
-        for one in (adviser.quota for adviser in advice.advisers)
+        for one in advice.quotas.to_dict("records")
     ]
     return pd.DataFrame(rows)
 
@@ -43,19 +45,19 @@ def _first(warnings: Sequence[str]) -> list[str]:
     ]
 
 
-def text(hunt: Hunt, advice: Advice, warnings: Sequence[str]) -> str:
-    table = [_table(advice).to_string(index=False)] if advice.advisers else []
+def text(advice: Advice, checks: pd.DataFrame, warnings: Sequence[str]) -> str:
+    table = [_table(advice, checks).to_string(index=False)] if advice.advisers else []
     said = (
         textwrap.fill(line, 96, initial_indent="! ", subsequent_indent="  ")
         for line in _first(warnings)
     )
-    return "\n".join([_title(hunt), *table, *said])
+    return "\n".join([_title(advice.hunt), *table, *said])
 
 
-def html(hunt: Hunt, advice: Advice, warnings: Sequence[str]) -> str:
-    table = _table(advice).to_html(index=False, border=0) if advice.advisers else ""
+def html(advice: Advice, checks: pd.DataFrame, warnings: Sequence[str]) -> str:
+    table = _table(advice, checks).to_html(index=False, border=0) if advice.advisers else ""
     said = "".join(f"<li>{escape(line)}</li>" for line in _first(warnings))
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(_title(hunt))}</strong></p>'
+        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(_title(advice.hunt))}</strong></p>'
         f"{table}<ul>{said}</ul></div>"
     )

@@ -1,9 +1,11 @@
 """Fits and their checks, taken from the built report or an earlier quota where they still hold."""
 
 import shutil
+from collections.abc import Mapping
 from contextlib import suppress
-from functools import cached_property
+from functools import cache, cached_property
 from pathlib import Path
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -12,11 +14,43 @@ from wildharvest.assessment.acceptance import Check, acceptance
 from wildharvest.assessment.fitting import Fit, fit
 from wildharvest.assessment.hindcasts import hindcast
 from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.problem import build_problem
+from wildharvest.assessment.problem import Problem, build_problem
+from wildharvest.assessment.retrospective import retrospective_fits
+from wildharvest.results.sharing import Sharing
 from wildharvest.results.shelves import Shelf, shelf_in, shelve
 
 DRAWS, CHECKS = "assessment_draws", "assessment_checks"
 _MOST_KEPT = 60
+
+
+class Trials(NamedTuple):
+    hindcasts: pd.DataFrame
+    retrospective: pd.DataFrame
+    checks: pd.DataFrame  # check, verdict and detail
+
+
+def _fitted(problem: Problem) -> Fit:
+    return fit(problem.population, problem.settings, seed=problem.seed)
+
+
+def _tried(fitted: Fit) -> Trials:
+    forecasts, peels = hindcast(fitted), retrospective_fits(fitted)
+    return Trials(forecasts, peels, acceptance(fitted, forecasts, peels))
+
+
+def by_population(shelf: Shelf) -> Mapping[str, Shelf]:
+    """For each population, a shelf of its own rows. A table is split once, however many there are."""
+
+    @cache
+    def parts(name: str) -> dict[str, pd.DataFrame]:
+        table = shelf(name)
+        return dict(list(table.groupby(table["species"].astype(str)))) if "species" in table else {}
+
+    class Shelves(dict[str, Shelf]):
+        def __missing__(self, population: str) -> Shelf:
+            return lambda name: parts(name).get(population, pd.DataFrame())
+
+    return Shelves()
 
 
 class Assessed:
@@ -29,44 +63,88 @@ class Assessed:
     def __init__(self, hunt: Hunt, species: str, shelf: Shelf | None, store: Path | None) -> None:
         self._hunt, self._species, self._store = hunt, species, store
         self._shelves = [shelf] if shelf else []
+        self._fit: Fit | None = None
+        self._trials: Trials | None = None
 
     @cached_property
-    def _found(self) -> tuple[Fit, list[Shelf]]:
+    def problem(self) -> Problem:
+        return build_problem(
+            self._hunt.populations[self._species], self._hunt.settings, self._hunt.seed
+        )
+
+    @cached_property
+    def _kept(self) -> tuple[Fit | None, list[Shelf]]:
         """The fit, and the shelves whose checks would be of it."""
-        hunt, population = self._hunt, self._hunt.populations[self._species]
-        problem = build_problem(population, hunt.settings, hunt.seed)
-        stored = [shelf_in(self._store / fit_cache.fit_key(problem))] if self._store else []
+        stored = [shelf_in(self._store / fit_cache.fit_key(self.problem))] if self._store else []
         for shelf in [*self._shelves, *stored]:
-            if restored := fit_cache.restore(problem, shelf(DRAWS)):
+            if restored := fit_cache.restore(self.problem, shelf(DRAWS)):
                 return restored, [shelf, *stored]
-        new = fit(population, hunt.settings, seed=hunt.seed)
+        return None, []
+
+    @cached_property
+    def _kept_checks(self) -> pd.DataFrame | None:
+        for kept in (shelf(CHECKS) for shelf in self._kept[1]):
+            if {"species", *Check._fields} <= set(kept):
+                own = kept.loc[kept["species"].astype(str) == self._species, list(Check._fields)]
+                if len(own):
+                    return own
+        return None
+
+    @property
+    def has_fit(self) -> bool:
+        return bool(self._fit or self._kept[0])
+
+    def has_trials(self, *, or_checks: bool) -> bool:
+        return self._trials is not None or (or_checks and self._kept_checks is not None)
+
+    def take_fit(self, new: Fit) -> Fit:
+        self._fit = new
         if self._store:
-            self._keep(new, DRAWS, fit_cache.draws_table({self._species: new}))
-        return new, []
+            self._keep(DRAWS, fit_cache.draws_table({self._species: new}))
+        return new
+
+    def take_trials(self, trials: Trials) -> Trials:
+        self._trials = trials
+        self._keep(CHECKS, by_species({self._species: trials.checks}))
+        return trials
 
     @property
     def fit(self) -> Fit:
-        return self._found[0]
+        return self._fit or self._kept[0] or self.take_fit(_fitted(self.problem))
 
-    @cached_property
+    @property
+    def trials(self) -> Trials:
+        return self._trials or self.take_trials(_tried(self.fit))
+
+    @property
     def hindcasts(self) -> pd.DataFrame:
-        return hindcast(self.fit)
+        return self.trials.hindcasts
 
-    @cached_property
+    @property
     def checks(self) -> pd.DataFrame:
-        """check, verdict and detail."""
-        for kept in (shelf(CHECKS) for shelf in self._found[1]):
-            if {"species", *Check._fields} <= set(kept) and kept["species"].eq(self._species).any():
-                return kept[kept["species"] == self._species].drop(columns="species")
-        checks = acceptance(self.fit, self.hindcasts)
-        self._keep(self.fit, CHECKS, by_species({self._species: checks}))
-        return checks
+        return self.trials.checks if self._kept_checks is None else self._kept_checks
 
-    def _keep(self, fitted: Fit, name: str, table: pd.DataFrame) -> None:
+    def _keep(self, name: str, table: pd.DataFrame) -> None:
         if self._store is None:
             return
+        most = max(_MOST_KEPT, 2 * len(self._hunt.populations))
         with suppress(OSError):  # a study that cannot be written to still gets its quota
-            folder = self._store / fit_cache.fit_key(fitted.problem)
-            shelve(folder, name, table)
-            for old in sorted(self._store.iterdir(), key=lambda f: f.stat().st_mtime)[:-_MOST_KEPT]:
-                shutil.rmtree(old, ignore_errors=True)
+            shelve(self._store / fit_cache.fit_key(self.problem), name, table)
+            if len(kept := list(self._store.iterdir())) > most:
+                for old in sorted(kept, key=lambda folder: folder.stat().st_mtime)[:-most]:
+                    shutil.rmtree(old, ignore_errors=True)
+
+
+def fit_all(assessed: Mapping[str, Assessed], sharing: Sharing) -> dict[str, Fit]:
+    lacking = {name: one.problem for name, one in assessed.items() if not one.has_fit}
+    for name, new in sharing.each(_fitted, lacking, is_heavy=True):
+        assessed[name].take_fit(new)
+    return {name: one.fit for name, one in assessed.items()}
+
+
+def try_all(assessed: Mapping[str, Assessed], sharing: Sharing, *, or_checks: bool = False) -> None:
+    """With `or_checks`, kept checks will do."""
+    fits = fit_all(assessed, sharing)
+    lacking = {n: fits[n] for n, one in assessed.items() if not one.has_trials(or_checks=or_checks)}
+    for name, trials in sharing.each(_tried, lacking, is_heavy=True):
+        assessed[name].take_trials(trials)

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.result import FitResult
 from wildharvest.results.shelves import report_shelf
@@ -14,9 +15,11 @@ from wildharvest.study.layout import Layout
 from wildharvest.study.options import study_of
 
 
-def result_in(layout: Layout, hunt: Hunt, species: Iterable[str] | None = None) -> FitResult:
+def result_in(
+    layout: Layout, hunt: Hunt, species: Iterable[str] | None = None, workers: Workers | None = None
+) -> FitResult:
     """One that reuses the fits in a study's folder, and keeps new ones there."""
-    return FitResult(hunt, species, shelf=report_shelf(layout), store=layout.fits)
+    return FitResult(hunt, species, shelf=report_shelf(layout), store=layout.fits, workers=workers)
 
 
 def fit(

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
 
+from wildharvest.assessment.explanations import parameter_name
 from wildharvest.results import style
-from wildharvest.results.sentences import parameter_name
 
 Colours = dict[str, str]
 _DOT: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 2.5, "ls": ""}

@@ -1,10 +1,9 @@
 """The result that an analyst holds."""
 
 import warnings
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property
-from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -12,22 +11,27 @@ import pandas as pd
 
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import Hunters, Season
+from wildharvest.advice.status import TOTAL
 from wildharvest.assessment import summaries
-from wildharvest.assessment.acceptance import cautions
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.hunt import Hunt, each_species, in_turn
-from wildharvest.assessment.outlook import NewEstimate, latest_reading
+from wildharvest.assessment.hunt import Hunt, by_species
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate
+from wildharvest.core.batches import Workers
 from wildharvest.core.outcomes import Floor
 from wildharvest.core.rules import Rule
+from wildharvest.core.words import several
 from wildharvest.errors import InputError
-from wildharvest.results import display
+from wildharvest.results import arguments, cautions, display, seasons
 from wildharvest.results.advice import Advice
-from wildharvest.results.arguments import chosen_species, given_estimates
-from wildharvest.results.kept_fits import Assessed, Shelf
-from wildharvest.study.estimates import Estimate
+from wildharvest.results.kept_fits import Assessed, by_population, fit_all, try_all
+from wildharvest.results.sharing import Sharing
+from wildharvest.results.shelves import Shelf
+from wildharvest.results.units import UnitsAdvice
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_Numbers = Sequence[float] | Mapping[str, Sequence[float]]
 
 
 class FitResult:
@@ -35,7 +39,7 @@ class FitResult:
 
     Attributes:
         hunt: The populations as they were read, and the terms of the advice.
-        fits: Each species' posterior draws.
+        fits: Each population's posterior draws.
         warnings: The sentences that must travel with the advice.
     """
 
@@ -46,41 +50,114 @@ class FitResult:
         *,
         shelf: Shelf | None = None,
         store: Path | None = None,
+        workers: Workers | None = None,
     ) -> None:
-        self.hunt = hunt
-        self._all = {name: Assessed(hunt, name, shelf, store) for name in hunt.populations}
-        self._assessed = {name: self._all[name] for name in species or self._all}
+        self.hunt, self._sharing = hunt, Sharing(hunt, workers or Workers())
+        shelves = by_population(shelf or (lambda _: pd.DataFrame()))
+        self._all = {name: Assessed(hunt, name, shelves[name], store) for name in hunt.populations}
+        self._species = list(species or dict.fromkeys(map(hunt.species_of, hunt.populations)))
+        self._assessed = {
+            n: one for n, one in self._all.items() if hunt.species_of(n) in self._species
+        }
 
     @cached_property
     def fits(self) -> dict[str, Fit]:
-        return in_turn(self._assessed, attrgetter("fit"))
+        return fit_all(self._assessed, self._sharing)
+
+    def _table(self, tables: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+        """Separate regions have a `subregion` column too."""
+        table = by_species(tables)
+        if not self.hunt.units or table.empty:
+            return table
+        species, regions = zip(*map(self.hunt.units.__getitem__, table["species"]), strict=True)
+        rest = table.drop(columns=["species", "subregion"], errors="ignore")
+        return pd.concat([pd.DataFrame({"species": species, "subregion": regions}), rest], axis=1)
+
+    def each(
+        self, work: Callable[[Fit], pd.DataFrame], names: Iterable[str] | None = None
+    ) -> pd.DataFrame:
+        """One table from some `work` on each fit, or on those with these `names`, side by side."""
+        fits = self.fits if names is None else {name: self.fits[name] for name in names}
+        return self._table(self._sharing.each(work, fits, is_heavy=names is not None))
+
+    def _trials(self, part: str) -> pd.DataFrame:
+        try_all(self._assessed, self._sharing)
+        return self._table((n, getattr(one.trials, part)) for n, one in self._assessed.items())
+
+    def reading(self) -> pd.DataFrame:
+        """Each heading of your tables, and what it was taken to be."""
+        return self.hunt.reading.copy()
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's median and 95% interval, beside its prior's."""
-        return each_species(self.fits, summaries.parameter_table)
+        return self.each(summaries.parameter_table)
 
     def abundance(self) -> pd.DataFrame:
         """The fitted numbers by region and year, with their 95% intervals and the surveys."""
-        return each_species(self.fits, summaries.state_table)
+        return self.each(summaries.state_table)
 
     def hindcast(self) -> pd.DataFrame:
         """Past surveys, each forecast from earlier ones alone, by the model and two naive methods."""
-        return each_species(self._assessed, attrgetter("hindcasts"))
+        return self._trials("hindcasts")
+
+    def retrospective(self) -> pd.DataFrame:
+        """Abundance by year, as it would have been fitted in each of the last years."""
+        return self._trials("retrospective")
+
+    def _checks(self, assessed: Mapping[str, Assessed]) -> dict[str, pd.DataFrame]:
+        try_all(assessed, self._sharing, or_checks=True)
+        return {name: one.checks for name, one in assessed.items()}
 
     def checks(self) -> pd.DataFrame:
         """Each check of the fit, with its verdict."""
-        return each_species(self._assessed, attrgetter("checks"))
+        return self._table(self._checks(self._assessed).items())
+
+    @cached_property
+    def _latest(self) -> Advice:
+        return self.advice(converged_only=True, with_total=False, with_checks=False)
 
     @cached_property
     def warnings(self) -> list[str]:
-        advice = self.advice(converged_only=True, with_total=False)
-        return [*advice.warnings(), *cautions(self.checks()).values(), *self.hunt.labels]
+        failed = cautions.of_checks(by_species(self._checks(self._assessed)))
+        return [*self._latest.warnings(), *failed, *self.hunt.labels]
+
+    def status(self) -> pd.DataFrame:
+        """Where each population stands, in the hunted area and in each of its regions."""
+        return self._latest.status.copy()
+
+    def forecast(
+        self,
+        takes: _Numbers | None = None,
+        rates: _Numbers | None = None,
+        years: Sequence[int] = HORIZONS,
+    ) -> pd.DataFrame:
+        """What a closed season, the advice, the last take, the steady take and your own would do.
+
+        Args:
+            takes: Animals a year: a list, or one for each species by name. By default, any
+                proposals in the settings.
+            rates: Shares of the population to take each year, likewise.
+            years: How far ahead. One year is the count after the coming season.
+
+        Returns:
+            A row for each species, region, option and number of years, like `options.csv`.
+        """
+        proposals = arguments.given_proposals(self._species, takes, rates)
+        table = self._latest.options(arguments.given_horizons(years), proposals)
+        for sentence in cautions.too_few(table[table["region"] == TOTAL]):
+            warnings.warn(sentence, stacklevel=2)
+        return table
+
+    def risks(self) -> pd.DataFrame:
+        """The risk of the advice under each fault that the data cannot show."""
+        return self._latest.faults.copy()
 
     def quota(
         self,
         estimate: float | Mapping[str, float] | None = None,
         cv: float | Mapping[str, float] | None = None,
         *,
+        count: float | Mapping[str, float] | None = None,
         year: int | None = None,
         driver: float | None = None,
     ) -> pd.DataFrame:
@@ -89,64 +166,101 @@ class FitResult:
         Args:
             estimate: A new survey's, or one for each species by name. By default, the latest survey.
             cv: Its coefficient of variation, such as 0.2.
+            count: A new value of the index, in place of an estimate. It needs no `cv`.
             year: That of the new survey; by default, the first that follows the data.
             driver: That year's, in SDs from its mean; by default, as in the data.
 
         Returns:
             A row for each species. An estimate unlike any fitted year gives a Python warning.
         """
-        estimates = given_estimates(list(self._assessed), estimate, cv, year, driver)
-        advice = Advice(self.hunt, self._advisers(estimates, driver), None, pd.DataFrame())
-        for sentence in advice.doubts_of_estimates() if estimates else ():
+        given = arguments.given_estimates(self._species, estimate, count, cv, year, driver)
+        advice = self.advice(given, driver, with_total=False, with_checks=False)
+        for sentence in advice.doubts_of_estimates() if given else ():
             warnings.warn(sentence, stacklevel=2)
         return pd.DataFrame(advice.items())
 
     def advice(
         self,
-        estimates: Sequence[Estimate] = (),
+        estimates: Mapping[str, NewEstimate] | None = None,
         driver: float | None = None,
         *,
         converged_only: bool = False,
         with_total: bool = True,
+        with_checks: bool = True,
+        allow_older: bool = False,
+        through_takes: bool | None = None,
     ) -> Advice:
         """The whole of the season's advice, as the command and the report give it.
 
         Args:
-            estimates: Those of a new survey; by default, each species' latest.
+            estimates: Those of a new survey, by species; by default, each species' latest.
             driver: That year's, in SDs from its mean.
             converged_only: Whether to pass over a fit that did not converge, and not refuse.
             with_total: Whether to add the mixed bag, which needs a fit to every species.
+            with_checks: Whether to add the checks of the fits.
+            allow_older: Whether to advise on a species that the latest survey missed.
+            through_takes: Whether to project through the takes that follow the latest survey. By
+                default only Victoria's study does not.
+
+        Returns:
+            The quotas, status, options and warnings, each worked out when it is asked for.
         """
-        hunt, advisers = self.hunt, self._advisers(estimates, driver, converged_only)
-        asked = {one.species: self._all[one.species] for one in estimates} or self._assessed
-        season = None
-        if with_total and (len(asked) > 1 or len(hunt.populations) == 1):
-            # What hunters take depends on the other species' numbers too.
-            others = {n: one for n, one in self._all.items() if not hunt.populations[n].fault()}
-            fits = {n: one.fit for n, one in others.items() if one.fit.has_converged}
-            season = Season(Hunters(hunt, fits), [one.quota for one in advisers])
-        return Advice(hunt, advisers, season, each_species(asked, attrgetter("checks")))
+        hunt = self.hunt
+        if estimates and hunt.units:
+            raise InputError(
+                "The regions are separate populations, so one estimate cannot stand for them. Add "
+                "each region's new count to the counts table."
+            )
+        stale = {} if estimates or len(self._assessed) == 1 else seasons.stale_species(hunt)
+        remarks = [seasons.stale_remark(name, year, allow_older) for name, year in stale.items()]
+        names = estimates or [n for n in self._assessed if allow_older or n not in stale]
+        asked = {name: self._all[name] for name in names}
+        is_projected = not hunt.follows_last_survey if through_takes is None else through_takes
+        advisers = self._advisers(asked, estimates or {}, driver, is_projected)
+        if unsound := [name for name, one in advisers.items() if not one.can_advise]:
+            if not (converged_only or hunt.units) or (hunt.units and len(unsound) == len(advisers)):
+                advisers[unsound[0]].fit.require_convergence()
+            remarks.append(
+                f"The fit to {several(unsound)} did not converge, so it gives no advice."
+            )
+        sound = [one for one in advisers.values() if one.can_advise]
+        checks = by_species(self._checks(asked) if with_checks else {})
+        workers = self._sharing.workers
+        if hunt.units:
+            return UnitsAdvice(hunt, sound, None, checks, remarks, workers)
+        has_total = with_total and (len(asked) + len(stale) > 1 or len(hunt.populations) == 1)
+        season = self._season(sound, () if allow_older else stale) if has_total else None
+        return Advice(hunt, sound, season, checks, remarks, workers)
+
+    def _season(self, advisers: list[Adviser], set_aside: Iterable[str]) -> Season:
+        """What hunters take depends on the other species' numbers too."""
+        hunt, advised = self.hunt, {one.fit.population.species for one in advisers}
+        names = [n for n, one in hunt.populations.items() if not (one.fault() or n in set_aside)]
+        fits = fit_all({name: self._all[name] for name in names}, self._sharing)
+        fits = {name: fit for name, fit in fits.items() if fit.has_converged or name in advised}
+        return Season(Hunters(hunt, fits), [one.quota for one in advisers])
 
     def _advisers(
-        self, estimates: Sequence[Estimate], driver: float | None, converged_only: bool = False
-    ) -> list[Adviser]:
-        policy, given = self.hunt.policy, {one.species: one for one in estimates}
-        asked = {name: self._all[name] for name in given or self._assessed}
-        if driver is not None and any(self.hunt.populations[n].driver is None for n in asked):
+        self,
+        asked: Mapping[str, Assessed],
+        given: Mapping[str, NewEstimate],
+        driver: float | None,
+        through_takes: bool,
+    ) -> dict[str, Adviser]:
+        hunt = self.hunt
+        if driver is not None and any(hunt.populations[name].driver is None for name in asked):
             raise InputError(
                 "--driver: this study has no driver. Add a drivers table, or leave it out."
             )
-        advisers = []
-        for name, fit in in_turn(asked, attrgetter("fit")).items():
-            if converged_only and not fit.has_converged:
-                continue
-            fit.require_convergence()
-            if one := given.get(name):
-                estimate = NewEstimate(one.birds, one.precision, one.year, driver)
-            else:
-                estimate = replace(latest_reading(fit, policy.survey_cv), driver=driver)
-            advisers.append(Adviser(fit, estimate, policy))
-        return advisers
+        fits = fit_all(asked, self._sharing)
+        estimates = {
+            name: seasons.in_animals(hunt, fits[name], replace(one, driver=driver))
+            for name, one in given.items()
+        } or seasons.latest_estimates(hunt, fits, self._sharing, through_takes)
+        return {
+            name: Adviser(fit, replace(estimates[name], driver=driver), hunt.policy)
+            for name, fit in fits.items()
+        }
 
     def evaluate(self, rule: Rule) -> pd.DataFrame:
         """How a harvest rule of your own fares, in the replicates that the advice was tried in.
@@ -169,19 +283,23 @@ class FitResult:
         return pd.DataFrame(rows)
 
     def plot(
-        self, kind: str = "abundance", *, species: str | None = None, ax: Any = None
+        self, kind: str = "forecast", *, species: str | None = None, ax: Any = None
     ) -> "Figure":
         """A matplotlib figure.
 
         Args:
-            kind: "abundance", "hindcast", "parameters" or "risk".
+            kind: "forecast" (the counts, the fit and the options), "abundance" (by region),
+                "hindcast", "retrospective", "parameters" or "risk".
             species: The one to draw; by default, all.
             ax: The axes to draw on, or a list with one for each panel.
         """
         from wildharvest.results.drawing import draw  # matplotlib is slow to load
 
-        chosen = chosen_species(list(self._assessed), species)
-        return draw(kind, self.hunt, {name: self._assessed[name] for name in chosen}, ax)
+        chosen = arguments.chosen_species(self._species, species)
+        assessed = {
+            n: one for n, one in self._assessed.items() if self.hunt.species_of(n) in chosen
+        }
+        return draw(kind, self.hunt, assessed, lambda: self._latest, ax)
 
     def to_inference_data(self) -> Any:
         """The draws of the parameters and of abundance, for ArviZ."""
@@ -190,11 +308,7 @@ class FitResult:
         return inference_data(self.fits)
 
     def __repr__(self) -> str:
-        return display.text(
-            self.hunt, self.advice(converged_only=True, with_total=False), self.warnings
-        )
+        return display.text(self._latest, self.checks(), self.warnings)
 
     def _repr_html_(self) -> str:
-        return display.html(
-            self.hunt, self.advice(converged_only=True, with_total=False), self.warnings
-        )
+        return display.html(self._latest, self.checks(), self.warnings)

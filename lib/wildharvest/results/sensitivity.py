@@ -24,15 +24,12 @@ _TAIL = 0.2  # the lowest and highest fifths, whose middles are the 10th and 90t
 def _refits(
     population: Population, settings: Assessment
 ) -> Iterator[tuple[str, Population, Assessment]]:
-    def priors(**changes: float) -> Assessment:
-        return settings.model_copy(update={"priors": settings.priors.model_copy(update=changes)})
-
-    wider = {name: 1.5 * value for name, value in settings.priors if name.endswith("_sd")}
+    wider = settings.model_copy(update={"priors": settings.priors.widened(1.5)})
     own_sd = population.growth_rate_sd and 1.5 * population.growth_rate_sd
     yield (
         "All priors half as wide again",
         replace(population, growth_rate_sd=own_sd),
-        priors(**wider),
+        wider,
     )
     for words, factor in (("lower", 0.75), ("higher", 1.25)):
         changed = replace(population, growth_rate=factor * population.growth_rate)

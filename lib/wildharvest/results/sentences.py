@@ -3,6 +3,7 @@
 import pandas as pd
 
 from wildharvest.advice.quotas import FAR
+from wildharvest.assessment.explanations import parameter_name as parameter_name
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.settings import Assessment
@@ -12,32 +13,15 @@ from wildharvest.core.words import (
     listing,
     number,
     percent,
+    several,
     size,
     span,
 )
 
-_PARAMETERS = {
-    "max_growth_rate": "Growth rate, r",
-    "density_curvature": "Curvature, θ",
-    "dispersal": "Dispersal, φ",
-    "driver_on_capacity": "Driver on capacity, β",
-    "driver_on_growth": "Driver on growth, b",
-    "driver_on_counts": "Driver on counts, g",
-    "season_timing": "Season timing, a",
-    "factor": "Correction factor, q",
-    "max_sustained_take": "Largest sustained take",
-}
-
-
-def parameter_name(parameter: str) -> str:
-    name, _, region = parameter.partition(":")
-    words = _PARAMETERS.get(name, name.replace("_", " ").capitalize())
-    return f"{words} ({region})" if region else words
-
 
 def rule_defined(settings: Assessment) -> str:
     return (
-        f"The rate applies in full above {percent(settings.taper_trigger)} of the usual level, and "
+        f"The rate applies in full above {percent(settings.taper_trigger)} of the reference level, and "
         f"tapers to a closed season at {percent(settings.taper_closure)}. The survey’s lasting bias "
         f"has an SD of {settings.survey_bias_sd:g} on the log scale, and the take misses the quota "
         f"with a CV of {percent(settings.take_cv)}."
@@ -66,6 +50,7 @@ def far_outside(quotas: pd.DataFrame) -> list[str]:
     """A warning for each estimate that is unlike any fitted year."""
     is_low = quotas["estimate"] < quotas["lowest_fitted"] / FAR
     is_high = quotas["estimate"] > quotas["highest_fitted"] * FAR
+    is_low &= quotas["is_surveyed"].astype(bool) & (quotas["estimate"] > 0)
     return [
         f"The estimate of {row.species}, {size(row.estimate)}, is far "
         f"{'below' if row.estimate < row.lowest_fitted else 'above'} the fitted range of "
@@ -77,9 +62,20 @@ def far_outside(quotas: pd.DataFrame) -> list[str]:
 
 def basis(quotas: pd.DataFrame, hunt: Hunt) -> str:
     """Which survey the advice is for, and what is known of that year."""
-    text = f"The advice is for the season after the survey of {span(quotas['year'], str)}."
-    if len(fitted := quotas.loc[~quotas["is_surveyed"], "species"]) and hunt.has_scale:
-        text += f" That year has no estimate of {listing(fitted)}, so the fitted number stands in."
+    is_projected = quotas.get("is_projected", 0 * quotas["year"]).astype(bool)
+    years = span(quotas["year"], str)
+    text = f"The advice is for the season after the survey of {years}."
+    if is_projected.any():
+        last = (hunt.populations[name].years[-1] for name in quotas.loc[is_projected, "species"])
+        text = (
+            f"The advice is for the {span(quotas['year'] + hunt.season_lag, str)} season, the first "
+            f"with no recorded take. Numbers are projected to {years} from the survey of "
+            f"{span(last, str)}, through the takes since."
+        )
+    if len(fitted := quotas.loc[~quotas["is_surveyed"] & ~is_projected, "species"]):
+        text += (
+            f" That year has no full survey of {several(fitted)}, so the fitted number stands in."
+        )
     if all(population.driver is None for population in hunt.populations.values()):
         return text
     if quotas["driver"].isna().any():
@@ -110,12 +106,20 @@ def assumptions(hunt: Hunt) -> list[str]:
         if any(losses)
         else []
     )
-    lines += [
-        "The rate rests on priors, above all that of the growth rate, which are assumptions. The "
-        "report shows what the data taught, and how far the rate moves with each.",
-        "Later surveys are as precise as this one, and are made every "
-        f"{'year' if policy.survey_interval == 1 else f'{policy.survey_interval} years'}.",
-    ]
+    if share := max(one.unreported_share for one in populations):
+        lines.append(f"We assume that {percent(share)} of all kills go unreported, then and now.")
+    if removed := sum(one.other_removals for one in populations):
+        lines.append(
+            f"Another {number(removed)} are removed each year outside the hunt. The quota is what is "
+            "left after them."
+        )
+    lines.append(
+        "The advice rests on priors, above all that of the growth rate, which are assumptions. The "
+        "report shows what the data taught, and how far the advice moves with each."
+    )
+    if not all(one.objective.target for one in populations):
+        every = "year" if policy.survey_interval == 1 else f"{policy.survey_interval} years"
+        lines.append(f"Later surveys are as precise as this one, and are made every {every}.")
     if any(not one.is_hunted.all() for one in populations):
         lines.append(
             f"{hunt.animals.capitalize()} from other regions refill the hunted ones, at an assumed "

@@ -131,6 +131,7 @@ def duck_hunt(study: VictoriaStudy) -> Hunt:
         labels=[provenance.spei_label(monthly)],
         limits=[provenance.spei_limit(monthly), provenance.counts_limit(counts)],
         season_lag=1,
+        follows_last_survey=True,
         season_limits=provenance.season_limits(surveys),
         **_seasons(study),
     )

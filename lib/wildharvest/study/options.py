@@ -16,6 +16,7 @@ SETTINGS = {
     "title": ("study", "title"),
     "place": ("study", "place"),
     "animals": ("study", "animals"),
+    "index_name": ("study", "index_name"),
     "survey_month": ("study", "survey_month"),
     "region": ("study", "hunted"),
     "growth_rate": ("growth", "growth_rate"),

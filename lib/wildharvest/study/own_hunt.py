@@ -1,5 +1,6 @@
 """A study of one's own, as the hunt that the assessment is fitted to."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,19 +11,27 @@ from wildharvest.assessment.growth import growth_from_survival, growth_spread
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import surveyed
 from wildharvest.assessment.policy import Policy
-from wildharvest.assessment.population import Population, Survey
+from wildharvest.assessment.population import Population
+from wildharvest.core.words import several
 from wildharvest.errors import InputError
+from wildharvest.inputs.phrases import year_spans
 from wildharvest.study.own import OwnStudy
+from wildharvest.study.own_objectives import (
+    CONFIRMATION,
+    objective_of,
+    objective_problems,
+    own_keys,
+    shared_out,
+    size_of,
+)
+from wildharvest.study.own_settings import Removals
+from wildharvest.study.own_surveys import AFTER_HUNT, shifted, survey_of, surveys
 from wildharvest.study.own_tables import yearly_driver
 
 _REGULATIONS = ["daily_bag", "season_days", "licence_holders", "disrupted"]
-
-
-def _survey(rows: pd.DataFrame, values: str) -> Survey | None:
-    if (rows := rows.dropna(subset=values)).empty:
-        return None
-    table, cvs = (rows.pivot(index="year", columns="region", values=v) for v in (values, "cv"))
-    return Survey(table.astype(float), cvs.astype(float))
+MOST_UNITS = 500
+_UNIT = "total"
+_LARGE_COUNT = 10  # the fewest otherwise seen, from which a zero is odd
 
 
 def _growth(study: OwnStudy, species: str) -> dict[str, Any]:
@@ -67,9 +76,10 @@ def _takes(study: OwnStudy, counts: pd.DataFrame) -> pd.DataFrame:
     return split.assign(harvest=split["harvest"] * share)
 
 
-def _seasons(study: OwnStudy) -> dict[str, pd.DataFrame]:
+def _seasons(study: OwnStudy, lag: int) -> dict[str, pd.DataFrame]:
     """The hunted regions' seasons. A total that lacks one of its usual rows is unknown."""
     rows = study.table("harvests")
+    rows = rows.assign(year=rows["year"] - lag)
     if (rows := rows[rows["region"].isin(["", *study.hunted])]).empty:
         return {}
     parts = rows.pivot(index="year", columns=["species", "region"], values="harvest").astype(float)
@@ -83,15 +93,12 @@ def _seasons(study: OwnStudy) -> dict[str, pd.DataFrame]:
     return {"seasons": seasons, "shares": shares}
 
 
-def _usual_cv(study: OwnStudy, populations: dict[str, Population]) -> float:
-    """That of the settings if it is given there, or else the median of the estimates' own."""
-    stated = pd.Series(
-        [r.cv for one in populations.values() for r in surveyed(one).values()], dtype=float
+def _stated_cv(populations: dict[str, Population]) -> float:
+    """The median of the surveys' own; NaN if they state none."""
+    readings = (r for one in populations.values() for r in surveyed(one, one.unit_survey).values())
+    return round(
+        pd.Series([r.cv for r in readings], dtype=float).clip(upper=1).dropna().median(), 2
     )
-    rules = study.settings.rules
-    if "survey_cv" in rules.model_fields_set or stated.isna().all():
-        return rules.survey_cv
-    return round(min(float(stated.median()), 1), 2)
 
 
 def _limits(study: OwnStudy, populations: dict[str, Population]) -> list[str]:
@@ -111,11 +118,21 @@ def _limits(study: OwnStudy, populations: dict[str, Population]) -> list[str]:
             said.append(
                 "Where a year’s rows differ in their regulations, the highest values are used."
             )
-    if any(one.has_takes and "estimate" not in one.surveys for one in populations.values()):
-        said.append("Only the harvests tie the index to numbers, so those numbers are rough.")
+    if converted := [one for one in populations.values() if one.conversion and one.counts]:
+        factor, cv = converted[0].conversion or (1, 0)
+        name = converted[0].counts and converted[0].counts.name
+        said.append(
+            f"Each one counted{f' by “{name}”' if name else ''} is assumed to stand for {factor:g} "
+            f"{settings.study.animals}{f', with a CV of {cv:.0%}' if cv else ''}."
+        )
     if "crippling_loss" not in settings.harvest.model_fields_set:
-        said.append("We assume that none are hit and lost. Any such loss would lower the rate.")
-    if len(study.regions) > 1 and settings.assessment.priors.dispersal:
+        said.append("We assume that none are hit and lost. Any such loss would lower the quota.")
+    if settings.study.separate_regions:
+        said.append(
+            "Each region is fitted on its own. Totals take their good and bad years to be "
+            "independent, so their intervals may be too narrow."
+        )
+    elif len(study.regions) > 1 and settings.assessment.priors.dispersal:
         said.append("The regions are assumed to exchange animals.")
     if len(study.regions) > 1 and not all(one.has_scale for one in populations.values()):
         said.append(
@@ -124,34 +141,142 @@ def _limits(study: OwnStudy, populations: dict[str, Population]) -> list[str]:
     return said
 
 
+def _zero_warnings(study: OwnStudy, populations: dict[str, Population]) -> Iterator[str]:
+    """A zero among large counts may be a year that was not surveyed."""
+    if study.settings.assessment.zeros == "missing":
+        return
+    places = []
+    for name, population in populations.items():
+        for survey in population.surveys.values():
+            is_large = survey.detection_limits >= _LARGE_COUNT
+            is_odd = ((survey.values == 0) & is_large).any(axis=1)
+            if population.collapse_year:
+                is_odd |= survey.values.index >= population.collapse_year
+            if is_odd.any():
+                places.append(f"{name} in {year_spans(is_odd.index[is_odd])}")
+    if places:
+        yield (
+            f"The counts have a zero for {several(places)}, among much larger numbers. It is read as "
+            "none seen. A year that was not surveyed must be left blank."
+        )
+
+
+def _population(
+    study: OwnStudy, animal: str, counts: pd.DataFrame, takes: pd.DataFrame, **fields: Any
+) -> Population:
+    settings, about = study.settings, study.settings.study
+    seen, taken = surveys(counts, about.count_timing), survey_of(takes, "harvest")
+    conversion = about.animals_per_count
+    return Population(
+        takes=taken and shifted(taken, -int(seen["timing"] == AFTER_HUNT)),
+        crippling_loss=settings.harvest.crippling_loss,
+        unreported_share=settings.harvest.unreported_share,
+        conversion=None if conversion is None else (conversion, about.animals_per_count_cv),
+        driver_acts_on=None if about.driver_acts_on is None else tuple(about.driver_acts_on),
+        **seen | _growth(study, animal) | fields,
+    )
+
+
+def _removals(study: OwnStudy, species: str) -> float:
+    own = own_keys(study.settings.species, species, Removals)
+    return own.get("other_removals", study.settings.harvest.other_removals)
+
+
+def _linked(study: OwnStudy, counts: pd.DataFrame, takes: pd.DataFrame) -> dict[str, Population]:
+    driver = _driver(study)
+    return {
+        name: _population(
+            study,
+            name,
+            counts[counts["species"] == name],
+            takes[takes["species"] == name],
+            hunted=tuple(study.hunted),
+            driver=driver,
+            other_removals=_removals(study, name),
+            objective=objective_of(study.settings, name, study.hunted),
+            species=name,
+        )
+        for name in study.modelled
+    }
+
+
+def _separate(
+    study: OwnStudy, counts: pd.DataFrame, takes: pd.DataFrame
+) -> tuple[dict[str, Population], dict[str, Any]]:
+    """A population for each hunted region. Its one region is called the total, whatever its name."""
+    driver, taken = _driver(study), dict(list(takes.groupby(["species", "region"])))
+    hunted, populations, units, unfitted = set(study.hunted), {}, {}, {}
+    for species in study.modelled:
+        parts = {}
+        for region, rows in counts[counts["species"] == species].groupby("region"):
+            if region not in hunted:
+                continue
+            name = f"region {region}" if len(study.modelled) == 1 else f"{species} in {region}"
+            own_takes = taken.get((species, region), takes[:0])
+            unit = _population(
+                *(study, species, rows.assign(region=_UNIT), own_takes.assign(region=_UNIT)),
+                species=name,
+                hunted=(_UNIT,),
+                driver=None if driver is None else driver[region].to_frame(_UNIT),
+            )
+            if fault := unit.fault():
+                unfitted[name] = fault.replace(f" in {_UNIT}", "").replace("the species", "it")
+            else:
+                parts[str(region)], units[name] = unit, (species, str(region))
+        objectives = shared_out(objective_of(study.settings, species, study.hunted), parts)
+        sizes = {region: size_of(unit, unit.regions).mean() for region, unit in parts.items()}
+        for region, unit in parts.items():
+            removed = _removals(study, species) * sizes[region] / sum(sizes.values())
+            populations[unit.species] = replace(
+                unit, objective=objectives[region], other_removals=removed
+            )
+    return populations, {"units": units, "unfitted": unfitted}
+
+
+def _problems(study: OwnStudy, populations: dict[str, Population]) -> Iterator[str]:
+    about, source = study.settings.study, study.source("counts")
+    is_confirmed = CONFIRMATION in study.settings.reading.confirmed
+    for name, population in populations.items():
+        if fault := population.fault():
+            yield f"{source}: {name} {fault}"
+        else:
+            yield from objective_problems(population, is_confirmed)
+    if about.animals_per_count and populations and not any(p.counts for p in populations.values()):
+        yield (
+            f"Settings, study.animals_per_count: {source} has estimates of animals, and no index to "
+            'convert. Leave it out, or head the column "count".'
+        )
+    if about.separate_regions and len(study.hunted) > MOST_UNITS:
+        yield f"{source}: has {len(study.hunted)} regions, and the limit is {MOST_UNITS}. Split the study."
+
+
 def own_hunt(study: OwnStudy) -> Hunt:
     study.check()
     settings, about, rules = study.settings, study.settings.study, study.settings.rules
     everything = study.table("counts").reset_index(drop=True)
-    counts = everything[everything["region"].isin(study.regions)]
-    takes, driver, populations = _takes(study, everything), _driver(study), {}
-    for name in study.modelled:
-        rows = counts[counts["species"] == name]
-        populations[name] = Population(
-            species=name,
-            hunted=tuple(study.hunted),
-            counts=_survey(rows.assign(cv=rows["cv"].where(rows["estimate"].isna())), "count"),
-            estimates=_survey(rows, "estimate"),
-            driver=driver,
-            takes=_survey(
-                takes[takes["species"].eq(name) & takes["region"].isin(study.regions)], "harvest"
-            ),
-            crippling_loss=settings.harvest.crippling_loss,
-            **_growth(study, name),
+    counts, takes = everything[everything["region"].isin(study.regions)], _takes(study, everything)
+    takes = takes[takes["region"].isin(study.regions)]
+    apart: dict[str, Any] = {}
+    if about.separate_regions and len(study.hunted) > 1:
+        populations, apart = _separate(study, counts, takes)
+    else:
+        populations = _linked(study, counts, takes)
+    unfitted = [f"{name}, which {fault}" for name, fault in apart.get("unfitted", {}).items()]
+    if not populations:
+        raise InputError(
+            *(f"{study.source('counts')}: cannot fit {line}" for line in unfitted[:10])
         )
-    if faults := [
-        f"{study.source('counts')}: {n} {f}" for n, p in populations.items() if (f := p.fault())
-    ]:
-        raise InputError(*faults)
+    if problems := list(_problems(study, populations)):
+        raise InputError(*problems)
+    stated, is_given = _stated_cv(populations), "survey_cv" in rules.model_fields_set
     shared = ("threshold", "risk_tolerance", "highest_rate", "survey_bias", "survey_interval")
-    policy = Policy(years=settings.simulation.years, **{key: getattr(rules, key) for key in shared})
-    policy = replace(policy, survey_cv=_usual_cv(study, populations))
+    policy = Policy(
+        years=settings.simulation.years,
+        survey_cv=rules.survey_cv if is_given or np.isnan(stated) else float(stated),
+        **{key: getattr(rules, key) for key in shared},
+    )
     heading = study.table("drivers").attrs.get("heading", about.driver_name)
+    lag = int(all(one.timing == AFTER_HUNT for one in populations.values()))
     return Hunt(
         populations,
         settings.assessment,
@@ -162,5 +287,14 @@ def own_hunt(study: OwnStudy) -> Hunt:
         animals=about.animals,
         driver_name=about.driver_name if "driver_name" in about.model_fields_set else heading,
         limits=_limits(study, populations),
-        **_seasons(study),
+        season_lag=lag,
+        warnings=[
+            *study.warnings(),
+            *_zero_warnings(study, populations),
+            *(f"There is no advice for {line}" for line in unfitted),
+        ],
+        reading=study.reading(),
+        index_name=about.index_name or "on the index",
+        is_cv_assumed=not is_given and bool(np.isnan(stated)),
+        **_seasons(study, lag) | apart,
     )

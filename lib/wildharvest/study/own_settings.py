@@ -36,6 +36,7 @@ class About(Section):
     driver_acts_on: list[Literal["capacity", "growth", "counts"]] | None = setting(
         None, "What the driver may change; by default, all three", min_length=1
     )
+    index_name: _Words | None = setting(None, "What the index counts, such as family groups")
     separate_regions: bool = setting(False, "Whether each region is a population of its own")
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 from wildharvest.advice.regulations import FEWEST_SEASONS
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.words import (
+    about,
     chance,
     counted,
     each,
@@ -70,7 +71,7 @@ def quotas_found(quotas: pd.DataFrame, hunt: Hunt) -> str:
 def low_chances(quotas: pd.DataFrame, hunt: Hunt) -> str:
     hunted, closed = (span(quotas[f"low_5_{name}"], chance) for name in ("hunted", "closed"))
     return (
-        f"The chance of falling below {percent(hunt.settings.low_level)} of the usual level within "
+        f"The chance of falling below {percent(hunt.settings.low_level)} of the reference level within "
         f"five years is {hunted} with the hunt, and {closed} without it."
     )
 
@@ -96,7 +97,7 @@ def total(season: Row, hunt: Hunt) -> str:
     name = season["limiting_species"]
     if not season["total_quota"]:
         return f"The season should stay closed, as {name} has none to spare."
-    text = f"The season’s total is {number(season['total_quota'])} {hunt.animals}"
+    text = f"The season’s total is {about(season['total_quota'], season['total_mc_error'])} {hunt.animals}"
     if pd.isna(season["total_if_closed"]):
         return f"{text}."
     return f"{text}, for all game species together. {name} reaches its own quota first."

@@ -1,0 +1,137 @@
+"""The warnings that must travel with the advice. Each must be true whatever the data."""
+
+import math
+from collections.abc import Iterator
+
+import pandas as pd
+
+from wildharvest.advice import decision
+from wildharvest.advice.faults import AS_ASSUMED
+from wildharvest.advice.guards import RATES_KEPT
+from wildharvest.advice.trend import known_takes
+from wildharvest.assessment.acceptance import FAILED, cautions
+from wildharvest.assessment.explanations import failure
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.words import counted, number, percent, several, whole
+from wildharvest.results.statements import PROBABLE, Row, level, likelihood, unit_words
+
+FEW = 6  # populations, beyond which those with the same warning share a sentence
+_FAR_ABOVE = 2  # times the largest take on record
+_ACTED = {
+    decision.LIMIT: "The season is closed for {names}, as numbers are at or below the limit{detail}.",
+    decision.TAPER: "The rate for {names} is tapered, as numbers are under {trigger} of the "
+    "reference level{detail}.",
+    decision.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the chance "
+    "of falling below the limit{detail}.",
+    decision.STEADY_GUARD: "The quota for {names} is held to the steady take at most, as a guard "
+    "against a further decline while numbers are low.",
+    decision.DECLINE_GUARD: "Numbers of {names} have probably fallen by over a third in ten years or "
+    f"less. A guard holds the rate to the mean of the last {RATES_KEPT} known, or, with none known, "
+    "the quota to the steady take.",
+    decision.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers would "
+    "probably not reach the target in time.",
+}
+
+
+def _detail(act: str, quota: Row, hunt: Hunt) -> str:
+    unit = unit_words(quota, hunt)
+    value = quota["reference_level" if act == decision.TAPER else "limit"]
+    return f" of {level(value)} {unit}"
+
+
+def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    """A sentence for each guard, taper or limit that lowered a quota."""
+    rows, trigger = quotas.to_dict("records"), percent(hunt.settings.taper_trigger)
+    for act, sentence in _ACTED.items():
+        hit = [row for row in rows if act in str(row["acted"]).split()]
+        if hit:
+            detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
+            names = several(row["species"] for row in hit)
+            yield sentence.format(names=names, detail=detail, trigger=trigger)
+
+
+def declines(status: pd.DataFrame) -> Iterator[str]:
+    """`status` has one row for each population."""
+    falling = status[status["chance_declining"] >= PROBABLE]
+    if len(falling) > FEW:
+        yield f"Numbers are probably in decline for {several(falling['species'])}."
+        return
+    for row in falling.itertuples():
+        fall = -math.expm1(row.trend * row.trend_years)
+        yield (
+            f"Numbers of {row.species} are probably in decline (a chance of "
+            f"{likelihood(row.chance_declining)}): they have fallen by about {whole(min(fall, 0.99))} in "
+            f"{counted(row.trend_years, 'year')}."
+        )
+
+
+def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    far = {}
+    for row in quotas[quotas["objective"] == "target"].itertuples():
+        most = known_takes(hunt.populations[row.species]).sum(axis=1).max()
+        if not pd.isna(row.quota) and row.quota > _FAR_ABOVE * most:
+            far[row.species] = most
+    if far:
+        largest = f", of which the largest is {number(max(far.values()))}" * (len(far) == 1)
+        yield (
+            f"The quota for {several(far)} is far above any take on record{largest}. Hunters may not "
+            "reach it, and the model has not been tested at such a take."
+        )
+
+
+def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    populations = (hunt.populations[name] for name in quotas["species"])
+    if rough := [p.species for p in populations if p.has_scale and not p.has_known_scale]:
+        yield (
+            f"Only the takes tie the index of {several(rough)} to a number of {hunt.animals}, so the "
+            "quota is rough. If hunting has been heavy it may be much too high. An estimate of "
+            "abundance, or a known conversion, would settle it."
+        )
+
+
+def of_checks(checks: pd.DataFrame) -> list[str]:
+    if checks["species"].nunique() <= FEW:
+        return list(cautions(checks).values())
+    failed = checks[checks["verdict"] == FAILED]
+    signs = failed["detail"].str.contains("−") & failed["check"].isin(
+        ["No bias", "No retrospective drift"]
+    )
+    return [
+        failure(rows["check"].iloc[0], rows["detail"].iloc[0], several(rows["species"], 4))
+        for _, rows in failed.groupby(["check", signs], sort=False)
+    ]
+
+
+def worst_fault(faults: pd.DataFrame) -> str:
+    """From the rows of `faults.fault_risks`, for the populations that are hunted."""
+    others = faults[faults["fault"] != AS_ASSUMED]
+    if others.empty:
+        return ""
+    worst = others.iloc[others["risk"].argmax()]
+    of = f" to {worst['species']}" * (faults["species"].nunique() > 1)
+    if worst["risk"] < 0.005:
+        return (
+            "The risk stays under 1% with each fault that we tried and that the data cannot show."
+        )
+    return (
+        f"The data cannot show every fault. At worst, if {worst['description']}, the risk{of} "
+        f"is {likelihood(worst['risk'])}."
+    )
+
+
+def too_few(options: pd.DataFrame) -> Iterator[str]:
+    """From the rows of `options.COLUMNS` for whole hunted areas."""
+    proposed = options[(options["option"] == "proposed") & (options["chance_too_few"] >= 0.5)]
+    for row in (
+        proposed.sort_values("years").drop_duplicates(["species", "take", "rate"]).itertuples()
+    ):
+        what = (
+            f"A take of {number(row.take)}"
+            if pd.isna(row.rate)
+            else f"A rate of {percent(row.rate)}"
+        )
+        when = "there are" if row.years == 1 else f"there would be within {row.years} years"
+        yield (
+            f"{what} is probably more than {when} of {row.species}. The forecast takes all that "
+            "there are, and leaves none."
+        )

@@ -1,0 +1,48 @@
+"""Shares the work on several populations among processes, where it is enough to repay starting them."""
+
+from collections.abc import Callable, Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import TypeVar
+
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.batches import Workers, cores
+from wildharvest.core.progress import progress_bar
+
+_Item = TypeVar("_Item")
+_Result = TypeVar("_Result")
+_WORTH_SHARING = 600_000  # draws × regions × years, which take some seconds to fit
+_MANY = 12  # populations, from which even light work is shared
+
+
+@dataclass(frozen=True)
+class Sharing:
+    """Each population has random streams of its own, so results do not depend on who works on it."""
+
+    hunt: Hunt
+    workers: Workers
+
+    def _is_shared(self, names: list[str], is_heavy: bool) -> bool:
+        if len(names) < 2 or not (is_heavy or len(names) >= _MANY):
+            return False
+        if self.workers.scheduler:
+            return True
+        populations = (self.hunt.populations[name] for name in names)
+        size = self.hunt.settings.draws * sum(len(p.regions) * len(p.years) for p in populations)
+        return size >= _WORTH_SHARING and (self.workers.jobs or cores()) > 1
+
+    def each(
+        self,
+        work: Callable[[_Item], _Result],
+        items: Mapping[str, _Item],
+        *,
+        is_heavy: bool = False,
+    ) -> Iterator[tuple[str, _Result]]:
+        """In order, by the population's name. Heavy work is as long as a fit, or longer."""
+        if self._is_shared(list(items), is_heavy):
+            workers = replace(self.workers, are_processes=True)
+            yield from zip(items, workers.map(work, list(items.values()), "Assessing"), strict=True)
+            return
+        with progress_bar("Assessing", len(items)) as bar:
+            for name, item in items.items():
+                yield name, work(item)
+                bar.update()

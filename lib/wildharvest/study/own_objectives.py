@@ -1,0 +1,127 @@
+"""The objective of each species and region, from the settings of a study of one's own."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from wildharvest.assessment.objective import Objective, highest_mean
+from wildharvest.assessment.population import Population
+from wildharvest.core.words import amount
+from wildharvest.inputs.cells import fold
+from wildharvest.inputs.section import Section
+from wildharvest.study.own_settings import Aim, OwnSettings, Proposals
+
+CONFIRMATION = "objective"
+_FAR = 10  # times the highest survey, or a hundredth of the lowest: a level in another unit
+
+
+def own_keys(entries: Mapping[str, Section], name: str, kind: type[Section]) -> dict[str, Any]:
+    """The keys of that `kind` which this species' or region's own section gives."""
+    own = next((one for key, one in entries.items() if fold(key) == fold(name)), Section())
+    return {key: getattr(own, key) for key in own.model_fields_set & kind.model_fields.keys()}
+
+
+def _objective(keys: Mapping[str, Any]) -> Objective:
+    target = keys.get("target")
+    ends = target if isinstance(target, list) else [target, target]
+    return Objective(
+        target=None if target is None else (float(ends[0]), float(ends[1])),
+        years=keys["target_years"],
+        limit=keys.get("limit"),
+        reference_level=keys.get("reference_level"),
+        proposed_takes=tuple(keys.get("proposed_takes", ())),
+        proposed_rates=tuple(keys.get("proposed_rates", ())),
+    )
+
+
+def objective_of(settings: OwnSettings, species: str, hunted: list[str]) -> Objective:
+    """Where every hunted region has a target, the whole area's is by default their sum."""
+    whole = _objective(dict(settings.objective) | own_keys(settings.species, species, Proposals))
+    regions = {
+        name: _objective({"target_years": whole.years} | keys)
+        for name in hunted
+        if (keys := own_keys(settings.regions, name, Aim))
+    }
+    if len(hunted) == 1:
+        keys = own_keys(settings.regions, hunted[0], Aim)
+        return _objective(
+            dict(settings.objective) | own_keys(settings.species, species, Proposals) | keys
+        )
+    targets = [one.target for one in regions.values() if one.target]
+    if whole.target is None and len(targets) == len(hunted):
+        low, high = np.sum(targets, axis=0)
+        whole = replace(whole, target=(float(low), float(high)))
+    return replace(whole, regions=regions)
+
+
+def size_of(population: Population, regions: list[str]) -> np.ndarray:
+    """The surveys of these regions by year, in the unit of the counts. A gap takes the region's mean."""
+    values = population.surveys[population.unit_survey].values.reindex(columns=regions)
+    return values.dropna(how="all").fillna(values.mean()).sum(axis=1).to_numpy()
+
+
+def shared_out(whole: Objective, units: Mapping[str, Population]) -> dict[str, Objective]:
+    """For separate regions. What the whole has beyond the regions' own is shared as they are large."""
+    sizes = {name: highest_mean(size_of(one, one.regions)) for name, one in units.items()}
+    own = {name: whole.regions.get(name, Objective(years=whole.years)) for name in units}
+    proposed = {key: getattr(whole, key) for key in ("proposed_takes", "proposed_rates")}
+    changes: dict[str, dict[str, Any]] = {name: dict(proposed) for name in units}
+    for key in ("target", "limit", "reference_level"):
+        if (total := getattr(whole, key)) is None:
+            continue
+        lacking = [name for name in units if getattr(own[name], key) is None]
+        given = sum(np.array(getattr(one, key) or 0) for one in whole.regions.values())
+        for name in lacking:
+            part = (
+                np.maximum(np.array(total) - given, 0)
+                * sizes[name]
+                / sum(sizes[n] for n in lacking)
+            )
+            changes[name][key] = tuple(part.tolist()) if part.ndim else float(part)
+    return {name: replace(own[name], **changes[name]) for name in units}
+
+
+def _level_problem(population: Population, regions: list[str], key: str, value: float) -> str:
+    seen = size_of(population, regions)
+    if not (value and (seen := seen[seen > 0]).size):
+        return ""
+    factor = population.conversion[0] if population.conversion else 1
+    low, high = seen.min(), seen.max()
+    is_animals = value > 2 * high and low / 2 <= value / factor <= 2 * high
+    if not (is_animals or value > _FAR * high or value < low / _FAR**2):
+        return ""
+    unit = "animals" if population.unit == "animals" else "the index’s own unit"
+    return (
+        f"the {key} of {value:,g} is far from the surveys, which run from {amount(low)} to "
+        f"{amount(high)}. Give it in the unit of the counts, which is {unit}"
+        f"{f', as in {amount(value / factor)}' * bool(is_animals)}. If it is right, add "
+        f"--confirm {CONFIRMATION}, or {CONFIRMATION!r} to reading.confirmed."
+    )
+
+
+def objective_problems(population: Population, is_confirmed: bool) -> Iterator[str]:
+    whole = population.objective
+    places = {population.species: (whole, population.hunted_regions)}
+    places |= {f"{population.species} in {n}": (one, [n]) for n, one in whole.regions.items()}
+    for place, (one, regions) in places.items():
+        lead = f"Settings, the objective for {place}:"
+        if one.target and one.limit and one.target[0] <= one.limit:
+            yield (
+                f"{lead} the target of {one.target[0]:,g} is not above the limit of {one.limit:,g}. "
+                "Raise the target, or lower the limit."
+            )
+        levels = {"target": one.target and one.target[1], "limit": one.limit}
+        for key, value in (levels | {"reference level": one.reference_level}).items():
+            if (
+                value
+                and not is_confirmed
+                and (fault := _level_problem(population, regions, key, value))
+            ):
+                yield f"{lead} {fault}"
+    if whole.proposed_takes and not population.has_scale:
+        yield (
+            f"Settings, objective.proposed_takes: these are animals, but the counts of "
+            f"{population.species} are only an index. Propose rates, or give the harvests."
+        )

@@ -1,0 +1,78 @@
+"""Simulates a history, fits it, takes the advice, and applies that advice to the truth."""
+
+import numpy as np
+import pandas as pd
+
+import truths
+import wildharvest as wh
+
+
+def fitted(truth, counts, harvests, draws, seed, **options):
+    overrides = [f"assessment.draws={draws}", f"simulation.seed={seed}"]
+    options |= {"growth_rate": truth.growth_rate, "overrides": overrides}
+    return wh.fit(counts, harvests=harvests, **options)
+
+
+def sustained(truth, seed, draws):
+    """The true risk and mean take of the rule that one history leads to."""
+    counts, harvests, state = truths.record(truth, np.random.default_rng(seed))
+    advice = fitted(truth, counts, harvests, draws, seed).quota().iloc[0]
+    per_count, full_rate = advice["estimate"] / advice["count"], np.nan_to_num(advice["full_rate"])
+
+    def rule(share):
+        def take(survey, rng):
+            taper = np.interp(survey / advice["reference_level"], [0.2, 0.5], [0, 1])
+            return share * survey * per_count * taper * truths.error(0.2, rng, survey.shape)
+
+        return take
+
+    (unhunted, _), (hunted, takes) = (
+        truths.future(truth, state, rule(x), seed) for x in (0, full_rate)
+    )
+    return {"risk": (hunted < unhunted / 2).any(axis=0).mean(), "take": takes.mean()}
+
+
+def sustain_trials(truth, histories, draws):
+    return pd.DataFrame([sustained(truth, seed, draws) for seed in range(histories)])
+
+
+def steered(truth, share, seed, draws, years=8):
+    """True numbers over the target, after years of advice for a target of that `share` of the first."""
+    rng = np.random.default_rng(seed)
+    counts, harvests, state = truths.record(truth, rng)
+    target = round(share * counts["estimate"].iloc[-3:].mean())
+    for year in range(2019, 2019 + years):
+        result = fitted(truth, counts, harvests, draws, seed, target=target, target_years=3)
+        take = result.quota()["quota"].item()
+        state = truth.year(state, np.array([take]), rng)
+        harvests.loc[len(harvests)] = year, take
+        counts.loc[len(counts)] = (
+            year + 1,
+            round(truths.seen(truth, state, 0, rng).item()),
+            truths.SURVEY_CV,
+        )
+    return truth.total(state).item() / target
+
+
+def stated_and_true_chances(truth, seed, draws):
+    """For several takes, over one and five years. The limit is set near enough to be crossed."""
+    counts, harvests, state = truths.record(truth, np.random.default_rng(seed))
+    recent = counts["estimate"].iloc[-3:].mean()
+    limit, now = round(0.6 * recent), truth.total(state)
+    result = fitted(truth, counts, harvests, draws, seed, limit=limit)
+    options = result.forecast([round(0.15 * recent)])
+    rows = []
+    for row in options.itertuples():
+        path, _ = truths.future(
+            truth, state, lambda *_, take=row.take: np.array([take]), seed, row.years
+        )
+        rows.append(
+            {
+                "seed": seed,
+                "option": row.option,
+                "years": row.years,
+                "decline": row.chance_decline - (path[-1] < now).mean(),
+                "limit": row.chance_below_limit - (path.min(axis=0) < limit).mean(),
+            }
+        )
+    return pd.DataFrame(rows)
