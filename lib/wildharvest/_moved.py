@@ -120,7 +120,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "report.fits": ("_released.fits",),
     "report.forecast_words": ("report.chapters.forecast_words",),
     "report.fork_server": ("runner.fork_server",),
-    "report.headline": ("report.chapters.headline",),
+    "report.headline": ("_released.headline",),
     "report.kangaroo_words": ("report.chapters.kangaroo_words",),
     "report.kernel": ("runner.kernel",),
     "report.layout": ("study.layout",),

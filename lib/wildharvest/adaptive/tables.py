@@ -74,6 +74,8 @@ SCHEMAS: dict[str, Schema] = {
             ),
             Column("licence_holders", "integer", ("licences",), True, minimum=0, maximum=1e8),
             Column("disrupted", "integer", optional=True, minimum=0, maximum=1),
+            Column("active_share", "share", optional=True, positive=True, maximum=1),
+            Column("days_per_hunter", "number", optional=True, minimum=1, maximum=366),
         ),
         key=("year",),
     ),

@@ -32,6 +32,21 @@ def _totals(season: Season, variants: pd.DataFrame) -> Iterator[tuple[str, bag.B
             yield f"{species} {words} as vulnerable", bag.largest_bag(shares, season.limits)
 
 
+def with_measurable(variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame:
+    """The variants, and each quantity of `sensitivity.worth_measuring` at its low and its high."""
+    ends = [
+        pd.DataFrame(
+            {
+                "species": worth["species"],
+                "variant": [f"{quantity} {side}" for quantity in worth["quantity"]],
+                "harvest_rate": worth[f"if_{side}"],
+            }
+        )
+        for side in ("low", "high")
+    ]
+    return pd.concat([variants, *ends], ignore_index=True) if len(worth) else variants
+
+
 def other_totals(season: Season, variants: pd.DataFrame) -> pd.DataFrame:
     """assumption, total_quota and limiting_species, with one assumption changed at a time.
 

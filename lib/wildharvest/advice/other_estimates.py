@@ -11,8 +11,10 @@ from wildharvest.advice.model import NearFuture
 from wildharvest.advice.quotas import Adviser, quota_table
 from wildharvest.advice.schedule import schedules
 from wildharvest.assessment.outlook import NewEstimate
+from wildharvest.core.arrays import Floats
 
-GUARD_COLUMNS = ["survey_cv", "below", "most_rate", "most_take"]
+SCHEDULE_COLUMNS = ["survey_cv", "risk_tolerance", "full_rate", "level", "ceiling"]
+SCHEDULE_COLUMNS += ["most_rate", "most_take"]
 
 
 def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
@@ -30,38 +32,50 @@ def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
 
 
 def _new_survey(adviser: Adviser) -> NearFuture:
-    reading = adviser.reading
-    return adviser.fit.outlook(NewEstimate(reading.estimate, reading.cv), adviser.policy)
+    """Of an index, where that is the unit of the counts."""
+    fit, reading = adviser.fit, adviser.reading
+    count = reading.estimate / fit.per_count if fit.population.unit_survey == "count" else None
+    return fit.outlook(NewEstimate(reading.estimate, reading.cv, count=count), adviser.policy)
+
+
+def _caps(guards: Guards, levels: Floats) -> pd.DataFrame:
+    """The guards as steps: from each level up to the next, the most that they allow."""
+    steps = guards.steady_steps(guards.fit.levels.limit)
+    edges = np.unique([0.0, *levels, guards.fallen_below, *(level for level, _ in steps)])
+    is_fallen = (edges < guards.fallen_below) & (guards.past_rate is not None)
+    most = [next((cap for level, cap in steps if level <= edge), steps[-1][1]) for edge in edges]
+    return pd.DataFrame(
+        {
+            "level": edges,
+            "most_rate": np.where(is_fallen, guards.past_rate or 0.0, np.nan),
+            "most_take": np.where(edges < guards.steady_below, most, np.nan),
+        }
+    )
 
 
 def schedule_table(
     adviser: Adviser, cvs: Iterable[float], tolerances: Iterable[float]
 ) -> pd.DataFrame:
-    """The schedules for a new survey: survey_cv, risk_tolerance, full_rate, level and ceiling."""
+    """The rule for a new survey, by survey_cv and risk_tolerance, with its full_rate.
+
+    From each `level` of the estimate up to the next, the rate before the taper is the `ceiling`,
+    and the guards allow `most_rate` and `most_take`.
+    """
     outlook, tolerances = _new_survey(adviser), sorted({*tolerances, adviser.policy.risk_tolerance})
-    rows = [
-        (cv, tolerance, one.long_run.harvest_rate, level, ceiling)
-        for cv in sorted({*cvs, adviser.reading.cv})
-        for tolerance, one in zip(
-            tolerances, schedules(outlook, adviser.projection, cv, tolerances), strict=True
-        )
-        for level, ceiling in zip(one.levels, one.ceilings, strict=True)
-    ]
-    return pd.DataFrame(
-        rows, columns=["survey_cv", "risk_tolerance", "full_rate", "level", "ceiling"]
-    )
-
-
-def guard_table(adviser: Adviser, cvs: Iterable[float]) -> pd.DataFrame:
-    """The guards for a new survey. Each row caps the rate or the take of estimates `below` its level."""
-    outlook, rows = _new_survey(adviser), []
+    tables = []
     for cv in sorted({*cvs, adviser.reading.cv}):
-        guards = Guards(adviser.fit, outlook, cv)
-        if guards.past_rate is not None:
-            rows.append((cv, guards.fallen_below, guards.past_rate, np.nan))
-        steps = guards.steady_steps(adviser.fit.levels.limit)
-        rows += [(cv, steps[max(n - 1, 0)][0], np.nan, cap) for n, (_, cap) in enumerate(steps)]
-    return pd.DataFrame(rows, columns=GUARD_COLUMNS)
+        found = schedules(outlook, adviser.projection, cv, tolerances)
+        caps = _caps(Guards(adviser.fit, outlook, cv), found[0].levels)
+        tables += [
+            caps.assign(
+                survey_cv=cv,
+                risk_tolerance=tolerance,
+                full_rate=one.long_run.harvest_rate,
+                ceiling=caps["level"].map(one.ceiling),
+            )
+            for tolerance, one in zip(tolerances, found, strict=True)
+        ]
+    return pd.concat(tables, ignore_index=True)[SCHEDULE_COLUMNS]
 
 
 def by_conditions(adviser: Adviser) -> pd.DataFrame:

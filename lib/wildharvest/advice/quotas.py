@@ -154,8 +154,8 @@ class Adviser:
         long_run, allowed = schedule.long_run, schedule.rate(estimate) * estimate
         take = max(allowed - self.fit.population.other_removals, 0.0)
         error = allowed * long_run.mc_error / long_run.harvest_rate if take else 0.0
-        acted = [TAPER] * (estimate < self.guards.trigger)
-        acted += [LOW_CHANCE] * (schedule.ceiling(estimate) < long_run.harvest_rate)
+        acted = [TAPER] * bool(estimate < self.guards.trigger)
+        acted += [LOW_CHANCE] * bool(schedule.ceiling(estimate) < long_run.harvest_rate)
         caps = self.guards.caps(estimate) if take else {}
         acted += [guard for guard, cap in caps.items() if cap < take]
         if (least := min(caps.values(), default=math.inf)) < take:

@@ -1,25 +1,24 @@
-"""From a bag limit and a season's length to the take.
+"""From a bag limit and a season's length to the take, by the model of `effort`.
 
-    log take = c + Σ e log x + noise
-
-The x are the bag limit, the days, the licences and the abundance. Each elasticity e has a beta
-prior between 0 and 1, so two seasons are enough. c has a flat prior and is integrated out, and the
-posterior of the rest is computed on a grid.
+It is fitted to total takes, and to the active share and the days hunted where they are known.
 """
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp, softmax
+from scipy.special import betaincinv, expit, ndtr
 
+from wildharvest.advice.effort import Effort
+from wildharvest.assessment import sampling
 from wildharvest.assessment.settings import Regulations
 from wildharvest.assessment.summaries import MOVED, NARROWED
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
 
 TERMS = ("daily_bag", "season_days", "licence_holders", "abundance")
-SEASON_COLUMNS = [*TERMS[:3], "take", "disrupted"]
+SEASON_COLUMNS = [*TERMS[:3], "take", "disrupted", "active_share", "days_per_hunter"]
 OPTION_COLUMNS = [
     *TERMS[:3],
     "is_outside_seen",
@@ -31,26 +30,42 @@ OPTION_COLUMNS = [
 FEWEST_SEASONS = 2
 PRIOR_WEIGHT = 4  # the sum of the beta prior's two shapes
 NOISE_SD = 0.5  # of the log of the noise's prior
-_CELLS, _DRAWS = 20, 2000
+_DRAWS = 2000
+# The parts of a season's variance that come from who goes out, and for how many days.
+_OF_HUNTERS = _OF_DAYS = 0.25
 
 
 @dataclass(frozen=True)
 class TakeModel:
-    """Posterior draws. A term's logarithm is measured from its mean in the seasons fitted."""
+    """Posterior draws. The elasticities and levels are those at the mean of the seasons fitted."""
 
     seasons: pd.DataFrame  # those fitted, with their gaps filled
     elasticities: Floats  # (draw, term)
-    levels: Floats  # c, plus a new season's noise
-    prior_sd: float  # of each elasticity
+    levels: Floats  # the log take, with a new season's noise
+    prior_sd: float  # of an elasticity
+    effort: Effort | None = None  # without it, the elasticities are taken to be constant
+    luck: Floats | float = 1.0  # a new season's noise, as a factor
+    prior_elasticities: Floats | None = None
 
     @property
     def centres(self) -> Floats:
         return np.log(self.seasons[list(TERMS)].to_numpy(float)).mean(axis=0)
 
     def takes(self, planned: pd.DataFrame) -> Floats:
-        """(planned season, draw)."""
-        terms = np.log(planned[list(TERMS)].to_numpy(float)) - self.centres
-        return np.exp(self.levels + terms @ self.elasticities.T)
+        """(planned season, draw). None is more than the law allows."""
+        terms = planned[list(TERMS)].to_numpy(float)
+        if self.effort is None:
+            return np.exp(self.levels + (np.log(terms) - self.centres) @ self.elasticities.T)
+        limit, days, licences, _ = terms.T[:, :, None]
+        effort = self.effort
+        # A day's take is the slow part, and many packages share one.
+        pairs, place = np.unique(terms[:, [0, 3]], axis=0, return_inverse=True)
+        daily = effort.daily_take(pairs[:, :1], pairs[:, 1:] / np.exp(self.centres[3]))[
+            place.ravel()
+        ]
+        hunters = licences * effort.licence_factor
+        takes = hunters * effort.active_share * effort.days_hunted(days) * daily * self.luck
+        return np.minimum(takes, hunters * days * limit)
 
 
 def usable_seasons(seasons: pd.DataFrame) -> pd.DataFrame:
@@ -66,55 +81,129 @@ def _filled(seasons: pd.DataFrame) -> pd.DataFrame:
     return terms.fillna(terms.median()).fillna(1).assign(take=seasons["take"])
 
 
+def _prior(scores: Floats, used: pd.DataFrame, settings: Regulations, has_licences: bool) -> Effort:
+    """From standard normal scores (parameter, draw). Every prior is our assumption."""
+    share, days_power, scale, birds, birds_power, evenness, licences, noise = scores
+    shapes = PRIOR_WEIGHT * settings.elasticity, PRIOR_WEIGHT * (1 - settings.elasticity)
+    typical = np.exp(np.log(used).mean())
+    effort = Effort(
+        active_share=expit(0.4 + 0.8 * share),
+        days_power=betaincinv(*shapes, ndtr(days_power)),
+        days_scale=np.exp(scale),
+        birds_a_day=0.6 * typical["daily_bag"] * np.exp((1.5 if has_licences else 0.7) * birds),
+        birds_power=betaincinv(*shapes, ndtr(birds_power)),
+        evenness=4 * np.exp(evenness),
+        licence_factor=np.ones_like(licences),
+        noise=settings.take_noise * np.exp(NOISE_SD * noise),
+    )
+    if has_licences:
+        return effort
+    # The takes alone then say how many hunt, so that number is centred on what they imply.
+    implied = typical["take"] / effort.take(typical["daily_bag"], typical["season_days"], 1.0, 1.0)
+    return effort._replace(licence_factor=implied * np.exp(licences))
+
+
+def _likelihood(effort: Effort, used: pd.DataFrame, seen: pd.DataFrame) -> Floats:
+    """(value seen, draw). What is known of the effort is taken out of that season's total."""
+    limit, days, licences, abundance = used[list(TERMS)].to_numpy(float).T[:, :, None]
+    relative = abundance / np.exp(np.log(abundance).mean())
+    rest = np.log(used[["take"]].to_numpy(float) / effort.take(limit, days, licences, relative))
+    left, gaps = np.ones((len(used), 1)), []
+    for name, expected, part in (
+        ("active_share", effort.active_share, _OF_HUNTERS),
+        ("days_per_hunter", effort.days_hunted(days), _OF_DAYS),
+    ):
+        is_known = (seen[name] > 0).to_numpy()
+        gap = np.log(seen[[name]].where(seen[[name]] > 0, 1).to_numpy(float) / expected)
+        gaps.append((gap[is_known], part))
+        rest, left = rest - is_known[:, None] * gap, left - is_known[:, None] * part
+    terms = [(gap, effort.noise**2 * part) for gap, part in (*gaps, (rest, left))]
+    return np.vstack([-(gap**2 / variance + np.log(variance)) / 2 for gap, variance in terms])
+
+
+def _at_centre(effort: Effort, used: pd.DataFrame) -> tuple[Floats, Floats]:
+    """The log take in a typical season, and its elasticities (draw, term)."""
+    limit, days, licences, _ = np.exp(np.log(used[list(TERMS)]).mean())
+    limit, step = max(round(limit), 1), 1.01
+    level = np.log(effort.take(limit, days, licences, 1.0))
+    changed = [
+        (effort.take(limit + 1, days, licences, 1.0), 1 + 1 / limit),
+        (effort.take(limit, days * step, licences, 1.0), step),
+        (effort.take(limit, days, licences * step, 1.0), step),
+        (effort.take(limit, days, licences, step), step),
+    ]
+    return level, np.column_stack([(np.log(take) - level) / np.log(by) for take, by in changed])
+
+
 def fit_takes(
     seasons: pd.DataFrame, settings: Regulations, rng: np.random.Generator
 ) -> TakeModel | None:
     """`seasons` has `SEASON_COLUMNS` and abundance. None if too few of them can be used."""
     if len(usable := usable_seasons(seasons)) < FEWEST_SEASONS:
         return None
-    used = _filled(usable)
-    logs = np.log(used.to_numpy(float))
-    x, y = np.split(logs - logs.mean(axis=0), [len(TERMS)], axis=1)
-    middles = (np.arange(_CELLS) + 0.5) / _CELLS
-    grid = np.stack(np.meshgrid(*[middles] * len(TERMS)), axis=-1).reshape(-1, len(TERMS))
-    squares = ((grid @ (x.T @ x) - 2 * y.T @ x) * grid).sum(axis=1) + (y**2).sum()
+    used, has_licences = _filled(usable), bool(usable["licence_holders"].gt(0).any())
 
-    scores = np.linspace(-5, 5, 101)
-    sds = settings.take_noise * np.exp(NOISE_SD * scores)
+    def likelihood(scores: Floats) -> Floats:
+        with np.errstate(all="ignore"):
+            terms = _likelihood(_prior(scores, used, settings, has_licences), used, usable)
+        return np.where(np.isfinite(terms), terms, -np.inf)
 
-    def by_sd(sums: Floats) -> Floats:
-        return -(scores**2) / 2 - (len(y) - 1) * np.log(sds) - sums[:, None] / (2 * sds**2)
-
-    # The likelihood depends on the elasticities only through the sum of squares.
-    knots = np.geomspace(max(squares.min(), 1e-9), max(squares.max(), 2e-9), 400)
-    likelihood = np.interp(squares, knots, logsumexp(by_sd(knots), axis=1))
-    a, b = PRIOR_WEIGHT * settings.elasticity, PRIOR_WEIGHT * (1 - settings.elasticity)
-    prior = ((a - 1) * np.log(grid) + (b - 1) * np.log1p(-grid)).sum(axis=1)
-    cells = rng.choice(len(grid), _DRAWS, p=softmax(prior + likelihood))
-    elasticities = grid[cells] + rng.uniform(-0.5, 0.5, (_DRAWS, len(TERMS))) / _CELLS
-    noise = sds[(by_sd(squares[cells]) + rng.gumbel(size=(_DRAWS, len(sds)))).argmax(axis=1)]
-    levels = rng.normal(logs[:, -1].mean(), noise * np.sqrt(1 + 1 / len(y)))
-    prior_sd = np.sqrt(settings.elasticity * (1 - settings.elasticity) / (PRIOR_WEIGHT + 1))
+    mode = sampling.find_mode(likelihood, np.zeros(len(Effort._fields))).scores
+    scores = sampling.sample(likelihood, mode, _DRAWS, rng).scores
+    drawn, unfitted = (
+        _prior(one, used, settings, has_licences)
+        for one in (scores, rng.standard_normal(scores.shape))
+    )
     # Rounded, so that a page can hold the very same draws.
-    return TakeModel(used, elasticities.round(3), levels.round(3), float(prior_sd))
+    effort = Effort(*map(_to_four_figures, drawn))
+    luck = _to_four_figures(rng.lognormal(0, effort.noise))
+    level, elasticities = _at_centre(effort, used)
+    prior_sd = np.sqrt(settings.elasticity * (1 - settings.elasticity) / (PRIOR_WEIGHT + 1))
+    return TakeModel(
+        *(used, elasticities.round(3), (level + np.log(luck)).round(3), float(prior_sd)),
+        effort=effort,
+        luck=luck,
+        prior_elasticities=_at_centre(unfitted, used)[1],
+    )
+
+
+def _to_four_figures(values: Floats) -> Floats:
+    return np.array([float(f"{value:.4g}") for value in values])
 
 
 def elasticity_table(model: TakeModel | None, settings: Regulations) -> pd.DataFrame:
-    """Each term's median (`estimate`) and interval, and whether the `seasons` informed it."""
+    """Each term's median (`estimate`) and interval, and whether the `seasons` informed it.
+
+    The take is in proportion to the licences by assumption.
+    """
     columns = ["term", "estimate", "lower", "upper", "is_informed", "centre", "seasons"]
     if model is None:
         return pd.DataFrame(columns=columns)
-    draws = model.elasticities
-    is_narrowed = draws.std(axis=0) < NARROWED * model.prior_sd
-    is_moved = np.abs(draws.mean(axis=0) - settings.elasticity) > MOVED * model.prior_sd
-    values = [TERMS, *interval(draws).values(), is_narrowed | is_moved, model.centres]
+    draws, prior = model.elasticities, model.prior_elasticities
+    mean, sd = (
+        (settings.elasticity, model.prior_sd) if prior is None else (prior.mean(0), prior.std(0))
+    )
+    is_informed = (draws.std(axis=0) < NARROWED * sd) | (
+        abs(draws.mean(axis=0) - mean) > MOVED * sd
+    )
+    values = [
+        TERMS,
+        *interval(draws).values(),
+        is_informed & (draws.std(axis=0) > 0),
+        model.centres,
+    ]
     return pd.DataFrame(dict(zip(columns, [*values, len(model.seasons)], strict=True)))
 
 
 def draws_table(model: TakeModel | None) -> pd.DataFrame:
-    """A row for each draw: the level, and each term's elasticity."""
-    draws = None if model is None else np.column_stack([model.levels, model.elasticities])
-    return pd.DataFrame(draws, columns=["level", *TERMS])
+    """A row for each draw: the level, each term's elasticity, the parameters, and a season's luck."""
+    if model is None:
+        return pd.DataFrame(columns=["level", *TERMS, *Effort._fields, "luck"])
+    table = pd.DataFrame(model.elasticities, columns=TERMS)
+    effort = {} if model.effort is None else model.effort._asdict()
+    return table.assign(level=model.levels, **effort, luck=model.luck)[
+        ["level", *TERMS, *effort, "luck"]
+    ]
 
 
 def packages(model: TakeModel, seasons: pd.DataFrame, settings: Regulations) -> pd.DataFrame:
@@ -126,8 +215,11 @@ def packages(model: TakeModel, seasons: pd.DataFrame, settings: Regulations) -> 
     known = seasons["licence_holders"].where(lambda values: values > 0).dropna()
     is_fitted = usable_seasons(seasons)["licence_holders"].gt(0).any()
     licences = known.iloc[-1] if is_fitted else 1.0
-    bags = settings.daily_bags or np.linspace(1, most["daily_bag"], 10)
-    days = settings.season_days or most["season_days"] * np.array([1, 2, 4, 6, 8, 10, 12]) / 12
+    bags: Any = settings.daily_bags or np.linspace(1, most["daily_bag"], 10)
+    days: Any = settings.season_days or most["season_days"] * np.array([1, 2, 4, 6, 8, 10, 12]) / 12
+    # The strictest season on record is among them, unless the settings say otherwise.
+    bags = np.append(bags, [] if settings.daily_bags else seen["daily_bag"].min())
+    days = np.append(days, [] if settings.season_days else seen["season_days"].min())
     levels = [np.unique(np.ceil(np.round(one, 6)).astype(int)) for one in (bags, days)]
     table = pd.MultiIndex.from_product(levels, names=TERMS[:2]).to_frame(index=False)
     inside = [table[term].between(seen[term].min(), seen[term].max()) for term in TERMS[:2]]
@@ -144,6 +236,31 @@ def judge(model: TakeModel, planned: pd.DataFrame, abundance: float, quota: floa
 
 
 def most_liberal(options: pd.DataFrame, tolerance: float) -> pd.Series | None:
-    """The package with the largest median take, of those within the tolerance."""
-    allowed = options[options["chance_over_quota"] <= tolerance]
+    """The package with the largest median take, of those within the tolerance and the record."""
+    is_outside = options.get("is_outside_seen", 0 * options["median_take"]).astype(bool)
+    allowed = options[(options["chance_over_quota"] <= tolerance) & ~is_outside]
     return allowed.loc[allowed["median_take"].idxmax()] if len(allowed) else None
+
+
+def longest_seasons(
+    model: TakeModel, tried: pd.DataFrame, abundance: float, quota: float, settings: Regulations
+) -> pd.DataFrame:
+    """For each bag limit of those `tried`, the longest season within the tolerance, if there is one."""
+    days = np.array(sorted(settings.season_days or range(1, tried["season_days"].max() + 1)))
+    planned = tried.drop_duplicates("daily_bag")[["daily_bag", "licence_holders"]]
+    within, beyond = np.full(len(planned), -1), np.full(len(planned), len(days))
+    while (is_open := beyond - within > 1).any():
+        middle = np.clip((within + beyond) // 2, 0, len(days) - 1)
+        takes = model.takes(planned.assign(season_days=days[middle], abundance=abundance))
+        fits = (takes > quota).mean(axis=1) <= settings.tolerance
+        within, beyond = (
+            np.where(is_open & fits, middle, within),
+            np.where(is_open & ~fits, middle, beyond),
+        )
+    planned = planned.assign(season_days=days[within])[within >= 0]
+    if planned.empty:
+        return pd.DataFrame(columns=OPTION_COLUMNS)
+    seen = model.seasons
+    inside = [planned[term].between(seen[term].min(), seen[term].max()) for term in TERMS[:2]]
+    planned = planned.assign(is_outside_seen=~(inside[0] & inside[1]))
+    return judge(model, planned, abundance, quota)[OPTION_COLUMNS].reset_index(drop=True)

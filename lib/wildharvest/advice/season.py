@@ -47,10 +47,15 @@ class Hunters:
         hunt = self.hunt
         return bag.vulnerabilities(hunt.shares, self.abundance, self.is_surveyed, hunt.settings)
 
+    @property
+    def weights(self) -> pd.Series:
+        """How much each species adds to the abundance that hunters meet."""
+        return self.vulnerability["mean"] if len(self.fits) > 1 else pd.Series(1.0, list(self.fits))
+
     @cached_property
     def seasons(self) -> pd.DataFrame:
         seasons = self.hunt.seasons.reindex(columns=regulations.SEASON_COLUMNS).astype(float)
-        total = self.abundance.sum(axis=1, skipna=False)
+        total = (self.abundance * self.weights).sum(axis=1, skipna=False)
         return seasons.assign(abundance=total.reindex(seasons.index))
 
     @property
@@ -154,9 +159,22 @@ class Season:
         """The rows of `regulations.judge`; none if there are too few seasons to fit."""
         if not self.has_total or (model := self.hunters.take_model) is None:
             return pd.DataFrame(columns=regulations.OPTION_COLUMNS)
+        return regulations.judge(model, self.hunters.packages, self._met, self.bag.total_quota)
+
+    @property
+    def _met(self) -> float:
         usual = {name: fit.usual_level for name, fit in self.hunters.fits.items()}
-        abundance = max(sum((usual | self.estimates).values()), 1e-6)
-        return regulations.judge(model, self.hunters.packages, abundance, self.bag.total_quota)
+        return max(float(pd.Series(usual | self.estimates) @ self.hunters.weights), 1e-6)
+
+    @cached_property
+    def longest(self) -> pd.DataFrame:
+        """The rows of `regulations.longest_seasons`."""
+        if not self.has_total or (model := self.hunters.take_model) is None:
+            return pd.DataFrame(columns=regulations.OPTION_COLUMNS)
+        settings = self.hunters.hunt.settings.regulations
+        return regulations.longest_seasons(
+            model, self.options, self._met, self.bag.total_quota, settings
+        )
 
     @property
     def package(self) -> pd.Series | None:
@@ -171,6 +189,8 @@ class Season:
         package, name = self.package, self.bag.limiting_species
         keys = ("daily_bag", "season_days", "median_take", "chance_over_quota", "is_outside_seen")
         least = self.options.nsmallest(1, "median_take") if len(self.options) else None
+        seen = self.options[~self.options["is_outside_seen"].astype(bool)]
+        strictest = seen.nsmallest(1, "median_take") if len(seen) else None
         return {
             "total_quota": self.bag.total_quota,
             "total_mc_error": self.total_error,
@@ -185,4 +205,8 @@ class Season:
             "tolerance": self.hunters.hunt.settings.regulations.tolerance,
             **{key: None if package is None else package[key] for key in keys},
             **{f"least_{key}": None if least is None else least[key].item() for key in keys[:4]},
+            **{
+                f"strictest_{k}": None if strictest is None else strictest[k].item()
+                for k in keys[:4]
+            },
         }

@@ -1,9 +1,11 @@
 """The change in abundance over the last ten years, and the takes on record."""
 
+import numpy as np
 import pandas as pd
 
 from wildharvest.advice.model import Fitted, Model
 from wildharvest.assessment.population import Population
+from wildharvest.core.posterior import interval
 
 TREND_YEARS = 10
 
@@ -26,3 +28,12 @@ def known_rates(fit: Model, year: int) -> pd.Series:
     if (takes := takes[takes.index < year]).empty:
         return takes
     return (takes / fit.yearly_abundance()["abundance"]).dropna()
+
+
+def fitted_totals(fit: Fitted) -> pd.DataFrame:
+    """year, median, lower, upper and the `survey`, for the hunted area in the unit of the counts."""
+    population = fit.population
+    totals = np.array([fit.reckoned_in(year).sum(axis=0) for year in population.years])
+    seen = population.surveys[population.unit_survey].totals(population.hunted_regions)
+    table = pd.DataFrame({"year": population.years, **interval(totals.T / fit.per_count)})
+    return table.assign(survey=table["year"].map(seen))

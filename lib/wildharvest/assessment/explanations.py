@@ -13,7 +13,7 @@ _PARAMETERS = {
 }
 # What each failure means, and what to do. A pair is for a positive result and a negative one.
 _FAILURES: dict[str, str | tuple[str, str]] = {
-    "Convergence": "The fit to {} did not settle on one answer. Look for errors in its counts and takes.",
+    "Convergence": "The fit to {} did not settle on one answer. Look for errors in its data.",
     "No bias": (
         "The surveys of {} have mostly come in above the model’s forecasts. The advice may be cautious.",
         "The surveys of {} have mostly come in below the model’s forecasts. Take less than is advised.",

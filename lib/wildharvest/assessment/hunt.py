@@ -38,6 +38,7 @@ class Hunt:
     warnings: list[str] = field(default_factory=list)  # of the data, to travel with the advice
     reading: pd.DataFrame = field(default_factory=pd.DataFrame)  # how each heading was read
     index_name: str = "on the index"  # follows a value of it
+    region_names: dict[str, str] = field(default_factory=dict)  # of those known by a code
     is_cv_assumed: bool = False  # whether the policy's survey CV is only a default
     follows_last_survey: bool = False  # whether to advise the season after it, though that is past
     # Where regions are separate: the species and region of each population, and why any is left out.

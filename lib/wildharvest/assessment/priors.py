@@ -11,6 +11,7 @@ from wildharvest.assessment.settings import Priors
 
 _HIGHEST_PAST_RATE = 0.6
 _PEAK_YEARS = _FIRST_YEARS = 3
+_RISE_YEARS, _MOST_RISE = 10, 10
 START = "first_abundance"  # a parameter only where the first surveys cannot stand for it
 # For each timing of the count: the share of the year's largest growth that comes before the
 # hunt, and the SD of the log of the animals then alive.
@@ -73,6 +74,18 @@ def _season_timing(population: Population, priors: Priors) -> Prior:
     return Prior(median, sd)
 
 
+def _ahead(logs: pd.Series) -> float:
+    """The highest three-year mean, times its own rise over the last ten years.
+
+    A population that is still breaking its records has shown no ceiling near them.
+    """
+    earlier = max(np.count_nonzero(logs.index <= logs.index[-1] - _RISE_YEARS), _PEAK_YEARS)
+    peak, before = (
+        highest_mean(np.exp(part.to_numpy()), _PEAK_YEARS) for part in (logs, logs.iloc[:earlier])
+    )
+    return peak * min(peak / before, _MOST_RISE)
+
+
 def _capacities(scaled: Scales, priors: Priors) -> dict[str, Prior]:
     found = {}
     for name, follows in scaled.follows.items():
@@ -80,7 +93,7 @@ def _capacities(scaled: Scales, priors: Priors) -> dict[str, Prior]:
         if "capacity_sd" in priors.model_fields_set:
             prior = Prior(float(np.exp(logs.mean())), priors.capacity_sd)
         else:
-            median = highest_mean(np.exp(logs), _PEAK_YEARS) * np.exp(priors.capacity_over_peak)
+            median = _ahead(scaled.logs[name].dropna()) * np.exp(priors.capacity_over_peak)
             prior = Prior(float(median), priors.capacity_over_peak_sd, follows=follows)
         found[f"capacity:{name}"] = prior
     return found

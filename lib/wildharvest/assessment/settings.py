@@ -43,7 +43,10 @@ class Priors(Section):
     )
     past_harvest_sd: _Spread = setting(0.5, "SD of the log of a past harvest rate")
     capacity_over_peak: float = setting(
-        0.5, "Log capacity, less the log of the surveys’ highest three-year mean", ge=-3, le=5
+        0.5,
+        "Log capacity, less the log of the surveys’ peak and of its rise in ten years",
+        ge=-3,
+        le=5,
     )
     capacity_over_peak_sd: _Spread = setting(1.5, "The SD of that")
     first_depletion: float | None = setting(
@@ -62,7 +65,12 @@ class Regulations(Section):
 
     tolerance: float = setting(0.2, "Accepted chance that the take exceeds the total", gt=0, lt=1)
     mistaken_shots: Share = setting(0.1, "How often a closed species is shot, against an open one")
-    elasticity: float = setting(0.5, "Prior mean of each elasticity of the take", ge=0.25, le=0.75)
+    elasticity: float = setting(
+        0.5,
+        "Prior mean power by which days hunted follow the season’s length, and birds a day abundance",
+        ge=0.25,
+        le=0.75,
+    )
     take_noise: _Size = setting(0.2, "Prior median of the SD of the log take")
     daily_bags: list[Annotated[int, Field(ge=1, le=1000)]] = setting(
         [], "Bag limits to try; if empty, up to the highest on record", max_length=30

@@ -3,7 +3,6 @@
 import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict
-from typing import Any
 
 import pandas as pd
 
@@ -39,8 +38,8 @@ def as_text(advice: Advice, items: Sequence[Data]) -> list[str]:
     is_whole = season is not None and (len(items) > 1 or season.hunters.has_regulations)
     blocks = [_season_text(season)] if season and is_whole else []
     blocks += [_species_text(item, advice) for item in items]
-    if season and len(season.options):
-        blocks.append(_options_text(season.options))
+    if season and len(season.longest):
+        blocks.append(_longest_text(season.longest, advice.hunt.settings.regulations.tolerance))
     return blocks
 
 
@@ -48,7 +47,8 @@ def _season_text(season: Season) -> str:
     summary, hunt = season.summary(), season.hunters.hunt
     lines = [f"The season in {hunt.place}"]
     package = words.package(summary) if season.hunters.has_regulations else ""
-    lines += _wrapped(words.total(summary, hunt), package)
+    choices = words.remaining_choices(summary) if len(season.options) else ""
+    lines += _wrapped(words.total(summary, hunt), package, choices)
     if len(season.quotas) > 1:
         width = max(map(len, [*season.limits, "Other game"])) + 2
         rows = [("", "Expected take", "Own quota")]
@@ -120,16 +120,13 @@ def _species_text(item: Data, advice: Advice) -> str:
     return "\n".join([heading, *lines, *_wrapped(*said)])
 
 
-def _option_text(option: Any) -> str:
-    take = option.median_take
-    short = f"{rounded(take / 1000)}k" if take >= 10_000 else rounded(take)
-    return f"{short} {whole(option.chance_over_quota):>4}{'*' if option.is_outside_seen else ' '}"
-
-
-def _options_text(options: pd.DataFrame) -> str:
-    cells = options.assign(cell=list(map(_option_text, options.itertuples())))
-    grid = cells.pivot(index="daily_bag", columns="season_days", values="cell")
-    grid.index, grid.columns = [f"Bag {n}" for n in grid.index], [f"{n} days " for n in grid]
-    lines = [f"  {line}".rstrip() for line in grid.to_string().splitlines()]
-    title = "Median take, and the chance of exceeding the total (* outside the seasons fitted)"
-    return "\n".join([title, *lines])
+def _longest_text(longest: pd.DataFrame, tolerance: float) -> str:
+    lines = [
+        f"The longest season for each bag, with at most a {whole(tolerance)} chance of passing the total"
+    ]
+    lines += [
+        f"  Bag {row.daily_bag}: {counted(row.season_days, 'day')}, taking about "
+        f"{rounded(row.median_take, 2)}{' (unlike any season on record)' * bool(row.is_outside_seen)}"
+        for row in longest.itertuples()
+    ]
+    return "\n".join(lines)

@@ -1,5 +1,14 @@
-"""Figure style, the notebook runner and the HTML report."""
+"""What a notebook calls: its chapter, and the exhibits of the advice."""
 
 from wildharvest._exports import exports
 
-__all__, __getattr__ = exports(__name__, {"open_chapter": "chapter"})
+__all__, __getattr__ = exports(
+    __name__,
+    {
+        "open_chapter": "chapter",
+        "FitExhibits": "chapters.fit_exhibits",
+        "SeasonExhibits": "chapters.season_exhibits",
+        "BagExhibits": "chapters.bag_exhibits",
+        "Answer": "chapters.answer",
+    },
+)

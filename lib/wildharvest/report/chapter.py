@@ -27,6 +27,7 @@ from wildharvest.report.parameters import chosen_options
 from wildharvest.results.style import GREY, use_style
 from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
+from wildharvest.study.input_kinds import input_kinds
 from wildharvest.study.layout import Layout
 from wildharvest.study.opening import load_study
 
@@ -140,6 +141,11 @@ class Chapter:
         self._require_declared(HUNT, "inputs")
         return open_hunt(self._study)
 
+    def input_kinds(self) -> pd.DataFrame:
+        """Whether each input of the advice is observed, a proxy or assumed. Declare the input "hunt"."""
+        self._require_declared(HUNT, "inputs")
+        return input_kinds(self._study)
+
     def fit(self) -> "FitResult":
         """What `wildharvest.fit` gives for the study. It reuses the draws and checks that are read."""
         from wildharvest.results.result import FitResult
@@ -147,7 +153,7 @@ class Chapter:
         def shelf(name: str) -> pd.DataFrame:
             return self.read(name) if name in self.reads and self.has(name) else pd.DataFrame()
 
-        return FitResult(self.hunt(), shelf=shelf)
+        return FitResult(self.hunt(), shelf=shelf, workers=self.workers)
 
     def see(self, lead: str, *topics: str) -> None:
         """Links to other chapters, each named without its number, which differs between studies."""
@@ -160,6 +166,17 @@ class Chapter:
         }
         if links:
             _show(markup.block(markup.links(lead, links)), [lead, *links])
+
+    def address(self, topic: str, table: str) -> str:
+        """That of a table in another chapter, which is named without its number; empty if absent."""
+        if not (path := notebook_path(self._study.folder, topic)).is_file():
+            return ""
+        page = f"{path.stem}.html" if isinstance(self._exchange, RunExchange) else path.name
+        return f"{page}#table-{table}"
+
+    def leave_out(self, *tags: str) -> None:
+        """Keep the cells with these tags off the page, where they do not apply to the study."""
+        display({"text/html": ""}, raw=True, metadata={"report_html": "", "left_out": list(tags)})
 
     def assumptions(self) -> pd.DataFrame:
         """setting, value, source and meaning, for the sections that this notebook may see."""
@@ -285,11 +302,13 @@ class Chapter:
         after: str = "",
         folded: bool = False,
         hide_empty: bool = False,
+        sortable: bool = False,
     ) -> None:
         """Show a table, and write `data` as the table `name`.
 
         `columns` picks the columns to show, of `shown` or else of `data`, and gives each a heading,
-        or a heading and a format. A long table can be `folded` away until the reader opens it.
+        or a heading and a format. A long table can be `folded` away until the reader opens it,
+        or be `sortable` by its headings.
         """
         self.write(name, data)
         rows = data if shown is None else shown
@@ -302,6 +321,7 @@ class Chapter:
             rows = rows[list(columns)].set_axis(headings, axis="columns")
         anchor, heading = self._enter("Table", name, caption, after)
         html = markup.table(rows, formats, anchor, heading)
+        html = markup.sortable(html) if sortable else html
         _show(markup.fold(f"Show all {len(rows)} rows", html) if folded else html, [caption])
 
     def _enter(self, kind: str, name: str, caption: str, after: str) -> tuple[str, str]:

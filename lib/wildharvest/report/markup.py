@@ -1,5 +1,6 @@
 """Fragments of HTML for a notebook's outputs. All text that enters them is escaped."""
 
+import re
 from collections.abc import Callable, Iterable, Mapping
 from html import escape
 from pathlib import Path
@@ -11,7 +12,31 @@ from wildharvest.core.words import listing, number
 
 TEMPLATES = Path(__file__).parent / "templates"
 
+_FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]+")
+
 Format = int | Callable[[Any], str]  # a number of decimals, or a function
+
+
+class Traced(str):
+    """Text in which each of some phrases links to the table that holds it."""
+
+    links: Mapping[str, str]
+
+    def __new__(cls, text: str, links: Mapping[str, str]) -> "Traced":
+        made = super().__new__(cls, text)
+        made.links = {phrase: address for phrase, address in links.items() if phrase and address}
+        return made
+
+
+def _inline(text: str) -> str:
+    if not (links := text.links if isinstance(text, Traced) else None):
+        return escape(text)
+    phrases = "|".join(map(re.escape, sorted(links, key=len, reverse=True)))
+    pieces = re.split(rf"(?<![\d,.])({phrases})(?![\d,.]?\d)", text)
+    return "".join(
+        f'<a href="{escape(links[piece])}">{escape(piece)}</a>' if n % 2 else escape(piece)
+        for n, piece in enumerate(pieces)
+    )
 
 
 def block(body: str, kind: str = "") -> str:
@@ -24,7 +49,7 @@ def heading(text: str) -> str:
 
 
 def paragraphs(texts: Iterable[str]) -> str:
-    return "".join(f"<p>{escape(text)}</p>" for text in texts if text)
+    return "".join(f"<p>{_inline(text)}</p>" for text in texts if text)
 
 
 def links(lead: str, addresses: Mapping[str, str]) -> str:
@@ -54,11 +79,18 @@ def caption(label: str, text: str, source: str, data_link: str) -> str:
     )
 
 
+def _is_numeric(column: pd.Series) -> bool:
+    """Also if it holds figures that are written out already."""
+    if column.dtype.kind in "iuf":
+        return True
+    return len(column) > 0 and all(_FIGURE.fullmatch(str(cell)) for cell in column)
+
+
 def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, heading: str) -> str:
     """A table that scrolls sideways on a narrow screen. `heading` is a caption's HTML."""
 
     shows = [formats.get(name) for name in rows.columns]
-    aligns = [' class="number"' if dtype.kind in "iuf" else "" for dtype in rows.dtypes]
+    aligns = [' class="number"' * _is_numeric(column) for _, column in rows.items()]
     head = "".join(
         f'<th scope="col"{align}>{escape(str(name))}</th>'
         for name, align in zip(rows.columns, aligns, strict=True)
@@ -78,6 +110,12 @@ def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, headin
         f'aria-labelledby="{anchor}-caption"><table><thead><tr>{head}</tr></thead>'
         f"<tbody>{body}</tbody></table></div></figure>"
     )
+
+
+def sortable(table_html: str) -> str:
+    """The same table, whose headings sort it."""
+    script = (TEMPLATES / "sortable.js").read_text(encoding="utf-8")
+    return f'<div class="sortable">{table_html}<script>{script}</script></div>'
 
 
 def _cell(value: Any, show: Format | None) -> str:

@@ -18,6 +18,7 @@ from traitlets.config import Config
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted, leaves
 from wildharvest.report.executed import EXECUTED, Result
+from wildharvest.report.glossary import glossary
 from wildharvest.report.markup import TEMPLATES
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.pictures import picture
@@ -63,6 +64,23 @@ def _highlighted(source: str, language: str) -> str:
     return _HIGHLIGHT(source, metadata={"magics_language": language} if language else None)
 
 
+def _filled_tables(result: Result) -> list[str]:
+    """Those that have any rows."""
+    paths = {name: result.folder / "tables" / f"{name}.csv" for name in result.notebook.writes}
+    return [name for name, path in paths.items() if _has_rows(path)]
+
+
+def _has_rows(path: Path) -> bool:
+    with path.open("rb") as file:
+        return bool(file.readline() and file.readline())
+
+
+def _left_out(document: Any) -> set[str]:
+    """The tags that a notebook has named to `Chapter.leave_out`."""
+    outputs = (output for cell in document.cells for output in cell.get("outputs", ()))
+    return {tag for output in outputs for tag in output.get("metadata", {}).get("left_out", ())}
+
+
 def highlight_ahead(notebooks: list[Notebook]) -> None:
     """Do the slowest part of `write_pages`, which needs no results."""
     for source in (source for one in notebooks for kind, source in one.cells if kind == "code"):
@@ -100,6 +118,10 @@ def write_pages(
         prose = Prose(f"s{notebook.number}", links, notebook.path.parent)
         if result := built.get(notebook):
             document = nbformat.read(result.folder / EXECUTED, as_version=4)
+            unwanted = _left_out(document)
+            document.cells = [
+                c for c in document.cells if not unwanted & set(c.metadata.get("tags", ()))
+            ]
             try:
                 # HTMLExporter's own method would go on to parse the whole page, and take twice as long.
                 cells, _ = TemplateExporter.from_notebook_node(
@@ -110,7 +132,9 @@ def write_pages(
             except InputError as error:
                 raise InputError(f"{notebook.path}: {error}") from None
             cells = _BETWEEN_CODE.sub("", cells).replace("<!--code-->", "")
-            body = templates.get_template("chapter.html.j2").render(cells=cells, notebook=notebook)
+            body = templates.get_template("chapter.html.j2").render(
+                cells=cells, notebook=notebook, tables=_filled_tables(result)
+            )
         else:
             body = templates.get_template("not_built.html.j2").render(notebook=notebook)
         title = "Summary" if notebook.is_front_page else notebook.title
@@ -130,6 +154,8 @@ def write_pages(
     for name, title in (("figures", "Figures and tables"), ("record", "Record of this run")):
         body = templates.get_template(f"{name}.html.j2").render(facts)
         pages.append(_Page(f"{name}.html", title, "Appendices", body))
+    terms = glossary("".join(page.body for page in pages if page.number or not page.part))
+    pages.append(_Page("glossary.html", "Glossary", "Appendices", Prose("glossary", links)(terms)))
     if (references := study_folder / "notebooks" / _REFERENCES).is_file():
         body = Prose("references", links, references.parent)(
             references.read_text(encoding="utf-8-sig")

@@ -14,6 +14,7 @@ from wildharvest.advice.options import Option
 from wildharvest.advice.quotas import Adviser, Quota, quota_table
 from wildharvest.advice.season import Season
 from wildharvest.advice.status import TOTAL, Standing, standings, status_table
+from wildharvest.advice.trend import fitted_totals
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.batches import Workers
 from wildharvest.core.files import plain
@@ -134,6 +135,29 @@ class Advice:
         rows = self._option_rows(proposals, sorted(set(horizons)))
         return pd.DataFrame(rows, columns=options.COLUMNS)
 
+    def paths(self, years: int) -> pd.DataFrame:
+        """The hunted area by year: as `fitted`, beside the `survey`, and then under each option.
+
+        In a mixed bag the advice is for each species' expected take, and not its whole quota.
+        """
+        ahead = self.options(range(1, years + 1))
+        if self.season and self.season.has_total and len(self.advisers) > 1:
+            expected = {n: Proposals([take]) for n, take in self.season.bag.expected_take.items()}
+            mixed = self.options(range(1, years + 1), expected).query("option == 'proposed'")
+            ahead = pd.concat(
+                [mixed.assign(option="recommended"), ahead.query("option != 'recommended'")]
+            )
+        now = self.status[self.status["region"] == TOTAL]
+        ahead = ahead[ahead["region"] == TOTAL].drop(columns="region")
+        ahead["year"] = ahead["years"] + ahead["species"].map(now.set_index("species")["year"])
+        past = [self._past(species) for species in now["species"]]
+        ends = ["species", "year", "median", "lower", "upper"]
+        return pd.concat([*past, now[ends].assign(option="now"), ahead], ignore_index=True)
+
+    def _past(self, species: str) -> pd.DataFrame:
+        fit = self._findings[species].adviser.fit
+        return fitted_totals(fit).assign(species=species, option="fitted")
+
     def _mixed_bag_risks(self) -> Iterator[pd.DataFrame]:
         if not (self.season and self.season.has_total and len(self.advisers) > 1):
             return
@@ -169,6 +193,7 @@ class Advice:
             record["season"] = self.season.summary() | {
                 "expected_take": self.season.bag.expected_take,
                 "options": self.season.options.to_dict("records"),
+                "longest_seasons": self.season.longest.to_dict("records"),
             }
         said = {"warnings": self.warnings(), "notes": self.notes()}
         return plain(record | said | {"assumptions": self.assumptions()})

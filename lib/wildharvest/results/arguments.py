@@ -107,3 +107,10 @@ def given_horizons(years: Any) -> list[int]:
             f"years: {years!r} is not one or more whole numbers. Write it like [1, 5]."
         )
     return [int(one) for one in horizons]
+
+
+def given_target(target: Any) -> tuple[float, float]:
+    ends = [number_within("target", end, 0, _MOST, "1000") for end in _listed(target)]
+    if len(ends) not in (1, 2) or ends[0] > ends[-1]:
+        raise InputError(f"target: {target!r} is not a number, or a range like (900, 1100).")
+    return ends[0], ends[-1]

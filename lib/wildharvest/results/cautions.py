@@ -60,8 +60,8 @@ def declines(status: pd.DataFrame) -> Iterator[str]:
         fall = -math.expm1(row.trend * row.trend_years)
         yield (
             f"Numbers of {row.species} are probably in decline (a chance of "
-            f"{likelihood(row.chance_declining)}): they have fallen by about {whole(min(fall, 0.99))} in "
-            f"{counted(row.trend_years, 'year')}."
+            f"{likelihood(row.chance_declining)}): they have fallen by about "
+            f"{whole(min(fall, 0.99))} in {counted(row.trend_years, 'year')}."
         )
 
 

@@ -58,6 +58,6 @@ def html(advice: Advice, checks: pd.DataFrame, warnings: Sequence[str]) -> str:
     table = _table(advice, checks).to_html(index=False, border=0) if advice.advisers else ""
     said = "".join(f"<li>{escape(line)}</li>" for line in _first(warnings))
     return (
-        f'<div class="tex2jax_ignore mathjax_ignore"><p><strong>{escape(_title(advice.hunt))}</strong></p>'
-        f"{table}<ul>{said}</ul></div>"
+        '<div class="tex2jax_ignore mathjax_ignore">'
+        f"<p><strong>{escape(_title(advice.hunt))}</strong></p>{table}<ul>{said}</ul></div>"
     )

@@ -1,6 +1,6 @@
 """A result's figures by name, in the report's style, which is not left in force."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Iterable, Mapping
 from operator import attrgetter
 from typing import Any
 
@@ -8,25 +8,54 @@ import matplotlib as mpl
 from matplotlib.figure import Figure
 
 from wildharvest.advice import rates
+from wildharvest.advice.status import TOTAL
 from wildharvest.assessment import summaries
 from wildharvest.assessment.hunt import Hunt, each_species
+from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.errors import InputError
 from wildharvest.results import plots, style
+from wildharvest.results.advice import Advice
+from wildharvest.results.forecast_plot import fan_chart
 from wildharvest.results.kept_fits import Assessed
 
-KINDS = ("abundance", "hindcast", "parameters", "risk")
+KINDS = ("forecast", "abundance", "hindcast", "retrospective", "parameters", "risk")
+MOST_UNITS = 8  # of separate regions, to be drawn one by one
 
 
-def draw(kind: str, hunt: Hunt, assessed: Mapping[str, Assessed], ax: Any) -> Figure:
+def largest_units(hunt: Hunt, names: Iterable[str]) -> list[str]:
+    """All of them, unless they are many separate regions."""
+
+    def size(name: str) -> float:
+        population = hunt.populations[name]
+        return float(population.surveys[population.unit_survey].values.mean(axis=None))
+
+    names = list(names)
+    shown = set(sorted(names, key=size)[-MOST_UNITS:] if hunt.units else names)
+    return [name for name in names if name in shown]
+
+
+def draw(
+    kind: str, hunt: Hunt, assessed: Mapping[str, Assessed], advice: Callable[[], Advice], ax: Any
+) -> Figure:
     if kind not in KINDS:
         raise InputError(f"kind: {kind!r} is no plot. Choose from {', '.join(KINDS)}.")
+    species = set(map(hunt.species_of, assessed))
+    assessed = {name: assessed[name] for name in largest_units(hunt, assessed)}
     fits, policy = {name: one.fit for name, one in assessed.items()}, hunt.policy
     colours = {n: c for n, c in style.species_colours(hunt.populations).items() if n in fits}
     with mpl.rc_context(style.STYLE):
-        if kind == "abundance":
+        if kind == "forecast":
+            status = advice().status
+            status = status[status["species"].isin(species) & (status["region"] == TOTAL)]
+            if figure := fan_chart(advice().paths(max(HORIZONS)), status, hunt, ax):
+                return figure
+        if kind in ("forecast", "abundance"):  # a fit that did not converge has no forecast
             return plots.states(each_species(fits, summaries.state_table), colours, hunt.unit, ax)
         if kind == "hindcast":
             return plots.hindcasts(each_species(assessed, attrgetter("hindcasts")), colours, ax)
+        if kind == "retrospective":
+            peels = each_species(assessed, attrgetter("trials.retrospective"))
+            return plots.retrospective(peels, colours, hunt.unit, ax)
         if kind == "parameters":
             return plots.learning(each_species(fits, summaries.parameter_table), colours, ax)
         projections = {name: fit.projection(policy) for name, fit in fits.items()}

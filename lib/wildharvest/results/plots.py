@@ -1,6 +1,7 @@
 """The figures of a result. Each takes a tidy table that is led by species."""
 
 from collections.abc import Mapping
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -13,6 +14,9 @@ from wildharvest.results import style
 Colours = dict[str, str]
 _DOT: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 2.5, "ls": ""}
 _DIAMOND: dict[str, Any] = {"color": style.INK, "marker": "D", "mfc": "white", "ms": 3.5, "ls": ""}
+_CROSS: dict[str, Any] = {"color": style.INK, "marker": "+", "ms": 5, "ls": ""}
+_EARLIER: dict[str, Any] = {"color": style.GREY, "lw": 1, "marker": "o", "ms": 3.5}
+_MOST_ACROSS = 5
 _BAND: dict[str, Any] = {"color": style.PALE, "lw": 8}
 
 
@@ -23,22 +27,47 @@ def _log_axis(ax: Any) -> None:
     ax.locator_params(axis="x", nbins=4)
 
 
+def _by_place(
+    table: pd.DataFrame, y: str, on: Any, height: float = 1.75
+) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+    """A row for each species and a column for each region, unless those are too many or too few."""
+    groups = dict(list(table.groupby(["species", "subregion"], sort=False)))
+    species, regions = (list(table[name].unique()) for name in ("species", "subregion"))
+    if on is None and len(species) > 1 and 1 < len(regions) <= _MOST_ACROSS:
+        figure, grid = style.panels(species, regions, x="Year", y=y, height=height, sharey=False)
+        placed = dict(zip(product(species, regions), grid.flat, strict=True))
+        for key in placed.keys() - groups.keys():
+            placed[key].set(yticks=[])
+            placed[key].grid(False)
+            placed[key].text(0.5, 0.5, "None to show", transform=placed[key].transAxes, ha="center")
+        return figure, [(placed[key], rows) for key, rows in groups.items()]
+    titles = [
+        ", ".join(
+            str(name) for name, kind in zip(key, (species, regions), strict=True) if len(kind) > 1
+        )
+        for key in groups
+    ]
+    height *= 1.6 if len(titles) == 1 else 1
+    figure, axes = style.wrapped(titles or [""], x="Year", y=y, height=height, sharey=False, on=on)
+    return figure, list(zip(axes, groups.values(), strict=False))
+
+
 def states(table: pd.DataFrame, colours: Colours, unit: str, on: Any = None) -> Figure:
-    groups = table.groupby(["species", "subregion"], sort=False)
-    titles = {f"{species}, {region}": rows for (species, region), rows in groups}
-    figure, axes = style.wrapped(titles, x="Year", y=unit, height=1.75, sharey=False, on=on)
-    for ax, rows in zip(axes, titles.values(), strict=True):
+    figure, panels = _by_place(table, unit, on)
+    for ax, rows in panels:
         colour, counts = colours[rows["species"].iloc[0]], rows["scaled_count"]
         ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0)
         ax.plot(rows["year"], rows["median"], color=colour, lw=2)
         ax.plot(rows["year"], counts.where(counts > 0), **_DOT)
         ax.plot(rows["year"], rows["estimate"].where(rows["estimate"] > 0), **_DIAMOND)
+        ax.plot(rows["year"], rows["other_surveys"].where(rows["other_surveys"] > 0), **_CROSS)
         zeros = rows.loc[(counts == 0) | (rows["estimate"] == 0), "year"]
         ax.plot(zeros, [0.03] * len(zeros), "x", c=style.GREY, transform=ax.get_xaxis_transform())
         _log_axis(ax)
     marks = {
         "Count, scaled": (_DOT, table["count"].notna()),
         "Estimate": (_DIAMOND, table["estimate"].notna()),
+        "Other surveys, scaled": (_CROSS, table["other_surveys"].notna()),
         "None seen": (
             {"color": style.GREY, "marker": "x", "ls": ""},
             table[["count", "estimate"]] == 0,
@@ -84,16 +113,10 @@ def learning(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
 
 
 def hindcasts(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
-    groups = table[table["method"] == "fitted"].groupby(["species", "subregion"], sort=False)
-    titles = {f"{species}, {region}": rows for (species, region), rows in groups}
-    figure, axes = style.wrapped(
-        titles or ["Too few years to hold any back"],
-        x="Year",
-        y="Survey value",
-        sharey=False,
-        on=on,
-    )
-    for ax, rows in zip(axes, titles.values(), strict=False):
+    figure, panels = _by_place(table[table["method"] == "fitted"], "Survey value", on)
+    if not panels and on is None:
+        figure.axes[0].set_title("Too few years to hold any back")
+    for ax, rows in panels:
         colour = colours[rows["species"].iloc[0]]
         ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0)
         ax.plot(rows["year"], rows["median"], color=colour, lw=2)
@@ -102,6 +125,24 @@ def hindcasts(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
     style.legend(
         figure, {"Forecast (in colour)": style.GREY, "95% interval": _BAND, "Seen": _DOT}, on=on
     )
+    return figure
+
+
+def retrospective(table: pd.DataFrame, colours: Colours, unit: str, on: Any = None) -> Figure:
+    """Each earlier fit, which ends in a dot, beside today's."""
+    figure, axes = style.wrapped(colours, x="Year", y=unit, sharey=False, on=on)
+    for ax, (species, colour) in zip(axes, colours.items(), strict=True):
+        rows = table[table["species"] == species]
+        rows = rows[rows["year"] > rows["year"].max() - 15]
+        for last_year, part in rows.groupby("last_year"):
+            is_whole = last_year == rows["last_year"].max()
+            look = {"color": colour, "lw": 2.5} if is_whole else {**_EARLIER, "markevery": [-1]}
+            ax.plot(part["year"], part["abundance"], **look)
+        ax.set_ylim(bottom=0)
+        style.count_axis(ax.yaxis)
+        style.year_axis(ax.xaxis)
+        ax.locator_params(axis="x", nbins=4)
+    style.legend(figure, {"Today’s fit (in colour)": style.INK, "An earlier fit": _EARLIER}, on=on)
     return figure
 
 

@@ -13,8 +13,10 @@ from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.advice.status import TOTAL
 from wildharvest.assessment import summaries
+from wildharvest.assessment.fit_cache import draws_table
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import Hunt, by_species
+from wildharvest.assessment.objective import Objective
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate
 from wildharvest.core.batches import Workers
 from wildharvest.core.outcomes import Floor
@@ -23,10 +25,11 @@ from wildharvest.core.words import several
 from wildharvest.errors import InputError
 from wildharvest.results import arguments, cautions, display, seasons
 from wildharvest.results.advice import Advice
-from wildharvest.results.kept_fits import Assessed, by_population, fit_all, try_all
+from wildharvest.results.kept_fits import DRAWS, Assessed, by_population, fit_all, try_all
 from wildharvest.results.sharing import Sharing
 from wildharvest.results.shelves import Shelf
 from wildharvest.results.units import UnitsAdvice
+from wildharvest.study.own_objectives import objective_problems
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -147,6 +150,32 @@ class FitResult:
         for sentence in cautions.too_few(table[table["region"] == TOTAL]):
             warnings.warn(sentence, stacklevel=2)
         return table
+
+    def with_target(
+        self, target: float | tuple[float, float], years: int = 5, species: str | None = None
+    ) -> "FitResult":
+        """The same fit, managed to a target.
+
+        Args:
+            target: A number or a range, in the unit of the counts.
+            years: In which to reach it.
+            species: The one that it is for, if there are several.
+
+        Returns:
+            A result for that species alone. Nothing is fitted again.
+        """
+        name, *others = arguments.chosen_species(self._species, species)
+        if others or self.hunt.units:
+            raise InputError(
+                "species: a target is for one population. Name it, or give fit a target."
+            )
+        aim = Objective(arguments.given_target(target), arguments.given_horizons(years)[0])
+        population = replace(self.hunt.populations[name], objective=aim)
+        for problem in objective_problems(population, is_confirmed=False):
+            raise InputError(problem.removeprefix("Settings, "))
+        draws = draws_table({name: self.fits[name]})
+        hunt = replace(self.hunt, populations={name: population})
+        return FitResult(hunt, shelf=lambda table: draws if table == DRAWS else pd.DataFrame())
 
     def risks(self) -> pd.DataFrame:
         """The risk of the advice under each fault that the data cannot show."""

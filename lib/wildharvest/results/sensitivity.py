@@ -2,15 +2,19 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from itertools import chain
 
 import numpy as np
 import pandas as pd
 
 from wildharvest.advice import rates
 from wildharvest.advice.comparisons import BASELINE
+from wildharvest.advice.quotas import Adviser
 from wildharvest.assessment.fitting import Fit, solve
+from wildharvest.assessment.objective import highest_mean
+from wildharvest.assessment.outlook import latest_reading, season_year
 from wildharvest.assessment.policy import Policy
-from wildharvest.assessment.population import Population, Survey
+from wildharvest.assessment.population import Population
 from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
@@ -36,6 +40,14 @@ def _refits(
         yield f"Prior growth rate a quarter {words}", changed, settings
     for words, factor in (("halved", 0.5), ("half as high again", 1.5)):
         yield f"Past harvest {words}", _with_harvest(population, settings, factor), settings
+    if population.conversion is not None:
+        for words, factor in (("fewer", 0.8), ("more", 1.2)):
+            conversion = factor * population.conversion[0], population.conversion[1]
+            yield (
+                f"A fifth {words} for each one counted",
+                replace(population, conversion=conversion),
+                settings,
+            )
     if any((survey.values == 0).any(axis=None) for survey in population.surveys.values()):
         yield "Zeros treated as missing", population.without_zeros(), settings
 
@@ -48,12 +60,14 @@ def _with_harvest(population: Population, settings: Assessment, factor: float) -
     }
     if takes is not None:
         factors = np.where(takes.values.columns.isin(population.hunted), factor, 1)
-        takes = Survey(takes.values * factors, takes.cvs)
+        takes = replace(takes, values=takes.values * factors)
     return replace(population, takes=takes, harvest_rates={**population.harvest_rates, **scaled})
 
 
-def _other_projections(projection: Projection) -> Iterator[tuple[str, Projection]]:
+def _other_projections(projection: Projection, highest: float) -> Iterator[tuple[str, Projection]]:
     p, hunted = projection.parameters, projection.problem.population.is_hunted
+    if projection.problem.settings.hangs_from_median:
+        yield "Taper hung from the highest five years", replace(projection, reference_level=highest)
     if hunted.all():
         return
     added = p.past_harvest_rate + 0.1 * ~hunted[:, None]
@@ -64,25 +78,47 @@ def _other_projections(projection: Projection) -> Iterator[tuple[str, Projection
         yield name, replace(projection, parameters=parameters)
 
 
-def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
-    """variant, harvest_rate and mc_error, with one assumption changed at a time.
-
-    A variant that is fitted again has a quarter of the draws, each used twice, and no rate unless
-    it converges.
-    """
-    projection, settings = project(whole, policy), whole.problem.settings
+def _refitted(whole: Fit) -> Iterator[tuple[str, Fit | None]]:
+    """Each with a quarter of the draws; None if it does not converge."""
+    settings = whole.problem.settings
     fewer = settings.model_copy(update={"draws": max(200, settings.draws // 4)})
-    projections: dict[str, Projection | None] = {BASELINE: projection}
     for name, population, changed in _refits(whole.population, fewer):
         if not population.fault():
             problem = build_problem(population, changed, whole.problem.seed)
             again = solve(problem, whole.start_for(problem)[None])
-            projections[name] = project(again, policy, repeats=2) if again.has_converged else None
-    rows = []
-    for name, one in (projections | dict(_other_projections(projection))).items():
+            yield name, again if again.has_converged else None
+
+
+def _target_variants(whole: Fit, policy: Policy) -> Iterator[tuple[str, float, float]]:
+    """The quota under each, as a share of the estimate as fitted."""
+    estimate = 0.0
+    for name, fit in ((BASELINE, whole), *_refitted(whole)):
+        if fit is None:
+            yield name, np.nan, np.nan
+            continue
+        reading = latest_reading(fit, policy.survey_cv, season_year(fit.population))
+        decision, estimate = Adviser(fit, reading, policy).decision, estimate or reading.estimate
+        yield name, decision.take / (estimate or 1), decision.error / (estimate or 1)
+
+
+def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
+    """variant, harvest_rate and mc_error, with one assumption changed at a time.
+
+    For a target the rate is this season's. A variant that is fitted again has a quarter of the
+    draws, and no rate unless it converges.
+    """
+    columns = ["variant", "harvest_rate", "mc_error"]
+    if whole.population.objective.has_target:
+        return pd.DataFrame(_target_variants(whole, policy), columns=columns)
+    projection = project(whole, policy)
+    refitted = ((name, fit and project(fit, policy, repeats=2)) for name, fit in _refitted(whole))
+    highest, rows = highest_mean(np.median(whole.hunted_abundance, axis=1)), []
+    for name, one in chain(
+        [(BASELINE, projection)], refitted, _other_projections(projection, highest)
+    ):
         found = one and rates.search(one, policy.survey_cv)
         rows.append((name, *((found.harvest_rate, found.mc_error) if found else (np.nan, np.nan))))
-    return pd.DataFrame(rows, columns=["variant", "harvest_rate", "mc_error"])
+    return pd.DataFrame(rows, columns=columns)
 
 
 def under_trend(projection: Projection, trend: pd.Series | None) -> pd.DataFrame:

@@ -88,12 +88,13 @@ def elasticities(table: pd.DataFrame) -> str:
     """How much of the link from regulations to take is still the prior's."""
     if table.empty:
         return ""
-    unknown = table.loc[~table["is_informed"].astype(bool), "term"].map(TERMS)
+    is_open = ~table["is_informed"].astype(bool) & (table["term"] != "licence_holders")
+    unknown = table.loc[is_open, "term"].map(TERMS)
     fitted = f"The link from regulations to take is fitted to {table['seasons'].iloc[0]} seasons"
     if unknown.empty:
-        return f"{fitted}, which inform every elasticity."
+        return f"{fitted}, which tell of each effect."
     return (
-        f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly prior."
+        f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly assumed."
     )
 
 

@@ -42,15 +42,14 @@ def target_words(row: Row) -> str:
 def objective(quota: Row, hunt: Hunt) -> str:
     policy = hunt.policy
     if quota["objective"] != "target":
-        of = (
-            "would live without hunting"
-            if policy.reference == "unharvested"
-            else "the habitat could hold"
-        )
+        fall = f"leaves under {percent(policy.threshold)} of the unhunted number"
+        if policy.reference == "capacity":
+            fall = f"leaves under {percent(policy.threshold)} of capacity"
+        elif policy.threshold == 0.5:
+            fall = "halves them"
         return (
-            f"The objective is to sustain the population: at most a {percent(policy.risk_tolerance)} "
-            f"chance, in {counted(policy.years, 'year')}, of falling below "
-            f"{percent(policy.threshold)} of what {of}."
+            f"The objective is to sustain numbers, with at most a {percent(policy.risk_tolerance)} "
+            f"chance that hunting {fall} in {counted(policy.years, 'year')}."
         )
     years = counted(int(quota["target_years"]), "year")
     if pd.isna(quota["target_low"]):
@@ -70,7 +69,7 @@ def trend(status: Row) -> str:
     if 1 - PROBABLE < chance < PROBABLE:
         return f"Numbers show no clear trend over {years}."
     verb = "fallen" if change < 0 else "risen"
-    hedge = "probably " * (0.025 < chance < 0.975)
+    hedge = "probably " * bool(0.025 < chance < 0.975)
     pace = "under 1%" if abs(change) < 0.005 else f"about {whole(abs(change))}"
     return f"Numbers have {hedge}{verb}, by {pace} a year over {years}."
 
@@ -112,4 +111,5 @@ def advised(quota: Row, hunt: Hunt) -> str:
 def on_arrival(quota: Row, hunt: Hunt) -> str:
     if pd.isna(take := quota["steady_on_arrival"]) or pd.isna(quota["quota"]):
         return ""
-    return f"At the target, about {rounded(round(take), 2)} {hunt.animals} a year would hold numbers steady."
+    shown = rounded(round(take), 2)
+    return f"At the target, about {shown} {hunt.animals} a year would hold numbers steady."

@@ -169,7 +169,11 @@ def facets(
 
 
 def legend(
-    figure: Figure, entries: Mapping[str, str | dict[str, Any]], title: str = "", on: Any = None
+    figure: Figure,
+    entries: Mapping[str, str | dict[str, Any]],
+    title: str = "",
+    on: Any = None,
+    across: int = 0,
 ) -> None:
     """A key above the figure, or `on` a caller's axes. An entry is a colour, or a line's keywords."""
     styles = [{"color": s, "lw": 2.5} if isinstance(s, str) else s for s in entries.values()]
@@ -177,7 +181,7 @@ def legend(
     if on is not None:
         np.ravel(on)[0].legend(handles, list(entries), title=title or None)
         return
-    columns = max(1, min(len(entries), 110 // (8 + max(map(len, entries)))))
+    columns = across or max(1, min(len(entries), 110 // (8 + max(map(len, entries)))))
     figure.legend(
         handles, list(entries), loc="outside upper center", ncols=columns, title=title or None
     )

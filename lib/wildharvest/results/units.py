@@ -12,6 +12,7 @@ from wildharvest.advice.options import LAST_TAKE, Option
 from wildharvest.advice.quotas import Quota, quota_table
 from wildharvest.advice.status import Standing, together
 from wildharvest.advice.takes import apportion
+from wildharvest.advice.trend import fitted_totals
 from wildharvest.results.advice import Advice, Data, Finding, Proposals
 
 _ADDED = (
@@ -92,6 +93,18 @@ class UnitsAdvice(Advice):
 
     def _places(self) -> list[Standing]:
         return [place for places in self._standings.values() for place in places.values()]
+
+    def _past(self, species: str) -> pd.DataFrame:
+        """The sum of the units' medians, in the years that they all have. It has no interval."""
+        fits = {name: one.adviser.fit for name, one in self._grouped[species].items() if one.places}
+        tables = [table.set_index("year") for _, table in self._sharing.each(fitted_totals, fits)]
+        total = sum(table[["median", "survey"]] for table in tables)
+        return (
+            pd.DataFrame(total)
+            .dropna(subset="median")
+            .reset_index()
+            .assign(species=species, option="fitted")
+        )
 
     def _option_rows(
         self, proposals: Mapping[str, Proposals], horizons: Sequence[int]

@@ -79,6 +79,13 @@ class Comparison:
             used = {measure.table for measure in (*ADVICE, *OTHERS)} & set(report.checksums)
             if edited := sorted(name for name in used if not report.is_intact(name)):
                 yield f"In the {label} report, {some(edited)} changed or went after it was built."
+        old, new = (report.software.get("wildharvest") for report in (self.old, self.new))
+        if old != new:
+            yield (
+                f"The release changed, from wildharvest {old} to {new}. A release corrects its defaults "
+                "and methods, so it is a cause of any move, even with the same inputs and settings. The "
+                "manual’s page on upgrading says what moves."
+            )
         if self._has_advice(self.old) != self._has_advice(self.new):
             yield (
                 "Only one report has advice from the fitted model. The other’s safe rates come from "

@@ -28,7 +28,14 @@ from wildharvest.study.own_settings import Removals
 from wildharvest.study.own_surveys import AFTER_HUNT, shifted, survey_of, surveys
 from wildharvest.study.own_tables import yearly_driver
 
-_REGULATIONS = ["daily_bag", "season_days", "licence_holders", "disrupted"]
+_REGULATIONS = [
+    "daily_bag",
+    "season_days",
+    "licence_holders",
+    "disrupted",
+    "active_share",
+    "days_per_hunter",
+]
 MOST_UNITS = 500
 _UNIT = "total"
 _LARGE_COUNT = 10  # the fewest otherwise seen, from which a zero is odd
@@ -247,7 +254,7 @@ def _problems(study: OwnStudy, populations: dict[str, Population]) -> Iterator[s
             'convert. Leave it out, or head the column "count".'
         )
     if about.separate_regions and len(study.hunted) > MOST_UNITS:
-        yield f"{source}: has {len(study.hunted)} regions, and the limit is {MOST_UNITS}. Split the study."
+        yield f"{source}: has over {MOST_UNITS} regions, the limit. Split the study."
 
 
 def own_hunt(study: OwnStudy) -> Hunt:

@@ -3,17 +3,23 @@
 import pandas as pd
 
 from wildharvest.assessment.acceptance import PASSED
+from wildharvest.assessment.explanations import parameter_name
 from wildharvest.core.words import (
     counted,
     each,
     listing,
+    points,
     rate,
     whole,
 )
-from wildharvest.results.sentences import parameter_name
 
 METHODS = {"fitted": "Fitted model", "last_count": "Last count", "past_counts": "Past counts"}
-STATISTICS = {"sd": "SD", "slope": "Slope on the driver", "autocorrelation": "Autocorrelation"}
+_NAIVE = {"last_count": "repeating the last count", "past_counts": "guessing from all past counts"}
+STATISTICS = {
+    "sd": "Spread between years (SD)",
+    "slope": "Slope on the driver",
+    "autocorrelation": "Likeness to the year before",
+}
 CHECK_COLUMNS = {"species": "Species", "check": "Check", "verdict": "Verdict", "detail": "Detail"}
 SCORE_COLUMNS = {
     "forecasts": "Forecasts",
@@ -48,13 +54,15 @@ def uninformed(parameters: pd.DataFrame) -> list[str]:
     rows = rows[~rows["is_informed"].astype(bool)]
     if rows.empty:
         return ["The data informed growth and every other parameter that decides the rate."]
+    is_one = parameters["species"].nunique() == 1
     listed = (
-        f"{parameter_name(str(name)).split(',')[0].lower()} ({listing(part['species'])})"
+        parameter_name(str(name)).split(",")[0].lower()
+        + f" ({listing(part['species'])})" * (not is_one)
         for name, part in rows.groupby("parameter", sort=False)
     )
     return [
         f"The data taught almost nothing about {'; '.join(listed)}.",
-        "There the posterior is still the prior, so the advice rests on our assumption.",
+        "There the advice rests on what was assumed.",
     ]
 
 
@@ -90,6 +98,8 @@ def standings(rival: pd.DataFrame) -> str:
         return side if abs(excess) > 2 * error else f"{side}, but within chance,"
 
     found = {row.species: standing(row.excess, row.excess_error) for row in rival.itertuples()}
+    if len(found) == 1:
+        return next(iter(found.values())).rstrip(",")
     return each(found) if found else "untested"
 
 
@@ -97,7 +107,7 @@ def skill_compared(skill: pd.DataFrame) -> list[str]:
     if skill.empty:
         return ["The series are too short to hold any years back, so the model is untested."]
     return [
-        f"Against “{METHODS[str(method)].lower()}”, the fitted model is {standings(rows)}."
+        f"Compared with {_NAIVE[str(method)]}, the model’s forecasts are {standings(rows)}."
         for method, rows in skill[skill["method"] != "fitted"].groupby("method", sort=False)
     ]
 
@@ -119,3 +129,19 @@ def recommended(rates: pd.DataFrame) -> pd.Series:
         for row in rates.itertuples()
     ]
     return pd.Series(texts, rates["species"], dtype=object)
+
+
+def checks_tallied(checks: pd.DataFrame) -> str:
+    passed = (checks["verdict"] == PASSED).sum()
+    return f"The fit passes {passed} of its {counted(len(checks), 'check')}."
+
+
+def most_worth_measuring(worth: pd.DataFrame) -> str:
+    if worth.empty:
+        return ""
+    ranked = worth.groupby("quantity")["swing"].mean().sort_values(ascending=False)
+    return (
+        f"{ranked.index[0]} is most worth measuring: knowing it could move the rate by "
+        f"{points(ranked.iloc[0])} points on average. That swing is partly the width of our prior, so "
+        "other priors could change the order."
+    )

@@ -1,17 +1,20 @@
 """The explorer of the season: a reader enters estimates, and sees the total and the bag limit.
 
-The script repeats the arithmetic of `assessment.season` on the tables of chapter 17.
+The script repeats the arithmetic of `advice.season` on the tables of chapter 17.
 """
 
 from collections.abc import Callable
 from typing import Any
 
+import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
+from wildharvest.advice.effort import Effort
 from wildharvest.advice.quotas import FAR
-from wildharvest.advice.regulations import TERMS
+from wildharvest.advice.regulations import TERMS, usable_seasons
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.files import plain
 from wildharvest.core.words import percent, size
 from wildharvest.report.markup import TEMPLATES, block
 
@@ -19,44 +22,69 @@ TOLERANCES = (0.01, 0.05, 0.1, 0.2)  # offered beside the settings' own
 
 
 def _choices(values: pd.Series, chosen: float) -> list[tuple[str, bool]]:
-    return [(percent(value), bool(value == chosen)) for value in sorted(values.unique())]
+    return [(percent(value), bool(np.isclose(value, chosen))) for value in sorted(values.unique())]
 
 
-def _species(quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame) -> dict[str, Any]:
-    rows = schedules[schedules["species"] == quota.species]
-    ceilings = [
-        [list(part["ceiling"]) for _, part in by_cv.groupby("risk_tolerance")]
-        for _, by_cv in rows.groupby("survey_cv")
-    ]
+def _species(
+    quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame, hunt: Hunt
+) -> dict[str, Any]:
+    rows, own = schedules[schedules["species"] == quota.species], takes.loc[quota.species]
+    per_count = quota.estimate / quota.count if quota.count else 1.0
+    rules = []
+    for _, by_cv in rows.groupby("survey_cv"):
+        parts = [part for _, part in by_cv.groupby("risk_tolerance")]
+        steps = {name: list(parts[0][name]) for name in ("level", "most_rate", "most_take")}
+        rules.append(steps | {"ceilings": [list(part["ceiling"]) for part in parts]})
+    is_index = quota.unit == "index"
     return {
         "name": quota.species,
-        "shown": size(quota.estimate),
+        "label": "Count" if is_index else "Estimate",
+        "shown": size(quota.count),
+        "per_count": per_count,
         "cvs": _choices(rows["survey_cv"], quota.cv),
-        "usual": quota.usual_level,
+        "reference": quota.reference_level * per_count,
+        "limit": quota.limit * per_count,
+        "removals": quota.other_removals,
         "ordinary": [quota.lowest_fitted / FAR, quota.highest_fitted * FAR],
-        "levels": sorted(rows["level"].unique()),
-        "ceilings": ceilings,  # (CV, tolerance, level)
-        **takes.set_index("species").loc[quota.species, ["vulnerability", "usual_share"]],
+        "rules": rules,  # by CV
+        "vulnerability": own["vulnerability"],
+        "weight": own["vulnerability"] if len(hunt.populations) > 1 else 1.0,
+        "usual_share": own["usual_share"],
+    }
+
+
+def _seasons(hunt: Hunt, read: Callable[[str], pd.DataFrame]) -> dict[str, Any] | None:
+    if (tried := read("take_by_regulation")).empty:
+        return None
+    seen, settings = tried[~tried["is_outside_seen"]], hunt.settings.regulations
+    fitted = usable_seasons(hunt.seasons) if len(seen) else seen
+    return {
+        "bags": sorted(tried["daily_bag"].unique()),
+        "days": sorted(settings.season_days) or list(range(1, tried["season_days"].max() + 1)),
+        "seen": [[fitted[term].min(), fitted[term].max()] for term in TERMS[:2]],
+        "licences": tried["licence_holders"].iloc[0],
+        "usual_abundance": np.exp(read("take_elasticities")["centre"].iloc[-1]),
+        "tolerance": settings.tolerance,
+        "draws": read("take_draws")[[*Effort._fields[:-1], "luck"]].to_numpy(float).tolist(),
     }
 
 
 def season_explorer_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], notice: str) -> str:
-    """`read` gives chapter 17's tables by name. Empty if the study has no season's total."""
-    if (takes := read("mixed_bag")).empty:
+    """`read` gives chapter 17's tables by name. Empty if the study has no total set by a rate."""
+    takes, quotas = read("mixed_bag").set_index("species"), read("season_quotas")
+    if takes.empty or (schedules := read("quota_schedules")).empty:
         return ""
-    schedules, settings = read("quota_schedules"), hunt.settings
-    species = [_species(quota, schedules, takes) for quota in read("season_quotas").itertuples()]
-    data = {
-        "animals": hunt.animals,
-        "species": species,
-        "taper": [settings.taper_closure, settings.taper_trigger],
-        "tolerance": settings.regulations.tolerance,
-        "packages": read("take_by_regulation")[[*TERMS[:3], "is_outside_seen"]]
-        .to_numpy(float)
-        .tolist(),
-        "centres": read("take_elasticities")["centre"].tolist(),
-        "draws": read("take_draws").to_numpy(float).tolist(),
-    }
+    if not set(quotas["species"]) <= set(schedules["species"]):
+        return ""
+    settings = hunt.settings
+    data = plain(
+        {
+            "animals": hunt.animals,
+            "species": [_species(quota, schedules, takes, hunt) for quota in quotas.itertuples()],
+            "taper": [settings.taper_closure, settings.taper_trigger],
+            "seasons": _seasons(hunt, read),
+        }
+    )
     templates = Environment(
         loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
     )

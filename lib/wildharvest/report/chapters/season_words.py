@@ -9,6 +9,7 @@ from typing import Any
 import pandas as pd
 
 from wildharvest.advice.regulations import FEWEST_SEASONS
+from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.words import (
     about,
@@ -23,6 +24,7 @@ from wildharvest.core.words import (
     span,
     whole,
 )
+from wildharvest.results.statements import likelihood
 
 Row = Mapping[str, Any]
 REAL_SEASON_LIMITS = (
@@ -39,10 +41,10 @@ def _column(quotas: pd.DataFrame, name: str) -> pd.Series:
 
 def why_rate(quota: Row, hunt: Hunt) -> str:
     """Why this season's rate is not the full one; empty if it is."""
-    level, settings = quota["estimate"] / quota["usual_level"], hunt.settings
+    level, settings = quota["count"] / quota["reference_level"], hunt.settings
     if pd.isna(quota["full_rate"]):
         return "Even a closed season has more than the tolerated risk, so there is no quota."
-    standing = f"The estimate is {percent(round(level, 3))} of the usual level"
+    standing = f"The estimate is {percent(round(level, 3))} of the reference level"
     if level <= settings.taper_closure:
         return f"{standing}, and the season closes at {percent(settings.taper_closure)}."
     reasons = []
@@ -83,8 +85,8 @@ def driver_matters(conditions: pd.DataFrame, hunt: Hunt) -> str:
     cases = conditions.groupby(["species", "estimate"])
     swing = (cases["low_5_hunted"].max() - cases["low_5_hunted"].min()).max()
     return (
-        f"At a given estimate, the {hunt.driver_name} moves the chance of a low within five years by "
-        f"up to {number(100 * swing, 1)} points. It changes the rate in "
+        f"At a given estimate, the {hunt.driver_name} moves the chance of crossing the limit within "
+        f"five years by up to {number(100 * swing, 1)} points. It changes the rate in "
         f"{(cases['harvest_rate'].nunique() > 1).sum()} of the {cases.ngroups} cases tried."
     )
 
@@ -97,7 +99,8 @@ def total(season: Row, hunt: Hunt) -> str:
     name = season["limiting_species"]
     if not season["total_quota"]:
         return f"The season should stay closed, as {name} has none to spare."
-    text = f"The season’s total is {about(season['total_quota'], season['total_mc_error'])} {hunt.animals}"
+    shown = about(season["total_quota"], season["total_mc_error"])
+    text = f"The season’s total is {shown} {hunt.animals}"
     if pd.isna(season["total_if_closed"]):
         return f"{text}."
     return f"{text}, for all game species together. {name} reaches its own quota first."
@@ -112,19 +115,20 @@ def closure(season: Row, hunt: Hunt) -> str:
         if season["total_if_closed"] <= season["total_quota"]:
             assumed = f"That is no gain, since hunters would take more of the others. {assumed}"
         return (
-            f"Closing {name} would allow {number(season['total_if_closed'])}, of which "
-            f"{number(season['mistaken_take'])} would be {name} shot by mistake. "
+            f"Closing {name} would allow {rounded(season['total_if_closed'], 2)}, of which "
+            f"{rounded(season['mistaken_take'], 2)} would be {name} shot by mistake. "
             f"{season['limiting_if_closed']} would then set the limit. {assumed}"
         )
     return (
-        f"Closing {name} would allow {number(season['total_if_closed'])}, as those shot by mistake "
+        f"Closing {name} would allow {rounded(season['total_if_closed'], 2)}, as those shot by mistake "
         f"would still fill its quota. The other species alone could bear a total of "
-        f"{number(season['total_by_others'])}, in which {number(season['mistaken_take_by_others'])} "
+        f"{rounded(season['total_by_others'], 2)}, in which "
+        f"{rounded(season['mistaken_take_by_others'], 2)} "
         f"{name} would be shot. {assumed}"
     )
 
 
-def _pair(season: Row, prefix: str = "") -> str:
+def bag_and_days(season: Row, prefix: str = "") -> str:
     days = counted(int(season[f"{prefix}season_days"]), "day")
     return f"a daily bag of {number(season[f'{prefix}daily_bag'])} for {days}"
 
@@ -139,27 +143,34 @@ def package(season: Row) -> str:
         )
     if not season["total_quota"]:
         return "No bag limit keeps within a closed season."
-    within = f"the chance of exceeding the total within {percent(season['tolerance'])}"
     if pd.isna(season["daily_bag"]):
-        return (
-            f"No package of bag limit and days that we tried keeps {within}. "
-            f"Even {_pair(season, 'least_')} has a chance "
-            f"of {whole(season['least_chance_over_quota'])}. That rests on how hunters are "
-            "assumed to respond to such limits."
-        )
-    text = (
-        f"The most liberal package that keeps {within} is {_pair(season)}, with a median take of "
-        f"{rounded(season['median_take'])}."
+        return "No season like those on record would stay within this total."
+    return (
+        f"The most generous season like those on record that would stay within it is {bag_and_days(season)}. "
+        f"Hunters would take about {rounded(season['median_take'])}, with a chance of "
+        f"{whole(season['chance_over_quota'])} of passing the total."
     )
-    if season["is_outside_seen"]:
-        text += " It lies outside the seasons fitted, so that take is an extrapolation."
-    return text
+
+
+def remaining_choices(season: Row) -> str:
+    """Where no season like those on record fits the total."""
+    if not (season["total_quota"] and pd.isna(season["daily_bag"])):
+        return ""
+    said = "The choices are a closed season, or one stricter than any on record."
+    if pd.isna(season["strictest_daily_bag"]):
+        return said
+    return (
+        f"{said} Even {bag_and_days(season, 'strictest_')} would take about "
+        f"{rounded(season['strictest_median_take'])}, with a chance of "
+        f"{likelihood(season['strictest_chance_over_quota'])} of passing the total."
+    )
 
 
 def other_packages(table: pd.DataFrame) -> str:
     """From the rows of `comparisons.other_packages`, which run from the weakest response up."""
     found = [
-        "no package" if pd.isna(r["daily_bag"]) else _pair(r) for r in table.to_dict("records")
+        "no season like those on record" if pd.isna(r["daily_bag"]) else bag_and_days(r)
+        for r in table.to_dict("records")
     ]
     if len(set(found)) < 2:
         return "A weaker or stronger response of hunters gives the same answer." if found else ""
@@ -170,11 +181,9 @@ def other_totals(table: pd.DataFrame) -> str:
     """From the rows of `comparisons.other_totals`."""
     if table.empty:
         return ""
-    text = f"With one assumption changed at a time, the total is {span(table['total_quota'], rounded)}."
+    text = f"With one assumption changed at a time, the total is {span(table['total_quota'], lambda n: rounded(n, 2))}."
     if (limiting := table["limiting_species"]).nunique() > 1:
-        text += (
-            f" The limiting species is not certain: {listing(limiting.unique())} each take a turn."
-        )
+        text += f" The species that caps it could be any of {listing(limiting.unique())}."
     return text
 
 
@@ -192,9 +201,51 @@ def real_seasons(table: pd.DataFrame) -> list[str]:
             f"{each(_column(rows, 'share_taken'), whole)}. The rule would have allowed "
             f"{each(_column(rows, 'advised_take') / _column(rows, 'abundance'), rate)}."
         )
-    over = (table["take"] > table["advised_take"]).sum()
-    return [
-        *said,
-        f"Of {counted(len(table), 'take')} by species and season, {over} exceed the rule’s. "
-        f"{len(table) - len(firm)} of all those rest on a fitted abundance or an assumed share.",
-    ]
+    over, rough = (table["take"] > table["advised_take"]).sum(), len(table) - len(firm)
+    said.append(
+        f"The table sets {counted(len(table), 'past take')} beside what the rule would have allowed. "
+        f"Hunters took more than that in {over} of them."
+    )
+    if rough:
+        said.append(
+            f"In {rough} of the {len(table)} the comparison is rough, since that year had no survey, "
+            "or the species’ share of the take is assumed."
+        )
+    return said
+
+
+FAN_CAPTION = (
+    "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
+    "interval, under our advice."
+)
+
+
+def units(status: pd.DataFrame, hunt: Hunt) -> str:
+    names = {"animals": hunt.animals, "index": hunt.index_name.replace("on the ", "units of the ")}
+    return " or ".join(names[unit] for unit in status["unit"].unique())
+
+
+def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
+    """From the status at the latest survey, and after the takes since."""
+    if later.empty:
+        return ""
+    then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
+    return (
+        f"Projected through the takes since, the species together go from about "
+        f"{rounded(then['median'].sum(), 2)} {hunt.animals} in {then['year'].max()} to "
+        f"{rounded(now['median'].sum(), 2)} in {now['year'].max()}. No survey confirms that. With a newer "
+        "survey, enter it in the calculator or give it to “wildharvest quota”, and add it to the data."
+    )
+
+
+def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
+    """From the rows of `real_take.conditions_for_safety`."""
+    if needed.empty:
+        return ""
+    growth = needed["times_the_growth"]
+    faster = f", or they must multiply {span(growth, '{:.1f}'.format)} times as fast as fitted"
+    return (
+        f"For the last take to be safe, there must be {span(needed['times_as_many'], '{:.1f}'.format)} "
+        f"times as many {hunt.animals} as estimated{faster * bool(growth.notna().all())}. Otherwise "
+        f"one must accept a risk of {span(needed['risk'], likelihood)}, or a lower floor."
+    )

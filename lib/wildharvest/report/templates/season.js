@@ -1,4 +1,4 @@
-// From estimates to quotas, a total and a package. Text enters the page only as text.
+// From estimates to quotas, a total and the seasons within it. Text enters the page only as text.
 (() => {
   "use strict";
   const root = document.currentScript?.closest(".season");
@@ -6,33 +6,56 @@
   const data = JSON.parse(root.querySelector('script[type="application/json"]').textContent);
   const entries = [...root.querySelectorAll("fieldset")];
   const tolerance = root.querySelector(".season-tolerance select");
+  const proposal = root.querySelector(".season-proposal input");
   const status = root.querySelector(".season-answer");
+  const detail = root.querySelector(".season-detail");
+  const controls = [...root.querySelectorAll("input, select")];
 
   const sum = (values) => values.reduce((a, b) => a + b, 0);
   const whole = (value) => Math.floor(value + 1e-6);
   const count = (value) => value.toLocaleString("en");
+  const rough = (value) => count(Number(value.toPrecision(2)));
   const percent = (share, digits) => `${(100 * share).toFixed(digits)}%`;
+  const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
   // As the command reads it: 349.800 is a fraction to some and thousands to others, so it is refused.
   function parse(text) {
+    text = text.trim();
     if (/^[1-9]\d{0,2}([, ]\d{3})+$/.test(text)) text = text.replace(/[, ]/g, "");
     const isNumber = /^\d+(\.\d+)?$/.test(text) && !/^[1-9]\d{0,2}\.\d{3}$/.test(text);
-    return isNumber && text >= 1 && text <= 1e9 ? Number(text) : NaN;
+    return isNumber && text <= 1e9 ? Number(text) : NaN;
+  }
+
+  const stepOf = (rule, estimate) => rule.level.filter((level) => level <= estimate).length - 1;
+
+  // Monte Carlo error could favour a rougher survey, so rates are held in order about the latest one's.
+  function ceiling(species, chosen, estimate) {
+    const latest = species.cvs.findIndex(([, isLatest]) => isLatest);
+    const rates = species.rules
+      .slice(Math.min(chosen, latest), Math.max(chosen, latest) + 1)
+      .map((rule) => rule.ceilings[tolerance.selectedIndex][stepOf(rule, estimate)]);
+    return chosen < latest ? Math.max(...rates) : Math.min(...rates);
   }
 
   function quota(entry, position) {
     const species = data.species[position];
-    const estimate = parse(entry.querySelector("input").value.trim());
-    const ceilings = species.ceilings[entry.querySelector("select").selectedIndex][tolerance.selectedIndex];
-    const step = Math.max(species.levels.filter((level) => level <= estimate).length - 1, 0);
+    const estimate = parse(entry.querySelector("input").value) * species.per_count;
+    if (!(estimate > species.limit)) return { ...species, entry, estimate, quota: 0 };
+    const chosen = entry.querySelector("select").selectedIndex;
+    const rule = species.rules[chosen];
+    const step = stepOf(rule, estimate);
     const [closure, trigger] = data.taper;
-    const taper = Math.min(Math.max((estimate / species.usual - closure) / (trigger - closure), 0), 1);
-    const rate = ceilings[step] * taper;
-    return { ...species, entry, estimate, rate, quota: whole(rate * estimate) };
+    const taper = Math.min(Math.max((estimate / species.reference - closure) / (trigger - closure), 0), 1);
+    const take = Math.min(
+      Math.max(ceiling(species, chosen, estimate) * taper * estimate - species.removals, 0),
+      (rule.most_rate[step] ?? Infinity) * estimate,
+      rule.most_take[step] ?? Infinity,
+    );
+    return { ...species, entry, estimate, quota: whole(take) };
   }
 
   function largestBag(quotas) {
-    const weights = quotas.map((one) => one.vulnerability * one.estimate);
+    const weights = quotas.map((one) => one.vulnerability * Math.max(one.estimate, 1e-9));
     const modelled = sum(quotas.map((one) => one.usual_share));
     const shares = weights.map((weight) => (weight / sum(weights)) * modelled);
     const allowed = quotas.map((one, n) => one.quota / shares[n]);
@@ -40,33 +63,102 @@
     return { total: whole(least), limiting: quotas[allowed.indexOf(least)].name, shares };
   }
 
-  function judge([bag, days, licences, isOutside], abundance, total) {
-    const terms = [bag, days, licences, abundance].map((value, n) => Math.log(value) - data.centres[n]);
-    const takes = Float64Array.from(data.draws, ([level, a, b, c, d]) =>
-      Math.exp(level + a * terms[0] + b * terms[1] + c * terms[2] + d * terms[3]),
-    ).sort();
-    const median = (takes[(takes.length - 1) >> 1] + takes[takes.length >> 1]) / 2;
-    const chance = takes.filter((take) => take > total).length / takes.length;
-    return { pair: `a daily bag of ${bag} for ${days} day${days > 1 ? "s" : ""}`, median, chance, isOutside };
-  }
-
-  function regulations(abundance, total) {
-    if (!data.packages.length) return "Too few seasons are on record to advise a bag limit.";
-    const options = data.packages.map((one) => judge(one, abundance, total));
-    options.sort((a, b) => a.median - b.median);
-    const best = options.findLast((one) => one.chance <= data.tolerance);
-    const within = `the chance of exceeding it within ${percent(data.tolerance, 0)}`;
-    if (!best) {
-      return `No package of bag limit and days that we tried keeps ${within}. Even ${options[0].pair} has a chance of ${percent(options[0].chance, 0)}.`;
+  // The mean of a negative binomial count that is cut off at the bag limit.
+  function dailyTake(mean, size, bag) {
+    let chance = (size / (size + mean)) ** size;
+    let [above, total] = [1, 0];
+    for (let birds = 0; birds < bag; birds += 1) {
+      above -= chance;
+      total += above;
+      chance *= ((birds + size) / (birds + 1)) * (mean / (size + mean));
     }
-    const doubt = best.isOutside ? " It lies outside the seasons fitted." : "";
-    return `The most liberal package that keeps ${within} is ${best.pair}.${doubt}`;
+    return total;
   }
 
-  function say(lines, isWarning) {
-    const paragraph = (textContent) => Object.assign(document.createElement("p"), { textContent });
-    status.replaceChildren(...lines.map(paragraph));
+  function longestSeason(bag, abundance, total) {
+    const { draws, days, licences, seen, usual_abundance: usual } = data.seasons;
+    const perDay = draws.map(([share, , , birds, power, size, factor, luck]) =>
+      licences * factor * share * luck * dailyTake(birds * (abundance / usual) ** power, size, bag),
+    );
+    const takes = (length) =>
+      Float64Array.from(draws, ([, power, scale, , , , factor], n) =>
+        Math.min(perDay[n] * (1 + scale * ((1 + (length - 1) / scale) ** power - 1)), licences * factor * length * bag),
+      );
+    const chanceOver = (values) => values.filter((take) => take > total).length / values.length;
+    let [within, beyond] = [-1, days.length];
+    while (beyond - within > 1) {
+      const middle = (within + beyond) >> 1;
+      if (chanceOver(takes(days[middle])) <= data.seasons.tolerance) within = middle;
+      else beyond = middle;
+    }
+    if (within < 0) return null;
+    const found = takes(days[within]).sort();
+    const isUsualBag = seen[0][0] <= bag && bag <= seen[0][1];
+    return {
+      bag,
+      days: days[within],
+      median: found[found.length >> 1],
+      chance: chanceOver(found),
+      allowsUsual: isUsualBag && days[within] >= seen[1][0],
+      isOutside: !(isUsualBag && seen[1][0] <= days[within] && days[within] <= seen[1][1]),
+    };
+  }
+
+  function table(headings, rows) {
+    const made = document.createElement("table");
+    made.createTHead().insertRow().append(...headings.map((text) => Object.assign(element("th", text), { scope: "col" })));
+    const body = made.createTBody();
+    for (const row of rows) body.insertRow().append(...row.map((text) => element("td", text)));
+    return made;
+  }
+
+  function regulations(quotas, total, limiting) {
+    if (!data.seasons) return { line: "", parts: [] };
+    const abundance = Math.max(sum(quotas.map((one) => one.weight * one.estimate)), 1e-6);
+    const found = data.seasons.bags.map((bag) => longestSeason(bag, abundance, total)).filter(Boolean);
+    const rows = found.map((one) => [
+      one.bag,
+      `${one.days}${one.isOutside ? " *" : ""}`,
+      rough(one.median),
+      percent(one.chance, 2),
+    ]);
+    const why =
+      quotas.length > 1
+        ? ` Hunters take more in a day when ${data.animals} are plentiful. So more of another species can shorten the season, while ${limiting} caps the total.`
+        : ` Hunters take more in a day when ${data.animals} are plentiful, so a larger total need not mean a longer season.`;
+    const within = `at most a ${percent(data.seasons.tolerance, 0)} chance of passing the total`;
+    const parts = found.length
+      ? [
+          element("p", `The longest season for each bag limit, with ${within}:`),
+          table(["Daily bag", "Days", "Likely take", "Chance of passing it"], rows),
+          element("p", `${found.some((one) => one.isOutside) ? "* Unlike any season on record, so its take is a guess." : ""}${why}`),
+        ]
+      : [element("p", `Not even the strictest season that we try has ${within}.${why}`)];
+    const line = found.some((one) => one.allowsUsual) ? "" : "No season like those on record would stay within this total.";
+    return { line, parts };
+  }
+
+  function proposed(quotas, shares) {
+    const take = parse(proposal.value);
+    proposal.setAttribute("aria-invalid", Boolean(proposal.value.trim()) && Number.isNaN(take));
+    if (!proposal.value.trim()) return [];
+    if (Number.isNaN(take)) return [element("p", "Enter the proposed take as a number, such as 2500.")];
+    const rows = quotas.map((one, n) => {
+      const part = whole(shares[n] * take);
+      const share = part > one.estimate ? "more than there are" : percent(part && part / one.estimate, 1);
+      const times = one.quota ? `${(part / one.quota).toFixed(2)} times it` : part ? "it has none" : "within it";
+      return [one.name, count(part), share, times];
+    });
+    return [
+      element("p", `A take of ${count(take)} would fall like this:`),
+      table(["Species", "Its part", "Of its numbers", "Against its quota"], rows),
+    ];
+  }
+
+  function say(lines, isWarning, parts = []) {
+    status.replaceChildren(...lines.filter(Boolean).map((line) => element("p", line)));
     status.classList.toggle("is-warning", isWarning);
+    detail.replaceChildren(...parts);
   }
 
   function update() {
@@ -80,22 +172,38 @@
 
     const { total, limiting, shares } = largestBag(quotas);
     quotas.forEach((one, n) => {
-      one.entry.querySelector("output").textContent =
-        `Quota ${count(one.quota)} (${percent(one.rate, 1)}). Expected take ${count(whole(shares[n] * total))}.`;
+      const open = `Quota ${count(one.quota)} (${percent(one.quota / one.estimate, 1)}). Expected take ${count(whole(shares[n] * total))}.`;
+      const closed = one.quota ? "No take: one bag covers all species." : "No take: it has none to spare.";
+      one.entry.querySelector("output").textContent = total ? open : closed;
     });
     const warnings = quotas
-      .filter(({ estimate, ordinary: [lowest, highest] }) => estimate < lowest || estimate > highest)
+      .filter(({ estimate, ordinary: [lowest, highest] }) => estimate && (estimate < lowest || estimate > highest))
       .map(({ name }) => `Warning: the estimate of ${name} is far outside the fitted range. Check it.`);
-    if (!total) return say([`The season should stay closed, as ${limiting} has none to spare.`, ...warnings], true);
+    const tried = proposed(quotas, shares);
+    if (!total) return say([`The season should stay closed, as ${limiting} has none to spare.`, ...warnings], true, tried);
     const limit = quotas.length > 1 ? ` ${limiting} reaches its own quota first.` : "";
-    const abundance = sum(quotas.map((one) => one.estimate));
-    say(
-      [`The season’s total is ${count(total)} ${data.animals}.${limit}`, regulations(abundance, total), ...warnings],
-      warnings.length > 0,
-    );
+    const { line, parts } = regulations(quotas, total, limiting);
+    say([`The season’s total is ${count(total)} ${data.animals}.${limit}`, line, ...warnings], warnings.length > 0, [...parts, ...tried]);
   }
+
+  // Entries outlast a visit to another page, and go to the printable one, but not to another build.
+  const key = `wildharvest season ${JSON.stringify(data.species.map((one) => [one.name, one.shown, one.reference]))}`;
+  const stored = (work) => {
+    try {
+      return work(sessionStorage);
+    } catch {
+      return null; // storage is forbidden
+    }
+  };
+  const kept = history.state?.[key] ?? JSON.parse(stored((storage) => storage.getItem(key)));
+  if (kept?.length === controls.length) controls.forEach((control, n) => (control.value = kept[n]));
 
   update();
   root.querySelector(".season-live").hidden = false;
-  root.addEventListener("input", update);
+  root.addEventListener("input", () => {
+    const values = controls.map((control) => control.value);
+    stored((storage) => storage.setItem(key, JSON.stringify(values)));
+    stored(() => history.replaceState({ [key]: values }, ""));
+    update();
+  });
 })();
