@@ -8,6 +8,8 @@ from pathlib import Path
 
 from platformdirs import user_cache_path
 
+from wildharvest.core.seals import read_sealed, write_sealed
+
 VARIABLE = "WILDHARVEST_CACHE"
 _MOST_KEPT = 100
 
@@ -31,6 +33,16 @@ def entry(*keys: str | bytes) -> Path:
             for unused in by_use[:-_MOST_KEPT]:
                 shutil.rmtree(unused, ignore_errors=True)
     return folder
+
+
+def load(folder: Path) -> bytes | None:
+    """The code in an `entry`, if it is just as it was kept there."""
+    return read_sealed(folder / "code", folder.name)
+
+
+def keep(folder: Path, code: bytes) -> None:
+    with suppress(OSError):  # there is no room, or no right to write
+        write_sealed(folder / "code", code, folder.name)
 
 
 def _processor() -> str:

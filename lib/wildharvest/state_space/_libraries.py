@@ -19,7 +19,6 @@ with warnings.catch_warnings():
         import jax.numpy as jnp
         import numpyro
         import numpyro.distributions as dist
-        from jax.experimental import serialize_executable
         from jax.flatten_util import ravel_pytree
         from jax.scipy.special import gammaln
         from jax.scipy.stats import norm
@@ -31,6 +30,11 @@ with warnings.catch_warnings():
             "builds, add it with: pip install jax numpyro arviz",
             name=error.name,
         ) from None
+
+try:
+    from jax.experimental import serialize_executable
+except ImportError:  # programs are then compiled each time
+    serialize_executable = None  # type: ignore[assignment]
 
 jax.config.update("jax_enable_x64", True)
 if hasattr(arviz, "Numba"):  # before version 1, it would spend longer compiling than that saves

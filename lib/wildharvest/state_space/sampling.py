@@ -84,7 +84,7 @@ class Sampler:
         with self._compiling:
             if shapes not in self._compiled:
                 with _TRACING:
-                    lowered = jax.jit(self._chain).lower(np.zeros(2, np.uint32), arrays)
+                    lowered = _executables.lower(self._chain, np.zeros(2, np.uint32), arrays)
                 self._compiled[shapes] = _executables.compile_or_load(lowered)
             return self._compiled[shapes]
 
