@@ -7,6 +7,7 @@ import socket
 import subprocess
 import sys
 import time
+from unittest.mock import Mock
 
 import pytest
 
@@ -135,3 +136,30 @@ def test_a_bad_address_and_a_missing_extra_are_explained(cli, tmp_path, monkeypa
     monkeypatch.setitem(sys.modules, "distributed", None)
     status, _, error = cli("simulate", "--out", tmp_path, "--scheduler", "127.0.0.1:1")
     assert (status, "optional extra 'cluster'" in error) == (1, True)
+
+
+@pytest.mark.parametrize(
+    ("machine", "answer", "words"),
+    [
+        ("scheduler", "2.7", "The scheduler has Python 2.7, but"),
+        ("scheduler", ImportError(), "The scheduler has no wildharvest, but"),
+        ("worker", "2.7", "Worker w1 has Python 2.7, but"),
+        ("worker", ImportError(), "Worker w1 has no wildharvest, but"),
+    ],
+)
+def test_a_machine_with_another_python_or_without_the_library_is_named(machine, answer, words):
+    odd = cluster_module._QUESTIONS["Python" if answer == "2.7" else "wildharvest"]
+
+    def on_scheduler(question):
+        if machine != "scheduler" or question is not odd:
+            return question()
+        if isinstance(answer, Exception):
+            raise answer
+        return answer
+
+    def on_workers(question, on_error="raise"):
+        return {"w1": answer if machine == "worker" and question is odd else question()}
+
+    client = Mock(run_on_scheduler=on_scheduler, run=on_workers)
+    with pytest.raises(WildharvestError, match=words):
+        cluster_module.Cluster(client, "tcp://127.0.0.1:1")

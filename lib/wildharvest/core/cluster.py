@@ -4,11 +4,14 @@ import logging
 import pickle
 import re
 import sys
+import sysconfig
 import time
 import warnings
 from collections.abc import Callable, Iterator
 from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
+from functools import partial
+from pkgutil import resolve_name
 from typing import Any
 
 from wildharvest.core.identity import identity
@@ -18,6 +21,11 @@ _CONNECT_SECONDS = 4
 _NO_WORKER_SECONDS = 60  # time for a nanny or a job queue to bring one
 _ADDRESS = re.compile(r"((tcp|tls|ws|wss)://)?(\[[\da-fA-F:]+\]|[\w.-]+):(?P<port>\d{1,5})")
 _FIX = "Install the same environment on every machine, and restart the cluster."
+_QUESTIONS: dict[str, Callable[[], Any]] = {
+    "Python": sysconfig.get_python_version,
+    "distributed": partial(resolve_name, "distributed:__version__"),
+    "wildharvest": partial(resolve_name, "wildharvest:__version__"),
+}
 
 
 class Cluster:
@@ -52,21 +60,19 @@ class Cluster:
             time.sleep(0.2)
 
     def _check_versions(self) -> None:
-        # Dask's own report comes first: it needs nothing of ours on the other side.
-        found = self._client.get_versions(packages=["wildharvest"])
-        machines = {"The scheduler": found["scheduler"]}
-        machines |= {f"Worker {address}": report for address, report in found["workers"].items()}
-        ours = _essentials(found["client"])
-        for name, report in machines.items():
-            _require_same(name, _essentials(report), ours)
+        # These come first: they ask only Python's own library, so need nothing of ours over there.
+        for name, question in _QUESTIONS.items():
+            ours = {name: question()}
+            try:
+                answers = {"The scheduler": self._client.run_on_scheduler(question)}
+            except ImportError:
+                answers = {"The scheduler": None}
+            for address, answer in self._client.run(question, on_error="return").items():
+                answers[f"Worker {address}"] = None if isinstance(answer, Exception) else answer
+            for machine, answer in answers.items():
+                _require_same(machine, {name: answer}, ours)
         for address, theirs in self._client.run(identity).items():
             _require_same(f"Worker {address}", theirs, identity())
-
-
-def _essentials(report: dict[str, Any]) -> dict[str, Any]:
-    packages = report["packages"]
-    python = ".".join(packages["python"].split(".")[:2])
-    return {"Python": python, **{name: packages[name] for name in ("distributed", "wildharvest")}}
 
 
 def _require_same(machine: str, theirs: dict[str, Any], ours: dict[str, Any]) -> None:
@@ -100,7 +106,7 @@ def connect(address: str) -> Iterator[Cluster]:
         logging.getLogger(name).setLevel(logging.CRITICAL)
     try:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore", distributed.versions.VersionMismatchWarning)
+            warnings.simplefilter("ignore")  # of other versions, which Cluster checks itself
             client = distributed.Client(address, timeout=_CONNECT_SECONDS, set_as_default=False)
     except (OSError, RuntimeError, TypeError) as error:
         raise WildharvestError(
