@@ -8,6 +8,7 @@ dependencies:
   - filelock>=3.13
   - ipykernel>=6.29
   - jinja2>=3.1
+  - jupyter_client>=8.6
   - jupyterlab>=4.2
   - latex2mathml>=3.77
   - lightgbm>=4.5

@@ -66,6 +66,16 @@ def test_a_library_that_starts_a_thread_is_not_forked(tiny, cli, tmp_path, monke
     assert not probe(tiny, cli, "03_one")[0]["is_forked"]
 
 
+def test_a_kernel_that_fails_when_forked_is_started_plainly(tiny, cli, tmp_path, monkeypatch):
+    (tmp_path / "sitecustomize.py").write_text(
+        "import os, sys\nif '--serve' in sys.argv:\n"
+        "    os.register_at_fork(after_in_child=lambda: os._exit(1))"
+    )
+    monkeypatch.setenv("PYTHONPATH", str(tmp_path))
+    write_notebook(tiny, "04_other")
+    assert not probe(tiny, cli, "03_one")[0]["is_forked"]
+
+
 def test_a_killed_run_leaves_no_process(tiny):
     code = "import subprocess\nchild = subprocess.Popen(['sleep', '999'])\n"
     write_notebook(tiny, "03_waits", code + "open('started', 'w').close()\nchild.wait()")

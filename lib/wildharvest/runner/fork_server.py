@@ -53,8 +53,6 @@ def serve(listener: socket.socket) -> dict[str, Any] | None:
     """Returns in each new kernel with its request, and in the server with None, at the end."""
     del sys.path[0]  # this file's folder; under -P, IPython would leave out the notebook's too
     gc.disable()
-    modules: dict[str, Any] = sys.modules
-    modules["debugpy"] = None  # slow to load, and no debugger can reach a run's kernels
     _load(os.environ.get(IMPORTS, ""))
     kernels: dict[socket.socket, int] = {}
     ended = {sys.stdin}  # nothing is written to it: it closes when the run ends

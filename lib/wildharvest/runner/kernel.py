@@ -4,6 +4,8 @@ import errno
 import logging
 import re
 import tempfile
+import threading
+import time
 from contextlib import closing
 from pathlib import Path
 from typing import Any
@@ -68,25 +70,31 @@ def execute(
 def _run(
     notebook: Notebook, executed: Path, options: dict[str, Any], kernels: Kernels
 ) -> nbformat.NotebookNode:
-    """A kernel that ends before its first cell may only have lost a port, so it is tried again."""
-    for _ in range(_MOST_STARTS):
+    """A kernel that ends before its first cell is tried again, and then without a fork.
+
+    It may only have lost a port, or a library may no longer bear being forked.
+    """
+    has_started = threading.Event()
+    for attempt in range(_MOST_STARTS):
+        deadline = time.monotonic() + _START_SECONDS
         try:
             with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                manager = kernels.manager(notebook, Path(scratch), may_fork=attempt == 0)
                 return papermill.execute_notebook(
                     _literal(notebook.path),
                     _literal(executed),
                     parameters={"options": options},
                     kernel_name=_KERNEL,
-                    kernel_manager_class=kernels.manager(notebook, Path(scratch)),
+                    kernel_manager_class=manager,
+                    on_notebook_start=lambda **_: has_started.set(),
                     resources={"metadata": {"path": str(notebook.path.parent)}},
                     progress_bar=False,
                     request_save_on_cell_execute=False,
                     shutdown_kernel="immediate",
                     start_timeout=_START_SECONDS,
                 )
-        except RuntimeError as error:
-            # Jupyter has no class for this error.
-            if "died before replying" not in str(error) or kernels.is_stopped:
+        except RuntimeError:  # Jupyter has no class for a failure to start
+            if has_started.is_set() or kernels.is_stopped or time.monotonic() > deadline:
                 raise
     raise WildharvestError(
         f"{notebook.name} could not be run: its Python process ended as it started, "

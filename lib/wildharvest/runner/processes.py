@@ -21,12 +21,6 @@ from wildharvest.runner import fork_server
 
 # Known to be safe to load before a fork, and to change no other notebook's results.
 _LOADED_AHEAD = ("wildharvest", "numpy", "pandas", "scipy", "matplotlib", "seaborn")
-# What those import only when they come to need it.
-_LOADED_LATER = {
-    "wildharvest.state_space.sampling": "import ml_dtypes",  # most of the time that JAX takes
-    "wildharvest.ducks.model": "import wildharvest.core.compiling",
-    "wildharvest.assessment": "import wildharvest.core.compiling",
-}
 _ARGUMENTS = [
     *("-f", "{connection_file}"),
     "--IPKernelApp.capture_fd_output=False",
@@ -91,9 +85,7 @@ def _imports(notebook: Notebook) -> str:
         f"import {a.name}" for one in statements if isinstance(one, ast.Import) for a in one.names
     ]
     lines += [ast.unparse(one) for one in statements if isinstance(one, ast.ImportFrom)]
-    lines = [line for line in lines if line.split()[1].split(".")[0] in _LOADED_AHEAD]
-    later = [line for name, line in _LOADED_LATER.items() if any(name in one for one in lines)]
-    return "\n".join(lines + later)
+    return "\n".join(line for line in lines if line.split()[1].split(".")[0] in _LOADED_AHEAD)
 
 
 class Kernels:
@@ -115,9 +107,9 @@ class Kernels:
                 with suppress(OSError):
                     self._start_server(self._scratch, notebook)
 
-    def _launcher(self, notebook: Notebook) -> list[str]:
+    def _launcher(self, notebook: Notebook, may_fork: bool) -> list[str]:
         self.prepare(notebook)
-        if self._scratch is None:
+        if self._scratch is None or not may_fork:
             return [sys.executable, "-m", "ipykernel_launcher"]
         address = str(self._scratch / "kernels")
         return [sys.executable, "-P", "-S", fork_server.__file__, address]
@@ -142,12 +134,12 @@ class Kernels:
         if self._scratch is not None:
             shutil.rmtree(self._scratch, ignore_errors=True)
 
-    def manager(self, notebook: Notebook, scratch: Path) -> type:
+    def manager(self, notebook: Notebook, scratch: Path, *, may_fork: bool = True) -> type:
         """One that starts this very Python: the user's "python3" may be another."""
         from jupyter_client.kernelspec import KernelSpec  # slow, and a rerun may start none
         from jupyter_client.manager import AsyncKernelManager
 
-        kernels, argv = self, [*self._launcher(notebook), *_ARGUMENTS]
+        kernels, argv = self, [*self._launcher(notebook, may_fork), *_ARGUMENTS]
         environment = environment_for(notebook.name, scratch)
         environment[fork_server.IMPORTS] = _imports(notebook)
 
