@@ -9,6 +9,7 @@ from pathlib import Path
 
 import nbformat
 import pytest
+from papermill import inspect_notebook
 
 from tiny_study import ROOT
 from wildharvest import InputError
@@ -38,6 +39,7 @@ def test_parameters_take_effect_in_the_named_study(study):
     options = ("-p", "quick", "True", "-p", "overrides", "capacity.correction_factors=computed")
     ended = papermill(study.parent, study / NOTEBOOK, "-p", "study", study, *options)
     assert ended.returncode == 0, ended.stderr
+    assert "Unable to parse" not in ended.stderr and "unknown parameter" not in ended.stderr
     text = (study.parent / "out.ipynb").read_text(encoding="utf-8")
     assert "Quick run: not for citation" in text and "uses the computed factors" in text
     assert (study / "drafts/tables/applied_factors.csv").is_file()
@@ -82,7 +84,7 @@ def test_options_still_work_and_a_runs_own_stand_alone():
 @pytest.mark.parametrize(
     "path", sorted(ROOT.glob("notebooks/**/[0-9]*.ipynb")), ids=lambda p: p.name
 )
-def test_each_notebook_offers_every_parameter_and_reuses_no_name(path):
+def test_each_notebook_offers_every_parameter_and_reuses_no_name(path, caplog):
     cells = [cell for cell in nbformat.read(path, as_version=4).cells if cell.cell_type == "code"]
     names = {}
     exec(cells[0].source, names)
@@ -99,6 +101,9 @@ def test_each_notebook_offers_every_parameter_and_reuses_no_name(path):
         "rebuild",
         "options",
     }
+    # papermill reads the cell line by line, and gives up on one with a second "=".
+    assert set(inspect_notebook(path)) == offered
+    assert [one.message for one in caplog.records if one.levelname != "INFO"] == []
     later = "\n".join(cell.source for cell in cells[1:])
     assert "globals()" in later
     names = (node for node in ast.walk(ast.parse(later)) if isinstance(node, ast.Name))
