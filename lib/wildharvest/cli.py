@@ -1,7 +1,9 @@
 """The `wildharvest` command: its options, and how it ends. The work is in `commands`."""
 
 import argparse
+import atexit
 import errno
+import gc
 import io
 import os
 import sys
@@ -198,6 +200,7 @@ def _tune_libraries() -> None:
     # nbformat would spend two seconds loading this optional checker of addresses, and never use it.
     modules: dict[str, Any] = sys.modules
     modules.setdefault("rfc3987_syntax", None)
+    atexit.register(gc.freeze)  # or an eighth of a quota's time goes on collecting garbage at exit
 
 
 def _fail(message: str, error: BaseException, status: int) -> int:

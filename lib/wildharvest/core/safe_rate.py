@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+import scipy  # which loads interpolate only if it is used
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.outcomes import Floor, Outcome
@@ -80,7 +80,7 @@ class RateCurve:
         known = np.array([value(outcome) for outcome in self.outcomes.values()])
         if len(points) == 1:
             return known
-        filled = PchipInterpolator(points, known)(np.arange(self.top + 1))
+        filled = scipy.interpolate.PchipInterpolator(points, known)(np.arange(self.top + 1))
         filled[points] = known
         return filled
 
