@@ -108,7 +108,7 @@ MOVED: dict[str, tuple[str, ...]] = {
     "report.duck_words": ("report.chapters.duck_words",),
     "report.explorer": ("report.chapters.explorer",),
     "report.files": ("core.writing", "core.files"),
-    "report.fingerprints": ("runner.keys",),
+    "report.fingerprints": ("report.keys",),
     "report.fits": ("_released.fits",),
     "report.forecast_words": ("report.chapters.forecast_words",),
     "report.fork_server": ("runner.fork_server",),

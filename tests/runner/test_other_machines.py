@@ -14,8 +14,8 @@ from PIL import Image
 
 from tiny_study import outcomes, snapshot, write_notebook
 from wildharvest.core.files import new_folder
+from wildharvest.report import keys
 from wildharvest.report.notebooks import find_notebooks
-from wildharvest.runner import keys
 from wildharvest.runner.archive import is_whole
 from wildharvest.runner.schedule import side_by_side
 

@@ -1,7 +1,10 @@
 """A report is rendered again only if it would come out differently."""
 
+import json
+
 import pytest
 
+from tiny_study import edit
 from wildharvest.report import pages
 
 
@@ -22,3 +25,9 @@ def test_rendering_is_skipped_unless_something_changed(tiny, cli, monkeypatch, f
     assert cli("run")[0] == 0
     assert bool(calls) == is_rendered
     assert (tiny / "report/index.html").read_text(encoding="utf-8") != "changed"
+
+
+def test_a_record_that_was_changed_is_written_again(tiny, cli):
+    edit(tiny / "report/run.json", '"seed": 2023', '"seed": 2022')
+    assert cli("run")[0] == 0
+    assert json.loads((tiny / "report/run.json").read_bytes())["seed"] == 2023

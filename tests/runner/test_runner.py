@@ -7,12 +7,14 @@ import shutil
 import pytest
 from bs4 import BeautifulSoup
 
+from damage import HARMS, damage
 from html_faults import report_faults
 from tiny_study import ODD_NAME, edit, outcomes, snapshot, write_notebook
 from wildharvest import load_study
 from wildharvest.core.files import checksum
+from wildharvest.report import keys as run_keys
+from wildharvest.report.executed import Result
 from wildharvest.report.notebooks import find_notebooks, select
-from wildharvest.runner import keys as run_keys
 from wildharvest.runner import publish
 
 
@@ -79,6 +81,24 @@ def test_force_alone_reruns_everything(tiny, cli):
 def test_a_damaged_result_is_not_reused(tiny, cli):
     next(tiny.glob(".wildharvest/results/99_summary/*/notebook.ipynb")).write_text("{")
     assert outcomes(cli("run")[1]) == ["unchanged", "unchanged", "ran"]
+
+
+@pytest.mark.parametrize("harm", HARMS)
+def test_damage_to_any_file_of_a_result_is_noticed(tiny, harm):
+    (folder,) = tiny.glob(".wildharvest/results/01_first/*")
+    result, files = Result(find_notebooks(tiny)[0], folder), snapshot(folder)
+    assert {path.suffix for path in files} == {".ipynb", ".csv", ".png", ".json", ".seal"}
+    for name, content in files.items():
+        for seed in range(5):
+            assert result.is_whole()
+            damage(folder / name, harm, seed)
+            assert not result.is_whole(), name
+            (folder / name).write_bytes(content)
+
+
+def test_a_result_is_not_taken_for_that_of_another_key(tiny):
+    (folder,) = tiny.glob(".wildharvest/results/01_first/*")
+    assert not Result(find_notebooks(tiny)[0], folder.rename(folder.with_name("other"))).is_whole()
 
 
 def test_only_never_shows_a_stale_chapter(tiny, cli):

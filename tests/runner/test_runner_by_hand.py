@@ -6,8 +6,10 @@ import matplotlib
 import pandas as pd
 import pytest
 
-from tiny_study import ODD_NAME, snapshot, write_notebook
+from damage import HARMS, damage
+from tiny_study import ODD_NAME, edit, snapshot, write_notebook
 from wildharvest import InputError
+from wildharvest.report import exchange
 from wildharvest.report.chapter import open_chapter
 from wildharvest.report.notebooks import find_notebooks
 
@@ -54,6 +56,49 @@ def test_a_damaged_record_counts_as_no_report(tiny):
     (tiny / "report/run.json").write_text("{")
     with pytest.raises(InputError, match=r"Run 01_first\.ipynb first"):
         second()
+
+
+@pytest.mark.parametrize("harm", HARMS)
+@pytest.mark.parametrize("file", ["totals.csv", ".totals.csv.seal"])
+def test_a_damaged_draft_is_passed_over(tiny, file, harm):
+    first().write("totals", pd.DataFrame({"seed": range(9)}))
+    reader = second()
+    assert len(reader.read("totals")) == 9
+    damage(tiny / "drafts/tables" / file, harm)
+    assert reader.read("totals")["seed"].tolist() == [2023]
+
+
+@pytest.mark.parametrize("harm", HARMS)
+def test_a_damaged_table_of_the_report_is_not_read(tiny, harm):
+    damage(tiny / "report/tables/totals.csv", harm)
+    with pytest.raises(InputError, match=r"Run 01_first\.ipynb first"):
+        second()
+
+
+@pytest.mark.parametrize(
+    ("change", "still_serves"),
+    [
+        (lambda s, _: edit(s / "notebooks/01_first.ipynb", "Title of", "Heading of"), True),
+        (lambda s, _: edit(s / "notebooks/01_first.ipynb", ".sum()", ".max()"), False),
+        (lambda s, _: (s / "notebooks/helpers.py").write_text("x = 1"), False),
+        (lambda _, m: m.setattr(exchange, "identity", lambda: {"wildharvest's source": ""}), False),
+    ],
+    ids=["prose", "code", "module", "library"],
+)
+def test_a_table_serves_only_while_the_code_behind_it_stands(
+    tiny, monkeypatch, change, still_serves
+):
+    first().write("totals", pd.DataFrame({"seed": [7]}))
+    reader = second()
+    change(tiny, monkeypatch)
+    assert reader.has("totals") == still_serves
+
+
+def test_a_table_serves_only_while_those_that_it_was_made_from_stand():
+    third = open_chapter("03_third", {}, reads=["scenario_summary"])
+    assert third.read("scenario_summary")["seed"].tolist() == [2023]
+    first().write("totals", pd.DataFrame({"seed": [7]}))
+    assert not third.has("scenario_summary")
 
 
 def test_a_notebook_sees_only_what_it_declares():

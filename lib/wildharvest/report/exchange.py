@@ -5,18 +5,23 @@ import os
 import subprocess
 import sys
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
+from wildharvest.core.files import checksum
+from wildharvest.core.identity import identity
+from wildharvest.core.seals import read_sealed, write_sealed
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis
-from wildharvest.report.notebooks import Notebook, find_notebooks
+from wildharvest.report.keys import tables_key
+from wildharvest.report.notebooks import Notebook, find_notebooks, read_notebook
 from wildharvest.study.base import Study
-from wildharvest.study.layout import Layout, table_link
+from wildharvest.study.layout import Layout, built_table, table_link
 
 
 @dataclass(frozen=True)
@@ -39,8 +44,8 @@ class RunExchange:
 class DraftExchange:
     """Writes to drafts/, and reads the newer of the draft and the report's table.
 
-    A table counts only if it was made from the present settings and inputs. With the options
-    to `rebuild` by, the notebooks behind any other are run first.
+    A table counts only if it is undamaged, and was made from the present code, settings, inputs
+    and earlier tables. With the options to `rebuild` by, the notebooks behind any other are run first.
     """
 
     def __init__(
@@ -54,39 +59,47 @@ class DraftExchange:
         self._layout = layout
         self._study = study
         self._notebooks = find_notebooks(study.folder)
-        self._basis = basis(notebook, self._notebooks, study)
+        self._basis = cache(lambda one: basis(one, self._notebooks, study))
+        self._basis(notebook)  # which refuses a wrong declaration, before anything is rebuilt
         if not notebook.is_front_page:
             if rebuild is not None:
                 self._rebuild(self._lacking(notebook.reads), rebuild)
             self._require(notebook.reads)
+        # A notebook that is running knows its declaration, but not its cells.
+        cells = next((one.cells for one in self._notebooks if one.path == notebook.path), ())
+        self._own_key = self._key(replace(notebook, cells=cells), {})
 
     def find(self, name: str) -> Path | None:
-        writer = self._writer(name)
-        if writer is None:
-            return None
-        current = basis(writer, self._notebooks, self._study)
-        stamp = self._stamp(name)
-        found = []
-        if stamp.is_file() and stamp.read_text(encoding="utf-8") == current:
-            found.append(self.folder / "tables" / f"{name}.csv")
-        built = self._layout.last_record().get("notebooks", {}).get(writer.name, {})
-        if built.get("basis") == current:
-            found.append(self._layout.report / table_link(name))
-        found = [path for path in found if path.is_file()]
-        return max(found, key=lambda path: path.stat().st_mtime, default=None)
+        return self._find(name, {})
 
     def save(self, name: str, content: bytes) -> None:
-        path = self.folder / "tables" / f"{name}.csv"
-        self._stamp(name).unlink(missing_ok=True)
-        write_whole(path, content)
-        path.touch()
-        write_whole(self._stamp(name), self._basis.encode())
+        write_sealed(self._draft(name), content, self._own_key)
+        self._draft(name).touch()
 
     def link(self, name: str) -> str:
         return f"../drafts/tables/{name}.csv"
 
-    def _stamp(self, name: str) -> Path:
-        return self.folder / ".stamps" / name
+    def _draft(self, name: str) -> Path:
+        return self.folder / "tables" / f"{name}.csv"
+
+    def _key(self, notebook: Notebook, keys: dict[str, str]) -> str:
+        paths = {name: self._find(name, keys) for name in notebook.reads}
+        read = {name: checksum(path) for name, path in paths.items() if path}
+        library = identity()["wildharvest's source"]  # as this kernel loaded it
+        return tables_key(notebook, self._basis(notebook), library, self._study.quick, read)
+
+    def _find(self, name: str, keys: dict[str, str]) -> Path | None:
+        """`keys` holds those of the notebooks met so far, since many paths lead to the first."""
+        if (writer := self._writer(name)) is None:
+            return None
+        if writer.name not in keys:  # read again, as it may be open for editing beside this one
+            keys[writer.name] = self._key(read_notebook(writer.path), keys)
+        key, record = keys[writer.name], self._layout.last_record()
+        found = [self._draft(name)] if read_sealed(self._draft(name), key) else []
+        is_built = record.get("notebooks", {}).get(writer.name, {}).get("key") == key
+        if is_built and (path := built_table(self._layout.report, record, name)):
+            found.append(path)
+        return max(found, key=lambda path: path.stat().st_mtime, default=None)
 
     def _writer(self, name: str) -> Notebook | None:
         return next((notebook for notebook in self._notebooks if name in notebook.writes), None)
@@ -112,9 +125,9 @@ class DraftExchange:
         if lacking := sorted(self._lacking(names)):
             raise InputError(
                 f"Run {', then '.join(f'{name}.ipynb' for name in lacking)} first, with the same "
-                "options. The tables that this notebook reads do not exist yet, or were made "
-                "from other settings or inputs. To have them rebuilt, set rebuild = True in the "
-                "first cell."
+                "options. The tables that this notebook reads do not exist yet, are damaged, or "
+                "were made from other code, settings or inputs. To have them rebuilt, set "
+                "rebuild = True in the first cell."
             )
 
 

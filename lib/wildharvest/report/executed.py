@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wildharvest.core.files import checksum
-from wildharvest.core.writing import write_whole
+from wildharvest.core.seals import read_sealed, write_sealed
 from wildharvest.errors import WildharvestError
 from wildharvest.report.notebooks import Notebook
 
@@ -40,9 +40,10 @@ class Result:
 
     def is_whole(self) -> bool:
         """Whether the notebook ran to its end, and no file has changed since."""
+        seal = read_sealed(self.folder / _SEAL, self.folder.name)
         try:
-            return json.loads((self.folder / _SEAL).read_bytes())["files"] == self._checksums()
-        except (OSError, ValueError, KeyError):
+            return seal is not None and json.loads(seal)["files"] == self._checksums()
+        except OSError:
             return False
 
     def seal(self, seconds: float, destination: Path) -> "Result":
@@ -53,7 +54,7 @@ class Result:
                 "Write each, or take it out of open_chapter's writes."
             )
         seal = {"seconds": round(seconds, 1), "files": self._checksums()}
-        write_whole(self.folder / _SEAL, json.dumps(seal).encode())
+        write_sealed(self.folder / _SEAL, json.dumps(seal).encode(), destination.name)
         shutil.rmtree(destination, ignore_errors=True)
         destination.parent.mkdir(parents=True, exist_ok=True)
         others = sorted(destination.parent.iterdir(), key=lambda f: f.stat().st_mtime, reverse=True)
@@ -62,5 +63,5 @@ class Result:
         return Result(self.notebook, self.folder.rename(destination))
 
     def _checksums(self) -> dict[str, str]:
-        files = (p for p in self.folder.rglob("*") if p.is_file() and p.name != _SEAL)
+        files = (p for p in self.folder.rglob("*") if p.is_file() and _SEAL not in p.name)
         return {path.relative_to(self.folder).as_posix(): checksum(path) for path in files}

@@ -18,8 +18,8 @@ from wildharvest.core.files import new_folder
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import EXECUTED, Result
 from wildharvest.report.fingerprints import HUNT
+from wildharvest.report.keys import run_key
 from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, select
-from wildharvest.runner.keys import run_key
 from wildharvest.runner.processes import Kernels
 from wildharvest.runner.publish import publish, recover
 from wildharvest.runner.schedule import side_by_side

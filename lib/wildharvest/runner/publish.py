@@ -6,7 +6,6 @@ import json
 import os
 import shutil
 import sys
-from collections.abc import Iterable
 from itertools import count
 from pathlib import Path
 from typing import Any
@@ -14,12 +13,15 @@ from typing import Any
 from wildharvest.core.files import checksum
 from wildharvest.core.writing import write_whole
 from wildharvest.report.executed import EXECUTED, Result
+from wildharvest.report.keys import versions_of
 from wildharvest.report.notebooks import Notebook
 from wildharvest.report.pictures import files_named
 from wildharvest.runner.archive import keep_replaced
 from wildharvest.runner.record import run_record
 from wildharvest.study.base import Study
 from wildharvest.study.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, table_link
+
+_RENDERERS = ("beautifulsoup4", "jinja2", "latex2mathml", "mistune", "nbconvert", "pygments")
 
 
 def publish(
@@ -35,7 +37,7 @@ def publish(
     recipe = _recipe(study, notebooks, results, record)
     retired = []
     # Rendering is the slow part of a run with nothing to do.
-    if last.get("seal") != _seal(recipe, layout.report, last.get("files", ())):
+    if last.get("seal") != _seal(recipe, layout.report, last):
         retired = _replace_report(layout, study, notebooks, results, record, recipe)
     if with_figures:
         for path in (path for result in results for path in result.figures):
@@ -51,6 +53,7 @@ def _recipe(
     prose = (text for one in notebooks for kind, text in one.cells if kind == "markdown")
     return [
         record | {"built": None},
+        versions_of(_RENDERERS),
         [(notebook.name, notebook.title, notebook.part) for notebook in notebooks],
         [checksum(result.folder / EXECUTED) for result in results],
         [checksum(path) for path in sorted(study.folder.glob("notebooks/*.md"))],
@@ -58,11 +61,12 @@ def _recipe(
     ]
 
 
-def _seal(recipe: list[object], folder: Path, names: Iterable[str]) -> str:
-    """It matches only while neither the recipe nor any generated file has changed."""
-    paths = (folder / name for name in names if name != RUN_RECORD)
+def _seal(recipe: list[object], folder: Path, record: dict[str, Any]) -> str:
+    """It matches only while the recipe, the record and every generated file are unchanged."""
+    paths = (folder / name for name in record.get("files", ()) if name != RUN_RECORD)
     contents = [path.is_file() and checksum(path) for path in paths]
-    return hashlib.sha256(json.dumps([recipe, contents]).encode()).hexdigest()
+    sealed = json.dumps([recipe, record | {"seal": None}, contents])
+    return hashlib.sha256(sealed.encode()).hexdigest()
 
 
 def _replace_report(
@@ -88,7 +92,7 @@ def _replace_report(
                 _copy(path, staged / "figures" / path.name)
         write_pages(staged, study.folder, notebooks, results, record)
         record["files"] = [*_files(staged), RUN_RECORD]
-        record["seal"] = _seal(recipe, staged, record["files"])
+        record["seal"] = _seal(recipe, staged, record)
         write_whole(staged / RUN_RECORD, json.dumps(record, indent=2).encode())
         generated = set(layout.last_record().get("files", ()))
         retired = _retired_figures(layout, generated - set(record["files"]), results)

@@ -7,8 +7,8 @@ from wildharvest.core.files import checksum
 from wildharvest.core.identity import library_digest
 from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis
+from wildharvest.report.keys import tables_key, versions
 from wildharvest.report.notebooks import Notebook
-from wildharvest.runner.keys import versions
 from wildharvest.study.base import Study
 
 
@@ -25,6 +25,18 @@ def run_record(
     study: Study, notebooks: list[Notebook], results: list[Result], notes: list[str]
 ) -> dict[str, Any]:
     paths = {name: path for name in study.input_names if (path := study.path(name))}
+    library = library_digest()
+    tables = {name: checksum(path) for one in results for name, path in one.tables.items()}
+
+    def entry(result: Result) -> dict[str, Any]:
+        its_basis = basis(result.notebook, notebooks, study)
+        return {
+            "seconds": result.seconds,
+            "basis": its_basis,
+            "key": tables_key(result.notebook, its_basis, library, study.quick, tables),
+            "tables": {name: tables[name] for name in result.tables},
+        }
+
     return {
         "built": datetime.now(UTC).strftime("%Y-%m-%d %H:%M UTC"),
         "quick": study.quick,
@@ -33,13 +45,6 @@ def run_record(
         "inputs": {name: {"file": p.name, "sha256": checksum(p)} for name, p in paths.items()},
         "notes": notes,
         "versions": versions(),
-        "library": library_digest(),
-        "notebooks": {
-            result.notebook.name: {
-                "seconds": result.seconds,
-                "basis": basis(result.notebook, notebooks, study),
-                "tables": {name: checksum(path) for name, path in result.tables.items()},
-            }
-            for result in results
-        },
+        "library": library,
+        "notebooks": {result.notebook.name: entry(result) for result in results},
     }
