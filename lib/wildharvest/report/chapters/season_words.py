@@ -146,8 +146,8 @@ def package(season: Row) -> str:
     if pd.isna(season["daily_bag"]):
         return "No season like those on record would stay within this total."
     return (
-        f"The most generous season like those on record that would stay within it is {bag_and_days(season)}. "
-        f"Hunters would take about {rounded(season['median_take'])}, with a chance of "
+        f"The most generous season like those on record that would stay within it is "
+        f"{bag_and_days(season)}. Hunters would take about {rounded(season['median_take'])}, with a chance of "
         f"{whole(season['chance_over_quota'])} of passing the total."
     )
 
@@ -181,7 +181,8 @@ def other_totals(table: pd.DataFrame) -> str:
     """From the rows of `comparisons.other_totals`."""
     if table.empty:
         return ""
-    text = f"With one assumption changed at a time, the total is {span(table['total_quota'], lambda n: rounded(n, 2))}."
+    totals = span(table["total_quota"], lambda total: rounded(total, 2))
+    text = f"With one assumption changed at a time, the total is {totals}."
     if (limiting := table["limiting_species"]).nunique() > 1:
         text += f" The species that caps it could be any of {listing(limiting.unique())}."
     return text
@@ -233,8 +234,8 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
     return (
         f"Projected through the takes since, the species together go from about "
         f"{rounded(then['median'].sum(), 2)} {hunt.animals} in {then['year'].max()} to "
-        f"{rounded(now['median'].sum(), 2)} in {now['year'].max()}. No survey confirms that. With a newer "
-        "survey, enter it in the calculator or give it to “wildharvest quota”, and add it to the data."
+        f"{rounded(now['median'].sum(), 2)} in {now['year'].max()}. No survey confirms that. If you "
+        "have a newer survey, enter it in the calculator, and add it to the study’s data."
     )
 
 
