@@ -43,12 +43,12 @@ class Truth:
             about(1, 0.35),
             expit(logit(0.3) + 0.7 * rng.standard_normal()),
             *rng.normal(0, [0.5, 0.15, 0.2]),
-            *about(np.array([0.1, 0.1, 0.04]), 0.7),
+            *about(np.array([0.07, 0.07, 0.04]), 1),
             about(1, 0.25),
             about(np.full(regions, 0.05), 0.5),
             about(np.full(regions, FACTOR), 0.7),
-            about(np.array([0.3, 0.15]), 0.7),
-            about(np.array([0.1, 0.05]), 0.7),
+            about(np.array([0.13, 0.075]), 1),
+            about(np.array([0.1, 0.05]), 1),
             **fixed,
         )
 

@@ -175,3 +175,17 @@ def largest_sustained_take(truth):
         takes.append(rates * truth.total(state))
         state = truth.year(state, takes[-1], rng)
     return np.mean(takes[150:], axis=0).reshape(30, -1).mean(axis=1).max()
+
+
+def in_regions(capacities, years=30):
+    """The counts and harvests of separate Ricker populations, by the region's name."""
+    parts = {
+        name: record(Ricker(0.06, capacity=capacity), np.random.default_rng(seed), years)[:2]
+        for seed, (name, capacity) in enumerate(capacities.items())
+    }
+    return [
+        pd.concat(
+            (tables[n].assign(region=name) for name, tables in parts.items()), ignore_index=True
+        )
+        for n in range(2)
+    ]

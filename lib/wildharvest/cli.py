@@ -97,6 +97,7 @@ def _parser() -> argparse.ArgumentParser:
             "init", "init", "Make a new study: of your own animals, or a copy of the shipped one."
         )
     )
+    command("examples", "examples", "Copy the tutorials' tables into examples/, in this folder.")
     upgrade = command("upgrade", "upgrade", "Renew the study's unedited notebooks and tables.")
     upgrade.add_argument("--dry-run", action="store_true", help="only say what would be done")
     options.for_estimate(command("estimate", "estimate", "Estimate abundance from line transects."))

@@ -9,6 +9,7 @@ from scipy import stats
 
 from made_populations import FEW, ordinary
 from wildharvest.advice import bag, comparisons, regulations
+from wildharvest.advice.effort import Effort
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.assessment import Policy, filtering, fit
@@ -33,14 +34,16 @@ def with_settings(fitted, **changes):
 
 
 def advised(fitted, share, cv=0.2, **reading):
-    return Adviser(fitted, NewEstimate(share * fitted.usual_level, cv, **reading), POLICY)
+    return Adviser(fitted, NewEstimate(share * fitted.levels.reference, cv, **reading), POLICY)
 
 
 @pytest.mark.parametrize(("share", "part"), [(0.01, 0), (0.2, 0), (0.35, 0.5), (0.5, 1), (3, 1)])
 def test_the_rate_tapers_to_a_closed_season(teal, share, part):
     quota = advised(teal, share).quota
     assert quota.full_rate > 0
-    assert quota.harvest_rate == pytest.approx(part * quota.full_rate)
+    assert advised(teal, share).schedule.rate(quota.estimate) == pytest.approx(
+        part * quota.full_rate
+    )
     assert quota.quota == pytest.approx(quota.harvest_rate * quota.estimate, abs=1)
 
 
@@ -60,7 +63,7 @@ def test_an_update_by_the_years_own_estimate_is_the_filters(teal):
 
 
 def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
-    quotas = [advised(with_settings(teal, low_level=0.7), share).quota for share in (0.55, 2)]
+    quotas = [advised(with_settings(teal, low_level=0.7), share).quota for share in (0.75, 2)]
     assert quotas[0].low_1_closed > quotas[1].low_1_closed + 0.1
     for quota in quotas:
         assert quota.low_1_hunted < quota.low_5_hunted > quota.low_5_closed
@@ -152,38 +155,68 @@ def test_no_expected_take_exceeds_its_quota_and_a_larger_total_would(seed):
         assert (found.total_quota + 1) * mixed[name] > quotas[name]
 
 
-def made_seasons(rng, count, truth, noise):
-    terms = np.exp(rng.normal(np.log([5, 50, 2e4, 1e6]), 0.5, (count, 4)))
-    take = np.exp(np.log(terms) @ truth + rng.normal(0, noise, count))
-    return pd.DataFrame(terms, columns=TERMS).assign(take=take)
+def made_seasons(rng, count, with_effort=True):
+    """Each hunter's days and birds are drawn one by one, by other equations than the model's."""
+    rows = []
+    for _ in range(count):
+        limit, days = rng.integers(2, 11), rng.integers(20, 90)
+        licences, abundance = rng.integers(1500, 2500), 1e6 * rng.lognormal(0, 0.4)
+        active = rng.binomial(licences, 0.6 * rng.lognormal(0, 0.05))
+        hunted = 1 + rng.poisson(10 * days / (days + 30) * rng.lognormal(0, 0.05), active)
+        skill = np.repeat(rng.lognormal(0, 0.5, active), hunted) * rng.lognormal(0, 0.1)
+        take = np.minimum(rng.poisson(3.5 * skill * np.sqrt(abundance / 1e6)), limit).sum()
+        effort = (active / licences, hunted.mean()) if with_effort else (np.nan, np.nan)
+        rows.append((limit, days, licences, abundance, take, *effort))
+    return pd.DataFrame(
+        rows, columns=[*TERMS, "take", "active_share", "days_per_hunter"], dtype=float
+    )
 
 
-def test_the_regulations_model_recovers_known_elasticities():
-    rng, truth = np.random.default_rng(1), np.array([0.8, 0.2, 0.6, 0.35])
-    model = regulations.fit_takes(made_seasons(rng, 60, truth, 0.15), Regulations(), rng)
-    error = 0.15 / 0.5 / np.sqrt(60)
-    np.testing.assert_allclose(model.elasticities.mean(axis=0), truth, atol=3.5 * error)
-    np.testing.assert_allclose(model.elasticities.std(axis=0), error, rtol=0.45)
-    assert regulations.elasticity_table(model, Regulations())["is_informed"].all()
+def test_a_days_take_is_the_mean_of_a_count_that_is_cut_off_at_the_limit():
+    effort, birds = Effort(0.6, 0.5, 1.0, 3.5, 0.5, 2.0, 1.0, 0.2), np.arange(400)
+    for limit in (1, 2, 6):
+        exact = np.minimum(birds, limit) @ stats.nbinom.pmf(birds, 2, 2 / (2 + 3.5 * 2))
+        assert effort.daily_take(limit, 4.0) == pytest.approx(exact)
 
 
-@pytest.mark.parametrize("count", [2, 6])
-@pytest.mark.slow
-def test_a_new_seasons_take_has_the_chance_that_is_stated(count):
-    """With the truth drawn from the prior, its rank among the draws is uniform."""
-    rng, ranks = np.random.default_rng(count), []
-    for _ in range(100):
-        seasons = made_seasons(rng, count + 1, rng.beta(2, 2, 4), 0.2 * rng.lognormal(0, 0.5))
-        model, new = regulations.fit_takes(seasons[:-1], Regulations(), rng), seasons[-1:]
-        judged = regulations.judge(model, new, new["abundance"].item(), new["take"].item())
-        ranks.append(judged["chance_over_quota"].item())
-    assert stats.kstest(ranks, "uniform").pvalue > 0.001
-    assert np.std(ranks) == pytest.approx(np.sqrt(1 / 12), abs=3.5 * np.sqrt(1 / 60 / 100))
+@pytest.mark.parametrize("with_effort", [True, False])
+def test_new_seasons_takes_have_the_chances_that_are_stated(with_effort):
+    rng = np.random.default_rng(1)
+    seasons = made_seasons(rng, 140, with_effort)
+    takes = regulations.fit_takes(seasons[:40], Regulations(), rng).takes(seasons[40:])
+    ranks = (takes < seasons[["take"]][40:].to_numpy()).mean(axis=1)
+    error = 3.5 * np.sqrt(0.16 * (1 / 100 + 1 / 40))
+    assert np.mean((ranks > 0.1) & (ranks < 0.9)) == pytest.approx(0.8, abs=error)
+    assert np.log(takes).std(axis=1).mean() < 0.2
+
+
+def test_no_take_is_more_than_the_law_allows_and_days_rise_ever_more_slowly():
+    rng = np.random.default_rng(2)
+    model = regulations.fit_takes(made_seasons(rng, 3), Regulations(), rng)
+    planned = pd.DataFrame({"daily_bag": 1, "season_days": range(1, 9), "licence_holders": 2000})
+    takes = model.takes(planned.assign(abundance=1e7))
+    assert (takes <= 2000 * planned[["season_days"]].to_numpy()).all()
+    days = model.effort.days_hunted(np.arange(1, 100)[:, None])
+    assert (days <= np.arange(1, 100)[:, None]).all() and (np.diff(days, 2, axis=0) < 1e-12).all()
+
+
+def test_the_longest_season_is_within_the_tolerance_and_a_day_more_is_not():
+    rng, settings = np.random.default_rng(3), Regulations()
+    seasons = made_seasons(rng, 6)
+    model = regulations.fit_takes(seasons, settings, rng)
+    tried = regulations.packages(model, seasons, settings)
+    longest = regulations.longest_seasons(model, tried, 1e6, 12_000, settings)
+    cut = longest[longest["season_days"] < tried["season_days"].max()]
+    longer = regulations.judge(model, cut.assign(season_days=cut["season_days"] + 1), 1e6, 12_000)
+    assert len(cut) > 3 and (longest["chance_over_quota"] <= 0.2).all()
+    assert (longer["chance_over_quota"] > 0.2).all() and longest[
+        "season_days"
+    ].is_monotonic_decreasing
 
 
 def test_disrupted_closed_and_unknown_seasons_are_left_out():
     rng = np.random.default_rng(0)
-    seasons = made_seasons(rng, 5, np.full(4, 0.5), 0.1).assign(disrupted=[0, 0, 1, 0, 0])
+    seasons = made_seasons(rng, 5).assign(disrupted=[0, 0, 1, 0, 0])
     seasons.loc[3, "season_days"], seasons.loc[4, "take"] = 0, np.nan
     seasons.loc[1, "licence_holders"] = np.nan
     model = regulations.fit_takes(seasons, Regulations(), rng)
@@ -198,6 +231,8 @@ def test_the_most_liberal_package_is_the_largest_take_within_the_tolerance():
     )
     assert regulations.most_liberal(options, 0.2).name == 1
     assert regulations.most_liberal(options, 0.05) is None
+    unlike = options.assign(is_outside_seen=[False, True, False, False])
+    assert regulations.most_liberal(unlike, 0.2).name == 2
 
 
 def hunters(fitted, **tables):
@@ -214,7 +249,7 @@ def test_packages_outside_the_seasons_fitted_are_flagged(teal):
     )
     options = Season(hunters(teal, seasons=seasons), [advised(teal, 1).quota]).options
     inside = options[~options["is_outside_seen"]]
-    assert (set(inside["daily_bag"]), set(inside["season_days"])) == ({2, 3, 4}, {40, 60})
+    assert (set(inside["daily_bag"]), set(inside["season_days"])) == ({2, 3, 4}, {30, 40, 60})
     assert (options["daily_bag"].max(), options["season_days"].max()) == (10, 120)
     middle = inside.query("daily_bag == 3 and season_days == 40")
     assert 2e3 < middle["median_take"].item() < 3e3

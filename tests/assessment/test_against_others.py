@@ -27,13 +27,15 @@ def exact_model(population, prior):
         v[name] = one.median * jnp.exp(step) if one.scale == "log" else one.median + step
         if one.scale == "logit":
             v[name] = jax.nn.sigmoid(jax.scipy.special.logit(one.median) + step)
-    k, q, rate = (
+        for other, power in one.follows:
+            v[name] *= (v[other] / prior.priors[other].median) ** power
+    k, q, rate, start = (
         jnp.array([v[f"{name}:{region}"] for region in population.regions])
-        for name in ("capacity", "factor", "past_harvest_rate")
+        for name in ("capacity", "factor", "past_harvest_rate", "first")
     )
     driver = population.driver.to_numpy()
     takes = population.takes.values.reindex_like(population.driver).to_numpy()
-    shocks, r, phi = standard("shocks", len(driver), 4), v["max_growth_rate"], v["dispersal"]
+    shocks, r, phi = standard("shocks", len(driver), 6), v["max_growth_rate"], v["dispersal"]
 
     def year(state, given):
         (logs, u), (z, take, shock) = state, given
@@ -44,11 +46,12 @@ def exact_model(population, prior):
         moved = (1 - phi) * left + phi * left.sum() * capacity / capacity.sum()
         crowding = jnp.expm1(r) * (moved / capacity) ** v["density_curvature"]
         noise = v["local_noise"] * shock[:2] + v["shared_noise"] * shock[2]
-        logs = jnp.log(moved) + r - jnp.log1p(crowding) + v["driver_on_growth"] * z + noise
+        logs = jnp.log(moved) + r - jnp.log1p(crowding) + v["driver_on_growth"] * z
+        logs += noise + shock[4:] / jnp.sqrt(jnp.exp(logs) + 4)
         return (logs, u), logs
 
     u = v["habitat_drift"] / np.sqrt(1 - 0.95**2) * shocks[0, 3]
-    first = jnp.log(k) + v["driver_on_capacity"] * driver[0] + u + 0.7 * shocks[0, :2]
+    first = jnp.log(start) + shocks[0, :2]
     _, later = jax.lax.scan(year, (first, u), (driver[1:], np.nan_to_num(takes[:-1]), shocks[1:]))
     logs = numpyro.deterministic("logs", jnp.vstack([first, later]))
     counted = logs - jnp.log(q) + v["driver_on_counts"] * driver

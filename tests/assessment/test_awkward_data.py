@@ -9,10 +9,20 @@ import pytest
 from made_populations import FEW, ordinary
 from tiny_study import ROOT
 from wildharvest import InputError, WildharvestError
-from wildharvest.assessment import Policy, Survey, acceptance, fit, fit_cache, hindcasts, recommend
+from wildharvest.assessment import (
+    Policy,
+    Population,
+    Survey,
+    acceptance,
+    fit,
+    fit_cache,
+    hindcasts,
+    recommend,
+)
 from wildharvest.assessment.history import History, history
 from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import project
+from wildharvest.assessment.settings import Priors
 from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
 from wildharvest.results import sensitivity as varied
 
@@ -44,7 +54,7 @@ def test_awkward_data_get_advice_and_checks(changes):
     found = fit(replace(WHOLE, **changes), FEW)
     assert 0.02 < recommend(found).harvest_rate < 0.2
     assert np.isfinite(state_table(found)[["median", "lower", "upper"]]).all(axis=None)
-    assert len(acceptance.acceptance(found, hindcasts.hindcast(found))) == 5
+    assert len(acceptance.acceptance(found, hindcasts.hindcast(found))) >= 8
 
 
 @pytest.mark.parametrize(
@@ -64,6 +74,7 @@ def test_a_take_larger_than_the_population_is_flagged(fitted):
     takes = Survey(pd.DataFrame({"East": [3000.0, 5e6]}, [2005, 2009]))
     found = fit(replace(WHOLE, takes=takes), FEW)
     assert oversized_takes(found)["year"].tolist() == [2009]
+    assert acceptance.takes_at_bound(found).verdict == "failed"
     assert np.isfinite(found.states).all() and oversized_takes(fitted).empty
 
 
@@ -94,6 +105,39 @@ def test_residual_checks_fail_on_bias_and_on_autocorrelation():
     assert verdicts == [["passed", "passed"], ["failed", "passed"], ["passed", "failed"]]
 
 
+def test_residuals_with_an_outlier_are_not_normal():
+    noise = np.random.default_rng(0).standard_normal(40)
+    verdicts = [acceptance.normality(values).verdict for values in (noise, np.append(noise, 7))]
+    assert verdicts == ["passed", "failed"]
+
+
+def test_hindcasts_that_lose_to_the_last_count_fail(fitted):
+    forecasts = hindcasts.hindcast(fitted)
+    worse = forecasts.assign(crps=forecasts["crps"] + 0.5 * (forecasts["method"] == "fitted"))
+    verdicts = [acceptance.against_last_count(one).verdict for one in (forecasts, worse)]
+    assert verdicts == ["passed", "failed"]
+
+
+def test_a_prior_that_the_data_contradict_is_named():
+    growing = Survey(pd.DataFrame({"East": 100 * np.exp(0.3 * np.arange(15))}, range(2000, 2015)))
+    checks = [
+        acceptance.prior_conflict(fit(Population("Goose", ("East",), rate, estimates=growing), FEW))
+        for rate in (0.35, 0.15)
+    ]
+    assert [one.verdict for one in checks] == ["passed", "failed"] and "Growth" in checks[1].detail
+
+
+def test_a_fixed_parameter_is_listed_as_assumed():
+    fixed = FEW.model_copy(update={"priors": Priors(growth_rate_sd=0)})
+    row = parameter_table(fit(WHOLE, fixed)).set_index("parameter").loc["max_growth_rate"]
+    assert not row["is_informed"] and row["lower"] == row["upper"] == WHOLE.growth_rate
+
+
+def test_a_refit_that_did_not_converge_is_not_scored(fitted, monkeypatch):
+    monkeypatch.setattr(hindcasts, "fit", lambda *_, **__: replace(fitted, max_mode_distance=2.0))
+    assert hindcasts.hindcast(fitted).empty
+
+
 def test_the_rate_follows_growth_and_immigration(fitted):
     found = varied.variants(fit(WHOLE, FEW.model_copy(update={"draws": 1200})), Policy())
     rate = found.set_index("variant")["harvest_rate"]
@@ -111,7 +155,7 @@ def test_a_kept_fit_is_the_same_fit_until_anything_changes(fitted, tmp_path):
     fit_cache.draws_table({"Teal": fitted}).to_csv(tmp_path / "draws.csv")
     draws = pd.read_csv(tmp_path / "draws.csv")
     assert recommend(fit_cache.restore(build_problem(WHOLE, FEW, 0), draws)) == recommend(fitted)
-    wider = FEW.model_copy(update={"priors": FEW.priors.model_copy(update={"noise_sd": 1})})
+    wider = FEW.model_copy(update={"priors": FEW.priors.model_copy(update={"noise_sd": 2})})
     changes = [{"counts": Survey(COUNTS + 1)}, {"driver": -WHOLE.driver}, {"growth_rate": 0.3}]
     others = [build_problem(replace(WHOLE, **change), FEW, 0) for change in changes]
     for problem in (*others, build_problem(WHOLE, wider, 0), build_problem(WHOLE, FEW, 1)):

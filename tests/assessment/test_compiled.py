@@ -3,10 +3,11 @@
 from dataclasses import replace
 
 import numpy as np
+import pandas as pd
 import pytest
 
 from made_populations import FEW, LOSS, ordinary
-from wildharvest.assessment import Policy, Survey, dynamics, filtering
+from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit
 from wildharvest.assessment.policy import taper
 from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import Projection
@@ -30,13 +31,32 @@ def one_region(population):
     return replace(population, counts=counts, estimates=None, driver=None)
 
 
+def small_and_surveyed_twice(population):
+    """Few enough for luck to count, with removals, a second index, and takes before any survey."""
+    counts = population.counts.values / 200
+    takes = Survey(
+        pd.DataFrame({"East": 20.0}, range(1997, 2010)), pd.DataFrame({"East": [0.2]}, [1999])
+    )
+    return replace(
+        population,
+        counts=Survey(counts[8:]),
+        estimates=None,
+        other_surveys={"count[old]": Survey(3 * counts[:10])},
+        takes=takes,
+        factors=None,
+        conversion=(10, 0.2),
+        other_removals=8,
+        unreported_share=0.1,
+    )
+
+
 def drawn(population, draws=50):
     problem = build_problem(population, FEW, 0)
     scores = np.random.default_rng(1).standard_normal((len(problem.prior.free), draws))
     return problem, problem.prior.parameters(scores)
 
 
-@pytest.mark.parametrize("change", [replace, with_gaps, one_region])
+@pytest.mark.parametrize("change", [replace, with_gaps, one_region, small_and_surveyed_twice])
 def test_the_likelihood_is_the_plain_filters(change):
     problem, p = drawn(change(ordinary()))
     plain = [t for step in filtering.run_filter(p, problem.record) for t in step.log_likelihoods]
@@ -47,7 +67,7 @@ def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
     population = with_gaps(ordinary())
     population.counts.values.iloc[0, 0] = 0
     problem, p = drawn(population)
-    p = replace(p, log_capacity=p.log_capacity + np.linspace(0, 60, 50))
+    p = replace(p, log_first=p.log_first + np.linspace(0, 60, 50))
     plain = next(filtering.run_filter(p, problem.record)).log_likelihoods[0]
     assert plain.min() < -1000
     np.testing.assert_allclose(filtering.log_likelihoods(p, problem.record)[0], plain, 1e-10)
@@ -75,6 +95,7 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
     noise = dynamics.process_noise(p, years, problem.stream("noise"))
     lasting, survey, missed = projection._chances
     animals = np.exp(start[:-1])
+    luck = problem.stream("luck").standard_normal((years, 2, 50), np.float32)
     for year, capacities in enumerate(dynamics.log_capacity(p, driver, drift)):
         if year % interval == 0:
             estimate = animals[0] * lasting * lognormal_error(0.3, survey[year])
@@ -86,5 +107,15 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
         shares = dynamics.habitat_share(capacities)
         grown = dynamics.advance(p, animals * (1 - kill), capacities, shares, driver[year])
         animals = np.exp(grown.log_abundance + noise[year])
+        animals *= np.exp(luck[year] / np.sqrt(animals + 4))
         np.testing.assert_allclose(path.abundance[year], animals[0], rtol=1e-4)
         np.testing.assert_allclose(path.bag[year], bag, rtol=1e-4)
+
+
+def test_the_compiled_hunt_is_the_plain_one_with_removals_and_a_doubtful_scale():
+    fitted = fit(small_and_surveyed_twice(ordinary()), FEW)
+    projection = fitted.projection(Policy(12))
+    assert np.ptp(fitted.misjudged) > 0.3
+    compiled = projection.run(0.1, 0.2, tapers=False)
+    plain = projection.outcome(lambda seen: np.maximum(0.1 * seen.estimate - 8, 0))
+    assert plain.measures([])["mean_harvest"] == pytest.approx(compiled.bag.mean(), rel=1e-3)

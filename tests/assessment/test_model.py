@@ -9,7 +9,16 @@ from scipy import stats
 
 from made_populations import FEW, LOSS, Truth, ordinary
 from wildharvest.advice import rates
-from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit, sampling
+from wildharvest.assessment import (
+    Assessment,
+    Policy,
+    Population,
+    Survey,
+    dynamics,
+    filtering,
+    fit,
+    sampling,
+)
 from wildharvest.assessment.fitting import solve
 from wildharvest.assessment.policy import taper
 from wildharvest.assessment.problem import Problem, build_problem
@@ -54,9 +63,8 @@ def test_the_filters_derivatives_match_finite_differences():
 
 def test_the_first_years_likelihood_is_a_multivariate_normal():
     problem, p = at_medians(replace(ordinary(), estimates=None))
-    shared = dynamics.drift_sd(p) ** 2 + 0.15**2
     exact = stats.multivariate_normal(
-        (p.log_capacity - p.log_factor).ravel(), (0.7**2 + 0.3**2) * np.eye(2) + shared
+        (p.log_first - p.log_factor).ravel(), (1 + 0.13**2) * np.eye(2) + 0.075**2
     ).logpdf(problem.record.readings["count"].logs[0])
     assert filtering.log_likelihoods(p, problem.record)[:2].sum() == pytest.approx(exact)
 
@@ -111,8 +119,8 @@ def test_worse_management_or_a_higher_floor_lowers_the_rate(fitted, harder):
     assert rates.recommend(fitted, Policy(**harder)).harvest_rate < 0.9 * usual
 
 
-@pytest.mark.parametrize(("lesser", "has_converged"), [(0.3, False), (0.001, True)])
-def test_a_second_peak_fails_convergence_unless_it_has_no_weight(fitted, lesser, has_converged):
+@pytest.mark.parametrize("lesser", [0.3, 0.001])
+def test_two_peaks_are_both_sampled_at_their_weights(fitted, lesser):
     class TwoPeaks(Problem):
         def likelihood(self, scores):
             one, other = (stats.norm.logpdf(scores[:1], centre, 0.1) for centre in (1, -1))
@@ -120,6 +128,35 @@ def test_a_second_peak_fails_convergence_unless_it_has_no_weight(fitted, lesser,
 
     points = np.zeros((3, len(fitted.standardised_draws)))
     points[:, 0] = 1.2, -1.2, 0.7
-    found = solve(TwoPeaks(fitted.population, FEW, 0), points)
-    assert found.has_converged == has_converged
-    assert found.second_mode_weight == pytest.approx(lesser * has_converged, rel=0.05)
+    found = solve(TwoPeaks(fitted.population, FEW.model_copy(update={"draws": 2000}), 0), points)
+    share = lesser / (1 + lesser)
+    error = 4 * np.sqrt(share * (1 - share) / found.effective_draws * 2)
+    assert found.has_converged
+    assert (found.standardised_draws[0] < 0).mean() == pytest.approx(share, abs=error)
+
+
+def test_the_first_year_and_capacity_are_free_of_each_other_unless_the_depletion_is_known():
+    growing = Survey(pd.DataFrame({"East": 100 * np.exp(0.1 * np.arange(25))}, range(2000, 2025)))
+    population = Population("Goose", ("East",), 0.15, estimates=growing)
+    p, peak = at_medians(population)[1], growing.values["East"][-3:].mean()
+    assert np.exp(p.log_first.item()) == pytest.approx(100 * np.exp(0.1))
+    assert np.exp(p.log_capacity.item()) == pytest.approx(peak * np.exp(0.1 * 10 + 0.5))
+    problem = build_problem(population, Assessment(priors={"first_depletion": 0.02}), 0)
+    p = problem.prior.parameters(np.zeros((len(problem.prior.free), 1)))
+    assert np.exp(p.log_first - p.log_capacity).item() == pytest.approx(0.02)
+    stored = build_problem(population, Assessment(priors={"capacity_sd": 1.0}), 0).prior.priors
+    assert stored["capacity:East"].median == pytest.approx(100 * np.exp(1.2))
+
+
+@pytest.mark.parametrize(
+    ("timing", "median", "sd"),
+    [(None, 1, 0.25), ("before-hunt", 1, 0.1), ("before-births", np.exp(0.35), 0.15)],
+)
+def test_the_counts_timing_gives_the_prior_of_the_animals_at_the_season(timing, median, sd):
+    prior = at_medians(replace(ordinary(), timing=timing))[0].prior.priors["season_timing"]
+    assert (prior.median, prior.sd) == pytest.approx((median, sd))
+
+
+def test_a_driver_acts_only_on_what_it_is_said_to():
+    free = at_medians(replace(ordinary(), driver_acts_on=("counts",)))[0].prior.free
+    assert [name for name in free if name.startswith("driver")] == ["driver_on_counts"]

@@ -30,7 +30,9 @@ def trials(count, **fixed):
         row["b_error"] = np.median(found.parameters.driver_on_growth) - truth.b
         rate = recommend(found).harvest_rate
         for name, tried in (("risk", rate), ("risk_doubled", 2 * rate)):
-            row[name] = true_risk(truth, population, true[-1], u, tried, found.usual_level, seed)
+            row[name] = true_risk(
+                truth, population, true[-1], u, tried, found.levels.reference, seed
+            )
         rows.append(row)
     return pd.DataFrame(rows)
 

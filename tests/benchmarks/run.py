@@ -13,6 +13,7 @@ from measure import measure, wildharvest
 from release import against_release
 from simulation import against_r, one_scenario, scaling
 
+from advice import foreign_forecasts, foreign_truths, real_hunts, separate_regions
 from assessment import assessment, fit_scaling, front_door, own_study
 
 
@@ -51,6 +52,10 @@ BENCHMARKS = {
         assessment,
         fit_scaling,
         front_door,
+        foreign_truths,
+        foreign_forecasts,
+        real_hunts,
+        separate_regions,
         own_study,
         estimate,
         quota,

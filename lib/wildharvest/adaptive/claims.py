@@ -85,5 +85,11 @@ def goose_claims(models: Mapping[str, GooseModel], weights: Floats, quotas: Floa
         share=0.25,
         note=note,
     )
-    card.within("Its standard deviation", 9_600, lambda: 1000 * quotas.std(), share=0.25, note=note)
+    card.within(
+        "Standard deviation of the yearly quota",
+        9_600,
+        lambda: 1000 * quotas.std(),
+        share=0.25,
+        note=note,
+    )
     return card.table()

@@ -142,7 +142,10 @@ class Scorecard:
         answer, lead, error = found
         verdict = NOT_TESTABLE if not abs(lead) > 2 * error else AGREES if lead > 0 else DIFFERS
         noise = "That is within its noise." if verdict == NOT_TESTABLE else ""
-        margin = f"The published answer leads by {lead:.2g}, with a standard error of {error:.2g}."
+        side = "the published answer" if lead > 0 else "another answer"
+        margin = (
+            f"Our results favour {side} by {abs(lead):.2g}, with a standard error of {error:.2g}."
+        )
         notes = " ".join(filter(None, (note, margin, noise)))
         self._add(claim, published, answer, verdict, notes, "a lead of 2 standard errors")
 

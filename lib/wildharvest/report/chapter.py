@@ -175,7 +175,7 @@ class Chapter:
         return f"{page}#table-{table}"
 
     def leave_out(self, *tags: str) -> None:
-        """Keep the cells with these tags off the page, where they do not apply to the study."""
+        """Keep off the page the cells with these tags, and links to tables of these names."""
         display({"text/html": ""}, raw=True, metadata={"report_html": "", "left_out": list(tags)})
 
     def assumptions(self) -> pd.DataFrame:

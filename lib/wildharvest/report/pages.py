@@ -133,7 +133,9 @@ def write_pages(
                 raise InputError(f"{notebook.path}: {error}") from None
             cells = _BETWEEN_CODE.sub("", cells).replace("<!--code-->", "")
             body = templates.get_template("chapter.html.j2").render(
-                cells=cells, notebook=notebook, tables=_filled_tables(result)
+                cells=cells,
+                notebook=notebook,
+                tables=[n for n in _filled_tables(result) if n not in unwanted],
             )
         else:
             body = templates.get_template("not_built.html.j2").render(notebook=notebook)

@@ -47,7 +47,11 @@ def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
         if hit:
             detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
             names = several(row["species"] for row in hit)
-            yield sentence.format(names=names, detail=detail, trigger=trigger)
+            is_late = act == decision.LOW_CHANCE and all(
+                row["objective"] == "target" for row in hit
+            )
+            late = " So the target will take longer to reach." * is_late
+            yield sentence.format(names=names, detail=detail, trigger=trigger) + late
 
 
 def declines(status: pd.DataFrame) -> Iterator[str]:

@@ -61,7 +61,7 @@ def uninformed(parameters: pd.DataFrame) -> list[str]:
         for name, part in rows.groupby("parameter", sort=False)
     )
     return [
-        f"The data taught almost nothing about {'; '.join(listed)}.",
+        f"The data taught almost nothing about {listing(listed) if is_one else '; '.join(listed)}.",
         "There the advice rests on what was assumed.",
     ]
 

@@ -35,7 +35,7 @@ class BagExhibits:
         self._summary = self._season.summary()
         self._is_mixed = self._season.has_total and len(self._season.quotas) > 1
         if not self._is_mixed:
-            chapter.leave_out("about-mixed-bag")
+            chapter.leave_out("about-mixed-bag", "mixed_bag")
 
     def mixed_bag(self) -> None:
         """Each species' part of the total, and the total under other assumptions."""

@@ -87,10 +87,9 @@ class SeasonExhibits:
             "options",
             options,
             shown=tables.shown_options(wholes),
-            caption="What each take would do, if it were taken every year. Our advice here is the "
-            "species’ whole quota."
-            + " The CSV has each region too."
-            * (len(wholes) < len(options)),
+            caption="What each take would do, if it were taken every year."
+            + " Our advice here is each species’ whole quota." * (len(order) > 1)
+            + " The CSV has each region too." * (len(wholes) < len(options)),
             folded=len(wholes) > _LONG,
             hide_empty=True,
         )

@@ -147,8 +147,8 @@ def package(season: Row) -> str:
         return "No season like those on record would stay within this total."
     return (
         f"The most generous season like those on record that would stay within it is "
-        f"{bag_and_days(season)}. Hunters would take about {rounded(season['median_take'])}, with a chance of "
-        f"{whole(season['chance_over_quota'])} of passing the total."
+        f"{bag_and_days(season)}. Hunters would take about {rounded(season['median_take'])}, "
+        f"with a chance of {whole(season['chance_over_quota'])} of passing the total."
     )
 
 

@@ -1,0 +1,92 @@
+"""Regions that share a population, and regions that are populations of their own."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import truths
+import wildharvest as wh
+from wildharvest import InputError
+from wildharvest.core.batches import Workers
+from wildharvest.results import sharing
+from wildharvest.results.result import FitResult
+
+FEW = ["assessment.draws=300"]
+SIZES = {"East": 2000, "North": 10_000, "West": 5000}
+COUNTS, HARVESTS = truths.in_regions(SIZES, years=15)
+
+
+def fitted(*overrides, counts=COUNTS, **options):
+    return wh.fit(
+        counts, harvests=HARVESTS, growth_rate=0.3, overrides=[*FEW, *overrides], **options
+    )
+
+
+@pytest.fixture(scope="module", params=[False, True], ids=["linked", "separate"])
+def separate(request):
+    return request.param
+
+
+def test_the_regions_quotas_and_takes_add_to_the_total(separate):
+    result = fitted(separate_regions=separate)
+    (advice,) = result.quota().to_dict("records")
+    assert list(advice["by_region"]) == list(SIZES)
+    assert sum(advice["by_region"].values()) == advice["quota"] > 0
+    status = result.status().set_index("region")
+    assert status["quota"].drop("total").to_dict() == advice["by_region"]
+    assert status["median"]["total"] == pytest.approx(
+        status["median"].drop("total").sum(), rel=0.03
+    )
+    takes = result.forecast([1001], years=[1]).pivot(
+        index="option", columns="region", values="take"
+    )
+    assert list(takes[list(SIZES)].sum(axis=1)) == list(takes["total"])
+    assert takes["total"]["proposed"] == 1001
+
+
+def test_each_region_is_brought_to_its_own_target_and_one_may_be_zero(separate):
+    aims = {"East": 0, "North": 7000, "West": 3000}
+    settings = [f"regions.{name}.target={aim}" for name, aim in aims.items()]
+    settings += [f"regions.{name}.limit=0" for name in aims]
+    result = fitted(
+        *settings, "assessment.priors.dispersal=0", separate_regions=separate, target_years=3
+    )
+    ahead = (
+        result.forecast(years=[3]).query("option == 'recommended'").set_index("region")["median"]
+    )
+    assert ahead[list(aims)].to_dict() == pytest.approx(aims, rel=0.01, abs=1)
+    assert result.status().set_index("region")["target_low"]["total"] == 10_000
+
+
+def test_a_region_at_its_own_limit_gets_none_of_the_quota(separate):
+    result = fitted("regions.East.limit=3000", separate_regions=separate)
+    by_region = result.quota()["by_region"].item()
+    assert by_region["East"] == 0 < by_region["West"] and "East" in " ".join(result.warnings)
+
+
+def test_a_unit_that_cannot_be_fitted_is_named_and_changes_no_other():
+    short = COUNTS[(COUNTS["region"] != "East") | (COUNTS["year"] > 2001)]
+    whole, result = (fitted(counts=one, separate_regions=True) for one in (COUNTS, short))
+    quotas = whole.quota()["by_region"].item()
+    assert result.quota()["by_region"].item() == {name: quotas[name] for name in ("North", "West")}
+    assert "no advice for region East, which was surveyed in 3" in " ".join(result.warnings)
+
+
+def test_many_regions_are_refused_with_the_way_to_fit_them():
+    counts, _ = truths.in_regions(dict.fromkeys(map("Unit {}".format, range(21)), 1000), years=6)
+    with pytest.raises(InputError, match="--separate-regions"):
+        wh.fit(counts, growth_rate=0.3)
+
+
+@pytest.mark.slow
+def test_results_do_not_depend_on_who_works_on_them(monkeypatch):
+    alone = fitted(separate_regions=True)
+    tables = alone.status(), alone.forecast([500]), alone.checks()
+    monkeypatch.setattr(sharing, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(sharing, "_MANY", 0)
+    shared = FitResult(alone.hunt, workers=Workers(2))
+    for ours, theirs in zip(
+        (shared.status(), shared.forecast([500]), shared.checks()), tables, strict=True
+    ):
+        pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
+    assert np.isfinite(tables[0]["median"]).all()

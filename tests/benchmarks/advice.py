@@ -1,0 +1,77 @@
+"""The advice on foreign truths and real hunts, and the cost of many separate regions."""
+
+import os
+import sys
+import warnings
+from functools import partial
+from pathlib import Path
+from unittest import mock
+
+import pandas as pd
+from measure import wildharvest
+
+sys.path.append(str(Path(__file__).parents[1]))
+FIRST_SEED = 1000  # apart from the tests' histories
+DRAWS = 600
+
+
+def _each(work, histories):
+    from wildharvest.core.batches import Workers
+
+    seeds = range(FIRST_SEED, FIRST_SEED + histories)
+    return list(Workers(are_processes=True).map(partial(work, draws=DRAWS), seeds, "Histories"))
+
+
+def foreign_truths(_):
+    import truths
+    import whole_loop
+
+    for name, truth in (truths.HONEST | truths.DISHONEST).items():
+        trials = pd.DataFrame(_each(partial(whole_loop.sustained, truth), 150))
+        share = trials["take"].mean() / truths.largest_sustained_take(truth)
+        risk = trials["risk"]
+        print(
+            f"{name}: true risk {risk.mean():.1%} ± {risk.sem():.1%}, yield {share:.0%}", flush=True
+        )
+
+
+def foreign_forecasts(_):
+    import truths
+    import whole_loop
+
+    warnings.simplefilter("ignore")
+    for name, truth in truths.HONEST.items():
+        gaps = pd.concat(_each(partial(whole_loop.stated_and_true_chances, truth), 40))
+        gaps = 100 * gaps.groupby("seed")[["decline", "limit"]].mean()
+        said = (f"{what} {gaps[what].mean():+.0f} ± {gaps[what].sem():.0f}" for what in gaps)
+        print(f"{name}: stated less true chance, in points: {', '.join(said)}", flush=True)
+    light, hard, goose, *_ = truths.HONEST.items()
+    for (name, truth), share in ((light, 0.6), (hard, 1.8), (goose, 0.7), (goose, 1.3)):
+        ends = pd.Series(_each(partial(whole_loop.steered, truth, share), 16))
+        print(
+            f"{name}, to {share} times its numbers: {ends.mean():.2f} ± {ends.sem():.2f} of the target"
+        )
+
+
+def real_hunts(_):
+    from real_hunts import skill
+
+    if not (reference := os.environ.get("WILDHARVEST_REFERENCE")):
+        print("WILDHARVEST_REFERENCE does not name the folder of reference data.")
+        return
+    table, ratio, held = skill(Path(reference))
+    print(table.round(2), f"Geometric mean {ratio:.2f}; 80% intervals hold {held:.0%}", sep="\n")
+
+
+def separate_regions(scratch):
+    import truths
+
+    for units in (12, 120):
+        folder = Path(scratch, f"{units} units")
+        tables = truths.in_regions({f"Unit {n + 1}": 2000 + 150 * n for n in range(units)})
+        for name, table in zip(("counts", "harvests"), tables, strict=True):
+            table.to_csv(Path(scratch, f"{name}.csv"), index=False)
+        files = (f"--{name}={Path(scratch, name)}.csv" for name in ("counts", "harvests"))
+        wildharvest("init", folder, *files, "--growth-rate", 0.3, "--separate-regions")
+        with mock.patch.dict(os.environ, WILDHARVEST_STUDY=str(folder)):
+            print(f"The report of {units} units: {wildharvest('run')}", flush=True)

@@ -1,0 +1,44 @@
+"""The whole loop on truths that are not the model's. The benchmark `foreign_truths` runs more of it."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import truths
+import whole_loop
+
+pytestmark = [pytest.mark.slow, pytest.mark.filterwarnings("ignore:A take of")]
+Z = 3  # standard errors, over the histories
+DRAWS = 300
+
+
+@pytest.mark.parametrize("name", truths.HONEST)
+def test_with_honest_data_the_true_risk_is_at_most_a_tenth(name):
+    truth = truths.HONEST[name]
+    trials = whole_loop.sustain_trials(truth, 10, DRAWS)
+    assert (
+        trials["risk"].mean() <= 0.1 + Z * trials["risk"].sem() and trials["risk"].median() <= 0.1
+    )
+    if name == "Lightly hunted":
+        share = trials["take"] / truths.largest_sustained_take(truth)
+        assert share.mean() >= 0.7 - Z * share.sem()
+
+
+def test_the_bench_sees_the_risk_of_a_survey_that_drifts():
+    truth = truths.DISHONEST["A survey that drifts up 2% a year"]
+    assert whole_loop.sustain_trials(truth, 3, DRAWS)["risk"].mean() > 0.5
+
+
+@pytest.mark.parametrize(("past_rate", "share"), [(0.03, 0.6), (0.2, 1.8)], ids=["above", "below"])
+def test_advice_that_is_renewed_each_year_reaches_the_target(past_rate, share):
+    ends = pd.Series(
+        [whole_loop.steered(truths.Ricker(past_rate), share, n, 200) for n in range(4)]
+    )
+    assert abs(np.log(ends).mean()) <= np.log(1.15) + 2 * np.log(ends).sem() < abs(np.log(share))
+
+
+def test_the_stated_chances_come_true():
+    truth = truths.HONEST["Hunted hard, at a quarter of capacity"]
+    gaps = pd.concat(whole_loop.stated_and_true_chances(truth, seed, DRAWS) for seed in range(12))
+    by_history = gaps.groupby("seed")[["decline", "limit"]].mean()
+    assert (by_history.mean().abs() <= 0.05 + Z * by_history.sem()).all()
