@@ -12,6 +12,7 @@ from imports import import_water, import_weather
 from measure import measure, wildharvest
 from release import against_release
 from simulation import against_r, one_scenario, scaling
+from tables import table_limits
 
 from assessment import assessment, fit_scaling, front_door, own_study
 
@@ -52,6 +53,7 @@ BENCHMARKS = {
         fit_scaling,
         front_door,
         own_study,
+        table_limits,
         estimate,
         quota,
         import_spei,

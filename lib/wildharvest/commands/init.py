@@ -83,4 +83,6 @@ def _understood(staged: Path, arguments: Namespace) -> list[str]:
         text = str(error).replace(str(staged / "data" / PARAMETERS), "The options")
         for path in (staged / "data").iterdir():
             text = text.replace(str(path), getattr(arguments, path.stem, None) or path.name)
-        raise InputError(*text.replace("Settings, study.hunted", "--region").splitlines()) from None
+        for setting, option in (("study.hunted", "--region"), ("reading.columns", "--column")):
+            text = text.replace(f"Settings, {setting}", option)
+        raise InputError(*text.splitlines()) from None

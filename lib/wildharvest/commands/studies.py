@@ -5,9 +5,13 @@ from dataclasses import fields
 from functools import singledispatch
 
 from wildharvest.core.words import counted, listing, percent, span
+from wildharvest.inputs.phrases import some
 from wildharvest.runner.build import Options, build_report, sole_use
 from wildharvest.study.base import Study
+from wildharvest.study.own import OwnStudy
 from wildharvest.study.victoria import VictoriaStudy, with_published_model
+
+_MOST_SERIES = 8
 
 
 def _options(arguments: Namespace) -> Options:
@@ -19,12 +23,26 @@ def run(arguments: Namespace) -> None:
     build_report(_options(arguments), only=arguments.only, force=arguments.force)
 
 
+def _reading_lines(study: OwnStudy) -> list[str]:
+    """A table of the headings. A wide table's run of columns is cut short."""
+    rows = [("Table", "Heading", "Read as")]
+    for name, own in study.reading().groupby("table", sort=False):
+        is_series = own["read_as"].str.contains(" of the ")
+        is_shown = ~is_series | (is_series.cumsum() <= _MOST_SERIES)
+        rows += own[is_shown].itertuples(index=False, name=None)
+        if not is_shown.all():
+            rows.append((str(name), f"{(~is_shown).sum()} more", "likewise"))
+    widths = [max(len(row[column]) for row in rows) for column in (0, 1)]
+    return [*(f"{a:<{widths[0]}}  {b:<{widths[1]}}  {c}" for a, b, c in rows), ""]
+
+
 def own_facts(study: Study) -> list[str]:
     """What was understood of a study of one's own. Raises InputError if it cannot be fitted."""
     from wildharvest.study.hunts import open_hunt
 
     hunt = open_hunt(study)
-    lines = [f"Hunted: {listing(study.hunted)}"]
+    hunted = listing(study.hunted) if len(study.hunted) <= 20 else some(study.hunted)
+    lines = [*(_reading_lines(study) if isinstance(study, OwnStudy) else []), f"Hunted: {hunted}"]
     for name, one in hunt.populations.items():
         facts = [
             listing({"count": "an index", "estimate": "estimates"}[kind] for kind in one.surveys),
@@ -35,7 +53,9 @@ def own_facts(study: Study) -> list[str]:
             "known harvests" if one.has_takes else "no known harvest",
         ]
         lines.append(f"{name}: {', '.join(facts)}")
-    return lines + [f"Note: {note}" for note in [*study.check(), *hunt.limits]]
+    lines += [f"Note: {note}" for note in [*study.check(), *hunt.limits]]
+    warnings = study.warnings() if isinstance(study, OwnStudy) else []
+    return lines + [f"Warning: {warning}" for warning in warnings]
 
 
 def check(arguments: Namespace) -> None:

@@ -11,20 +11,26 @@ import pandas as pd
 
 from wildharvest.core.management import cv_from_limits
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.cells import Cell, filled, fold, mostly_numbers, quote, text_of, words_of
+from wildharvest.inputs.files import open_table
+from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.tables import name_rows, read_table
+from wildharvest.inputs.tables import name_rows, read_laid_out
 from wildharvest.study.base import Study
 from wildharvest.study.models import SCHEMAS
+from wildharvest.study.own import OwnStudy
+from wildharvest.study.reading.vocabulary import LABELS, error_column, stated_level
 
 _SHIPPED = SCHEMAS["abundance_surveys"]
 _MOST_BIRDS = _SHIPPED.column("estimate").maximum
 _SCHEMA = Schema(
     "Survey estimates for a quota",
     (
-        *(_SHIPPED.column(name) for name in ("species", "estimate", "lower", "upper")),
-        *(replace(_SHIPPED.column(name), optional=True) for name in ("region", "year")),
-        Column("cv", "share", ("survey cv",), optional=True, minimum=0, maximum=1),
+        *(_SHIPPED.column(name) for name in ("species", "lower", "upper")),
+        replace(_SHIPPED.column("estimate"), positive=False),
+        replace(_SHIPPED.column("region"), optional=True),
+        replace(_SHIPPED.column("year"), kind="season", optional=True),
+        Column("cv", "share", ("survey cv",), optional=True, minimum=0),
         replace(
             _SHIPPED.column("lower"), name="se", synonyms=("standard error",), mostly_whole=False
         ),
@@ -68,6 +74,12 @@ def _checked(
     place: str, species: str, birds: float, cv: float, lower: float, upper: float, se: float
 ) -> Estimate:
     """Values that were not given are NaN."""
+    if birds == 0:  # none were seen, which no precision changes
+        return Estimate(place, species, 0.0, cv if cv <= 1 else 0.0, None)
+    if cv > 1:
+        raise InputError(
+            f"{place}: the cv is above 1. Write a share, such as 0.15, or add a % sign."
+        )
     has_limits = not (math.isnan(lower) or math.isnan(upper))
     if math.isnan(cv) and not has_limits:
         cv = se / birds
@@ -103,9 +115,10 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
     ):
         raise InputError("--se: give this, or --cv, or --lower and --upper, but only one of them.")
     values, problems, least = {}, [], study.smallest_estimate
+    is_zero = _number(typed["estimate"], is_share=False) == 0
     for name, text in typed.items():
         values[name] = math.nan if text is None else _number(text, is_share=name == "cv")
-        if text is None:
+        if text is None or (is_zero and math.isfinite(values[name])):
             continue
         if name == "cv" and not 0 <= values[name] <= 1:
             problems.append(f"--cv {text}: is not a share from 0 to 1. Write 20% as 0.2 or 20%.")
@@ -171,15 +184,35 @@ def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) ->
         return parts[0]
     total = sum(part.birds for part in parts)
     error = math.hypot(*(part.birds * part.precision for part in parts))
-    return Estimate(where, species, total, error / total, None)
+    return Estimate(where, species, total, error / total if total else 0.0, None)
+
+
+def _names_regions(heading: str, cells: list[Cell], study: Study) -> bool:
+    """By its values; or by its heading, where a row for one place could pass for all of them."""
+    is_headed = not LABELS["region"].isdisjoint(words_of(heading))
+    is_numeric = mostly_numbers(cells)
+    if any(study.names.resolve("subregion", text_of(cell)) for cell in cells):
+        return is_headed or not is_numeric
+    is_divided = isinstance(study, OwnStudy) and len(study.names.known("subregion")) > 1
+    return is_headed and is_divided and is_numeric == mostly_numbers(study.hunted)
 
 
 def _read(path: Path, study: Study) -> pd.DataFrame:
-    if len(study.modelled) > 1:
-        return read_table(path, _SCHEMA, study.names)
-    columns = (replace(c, optional=True) if c.name == "species" else c for c in _SCHEMA.columns)
-    table = read_table(path, replace(_SCHEMA, columns=tuple(columns)), study.names)
-    return table.replace({"species": {"": study.modelled[0]}})
+    is_one = len(study.modelled) == 1
+    columns = (replace(c, optional=is_one) if c.name == "species" else c for c in _SCHEMA.columns)
+    schema = replace(_SCHEMA, columns=tuple(columns))
+    sheet, layout = open_table(path, schema, study.names)
+    body = [row for number, row in sheet.rows.items() if number > layout.number]
+    for position in layout.unused:
+        heading = layout.headings[position]
+        cells = [row[position] for row in body if position < len(row)]
+        error = error_column(heading) if stated_level(heading) in (None, 0.95) else None
+        if error in _NUMBERS and mostly_numbers(cells):
+            layout.positions.setdefault(error, position)
+        elif heading and filled(cells) and _names_regions(heading, cells, study):
+            layout.positions.setdefault("region", position)
+    table = read_laid_out(sheet, layout, schema, study.names)
+    return table.replace({"species": {"": study.modelled[0]}}) if is_one else table
 
 
 def read_surveys(
@@ -226,6 +259,8 @@ def read_surveys(
             problems += error.problems
     if problems or not estimates:
         when = f" up to {year}" if year else ""
+        if elsewhere := list(table.loc[~is_local, "region"].unique()):
+            when += f", only rows for {some(map(quote, elsewhere))}"
         raise InputError(
             *problems or [f"{path}: has no modelled species in {place}{when}. Add a row."]
         )

@@ -1,6 +1,7 @@
 """A study of one's own animals: counts, and perhaps drivers and harvests."""
 
-from collections.abc import Iterable, Iterator, Mapping
+import re
+from collections.abc import Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
@@ -8,6 +9,7 @@ from typing import ClassVar
 
 import pandas as pd
 
+from wildharvest.assessment.growth import growth_from_survival
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.config import dotted
@@ -18,19 +20,20 @@ from wildharvest.inputs.tables import name_rows
 from wildharvest.study import own_tables
 from wildharvest.study.base import Study
 from wildharvest.study.own_settings import Growth, OwnSettings
-from wildharvest.study.reading import counts, drivers, harvests
-from wildharvest.study.reading.findings import Account
+from wildharvest.study.reading import drivers, harvests
+from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
+from wildharvest.study.reading.tables import all_findings, read_beside, read_counts
 from wildharvest.study.unread import unread_files
 
-ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none
-_UNNAMED = {"species": ONE_SPECIES, "region": ONE_REGION}
+_MOST_FINDINGS = 20  # that are listed
 MOST_SPECIES = 40
 GROWTH_NEEDED = "The advice rests on how fast the animals can multiply, which counts seldom show."
 
 
 def _slip_for(name: str, others: Iterable[str]) -> str:
     """The one of `others` that `name` is nearly; empty if there is none."""
-    folded = {fold(other): other for other in others}
+    digits = re.findall(r"\d+", name)  # Unit 12 is no slip for Unit 1
+    folded = {fold(other): other for other in others if re.findall(r"\d+", other) == digits}
     close = get_close_matches(fold(name), folded, n=1, cutoff=0.8)
     return folded[close[0]] if close else ""
 
@@ -63,34 +66,16 @@ class OwnStudy(Study):
     def _account(self, name: str) -> Account:
         if name not in self._accounts:
             source = self.source(name) or self._required_path(name)
-            if name == "counts":
-                account = counts.read(source, self.settings)
-                for column, unnamed in _UNNAMED.items():
-                    account.table[column] = account.table[column].replace("", unnamed)
-            elif name == "drivers":
-                account = drivers.read(source, self.settings, self._seen("region"))
-            else:
-                account = harvests.read(source, self.settings, *map(self._seen, _UNNAMED))
-            if name != "counts":
-                self._respell(account.table)
-            self._accounts[name] = account
+            self._accounts[name] = (
+                read_counts(source, self.settings)
+                if name == "counts"
+                else read_beside(self._account("counts"), name, source, self.settings)
+            )
         return self._accounts[name]
 
-    def _respell(self, table: pd.DataFrame) -> None:
-        """As in the counts. A lone name is the whole if they name none, or if it is their total."""
-        for column in table.columns.intersection(list(_UNNAMED)):
-            names, seen = table[column].unique(), self._seen(column)
-            spellings = {fold(name): name for name in seen}
-            is_whole = len(names) == 1 and (
-                seen == [_UNNAMED[column]]
-                or fold(names[0]) in map(fold, self._account("counts").sums)
-            )
-            table[column] = table[column].map(
-                {name: "" if is_whole else spellings.get(fold(name), name) for name in names}
-            )
-
     def _given_accounts(self) -> dict[str, Account]:
-        return {name: self._account(name) for name in self.input_names if self.source(name)}
+        given = (name for name in self.input_names if name == "counts" or self.source(name))
+        return {name: self._account(name) for name in given}
 
     def reading(self) -> pd.DataFrame:
         """table, heading and read_as: what each heading was taken to be, or "not used"."""
@@ -99,11 +84,72 @@ class OwnStudy(Study):
 
     def warnings(self) -> list[str]:
         """The sentences about the reading that must travel with the advice."""
-        found = [one for account in self._given_accounts().values() for one in account.findings]
-        return [one.as_warning() for one in found]
+        said = [finding.as_warning() for finding in self._unconfirmed()]
+        if len(said) > _MOST_FINDINGS:
+            said[_MOST_FINDINGS:] = [f"The tables have {len(said) - _MOST_FINDINGS} more doubts."]
+        if self.settings.study.separate_regions and self.source("harvests"):
+            uncounted = set(self.table("harvests")["region"]) - {"", *self._seen("region")}
+            if uncounted:
+                said.append(
+                    f"Taken from but not counted, and so left out: {some(sorted(uncounted))}."
+                )
+        for account in self._given_accounts().values():
+            if account.changes and not self.settings.reading.strict:
+                said.append(
+                    f"The reading of {account.source.name} has been corrected, which may move the "
+                    f"advice. In release 0.2.0, {'; '.join(account.changes)}. Set reading.strict = "
+                    "true once you have checked it."
+                )
+        return said
+
+    @cached_property
+    def _findings(self) -> list[Finding]:
+        included: dict[str, Collection[str]] = {"species": self.modelled, "region": self.regions}
+        about, accounts = self.settings.study, self._given_accounts()
+        return all_findings(accounts, about, included, self.hunted, self._growth_rate)
+
+    def _growth_rate(self, species: str) -> float:
+        growth = self.growth(species)
+        if growth.adult_survival is None or growth.first_breeding is None:
+            return growth.growth_rate or 0.0
+        return growth_from_survival(growth.adult_survival, growth.first_breeding)
+
+    def _unconfirmed(self) -> list[Finding]:
+        confirmed = self.settings.reading.confirmed
+        return [finding for finding in self._findings if not finding.is_confirmed(confirmed)]
+
+    def _queries(self) -> list[str]:
+        asked = [finding.as_problem() for finding in self._unconfirmed() if finding.token]
+        if len(asked) > _MOST_FINDINGS:
+            asked[_MOST_FINDINGS:] = [f"{len(asked) - _MOST_FINDINGS} more queries follow these."]
+        return asked if self.settings.reading.strict else []
+
+    def _unmatched_columns(self) -> Iterator[str]:
+        applied = {key for account in self._given_accounts().values() for key in account.choices}
+        for key, heading in self.settings.reading.columns.items():
+            if key not in applied:
+                names = sorted({c.name for one in own_tables.SCHEMAS.values() for c in one.columns})
+                meant = nearest(key.rpartition(".")[2], names)
+                yield (
+                    f"Settings, reading.columns: no table has both a column called {quote(key)} and "
+                    f"the heading {quote(heading)}. The nearest are {quote(meant)} and "
+                    f"{quote(nearest(heading, self.reading()['heading']))}."
+                )
+
+    def _answers(self) -> Iterator[str]:
+        for answer in self.settings.reading.confirmed:
+            if any(finding.is_confirmed([answer]) for finding in self._findings):
+                yield f"Confirmed as real: {answer}."
+            else:
+                yield f"Nothing is queried as {quote(answer)}, so confirming it does nothing."
 
     def _seen(self, column: str) -> list[str]:
-        return sorted(self._account("counts").table[column].unique())
+        return list(self._counted_names[column])
+
+    @cached_property
+    def _counted_names(self) -> dict[str, list[str]]:
+        table = self._account("counts").table
+        return {column: sorted(table[column].unique()) for column in ("species", "region")}
 
     def _included(self, column: str, section: str) -> list[str]:
         left_out = set(map(fold, self.settings.left_out(section)))
@@ -138,7 +184,7 @@ class OwnStudy(Study):
 
     @cached_property
     def _notes(self) -> list[str]:
-        self.table("counts")  # without these, nothing else can be judged
+        self._account("counts")  # without these, nothing else can be judged
         problems, notes = (
             [*self._slips(), *self._settings_problems()],
             list(self._remarks("counts")),
@@ -152,22 +198,21 @@ class OwnStudy(Study):
         for folder in self.data_folders:
             misnamed, unread = unread_files(folder, self.input_names)
             problems, notes = problems + misnamed, notes + unread
-        if problems:
+        # Values are judged only once the names and columns are in order.
+        if problems := problems or list(self._unmatched_columns()) or self._queries():
             raise InputError(*problems)
-        return notes
+        return [*notes, *self._answers()]
 
     def _slips(self) -> Iterator[str]:
         """A rare name that is nearly a common one, and fills its gaps."""
-        table = self.table("counts")
+        table = self._account("counts").table
         for column, other in (("species", "region"), ("region", "species")):
-            keys = {
-                name: set(zip(rows["year"], rows[other], strict=True))
-                for name, rows in table.groupby(column)
-            }
             years = table.groupby(column)["year"].nunique()
             for name in years.index[years <= 2]:
-                meant = _slip_for(name, years.index[years > 2])
-                if meant and not keys[name] & keys[meant]:
+                if not (meant := _slip_for(name, years.index[years > 2])):
+                    continue
+                both = table[table[column].isin([name, meant])]
+                if both.groupby(["year", other])[column].nunique().max() == 1:
                     rows = name_rows(sorted(table.index[table[column] == name]))
                     yield (
                         f"{self.source('counts')}, {rows}: the {column} {quote(name)} is nearly "
@@ -184,7 +229,8 @@ class OwnStudy(Study):
         ]
         for column, key, names in named:
             seen = self._seen(column)
-            for name in (name for name in names if fold(name) not in map(fold, seen)):
+            known = set(map(fold, [*seen, *self._account("counts").sums]))
+            for name in (name for name in names if fold(name) not in known):
                 yield (
                     f"Settings, {dotted(key)}: the counts have no {column} {quote(name)}. They have "
                     f"{some(map(quote, seen))}."
@@ -215,6 +261,8 @@ class OwnStudy(Study):
                 is_other_game = column == "species" and seen != [ONE_SPECIES] and not meant
                 if name == "drivers" or is_other_game:  # a slip in a driver's region leaves a gap
                     continue
+                if column == "region" and self.settings.study.separate_regions and not meant:
+                    continue  # a warning, since the other regions do not depend on it
                 rows = name_rows(sorted(set(table.index[table[column] == stranger])))
                 yield (
                     f"{self.source(name)}, {rows}: the counts have no {column} {quote(stranger)}. The "
@@ -234,14 +282,13 @@ class OwnStudy(Study):
                 f"The numbers in {path.name} are read as an index. If they are numbers of animals, "
                 "set study.counts_are_animals = true."
             )
-        counted = set(self.table("counts")["year"])
-        if name == "harvests":
-            if other := sorted(set(table["species"]) - {"", *self._seen("species")}):
-                yield f"Taken but not counted, and so treated as other game: {some(other)}."
+        other = sorted(set(table.get("species", ())) - {"", *self._seen("species")})
+        if other:
+            yield f"Taken but not counted, and so treated as other game: {some(other)}."
         if name == "drivers":
             yearly = own_tables.yearly_driver(table, about.survey_month)
             known = yearly[yearly.columns.intersection(["", *self.regions])].dropna().index
             if spare := sorted(set(table["region"]) - {"", *self._seen("region")}):
                 yield f"Regions that have a driver but no counts: {some(spare)}."
-            if lacking := counted - set(known):
+            if lacking := set(self.table("counts")["year"]) - set(known):
                 yield f"The driver is unknown in {year_spans(lacking)}, and is left uncertain there."

@@ -16,7 +16,7 @@ from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import ERRORS, name_errors, stated_cv
 from wildharvest.study.reading.sums import without_sums
-from wildharvest.study.reading.surveys import with_surveys
+from wildharvest.study.reading.surveys import name_method, with_surveys
 
 COLUMNS = ["year", "species", "region", "survey", "timing", "class", "count", "estimate", "cv"]
 _KEY = ["year", "species", "region", "survey", "class"]
@@ -165,12 +165,24 @@ def read(source: Source, settings: OwnSettings) -> Account:
     name_errors(header)
     if is_unnamed and not header.is_wide:
         _name_values(header, settings)
-    table = header.read("estimate" if "estimate" in header.named else "count")
-    table = with_surveys(header, table.assign(cv=stated_cv(header, table)))
+    table = header.read("estimate" if "estimate" in header.named else "count", name_method(header))
+    try:
+        table = with_surveys(header, table.assign(cv=stated_cv(header, table)))
+    except InputError as error:
+        if not header.give_up(error):
+            raise
+        table = header.read("estimate" if "estimate" in header.named else "count")
+        table = table.assign(cv=stated_cv(header, table))
     header.require_unique(table, _KEY)
     table = _with_classes(header, table)
-    kept = [*settings.left_out("species"), *settings.left_out("regions"), *settings.study.hunted]
-    table = without_sums(header.account, table, table["estimate"].fillna(table["count"]), kept)
+    hunted = settings.study.hunted
+    table = without_sums(
+        header.account,
+        table,
+        table["estimate"].fillna(table["count"]),
+        kept=hunted if len(hunted) == 1 else (),
+        excluded=[*settings.left_out("species"), *settings.left_out("regions")],
+    )
     _doubt_species(header, table, settings)
     values = "count"
     if is_unnamed and settings.study.counts_are_animals:

@@ -1,13 +1,16 @@
 """What a reading has to say for itself: notes, warnings and queries."""
 
-from collections.abc import Iterable
+import re
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field
 
 import pandas as pd
 
-from wildharvest.inputs.cells import words_of
 from wildharvest.inputs.frames import Source
 from wildharvest.inputs.tables import name_rows
+
+ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none
+_MOST_QUERIES, _MOST_WARNINGS = 200, 3  # of one kind, after which the rest are told as one
 
 
 @dataclass(frozen=True)
@@ -42,13 +45,26 @@ class Finding:
 
 def token(kind: str, *subjects: object) -> str:
     """Names a query by what it is about, and not by its row. It needs no quoting in a shell."""
-    return ":".join(filter(None, [kind, *("-".join(words_of(str(one))) for one in subjects)]))
+    parts = ("-".join(re.findall(r"[\w.]+", str(one).casefold())) for one in subjects)
+    return ":".join([kind, *filter(None, parts)])
+
+
+def subjects(row: pd.Series) -> list[str]:
+    """The names that set the row's series apart."""
+    names = (row.get(column, "") for column in ("species", "region", "survey", "class"))
+    return [name for name in names if name not in ("", ONE_SPECIES, ONE_REGION)]
+
+
+def whose(row: pd.Series) -> str:
+    """ " (Teal, North)", or nothing."""
+    return f" ({', '.join(names)})" if (names := subjects(row)) else ""
 
 
 @dataclass
 class Account:
     """One table, and how it came to be read so."""
 
+    name: str
     source: Source
     table: pd.DataFrame = field(default_factory=pd.DataFrame)
     headings: list[tuple[str, str]] = field(default_factory=list)  # and what each was read as
@@ -63,3 +79,16 @@ class Account:
 
     def query(self, token: str, text: str, rows: Iterable[int] = ()) -> None:
         self.findings.append(Finding(self.source, text, tuple(rows), token))
+
+    def query_each(self, kind: str, rows: pd.DataFrame, say: Callable[[pd.Series], str]) -> None:
+        """`rows` have a `year`, and their `row` in the file."""
+        for _, row in rows.head(_MOST_QUERIES).iterrows():
+            self.query(token(kind, self.name, row["year"], *subjects(row)), say(row), [row["row"]])
+        if len(rest := rows.iloc[_MOST_QUERIES:]):
+            self.query(token(kind, self.name), f"{say(rest.iloc[0])} So for the rest.", rest["row"])
+
+    def warn_each(self, rows: pd.DataFrame, say: Callable[[pd.Series], str]) -> None:
+        for _, row in rows.head(_MOST_WARNINGS).iterrows():
+            self.warn(say(row), [row["row"]])
+        if len(rest := rows.iloc[_MOST_WARNINGS:]):
+            self.warn(f"{say(rest.iloc[0])}{' So for the rest.' * (len(rest) > 1)}", rest["row"])

@@ -15,7 +15,7 @@ from wildharvest.study.own_settings import OwnSettings
 from wildharvest.study.own_tables import SCHEMAS
 from wildharvest.study.reading import vocabulary
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
-from wildharvest.study.reading.findings import Account, token
+from wildharvest.study.reading.findings import ONE_SPECIES, Account, token
 from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import name_errors
 from wildharvest.study.reading.sums import adds_up, without_sums
@@ -78,7 +78,7 @@ def _name_classes(header: Header) -> dict[str, str]:
     return labels
 
 
-def _name_total(header: Header, has_classes: bool) -> None:
+def _name_total(header: Header, has_classes: bool, species: Collection[str]) -> None:
     numeric = header.numeric
     kills = [p for p in numeric if vocabulary.is_kill(header.headings[p])]
     totals = [p for p in numeric if vocabulary.is_total(header.headings[p])]
@@ -87,7 +87,12 @@ def _name_total(header: Header, has_classes: bool) -> None:
         kills = [position for position in kills if position in totals] or kills
     if len(found := kills or (totals if has_classes else [])) == 1:
         header.named["harvest"] = found[0]
-        if "species" not in header.named and not vocabulary.is_measure(header.headings[found[0]]):
+        was_read = len(numeric) == 1 and (
+            "species" in header.named
+            or list(species) == [ONE_SPECIES]
+            or vocabulary.is_measure(header.headings[found[0]])
+        )
+        if not (was_read or has_classes):
             header.account.changes.append(f"{header.quoted(found)} was taken for a species")
     elif numeric and not has_classes:
         if header.is_strict:
@@ -96,10 +101,14 @@ def _name_total(header: Header, has_classes: bool) -> None:
 
 
 def _guess_as_released(header: Header, numeric: list[int]) -> None:
-    """A study from before headings were questioned keeps its reading, unless that is plainly wrong."""
+    """A study that is not strict keeps its reading, unless that is plainly wrong."""
     others = [p for p in numeric if not TOTAL.fullmatch(header.headings[p])] or numeric
     if doubted := [p for p in others if vocabulary.is_aside(header.headings[p])]:
-        header.account.warn(_not_plainly_a_kill(header, doubted))
+        header.account.warn(f"a column is not used: {_not_plainly_a_kill(header, doubted)}")
+        header.account.changes.append(f"{header.quoted(doubted)} was read as animals taken")
+        header.meanings |= dict.fromkeys(doubted, NOT_USED)
+    if not (others := [position for position in others if position not in doubted]):
+        return
     if len(others) == 1 and (
         "species" in header.named or vocabulary.is_measure(header.headings[others[0]])
     ):
@@ -178,7 +187,7 @@ def read(
     if is_long or not _spread_over_counted(header, counted):
         labels = {} if header.is_wide else _name_classes(header)
         if "harvest" not in header.named and not header.is_wide:
-            _name_total(header, bool(labels))
+            _name_total(header, bool(labels), species)
     if labels and "harvest" not in header.named:
         header.account.changes.append("the classes of the harvest were taken for other game")
         for position in header.numeric:
@@ -191,8 +200,10 @@ def read(
         )
     parts = [name for name in header.named if name.startswith(("column ", "other "))]
     more += [Column(name, "number", optional=True, minimum=0, maximum=1e12) for name in parts]
-    table = header.read(next(iter(labels), "harvest"), more)
-    if "second class" in table:
+    is_needed = not labels and (header.is_strict or header.is_wide or not header.meanings)
+    table = header.read("harvest" if is_needed else "", more)
+    labels = {name: label for name, label in labels.items() if name in header.named}
+    if "second class" in header.named:
         table["class"] = (table["class"] + " " + table["second class"]).str.strip()
     header.require_unique(table, [*_KEY, "class"])
     if table["class"].ne("").any():

@@ -26,9 +26,10 @@ UNUSED = "unused"  # as a name in reading.columns
 NOT_USED = "not used"
 _NO_VALUES = {"", "id", "row", "day", "date", "month", "unnamed:0"}
 _SAMPLE = 2000  # cells that show what a column holds
-# A heading that is nearly one of these, such as "surveyor", is seldom a slip for it.
-_NEVER_MISSPELT = {"survey", "date", "timing", "class", "young", "females", "males"}
-_NEVER_MISSPELT |= {"active_share", "days_per_hunter"}
+# The columns of release 0.2.0. A heading that is nearly another, such as "surveyor", is no slip.
+_ALWAYS_READ = {"year", "species", "region", "count", "estimate", "value", "harvest", "se", "cv"}
+_ALWAYS_READ |= {"cv_percent", "lower", "upper", "daily_bag", "season_days", "licence_holders"}
+_ALWAYS_READ |= {"disrupted"}
 
 
 def _chosen(name: str, schema: Schema, columns: Mapping[str, str]) -> dict[str, str]:
@@ -48,7 +49,7 @@ class Header:
 
     def __init__(self, source: Source, name: str, reading: Reading) -> None:
         self.name, self.schema, self.is_strict = name, SCHEMAS[name], reading.strict
-        self.account = Account(source)
+        self.account = Account(name, source)
         chosen = _chosen(name, self.schema, reading.columns)
         self._sheet, found = self._open([(c, reading.columns[key]) for key, c in chosen.items()])
         self._number, self.headings = found.number, found.headings
@@ -56,7 +57,9 @@ class Header:
         self._rows = [row for number, row in self._sheet.rows.items() if number > found.number]
         self._problems = [problem for problem in found.problems if "the limit" in problem]
         self.named: dict[str, int] = {}
-        self.chosen: set[str] = set()
+        self.chosen: set[str] = set()  # by the user
+        self.guessed: set[str] = set()  # from a phrase
+        self._always_read = _ALWAYS_READ | ({"month"} if name == "drivers" else set())
         self.meanings: dict[int, str] = {}  # where the column's name does not say it all
         self._across: Column | None = None
         self._spread: dict[int, str | float] = {}
@@ -197,17 +200,15 @@ class Header:
         position = self.named.get("region")
         if position is None or "region" in self.chosen or fold(self.headings[position]) != "area":
             return
-        if self.holds_numbers(position) and not self.tells_rows_apart(position):
-            if len(set(self.sample(position))) > 1:
-                self.account.notes.append(
-                    f"The column {self.quoted([position])} of {self.account.source.name} is taken "
-                    "for a size, as it tells no two rows apart. If it names regions, give "
-                    f"--column region={self.headings[position]}."
-                )
-                self.account.changes.append(
-                    f"each number under {self.quoted([position])} was a region"
-                )
-                self.meanings[self.named.pop("region")] = NOT_USED
+        varies = len(set(self.sample(position))) > 1
+        if varies and self.holds_numbers(position) and not self.tells_rows_apart(position):
+            heading = self.quoted([position])
+            self.account.notes.append(
+                f"The column {heading} of {self.account.source.name} is taken for a size, as it "
+                f"tells no two rows apart. If it names regions, give --column region={heading}."
+            )
+            self.account.changes.append(f"each number under {heading} was a region")
+            self.meanings[self.named.pop("region")] = NOT_USED
 
     def spread(self, across: str, names: Mapping[int, str]) -> None:
         """Each of these columns holds the values of one species, region, survey or class."""
@@ -222,13 +223,33 @@ class Header:
 
     def read(self, values: str, more: Iterable[Column] = ()) -> pd.DataFrame:
         """Every column of the schema and `more`, in the file's order, indexed by row number."""
+        try:
+            return self._read(values, more)
+        except InputError as error:
+            if not self.give_up(error, keep=values):
+                raise
+            return self._read(values, more)
+
+    def give_up(self, error: InputError, keep: str = "") -> bool:
+        """A study that is not strict must still open, if need be without the newer columns."""
+        older = {*self._always_read, *self.chosen, keep} - self.guessed
+        if self.is_strict or not (newer := [name for name in self.named if name not in older]):
+            return False
+        positions = [self.named.pop(name) for name in newer]
+        self.meanings |= dict.fromkeys(positions, NOT_USED)
+        self._problems = [one for one in self._problems if not any(f'"{n}"' in one for n in newer)]
+        fault = error.problems[0].removeprefix(str(self.account.source)).lstrip(",: ")
+        self.account.warn(f"{self.quoted(positions)} is not used, because of this: {fault}")
+        return True
+
+    def _read(self, values: str, more: Iterable[Column]) -> pd.DataFrame:
         given = {*self.named, *([self._across.name, values] if self._across else [])}
         every = [replace(c, optional=c.name not in ("year", values)) for c in self.schema.columns]
         every += more
         if "year" not in given and "date" in given:
             every = [replace(c, optional=True) if c.name == "year" else c for c in every]
             every = [Column("date", "date") if c.name == "date" else c for c in every]
-        sought = [c for c in every if c.name in given or c.name not in _NEVER_MISSPELT]
+        sought = [c for c in every if c.name in given or c.name in self._always_read]
         across = next((c for c in sought if self._across and c.name == self._across.name), None)
         missing = [c for c in sought if c.name not in given and not c.optional]
         schema = Schema("", tuple(sought), wide=Wide((), values))

@@ -30,6 +30,7 @@ def name_errors(header: Header) -> None:
     ):
         named = {name: p for name, p in single.items() if name in known - header.named.keys()}
         header.named |= named
+        header.guessed |= named.keys()
         if named:
             header.account.changes.append(
                 f"the errors in {header.quoted(named.values())} were unread"

@@ -5,7 +5,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.cells import fold, quote, words_of
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.vocabulary import is_total
@@ -60,13 +60,13 @@ def find_sums(wide: pd.DataFrame) -> dict[str, list[str]]:
 
 def _doubt_totals(account: Account, table: pd.DataFrame, wide: pd.DataFrame, column: str) -> None:
     """A total may also hold places that have no rows, or be estimated apart from its parts."""
-    largest = wide.mean().fillna(0).idxmax()
+    means = wide.mean().fillna(0)
     for name in wide.columns if len(wide.columns) > 1 else ():
-        if not (is_total(name) or name == largest):
+        is_large = means[name] >= 0.9 * (means.sum() - means[name])
+        if not (is_large or "total" in words_of(name)):
             continue
         total, parts = wide[name].to_numpy(float), wide.drop(columns=name).to_numpy(float)
-        is_named = is_total(name) and (name == largest or "total" in name.casefold())
-        if is_named or (np.isfinite(total).sum() >= 8 and adds_up(total, parts, tolerance=0.03)):
+        if is_total(name) or (np.isfinite(total).sum() >= 8 and adds_up(total, parts, 0.03)):
             account.query(
                 token("total", column, name),
                 f"the {column} {quote(name)} looks like a total of others, though they do not add "
@@ -76,10 +76,18 @@ def _doubt_totals(account: Account, table: pd.DataFrame, wide: pd.DataFrame, col
 
 
 def without_sums(
-    account: Account, table: pd.DataFrame, values: pd.Series, kept: Collection[str]
+    account: Account,
+    table: pd.DataFrame,
+    values: pd.Series,
+    kept: Collection[str],
+    excluded: Collection[str] = (),
 ) -> pd.DataFrame:
-    """Leaves out each species and region that is the sum of others, unless it is to be `kept`."""
-    kept, table = set(map(fold, kept)), table.assign(summed=values.to_numpy())
+    """Leaves out each species and region that is the sum of others, unless it is to be `kept`.
+
+    A sum that is `excluded` by the settings, or whose parts are, does no harm and stays.
+    """
+    left_out, table = set(map(fold, excluded)), table.assign(summed=values.to_numpy())
+    kept = left_out | set(map(fold, kept))
     for column in ("region", "species"):
         if table[column].nunique() < 2:
             continue
@@ -87,7 +95,7 @@ def without_sums(
         wide = table.set_index(key)["summed"].unstack(column)
         sums = find_sums(wide)
         for name, parts in sums.items():
-            if fold(name) in kept:
+            if fold(name) in kept or left_out.issuperset(map(fold, parts)):
                 continue
             is_sum = table[column] == name
             alone = wide.index[wide[name].notna() & wide[parts].isna().all(axis=1)]

@@ -6,7 +6,7 @@ from contextlib import suppress
 import pandas as pd
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import CellError, quote
+from wildharvest.inputs.cells import CellError, fold, quote
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Kind
@@ -39,19 +39,37 @@ def _are_ids(table: pd.DataFrame, names: pd.Series) -> bool:
     return len(years) > 2 and (years == 1).sum() > max(2, years.sum() / 2)
 
 
-def _by_name(header: Header, table: pd.DataFrame) -> pd.Series:
-    names = table["survey"]
-    if "survey" not in header.named or not _are_ids(table, names):
+def name_method(header: Header) -> list[Column]:
+    """A `method` may stand beside a `survey`, which then often only numbers the occasions."""
+    if "survey" in header.named.keys() - header.chosen:
+        header.name_first("method", lambda heading: fold(heading) in ("method", "fleet"))
+    return [Column("method", "label", optional=True)] if "method" in header.named else []
+
+
+def _labels(header: Header, table: pd.DataFrame, column: str) -> pd.Series:
+    names = table[column]
+    if column not in header.named or not _are_ids(table, names):
         return names
     bare = names.map({n: _YEAR_IN_NAME.sub("", n).strip(" -_/.,") for n in names.unique()})
     if bare.nunique() > 1 and not _are_ids(table, bare):  # such as "Spring 2012"
         return bare
     header.account.notes.append(
-        f"The column {header.quoted([header.named['survey']])} of {header.account.source.name} "
+        f"The column {header.quoted([header.named[column]])} of {header.account.source.name} "
         "changes nearly every year, and so is not taken to name different surveys."
     )
-    _set_aside(header, "survey")
+    _set_aside(header, column)
     return pd.Series("", table.index)
+
+
+def _by_name(header: Header, table: pd.DataFrame) -> pd.Series:
+    names = _labels(header, table, "survey")
+    if "method" in header.named:
+        methods = _labels(header, table, "method")
+        if (both := _joined(names, methods)).nunique() > names.nunique():
+            header.meanings[header.named["method"]] = "survey"
+            return methods if names.nunique() == 1 else both
+        _set_aside(header, "method")
+    return names
 
 
 def _timings(header: Header, table: pd.DataFrame) -> pd.Series:

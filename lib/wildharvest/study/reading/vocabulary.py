@@ -47,7 +47,7 @@ _EFFORT = _words(
 )
 _SPREAD = _words("se sd cv ci error lower upper variance var stdev deviation lcl ucl")
 _TOTAL = _words(
-    """total totals subtotal sum all overall combined statewide nationwide national countrywide
+    """total totals subtotal sum all overall combined statewide nationwide countrywide
     totalt alle gesamt summe insgesamt totale totaal tous ensemble todos yhteensa"""
 )
 _FILLER = _words("number numbers no n nr num of the animals birds antall antal anzahl nombre")
@@ -108,7 +108,7 @@ def is_kill(heading: str) -> bool:
 
 
 def is_total(text: str) -> bool:
-    return _has(text, _TOTAL)
+    return _has(text, _TOTAL) or fold(text) in ("national", "state", "country")
 
 
 def is_measure(heading: str) -> bool:
