@@ -72,18 +72,27 @@ def previews(text: str, place: str, rows: int) -> Iterator[Sheet]:
 
 def split(text: str, place: str, delimiter: str) -> Sheet:
     """All rows, numbered as a spreadsheet would show them."""
+    too_many = InputError(f"{place}: has over {MAX_ROWS:,} rows, the limit. Remove some.")
+    if text.count("\n") > MAX_ROWS and _whole_lines(text, delimiter) > MAX_ROWS:
+        raise too_many  # before the slow work
     rows: dict[int, Row] = {}
     number = 0
     try:
         for number, row in _rows(text, delimiter):
             rows[number] = row
             if len(rows) > MAX_ROWS:
-                raise InputError(f"{place}: has over {MAX_ROWS:,} rows, the limit. Remove some.")
+                raise too_many
     except csv.Error:
         raise _unclosed_quote(place, number + 1) from None
     if '"' in text:
         _refuse_swallowed_rows(rows, place, delimiter)
     return Sheet(place, rows, delimiter)
+
+
+def _whole_lines(text: str, delimiter: str) -> int:
+    """Those that hold something, and leave no quotation open."""
+    blanks = f'{delimiter} \t\r"'
+    return sum(line.count('"') % 2 == 0 for line in text.split("\n") if line.strip(blanks))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:

@@ -256,7 +256,8 @@ class OwnStudy(Study):
         table = self.table(name)
         for column in ("species", "region"):
             seen = self._seen(column)
-            for stranger in sorted(set(table.get(column, ())) - {"", *seen}):
+            names = table[column].unique() if column in table else ()
+            for stranger in sorted(set(names) - {"", *seen}):
                 meant = _slip_for(stranger, seen)
                 is_other_game = column == "species" and seen != [ONE_SPECIES] and not meant
                 if name == "drivers" or is_other_game:  # a slip in a driver's region leaves a gap
@@ -268,22 +269,22 @@ class OwnStudy(Study):
                     f"{self.source(name)}, {rows}: the counts have no {column} {quote(stranger)}. The "
                     f"nearest is {quote(meant or nearest(stranger, seen))}. Correct or delete it."
                 )
-        lacking = sorted(set(self.regions) - set(table["region"]))
+        lacking = sorted(set(self.regions) - set(table["region"].unique()))
         if name == "drivers" and lacking and table["region"].ne("").any():
             yield f"{self.source(name)}: has no rows for {some(lacking)}. Add them."
 
     def _remarks(self, name: str) -> Iterator[str]:
-        table, about = self.table(name), self.settings.study
         if (path := self.source(name)) is None:
             return
+        table, about = self._account(name).table, self.settings.study
         yield from self._account(name).notes
         if table.attrs.get("is_unnamed") and not about.counts_are_animals:
             yield (
                 f"The numbers in {path.name} are read as an index. If they are numbers of animals, "
                 "set study.counts_are_animals = true."
             )
-        other = sorted(set(table.get("species", ())) - {"", *self._seen("species")})
-        if other:
+        taken = table["species"].unique() if name == "harvests" else ()
+        if other := sorted(set(taken) - {"", *self._seen("species")}):
             yield f"Taken but not counted, and so treated as other game: {some(other)}."
         if name == "drivers":
             yearly = own_tables.yearly_driver(table, about.survey_month)

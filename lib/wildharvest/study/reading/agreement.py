@@ -48,11 +48,12 @@ def doubt_uncounted(
     account: Account, counts: pd.DataFrame, takes: pd.DataFrame, hunted: list[str]
 ) -> None:
     """Regions that have rows, but only blanks."""
-    has_any = _values(counts).notna().groupby([counts[name].to_numpy() for name in _SERIES]).any()
+    has_any = counts.assign(is_given=_values(counts).notna()).groupby(_SERIES)["is_given"].any()
     blank = has_any.index[~has_any].to_frame(index=False, name=_SERIES)
     is_pooled = not takes.empty and takes["region"].eq("").all()
     everywhere = has_any.groupby(level=1).any()
-    taken = set(zip(*(takes.loc[takes["harvest"] > 0, name] for name in _SERIES), strict=True))
+    pairs_taken = takes.loc[takes["harvest"] > 0, _SERIES].drop_duplicates()
+    taken = set(pairs_taken.itertuples(index=False, name=None))
     unused = []
     for region, species in blank.groupby("region")["species"]:
         # A species that is blank where others are counted does not live there.
@@ -122,12 +123,17 @@ def _populations(counts: pd.DataFrame, about: About) -> pd.DataFrame:
     return rows.groupby(["year", *_SERIES])["animals"].max().unstack(_SERIES)
 
 
-def _beside_takes(takes: pd.DataFrame, found: pd.DataFrame, name: str) -> pd.DataFrame:
-    """Adds the number `found` under this `name`, pooled as the takes are."""
-    kept = [column for column in _SERIES if takes[column].ne("").any()]
-    long = found.melt(ignore_index=False, value_name=name).reset_index()
-    sums = long.groupby(["year", *kept])[name].sum(skipna=False)
-    return takes.join(sums, on=["year", *kept])
+def _beside(takes: pd.DataFrame, found: pd.DataFrame) -> np.ndarray:
+    """For each take, the number `found` in its year and place, pooled as the takes are."""
+    labels = found.columns.to_frame(index=False)
+    for name in _SERIES:
+        if takes[name].iloc[0] == "":
+            labels[name] = ""
+    pooled = pd.DataFrame(found.to_numpy().T).groupby([labels[name] for name in _SERIES])
+    sums = pooled.sum().where(pooled.count().eq(pooled.size(), axis=0))
+    series = sums.index.get_indexer(pd.MultiIndex.from_frame(takes[_SERIES]))
+    years = found.index.get_indexer(pd.Index(takes["year"]))
+    return np.where((series >= 0) & (years >= 0), sums.to_numpy()[series, years], np.nan)
 
 
 def doubt_takes(
@@ -149,7 +155,7 @@ def doubt_takes(
         room = np.ones(len(found.columns))
     rows = takes.rename_axis("row").reset_index()
     for name, numbers in {"counted": found, "recent": most, "room": most * room}.items():
-        rows = _beside_takes(rows, numbers, name)
+        rows[name] = _beside(rows, numbers)
     rows = rows[rows["recent"] > 0]
     ratio = rows["harvest"] / rows["recent"]
     is_above = rows["harvest"] > rows["room"] + _FEW

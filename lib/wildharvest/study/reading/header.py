@@ -56,6 +56,7 @@ class Header:
         self.place = header_place(self._sheet, found)
         self._rows = [row for number, row in self._sheet.rows.items() if number > found.number]
         self._problems = [problem for problem in found.problems if "the limit" in problem]
+        self._is_numeric: dict[int, bool] = {}
         self.named: dict[str, int] = {}
         self.chosen: set[str] = set()  # by the user
         self.guessed: set[str] = set()  # from a phrase
@@ -123,7 +124,8 @@ class Header:
     def _spread_in_time(self, found: Layout) -> None:
         assert found.across and self.schema.wide
         self._problems = list(found.problems)
-        self.named.pop(self.schema.wide.values, None)  # it can only be their sum
+        for name in (self.schema.wide.values, "estimate"):  # it can only be their sum
+            self.named.pop(name, None)
         self._across = found.across
         self._spread = {p: v for p, v in found.spread.items() if isinstance(v, float)}
 
@@ -150,7 +152,9 @@ class Header:
         return list(islice((cell for cell in cells if cell != ""), _SAMPLE))
 
     def holds_numbers(self, position: int) -> bool:
-        return mostly_numbers(self.sample(position))
+        if position not in self._is_numeric:
+            self._is_numeric[position] = mostly_numbers(self.sample(position))
+        return self._is_numeric[position]
 
     def quoted(self, positions: Iterable[int]) -> str:
         return some(quote(self.headings[position]) for position in positions)
@@ -314,9 +318,9 @@ class Header:
             raise InputError(*problems)
 
     def require_unique(self, table: pd.DataFrame, key: list[str]) -> None:
-        named = [name for name in key if (table[name].notna() & table[name].ne("")).any()]
         if not table.duplicated(key).any():
             return
+        named = [name for name in key if (table[name].notna() & table[name].ne("")).any()]
         problems = repeated_rows(self._sheet.place, table, key, named)
         apart = (p for p in self.free[:20] if self.headings[p] and self.tells_rows_apart(p))
         if labels := sorted(apart, key=self.holds_numbers)[:1]:

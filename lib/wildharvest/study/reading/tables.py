@@ -1,6 +1,8 @@
 """The tables of one study: each read when it is first needed, and then held against the others."""
 
+import gc
 from collections.abc import Callable, Collection, Iterator
+from contextlib import contextmanager
 from dataclasses import replace
 
 import pandas as pd
@@ -14,13 +16,28 @@ from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account,
 UNNAMED = {"species": ONE_SPECIES, "region": ONE_REGION}
 
 
+@contextmanager
+def _without_collection() -> Iterator[None]:
+    """Python's search for cycles would go through a large table's rows again and again."""
+    was_on = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if was_on:
+            gc.enable()
+
+
+@_without_collection()
 def read_counts(source: Source, settings: OwnSettings) -> Account:
     account = counts.read(source, settings)
     for column, unnamed in UNNAMED.items():
-        account.table[column] = account.table[column].replace("", unnamed)
+        if account.table[column].iloc[0] == "":  # and so are all
+            account.table[column] = unnamed
     return account
 
 
+@_without_collection()
 def read_beside(counted: Account, name: str, source: Source, settings: OwnSettings) -> Account:
     """The drivers or the harvests, with their names spelt as in the counts."""
     seen = {column: list(counted.table[column].unique()) for column in UNNAMED}
@@ -78,8 +95,9 @@ def all_findings(
     agreement.doubt_uncounted(found["counts"], counted, takes, hunted)
     agreement.doubt_first_zeros(found["counts"], counted, takes)
     if not takes.empty:
-        # A pooled take may be from species and regions that are not modelled.
-        everything = accounts["counts"].table
+        everything = accounts["counts"].table  # a pooled take may be of species not modelled
+        if takes["region"].iloc[0] == "":
+            everything = _only(everything, {"region": hunted})
         agreement.doubt_takes(found["harvests"], takes, everything, about, growth)
         slips.doubt_harvests(found["harvests"], takes)
     if "drivers" in tables:
