@@ -94,7 +94,9 @@ def test_too_many_surveys_are_refused():
     assert "13 surveys of one species" in refusal(counts)
 
 
-@pytest.mark.parametrize("headings", [("aerial", "ground"), ("Flug", "Boden")])
+@pytest.mark.parametrize(
+    "headings", [("aerial", "ground"), ("Flug", "Boden"), ("Deer aerial", "Deer ground")]
+)
 def test_a_wide_table_that_may_be_of_one_herd_warns_until_it_is_explained(headings):
     counts = yearly(**dict(zip(headings, (HERD, HERD[::-1]), strict=True)))
     assert "--columns-are" in warned(read(counts))
@@ -123,11 +125,13 @@ def test_numbered_regions_are_labels():
 
 def test_an_area_in_square_kilometres_is_no_region():
     assert read(COUNTS.assign(area=[1200] * 5 + [1250] * 5)).regions == ["Whole area"]
+    units = stacked("unit", "estimate", A=HERD, B=OTHER).assign(area=[300] * 10 + [410] * 10)
+    assert read(units).regions == ["A", "B"]
 
 
 def test_the_number_of_sites_is_not_the_count():
     assert list(read(yearly(total=HERD, sites_counted=22)).table("counts")["count"]) == HERD
-    assert '--column count="total"' in refusal(yearly(total=HERD, Standorte=22))
+    assert '--column count="total"' in refusal(yearly(total=HERD, Standorte=22, Zähler=5))
 
 
 @pytest.mark.parametrize("form", ["{0}/{2}", "{0}-{1}", "{0}–{2}"])
@@ -177,6 +181,11 @@ def test_any_other_heading_is_refused_until_it_is_named(heading):
     assert f'--column harvest="{heading}"' in refusal(harvests=harvests)
     study = read(harvests=harvests, column={"harvest": heading})
     assert list(study.table("harvests")["harvest"]) == TAKES
+
+
+def test_the_kill_of_another_animal_is_queried():
+    counts, harvests = COUNTS.assign(species="Red deer"), yearly(**{"Roe deer shot": TAKES})
+    assert "column:roe-deer-shot" in refusal(counts, harvests=harvests)
 
 
 def test_a_choice_of_column_may_be_for_one_table_and_must_match():

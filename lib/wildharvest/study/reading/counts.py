@@ -30,7 +30,7 @@ def _candidates(header: Header) -> list[int]:
             if header.holds_numbers(header.named[name]):
                 del header.named[name]
     numeric = header.numeric
-    animals = [p for p in numeric if not _is_only_effort(header.headings[p])]
+    animals = [p for p in numeric if not vocabulary.is_effort(header.headings[p])]
     if not animals and numeric and not header.is_strict:
         return numeric
     if animals and (efforts := [p for p in numeric if p not in animals]):
@@ -39,18 +39,19 @@ def _candidates(header: Header) -> list[int]:
     return animals
 
 
-def _is_only_effort(heading: str) -> bool:
-    """ "Sites counted" is, and "birds per km" and "Snow goose" are not."""
-    is_index = "/" in heading or "per" in heading.casefold().replace("_", " ").split()
-    return vocabulary.is_effort(heading) and not is_index and not vocabulary.is_animal(heading)
-
-
 def _ask_which(header: Header, positions: list[int]) -> InputError:
     return InputError(
         f"{header.place}: it is not clear which of {header.quoted(positions)} holds the numbers. "
         "Give --column count=HEADING for an index, or --column estimate=HEADING for animals, and "
         "--column se=HEADING for its error. Series with errors each need their own rows."
     )
+
+
+def _are_parts(header: Header, others: list[int], total: int) -> bool:
+    """Whether the `others` are named animals, or make up most of the `total`."""
+    if all(vocabulary.is_animal(header.headings[position]) for position in others):
+        return True
+    return 2 * sum(map(header.rough_sum, others)) >= header.rough_sum(total)
 
 
 def _name_values(header: Header, settings: OwnSettings) -> None:
@@ -71,12 +72,12 @@ def _name_values(header: Header, settings: OwnSettings) -> None:
     are_regions = "species" in named or any(fold(headings[p]) in hunted for p in others)
     across = "region" if are_regions and "region" not in named else "species"
     across = _ACROSS[said] if said else across
-    if len(others) == 1 and totals and others != totals and not said:
+    if totals and others != totals and not said and not _are_parts(header, others, totals[0]):
         header.account.query(
-            token("column", headings[others[0]]),
-            f"{header.quoted(others)} is read as the animals, and {header.quoted(totals)} is not "
-            f"used. To read the total, give --column count={quote(headings[totals[0]])}, or "
-            "estimate= if it is no index.",
+            token("column", headings[totals[0]]),
+            f"{header.quoted(others)} is read as the animals, and the larger "
+            f"{header.quoted(totals)} is not used. To read the total, give --column "
+            f"count={quote(headings[totals[0]])}, or estimate= if it is no index.",
         )
     if len(others) == 1 and ("species" in named or vocabulary.is_measure(headings[others[0]])):
         header.named["count"] = others[0]
@@ -115,12 +116,12 @@ def _doubt_species(header: Header, table: pd.DataFrame, settings: OwnSettings) -
         "They may be surveys of one population, or regions. Say which with --columns-are species, "
         "surveys or regions (reading.columns_are in the settings)."
     )
-    is_said = set(map(fold, names)) & set(map(fold, settings.species))
-    measures = list(map(vocabulary.is_measure, names))
-    if is_said or any(map(vocabulary.is_animal, names)):
+    if set(map(fold, names)) & set(map(fold, settings.species)):
         return
-    wide = table.pivot_table("count", ["year", "region"], "species")
-    if any(map(vocabulary.other_kind, names)) or any(measures) or _move_together(wide):
+    is_doubtful = vocabulary.are_not_all_species(names)
+    if not is_doubtful and any(map(vocabulary.is_animal, names)):
+        return
+    if is_doubtful or _move_together(table.pivot_table("count", ["year", "region"], "species")):
         header.account.warn(text)
     else:
         header.account.notes.append(f"In {header.account.source.name} {text}")
@@ -165,6 +166,11 @@ def read(source: Source, settings: OwnSettings) -> Account:
     name_errors(header)
     if is_unnamed and not header.is_wide:
         _name_values(header, settings)
+    elif settings.reading.columns_are and not header.is_wide and header.numeric:
+        header.account.warn(
+            f"{header.quoted(header.numeric)} is not used, in spite of --columns-are, since a column "
+            'is headed "count" or "estimate". Head each column with its own name.'
+        )
     table = header.read("estimate" if "estimate" in header.named else "count", name_method(header))
     try:
         table = with_surveys(header, table.assign(cv=stated_cv(header, table)))

@@ -10,6 +10,7 @@ from wildharvest.inputs.cells import fold, quote, text_of, words_of
 from wildharvest.inputs.classes import CLASSES, class_of
 from wildharvest.inputs.frames import Source
 from wildharvest.inputs.layout import TOTAL
+from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column
 from wildharvest.study.own_settings import OwnSettings
 from wildharvest.study.own_tables import SCHEMAS
@@ -78,6 +79,17 @@ def _name_classes(header: Header) -> dict[str, str]:
     return labels
 
 
+def _doubt_animal(header: Header, position: int, species: Collection[str]) -> None:
+    """ "Roe shot" is a kill, but not of red deer."""
+    counted = vocabulary.animals_in(" ".join(species))
+    if counted and vocabulary.animals_in(header.headings[position]) - counted - {"duck", "deer"}:
+        header.account.query(
+            token("column", header.headings[position]),
+            f"{header.quoted([position])} is read as the harvest of {some(species)}, but seems to "
+            "be of another animal. Give the right table.",
+        )
+
+
 def _name_total(header: Header, has_classes: bool, species: Collection[str]) -> None:
     numeric = header.numeric
     kills = [p for p in numeric if vocabulary.is_kill(header.headings[p])]
@@ -87,6 +99,7 @@ def _name_total(header: Header, has_classes: bool, species: Collection[str]) -> 
         kills = [position for position in kills if position in totals] or kills
     if len(found := kills or (totals if has_classes else [])) == 1:
         header.named["harvest"] = found[0]
+        _doubt_animal(header, found[0], species)
         was_read = len(numeric) == 1 and (
             "species" in header.named
             or list(species) == [ONE_SPECIES]
@@ -167,13 +180,18 @@ def _sum_columns(header: Header, table: pd.DataFrame, labels: dict[str, str]) ->
     return table
 
 
+def _is_further_kill(heading: str) -> bool:
+    return vocabulary.is_kill(heading) and not vocabulary.is_total(heading)
+
+
 def read(
     source: Source, settings: OwnSettings, species: Collection[str], regions: Collection[str]
 ) -> Account:
     """The `species` and `regions` are those of the counts."""
     header = Header(source, "harvests", settings.reading)
     counted = {"region": regions, "species": species}
-    if not set(map(fold, regions)) & set(map(fold, _labels(header, "region"))):
+    places = header.sample(header.named["region"]) if "region" in header.named else []
+    if set(map(fold, regions)).isdisjoint(fold(text_of(cell)) for cell in places):
         header.drop_measured_area()
     header.name_labels(counted)
     _name_class_by_labels(header)
@@ -213,11 +231,3 @@ def read(
     table = table[COLUMNS].astype({"year": np.int64})
     kept = [*species, *regions]
     return header.finish(without_sums(header.account, table, table["harvest"], kept), "harvest")
-
-
-def _labels(header: Header, name: str) -> set[str]:
-    return set(map(text_of, header.sample(header.named[name]))) if name in header.named else set()
-
-
-def _is_further_kill(heading: str) -> bool:
-    return vocabulary.is_kill(heading) and not vocabulary.is_total(heading)

@@ -1,5 +1,6 @@
 """An opened table, whose columns are given their meanings one by one and then read."""
 
+import re
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import replace
 from itertools import islice
@@ -156,6 +157,13 @@ class Header:
             self._is_numeric[position] = mostly_numbers(self.sample(position))
         return self._is_numeric[position]
 
+    def rough_sum(self, position: int) -> float:
+        """Of a column's first numbers, before the table's notation is known."""
+        texts = (
+            re.sub(r"[,.' ](?=\d{3}(?!\d))", "", text_of(cell)) for cell in self.sample(position)
+        )
+        return sum(float(match[0]) for text in texts if (match := re.match(r"[0-9]{1,15}", text)))
+
     def quoted(self, positions: Iterable[int]) -> str:
         return some(quote(self.headings[position]) for position in positions)
 
@@ -205,11 +213,17 @@ class Header:
         if position is None or "region" in self.chosen or fold(self.headings[position]) != "area":
             return
         varies = len(set(self.sample(position))) > 1
-        if varies and self.holds_numbers(position) and not self.tells_rows_apart(position):
+        if not (varies and self.holds_numbers(position)):
+            return
+        names = [p for p in self.free if LABELS["region"].intersection(words_of(self.headings[p]))]
+        labels = [self.named[name] for name in ("year", "species") if name in self.named]
+        if not self.tells_rows_apart(position) or any(
+            self._repeats([*labels, p]) <= self._repeats([*labels, position]) for p in names
+        ):
             heading = self.quoted([position])
             self.account.notes.append(
-                f"The column {heading} of {self.account.source.name} is taken for a size, as it "
-                f"tells no two rows apart. If it names regions, give --column region={heading}."
+                f"The column {heading} of {self.account.source.name} is taken for a size, as the "
+                f"rows differ without it. If it names regions, give --column region={heading}."
             )
             self.account.changes.append(f"each number under {heading} was a region")
             self.meanings[self.named.pop("region")] = NOT_USED

@@ -37,13 +37,17 @@ _KILL = _words(
 )
 _RATIO = _words(
     """per rate ratio percent pct % share proportion success mean average avg limit limits quota
-    quotas target allowed allowable planned plan max maximum daily cumulative weight 100"""
+    quotas target allowed allowable planned plan max maximum daily cumulative weight 100 age seen
+    observed sightings counted"""
 )
 _EFFORT = _words(
     """hunter hunters effort day days hours trips nights permit permits tag tags licence licences
     license licenses sites plots routes transects leks stations observers counters visits flights
     km ha hectares acres coverage sample samples surveyed jeger jegere jager chasseurs cazadores
     temperature temp rain rainfall snow"""
+)
+_OF_EFFORT = _words(
+    "counted visited covered searched flown walked driven survey observer count length depth mean"
 )
 _SPREAD = _words("se sd cv ci error lower upper variance var stdev deviation lcl ucl")
 _TOTAL = _words(
@@ -91,8 +95,14 @@ def is_spread(heading: str) -> bool:
 
 
 def is_effort(heading: str) -> bool:
-    """Of the work or the weather, and so no number of animals."""
-    return _has(heading, _EFFORT)
+    """ "Sites counted" is, and "birds per km" and "Days Creek" are not."""
+    words = set(words_of(heading)) - _FILLER - _TOTAL - _OF_EFFORT
+    return (
+        bool(words)
+        and words <= _EFFORT
+        and not is_animal(heading)
+        and "birds" not in heading.lower()
+    )
 
 
 def is_aside(heading: str) -> bool:
@@ -117,14 +127,22 @@ def is_measure(heading: str) -> bool:
 
 
 def is_animal(heading: str) -> bool:
-    return any({word, word.removesuffix("s")} & _ANIMALS for word in words_of(heading))
+    return bool(animals_in(heading))
 
 
-def other_kind(heading: str) -> str:
-    """ "surveys" or "regions", if the heading sounds like one and like no animal."""
-    if is_animal(heading):
-        return ""
-    return "surveys" if _has(heading, _METHODS) else "regions" if _has(heading, _PLACES) else ""
+def are_not_all_species(headings: list[str]) -> bool:
+    """Whether any sounds like a survey, a place or an effort, and like no animal of its own."""
+    marks = _METHODS | _PLACES | _EFFORT | _FILLER | {"count", "counts", "estimate"}
+    rests = [tuple(word for word in words_of(one) if word not in marks) for one in headings]
+    return any(
+        (_has(heading, marks) or is_measure(heading))
+        and (not is_animal(heading) or rests.count(rest) > 1)
+        for heading, rest in zip(headings, rests, strict=True)
+    )
+
+
+def animals_in(text: str) -> set[str]:
+    return {one for word in words_of(text) for one in {word, word.removesuffix("s")} & _ANIMALS}
 
 
 def subject_of(heading: str) -> str:
