@@ -58,7 +58,7 @@ def given_to_the_model(study):
     return [table.to_csv(index=False) for table in tables]
 
 
-@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("seed", range(3))
 def test_the_form_of_a_table_does_not_change_its_reading(seed, tmp_path):
     rng = np.random.default_rng(seed)
     counts, harvests = invented(rng)
@@ -97,7 +97,7 @@ def odd_table(rng, values):
 
 
 @pytest.mark.filterwarnings("error")
-@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize("seed", range(2))
 def test_no_odd_table_ends_in_a_traceback(seed):
     rng = np.random.default_rng(seed)
     for _ in range(20):

@@ -51,7 +51,7 @@ def _from_limits(header: Header, table: pd.DataFrame, value: pd.Series) -> pd.Se
             f"In {header.account.source.name} a lower limit is below zero, so that row’s limits "
             "are read as a symmetric interval."
         )
-    on_log_scale = np.log(upper / lower.where(lower > 0)) / (2 * z)
+    on_log_scale = np.log(upper.where(upper > 0) / lower.where(lower > 0)) / (2 * z)
     cv = np.sqrt(np.expm1(np.minimum(on_log_scale**2, 100)))
     cv = cv.mask(lower == 0, (upper - value) / z / value)
     return cv.mask(lower < 0, (upper - lower) / (2 * z) / value)
