@@ -74,8 +74,8 @@ def test_the_form_of_a_table_does_not_change_its_reading(seed, tmp_path):
         assert bool(study.warnings()) == (change is with_total)
 
 
-HEADINGS = str.split("""species region area unit survey method month date timing class sex age count estimate
-    total se cv lower upper Lower_95 harvest shot hunters young males cows antlerless value rain
+HEADINGS = str.split("""species region area unit survey method month date timing class sex age count
+    estimate total se cv lower upper Lower_95 harvest shot hunters young males cows antlerless value rain
     Elk North 2012 2013/14 active_share season x""")
 COLUMNS = (
     *([""], [0], [1, 2], [0, 5, 700, ""], range(100, 900), [0.1, 0.3], [-999, 9999, 1e12, 3]),
