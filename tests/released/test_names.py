@@ -73,6 +73,18 @@ def renamed(pieces, former):
     return [present.get(name, name) + equals + default for name, equals, default in parts]
 
 
+# Defaults that a release has corrected, as docs/upgrading.md says.
+CORRECTED = (
+    "shared_noise",
+    "local_noise",
+    "noise_sd",
+    "local_error",
+    "shared_error",
+    "error_sd",
+    "zeros",
+)
+
+
 def faults(old, new):
     if new is None:
         yield "is gone"

@@ -90,7 +90,7 @@ def _capacities(scaled: Scales, priors: Priors) -> dict[str, Prior]:
     found = {}
     for name, follows in scaled.follows.items():
         logs = scaled.logs[name].dropna().to_numpy()
-        if "capacity_sd" in priors.model_fields_set:
+        if priors.is_capacity_at_mean:
             prior = Prior(float(np.exp(logs.mean())), priors.capacity_sd)
         else:
             median = _ahead(scaled.logs[name].dropna()) * np.exp(priors.capacity_over_peak)
@@ -132,7 +132,7 @@ def _past_rates(population: Population, scaled: Scales, priors: Priors) -> dict[
     known = pd.Series(dtype=float)
     if population.takes is not None:
         takes = population.takes.values.reindex(columns=population.regions)
-        animals = np.exp(scaled.logs.reindex(takes.index).fillna(scaled.logs.mean()))
+        animals = np.exp(scaled.unit_logs.reindex(takes.index).fillna(scaled.logs.mean()))
         known = (takes.where(takes > 0) / animals).median().dropna().clip(upper=_HIGHEST_PAST_RATE)
     found = {}
     for name in population.regions:

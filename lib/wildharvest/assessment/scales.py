@@ -19,6 +19,7 @@ class Scales:
     priors: dict[str, Prior]  # of every survey's factors
     logs: pd.DataFrame  # (year, region): log abundance, at the factors' medians
     follows: dict[str, Follows]  # by region, the factor on which those logs mostly rest
+    unit_logs: pd.DataFrame  # like `logs`, from the survey that gives the unit alone
 
 
 def _from_takes(population: Population, logs: pd.DataFrame) -> float | None:
@@ -82,6 +83,6 @@ def scales(population: Population, correction_factor_sd: float) -> Scales:
                 most[name], follows = count, follows | {name: link}
         tables.append(logs.reindex(columns=regions))
         pooled = pd.concat(tables).groupby(level=0).mean() if len(tables) > 1 else tables[0]
-        found = Scales(priors, pooled, follows)
+        found = Scales(priors, pooled, follows, tables[0])
     assert found is not None
     return found

@@ -32,7 +32,7 @@ class Priors(Section):
     error_sd: _Spread = setting(1.0, "SD of the log of the survey errors")
     correction_factor_sd: _Spread = setting(0.7, "SD of the log of a given correction factor")
     capacity_sd: _Spread = setting(
-        1.0, "If it is given, log capacity is centred on the surveys’ mean, with this SD"
+        1.0, "SD of log capacity, where it is centred on the surveys’ mean"
     )
     season_timing: float = setting(
         1.0, "Animals alive when the season opens, for each one at the survey", ge=0.1, le=10
@@ -53,6 +53,15 @@ class Priors(Section):
         None, "The first year’s abundance as a share of capacity, if it is known", gt=0, le=2
     )
     first_depletion_sd: _Spread = setting(0.2, "SD of the log of that share")
+
+    capacity_centre: Literal["peak", "mean"] | None = setting(
+        None, "Where capacity’s prior is centred. By default the peak, unless capacity_sd is given"
+    )
+
+    @property
+    def is_capacity_at_mean(self) -> bool:
+        is_stored = self.capacity_centre is None and "capacity_sd" in self.model_fields_set
+        return is_stored or self.capacity_centre == "mean"
 
     def widened(self, factor: float) -> Self:
         """Every SD times this. A key that was left to its default still counts as left."""

@@ -12,7 +12,7 @@ from wildharvest.core.words import listing, number
 
 TEMPLATES = Path(__file__).parent / "templates"
 
-_FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]+")
+_FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]*")
 
 Format = int | Callable[[Any], str]  # a number of decimals, or a function
 

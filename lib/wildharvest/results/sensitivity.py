@@ -35,6 +35,12 @@ def _refits(
         replace(population, growth_rate_sd=own_sd),
         wider,
     )
+    centre = "peak" if settings.priors.is_capacity_at_mean else "mean"
+    moved = settings.priors.model_copy(update={"capacity_centre": centre})
+    name = {"peak": "Capacity above the highest counts", "mean": "Capacity near the mean count"}[
+        centre
+    ]
+    yield name, population, settings.model_copy(update={"priors": moved})
     for words, factor in (("lower", 0.75), ("higher", 1.25)):
         changed = replace(population, growth_rate=factor * population.growth_rate)
         yield f"Prior growth rate a quarter {words}", changed, settings

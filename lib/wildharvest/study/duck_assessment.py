@@ -22,6 +22,10 @@ class DuckPriors(Priors):
     local_noise: _Size = setting(0.1, _meaning("local_noise"))
     noise_sd: _Spread = setting(0.7, _meaning("noise_sd"))
     error_sd: _Spread = setting(0.7, _meaning("error_sd"))
+    # Their peaks are floods and counting error. Centred there, every species' hindcasts are worse.
+    capacity_centre: Literal["peak", "mean"] | None = setting(
+        "mean", "Where capacity’s prior is centred"
+    )
 
 
 class DuckAssessment(Assessment):

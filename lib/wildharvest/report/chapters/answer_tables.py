@@ -69,7 +69,7 @@ def of_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[
     shown["Advised take"], shown[f"Change by {end}"] = advised, change(RECOMMENDED)
     if real.notna().any():
         shown[f"Take in {season:.0f}"] = real.map(w.number, na_action="ignore")
-        shown[f"Change by {end} at that"] = change(LAST_TAKE)
+        shown[f"Change by {end}, at that take"] = change(LAST_TAKE)
     falls = last[last["option"] == RECOMMENDED]["chance_below_limit"].max()
     caption = (
         "Where each species stands, and its median change if each take were repeated every year. "

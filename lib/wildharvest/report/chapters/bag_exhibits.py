@@ -211,7 +211,7 @@ class BagExhibits:
 def show_steps(chapter: Chapter, name: str, steps: pd.DataFrame) -> None:
     """The rows of `real_take.steps`, rounded so that each change is the difference of two totals."""
     totals = steps["total"].astype(float)
-    step = w.step_of(totals.max() / 100) if len(totals) else 1
+    step = w.step_of(max(totals.min() / 10, totals.max() / 1000)) if len(totals) else 1
     totals = (totals / step).round() * step
     chapter.table(
         name,

@@ -64,12 +64,15 @@ class SeasonExhibits:
             status,
             shown=tables.shown_status(status),
             caption=f"Where numbers stand in {w.span(status['year'], str)}, in "
-            f"{words.units(status, hunt)}. Takes are in {hunt.animals}.",
+            f"{words.units(status, hunt)}."
+            + f" Takes are in {hunt.animals}."
+            * bool(status["unit"].eq("index").any()),
             hide_empty=True,
             sortable=len(status) > _LONG // 2,
         )
         wholes = status[status["region"] == TOTAL].to_dict("records")
-        chapter.finding(*(statements.standing(row, hunt) for row in wholes))
+        if len(wholes) == 1:
+            chapter.finding(statements.standing(wholes[0], hunt))
 
     def options(self) -> None:
         """What each take would do, like `FitResult.forecast`, and the fan chart."""
