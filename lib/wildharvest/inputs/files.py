@@ -8,7 +8,7 @@ from wildharvest.inputs.cells import Sheet, quote
 from wildharvest.inputs.frames import HeldTable, Source
 from wildharvest.inputs.layout import HEADER_ROWS, Layout, find_layout
 from wildharvest.inputs.names import Names
-from wildharvest.inputs.schema import Schema
+from wildharvest.inputs.schema import FIRST_YEAR, Schema
 
 MAX_FILE_MB = 100
 _ZIP = b"PK\x03\x04"
@@ -27,7 +27,22 @@ def _read_sheet(path: Path, schema: Schema, names: Names) -> Sheet:
     text = delimited.decode(data, place)
     previews = delimited.previews(text, place, HEADER_ROWS)
     best = max(previews, key=lambda preview: find_layout(preview, schema, names).fit)
-    return delimited.split(text, place, best.delimiter)
+    sheet = delimited.split(text, place, best.delimiter)
+    if best.delimiter != "," or text.startswith('"'):  # or else a comma may have split a number
+        _head_row_names(sheet, find_layout(best, schema, names).number)
+    return sheet
+
+
+def _head_row_names(sheet: Sheet, header: int) -> None:
+    """R's write.table begins each row with its number, and gives that column no heading."""
+    width, names = len(sheet.rows.get(header, ())) + 1, set()
+    for row in (row for number, row in sheet.rows.items() if number > header):
+        name = str(row[0])
+        if len(row) != width or row[-1] == "" or not name.isdecimal() or name in names:
+            return
+        names.add(name)
+    if len(names) > 1 and min(map(float, names)) < FIRST_YEAR:
+        sheet.rows[header].insert(0, "")
 
 
 def open_table(path: Source, schema: Schema, names: Names) -> tuple[Sheet, Layout]:
