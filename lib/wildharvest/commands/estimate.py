@@ -2,8 +2,10 @@
 
 import io
 import json
+import re
 import textwrap
 from argparse import Namespace
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -16,14 +18,15 @@ from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.faults import row_problems
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.tables import read_table
+from wildharvest.inputs.phrases import year_spans
 from wildharvest.report.chapters import survey_plots
 from wildharvest.results import style
-from wildharvest.surveys import flatfile
+from wildharvest.surveys import flat_reading, flatfile, yearly
 from wildharvest.surveys.detection import compare
 from wildharvest.surveys.estimation import Analysis, Estimation
-from wildharvest.surveys.estimation import estimate as analyse
+from wildharvest.surveys.flat_columns import Remarks
+
+ByYear = Mapping[int | None, Estimation]
 
 
 def estimate(arguments: Namespace) -> None:
@@ -36,18 +39,25 @@ def estimate(arguments: Namespace) -> None:
         raise InputError(
             f"--out {out}: exists already. Name another file, or add --force to replace it."
         )
-    flat = _read(path, arguments)
-    try:
-        found = analyse(flat, _analysis(arguments))
-    except InputError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
-    table = _survey_table(found, arguments) if out else None
+    read = _read(path, arguments)
+    by_year = _estimates(path, read, arguments)
+    year = arguments.year or list(by_year)[-1]
+    found = by_year[year]
+    chosen = {year: found} if arguments.year else by_year
+    table = _counts_table(chosen, arguments) if out else None
     write_whole(plot, _plot(found))
     written = {"plot": str(plot)}
     if table is not None:
         write_whole(out, csv_bytes(table))
         written["table"] = str(out)
-    record = _as_data(found) | written
+    record: dict[str, Any] = {**_record(by_year, year, read.remarks), **written}
+    if table is not None and year is None:
+        record["notes"].append("The table has no year. Give --year, if it is for init --counts.")
+    if table is not None and (table["estimate"] == 0).any():
+        record["warnings"].append(
+            "The table has an estimate of 0 where none were seen. Delete any row for a species "
+            "that was not looked for."
+        )
     print(
         json.dumps(plain(record), indent=2, allow_nan=False)
         if arguments.json
@@ -55,9 +65,17 @@ def estimate(arguments: Namespace) -> None:
     )
 
 
-def _read(path: Path, arguments: Namespace) -> pd.DataFrame:
-    flat = read_table(path, flatfile.SCHEMA, Names())
-    problems = row_problems(flatfile.faults(flat), {flatfile.NAME: path})
+def _read(path: Path, arguments: Namespace) -> flat_reading.FlatSurveys:
+    flat = flat_reading.read_flatfile(path, dict(arguments.column or ()))
+    ignored = arguments.ignore_column or []
+    flat_reading.check_ignored(flat, ignored)
+    read = flat_reading.interpret(
+        flat,
+        arguments.effort_unit or "km",
+        ignored=ignored,
+        mean_of_visits=arguments.mean_of_visits,
+    )
+    problems = row_problems(read.faults, {flatfile.NAME: path})
     for heading, faults in flat.attrs["unreadable"].items():
         if any(fold(heading) in fold(term) for term in arguments.covariates):
             problems += faults
@@ -72,7 +90,35 @@ def _read(path: Path, arguments: Namespace) -> pd.DataFrame:
         problems.append(f"{path}: its units are never guessed. Give {', '.join(lacking)}.")
     if problems:
         raise InputError(*problems)
-    return flat
+    return read
+
+
+def _estimates(path: Path, read: flat_reading.FlatSurveys, arguments: Namespace) -> ByYear:
+    years, asked = read.years, _analysis(arguments)
+    if arguments.year and len(years) == 1:
+        years = dict.fromkeys([arguments.year], *years.values())
+        if (own := next(iter(read.years))) not in (None, arguments.year):
+            read.remarks.warnings.append(f"The file's year is {own}, but --year is used.")
+    elif arguments.year and arguments.year not in years:
+        held = year_spans(year for year in years if year)
+        raise InputError(f"--year {arguments.year}: {path} has only {held}. Choose one of those.")
+    is_covariate = any(re.fullmatch(r"(.*\()?year\)?", fold(term)) for term in asked.covariates)
+    try:
+        return yearly.estimate_years(years, asked, pool_years=arguments.pool_years or is_covariate)
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+
+
+def _dated(sentences: Mapping[Any, list[str]]) -> list[str]:
+    """Each of the years' sentences once, with its years unless it holds for all."""
+    years: dict[str, list[int]] = {}
+    for year, texts in sentences.items():
+        for text in texts:
+            years.setdefault(text, []).append(year)
+    return [
+        text if len(own) >= len(sentences) else f"{year_spans(own)}: {text}"
+        for text, own in years.items()
+    ]
 
 
 def _analysis(arguments: Namespace) -> Analysis:
@@ -95,17 +141,24 @@ def _analysis(arguments: Namespace) -> Analysis:
     )
 
 
-def _survey_table(found: Estimation, arguments: Namespace) -> pd.DataFrame:
-    """The totals, as `quota --surveys` reads them."""
-    tables = found.by_species if len(found.by_species) > 1 else {}
-    if tables and arguments.species:
+def _counts_table(by_year: ByYear, arguments: Namespace) -> pd.DataFrame:
+    """The totals, as `init --counts` and `quota --surveys` read them."""
+    species = sorted({name for found in by_year.values() for name in found.by_species})
+    if len(species) > 1 and arguments.species:
         raise InputError("--species: the file names several of its own. Leave this out.")
-    tables = tables or {arguments.species or next(iter(found.by_species), ""): found.strata}
-    totals = pd.DataFrame([table.iloc[-1] for table in tables.values()])
-    if totals["estimate"].isna().any():
-        raise InputError('--out: a quota needs a number of animals. Give every stratum its "Area".')
-    labels = {"species": list(tables), "year": arguments.year, "region": arguments.region}
-    table = totals.assign(**labels)[[*labels, "estimate", "cv", "lower", "upper"]]
+    rows = []
+    for year, found in by_year.items():
+        if found.strata["estimate"].isna().any():
+            raise InputError(
+                '--out: a quota needs a number of animals. Give every stratum its "Area".'
+            )
+        only = {arguments.species or "".join(species): found.strata}
+        for name in species if len(species) > 1 else only:
+            strata = (found.by_species if len(species) > 1 else only).get(name)
+            total = {"estimate": 0.0} if strata is None else strata.iloc[-1].to_dict()
+            rows.append(total | {"species": name, "year": year, "region": arguments.region})
+    columns = ["species", "year", "region", "estimate", "cv", "lower", "upper"]
+    table = pd.DataFrame(rows, columns=columns)
     # To one decimal: three would read as thousands in some places.
     table = table.astype({end: float for end in ("estimate", "lower", "upper")}).round(
         {"estimate": 1, "lower": 1, "upper": 1}
@@ -127,6 +180,19 @@ def _plot(found: Estimation) -> bytes:
 def _parts(table: pd.DataFrame) -> dict[str, Any]:
     *strata, total = table.to_dict("records")
     return {"strata": strata, "total": total}
+
+
+def _record(by_year: ByYear, year: int | None, remarks: Remarks) -> dict[str, Any]:
+    """The results of one `year`, with those of every year under "years", and all that is said."""
+    years = {one: {"year": one, **_as_data(found)} for one, found in by_year.items()}
+    warnings, notes = (
+        _dated({one: data[kind] for one, data in years.items()}) for kind in ("warnings", "notes")
+    )
+    return years[year] | {
+        "years": list(years.values()),
+        "warnings": [*remarks.warnings, *yearly.unequal_areas(by_year), *warnings],
+        "notes": [*remarks.notes, *notes],
+    }
 
 
 def _as_data(found: Estimation) -> dict[str, Any]:
@@ -187,6 +253,10 @@ def _as_text(found: Estimation, record: dict[str, Any]) -> str:
         **{end: (f"{name} 95%", size) for end, name in zip(ends, ("Lower", "Upper"), strict=True)},
     }
     blocks = [textwrap.fill(f"WARNING: {text}", 96) for text in record["warnings"]]
+    if len(record["years"]) > 1:
+        totals = pd.DataFrame({"year": one["year"], **one["total"]} for one in record["years"])
+        columns = {"year": ("Year", str)} | {k: v for k, v in strata.items() if k != "stratum"}
+        blocks += [f"Each year\n{_shown(totals, columns)}", f"In {record['year']}:"]
     blocks += [
         f"{record['sightings']:,} sightings, {record['left']:g} to {record['truncation']:g} "
         f"{units['distance']} from the line. The fit is tested by {record['fit_test']}.\n"
@@ -197,7 +267,7 @@ def _as_text(found: Estimation, record: dict[str, Any]) -> str:
         blocks += [
             f"Species {name}\n{_shown(table, strata)}" for name, table in found.by_species.items()
         ]
-    notes = [*found.notes, "Every group on the line is assumed to be seen."]
+    notes = [*record["notes"], "Every group on the line is assumed to be seen."]
     lines = [textwrap.fill(f"Note: {note}", 96, subsequent_indent="  ") for note in notes]
     lines += [f"Wrote {record[name]}" for name in ("plot", "table") if name in record]
     return "\n\n".join([*blocks, "\n".join(lines)])

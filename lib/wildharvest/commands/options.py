@@ -95,6 +95,25 @@ def for_estimate(estimate: argparse.ArgumentParser) -> None:
     for name, units in (("distance", LENGTHS), ("effort", LENGTHS), ("area", AREAS)):
         add(f"--{name}-unit", type=types.unit, choices=units, help="never guessed")
     add(
+        "--column",
+        type=types.heading,
+        action="append",
+        metavar="NAME=HEADING",
+        help="which heading holds a column, such as size=flock; may be repeated",
+    )
+    add(
+        "--ignore-column",
+        action="append",
+        metavar="HEADING",
+        help="it holds no year, place, visit or group size; may be repeated",
+    )
+    add(
+        "--mean-of-visits",
+        action="store_true",
+        help="the transects were visited repeatedly, and Effort is the length of one visit",
+    )
+    add("--pool-years", action="store_true", help="fit one detection function to all the years")
+    add(
         "--truncate",
         type=types.truncation,
         metavar="W",
@@ -144,10 +163,10 @@ def for_estimate(estimate: argparse.ArgumentParser) -> None:
         "--out",
         type=types.path,
         metavar="FILE",
-        help="write the total as a table for quota --surveys",
+        help="write each year's total as a table for init --counts or quota --surveys",
     )
-    add("--species", metavar="NAME", help="with --year and --region, labels for that table")
-    add("--year", type=types.year)
+    add("--species", metavar="NAME", help="with --region, labels for that table")
+    add("--year", type=types.year, help="the survey's, or the one to choose from several")
     add("--region", metavar="NAME")
     add("--force", action="store_true", help="replace that table")
     add("--json", action="store_true", help="print JSON")
@@ -159,7 +178,7 @@ def for_grids(command: argparse.ArgumentParser) -> None:
         "--boundaries",
         type=types.path,
         metavar="FILE",
-        help="GeoJSON to use in place of grid_cells",
+        help="GeoJSON of the regions, in place of any grid_cells",
     )
     add(
         "--first-year",
@@ -184,6 +203,13 @@ def for_weather(weather: argparse.ArgumentParser) -> None:
         choices=["given", "hargreaves", "thornthwaite"],
         help="of evapotranspiration (default: the first of these that the file allows)",
     )
+    for name in ("rain", "pet"):
+        add(
+            f"--{name}-unit",
+            metavar="UNIT",
+            help="such as mm, inches or mm/day (default: the file's)",
+        )
+    add("--temperature-unit", metavar="UNIT", help="C, F or K (default: the file's)")
     for_grids(weather)
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.phrases import some
-from wildharvest.surveys import chain, flatfile
+from wildharvest.surveys import chain, flatfile, points
 from wildharvest.surveys.curves import KEY_SIZES
 from wildharvest.surveys.detection import Detection, search
 from wildharvest.surveys.numerics import lognormal_interval
@@ -144,6 +144,11 @@ class Estimation:
             "species" in term for term in self.asked.covariates
         ):
             found.append("The species share one detection function. Try --covariates species.")
+        if points.cover(self.survey.segments, detection.seen.width) > points.USUAL_COVER:
+            found.append(
+                f"The strips searched come to over {points.USUAL_COVER} times the area. Unless the "
+                "lines were walked that often, check the units, and that these are not points."
+            )
         return found
 
 
@@ -158,7 +163,8 @@ def survey_warnings(detection: Detection, strata: pd.DataFrame) -> list[str]:
     if is_short_near_line(detection.seen):
         found.append(
             "Too few were seen near the line. If there is a blind strip, state it, or the estimate "
-            "will be too low. Animals that flee have the same effect."
+            "will be too low. Animals that flee have the same effect, and so do distances from "
+            "points or cameras, which cannot be analysed."
         )
     if detection.goodness_of_fit() < 0.05:
         found.append("The detection function fits poorly (p < 0.05). Look at its plot.")
@@ -173,15 +179,22 @@ def survey_warnings(detection: Detection, strata: pd.DataFrame) -> list[str]:
 
 
 def estimate(flat: pd.DataFrame, asked: Analysis) -> Estimation:
-    """`flat` has been read by `flatfile.SCHEMA`, and has none of `flatfile.faults`."""
-    segments, sightings = flatfile.transect_tables(
-        flat, asked.distance_unit, asked.effort_unit, asked.area_unit
-    )
+    """`flat` is one year of `flat_reading.interpret`, which has found no fault in it."""
+    units = asked.distance_unit, asked.effort_unit, asked.area_unit
+    return estimate_from_tables(flat, *flatfile.transect_tables(flat, *units), asked)
+
+
+def estimate_from_tables(
+    flat: pd.DataFrame, segments: pd.DataFrame, sightings: pd.DataFrame, asked: Analysis
+) -> Estimation:
+    """`segments` and `sightings` are the `flatfile.transect_tables` of `flat`."""
     if sightings.empty:
         raise InputError(
             'No row has a distance. Head that column "distance", or give "distbegin" and "distend".'
         )
     strip = _strip(sightings, asked)
+    if fault := points.impossible_effort(segments, strip.width):
+        raise InputError(fault)
     survey = chain.lay_out(segments, sightings, strip, asked.covariates)
     may_be_visits = flat["Effort"].isin(range(1, _MOST_VISITS + 1)).all() and asked.left is None
     if may_be_visits and is_short_near_line(survey.distances):
@@ -201,7 +214,7 @@ def estimate(flat: pd.DataFrame, asked: Analysis) -> Estimation:
     if left_out := len(sightings) - len(survey.sightings):
         notes.append(f"Sightings outside the strip, and left out: {left_out:,}.")
     if is_classed(sightings) and sightings["distance_m"].notna().any():
-        notes.append("The distances stand for classes, so the classes are used.")
+        notes.append("Some sightings have only a class, so the other distances are put in classes.")
     if strip.left:
         notes.append(
             "The curve is carried across the blind strip, to certain detection on the line."
@@ -212,6 +225,4 @@ def estimate(flat: pd.DataFrame, asked: Analysis) -> Estimation:
         notes.append(
             "Without every stratum's area there is no total number, and strata are weighted by effort."
         )
-    if "repeats" in flat and flat["repeats"].ne(1).any():
-        notes.append('The column "repeats" is not applied. "Effort" must cover all visits.')
     return Estimation(asked, survey, fits, notes)

@@ -7,7 +7,9 @@ import pandas as pd
 
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.faults import Fault, half_given
+from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema
+from wildharvest.surveys import points
 
 LengthUnit = Literal["cm", "m", "km", "ft", "yd", "mi", "nmi"]
 AreaUnit = Literal["m2", "ha", "km2", "acre", "mi2", "nmi2"]
@@ -54,6 +56,7 @@ SCHEMA = Schema(
         _amount("size", "group size", "cluster size"),
         Column("species", "label", optional=True),
         Column("segment", "text", optional=True),
+        Column("date", "text", ("dates", "datum", "fecha"), optional=True),
         *(
             Column(f"{axis}_km", "number", optional=True, minimum=-20_000, maximum=20_000)
             for axis in "xy"
@@ -63,36 +66,58 @@ SCHEMA = Schema(
     is_open=True,
 )
 _LINE = ["Region.Label", "Sample.Label", "segment"]
-_NOT_LINES = {"cuerate", "cueratese", "searchtime", "radialdistance", "point", "pointlabel"}
 
 
 def is_sighting(flat: pd.DataFrame) -> pd.Series:
     return flat["distance"].notna() | flat["distbegin"].notna()
 
 
+def is_numbered(flat: pd.DataFrame) -> pd.Series:
+    """The rows that have an "object", which numbers a sighting."""
+    objects = flat.get("object", pd.Series("", flat.index))
+    return objects.notna() & ~objects.isin(["", 0, "0"])
+
+
+def other_columns(flat: pd.DataFrame) -> list[str]:
+    """The possible covariates."""
+    ours = {column.name for column in SCHEMA.columns}
+    is_dated = "date" in flat and flat["date"].ne("").any()
+    return [str(name) for name in flat if name not in ours or (name == "date" and is_dated)]
+
+
+def _repeated_objects(flat: pd.DataFrame) -> Fault:
+    """Numbers may restart on each transect, visit and day, and for each species."""
+    key = [name for name in (*_LINE, "visit", "date", "species", "object") if name in flat]
+    is_repeat = flat.duplicated(key) & is_numbered(flat) & is_sighting(flat)
+    objects = flat.loc[is_repeat, "object"].unique() if is_repeat.any() else ()
+    listed = some(str(number).removesuffix(".0") for number in objects)
+    text = f'repeats an earlier "object" ({listed}). Keep one row for each group, whoever saw it.'
+    return NAME, is_repeat, text
+
+
 def faults(flat: pd.DataFrame) -> Iterator[Fault]:
+    """Those of one year's rows."""
     headings = {fold(str(name)): name for name in flat}
     is_first = pd.Series(flat.index == flat.index[0], flat.index)
-    for name in sorted(_NOT_LINES & set(headings)):
-        text = f'the column "{headings[name]}" marks a point transect or a cue count.'
-        text += " Only line transects can be analysed."
+    for text in points.marks(map(str, flat), flat["Sample.Label"].unique()):
         yield NAME, is_first, text
     for name in ("Region.Label", "Sample.Label"):
-        is_sum = flat[name].str.fullmatch(r"(grand |sub-? ?)?totals?:?", case=False)
-        yield NAME, is_sum.astype(bool), "is a summary row. Delete it."
+        is_sum = flat[name].str.fullmatch(r"(grand |sub-? ?)?totals?:?", case=False).astype(bool)
+        yield NAME, is_sum & ~is_sum.all(), "is a summary row. Delete it."
+    seen, size = is_sighting(flat), flat["size"]
     if "detected" in headings:
         text = "is a miss by one of two observers. Keep one row for each group that was seen."
-        yield NAME, flat[headings["detected"]].eq(0), text
+        yield NAME, flat[headings["detected"]].isin([0, "FALSE", "False"]) & seen, text
+    yield _repeated_objects(flat)
     yield half_given(NAME, flat, "distbegin", "distend")
     yield (
         NAME,
         flat["distend"] <= flat["distbegin"],
         '"distend" is not above "distbegin". Swap them.',
     )
-    seen, size = is_sighting(flat), flat["size"]
     yield (
         NAME,
-        ~seen & (size > 0),
+        ~seen & (size > 0) & ~is_numbered(flat),
         "has a group size, but no distance. Give one, or clear the size.",
     )
     is_sized = size[seen].notna().any()
@@ -101,7 +126,8 @@ def faults(flat: pd.DataFrame) -> Iterator[Fault]:
         is_named = flat[name] != ""
         is_needed = seen if name == "species" else True
         yield NAME, ~is_named & is_named.any() & is_needed, f'"{name}" is blank. Fill it in.'
-    text = 'one transect has several values of "Effort". Give its whole length on each row.'
+    text = 'one transect has several values of "Effort". Give its whole length on each row, and '
+    text += "give transects that differ their own labels or strata."
     yield NAME, flat.groupby(_LINE)["Effort"].transform("nunique") > 1, text
     text = 'one stratum has several values of "Area". Give it one.'
     yield NAME, flat.groupby("Region.Label")["Area"].transform("nunique") > 1, text
@@ -114,7 +140,7 @@ def transect_tables(
 
     The file's other columns go to the sightings, and also to the segments if none varies within one.
     """
-    others = [name for name in flat if name not in (c.name for c in SCHEMA.columns)]
+    others = other_columns(flat)
     metres = METRES[distance_unit]
     area = flat.groupby("Region.Label")["Area"].transform("max") * KM2[area_unit or "km2"]
     keys = {
@@ -134,7 +160,7 @@ def transect_tables(
     sightings = flat[[*others, "species"]].assign(
         **keys,
         group_size=flat["size"].fillna(1),
-        distance_m=flat["distance"] * metres,
+        distance_m=flat["distance"].where(flat["distbegin"].isna()) * metres,  # as in Distance
         distance_from_m=flat["distbegin"] * metres,
         distance_to_m=flat["distend"] * metres,
     )

@@ -11,8 +11,9 @@ import pandas as pd
 from wildharvest.inputs.faults import Fault, half_given, row_problems
 from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.surveys import flatfile
+from wildharvest.surveys import flatfile, points
 from wildharvest.surveys.curves import FEWEST_SIGHTINGS as FEWEST_SIGHTINGS
+from wildharvest.surveys.flat_reading import interpret
 from wildharvest.surveys.landscape import CELL_KM as CELL_KM
 from wildharvest.surveys.landscape import is_within_grid
 from wildharvest.surveys.settings import Surveys, SurveySettings
@@ -135,6 +136,9 @@ def problems(
             return found + refusals
         tables = tables | dict(zip(sorted(pair), survey_tables(settings, flat), strict=True))
         paths = paths | dict.fromkeys(pair, paths[name])
+        width = settings.distance_breaks_m[-1]
+        if fault := points.impossible_effort(tables["survey_segments"], width):
+            return [*found, f"{paths[name]}: {fault}"]
     found += [f"{paths[name]}: {text}" for name, text in _shortfalls(settings, tables)]
     faults = [*_grid_faults(tables), *_other_faults(tables)]
     if pair <= set(tables):
@@ -143,10 +147,11 @@ def problems(
 
 
 def survey_tables(settings: Surveys, flat: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """survey_segments and survey_sightings, from survey_flatfile in the settings' units."""
+    """survey_segments and survey_sightings, from the latest year of survey_flatfile."""
     assert settings.distance_unit and settings.effort_unit
+    *_, latest = interpret(flat, settings.effort_unit).years.values()
     return flatfile.transect_tables(
-        flat, settings.distance_unit, settings.effort_unit, settings.area_unit
+        latest, settings.distance_unit, settings.effort_unit, settings.area_unit
     )
 
 
@@ -162,7 +167,7 @@ def added_columns(segments: pd.DataFrame) -> list[str]:
 def _flatfile_problems(settings: Surveys, flat: pd.DataFrame, paths: dict[str, Path]) -> list[str]:
     path, needed = paths[flatfile.NAME], ["distance_unit", "effort_unit"]
     needed += ["area_unit"] if (flat["Area"] > 0).any() else []
-    found = row_problems(flatfile.faults(flat), paths)
+    found = row_problems(interpret(flat, settings.effort_unit or "km").faults, paths)
     if lacking := [f"surveys.{key}" for key in needed if getattr(settings, key) is None]:
         found.append(f"{path}: its units are never guessed. Set {', '.join(lacking)}.")
     if "survey_segments" in paths:
@@ -308,10 +313,18 @@ def _other_faults(tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
         )
 
 
+def _flatfile_notes(settings: Surveys, flat: pd.DataFrame) -> list[str]:
+    read = interpret(flat, settings.effort_unit or "km")
+    latest = [f"Only its latest year, {list(read.years)[-1]}, is used."] * (len(read.years) > 1)
+    return [*latest, *read.remarks.warnings, *read.remarks.notes]
+
+
 def notes(
     settings: SurveySettings, tables: dict[str, pd.DataFrame], paths: dict[str, Path]
 ) -> list[str]:
-    return [
+    flat = tables.get(flatfile.NAME)
+    read = [] if flat is None or flat.empty else _flatfile_notes(settings.surveys, flat)
+    return [f"{paths[flatfile.NAME].name}: {text}" for text in read] + [
         f"{paths[name].name}{line.removeprefix(str(paths[name]))} Until then that column is not used."
         for name in SCHEMAS
         if name in tables
