@@ -86,3 +86,27 @@ def test_the_tables_serve_the_survey_design_and_the_assessment(series, tmp_path)
     options = ["--counts", str(counts), "--drivers", str(tmp_path / "water/wet_area.csv")]
     assert main(["init", str(tmp_path / "own"), *options, "--growth-rate", "0.3"]) == 0
     assert load_study(tmp_path / "own").table("drivers")["value"].iloc[0] == 4.5
+
+
+def test_a_cloudy_year_is_filled_by_calendar_month_or_left_out(tmp_path):
+    def clouded(clear):
+        write(tmp_path, "lake", lambda year, month: 100 * (month > 6), range(2010, 2013))
+        lines = (tmp_path / "lake_v3.csv").read_text().splitlines()
+        kept = (line for line in lines if line[:4] != "2011" or int(line[5:7]) in clear)
+        (tmp_path / "lake_v3.csv").write_text("\n".join(kept))
+        found = import_water(tmp_path)
+        return dict(found.tables["wet_area"].to_numpy()), " ".join(found.facts)
+
+    area, said = clouded([2])
+    assert area == {2010: 45, 2012: 45} and "less than half seen: 2011" in said
+    area, said = clouded([7, 8, 9, 10])
+    assert area == {2010: 45, 2011: 45, 2012: 45} and "at most 33%" in said
+
+
+@pytest.mark.parametrize("separator", ",;")
+def test_the_older_headings_read_the_same(series, separator):
+    before, path = import_water(series).tables, series / "summer_v3.csv"
+    old = "Observation Date,Wet pixel percentage,Wet pixel count (n = 1000)"
+    path.write_text(path.read_text().replace("date,pc_wet,px_wet", old).replace(",", separator))
+    for name, table in import_water(series).tables.items():
+        pd.testing.assert_frame_equal(table, before[name])

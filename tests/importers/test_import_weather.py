@@ -158,8 +158,8 @@ def write_grid(path, series, units="kg m-2 s-1"):
 def test_a_grid_gives_what_its_series_gives(tmp_path, capsys):
     series = weather(12, ["VIC"]).assign(pet_mm=lambda t: 6 * t["tmax"])
     data = ["--data", str(tmp_path / "data"), "--scale", "2"]
-    assert main(["import-weather", write_grid(tmp_path / "odd.nc", series, "furlongs"), *data]) == 2
-    assert "furlongs" in capsys.readouterr().err
+    assert main(["import-weather", write_grid(tmp_path / "odd.nc", series, "W m-2"), *data]) == 2
+    assert "W m-2" in capsys.readouterr().err
     assert main(["import-weather", write_grid(tmp_path / "weather.nc", series), *data]) == 0
     expected = di.spei(
         serial(series), (series["rain_mm"] - series["pet_mm"]).to_numpy()[:, None], 2
@@ -179,7 +179,7 @@ def test_a_study_of_ones_own_gets_a_driver(tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path / "own")
     assert main(["import-weather", "../weather.csv"]) == 0
     assert "cannot be built" not in capsys.readouterr().out
-    assert list(pd.read_csv("data/drivers.csv")) == ["year", "month", "spei"]
+    assert list(pd.read_csv("data/drivers.csv")) == ["year", "month", "region", "value"]
 
 
 @pytest.mark.reference

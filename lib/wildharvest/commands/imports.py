@@ -38,45 +38,34 @@ def import_eaws(arguments: Namespace) -> None:
 
 
 def import_weather(arguments: Namespace) -> None:
+    from wildharvest.importers.drivers import as_drivers
     from wildharvest.importers.grid import is_netcdf
     from wildharvest.importers.weather import Recipe
     from wildharvest.importers.weather_grid import import_weather_grid
     from wildharvest.importers.weather_table import import_weather_table
 
-    recipe = Recipe(arguments.scale, arguments.reference, arguments.method)
+    units = arguments.rain_unit, arguments.pet_unit, arguments.temperature_unit
+    recipe = Recipe(arguments.scale, arguments.reference, arguments.method, *units)
     boundaries = arguments.boundaries and Path(arguments.boundaries)
-
-    def from_grid(path: Path, study: Study) -> Imported:
-        return import_weather_grid(
-            path, recipe, study, boundaries=boundaries, first_year=arguments.first_year
-        )
-
-    def as_drivers(path: Path, _: Study) -> Imported:
-        found = import_weather_table(path, recipe)
-        table = (
-            found.tables["spei_monthly"]
-            .drop(columns="basis")
-            .rename(columns={"subregion": "region"})
-        )
-        return Imported(
-            {"drivers": table if table["region"].ne("").any() else table.drop(columns="region")},
-            found.facts,
-        )
-
-    if is_netcdf(Path(arguments.file)):
-        _import(
-            arguments, ["spei_monthly", "spei_cells", *["grid_cells"] * bool(boundaries)], from_grid
-        )
-    elif boundaries:
+    is_grid = is_netcdf(Path(arguments.file))
+    if boundaries and not is_grid:
         raise InputError("--boundaries: is for a NetCDF grid. A table names its own subregions.")
-    elif isinstance(_study(arguments), OwnStudy):
-        _import(arguments, ["drivers"], as_drivers, any_study=True)
+
+    def read(path: Path, study: Study) -> Imported:
+        if is_grid:
+            return import_weather_grid(
+                path, recipe, study, boundaries=boundaries, first_year=arguments.first_year
+            )
+        if isinstance(study, OwnStudy):
+            found = import_weather_table(path, recipe)
+            return as_drivers(found.tables["spei_monthly"], study, found.facts)
+        return import_weather_table(path, recipe, study.names)
+
+    if isinstance(_study(arguments), OwnStudy):
+        _import(arguments, ["drivers"], read, any_study=True)
     else:
-        _import(
-            arguments,
-            ["spei_monthly"],
-            lambda path, study: import_weather_table(path, recipe, study.names),
-        )
+        cells = [*["spei_cells"] * is_grid, *["grid_cells"] * bool(boundaries)]
+        _import(arguments, ["spei_monthly", *cells], read)
 
 
 def import_water(arguments: Namespace) -> None:

@@ -4,6 +4,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import shapely
 
 from wildharvest.errors import InputError
 from wildharvest.importers.boundaries import cells_within, read_boundaries
@@ -35,6 +36,34 @@ def locate_cells(grid: Grid, study: Study, boundaries: Path | None) -> pd.DataFr
     return cells.assign(
         row=_positions(grid.lat, cells["lat"]), column=_positions(grid.lon, cells["lon"])
     )
+
+
+def cells_of_areas(
+    grid: Grid, areas: dict[str, shapely.Geometry], boundaries: Path
+) -> pd.DataFrame:
+    """The lon, lat, subregion, `row` and `column` of each area's cells, which must be in the file.
+
+    An area so small that it holds no centre takes the cell in which it lies.
+    """
+    lon, lat = _uncropped(grid.lon, -180, 180), _uncropped(grid.lat, -90, 90)
+    cells = cells_within(areas, lon, lat, boundaries)
+    for name in sorted(set(areas) - set(cells["subregion"])):
+        point = areas[name].representative_point()
+        x = lon[np.abs((lon - point.x + 180) % 360 - 180).argmin()]
+        cell = {"lon": [x], "lat": lat[np.abs(lat - point.y).argmin()], "subregion": name}
+        cells = pd.concat([cells, pd.DataFrame(cell)], ignore_index=True)
+    cells = cells.assign(
+        row=_positions(grid.lat, cells["lat"]), column=_positions(grid.lon, cells["lon"])
+    )
+    if problems := [
+        f'{grid.path}: lacks {(~in_file(own)).sum():,} of the {len(own):,} cells of "{name}". Give '
+        f"a file that covers lon {own['lon'].min():g} to {own['lon'].max():g} and lat "
+        f"{own['lat'].min():g} to {own['lat'].max():g}."
+        for name, own in cells.groupby("subregion")
+        if not in_file(own).all()
+    ]:
+        raise InputError(*problems)
+    return cells
 
 
 def in_file(cells: pd.DataFrame) -> pd.Series:

@@ -13,18 +13,13 @@ import numpy as np
 import xarray as xr
 
 from wildharvest.errors import InputError
+from wildharvest.importers.grid_axes import VERSIONS, degrees, find_axes
+from wildharvest.importers.grid_times import calendar_of, months_of
+from wildharvest.importers.grid_times import month_name as month_name
 from wildharvest.inputs.cells import fold, quote
-from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR
-from wildharvest.inputs.values import MONTHS
 
 _NETCDF_3, _NETCDF_4 = b"CDF", b"\x89HDF"
-_AXIS_NAMES = {
-    "time": {"time", "t", "date", "validtime"},
-    "lat": {"lat", "latitude", "y", "degreesnorth"},
-    "lon": {"lon", "long", "longitude", "x", "degreeseast"},
-}
 _SPEI_NAME = re.compile(r"spei|precipitation.evapotranspiration.index", re.IGNORECASE)
-_MONTHS_SINCE = re.compile(r"months since (\d{4})-(\d\d?)(?:-(\d\d?))?", re.IGNORECASE)
 _READ_FAULTS = (OSError, RuntimeError, ValueError, TypeError, IndexError, KeyError)
 _SMALLEST_FILL = 99  # codes for "missing" run from -99 to 1e36, and are not always declared
 _BLOCK_VALUES = 4_000_000
@@ -41,6 +36,8 @@ class Grid:
     lon: np.ndarray  # from -180 up to 180
     _spei: xr.DataArray  # unread, with dimensions time, lat and lon in any order
     smallest_fill: float = _SMALLEST_FILL  # values of this size or more are missing
+    valid_range: tuple[float, float] = (-np.inf, np.inf)  # and so are those outside this
+    calendar: str = "standard"
 
     def blocks(
         self, rows: np.ndarray, columns: np.ndarray, first_month: int
@@ -58,16 +55,15 @@ class Grid:
                 block = self._spei.isel(window | {"time": times}).load()
             except _READ_FAULTS:
                 raise _damaged(self.path) from None
-            cube = block.transpose("time", "lat", "lon").to_numpy()
-            values = cube[:, rows - rows.min(), columns - columns.min()].astype(float)
-            values[np.abs(values) >= self.smallest_fill] = np.nan
-            values[values <= -_SMALLEST_FILL] = np.nan
+            cubes = block.transpose(..., "time", "lat", "lon").to_numpy()
+            cubes = cubes[..., rows - rows.min(), columns - columns.min()].astype(float)
+            cubes[(np.abs(cubes) >= self.smallest_fill) | (cubes <= -_SMALLEST_FILL)] = np.nan
+            cubes[(cubes < self.valid_range[0]) | (cubes > self.valid_range[1])] = np.nan
+            values, *later = cubes if VERSIONS in block.dims else [cubes]
+            for version in later:
+                values = np.where(np.isnan(values), version, values)
             keep = self.months[times] >= first_month
             yield self.months[times][keep], values[keep]
-
-
-def month_name(month: int) -> str:
-    return f"{MONTHS[month % 12]} {month // 12}"
 
 
 @contextmanager
@@ -80,18 +76,48 @@ def grid_of(
     dataset: xr.Dataset, variable: xr.DataArray, path: Path, smallest_fill: float = _SMALLEST_FILL
 ) -> Grid:
     """One `variable` of the `dataset` at `path`. Values from `smallest_fill` up are missing."""
-    dimensions = _find_axes(variable, path)
-    months = _months(dataset, str(dimensions["time"]), path)
-    lat = _degrees(variable[dimensions["lat"]], -90, 90, path)
-    lon = _degrees(variable[dimensions["lon"]], -180, 360, path)
+    axes = find_axes(dataset, variable, path)
+    months = months_of(dataset, axes["time"], path)
+    lat, lon = degrees(axes["lat"], -90, 90, path), degrees(axes["lon"], -180, 360, path)
     attributes = {str(k).lower(): str(v) for k, v in (dataset.attrs | variable.attrs).items()}
-    bare = variable.squeeze([d for d in variable.dims if d not in dimensions.values()])
-    bare = bare.drop_vars(list(bare.coords))
-    bare = bare.rename({old: new for new, old in dimensions.items() if old != new})
     attributes["variable"] = str(variable.name)
-    return Grid(
-        path, attributes, months, lat, ((lon + 180) % 360 - 180).round(5), bare, smallest_fill
-    )
+    names = {axis.dims[0]: name for name, axis in axes.items()}
+    bare = variable.squeeze([d for d in variable.dims if d not in (*names, VERSIONS)])
+    if VERSIONS in bare.dims and VERSIONS in bare.coords:
+        bare = bare.isel({VERSIONS: np.argsort(bare[VERSIONS].to_numpy())})  # the final one first
+    bare = bare.drop_vars(list(bare.coords))
+    bare = bare.rename({old: new for old, new in names.items() if old != new})
+    lon, valid = ((lon + 180) % 360 - 180).round(5), _valid_range(variable, path)
+    calendar = calendar_of(axes["time"])
+    return Grid(path, attributes, months, lat, lon, bare, smallest_fill, valid, calendar)
+
+
+def _valid_range(variable: xr.DataArray, path: Path) -> tuple[float, float]:
+    """CF's limits, unpacked as the values are. xarray does not apply them."""
+    attributes, packing = variable.attrs, variable.encoding
+    scale, offset = float(packing.get("scale_factor", 1)), float(packing.get("add_offset", 0))
+    stored = np.dtype(packing.get("dtype", float))
+    stated = attributes.get("valid_range", [attributes.get(f"valid_{e}") for e in ("min", "max")])
+    ends = []
+    try:
+        for limit, side in zip(stated, (-1, 1), strict=True):
+            if limit is None:
+                ends.append(side * np.inf * np.sign(scale))
+            elif stored.kind in "iu" and np.asarray(limit).dtype.kind not in "iu" and scale != 1:
+                # Against CF, some files state them unpacked, and show it by their type.
+                ends.append(float(limit) + side * abs(scale) / 2)
+            else:
+                value = float(limit)
+                if str(packing.get("_Unsigned")).lower() == "true":
+                    value %= 256**stored.itemsize
+                slack = 0.5 if stored.kind in "iu" else 1e-6 * abs(value)  # for rounding
+                ends.append((value + side * slack) * scale + offset)
+    except (TypeError, ValueError):
+        raise InputError(
+            f"{path}: the valid range of {quote(str(variable.name))} is not two numbers. Correct or "
+            "remove that attribute."
+        ) from None
+    return min(ends), max(ends)
 
 
 def is_netcdf(path: Path) -> bool:
@@ -173,71 +199,3 @@ def _choose_variable(dataset: xr.Dataset, path: Path) -> xr.DataArray:
         f"{path}: has {'more than one' if found else 'no'} SPEI variable (it has {listed}). "
         'Give a file in which the one-month index is called "spei".'
     )
-
-
-def _find_axes(spei: xr.DataArray, path: Path) -> dict[str, str]:
-    """The file's dimension for each of time, lat and lon."""
-    axes: dict[str, str] = {}
-    for name in map(str, spei.dims):
-        if name in spei.coords and spei[name].size and spei[name].dtype.kind in "fiu":
-            hints = (spei[name].attrs.get(key, "") for key in ("standard_name", "units", "axis"))
-            words = {fold(str(word)) for word in (name, *hints)}
-            axes |= {axis: name for axis, known in _AXIS_NAMES.items() if words & known}
-    others = [size for name, size in spei.sizes.items() if name not in axes.values()]
-    if len(set(axes.values())) < 3 or any(size != 1 for size in others):
-        shape = ", ".join(f"{quote(str(name))} ({size:,})" for name, size in spei.sizes.items())
-        raise InputError(
-            f"{path}: {quote(str(spei.name))} has the dimensions {shape}. Give a file with just "
-            "time, lat and lon, each with its coordinates as numbers."
-        )
-    return axes
-
-
-def _degrees(axis: xr.DataArray, lowest: int, highest: int, path: Path) -> np.ndarray:
-    values = axis.to_numpy().astype(float).round(5)
-    if not ((values >= lowest) & (values <= highest)).all():
-        raise InputError(
-            f"{path}: {quote(str(axis.name))} is not in degrees from {lowest} to {highest}. "
-            "Regrid the file to longitude and latitude."
-        )
-    if len(np.unique(values)) < len(values):
-        raise InputError(f"{path}: {quote(str(axis.name))} repeats a value. Keep each cell once.")
-    return values
-
-
-def _months(dataset: xr.Dataset, name: str, path: Path) -> np.ndarray:
-    time = dataset[name]
-    units, calendar = str(time.attrs.get("units", "")), str(time.attrs.get("calendar", "standard"))
-    values = time.to_numpy().astype(float)
-    bounds = dataset.get(str(time.attrs.get("bounds")))
-    if bounds is not None and bounds.shape == (len(values), 2):
-        values = bounds.to_numpy().mean(axis=1)  # some files stamp a month with its end
-    try:
-        months = _decode_months(values, units, calendar.lower())
-    except (ValueError, TypeError, OverflowError):
-        raise InputError(
-            f"{path}: its times cannot be read as dates from {FIRST_YEAR} to {LAST_YEAR} (units "
-            f'{quote(units)}, calendar {quote(calendar)}). Use units like "days since 1900-1-1".'
-        ) from None
-    distinct, repeats = np.unique(months, return_counts=True)
-    if repeats.max() > 1:
-        raise InputError(
-            f"{path}: has {repeats.max()} times in {month_name(distinct[repeats.argmax()])}. "
-            "Give a monthly file, with each month once."
-        )
-    return months
-
-
-def _decode_months(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
-    if not np.isfinite(values).all():
-        raise ValueError("a time is missing")
-    if origin := _MONTHS_SINCE.match(units):
-        if int(origin[3] or 1) > 1 and (values % 1).any():
-            raise ValueError("part of a month from mid-month could fall in either month")
-        months = 12 * int(origin[1]) + int(origin[2]) - 1 + np.floor(values)
-    else:
-        dates = np.ravel(netCDF4.num2date(values, units, calendar))  # type: ignore[arg-type]
-        months = np.array([12 * date.year + date.month - 1 for date in dates])
-    if months.min() // 12 < FIRST_YEAR or months.max() // 12 > LAST_YEAR:
-        raise ValueError("a year is out of range")
-    return months.astype(int)

@@ -15,6 +15,8 @@ from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.progress import progress_bar
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
+from wildharvest.inputs.cells import fold
+from wildharvest.inputs.files import open_table
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Schema
@@ -33,6 +35,12 @@ _SCHEMA = Schema(
         ),
     ),
 )
+# Before version 2 of the product. The last is followed by the wetland's size, as "(n = 1358)".
+_OLD_HEADINGS = {
+    "observationdate": "date",
+    "wetpixelpercentage": "pc_wet",
+    "wetpixelcount": "px_wet",
+}
 _VERSION = re.compile(r"_v\d+$", re.IGNORECASE)
 _MOST_PROBLEMS = 10
 _LEAST_SEEN = 0.5  # of the usual wet area, for a year to be given
@@ -47,12 +55,36 @@ class _Months:
     pixels: Floats
 
 
+@dataclass(frozen=True)
+class _Years:
+    """One wetland's yearly means in pixels, for the years that have a usable pass."""
+
+    usual: float
+    years: Counts
+    departure: Floats  # from the usual
+    usual_seen: Floats  # the part of the usual that falls in the months with a pass
+    months_seen: Floats  # as a share of the calendar months that ever have one
+
+
+def _usual_heading(heading: str) -> str:
+    return _OLD_HEADINGS.get(fold(heading.partition("(")[0]), heading)
+
+
+def _schema_for(headings: list[str]) -> Schema:
+    columns = (
+        replace(c, synonyms=tuple(h for h in headings if _usual_heading(h) == c.name))
+        for c in _SCHEMA.columns
+    )
+    return replace(_SCHEMA, columns=tuple(columns))
+
+
 def _plain(path: Path) -> tuple[np.ndarray, Floats] | None:
     """The days and (pass, 2) values of a sound file as it was downloaded; else None."""
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("error", pd.errors.ParserWarning)
             table = pd.read_csv(path, dtype={"date": object}, index_col=False)
+        table.columns = [_usual_heading(heading) for heading in table.columns]
         values = np.column_stack([table[name].to_numpy(float) for name in _MOST])
         days = table["date"].to_numpy("U10").astype("datetime64[D]")
     except (ValueError, KeyError, OSError, pd.errors.ParserWarning):
@@ -68,7 +100,8 @@ def _plain(path: Path) -> tuple[np.ndarray, Floats] | None:
 
 def _resaved(path: Path) -> tuple[np.ndarray, Floats]:
     """The same from the slower reader of every table, which also says what is wrong."""
-    table = read_table(path, _SCHEMA, Names())
+    _, layout = open_table(path, _schema_for(list(_OLD_HEADINGS)), Names())
+    table = read_table(path, _schema_for(layout.headings), Names())
     days = pd.to_datetime(table["date"].str[:10], format="%Y-%m-%d", errors="coerce")
     for row in table.index[~days.dt.year.between(FIRST_YEAR, LAST_YEAR)][:1]:
         raise InputError(f'{path}, row {row}: "date" must start as 2019-03-31 does. Correct it.')
@@ -111,7 +144,7 @@ def import_water(
     `pixel_metres`. A year is the twelve months to month `year_ends`, and is named for its end.
     """
     files, problems, empty = _files(folder), [], []
-    rows, yearly, months = [], {}, set()
+    rows, yearly, months = [], [], set()
     with progress_bar("Wetlands", len(files)) as bar:
         for name, path in files.items():
             bar.update()
@@ -129,9 +162,7 @@ def import_water(
                 100 * (seen.percent > limit).mean() for limit in (wet_above, 0, 2 * wet_above)
             ]
             rows.append((name, *shares, seen.percent.mean(), len(seen.serial)))
-            years, which = np.unique((seen.serial + 12 - year_ends) // 12, return_inverse=True)
-            means = np.bincount(which, seen.pixels) / np.bincount(which)
-            yearly[name] = dict(zip(years.tolist(), means.tolist(), strict=True))
+            yearly.append(_by_year(seen, year_ends))
             months |= {int(seen.serial[0]), int(seen.serial[-1])}
     if problems or not rows:
         raise InputError(*problems or [f"{folder}: no file has a usable pass. Check the download."])
@@ -144,7 +175,7 @@ def import_water(
         "months_seen",
     ]
     table = pd.DataFrame(rows, columns=columns)
-    area, notes = _wet_area(pd.DataFrame(yearly) * pixel_metres**2 / 1e4, months, year_ends)
+    area, notes = _wet_area(yearly, pixel_metres**2 / 1e4, months, year_ends)
     facts = [f"Wetlands read: {len(table):,}.", *_classes(table, wet_above), *notes]
     if empty:
         facts.append(f"Warning: left out, with no usable pass: {some(empty)}.")
@@ -168,25 +199,44 @@ def _classes(table: pd.DataFrame, wet_above: float) -> list[str]:
     ]
 
 
+def _by_year(seen: _Months, year_ends: int) -> _Years:
+    """A month with no pass takes that calendar month's mean, so one clear pass is not the year."""
+    month = seen.serial % 12
+    times = np.bincount(month, minlength=12)
+    usual = np.bincount(month, seen.pixels, 12) / np.maximum(times, 1)
+    known = np.count_nonzero(times)
+    years, which = np.unique((seen.serial + 12 - year_ends) // 12, return_inverse=True)
+    return _Years(
+        usual=usual.sum() / known,
+        years=years,
+        departure=np.bincount(which, seen.pixels - usual[month]) / known,
+        usual_seen=np.bincount(which, usual[month]) / known,
+        months_seen=np.bincount(which) / known,
+    )
+
+
 def _wet_area(
-    hectares: pd.DataFrame, months: set[int], year_ends: int
+    wetlands: list[_Years], pixel_ha: float, months: set[int], year_ends: int
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Yearly sums. An unseen wetland is given its usual area, so a cloudy year is not a dry one."""
-    hectares = hectares.sort_index()
-    usual = hectares.mean()
-    weights = usual if usual.sum() else usual + 1
-    seen = hectares.notna().mul(weights).sum(axis=1) / weights.sum()
-    last = 12 * hectares.index + year_ends - 1
+    """Yearly sums, for the whole years in which enough was seen."""
+    years, which = np.unique(np.concatenate([one.years for one in wetlands]), return_inverse=True)
+    departure, usual_seen, months_seen = (
+        pd.Series(np.bincount(which, np.concatenate([getattr(w, name) for w in wetlands])), years)
+        for name in ("departure", "usual_seen", "months_seen")
+    )
+    usual = sum(one.usual for one in wetlands)
+    seen = (usual_seen / usual if usual else months_seen / len(wetlands)).round(9)
+    last = 12 * years + year_ends - 1
     is_kept = (last - 11 >= min(months)) & (last <= max(months)) & (seen >= _LEAST_SEEN)
-    total = pd.Series(np.where(hectares.isna(), usual, hectares).sum(axis=1), hectares.index)
+    total = ((usual + departure) * pixel_ha).clip(lower=0)
     notes = [f"Years of wet area: {is_kept.sum()}."]
     if (~is_kept).any():
-        left = some(map(str, hectares.index[~is_kept]))
+        left = some(map(str, years[~is_kept]))
         notes.append(f"Left out, as part years or as less than half seen: {left}.")
     if (seen[is_kept] < 1).any():
         notes.append(
-            "A wetland with no pass in a year is given its usual area. That makes up at most "
-            f"{1 - seen[is_kept].min():.0%} of the usual total."
+            "A wetland with no pass in a month is given its usual area for that calendar month. "
+            f"That makes up at most {1 - seen[is_kept].min():.0%} of the usual total."
         )
     return total[is_kept].round(4).rename_axis("year").reset_index(name="wet_area_ha"), notes
 

@@ -1,14 +1,15 @@
 """The drought index from monthly weather: what a table and a grid have in common."""
 
-from collections.abc import Callable, Collection, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
 from dataclasses import dataclass
 
 import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.errors import InputError
-from wildharvest.importers import drought_index
+from wildharvest.importers import drought_index, units
 from wildharvest.importers.drought_index import ADVISED_YEARS, BOUND, FEWEST_YEARS
+from wildharvest.inputs.cells import fold
 
 NEEDS = {"given": ("pet",), "hargreaves": ("tmin", "tmax"), "thornthwaite": ("tmean",)}
 # Beyond any month on record, in mm or °C.
@@ -16,6 +17,65 @@ LIMITS = {"rain": (0, 10_000), "pet": (0, 1000)} | dict.fromkeys(
     ("tmin", "tmax", "tmean"), (-80, 55)
 )
 _LEAST_WETTEST_MM, _LEAST_PET_MM, _HOTTEST_MEAN = 25, 20, 40
+_ROUNDING_MM = 0.5  # packing and regridding leave a dry month a little below zero
+_SPELLINGS = {
+    "rain": "rain rainfall monthlyrain dailyrain pre pr prcp ppt prec precip precipitation tp "
+    "totalprecipitation prate rr",
+    "pet": "pet eto et0 evspsblpot evapotranspiration potentialevapotranspiration",
+    "tmin": "tmin tmn tn tasmin mintemp tempmin mintemperature minimumtemperature",
+    "tmax": "tmax tmx tx tasmax maxtemp tempmax maxtemperature maximumtemperature",
+    "tmean": "tmean tmp tg tas tavg tave t2m temp temperature meantemp meantemperature",
+}
+_VARIABLES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+UNIT_OPTIONS = {"rain": "--rain-unit", "pet": "--pet-unit"} | dict.fromkeys(
+    ("tmin", "tmax", "tmean"), "--temperature-unit"
+)
+
+
+def is_water(name: str) -> bool:
+    return name in ("rain", "pet")
+
+
+def conversion(name: str, unit: str) -> units.Conversion | None:
+    """For the variable of this `name`; None if it cannot be in that `unit`."""
+    return units.of_water(unit) if is_water(name) else units.of_temperature(unit)
+
+
+def variable_of(heading: str) -> tuple[str, str] | None:
+    """The variable that a column or a grid's variable holds, and any unit that ends its name."""
+    for end in range(min(len(heading), 40), 0, -1):
+        if name := _VARIABLES.get(fold(heading[:end])):
+            unit = heading[end:].strip(" _.,()[]").replace("_", " ")
+            is_apart = not (heading[end - 1 : end + 1].isalpha() and unit) or fold(unit) in (
+                "mm",
+                "c",
+            )
+            if not unit or (is_apart and conversion(name, unit)):
+                return name, unit
+    return None
+
+
+def choose_variables(headings: Iterable[str], place: str) -> dict[str, tuple[str, str]]:
+    """Each variable's heading, and the unit in that."""
+    candidates: dict[str, list[tuple[str, str]]] = {}
+    for heading in headings:
+        if known := variable_of(heading):
+            candidates.setdefault(known[0], []).append((heading, known[1]))
+    found = {}
+    for name, listed in candidates.items():
+        usual = f"{name}mm" if is_water(name) else name  # which outranks the others
+        found[name], *others = [one for one in listed if fold(one[0]) == usual] or listed
+        if others:
+            raise InputError(
+                f'{place}: "{found[name][0]}" and "{others[0][0]}" both read as {name}. Keep one.'
+            )
+    return found
+
+
+def without_rounding(name: str, values: Floats) -> Floats:
+    """Millimetres that are only just below zero become zero."""
+    is_rounded = is_water(name) & (values < 0) & (values > -_ROUNDING_MM)
+    return np.where(is_rounded, 0, values)
 
 
 @dataclass(frozen=True)
@@ -25,6 +85,19 @@ class Recipe:
     scale: int = 1
     reference: tuple[int, int] | None = None
     method: str | None = None  # of evapotranspiration; by default, the first that the data allow
+    rain_unit: str | None = None  # these outrank what the file says
+    pet_unit: str | None = None
+    temperature_unit: str | None = None
+
+    def stated_unit(self, name: str) -> units.Conversion | None:
+        """The user's for the variable of this `name`, if there is one."""
+        text = {"rain": self.rain_unit, "pet": self.pet_unit}.get(name, self.temperature_unit)
+        if text is None:
+            return None
+        if found := conversion(name, text):
+            return found
+        examples = "mm, inches or mm/day" if is_water(name) else "C, F or K"
+        raise InputError(f"{UNIT_OPTIONS[name]} {text}: is not a unit such as {examples}.")
 
     def choose(self, held: Collection[str], place: str) -> tuple[str, tuple[str, ...]]:
         """The method for a file that has `held` variables, and those that it uses."""
@@ -73,32 +146,43 @@ class Recipe:
             tmean = (
                 weather["tmean"] if "tmean" in weather else (weather["tmin"] + weather["tmax"]) / 2
             )
-            demand = drought_index.thornthwaite(months, tmean, latitude)
+            demand = drought_index.thornthwaite(months, tmean, latitude, is_reference)
         return drought_index.spei(months, weather["rain"] - demand, self.scale, is_reference)
 
 
 def check_units(
-    weather: Mapping[str, Floats], place: str, where: Callable[[int, int], str]
+    weather: Mapping[str, Floats],
+    place: str,
+    where: Callable[[int, int], str],
+    certain: Collection[str] = (),
 ) -> None:
-    """Refuse `weather` that cannot be mm a month and °C. `where` names a month and a place."""
+    """Refuse `weather` that cannot be mm a month and °C. `where` names a month and a place.
+
+    Variables whose unit is `certain` may be as dry as a desert.
+    """
     for name, values in weather.items():
         low, high = LIMITS[name]
-        unit = "mm a month" if name in ("rain", "pet") else "°C"
+        unit = "mm a month" if is_water(name) else "°C"
         for month, column in np.argwhere((values < low) | (values > high))[:1]:
             raise InputError(
                 f"{place}: {name} is {values[month, column]:g} in {where(month, column)}, outside "
-                f"{low} to {high}. Give it in {unit}, with missing values blank."
+                f"{low} to {high}. Leave missing values blank. If it is not in {unit}, give "
+                f"{UNIT_OPTIONS[name]}."
             )
         if not np.isfinite(values).any():
             raise InputError(f"{place}: {name} has no values. Fill it in.")
         least = {"rain": _LEAST_WETTEST_MM, "pet": _LEAST_PET_MM}.get(name, -np.inf)
-        if np.nanmax(values) < least:
+        if np.nanmax(values) < least and name not in certain:
             raise InputError(
                 f"{place}: {name} never reaches {least}, so it looks like inches, metres or a "
-                "daily rate. Give the month's total, in mm."
+                f"daily rate. State its unit, as {UNIT_OPTIONS[name]} mm if it is the month's total "
+                "in a desert, or else inches or mm/day."
             )
         if unit == "°C" and np.nanmean(values) > _HOTTEST_MEAN:
-            raise InputError(f"{place}: {name} averages over {_HOTTEST_MEAN}. Give it in °C.")
+            raise InputError(
+                f"{place}: {name} averages over {_HOTTEST_MEAN}. If it is not in °C, give "
+                f"{UNIT_OPTIONS[name]}."
+            )
     if "tmin" in weather:
         for month, column in np.argwhere(weather["tmin"] > weather["tmax"] + 0.5)[:1]:
             raise InputError(f"{place}: tmin is above tmax in {where(month, column)}. Swap them.")

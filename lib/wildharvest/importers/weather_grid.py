@@ -1,6 +1,5 @@
 """The drought index from a NetCDF grid of monthly weather: cell by cell, and then averaged."""
 
-import re
 from collections.abc import Iterator
 from dataclasses import dataclass, field, replace
 from pathlib import Path
@@ -8,49 +7,54 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from wildharvest.core.arrays import Counts, Floats
+from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
-from wildharvest.importers import Imported
-from wildharvest.importers.drought_index import days_in
+from wildharvest.importers import Imported, units
+from wildharvest.importers.drivers import average_regions
 from wildharvest.importers.grid import Grid, grid_of, month_name, open_dataset
+from wildharvest.importers.grid_times import month_lengths
 from wildharvest.importers.spei import average_grid
-from wildharvest.importers.weather import Recipe, check_units, remarks
+from wildharvest.importers.weather import (
+    UNIT_OPTIONS,
+    Recipe,
+    check_units,
+    choose_variables,
+    conversion,
+    is_water,
+    remarks,
+    variable_of,
+    without_rounding,
+)
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.study.base import Study
+from wildharvest.study.own import OwnStudy
 
-_NAMES = {
-    "rain": "rain rainmm rainfall monthlyrain pre pr prcp ppt precip precipitation tp",
-    "pet": "pet petmm eto et0 evspsblpot evapotranspiration",
-    "tmin": "tmin tmn tasmin mintemp",
-    "tmax": "tmax tmx tasmax maxtemp",
-    "tmean": "tmean tmp tas tavg t2m temp temperature",
-}
-# A unit's size in mm, and whether it is a rate by the day.
-_DEPTHS = {
-    **dict.fromkeys(
-        ("", "mm", "mm/month", "mmmonth-1", "millimetres", "millimeters", "kgm-2"), (1, False)
-    ),
-    **dict.fromkeys(("mm/day", "mm/d", "mmday-1", "mmd-1"), (1, True)),
-    **dict.fromkeys(("kgm-2s-1", "kg/m2/s", "mm/s", "mms-1"), (86_400, True)),
-    **dict.fromkeys(("in", "inch", "inches"), (25.4, False)),
-}
-_CELSIUS = {"", "c", "degc", "celsius", "degreecelsius", "degreescelsius", "degreesc"}
 _FILL = 9999  # and above, in size
 _CELLS_AT_ONCE = 2000
+# Means in mm. Few places have more than the first in a day, and none the second.
+_USUAL_DAILY, _MOST_DAILY = 12, 30
 
 
-def _in_our_units(name: str, grid: Grid, months: Counts, values: Floats) -> Floats:
-    unit = grid.attributes.get("units", "")
-    if name in ("rain", "pet"):
-        if found := _DEPTHS.get(re.sub(r"[\s*^]", "", unit.lower())):
-            return values * found[0] * (days_in(months) if found[1] else 1)
-    elif fold(unit) in ("k", "kelvin", "degk"):
-        return values - 273.15
-    elif fold(unit) in _CELSIUS:
-        return values
+def _unit_of(name: str, grid: Grid, values: Floats, notes: list[str]) -> units.Conversion:
+    """The file's own unit. ERA5's monthly means are metres a day, but say only "m"."""
+    variable = grid.attributes["variable"]
+    in_name = known[1] if (known := variable_of(variable)) else ""
+    unit = grid.attributes.get("units") or in_name or ("mm" if is_water(name) else "C")
+    found, place = conversion(name, unit), f"{grid.path}: {quote(variable)} is in {quote(unit)}"
+    if found is None:
+        kind = "a depth of water, or a rate of one" if is_water(name) else "a temperature"
+        raise InputError(f"{place}, which is not {kind}. State its unit with {UNIT_OPTIONS[name]}.")
+    if found.period or not np.isclose(found.factor, 1000) or np.isnan(values).all():
+        return found
+    mean = 1000 * np.nanmean(values)
+    if mean > _MOST_DAILY:
+        return found
+    if mean <= _USUAL_DAILY and fold(variable) in ("tp", "totalprecipitation"):
+        notes.append(f"{variable} is read as metres a day, as ERA5 has it (see --rain-unit).")
+        return replace(found, period="day")
     raise InputError(
-        f"{grid.path}: {quote(grid.attributes['variable'])} is in {quote(unit)}. Convert it to "
-        f"{'mm a month, or mm/day' if name in ('rain', 'pet') else '°C, or K'}."
+        f"{place}, which could be a day's or the month's. Give {UNIT_OPTIONS[name]} m/day, or "
+        f"{UNIT_OPTIONS[name]} m/month."
     )
 
 
@@ -66,16 +70,23 @@ class _IndexGrid(Grid):
         self, rows: np.ndarray, columns: np.ndarray, first_month: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         months, place = np.arange(self.months.min(), self.months.max() + 1), str(self.path)
-        weather = {
+        weather: dict[str, Floats] = {
             name: np.full((len(months), len(rows)), np.nan, np.float32) for name in self.weather
         }
+        days, certain = month_lengths(months, self.calendar), []
         for name, grid in self.weather.items():
             for held, values in grid.blocks(rows, columns, 0):
-                weather[name][held - months[0]] = _in_our_units(name, grid, held, values)
+                weather[name][held - months[0]] = values
+            stated = self.recipe.stated_unit(name)
+            unit = stated or _unit_of(name, grid, weather[name], self.notes)
+            weather[name][:] = without_rounding(name, unit.monthly(weather[name], days))
+            certain += [name] * bool(stated or unit.period)
         lat, lon = self.lat[rows], self.lon[columns]
-        cube: dict[str, Floats] = dict(weather)  # type: ignore[arg-type]
         check_units(
-            cube, place, lambda m, c: f"{month_name(months[m])} at lon {lon[c]:g}, lat {lat[c]:g}"
+            weather,
+            place,
+            lambda m, c: f"{month_name(months[m])} at lon {lon[c]:g}, lat {lat[c]:g}",
+            certain,
         )
         index = np.empty((len(months), len(rows)))
         for start in range(0, len(rows), _CELLS_AT_ONCE):
@@ -87,16 +98,8 @@ class _IndexGrid(Grid):
 
 
 def _variables(dataset: xr.Dataset, path: Path) -> dict[str, xr.DataArray]:
-    found = {}
-    for name, spellings in _NAMES.items():
-        own = [v for v in dataset.data_vars.values() if fold(str(v.name)) in spellings.split()]
-        if len(own) > 1:
-            raise InputError(
-                f"{path}: {own[0].name} and {own[1].name} both read as {name}. Keep one."
-            )
-        if own:
-            found[name] = own[0]
-    return found
+    names = (str(name) for name, v in dataset.data_vars.items() if v.dtype.kind in "fiu")
+    return {name: dataset[own] for name, (own, _) in choose_variables(names, str(path)).items()}
 
 
 def import_weather_grid(
@@ -105,6 +108,7 @@ def import_weather_grid(
     """The tables of `import_spei` for a `study`, from the weather at `path` by a `recipe`.
 
     `boundaries` and `first_year` are as there. Earlier years still count in the reference period.
+    A study of one's own gets `drivers` instead.
     """
     with open_dataset(path) as dataset:
         variables = _variables(dataset, path)
@@ -125,5 +129,8 @@ def import_weather_grid(
         facts = [
             f"Read {', '.join(str(variables[name].name) for name in used)} of {path.name}; {basis}."
         ]
-        imported = average_grid(computed, study, (basis, facts), boundaries, first_year)
+        if isinstance(study, OwnStudy):
+            imported = average_regions(computed, study, facts, boundaries, first_year)
+        else:
+            imported = average_grid(computed, study, (basis, facts), boundaries, first_year)
     return replace(imported, facts=[*imported.facts, *computed.notes])

@@ -1,6 +1,5 @@
-"""The drought index from a table of monthly weather, a series for each subregion."""
+"""The drought index from a table of daily or monthly weather, a series for each subregion."""
 
-from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -8,44 +7,24 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
+from wildharvest.importers.drought_index import days_in
 from wildharvest.importers.grid import month_name
-from wildharvest.importers.weather import Recipe, check_units, remarks
+from wildharvest.importers.weather import Recipe, check_units, remarks, without_rounding
+from wildharvest.importers.weather_rows import WeatherRows, read_weather
 from wildharvest.inputs.cells import quote
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.tables import name_rows, read_table
-
-_VALUES = {
-    "rain": Column("rain_mm", "number", ("rain", "rainfall", "precipitation"), blank=True),
-    "pet": Column("pet_mm", "number", ("pet", "evapotranspiration"), optional=True),
-    **{
-        name: Column(name, "number", (f"{name}_c",), optional=True)
-        for name in ("tmin", "tmax", "tmean")
-    },
-}
-_PLACE = Column("subregion", "subregion", ("region",))
-_OTHERS = (
-    Column("year", "year"),
-    Column("month", "month"),
-    Column("latitude", "number", ("lat",), optional=True, minimum=-90, maximum=90),
-    *_VALUES.values(),
-)
+from wildharvest.inputs.tables import name_rows
 
 
 def import_weather_table(path: Path, recipe: Recipe, names: Names | None = None) -> Imported:
     """spei_monthly, from the table at `path` by a `recipe`. Without `names`, any region will do."""
-    place = _PLACE if names else replace(_PLACE, kind="label", optional=True)
-    schema = Schema("Monthly weather", (place, *_OTHERS), key=("subregion", "year", "month"))
-    table = read_table(path, schema, names or Names())
-    held = [name for name, column in _VALUES.items() if table[column.name].notna().any()]
-    method, used = recipe.choose(held, str(path))
-    facts = [f"Not read: {some(ignored)}."] if (ignored := table.attrs["ignored"]) else []
-    table["serial"] = 12 * table["year"] + table["month"] - 1
+    read = read_weather(path, recipe, names)
+    facts = list(read.notes)
     parts = []
-    for region, rows in table.groupby("subregion", sort=False):
+    for region, rows in read.table.groupby("subregion", sort=False):
         part, notes = _one_series(
-            rows, recipe, method, used, f"{path}, {quote(str(region))}" if region else str(path)
+            rows, recipe, read, f"{path}, {quote(str(region))}" if region else str(path)
         )
         parts.append(part.assign(subregion=region))
         facts += [f"{region}: {note}" if region else note for note in notes]
@@ -56,30 +35,46 @@ def import_weather_table(path: Path, recipe: Recipe, names: Names | None = None)
 
 
 def _one_series(
-    rows: pd.DataFrame, recipe: Recipe, method: str, used: tuple[str, ...], place: str
+    rows: pd.DataFrame, recipe: Recipe, read: WeatherRows, place: str
 ) -> tuple[pd.DataFrame, list[str]]:
-    latitudes = rows["latitude"].dropna().unique()
+    method, latitudes = read.method, rows["latitude"].dropna().unique()
     if method != "given" and len(latitudes) != 1:
         raise InputError(f'{place}: needs one "latitude", in degrees, negative in the south.')
     months = np.arange(rows["serial"].min(), rows["serial"].max() + 1)
-    dated = rows.assign(row=rows.index).set_index("serial").reindex(months)
-    weather = {name: dated[[_VALUES[name].name]].to_numpy(float) for name in used}
-    check_units(
-        weather,
-        place,
-        lambda at, _: f"{month_name(months[at])} ({name_rows([int(dated['row'].iloc[at])])})",
-    )
-    index = recipe.index(months, weather, latitudes.astype(float), place)[:, 0]
+    by_month = rows.assign(row=rows.index).groupby("serial")
+    first_rows, days = by_month["row"].first().reindex(months), days_in(months)
+    weather, is_partial = {}, np.zeros(len(months), bool)
+    for name, unit in read.units.items():
+        values = by_month[name].mean().reindex(months).to_numpy(float, copy=True)[:, None]
+        if read.is_daily:
+            counted = by_month[name].count().reindex(months, fill_value=0).to_numpy()
+            values[counted < days[:, 0]] = np.nan
+            is_partial |= (counted > 0) & (counted < days[:, 0])
+        weather[name] = without_rounding(name, unit.monthly(values, days))
+    partial = [
+        f"Warning: days are missing from {some(map(month_name, months[is_partial]), 12)}. A month "
+        "needs them all."
+    ] * int(is_partial.any())
+
+    def where(at: int, _: int) -> str:
+        return f"{month_name(months[at])} ({name_rows([int(first_rows.iloc[at])])})"
+
+    try:
+        check_units(weather, place, where, read.certain)
+        index = recipe.index(months, weather, latitudes.astype(float), place)[:, 0]
+    except InputError as error:
+        raise InputError(*error.problems, *read.notes, *partial) from None
     if lacking := sorted(set(range(12)) - set(months[np.isfinite(index)] % 12)):
         raise InputError(
             f"{place}: the index cannot be fitted for "
             f"{some(month_name(m).split()[0] for m in lacking)}: "
             "too few reference years have a value, or they do not vary. Fill the gaps, or give a "
-            "longer --scale or --reference."
+            "longer --scale or --reference.",
+            *partial,
         )
     period = recipe.period(months, place)
     basis = recipe.basis(method, period)
-    notes = [f"{month_name(months[0])} to {month_name(months[-1])}; {basis}."]
+    notes = [f"{month_name(months[0])} to {month_name(months[-1])}; {basis}.", *partial]
     if len(gaps := months[np.isnan(sum(weather.values()))[:, 0]]):
         notes.append(
             f"Warning: no weather for {some(map(month_name, gaps), 4)}. Nothing is filled in, so "
