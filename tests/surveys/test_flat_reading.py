@@ -75,6 +75,9 @@ def test_a_clean_file_gets_no_warning(estimate):
         ("Season", ["2020/21", "2021/22"]),
         ("survey", ["Spring 2020", "Spring 2021"]),
         ("date", ["03.04.2020", "05.04.2021"]),
+        ("date", ["April 3, 2020", "April 5, 2021"]),
+        ("walked", ["23.04.2020", "23.04.2021"]),
+        ("walked", [43944, 44309]),
         ("walked", [20200403, 20210405]),
         ("Region.Label", [2020, 2021]),
         ("Region.Label", ["Plain 2020", "Plain 2021"]),
@@ -92,6 +95,10 @@ def test_a_survey_over_new_year_is_one_and_heights_are_no_years(estimate):
     assert by_year(estimate(survey().assign(date=dates))) == {2020: 2000}
     heights = np.repeat([1950, 1975, 2010, 2020, 2040], 10)
     assert by_year(estimate(survey().assign(height=heights))) == {None: 2000}
+
+
+def test_dates_with_no_clear_year_are_warned_of(estimate):
+    assert "no year of four digits" in warned(estimate(stacked("date", ["3/4/20", "5/4/21"])))
 
 
 def test_a_year_is_fitted_alone_unless_it_is_sparse_or_pooled(estimate):
@@ -260,6 +267,7 @@ def test_what_would_mislead_is_refused(estimate, table, options, words):
     assert words in estimate(table, *options)
 
 
+@pytest.mark.slow
 def test_a_study_reads_its_flat_file_in_the_same_way(tmp_path):
     units = [
         f"surveys.{n}_unit={u}" for n, u in (("distance", "m"), ("effort", "km"), ("area", "km2"))

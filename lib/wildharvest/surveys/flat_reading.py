@@ -1,5 +1,6 @@
 """A flat file as the surveys that it holds: one for each year, with what its columns mean settled."""
 
+import re
 from collections.abc import Collection, Iterator, Mapping
 from dataclasses import dataclass, replace
 from pathlib import Path
@@ -22,6 +23,8 @@ COLUMNS = {
     **{"stratum": "Region.Label", "area": "Area", "transect": "Sample.Label", "effort": "Effort"},
     **{name: name for name in ("distance", "size", "species", "year", "date", "visit", "object")},
 }
+# The reader takes 23.04.2020 for a faulty number, unless it expects text.
+_DOTTED_DATE = re.compile(r'": "(\d\d?\.\d\d?\.\d{4}|\d{4}\.\d\d?\.\d\d?)" ')
 _FEWEST_COPIES = 20  # different rows, all doubled, that chance cannot explain
 
 
@@ -56,6 +59,11 @@ def read_flatfile(path: Path, headings: Mapping[str, str]) -> pd.DataFrame:
         for text in points.marks(open_table(path, schema, Names())[1].headings):
             raise InputError(f"{path}: {text}") from None
         raise
+    unreadable = flat.attrs["unreadable"].items()
+    if dated := [
+        Column(h, "text", optional=True) for h, why in unreadable if _DOTTED_DATE.search(why[0])
+    ]:
+        flat = read_table(path, replace(schema, columns=(*schema.columns, *dated)), Names())
     displaced = [usual for usual in renamed.values() if usual in flat and usual not in renamed]
     return flat.drop(columns=displaced).rename(columns=renamed)
 
@@ -95,7 +103,7 @@ def _unreadable(flat: pd.DataFrame, ignored: Collection[str], remarks: Remarks) 
         text = f"The column {quote(heading)} cannot be read ({fault.rstrip('.')})."
         if YEAR_HEADING.fullmatch(fold(heading)):
             yield flatfile.NAME, pd.Series(flat.index == flat.index[0], flat.index), text
-        elif flat_columns.has_a_meaning(heading):
+        elif flat_columns.has_a_meaning(heading) or _DOTTED_DATE.search(lines[0]):
             remarks.warnings.append(f"{text} The estimate may depend on it.")
 
 

@@ -21,6 +21,7 @@ YEAR_HEADING = re.compile(
 _YEAR = r"(?<!\d)((?:19|20)\d\d)(?!\d)"
 _SPLIT = r"(?:\s?[/–_-]\s?(?:\d\d){1,2})"
 _DATE = r"\d{4}[-/.]\d\d?[-/.]\d\d?([ T].*)?|\d\d?[-/. ]\w+[-/. ]\d{4}( .*)?"
+_SERIAL = r"[345]\d{4}"  # a spreadsheet's count of days, from 1982 to 2064
 _PACKED_DATE = r"^((?:19|20)\d\d)(0[1-9]|1[0-2])([0-3]\d)$"
 
 
@@ -64,46 +65,64 @@ def _from_strata(flat: pd.DataFrame, remarks: Remarks) -> tuple[pd.DataFrame, pd
     return flat.assign(**{"Region.Label": places}), years
 
 
-def _find(flat: pd.DataFrame, ignored: Collection[str], remarks: Remarks) -> pd.Series | None:
-    free = free_columns(flat, ignored)
-    named = [n for n in ("year", *free) if n in flat and YEAR_HEADING.fullmatch(fold(n))]
-    for name in dict.fromkeys([*named, *free, "date"]):
-        if fold(name) in map(fold, ignored) or name not in flat:
-            continue
-        labels = as_labels(flat[name])
-        filled = pd.Series(labels[labels != ""].unique(), dtype=str)
-        if filled.empty:
-            continue
-        if filled.str.replace(_PACKED_DATE, r"\1-\2-\3", regex=True).str.fullmatch(_DATE).all():
-            dates = labels.str.replace(_PACKED_DATE, r"\1-\2-\3", regex=True)
-            years = _from_dates(dates, name, remarks)
-            if years.nunique() == 1:  # empty transects often lack a date
-                return years.fillna(years.max())
-        elif name in named:
-            years = _years_in(labels)
-            if years.isna().all() and len(filled) == 1:
-                continue
-        elif _are_years(flat, labels, filled):
-            years = _years_in(labels)
-        else:
-            continue
-        if name not in named:
-            remarks.notes.append(
-                f"The year is read from {quote(name)}. If that is wrong, give --ignore-column."
-            )
-        if len(split := filled[filled.str.fullmatch(_YEAR + _SPLIT)]):
-            first = split.iloc[0]
-            remarks.notes.append(f"A season takes its first year, so {first} is {first[:4]}.")
-        return years
-    return None
-
-
-def _are_years(flat: pd.DataFrame, labels: pd.Series, distinct: pd.Series) -> bool:
+def _spans_transects(flat: pd.DataFrame, labels: pd.Series) -> bool:
     """Heights and times of day can look like years, but seldom does each span several transects."""
-    if len(distinct) < 2 or not distinct.str.fullmatch(rf"\D*{_YEAR}{_SPLIT}?\D*").all():
-        return False
     lines = flat["Sample.Label"].groupby(labels).nunique()
-    return bool(lines.median() >= min(2, flat["Sample.Label"].nunique()))
+    return len(lines) > 1 and lines.median() >= min(2, flat["Sample.Label"].nunique())
+
+
+def _as_dates(flat: pd.DataFrame, name: str, labels: pd.Series) -> pd.Series | None:
+    """The `labels` spelt as dates, if that is what they are."""
+    distinct = pd.Series(labels[labels != ""].unique(), dtype=str)
+    if distinct.str.fullmatch(_SERIAL).all() and (name == "date" or _spans_transects(flat, labels)):
+        days = pd.to_datetime(pd.to_numeric(labels), unit="D", origin="1899-12-30")
+        return days.dt.strftime("%Y-%m-%d").fillna("")
+    if distinct.str.fullmatch(_PACKED_DATE).all():
+        return labels.str.replace(_PACKED_DATE, r"\1-\2-\3", regex=True)
+    is_dated = _years_in(distinct).notna() if name == "date" else distinct.str.fullmatch(_DATE)
+    return labels if is_dated.all() else None
+
+
+def _read_column(flat: pd.DataFrame, name: str, remarks: Remarks) -> pd.Series | None:
+    """The years that a column gives, if it gives any."""
+    labels, is_headed = as_labels(flat[name]), YEAR_HEADING.fullmatch(fold(name))
+    distinct = pd.Series(labels[labels != ""].unique(), dtype=str)
+    if distinct.empty or (len(distinct) == 1 and _years_in(distinct).isna().all() and is_headed):
+        return None
+    if (dates := _as_dates(flat, name, labels)) is not None:
+        years = _from_dates(dates, name, remarks)
+        return years.fillna(years.max()) if years.nunique() == 1 else years  # for empty transects
+    are_years = distinct.str.fullmatch(rf"\D*{_YEAR}{_SPLIT}?\D*").all()
+    if not (is_headed or (are_years and _spans_transects(flat, labels))):
+        return None
+    for season in distinct[distinct.str.fullmatch(_YEAR + _SPLIT)][:1]:
+        remarks.notes.append(f"A season takes its first year, so {season} is {season[:4]}.")
+    return _years_in(labels)
+
+
+def _find(flat: pd.DataFrame, ignored: Collection[str], remarks: Remarks) -> pd.Series | None:
+    """From a column headed as the year; or else one that shows several years; or else any."""
+    names = [n for n in ("year", "date") if n in flat and n not in map(fold, ignored)]
+    found = []
+    for name in [*names, *free_columns(flat, ignored)]:
+        if (years := _read_column(flat, name, said := Remarks())) is None:
+            continue
+        is_headed, are_several = bool(YEAR_HEADING.fullmatch(fold(name))), years.nunique() > 1
+        if are_several and not is_headed:
+            said.notes.append(
+                f"The year is read from {quote(name)}. If wrongly, give --ignore-column."
+            )
+        found.append(((is_headed, are_several), years, said.notes))
+    if found:
+        _, years, notes = max(found, key=lambda one: one[0])
+        remarks.notes += notes
+        return years
+    if "date" in names and flat["date"].nunique() > 1:
+        remarks.warnings.append(
+            "The dates show no year of four digits, so all the rows are read as one survey. If they "
+            'are of several years, add a column "year".'
+        )
+    return None
 
 
 def split_years(
