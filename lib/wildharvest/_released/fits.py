@@ -10,9 +10,11 @@ from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.commands.quota_text import as_text
 from wildharvest.results import advice
 from wildharvest.results.advice import Data as Data
-from wildharvest.results.kept_fits import Assessed, shelf_in
+from wildharvest.results.kept_fits import Assessed
 from wildharvest.results.opening import result_in
 from wildharvest.results.result import FitResult
+from wildharvest.results.seasons import new_estimates
+from wildharvest.results.shelves import report_shelf
 from wildharvest.study.estimates import Estimate
 from wildharvest.study.layout import Layout
 
@@ -28,7 +30,7 @@ class Advice(advice.Advice):
 
 
 def checked_fits(hunt: Hunt, species: Iterable[str], layout: Layout) -> dict[str, Checked]:
-    shelf, store = shelf_in(layout.report / "tables"), layout.fits
+    shelf, store = report_shelf(layout), layout.fits
     found = {name: Assessed(hunt, name, shelf, store) for name in species}
     return {name: Checked(one.fit, by_species({name: one.checks})) for name, one in found.items()}
 
@@ -36,7 +38,7 @@ def checked_fits(hunt: Hunt, species: Iterable[str], layout: Layout) -> dict[str
 def advise(
     hunt: Hunt, estimates: Sequence[Estimate], driver: float | None, layout: Layout
 ) -> Advice:
-    made = result_in(layout, hunt).advice(estimates, driver)
+    made = result_in(layout, hunt).advice(new_estimates(estimates), driver)
     return Advice(hunt, made.advisers, made.season if hunt.has_scale else None, made.checks)
 
 

@@ -6,8 +6,8 @@ from dataclasses import replace
 import pandas as pd
 
 from wildharvest.advice import bag
-from wildharvest.advice.quotas import whole_animals
 from wildharvest.advice.season import Hunters, Season
+from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.policy import taper
 
 BASELINE = "As fitted"
@@ -30,6 +30,21 @@ def _totals(season: Season, variants: pd.DataFrame) -> Iterator[tuple[str, bag.B
             changed.loc[species, "mean"] *= factor
             shares = bag.expected_shares(changed, season.estimates)
             yield f"{species} {words} as vulnerable", bag.largest_bag(shares, season.limits)
+
+
+def with_measurable(variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame:
+    """The variants, and each quantity of `sensitivity.worth_measuring` at its low and its high."""
+    ends = [
+        pd.DataFrame(
+            {
+                "species": worth["species"],
+                "variant": [f"{quantity} {side}" for quantity in worth["quantity"]],
+                "harvest_rate": worth[f"if_{side}"],
+            }
+        )
+        for side in ("low", "high")
+    ]
+    return pd.concat([variants, *ends], ignore_index=True) if len(worth) else variants
 
 
 def other_totals(season: Season, variants: pd.DataFrame) -> pd.DataFrame:
@@ -68,7 +83,9 @@ def real_seasons(hunters: Hunters, full_rates: Mapping[str, float]) -> pd.DataFr
             if pd.isna(animals := hunters.abundance[name].get(year)):
                 continue
             rate = 0 if pd.isna(full_rates[name]) else full_rates[name]
-            advised = whole_animals(rate * animals * taper(animals, fit.usual_level, hunt.settings))
+            advised = whole_animals(
+                rate * animals * taper(animals, fit.levels.reference, hunt.settings)
+            )
             row = (name, year + hunt.season_lag, take, year in reported, animals)
             ratios = (take / animals, advised, take / advised if advised else None)
             rows.append((*row, hunters.is_surveyed.loc[year, name], *ratios))

@@ -5,14 +5,17 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from wildharvest.advice import bag, regulations
 from wildharvest.advice.bag import Bag
 from wildharvest.advice.model import Model
-from wildharvest.advice.quotas import Quota, whole_animals
+from wildharvest.advice.quotas import Quota
+from wildharvest.advice.takes import apportion, whole_animals
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.streams import stream
+from wildharvest.core.words import step_of
 
 _TAKE_COLUMNS = ["species", "vulnerability", "basis", "usual_share", "share", "expected_take"]
 _TAKE_COLUMNS += ["quota", "chance_over_quota"]
@@ -44,11 +47,21 @@ class Hunters:
         hunt = self.hunt
         return bag.vulnerabilities(hunt.shares, self.abundance, self.is_surveyed, hunt.settings)
 
+    @property
+    def weights(self) -> pd.Series:
+        """How much each species adds to the abundance that hunters meet."""
+        return self.vulnerability["mean"] if len(self.fits) > 1 else pd.Series(1.0, list(self.fits))
+
     @cached_property
     def seasons(self) -> pd.DataFrame:
         seasons = self.hunt.seasons.reindex(columns=regulations.SEASON_COLUMNS).astype(float)
-        total = self.abundance.sum(axis=1, skipna=False)
+        total = (self.abundance * self.weights).sum(axis=1, skipna=False)
         return seasons.assign(abundance=total.reindex(seasons.index))
+
+    @property
+    def has_regulations(self) -> bool:
+        """Whether any bag limit is on record. If none is, the advice says nothing of them."""
+        return bool(self.seasons["daily_bag"].notna().any())
 
     @cached_property
     def take_model(self) -> regulations.TakeModel | None:
@@ -96,6 +109,20 @@ class Season:
         shares = bag.expected_shares(self.hunters.vulnerability, self.estimates)
         return bag.largest_bag(shares, self.limits)
 
+    @property
+    def total_error(self) -> float:
+        """The total's Monte Carlo error, which is the limiting species' in proportion."""
+        (one,) = (one for one in self.quotas if one.species == self.bag.limiting_species)
+        return self.bag.total_quota * one.quota_mc_error / one.quota if one.quota else 0.0
+
+    def rounded_takes(self) -> dict[str, int]:
+        """Each species' expected take, and other game's under "", to the total's own precision."""
+        total, shares = self.bag.total_quota, self.bag.shares
+        step = step_of(min(self.total_error, total))
+        weights = np.append(shares, max(1 - shares.sum(), 0))
+        parts = apportion(round(total / step), weights)
+        return {name: step * part for name, part in zip([*shares.index, ""], parts, strict=True)}
+
     @cached_property
     def closures(self) -> tuple[Bag, Bag] | None:
         """With the limiting species closed: within every quota, and within the others' alone."""
@@ -132,9 +159,22 @@ class Season:
         """The rows of `regulations.judge`; none if there are too few seasons to fit."""
         if not self.has_total or (model := self.hunters.take_model) is None:
             return pd.DataFrame(columns=regulations.OPTION_COLUMNS)
+        return regulations.judge(model, self.hunters.packages, self._met, self.bag.total_quota)
+
+    @property
+    def _met(self) -> float:
         usual = {name: fit.usual_level for name, fit in self.hunters.fits.items()}
-        abundance = sum((usual | self.estimates).values())
-        return regulations.judge(model, self.hunters.packages, abundance, self.bag.total_quota)
+        return max(float(pd.Series(usual | self.estimates) @ self.hunters.weights), 1e-6)
+
+    @cached_property
+    def longest(self) -> pd.DataFrame:
+        """The rows of `regulations.longest_seasons`."""
+        if not self.has_total or (model := self.hunters.take_model) is None:
+            return pd.DataFrame(columns=regulations.OPTION_COLUMNS)
+        settings = self.hunters.hunt.settings.regulations
+        return regulations.longest_seasons(
+            model, self.options, self._met, self.bag.total_quota, settings
+        )
 
     @property
     def package(self) -> pd.Series | None:
@@ -149,8 +189,11 @@ class Season:
         package, name = self.package, self.bag.limiting_species
         keys = ("daily_bag", "season_days", "median_take", "chance_over_quota", "is_outside_seen")
         least = self.options.nsmallest(1, "median_take") if len(self.options) else None
+        seen = self.options[~self.options["is_outside_seen"].astype(bool)]
+        strictest = seen.nsmallest(1, "median_take") if len(seen) else None
         return {
             "total_quota": self.bag.total_quota,
+            "total_mc_error": self.total_error,
             "limiting_species": name,
             "other_game": whole_animals(self.bag.total_quota * max(1 - self.bag.shares.sum(), 0)),
             "total_if_closed": closed and closed.total_quota,
@@ -162,4 +205,8 @@ class Season:
             "tolerance": self.hunters.hunt.settings.regulations.tolerance,
             **{key: None if package is None else package[key] for key in keys},
             **{f"least_{key}": None if least is None else least[key].item() for key in keys[:4]},
+            **{
+                f"strictest_{k}": None if strictest is None else strictest[k].item()
+                for k in keys[:4]
+            },
         }

@@ -16,6 +16,7 @@ SETTINGS = {
     "title": ("study", "title"),
     "place": ("study", "place"),
     "animals": ("study", "animals"),
+    "index_name": ("study", "index_name"),
     "survey_month": ("study", "survey_month"),
     "region": ("study", "hunted"),
     "growth_rate": ("growth", "growth_rate"),
@@ -70,7 +71,7 @@ def given_settings(
         )
     given["growth_rate"] = rates.pop("", None)
     given |= {name: [given[name]] for name in _LISTS if isinstance(given[name], str)}
-    found: dict[str, dict[str, Any]] = {"study": {}}
+    found: dict[str, dict[str, Any]] = {"study": {}, "reading": {"strict": True}}
     if isinstance(conversion := _plain(given["animals_per_count"]), list) and len(conversion) == 2:
         given["animals_per_count"], found["study"]["animals_per_count_cv"] = conversion
     for name, (section, key) in SETTINGS.items():
