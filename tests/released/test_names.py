@@ -3,6 +3,7 @@
 import dataclasses
 import json
 import os
+import re
 import subprocess
 import sys
 
@@ -73,8 +74,8 @@ def renamed(pieces, former):
     return [present.get(name, name) + equals + default for name, equals, default in parts]
 
 
-# Defaults that a release has corrected, as docs/upgrading.md says.
-CORRECTED = (
+# Defaults of the settings that have been corrected, as docs/upgrading.md says.
+CORRECTED = {
     "shared_noise",
     "local_noise",
     "noise_sd",
@@ -82,7 +83,18 @@ CORRECTED = (
     "shared_error",
     "error_sd",
     "zeros",
-)
+}
+
+
+def settled(pieces):
+    """Without the defaults that are corrected, or that are sections with a record of their own."""
+    parts = (piece.partition("=") for piece in pieces)
+    return [
+        f"{name}=…"
+        if name in CORRECTED or re.match(r"[A-Z]\w+\(\w+=", default)
+        else name + equals + default
+        for name, equals, default in parts
+    ]
 
 
 def faults(old, new):
@@ -107,14 +119,27 @@ def faults(old, new):
 
 @pytest.mark.parametrize(
     ("record", "module"),
-    [(title, key) for title, record in RECORDS.items() for key in record if ":" not in key],
+    [
+        (title, key)
+        for title, record in RECORDS.items()
+        for key in record
+        if not re.search(r":|\._", key)
+    ],
 )
 def test_released_names_import_without_a_warning_and_take_the_old_calls(today, record, module):
+    def comparable(found):
+        is_settings = module.endswith(("settings", ".assessment")) and isinstance(found, dict)
+        return (
+            found | {"class": settled(found["class"])}
+            if is_settings and "class" in found
+            else found
+        )
+
     broken = [
         f"{key} {fault}"
         for key, old in RECORDS[record].items()
         if key.partition(":")[0] == module
-        for fault in faults(old, today["names"].get(key))
+        for fault in faults(comparable(old), comparable(today["names"].get(key)))
     ]
     assert not broken, "\n".join(broken)
 

@@ -271,10 +271,8 @@ class Adviser:
     def quota(self) -> Quota:
         fit, reading, decision = self.fit, self.reading, self.decision
         population, levels, per_count = fit.population, fit.levels, fit.per_count
-        medians, low, high = (
-            np.median(fit.hunted_abundance, axis=1),
-            *(levels.target or [math.nan] * 2),
-        )
+        medians = np.median(fit.hunted_abundance, axis=1)
+        low, high = levels.target or (math.nan, math.nan)
         bag = int(self._take) if population.has_scale else None
         return Quota(
             species=population.species,

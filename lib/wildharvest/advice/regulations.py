@@ -109,15 +109,16 @@ def _likelihood(effort: Effort, used: pd.DataFrame, seen: pd.DataFrame) -> Float
     relative = abundance / np.exp(np.log(abundance).mean())
     rest = np.log(used[["take"]].to_numpy(float) / effort.take(limit, days, licences, relative))
     left, gaps = np.ones((len(used), 1)), []
-    for name, expected, part in (
+    known: tuple[tuple[str, Floats, float], ...] = (
         ("active_share", effort.active_share, _OF_HUNTERS),
         ("days_per_hunter", effort.days_hunted(days), _OF_DAYS),
-    ):
+    )
+    for name, expected, part in known:
         is_known = (seen[name] > 0).to_numpy()
         gap = np.log(seen[[name]].where(seen[[name]] > 0, 1).to_numpy(float) / expected)
         gaps.append((gap[is_known], part))
         rest, left = rest - is_known[:, None] * gap, left - is_known[:, None] * part
-    terms = [(gap, effort.noise**2 * part) for gap, part in (*gaps, (rest, left))]
+    terms = [(gap, effort.noise**2 * part) for gap, part in gaps] + [(rest, effort.noise**2 * left)]
     return np.vstack([-(gap**2 / variance + np.log(variance)) / 2 for gap, variance in terms])
 
 

@@ -136,7 +136,7 @@ def together(parts: Sequence[Standing]) -> Standing:
             None if np.isnan(targets).any() else (float(targets[0]), float(targets[1])),
         ),
         # A shorter record is carried back at its own trend, so that all span the same years.
-        then=sum(p.now * (p.then / p.now) ** (span / max(p.trend_years, 1)) for p in parts),
+        then=np.sum([p.now * (p.then / p.now) ** (span / max(p.trend_years, 1)) for p in parts], 0),
         trend_years=span,
         steady_take=sum(
             takes.whole_animals(p.steady_take) if p.has_scale else p.steady_take for p in parts

@@ -226,7 +226,7 @@ class Projection:
 
     @property
     def _capacity(self) -> Floats:
-        return self._reckoned(self._habitat[:, 1]).sum(axis=1, dtype=float)
+        return self._reckoned(self._habitat[:, 1].astype(float)).sum(axis=1)
 
     @cached_property
     def unhunted(self) -> Floats:

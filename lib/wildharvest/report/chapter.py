@@ -297,7 +297,7 @@ class Chapter:
         data: pd.DataFrame,
         *,
         caption: str,
-        columns: Mapping[str, str | tuple[str, markup.Format]] | None = None,
+        columns: Mapping[str, Any] | None = None,
         shown: pd.DataFrame | None = None,
         after: str = "",
         folded: bool = False,

@@ -25,7 +25,7 @@ def own_keys(entries: Mapping[str, Section], name: str, kind: type[Section]) -> 
 
 def _objective(keys: Mapping[str, Any]) -> Objective:
     target = keys.get("target")
-    ends = target if isinstance(target, list) else [target, target]
+    ends: Any = target if isinstance(target, list) else [target, target]
     return Objective(
         target=None if target is None else (float(ends[0]), float(ends[1])),
         years=keys["target_years"],

@@ -107,11 +107,11 @@ def _objective(facts: Facts) -> Iterator[Sentence]:
         len(facts.faults)
         and (worst := facts.faults.iloc[facts.faults["risk"].argmax()])["risk"] >= 0.005
     ):
-        risk, where = likelihood(worst["risk"]), " in the worst region" * bool(facts.hunt.units)
-        yield (
-            f"That chance is {risk}{where} if {worst['description']}.",
-            {f"is {risk}": "fault_risks"},
-        )
+        risk, where = likelihood(worst["risk"]), ""
+        if facts.hunt.units or len(facts.quotas) > 1:
+            where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
+        text = f"That chance is {risk}{where} if {worst['description']}."
+        yield text, {f"is {risk}": "fault_risks"}
 
 
 def answer(facts: Facts) -> Iterator[Sentence]:
