@@ -6,7 +6,6 @@ import sys
 import threading
 import time
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
@@ -117,12 +116,6 @@ def _tables_for(notebook: Notebook, results: list[Result]) -> dict[str, Path]:
     return {name: tables[name] for name in notebook.reads if name in tables}
 
 
-def _prepare_pages(notebooks: list[Notebook]) -> None:
-    from wildharvest.report.pages import highlight_ahead
-
-    highlight_ahead(notebooks)
-
-
 def _require_unchanged(
     options: Options, checked: list[Result], results: list[Result], meanwhile: str
 ) -> None:
@@ -222,10 +215,7 @@ class _Build:
         started = time.perf_counter()
         try:
             parameters = asdict(options) | {"overrides": list(options.overrides), "run": run}
-            with ThreadPoolExecutor(1) as spare:
-                if notebook.is_front_page:  # which runs last, and leaves a core free
-                    spare.submit(_prepare_pages, list(self._results))
-                execute(notebook, folder / EXECUTED, parameters, self._kernels)
+            execute(notebook, folder / EXECUTED, parameters, self._kernels)
             seconds = time.perf_counter() - started
             with self._lock:
                 _require_unchanged(

@@ -102,7 +102,6 @@ def _become_kernel(request: dict[str, Any]) -> None:
     os.environ.clear()
     os.environ.update(request["environment"], JPY_PARENT_PID=str(os.getppid()))
     sys.argv = ["ipykernel_launcher", *request["arguments"]]
-    gc.set_threshold(50_000)  # a figure is many small objects, and little garbage
     gc.enable()
     if "numpy.random" in sys.modules:
         sys.modules["numpy.random"].seed()

@@ -51,9 +51,6 @@ def environment_for(name: str, scratch: Path) -> dict[str, str]:
         "IPYTHONDIR": str(scratch),  # with no start-up files
         "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
         "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-        # Or glibc returns each large array to the system, and takes it back a page at a time.
-        "MALLOC_MMAP_THRESHOLD_": str(2**25),
-        "MALLOC_TRIM_THRESHOLD_": str(2**26),
         "JAX_PLATFORMS": "cpu",
         "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
     }

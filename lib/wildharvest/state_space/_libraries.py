@@ -37,8 +37,6 @@ except ImportError:  # programs are then compiled each time
     serialize_executable = None  # type: ignore[assignment]
 
 jax.config.update("jax_enable_x64", True)
-if hasattr(arviz, "Numba"):  # before version 1, it would spend longer compiling than that saves
-    arviz.Numba.disable_numba()
 
 __all__ = [
     "NUTS",
