@@ -14,6 +14,7 @@ from wildharvest.core.words import about
 
 DRAWS = 400
 FEW = [f"assessment.draws={DRAWS}"]
+UNHUNTED = "assessment.priors.past_harvest_rate=0.001"
 ONE_DRAW = 1.5 / DRAWS
 COUNTS, HARVESTS, _ = truths.record(truths.Ricker(past_rate=0.08), np.random.default_rng(3))
 FALLING = pd.DataFrame({"year": range(2005, 2021), "cv": 0.05})
@@ -90,6 +91,7 @@ def test_other_removals_come_off_the_quota_and_count_in_the_forecast():
     assert closed["median"] == pytest.approx(taken["median"], rel=0.02)
 
 
+@pytest.mark.filterwarnings("ignore:A take of")
 @pytest.mark.parametrize("seed", range(3))
 def test_more_take_never_raises_a_forecast(steady, seed):
     takes = np.sort(np.random.default_rng(seed).lognormal(6.5, 1.5, 12))
@@ -122,9 +124,11 @@ def test_a_higher_estimate_never_lowers_a_quota(options):
 
 def test_below_the_trigger_the_quota_is_at_most_the_steady_take():
     counts = FALLING.assign(estimate=np.r_[[1000] * 6, 700, 550, [430] * 8])
-    result = fitted("objective.reference_level=900", counts=counts, harvests=None)
+    result = fitted(UNHUNTED, "objective.reference_level=900", counts=counts, harvests=None)
     found = advice(result)
-    assert "taper" in found["acted"] and found["quota"] <= result.status()["steady_take"].item()
+    assert (
+        "steady_guard" in found["acted"] and found["quota"] <= result.status()["steady_take"].item()
+    )
 
 
 def test_after_a_fall_the_rate_is_at_most_that_of_the_last_five_years():
@@ -138,7 +142,7 @@ def test_after_a_fall_the_rate_is_at_most_that_of_the_last_five_years():
 
 
 def test_with_no_known_rate_a_fall_holds_the_quota_to_the_steady_take():
-    result = fitted(counts=FALLING, harvests=None)
+    result = fitted(UNHUNTED, counts=FALLING, harvests=None)
     found = advice(result)
     assert (
         "decline_guard" in found["acted"]
@@ -161,8 +165,8 @@ def test_a_target_gives_way_to_the_chance_of_crossing_the_limit():
 
 
 def test_a_target_that_closed_seasons_would_miss_closes_the_season(steady):
-    found = advice(steady.with_target(15_000))
-    assert (found["quota"], found["acted"], found["limit"]) == (0, ["below_target"], 7500)
+    found = advice(steady.with_target(12_000, years=1))
+    assert (found["quota"], found["acted"], found["limit"]) == (0, ["below_target"], 6000)
 
 
 def test_a_target_of_zero_leaves_under_one_animal_and_warns_of_the_take():

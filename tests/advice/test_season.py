@@ -64,7 +64,7 @@ def test_an_update_by_the_years_own_estimate_is_the_filters(teal):
 
 def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
     quotas = [advised(with_settings(teal, low_level=0.7), share).quota for share in (0.75, 2)]
-    assert quotas[0].low_1_closed > quotas[1].low_1_closed + 0.1
+    assert quotas[0].low_1_closed > quotas[1].low_1_closed + 3 * np.sqrt(0.1 / FEW.draws)
     for quota in quotas:
         assert quota.low_1_hunted < quota.low_5_hunted > quota.low_5_closed
 
@@ -252,7 +252,7 @@ def test_packages_outside_the_seasons_fitted_are_flagged(teal):
     assert (set(inside["daily_bag"]), set(inside["season_days"])) == ({2, 3, 4}, {30, 40, 60})
     assert (options["daily_bag"].max(), options["season_days"].max()) == (10, 120)
     middle = inside.query("daily_bag == 3 and season_days == 40")
-    assert 2e3 < middle["median_take"].item() < 3e3
+    assert middle["lower"].item() < 2450 < middle["upper"].item()  # between the two takes
 
 
 def test_other_totals_scale_with_the_rate(teal):

@@ -119,7 +119,8 @@ def test_hindcasts_that_lose_to_the_last_count_fail(fitted):
 
 
 def test_a_prior_that_the_data_contradict_is_named():
-    growing = Survey(pd.DataFrame({"East": 100 * np.exp(0.3 * np.arange(15))}, range(2000, 2015)))
+    logs = 0.3 * np.arange(20) + np.random.default_rng(0).normal(0, 0.1, 20)
+    growing = Survey(pd.DataFrame({"East": 100 * np.exp(logs)}, range(2000, 2020)))
     checks = [
         acceptance.prior_conflict(fit(Population("Goose", ("East",), rate, estimates=growing), FEW))
         for rate in (0.35, 0.15)

@@ -44,10 +44,7 @@ def convergence(fit: Fit) -> Check:
         starts = "Only one start found the best peak"
     elif fit.second_mode_weight >= 1e-4:
         starts += f", apart from a peak with {fit.second_mode_weight:.2%} of the weight"
-    sampler = (
-        f"importance weights kept {fit.first_ess:.0%}; "
-        f"correlation after moves {fit.move_autocorrelation:.2f}"
-    )
+    sampler = f"correlation after the last moves {fit.move_autocorrelation:.2f}"
     return _judged("Convergence", fit.has_converged, f"{starts}; {sampler}")
 
 

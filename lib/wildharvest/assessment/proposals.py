@@ -7,6 +7,7 @@ from wildharvest.core.arrays import Floats
 
 _DEGREES_OF_FREEDOM = 12  # the tails must be heavier than the posterior's
 _DRAWS_PER_PARAMETER = 4  # a part with fewer keeps the shape that it had
+_TAIL = 0.3  # the share of a part that is split off
 
 
 class Student:
@@ -78,16 +79,27 @@ class Mixture:
         return Mixture(parts, shares.mean(axis=1) + 0.02)  # no part is left without proposals
 
     def split(self, scores: Floats) -> "Mixture":
-        """With its largest part cut in two along the draws' longest axis, if they are enough."""
-        largest = int(self.weights.argmax())
-        own = scores[:, self._by_part(scores).argmax(axis=0) == largest]
-        if own.shape[1] < 4 * _DRAWS_PER_PARAMETER * len(scores):
-            return self
-        along = np.linalg.eigh(np.atleast_2d(np.cov(own)))[1][:, -1] @ own
-        halves = [_fitted(own, 1.0 * ((along > np.median(along)) == side)) for side in (0, 1)]
-        rest = [part for number, part in enumerate(self.parts) if number != largest]
-        weights = np.append(np.delete(self.weights, largest), [self.weights[largest] / 2] * 2)
-        return Mixture(rest + halves, weights)
+        """With the tail of its most skewed part made a part of its own, if there are draws enough."""
+        owners, most, found = self._by_part(scores).argmax(axis=0), 0.0, self
+        for number, weight in enumerate(self.weights):
+            own = scores[:, owners == number]
+            if (
+                own.shape[1] < 4 * _DRAWS_PER_PARAMETER * len(scores)
+                or not np.ptp(own, axis=1).all()
+            ):
+                continue
+            standard = (own - own.mean(axis=1, keepdims=True)) / own.std(axis=1, keepdims=True)
+            skews = (standard**3).sum(axis=1) / np.sqrt(own.shape[1])
+            along = standard[abs(skews).argmax()] * np.sign(skews[abs(skews).argmax()])
+            is_tail = along > np.quantile(along, 1 - _TAIL)
+            if abs(skews).max() > most and is_tail.sum() > len(scores):
+                rest = [part for n, part in enumerate(self.parts) if n != number]
+                halves = [_fitted(own, 1.0 * side) for side in (is_tail, ~is_tail)]
+                weights = np.append(
+                    np.delete(self.weights, number), weight * np.array([_TAIL, 1 - _TAIL])
+                )
+                most, found = abs(skews).max(), Mixture(rest + halves, weights)
+        return found
 
 
 def _fitted(scores: Floats, weights: Floats) -> Student:

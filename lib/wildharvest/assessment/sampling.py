@@ -1,4 +1,4 @@
-"""Draws from a posterior: its mode and curvature, corrected by sequential Monte Carlo.
+"""Draws from a posterior, by sequential Monte Carlo. A search for its modes finds every peak.
 
 A `Likelihood` takes scores (parameter, draw), whose prior is standard normal, and gives each
 observation's log likelihood (observation, draw).
@@ -18,8 +18,11 @@ from wildharvest.core.arrays import Floats
 Likelihood = Callable[[Floats], Floats]
 
 _STEP = 1e-5  # of a finite difference
-_MOST_STAGES, _MOST_MOVES = 30, 60
-_MOVES_PER_SPLIT, _MOST_PARTS = 5, 6  # where moves are slow, the proposal gets more parts
+_MOST_STAGES, _MOST_MOVES = 60, 60
+_USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
+_MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
+_FEW_PARAMETERS = 16  # with more, the way from the prior is too long
+_HEAD_START = 0.05  # the share of the data's weight that is then built into the start
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
 
@@ -102,7 +105,7 @@ def _effective_share(log_weights: Floats) -> float:
 
 def next_step(log_ratios: Floats, room: float) -> float:
     """The largest part of `room` that leaves a third of the draws effective."""
-    while _effective_share(room * log_ratios) < 1 / 3 and room > 1e-4:
+    while _effective_share(room * log_ratios) < 1 / 3 and room > 1e-9:
         room *= 0.8
     return room
 
@@ -113,6 +116,13 @@ def resample(log_weights: Floats, rng: np.random.Generator) -> np.ndarray:
     return rng.permutation(np.searchsorted(edges, (np.arange(draws) + rng.random()) / draws))
 
 
+def _widened(mode: Floats, covariance: Floats) -> Student:
+    """The approximation at a mode, had the data only a small part of their weight."""
+    pull = _HEAD_START * np.linalg.inv(covariance)
+    wide = np.linalg.inv((1 - _HEAD_START) * np.eye(len(mode)) + pull)
+    return Student(wide @ pull @ mode, (wide + wide.T) / 2)
+
+
 def sample(
     likelihood: Likelihood,
     mode: Floats,
@@ -120,9 +130,19 @@ def sample(
     rng: np.random.Generator,
     other_modes: Sequence[Floats] = (),
 ) -> Sample:
-    """Temper from the approximations at the modes to the posterior, resampling and moving."""
-    parts = [Student(one, covariance_at(likelihood, one)) for one in (mode, *other_modes)]
-    guide = first = Mixture(parts, np.ones(len(parts)))
+    """Temper from the prior, or from nearly as wide, to the posterior, resampling and moving.
+
+    The draws must close in from outside. From the curvature at a mode they would miss a long tail,
+    such as that of a capacity which the counts have never come near.
+    """
+    modes, unit = (mode, *other_modes), np.eye(len(mode))
+    guide = first = Mixture([Student(0 * mode, unit)], np.ones(1))
+    if other_modes or len(mode) > _FEW_PARAMETERS:
+        peaks = [(one, covariance_at(likelihood, one)) for one in modes]
+        if len(mode) > _FEW_PARAMETERS:
+            first = Mixture([_widened(*peak) for peak in peaks], np.ones(len(peaks)))
+        parts = first.parts + [Student(*peak) for peak in peaks if other_modes]
+        guide = Mixture(parts, np.ones(len(parts)))
     scores = first.draw(draws, rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
@@ -135,8 +155,9 @@ def sample(
         start = scores = scores[:, chosen]
         density = density[chosen]
         for move in range(1, _MOST_MOVES + 1):
-            if move % _MOVES_PER_SPLIT == 0 and len(guide.parts) < _MOST_PARTS:
-                guide = guide.split(scores)
+            is_slow = move % _MOVES_PER_SPLIT == 0
+            if len(guide.parts) < (_MOST_PARTS if is_slow else _USUAL_PARTS * (move == 1)):
+                guide = guide.refitted(scores).split(scores)
             guide = guide.refitted(scores)
             tried = guide.move(scores, stride, rng)
             tried_density = _log_posterior(likelihood, tried)

@@ -134,8 +134,8 @@ def too_few(options: pd.DataFrame) -> Iterator[str]:
             if pd.isna(row.rate)
             else f"A rate of {percent(row.rate)}"
         )
-        when = "there are" if row.years == 1 else f"there would be within {row.years} years"
+        when = "at once" if row.years == 1 else f"within {row.years} years"
         yield (
-            f"{what} is probably more than {when} of {row.species}. The forecast takes all that "
-            "there are, and leaves none."
+            f"{what} would probably exhaust {row.species} {when}. It is more than there are "
+            "to take, so the forecast takes them all."
         )
