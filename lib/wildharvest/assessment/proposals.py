@@ -1,7 +1,7 @@
 """The distributions from which the sampler proposes: Student's t, alone or in a mixture."""
 
 import numpy as np
-from scipy import linalg, special
+from scipy import special
 
 from wildharvest.core.arrays import Floats
 
@@ -16,11 +16,12 @@ class Student:
     def __init__(self, centre: Floats, covariance: Floats) -> None:
         self.centre = centre[:, None]
         self.root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(centre)))
+        self._whitening = np.linalg.inv(self.root)
         self._power = _DEGREES_OF_FREEDOM + len(centre)
 
     def _distance(self, scores: Floats) -> Floats:
-        white = linalg.solve_triangular(self.root, scores - self.centre, lower=True)
-        return _DEGREES_OF_FREEDOM + (white**2).sum(axis=0)
+        white = self._whitening @ (scores - self.centre)
+        return _DEGREES_OF_FREEDOM + np.einsum("ij,ij->j", white, white)
 
     def log_density(self, scores: Floats) -> Floats:
         """Up to a constant that all of this dimension share."""

@@ -22,6 +22,7 @@ _MOST_STAGES, _MOST_MOVES = 60, 60
 _USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
 _MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
 _FEW_PARAMETERS = 16  # with more, the way from the prior is too long
+_DRAWS_ON_THE_WAY = 50  # for each parameter, or half of all: the last stage has them all
 _HEAD_START = 0.05  # the share of the data's weight that is then built into the start
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
@@ -110,9 +111,9 @@ def next_step(log_ratios: Floats, room: float) -> float:
     return room
 
 
-def resample(log_weights: Floats, rng: np.random.Generator) -> np.ndarray:
+def resample(log_weights: Floats, rng: np.random.Generator, draws: int = 0) -> np.ndarray:
     """Systematically, and shuffled so that any leading part of the draws is a fair sample."""
-    edges, draws = special.softmax(log_weights).cumsum()[:-1], len(log_weights)
+    edges, draws = special.softmax(log_weights).cumsum()[:-1], draws or len(log_weights)
     return rng.permutation(np.searchsorted(edges, (np.arange(draws) + rng.random()) / draws))
 
 
@@ -143,7 +144,7 @@ def sample(
             first = Mixture([_widened(*peak) for peak in peaks], np.ones(len(peaks)))
         parts = first.parts + [Student(*peak) for peak in peaks if other_modes]
         guide = Mixture(parts, np.ones(len(parts)))
-    scores = first.draw(draws, rng)
+    scores = first.draw(min(draws, max(draws // 2, _DRAWS_ON_THE_WAY * len(mode))), rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
     heat, stride, memory = 0.0, 1.0, 1.0
@@ -151,7 +152,7 @@ def sample(
         ratios = density - first.log_density(scores)
         step = next_step(ratios, 1 - heat)
         heat = 1.0 if step == 1 - heat else heat + step
-        chosen = resample(step * ratios, rng)
+        chosen = resample(step * ratios, rng, draws if heat == 1 else 0)
         start = scores = scores[:, chosen]
         density = density[chosen]
         for move in range(1, _MOST_MOVES + 1):
@@ -164,7 +165,7 @@ def sample(
             gain = heat * (tried_density - density)
             gain += (1 - heat) * (first.log_density(tried) - first.log_density(scores))
             gain -= guide.log_density(tried) - guide.log_density(scores)
-            is_taken = np.log(rng.random(draws)) < gain
+            is_taken = np.log(rng.random(len(gain))) < gain
             scores = np.where(is_taken, tried, scores)
             density = np.where(is_taken, tried_density, density)
             stride = min(1.0, stride * np.exp(2 * (is_taken.mean() - 0.25)))
