@@ -23,7 +23,7 @@ _USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
 _MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
 _FEW_PARAMETERS = 16  # with more, the way from the prior is too long
 _DRAWS_ON_THE_WAY = 50  # for each parameter, or half of all: the last stage has them all
-_HEAD_START = 0.05  # the share of the data's weight that is then built into the start
+_HEAD_START = 0.02  # the share of the data's weight that is then built into the start
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
 
