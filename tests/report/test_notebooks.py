@@ -3,17 +3,20 @@
 import ast
 import re
 import shutil
+from importlib import import_module
 from statistics import median
 
 import nbformat
 import pandas as pd
 import pytest
+from nbformat.v4 import new_code_cell
 
 from tiny_study import ROOT
 from wildharvest import load_study
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.notebooks import find_notebooks, read_notebook
 from wildharvest.runner.kernel import execute
+from wildharvest.study.new_study import own_notebooks
 
 NOTEBOOKS = {one.number: one for one in find_notebooks(ROOT)}
 CODE = [text for one in NOTEBOOKS.values() for kind, text in one.cells if kind == "code"]
@@ -46,9 +49,10 @@ CHANGES = {
     "14": ("design_assurance", lambda t: t["cost_aud"][0], DOWN),
     "15": ("kangaroo_risk", lambda t: t["mean_minimum"].sum(), DOWN),
     "16": ("recommended_rates", lambda t: t["harvest_rate"].sum(), UP),
-    "17": ("take_by_regulation", lambda t: t["median_take"].min(), DOWN),
+    "17": ("season_quotas", lambda t: t["quota"].sum(), UP),
     "19": ("published_rate_risks", lambda t: t["risk"].sum(), DOWN),
 }
+WRITTEN_BY = {"recommended_rates": r"show\.rates\(", "season_quotas": r"show\.quota\("}
 
 
 def test_cells_are_short():
@@ -62,6 +66,14 @@ def test_no_string_is_multiplied_and_no_loop_only_binds_a_name():
             assert not isinstance(getattr(node.left, "value", None), str), ast.unparse(node)
         if isinstance(node, ast.comprehension) and isinstance(node.iter, ast.List):
             assert len(node.iter.elts) > 1, ast.unparse(node)
+
+
+def test_a_users_notebooks_import_only_public_names():
+    for content in (one for name, one in own_notebooks().items() if name.endswith(".ipynb")):
+        cells = nbformat.reads(content.decode(), as_version=4).cells
+        nodes = (n for c in cells if c.cell_type == "code" for n in ast.walk(ast.parse(c.source)))
+        for node in (node for node in nodes if isinstance(node, ast.ImportFrom)):
+            assert {one.name for one in node.names} <= set(import_module(node.module).__all__)
 
 
 def test_every_chapter_but_the_summaries_has_a_change():
@@ -95,10 +107,11 @@ def test_the_closing_change_does_what_it_says(number, quick_report, tmp_path):
         if cell.source == "own_rules = {}":
             (cell.source,) = examples
     # The cells after the one that writes the table have no bearing on it.
-    last = max(
-        n for n, cell in enumerate(document.cells) if re.search(rf'\(\s*"{name}",', cell.source)
-    )
+    writing = WRITTEN_BY.get(name, rf'\(\s*"{name}",')
+    last = max(n for n, cell in enumerate(document.cells) if re.search(writing, cell.source))
     del document.cells[last + 1 :]
+    if number == "17":  # its example needs only the result
+        document.cells.append(new_code_cell(examples.pop().strip() + '["objective"].item()'))
     nbformat.write(document, tmp_path / notebook.path.name)
     tables = {read: str(quick_report / f"tables/{read}.csv") for read in notebook.reads}
     run = {"study": str(ROOT), "folder": str(tmp_path), "tables": tables}
@@ -112,5 +125,7 @@ def test_the_closing_change_does_what_it_says(number, quick_report, tmp_path):
     cells = nbformat.read(tmp_path / "executed.ipynb", as_version=4).cells
     (shown,) = (cell.outputs for cell in cells if cell.source.startswith("chapter.parameters("))
     assert "<td>" in shown[0].data["text/html"]
+    if number == "17":
+        assert cells[-1].outputs[-1].data["text/plain"] == "'target'"
     if examples:
         assert "Three-year mean" in set(pd.read_csv(tmp_path / "tables/rule_frontier.csv")["rule"])

@@ -1,9 +1,11 @@
-"""The front page's explorer against the command, and the brief, in headless Chromium."""
+"""The answer, the brief, and the calculator against the command, in headless Chromium."""
 
 import json
 import re
 import shutil
 
+import numpy as np
+import pandas as pd
 import pytest
 
 from tiny_study import ROOT
@@ -11,56 +13,118 @@ from tiny_study import ROOT
 pytestmark = pytest.mark.slow
 
 SPECIES = ["Black Duck", "Chestnut Teal", "Grey Teal", "Wood Duck"]
+LATEST = np.array([464_800, 88_900, 349_800, 823_700])
 FEW = ("--set", "simulation.replicates=20", "--set", "assessment.draws=200")
 
 
-@pytest.mark.parametrize(
-    ("estimates", "cv", "tolerance", "outcome"),
-    [
-        ((464_800, 88_900, 349_800, 823_700), 0.2, 0.05, "No package"),
-        ((2_900_000, 300_000, 2_000_000, 4_000_000), 0.1, 0.2, "most liberal"),
-        ((170_000, 40_000, 300_000, 500_000), 0.5, 0.01, "total is"),
-        ((464_800, 500, 349_800, 823_700), 0.3, 0.1, "stay closed"),
-    ],
-)
-def test_the_explorer_agrees_with_the_command(
-    visit, cli, quick_report, tmp_path, monkeypatch, estimates, cv, tolerance, outcome
+def numbers(text):
+    return [int(one.replace(",", "")) for one in re.findall(r"\d[\d,]*", text)]
+
+
+def enter(tab, **estimates):
+    for name, estimate in estimates.items():
+        tab.get_by_label(f"Estimate of {name.replace('_', ' ')}").fill(str(estimate))
+
+
+def quota_shown(tab, name):
+    return numbers(tab.get_by_label(f"Quota of {name}").inner_text())[0]
+
+
+def test_the_answer_is_short_and_each_link_leads_to_its_number(visit, quick_report):
+    tab = visit(quick_report / "index.html")
+    answer = tab.locator(".callout.finding").first
+    text = answer.inner_text()
+    assert len(text.split()) <= 100 + len(["The", "answer"])
+    assert "319,900 in 2023 and 391,900 in 2024" in text and "2023 season" in text
+    links = {one.inner_text(): one.get_attribute("href") for one in answer.locator("a").all()}
+    assert len(links) >= 4
+    for phrase, address in links.items():
+        page, anchor = address.split("#")
+        table = visit(quick_report / page).locator(f"#{anchor}").text_content()
+        assert re.search(r"[\d,%]+", phrase)[0] in table, phrase
+
+
+def test_the_answers_columns_add_up(visit, quick_report):
+    rows = visit(quick_report / "index.html").locator("#table-answer tbody tr").all()
+    cells = [row.locator("td").all_inner_texts() for row in rows]
+    for column in (2, 4):
+        *parts, total = (numbers(row[column])[0] for row in cells)
+        assert sum(parts) == total
+    assert total == 391_900
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_calculator_agrees_with_the_command(
+    visit, cli, quick_report, tmp_path, monkeypatch, seed
 ):
+    rng = np.random.default_rng(seed)
+    estimates = (LATEST * rng.lognormal([0.9, 0, -0.5, 0.5][seed], 0.4, 4)).astype(int)
+    tolerance = rng.choice([0.05, 0.1, 0.2])
     shutil.copytree(ROOT / "data", tmp_path / "data")
     shutil.copytree(quick_report / "tables", tmp_path / "report/tables")
     shutil.copy(quick_report / "run.json", tmp_path / "report")
     monkeypatch.setenv("WILDHARVEST_STUDY", str(tmp_path))
-    rows = [f"{name},{n},{cv}" for name, n in zip(SPECIES, estimates, strict=True)]
-    (tmp_path / "s.csv").write_text("\n".join(["species,estimate,cv", *rows]))
+    cvs = pd.read_csv(quick_report / "tables/season_quotas.csv")["cv"]
+    pd.DataFrame({"species": SPECIES, "estimate": estimates, "cv": cvs}).to_csv(tmp_path / "s.csv")
     options = ("--surveys", tmp_path / "s.csv", "--set", f"rules.risk_tolerance={tolerance}")
     record = json.loads(cli("quota", *FEW, *options, "--json")[1])
     season = record["season"]
 
     tab = visit(quick_report / "index.html")
-    for name, estimate in zip(SPECIES, estimates, strict=True):
-        tab.get_by_label(f"Estimate of {name}").fill(f"{estimate:,}")
-        tab.get_by_label(f"CV of {name}").select_option(label=f"{cv:.0%}")
+    enter(tab, **{name: f"{n:,}" for name, n in zip(SPECIES, estimates, strict=True)})
     tab.locator(".season-tolerance select").select_option(label=f"{tolerance:.0%}")
-    for one in record["advice"]:
-        shown = tab.get_by_label(f"Quota of {one['species']}").inner_text()
-        assert f"Quota {one['quota']:,} " in shown
-        assert f"take {season['expected_take'][one['species']]:,}." in shown
     answer = tab.locator(".season-answer").inner_text()
-    assert outcome in answer and season["limiting_species"] in answer
-    assert answer.count("Warning") == len(record["warnings"])
-    if season["total_quota"]:
-        prefix = "" if season["daily_bag"] else "least_"
-        assert f"total is {season['total_quota']:,} birds" in answer
-        assert (
-            f"bag of {season[prefix + 'daily_bag']} for {season[prefix + 'season_days']} days"
-            in answer
-        )
+    assert season["limiting_species"] in answer
+    if not season["total_quota"]:
+        assert "stay closed" in answer
+        return
+    assert f"total is {season['total_quota']:,} birds" in answer
+    assert [quota_shown(tab, name) for name in SPECIES] == [
+        one["quota"] for one in record["advice"]
+    ]
+    assert ("No season like those on record" in answer) == (season["daily_bag"] is None)
+    shown = [numbers(row)[:2] for row in tab.locator(".season-detail tbody tr").all_inner_texts()]
+    assert shown == [[one["daily_bag"], one["season_days"]] for one in season["longest_seasons"]]
+
+
+@pytest.mark.parametrize("estimate", [0, 9000])
+def test_a_species_with_none_to_spare_closes_every_quota(visit, quick_report, estimate):
+    tab = visit(quick_report / "index.html")
+    enter(tab, Chestnut_Teal=estimate)
+    assert "stay closed" in tab.locator(".season-answer").inner_text()
+    assert all(
+        text.startswith("No take") for text in tab.locator(".season output").all_inner_texts()
+    )
+
+
+def test_a_rougher_survey_never_gets_a_larger_quota(visit, quick_report):
+    tab = visit(quick_report / "index.html")
+    tab.locator(".season-tolerance select").select_option(label="10%")
+    for name in SPECIES:
+        choice, quotas = tab.get_by_label(f"CV of {name}"), []
+        for position in range(choice.locator("option").count()):
+            choice.select_option(index=position)
+            quotas.append(quota_shown(tab, name))
+        assert quotas == sorted(quotas, reverse=True) and quotas[0] > quotas[-1]
+
+
+def test_a_proposal_is_shared_out_and_entries_outlast_going_back_and_printing(visit, quick_report):
+    tab = visit(quick_report / "index.html", width=360)
+    enter(tab, Grey_Teal=500_000)
+    tab.locator(".season-proposal input").fill("391,900")
+    assert tab.locator(".season-answer").bounding_box()["y"] >= 0  # it stays in view
+    assert "A take of 391,900" in (before := tab.locator(".season-live").inner_text())
+    tab.goto((quick_report / "17_season.html").as_uri())
+    tab.go_back()
+    tab.emulate_media(media="print")
+    assert tab.locator(".season-live").inner_text() == before
+    assert tab.get_by_label("Estimate of Grey Teal").input_value() == "500000"
 
 
 @pytest.mark.parametrize("text", ["", "-5", "349.800", "<b>many</b>", "1e99"])
-def test_the_explorer_gives_no_answer_to_what_is_no_number(visit, quick_report, text):
+def test_the_calculator_gives_no_answer_to_what_is_no_number(visit, quick_report, text):
     tab = visit(quick_report / "index.html")
-    tab.get_by_label("Estimate of Grey Teal").fill(text)
+    enter(tab, Grey_Teal=text)
     assert tab.locator(".season-answer").inner_text().startswith("Enter the estimate of Grey Teal")
     assert tab.get_by_label("Quota of Black Duck").inner_text() == ""
 
@@ -71,3 +135,4 @@ def test_the_brief_prints_on_one_page(visit, quick_report, paper):
         return len(re.findall(rb"/Type\s*/Page\b", visit(quick_report / name).pdf(format=paper)))
 
     assert pages("18_brief.html") == 1 < pages("17_season.html")
+    assert "2023 season" in visit(quick_report / "18_brief.html").locator("h1").inner_text()

@@ -3,12 +3,12 @@
 import json
 import re
 import shlex
-import shutil
 
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
+import truths
 from html_faults import report_faults
 from tiny_study import ODD_NAME, ROOT, run_command
 from wildharvest.core.files import read_csv
@@ -20,21 +20,30 @@ FOREIGN = r"Victoria|Prowse|SPEI|Australia|\bVIC\b|Teal|published|[Cc]hapter 1\d
 
 
 @pytest.fixture(scope="module")
-def study(tmp_path_factory):
-    here = tmp_path_factory.mktemp("tutorial")
-    shutil.copytree(ROOT / "examples", here / "examples")
+def studies(tmp_path_factory):
+    here = folder = tmp_path_factory.mktemp("tutorial")
+    assert run_command(here, "examples").returncode == 0
     script = "".join(re.findall(r"^```sh\n(.*?)^```", TUTORIAL, re.M | re.S)).replace("\\\n", "")
     for program, *arguments in (shlex.split(line, comments=True) for line in script.splitlines()):
         if program == "cd":
-            here /= arguments[0]
+            here = (here / arguments[0]).resolve()
             continue
-        few = {"run": ["--quick"], "quota": ["--set", "assessment.draws=200"]}.get(arguments[0], [])
-        ended = run_command(here, *arguments, *few)
+        few = ["--set", "assessment.draws=200"] * (arguments[0] in ("quota", "forecast"))
+        ended = run_command(here, *arguments, *few, *["--quick"] * (arguments[0] == "run"))
         assert (program, ended.returncode, ended.stderr) == ("wildharvest", 0, "")
-    return here
+    return folder
 
 
-def test_the_report_is_sound_and_owes_nothing_to_victoria(study):
+def prose(page):
+    soup = BeautifulSoup(page.read_text("utf-8"), "html.parser")
+    for code in soup.select("details.code, script, style"):
+        code.decompose()
+    return soup.get_text(" ")
+
+
+@pytest.mark.parametrize("name", ["lynx", "prairie"])
+def test_the_report_is_sound_and_owes_nothing_to_victoria(studies, name):
+    study = studies / name
     assert report_faults(study / "report", [f"{ROOT}/", study]) == []
     files = [p for p in study.rglob("*") if p.suffix in (".html", ".csv", ".json", ".toml", ".md")]
     assert len(files) > 50
@@ -43,24 +52,40 @@ def test_the_report_is_sound_and_owes_nothing_to_victoria(study):
     }
 
 
-def test_every_default_is_listed_as_assumed(study):
-    sources = read_csv(study / "report/tables/assumptions.csv").set_index("setting")["source"]
-    assert sources["growth.growth_rate"] == sources["harvest.crippling_loss"] == "set"
+def test_the_lynx_paper_leads_with_its_status_and_says_only_what_applies(studies):
+    text = prose(studies / "lynx/report/print.html")
+    assert re.findall(r"(?i)\bbags?\b|duck|\bfloor|50 years", text) == []
+    assert re.search(r"The answer\s+For 2026, we project\s+\d+ family groups", text)
+    assert "a target of 65 family groups" in prose(studies / "lynx/report/03_brief.html")
+
+
+def test_every_default_is_listed_as_assumed(studies):
+    sources = read_csv(studies / "lynx/report/tables/assumptions.csv").set_index("setting")[
+        "source"
+    ]
+    assert sources["growth.growth_rate"] == sources["harvest.other_removals"] == "set"
     assert sources["assessment.priors.dispersal"] == sources["rules.threshold"] == "assumed"
 
 
-def test_the_comparison_finds_the_one_change_and_its_effect(study):
-    text = BeautifulSoup((study / "comparison.html").read_text("utf-8"), "html.parser").get_text(
-        " "
-    )
-    assert re.search(r"harvest\.crippling_loss\s+0\.0\s+0\.25", text)
-    old, new = (
-        pd.read_csv(study / folder / "tables/recommended_rates.csv")["harvest_rate"]
-        for folder in ("reports/first", "report")
-    )
-    assert (new / old).mean() == pytest.approx(
-        1 / 1.25, abs=0.06
-    )  # the same kill, less of it bagged
+def test_the_comparison_finds_the_one_change(studies):
+    text = prose(studies / "lynx/comparison.html")
+    assert re.search(r"harvest\.other_removals\s+0\.0\s+20", text) and "This season’s quota" in text
+
+
+def test_separate_regions_lead_with_a_table_that_sorts(tmp_path, visit):
+    sizes = {f"Unit {n}": 1000 * (n % 5 + 1) + n for n in range(10)}
+    for name, table in zip(("c", "h"), truths.in_regions(sizes, years=8), strict=True):
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    tables = ("--counts=c.csv", "--harvests=h.csv")
+    run_command(tmp_path, "init", "s", *tables, "--growth-rate=0.3", "--separate-regions")
+    ended = run_command(tmp_path / "s", "run", "--quick")
+    assert ended.returncode == 0, ended.stderr
+    assert report_faults(tmp_path / "s/report") == []
+    tab = visit(tmp_path / "s/report/index.html")
+    tab.locator("#table-answer").get_by_role("button", name="Quota").click()
+    shown = tab.locator("#table-answer tbody td:last-child").all_inner_texts()
+    *quotas, total = (int(text.replace(",", "")) for text in shown)
+    assert quotas == sorted(quotas) and len(quotas) == 10 and sum(quotas) == total
 
 
 def test_harvests_regulations_and_odd_names_reach_the_pages(tmp_path, visit):
