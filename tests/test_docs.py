@@ -59,7 +59,10 @@ def test_every_command_parses_and_its_settings_exist():
     assert commands
     for command in commands:
         options = _parser().parse_args(shlex.split(command, comments=True)[1:])
-        load_study(ROOT, overrides=getattr(options, "overrides", ()))
+        if (
+            command not in TEXT[ROOT / "docs/tutorial.md"]
+        ):  # whose commands are run on its own studies
+            load_study(ROOT, overrides=getattr(options, "overrides", ()))
 
 
 @pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)

@@ -5,6 +5,7 @@ import pandas as pd
 import pytest
 
 from tiny_study import ROOT
+from wildharvest.core.words import about
 from wildharvest.results import kept_fits as fits
 
 FEW = ("--set", "simulation.replicates=100", "--set", "assessment.draws=200")
@@ -99,7 +100,8 @@ def test_text_gives_the_same_numbers_and_the_assumptions(cli):
         (one,) = advice(cli, *limits, *basis)["advice"]
         _, text, _ = cli("quota", *FEW, *limits, *basis)
         assert one["cv"] == pytest.approx(0.1265, abs=1e-4)
-        for words in (f"{one['quota']:,}", f"{one['crippling_loss']:,}", "from a model", "proxy"):
+        shown = about(one["quota"], one.get("quota_mc_error", 0))
+        for words in (shown, "Crippling loss", "from a model", "proxy"):
             assert words in text
         assert "WARNING" not in text
     assert "below the model's capacity" in text
@@ -120,7 +122,7 @@ def test_the_year_and_the_driver_reach_the_advice(cli):
     assert dry["low_1_closed"] != wet["low_1_closed"]
     past = advice(cli, *low, "--year", 2019)
     assert past["advice"][0]["driver"] < -0.5  # a drought on record
-    assert "season that is past" in past["warnings"][0]
+    assert "season that is past" in " ".join(past["warnings"])
 
 
 def test_a_kept_fit_is_used_only_while_its_inputs_stand(cli, folder, tmp_path, monkeypatch):

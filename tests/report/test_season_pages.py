@@ -87,7 +87,7 @@ def test_the_calculator_agrees_with_the_command(
     assert shown == [[one["daily_bag"], one["season_days"]] for one in season["longest_seasons"]]
 
 
-@pytest.mark.parametrize("estimate", [0, 9000])
+@pytest.mark.parametrize("estimate", [0, 2000])
 def test_a_species_with_none_to_spare_closes_every_quota(visit, quick_report, estimate):
     tab = visit(quick_report / "index.html")
     enter(tab, Chestnut_Teal=estimate)

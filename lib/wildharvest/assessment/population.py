@@ -89,7 +89,7 @@ class Survey:
         return replace(self, values=self.values.loc[:year], cvs=cvs)
 
     def totals(self, regions: list[str]) -> pd.Series:
-        """By year, where each of these regions has a value."""
+        """By year, where each of these `regions` has a value."""
         return self.values.reindex(columns=regions).dropna().sum(axis=1)
 
 

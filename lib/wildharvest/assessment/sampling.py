@@ -22,7 +22,7 @@ _MOST_STAGES, _MOST_MOVES = 60, 60
 _USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
 _MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
 _FEW_PARAMETERS = 16  # with more, the way from the prior is too long
-_DRAWS_ON_THE_WAY = 50  # for each parameter, or half of all: the last stage has them all
+_DRAWS_PER_PARAMETER = 35  # with fewer, the draws shrink together on the way
 _HEAD_START = 0.02  # the share of the data's weight that is then built into the start
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
@@ -144,7 +144,8 @@ def sample(
             first = Mixture([_widened(*peak) for peak in peaks], np.ones(len(peaks)))
         parts = first.parts + [Student(*peak) for peak in peaks if other_modes]
         guide = Mixture(parts, np.ones(len(parts)))
-    scores = first.draw(min(draws, max(draws // 2, _DRAWS_ON_THE_WAY * len(mode))), rng)
+    fewest = _DRAWS_PER_PARAMETER * len(mode)
+    scores = first.draw(max(draws // 2, fewest), rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
     heat, stride, memory = 0.0, 1.0, 1.0
@@ -152,7 +153,7 @@ def sample(
         ratios = density - first.log_density(scores)
         step = next_step(ratios, 1 - heat)
         heat = 1.0 if step == 1 - heat else heat + step
-        chosen = resample(step * ratios, rng, draws if heat == 1 else 0)
+        chosen = resample(step * ratios, rng, max(draws, fewest) if heat == 1 else 0)
         start = scores = scores[:, chosen]
         density = density[chosen]
         for move in range(1, _MOST_MOVES + 1):
@@ -173,5 +174,5 @@ def sample(
             if memory <= (MOST_MEMORY if heat == 1 else 2 * MOST_MEMORY):
                 break
         if heat == 1:
-            return Sample(scores, first_ess, memory)
-    return Sample(scores, first_ess, 1.0)
+            return Sample(scores[:, :draws], first_ess, memory)
+    return Sample(scores[:, resample(0 * density, rng, draws)], first_ess, 1.0)

@@ -72,7 +72,7 @@ class Answer:
         self._chapter.finding(Traced(" ".join(text for text, _ in said), links), title="The answer")
 
     def table(self, name: str, *, is_brief: bool = False) -> None:
-        """The one table, which is written under this `name`. In a brief it is kept to a few rows."""
+        """The one table, which is written under this `name`. If it `is_brief` it has few rows."""
         if not self.is_built:
             self._chapter.skip(name)
             return
@@ -114,8 +114,12 @@ class Answer:
             alt=" ".join(text for text, _ in answer_words.answer(self._facts)),
         )
 
+    def rule(self) -> pd.DataFrame:
+        """The share to take at any estimate, as a table."""
+        return self._read("season_rule") if self.is_built else pd.DataFrame(columns=["species"])
+
     def regions(self, name: str) -> None:
-        """The status and quota of each hunted region, where they share a population."""
+        """The status and quota of each hunted region that shares a population, under this `name`."""
         status = self._read("status") if self.is_built else pd.DataFrame(columns=["region"])
         if self._hunt.units or status["region"].nunique() < 2:
             self._chapter.skip(name)
@@ -131,7 +135,7 @@ class Answer:
         self._chapter.limit(*self._warnings(), title="Warnings")
 
     def beside_the_real_take(self, name: str) -> None:
-        """What each choice costs, and what must be true for the last take to be safe."""
+        """What each choice costs, under this `name`, and what would make the last take safe."""
         needed = self._read("last_take_conditions") if self.is_built else pd.DataFrame()
         if needed.empty:
             self._chapter.leave_out("about-real-takes")
@@ -192,7 +196,7 @@ class Answer:
         facts, kinds = self._facts, self._chapter.input_kinds()
         needed = season_words.safe_if(self._read("last_take_conditions"), self._hunt)
         rough = kinds.loc[kinds["kind"] == "Proxy", "input"]
-        proxies = f" These inputs are proxies: {w.listing(rough)}." * bool(len(rough))
+        proxies = f" Proxies among the inputs: {'; '.join(rough)}." * bool(len(rough))
         self._chapter.bullets(
             *self._warnings(),
             " ".join(

@@ -3,6 +3,7 @@
 import numpy as np
 import pandas as pd
 
+from wildharvest.advice.bag import REPORTED
 from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
 from wildharvest.core import words as w
 from wildharvest.report.chapters.answer_words import Facts
@@ -76,6 +77,8 @@ def of_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[
         f"Under our advice, the chance that any one falls to its limit by {end} is at most "
         f"{likelihood(falls).removeprefix('under ')}."
     )
+    if len(assumed := takes.index[takes["basis"] != REPORTED]) and real.notna().any():
+        caption += f" The share of the take is assumed for {w.listing(assumed)}."
     return shown.fillna("").rename_axis("Species").reset_index(), caption
 
 

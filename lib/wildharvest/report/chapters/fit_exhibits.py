@@ -107,7 +107,7 @@ class FitExhibits:
         chapter.limit(*hunt.warnings, *hunt.limits)
 
     def abundance(self, abundance: pd.DataFrame) -> None:
-        """The table of `FitResult.abundance`. It keeps the draws too, for later chapters."""
+        """The fitted `abundance`. It keeps the draws too, for later chapters."""
         chapter, fits = self._chapter, self._result.fits
         if not any(fit.has_converged for fit in fits.values()):
             self._result.advice(with_total=False, with_checks=False)  # refuses, unless it is closed
@@ -128,7 +128,7 @@ class FitExhibits:
         )
 
     def parameters(self, summary: pd.DataFrame) -> None:
-        """The table of `FitResult.summary`, and what the data taught."""
+        """The result's `summary`, and what the data taught."""
         chapter, table = self._chapter, self._by_population(summary)
         shown = table[table["species"].isin(self._shown)]
         chapter.figure(
@@ -155,7 +155,7 @@ class FitExhibits:
         )
 
     def hindcasts(self, forecasts: pd.DataFrame) -> None:
-        """The table of `FitResult.hindcast`, and its skill."""
+        """The `forecasts` of `FitResult.hindcast`, and their skill."""
         shown = self._by_population(forecasts, shown_only=True)
         self._chapter.figure(
             "hindcasts",
@@ -177,7 +177,7 @@ class FitExhibits:
         self._chapter.finding(*words.skill_compared(skill))
 
     def checks(self, checks: pd.DataFrame) -> None:
-        """The table of `FitResult.checks`, with what each failure means, and the earlier fits."""
+        """The result's `checks`, with what each failure means, and the earlier fits."""
         chapter, peels = self._chapter, self._result.retrospective()
         table = self._by_population(checks)[["species", "check", "verdict", "detail"]]
         chapter.table(

@@ -65,8 +65,8 @@ class SeasonExhibits:
             shown=tables.shown_status(status),
             caption=f"Where numbers stand in {w.span(status['year'], str)}, in "
             f"{words.units(status, hunt)}."
-            + f" Takes are in {hunt.animals}."
-            * bool(status["unit"].eq("index").any()),
+            + f" Takes are in {hunt.animals}." * bool(status["unit"].eq("index").any())
+            + words.together(status[status["region"] == TOTAL], hunt),
             hide_empty=True,
             sortable=len(status) > _LONG // 2,
         )

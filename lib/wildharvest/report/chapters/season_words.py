@@ -250,3 +250,10 @@ def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
         f"times as many {hunt.animals} as estimated{faster * bool(growth.notna().all())}. Otherwise "
         f"one must accept a risk of {span(needed['risk'], likelihood)}, or a lower floor."
     )
+
+
+def together(status: pd.DataFrame, hunt: Hunt) -> str:
+    """The sum of several species' medians, for a caption."""
+    if len(status) < 2 or not status["unit"].eq("animals").all():
+        return ""
+    return f" The medians add to about {rounded(status['median'].sum(), 2)} {hunt.animals}."
