@@ -17,7 +17,7 @@ DESCRIPTIONS = {
     AS_ASSUMED: "all is as assumed",
     "slow_growth": "the animals multiply a third more slowly than fitted",
     "unreported_kills": "40% of kills go unreported from now on",
-    "survey_drift": "the survey runs 2% higher every year, unnoticed",
+    "survey_drift": "the survey drifts upwards by 2% a year, unnoticed",
     "fewer_animals": "there are half as many animals as the takes suggest",
     "mixed_bag": "its share of the mixed bag has a lasting error, as large as our doubt of it",
     "twice_as_vulnerable": "hunters take it twice as readily as assumed",

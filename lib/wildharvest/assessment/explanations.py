@@ -32,8 +32,8 @@ _FAILURES: dict[str, str | tuple[str, str]] = {
     "Read its intervals as too narrow, and its risks as too low.",
     "No worse than the last count": "Repeating the last count has forecast {} better than the model. "
     "Give the surveys more weight than its forecasts.",
-    "Priors suit the data": "The data on {} contradict one of the model’s assumptions. Review the "
-    "one that the table of checks names.",
+    "Priors suit the data": "The data on {} contradict one of the model’s assumptions. The chapter "
+    "on the fit names it: review it.",
     "No take at the bound": "A recorded take of {} is as large as the whole population. Check that "
     "take, and the unit of the counts.",
     "Surveys agree in trend": "Two surveys of {} show different trends, so one of them drifts. Find "

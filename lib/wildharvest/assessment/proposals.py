@@ -7,6 +7,7 @@ from wildharvest.core.arrays import Floats
 
 _DEGREES_OF_FREEDOM = 12  # the tails must be heavier than the posterior's
 _DRAWS_PER_PARAMETER = 4  # a part with fewer keeps the shape that it had
+_COPIES = 2  # about how many resampled draws are worth one independent one
 _TAIL = 0.3  # the share of a part that is split off
 
 
@@ -16,11 +17,11 @@ class Student:
     def __init__(self, centre: Floats, covariance: Floats) -> None:
         self.centre = centre[:, None]
         self.root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(centre)))
-        self._whitening = np.linalg.inv(self.root)
+        self.whitening = np.linalg.inv(self.root)
         self._power = _DEGREES_OF_FREEDOM + len(centre)
 
     def _distance(self, scores: Floats) -> Floats:
-        white = self._whitening @ (scores - self.centre)
+        white = self.whitening @ (scores - self.centre)
         return _DEGREES_OF_FREEDOM + np.einsum("ij,ij->j", white, white)
 
     def log_density(self, scores: Floats) -> Floats:
@@ -71,15 +72,15 @@ class Mixture:
                 moved[:, is_own] = part.move(scores[:, is_own], stride, rng)
         return moved
 
-    def refitted(self, scores: Floats) -> "Mixture":
-        """To these draws, by one step of expectation and maximisation."""
+    def refitted(self, scores: Floats, guess: Student | None = None) -> "Mixture":
+        """To these draws, by one step of expectation and maximisation. `guess` steadies the shapes."""
         shares, parts = special.softmax(self._by_part(scores), axis=0), []
         for old, share in zip(self.parts, shares, strict=True):
             is_few = len(shares) > 1 and share.sum() < _DRAWS_PER_PARAMETER * len(scores)
-            parts.append(old if is_few else _fitted(scores, share))
+            parts.append(old if is_few else _fitted(scores, share, guess))
         return Mixture(parts, shares.mean(axis=1) + 0.02)  # no part is left without proposals
 
-    def split(self, scores: Floats) -> "Mixture":
+    def split(self, scores: Floats, guess: Student) -> "Mixture":
         """With the tail of its most skewed part made a part of its own, if there are draws enough."""
         owners, most, found = self._by_part(scores).argmax(axis=0), 0.0, self
         for number, weight in enumerate(self.weights):
@@ -95,7 +96,7 @@ class Mixture:
             is_tail = along > np.quantile(along, 1 - _TAIL)
             if abs(skews).max() > most and is_tail.sum() > len(scores):
                 rest = [part for n, part in enumerate(self.parts) if n != number]
-                halves = [_fitted(own, 1.0 * side) for side in (is_tail, ~is_tail)]
+                halves = [_fitted(own, 1.0 * side, guess) for side in (is_tail, ~is_tail)]
                 weights = np.append(
                     np.delete(self.weights, number), weight * np.array([_TAIL, 1 - _TAIL])
                 )
@@ -103,6 +104,16 @@ class Mixture:
         return found
 
 
-def _fitted(scores: Floats, weights: Floats) -> Student:
+def _fitted(scores: Floats, weights: Floats, guess: Student | None) -> Student:
+    """Correlations that differ from the guess's by no more than noise are shrunk to its own."""
     centre = np.average(scores, axis=1, weights=weights)
-    return Student(centre, np.atleast_2d(np.cov(scores, aweights=weights)))
+    if guess is None:
+        return Student(centre, np.atleast_2d(np.cov(scores, aweights=weights)))
+    covariance = np.atleast_2d(np.cov(guess.whitening @ scores, aweights=weights))
+    sds = np.sqrt(np.diag(covariance)) + 1e-12
+    correlation, unit = covariance / np.outer(sds, sds), np.eye(len(sds))
+    noise = (unit.size - len(unit)) * _COPIES / weights.sum()
+    shrunk = min(1.0, noise / max(((correlation - unit) ** 2).sum(), 1e-12))
+    root = guess.root * sds
+    covariance = root @ ((1 - shrunk) * correlation + shrunk * unit) @ root.T
+    return Student(centre, (covariance + covariance.T) / 2)

@@ -21,9 +21,9 @@ _STEP = 1e-5  # of a finite difference
 _MOST_STAGES, _MOST_MOVES = 60, 60
 _USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
 _MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
-_FEW_PARAMETERS = 16  # with more, the way from the prior is too long
-_DRAWS_PER_PARAMETER = 35  # with fewer, the draws shrink together on the way
-_HEAD_START = 0.02  # the share of the data's weight that is then built into the start
+_DRAWS_PER_PARAMETER = 25  # the fewest that can show the posterior's shape
+_FEW, _MANY, _FEW_DRAWS = 16, 32, 400  # parameters, and draws
+_HEAD_START = 0.1  # the share of the data's weight in the start, with more than a few parameters
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
 
@@ -117,11 +117,38 @@ def resample(log_weights: Floats, rng: np.random.Generator, draws: int = 0) -> n
     return rng.permutation(np.searchsorted(edges, (np.arange(draws) + rng.random()) / draws))
 
 
-def _widened(mode: Floats, covariance: Floats) -> Student:
-    """The approximation at a mode, had the data only a small part of their weight."""
-    pull = _HEAD_START * np.linalg.inv(covariance)
-    wide = np.linalg.inv((1 - _HEAD_START) * np.eye(len(mode)) + pull)
+def _weakened(mode: Floats, covariance: Floats, share: float) -> Student:
+    """The approximation at a mode, had the data only this share of their weight."""
+    pull = share * np.linalg.inv(covariance)
+    wide = np.linalg.inv((1 - share) * np.eye(len(mode)) + pull)
     return Student(wide @ pull @ mode, (wide + wide.T) / 2)
+
+
+def _proposed(
+    guides: list[Mixture],
+    scores: Floats,
+    guess: Student,
+    parts: int,
+    stride: float,
+    rng: np.random.Generator,
+) -> tuple[list[Mixture], Floats, Floats]:
+    """The guides refitted, a move for each draw, and the guides' part of its log acceptance ratio.
+
+    Each half of the draws moves by a guide that is fitted to the other. One that was fitted to the
+    draws themselves would drive them from its tails, and the posterior would come out too narrow.
+    With a single guide that fault is accepted.
+    """
+    if len(guides) == 1:
+        guide = guides[0].refitted(scores)
+        moved = guide.move(scores, stride, rng)
+        return [guide], moved, guide.log_density(scores) - guide.log_density(moved)
+    halves, fitted, tried, gains = np.array_split(scores, 2, axis=1), [], [], []
+    for guide, own, other in zip(guides, halves, halves[::-1], strict=True):
+        guide = guide.refitted(other, guess)
+        fitted.append(guide := guide.split(other, guess) if len(guide.parts) < parts else guide)
+        tried.append(guide.move(own, stride, rng))
+        gains.append(guide.log_density(own) - guide.log_density(tried[-1]))
+    return fitted, np.hstack(tried), np.concatenate(gains)
 
 
 def sample(
@@ -136,36 +163,32 @@ def sample(
     The draws must close in from outside. From the curvature at a mode they would miss a long tail,
     such as that of a capacity which the counts have never come near.
     """
-    modes, unit = (mode, *other_modes), np.eye(len(mode))
-    guide = first = Mixture([Student(0 * mode, unit)], np.ones(1))
-    if other_modes or len(mode) > _FEW_PARAMETERS:
-        peaks = [(one, covariance_at(likelihood, one)) for one in modes]
-        if len(mode) > _FEW_PARAMETERS:
-            first = Mixture([_widened(*peak) for peak in peaks], np.ones(len(peaks)))
-        parts = first.parts + [Student(*peak) for peak in peaks if other_modes]
-        guide = Mixture(parts, np.ones(len(parts)))
-    fewest = _DRAWS_PER_PARAMETER * len(mode)
+    peaks = [(one, covariance_at(likelihood, one)) for one in (mode, *other_modes)]
+    # The sound way takes several times as long with some parameters, and far too long with many.
+    is_rough = len(mode) > (_FEW if draws <= _FEW_DRAWS else _MANY)
+    head_start = 1.0 if is_rough else _HEAD_START * (len(mode) > _FEW)
+    wide = [_weakened(*peak, head_start) for peak in (peaks if head_start else peaks[:1])]
+    narrow = [Student(*peak) for peak in peaks if other_modes]
+    first, guide = (Mixture(parts, np.ones(len(parts))) for parts in (wide, wide + narrow))
+    fewest = draws if is_rough else _DRAWS_PER_PARAMETER * len(mode)
     scores = first.draw(max(draws // 2, fewest), rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
-    heat, stride, memory = 0.0, 1.0, 1.0
+    guides, heat, stride, memory = [guide] * (1 if is_rough else 2), 0.0, 1.0, 1.0
     for _ in range(_MOST_STAGES):
         ratios = density - first.log_density(scores)
         step = next_step(ratios, 1 - heat)
         heat = 1.0 if step == 1 - heat else heat + step
-        chosen = resample(step * ratios, rng, max(draws, fewest) if heat == 1 else 0)
+        chosen = np.sort(resample(step * ratios, rng, max(draws, fewest) if heat == 1 else 0))
+        guess = _weakened(*peaks[0], head_start + heat * (1 - head_start))
         start = scores = scores[:, chosen]
         density = density[chosen]
         for move in range(1, _MOST_MOVES + 1):
-            is_slow = move % _MOVES_PER_SPLIT == 0
-            if len(guide.parts) < (_MOST_PARTS if is_slow else _USUAL_PARTS * (move == 1)):
-                guide = guide.refitted(scores).split(scores)
-            guide = guide.refitted(scores)
-            tried = guide.move(scores, stride, rng)
+            parts = _MOST_PARTS if move % _MOVES_PER_SPLIT == 0 else _USUAL_PARTS * (move == 1)
+            guides, tried, gain = _proposed(guides, scores, guess, parts, stride, rng)
             tried_density = _log_posterior(likelihood, tried)
-            gain = heat * (tried_density - density)
+            gain += heat * (tried_density - density)
             gain += (1 - heat) * (first.log_density(tried) - first.log_density(scores))
-            gain -= guide.log_density(tried) - guide.log_density(scores)
             is_taken = np.log(rng.random(len(gain))) < gain
             scores = np.where(is_taken, tried, scores)
             density = np.where(is_taken, tried_density, density)
@@ -174,5 +197,7 @@ def sample(
             if memory <= (MOST_MEMORY if heat == 1 else 2 * MOST_MEMORY):
                 break
         if heat == 1:
-            return Sample(scores[:, :draws], first_ess, memory)
-    return Sample(scores[:, resample(0 * density, rng, draws)], first_ess, 1.0)
+            break
+    # Shuffled, so that any leading part of the draws is a fair sample.
+    kept = rng.permutation(resample(np.zeros(len(density)), rng, max(draws, len(density))))[:draws]
+    return Sample(scores[:, kept], first_ess, memory if heat == 1 else 1.0)

@@ -92,7 +92,7 @@ def elasticities(table: pd.DataFrame) -> str:
     unknown = table.loc[is_open, "term"].map(TERMS)
     fitted = f"The link from regulations to take is fitted to {table['seasons'].iloc[0]} seasons"
     if unknown.empty:
-        return f"{fitted}, which tell of each effect."
+        return f"{fitted}."
     return (
         f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly assumed."
     )

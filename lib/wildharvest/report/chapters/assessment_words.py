@@ -28,7 +28,7 @@ SCORE_COLUMNS = {
     "coverage_95": ("In the 95% interval", whole),
 }
 STATISTIC_COLUMNS = {
-    **{"species": "Species", "subregion": "Region", "statistic": "Of the log values"},
+    **{"species": "Species", "subregion": "Region", "statistic": "Measure"},
     **{name: (name.capitalize(), 2) for name in ("observed", "median", "lower", "upper")},
 }
 

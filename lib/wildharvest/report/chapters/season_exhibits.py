@@ -91,7 +91,8 @@ class SeasonExhibits:
             options,
             shown=tables.shown_options(wholes),
             caption="What each take would do, if it were taken every year."
-            + " Our advice here is each species’ whole quota." * (len(order) > 1)
+            + " Our advice here is each species’ own quota, of which one bag takes a part."
+            * (len(order) > 1)
             + " The CSV has each region too." * (len(wholes) < len(options)),
             folded=len(wholes) > _LONG,
             hide_empty=True,
@@ -204,7 +205,8 @@ class SeasonExhibits:
             "projected_status",
             later,
             shown=tables.shown_status(later),
-            caption=f"Numbers projected to {w.span(later['year'], str)}, through the known takes.",
+            caption=f"Numbers projected to {w.span(later['year'], str)}, through the known takes. The "
+            "change a year is over ten years.",
             hide_empty=True,
         )
         self._chapter.finding(words.projected(status, later, hunt))
