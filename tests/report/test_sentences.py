@@ -4,7 +4,15 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wildharvest.report.chapters import duck_words, forecast_words, summary_words
+from wildharvest.assessment.acceptance import NOT_TESTED, PASSED
+from wildharvest.report import style as released_style
+from wildharvest.report.chapters import (
+    duck_words,
+    forecast_words,
+    places,
+    published_words,
+    summary_words,
+)
 from wildharvest.results import style
 from wildharvest.state_space import posterior, skill
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
@@ -46,17 +54,18 @@ def test_a_forecast_is_better_only_beyond_its_noise(gain, words):
     overall = pd.DataFrame({"method": [skill.GOMPERTZ], "median_error": np.log(2), "in_95": 0.9})
     october, _, typical = forecast_words.skill_compared(record, overall)
     assert f"forecast is {words}" in october and "factor of 2.0" in typical
+    assert f"{abs(gain):.3f} {'lower' if gain > 0 else 'higher'}" in october
 
 
 def test_the_published_test_names_who_fails():
     lows = pd.DataFrame({"Teal": [25, 20], "Swan": [40, 30]}, [0.1, 0.2])
-    expected = ["At 10%, every species passes.", "At 20%, Teal would not pass."]
+    expected = ["At a 10% harvest, every species passes.", "At a 20% harvest, Teal would not pass."]
     assert summary_words.published_test(lows, 20) == expected
 
 
 def test_no_line_crosses_a_jump():
     _, [[ax]] = style.panels()
-    style.unbroken(ax, [0, 0.05, 0.9], [1, 2, 3], 0.1)
+    released_style.unbroken(ax, [0, 0.05, 0.9], [1, 2, 3], 0.1)
     np.testing.assert_array_equal(ax.lines[0].get_ydata(), [1, 2, np.nan, 3])
 
 
@@ -72,3 +81,55 @@ def test_a_series_with_zeros_is_drawn_at_its_median_count():
     assert posterior.as_median_count(series, draws, index)["median"][0] == pytest.approx(
         100 * np.log(2)
     )
+
+
+def test_subregions_are_shown_by_name_and_saved_by_code(study):
+    names = places.place_names(study.settings.subregions)
+    table = pd.DataFrame({"scope": ["NB", "total", "Elsewhere"], "species": "NB"})
+    shown = places.named(table, names)
+    assert list(shown["scope"]) == ["Northern Basin", "All subregions", "Elsewhere"]
+    assert set(shown["species"]) == {"NB"} and table["scope"][0] == "NB"
+    assert places.code_key({"NB": "Northern Basin", "Otway": "Otway"}) == "NB: Northern Basin."
+
+
+def test_subregions_that_share_a_name_stay_apart(study):
+    one = study.settings.subregions["VIC"]
+    assert places.place_names({"E": one, "W": one}) == {"E": "Victoria (E)", "W": "Victoria (W)"}
+
+
+def test_a_parameter_names_its_subregion_if_it_can():
+    names = {"LEB": "Lake Eyre Basin"}
+    assert duck_words.parameter_name("capacity_slope_LEB", names) == "capacity slope LEB"
+    assert duck_words.parameter_name("capacity_slope_LEB", names, names).endswith(
+        "e in Lake Eyre Basin"
+    )
+    assert duck_words.parameter_name("harvest_rate", names, names) == "harvest rate"
+
+
+def test_the_scorecard_is_shown_without_codes():
+    claims = ["Teal, total mean at 50%, per cent of capacity", "SAfest place, of NB and SA"]
+    shown = summary_words.readable(pd.DataFrame({"claim": claims, "published": "LEB", "ours": 3}))
+    assert list(shown["claim"]) == [
+        "Teal in all subregions: mean population at a 50% harvest, per cent of capacity",
+        "SAfest place, of Northern Basin and South Australia",
+    ]
+    assert set(shown["published"]) == {"Lake Eyre Basin"}
+
+
+def test_each_failed_check_of_the_published_model_is_explained():
+    checks = pd.DataFrame(
+        [
+            ("Teal", "No bias", "failed"),
+            ("Swan", "No bias", PASSED),
+            ("Teal", "A new check", "failed"),
+            ("Swan", "No autocorrelation", NOT_TESTED),
+        ],
+        columns=["species", "check", "verdict"],
+    )
+    tally, *rest = published_words.faults(checks)
+    assert "passes 1 of 4 checks" in tally
+    assert rest == [
+        "It runs steadily above or below the counts of Teal.",
+        "It fails “A new check” for Teal.",
+        "There are too few surveys for 1 check.",
+    ]

@@ -34,7 +34,8 @@ def adaptive_claims(replay: pd.DataFrame) -> pd.DataFrame:
         card.not_testable(
             f"Mallards: weight on {claim} after 19 years",
             f"{published:.2f}",
-            "A weight depends on each year's harvest rate, which we lack. Chapter 11 shows how far.",
+            "A weight is the chance that a model is the right one. It depends on each year's harvest "
+            "rate, which we lack. Chapter 11 shows how much.",
         )
     card.same(
         "Mallards: the year of the great gain for weak density dependence",
@@ -57,7 +58,9 @@ def goose_claims(models: Mapping[str, GooseModel], weights: Floats, quotas: Floa
     capacities = np.array([1000 * model.capacity() for model in models.values()])
     level = pd.Series(capacities[np.isfinite(capacities)])
     card.same("Models in which unhunted geese level off", 5, lambda: len(level))
-    note = "Ours is without shocks, at the mean thaw, in the two-age models of 2017."
+    note = (
+        "Ours is from the two-age models of 2017, with an average spring thaw and no chance events."
+    )
     card.within("Lowest carrying capacity", 65_000, level.min, share=0.1, note=note)
     card.within("Highest carrying capacity", 129_000, level.max, share=0.1, note=note)
 
@@ -73,11 +76,14 @@ def goose_claims(models: Mapping[str, GooseModel], weights: Floats, quotas: Floa
         51_700,
         lambda: predicted(0.15),
         share=0.05,
-        note="With the weights of 2016, for want of 2015's. We assume that 15% were young; 5% and "
-        f"25% give {predicted(0.05):,.0f} and {predicted(0.25):,.0f}.",
+        note="We weight the models as in 2016, since we lack the weights of 2015. We assume that "
+        f"15% were young; 5% and 25% give {predicted(0.05):,.0f} and {predicted(0.25):,.0f}.",
     )
     card.section = "Strategy of 2016"
-    note = "Ours is simulated, with the true model drawn by its weight."
+    note = (
+        "Ours is simulated. Each run takes one model as true, with the chance that the programme "
+        "gave it."
+    )
     card.within(
         "Mean yearly quota in the long run",
         8_700,

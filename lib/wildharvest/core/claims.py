@@ -141,7 +141,7 @@ class Scorecard:
             return
         answer, lead, error = found
         verdict = NOT_TESTABLE if not abs(lead) > 2 * error else AGREES if lead > 0 else DIFFERS
-        noise = "That is within its noise." if verdict == NOT_TESTABLE else ""
+        noise = "So small a margin could be chance." if verdict == NOT_TESTABLE else ""
         side = "the published answer" if lead > 0 else "another answer"
         margin = (
             f"Our results favour {side} by {abs(lead):.2g}, with a standard error of {error:.2g}."

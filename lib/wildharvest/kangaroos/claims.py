@@ -31,7 +31,7 @@ def kangaroo_claims(
     card = Scorecard(STUDY, "2.2")
     with card.of_kind(ECHOED):
         card.within("Growth rate at low density", 1.2, lambda: growth, points=_ROUNDING, digits=2)
-    basis = "Rests on a simulated surface." if is_simulated else ""
+    basis = "Rests on an invented map of kangaroos." if is_simulated else ""
     in_animals = CHOSEN if is_simulated else INDEPENDENT  # it is scaled to the published total
     holds, within = partial(card.holds, note=basis), partial(card.within, share=SHARE, note=basis)
 
@@ -99,7 +99,7 @@ def kangaroo_claims(
 
     card.section = "4.1"
     halved = by_rate("risk_unharvested")
-    reading = f"{basis} The floor is a share of the same replicate unharvested."
+    reading = f"{basis} A fall is measured against the same simulated years with no harvest."
     holds(
         "At 10%, there is little chance of an unacceptable fall",
         lambda: (halved.loc[0.1].max() <= _LITTLE, f"at most {halved.loc[0.1].max():.0%}"),

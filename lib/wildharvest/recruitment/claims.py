@@ -72,7 +72,7 @@ def recruitment_claims(
         card.holds(
             "The adults' sex ratio is the same in every year, UK",
             lambda: (p["UK"] >= 0.05, f"p = {p['UK']:.3f}"),
-            note="The paper assumes it. By Pearson's test, on the years that it pools.",
+            note="The paper assumes this. We apply Pearson's test to the years that it pools.",
         )
     table = estimates.table()
     for section, quantity in (("3.1", "recruitment_rate"), ("3.2", "adult_survival")):
@@ -121,8 +121,9 @@ def _yearly_claims(
         lambda: 100 * (slopes.loc[quantity, "median"] - 1),
         points=_POINTS,
         if_differs=lambda: (
-            f"Our slope of bag on counts is {slopes.loc[quantity, 'median']:.2f}. As a share of the "
-            f"bag's value, the difference is {100 * (1 - 1 / slopes.loc[quantity, 'median']):.0f}%."
+            f"We find that the bag gives {slopes.loc[quantity, 'median']:.2f} times what the "
+            "counts give. As a share of the bag's value, and not the counts', the difference is "
+            f"{100 * (1 - 1 / slopes.loc[quantity, 'median']):.0f}%."
         ),
     )
 

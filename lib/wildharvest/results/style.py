@@ -194,12 +194,6 @@ def intervals(ax: Any, x: Any, rows: Any, centre: str = "mean", **style: Any) ->
     ax.plot(x, rows[centre], **{"marker": "o", **style})
 
 
-def unbroken(ax: Any, x: Any, y: Any, jump: float, **style: Any) -> None:
-    """Points, joined only where `x` moves by no more than `jump`: between others, nothing is known."""
-    breaks = np.flatnonzero(np.abs(np.diff(x)) > jump) + 1
-    ax.plot(*(np.insert(np.asarray(one, float), breaks, np.nan) for one in (x, y)), **style)
-
-
 def colour_bar(figure: Figure, axes: Any, top: float, label: str) -> None:
     """A key for counts from zero to `top`, drawn in viridis."""
     scale = ScalarMappable(Normalize(0, top), "viridis")

@@ -69,13 +69,14 @@ def state_space_claims(
         "Best predictor of next year's numbers in NSW, of rain, SOI and SPEI",
         "SPEI",
         best,
-        note="Judged by the mean CRPS of rolling July forecasts, in the subregion that stands for NSW.",
+        note="Judged by the mean error score (CRPS) of forecasts made each July, in the "
+        "subregion that stands for NSW.",
     )
     card.clearly(
         "SPEI predicts population change for some game species",
         "yes",
         helped,
-        note="Against no covariate, for the species that gains most surely. Among several, one may "
-        "pass by chance.",
+        note="Forecasts with SPEI are set against those without, by their error score (CRPS). The "
+        "margin is that of the clearest species, and among several one may pass by chance.",
     )
     return card.table()

@@ -26,8 +26,8 @@ _TRENDS = {VIC: (-0.0066, True), NB: (-0.0045, True), LEB: (-0.0032, False), SA:
 _ZEROS_REMOVED = {(WOOD, VIC): 1, (WOOD, SA): 3, (BLACK, SA): 1}
 _TABLE_1 = {BLACK: 193.0, CHESTNUT: 355.6, GREY: 120.0, WOOD: 267.5}  # correction factors
 _SCALE = "We chose the index's time scale so that its trends are about as significant as Prowse's."
-_BORDER = "We chose South Australia's border by these zeros."
-_NO_SURVEYS = "The surveys behind it are not in abundance_surveys."
+_BORDER = "We drew South Australia's border to match these numbers of years with no birds."
+_NO_SURVEYS = "The surveys behind this claim are not in our table of abundance surveys."
 
 
 def _errors(estimates: pd.DataFrame) -> pd.Series:
@@ -64,6 +64,7 @@ def climate_claims(trends: pd.DataFrame, bands: pd.DataFrame) -> pd.DataFrame:
         "Subregion with the steepest drying",
         VIC,
         lambda: lead_of(VIC, -fitted.loc[list(SUBREGIONS), "trend"], _errors(fitted)),
+        note="Judged by the yearly trend in the drought index.",
     )
     return card.table()
 
@@ -111,11 +112,12 @@ def regression_claims(regressions: pd.DataFrame, counts: pd.DataFrame) -> pd.Dat
         ("Species least tied to SPEI", "spei", CHESTNUT, -1),
         ("Species most tied to the previous year's count", "previous_year", BLACK, 1),
     ):
-        note = "By the mean coefficient over subregions."
+        note = "Judged by the regression coefficient of chapter 2, averaged over subregions."
         card.clearly(claim, species, partial(most, term, species, sign), note=note)
     for species in (GREY, WOOD):
         claim = f"Subregion where {species} is most tied to the previous year's count"
-        card.clearly(claim, NB, partial(where, species))
+        note = "Judged by the regression coefficient of chapter 2."
+        card.clearly(claim, NB, partial(where, species), note=note)
     return card.table()
 
 
@@ -203,7 +205,8 @@ def capacity_claims(regressions: pd.DataFrame, estimates: pd.DataFrame) -> pd.Da
         card.holds(
             f"Victoria's capacity for {species} spans the recent estimates",
             partial(is_encompassed, species),
-            note="Over the range of SPEI on record. Prowse chose his factors so that it would.",
+            note="The survey's estimate, against capacity in the driest and the wettest year on "
+            "record. Prowse chose his correction factors so that the estimate would lie between them.",
             if_differs="A population can lie below its capacity, after hunting or a dry spell.",
         )
     return card.table()

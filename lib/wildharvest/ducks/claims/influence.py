@@ -10,8 +10,8 @@ from wildharvest.ducks.claims.published import POINTS, SPECIES, STUDY, VIC
 
 _KEY_PARAMETERS = {"harvest_rate", "density_curvature", "site_fidelity", "habitat_attraction"}
 _WIDTH = (
-    "Influence is shared out by the width of each range, and those of the capacity curves come "
-    "from our own regressions. The report does not print its own."
+    "A parameter's influence, in per cent, grows with the range over which it is varied. Our ranges "
+    "for the capacity curves come from our own regressions, and Prowse does not print his."
 )
 
 
@@ -62,5 +62,9 @@ def influence_claims(influence: pd.DataFrame) -> pd.DataFrame:
         ("Capacity intercepts sway the total's mean", TOTAL, "mean_pct_k", "capacity_intercept"),
         ("SPEI slopes sway the total's minimum", TOTAL, "min_pct_k", "capacity_slope"),
     ):
-        holds(claim, partial(is_leading, scope, metric, prefix), note="Read as in the top four.")
+        holds(
+            claim,
+            partial(is_leading, scope, metric, prefix),
+            note="Read as being among the four most influential parameters.",
+        )
     return card.table()

@@ -5,6 +5,7 @@ import pandas as pd
 STUDY = "Prowse (2023)"
 BLACK, CHESTNUT, GREY, WOOD = SPECIES = ("Black Duck", "Chestnut Teal", "Grey Teal", "Wood Duck")
 VIC, NB, LEB, SA = SUBREGIONS = ("VIC", "NB", "LEB", "SA")
+PLACES = {VIC: "Victoria", NB: "Northern Basin", LEB: "Lake Eyre Basin", SA: "South Australia"}
 
 POINTS = 5  # per cent of capacity, and relative influence
 BIRDS = 0.25  # numbers of birds

@@ -74,8 +74,11 @@ def trajectory_claims(summary: pd.DataFrame, trajectories: pd.DataFrame) -> pd.D
         return falls(NB, LEB, SA).mean(axis=1)
 
     mobile, sedentary, wide = [BLACK, GREY], [CHESTNUT, WOOD], [BLACK, CHESTNUT, GREY]
-    note = "Falls in points of capacity, from no harvest to 50%."
-    clear = f"{note} A clear fall is over {POINTS}."
+    note = (
+        "Our figures are the fall in the population, in per cent of capacity, from no harvest to "
+        "a 50% harvest."
+    )
+    clear = f"{note} We read a fall of over {POINTS} as clear."
     card.holds(
         "Harvest clearly lowers every species in Victoria",
         lambda: (local().min() > POINTS, listed(local())),
@@ -128,7 +131,10 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
     def share_at_30(species: str) -> float:
         return 100 * bag(species)[0.3] / bag(species)[0.5]
 
-    survivors = "Against our harvest of survivors, a reading that we inferred from these totals."
+    survivors = (
+        "In birds. Ours counts the bag after natural deaths, a reading that we inferred from "
+        "these same totals."
+    )
     for species, totals in {BLACK: (470_000, 536_000), GREY: (777_000, 846_000)}.items():
         card.holds(f"The {species} harvest rises with the rate up to 50%", partial(rises, species))
         for rate, total in zip((0.3, 0.5), totals, strict=True):
@@ -167,7 +173,7 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
             f"Rate with the largest {species} harvest",
             peak,
             partial(best, species, peak),
-            note="In per cent of the largest harvest.",
+            note="The margin that follows is in per cent of the largest harvest.",
         )
 
     for scope, metric, species, rate, published in (
@@ -200,6 +206,7 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
         card.holds(
             f"{species} stays above 20% of capacity at rates up to 30%",
             partial(stays_above, species),
+            note="Our figure is the lowest expected minimum at those rates, in per cent of capacity.",
         )
 
     card.same(
@@ -221,8 +228,9 @@ def tradeoff_claims(summary: pd.DataFrame, capacity_share: pd.Series) -> pd.Data
 
 def _immigration(capacity_share: pd.Series, species: str) -> str:
     return (
-        f"This turns on Victoria's share of the species' capacity, here {capacity_share[species]:.0%}. "
-        "The report prints neither its share nor the survey coverage outside Victoria."
+        "This turns on how far immigrants can refill Victoria, and so on its share of the species' "
+        f"capacity, which for us is {capacity_share[species]:.0%}. Prowse prints neither his "
+        "share nor the survey coverage outside Victoria."
     )
 
 
@@ -242,7 +250,10 @@ def climate_change_claims(summary: pd.DataFrame, capacity: pd.DataFrame) -> pd.D
 
     def slopes() -> str:
         slope = capacity.set_index(["subregion", "species"])["slope"][VIC]
-        return f"It follows our SPEI slopes, which in Victoria are {listed(slope, 2)}."
+        return (
+            "The loss follows how strongly each species responds to drought. In Victoria our "
+            f"slopes are {listed(slope, 2)}."
+        )
 
     with card.of_kind(ENSURED):  # no slope of capacity may be negative
         card.holds(
@@ -253,7 +264,8 @@ def climate_change_claims(summary: pd.DataFrame, capacity: pd.DataFrame) -> pd.D
         card.holds(
             f"{place}, climate change costs {BLACK} and {WOOD} most",
             partial(hardest_hit, scope),
-            note="Per cent of birds lost, averaged over rates. The report does not say where.",
+            note="Our figures are the per cent of birds lost, averaged over harvest rates. "
+            "Prowse does not say whether he means Victoria or all subregions.",
             if_differs=slopes,
         )
     return card.table()

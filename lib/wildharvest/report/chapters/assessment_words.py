@@ -77,19 +77,6 @@ def driver_effect(parameters: pd.DataFrame, driver: str) -> str:
     return f"The effect of the {driver} on capacity or growth is {said}."
 
 
-def checks_missed(checks: pd.DataFrame) -> str:
-    missed = checks[checks["verdict"] != PASSED].groupby(["verdict", "check"], sort=False)
-    listed = (
-        f"“{check}” {verdict}: {listing(rows['species'])}." for (verdict, check), rows in missed
-    )
-    return " ".join(listed)
-
-
-def checks_passed(checks: pd.DataFrame) -> str:
-    passed = (checks["verdict"] == PASSED).sum()
-    return f"Of {counted(len(checks), 'check')}, {passed} passed. {checks_missed(checks)}".strip()
-
-
 def standings(rival: pd.DataFrame) -> str:
     """The fitted model against one rival's rows of `hindcasts.skill`, by two standard errors."""
 

@@ -14,10 +14,13 @@ from wildharvest.study.settings import Settings
 def power(trials: pd.DataFrame, assumed: Mapping[str, float]) -> Iterator[str]:
     """How often the `trials` told the two truths apart, given what was `assumed`."""
     efforts = (
-        f"{span(rows['decided'], whole)} of programmes that band {number(banded)}"
+        f"{span(rows['decided'], whole)} of those that band {number(banded)} birds of each age a year"
         for banded, rows in trials.groupby("banded")
     )
-    yield f"The wrong hypothesis is ruled out in {listing(efforts)} birds of each age a year."
+    yield (
+        "A simulated programme succeeds if it can tell whether hunting adds to other deaths or "
+        f"only replaces them. That happens in {listing(efforts)}."
+    )
     yield (
         "That holds if seasons differ widely, the reporting rate is known, and survival varies by "
         f"chance by {percent(assumed['survival_sd'])} a year. Steadier seasons teach less."

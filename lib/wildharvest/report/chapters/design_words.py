@@ -23,7 +23,7 @@ def dollars(cost: float) -> str:
 
 def move(before: str, after: str) -> str:
     """A value `before` and `after` a change."""
-    return f"{before} at both" if before == after else f"{before} and then {after}"
+    return f"{before} at both" if before == after else f"{before} against {after}"
 
 
 def design_limits(
@@ -87,10 +87,11 @@ def precision_bought(bought: pd.DataFrame, priced: pd.DataFrame, caveat: str) ->
     )
     prices = bought["aud_per_extra_bird"].dropna()
     yield (
-        f"Going from a CV of {percent(rough['survey_cv'])} to {percent(fine['survey_cv'])} takes "
-        f"the cost of a survey from {dollars(rough['cost_aud'])} to {dollars(fine['cost_aud'])}, "
-        f"and the safe bag from {rounded(rough['bag_birds'])} to {rounded(fine['bag_birds'])} "
-        "birds a year."
+        f"Cutting the survey’s error from a CV of {percent(rough['survey_cv'])} to "
+        f"{percent(fine['survey_cv'])} takes the cost of a survey from "
+        f"{dollars(rough['cost_aud'])} to {dollars(fine['cost_aud'])}, and the safe bag under the "
+        f"published model from {rounded(rough['bag_birds'])} to {rounded(fine['bag_birds'])} "
+        "birds a year. Those bags are not our advice."
         + (
             " Depending on the step, an extra bird costs "
             f"{span(prices, lambda cost: f'A${number(cost, 2)}')}."
@@ -99,7 +100,10 @@ def precision_bought(bought: pd.DataFrame, priced: pd.DataFrame, caveat: str) ->
         )
         + caveat
     )
-    yield f"The safe rate is {baseline}. With uncertain parameters it is {uncertain}."
+    yield (
+        f"With the rougher survey against the sharper, that model’s safe rate is {baseline}. With "
+        f"uncertain parameters it is {uncertain}."
+    )
 
 
 def payoff_limits(ducks: np.ndarray, steps: pd.DataFrame) -> Iterator[str]:

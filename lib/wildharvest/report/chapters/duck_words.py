@@ -10,6 +10,7 @@ from wildharvest.ducks.settings import DuckSettings, Harvest, Sensitivity, Simul
 from wildharvest.ducks.tradeoffs import means
 from wildharvest.study.provenance import counts_limit
 
+OURS = "Simulated by us on the published model; not our advice."
 MEASURES = {"mean_pct_k": "Mean", "min_pct_k": "Minimum"}
 _SURVEYS_USED = {"Victoria": range(2020, 2023), "the Riverina": range(2017, 2023)}
 
@@ -19,18 +20,27 @@ def change(share: float) -> str:
     return number(100 * share) + "%"
 
 
-def parameter_name(parameter: str, subregions: Collection[str]) -> str:
-    """A `parameter` in words, keeping the code of any of the `subregions` that ends it."""
+def parameter_name(
+    parameter: str, subregions: Collection[str], names: Mapping[str, str] | None = None
+) -> str:
+    """A `parameter` in words. A code of the `subregions` that ends it stays, unless it has `names`."""
     code = next((code for code in subregions if parameter.endswith(f"_{code}")), "")
-    return f"{parameter.removesuffix(code).replace('_', ' ')}{code}"
+    place = f"in {names[code]}" if names and code else code
+    return f"{parameter.removesuffix(code).replace('_', ' ')}{place}"
 
 
 def _between(bounds: Sequence[float]) -> str:
     return f"{bounds[0]:g} to {bounds[1]:g}"
 
 
-def parameter_table(settings: DuckSettings, curves: pd.DataFrame) -> pd.DataFrame:
-    """Prowse's Table 2 as text, from the `settings` and the capacity `curves`."""
+def parameter_table(
+    settings: DuckSettings, curves: pd.DataFrame, names: Mapping[str, str] | None = None
+) -> pd.DataFrame:
+    """Prowse's Table 2 as text, from the `settings` and the capacity `curves`.
+
+    Subregions go by their codes, unless they have `names`.
+    """
+    names = names or {code: code for code in settings.subregions}
     ranges, harvest, species = settings.sensitivity.ranges, settings.harvest, list(settings.species)
 
     varied = {
@@ -48,18 +58,18 @@ def parameter_table(settings: DuckSettings, curves: pd.DataFrame) -> pd.DataFram
     ]
     lines.append(("Capacity intercept and slope", *["Table 4.1"] * len(species), "95% intervals"))
     for code, rows in curves.groupby("subregion", sort=False):
-        extent = f"{_between(ranges.correction_factor_multiple)} × {harvest.subregion}’s"
+        extent = f"{_between(ranges.correction_factor_multiple)} × {names[harvest.subregion]}’s"
         factors = (number(factor, 1) for factor in rows["correction_factor"])
-        lines.append((f"Correction factor, {code}", *factors, extent))
+        lines.append((f"Correction factor, {names[str(code)]}", *factors, extent))
     shared = [
         (
-            f"Tested harvest, {harvest.subregion}",
+            f"Tested harvest, {names[harvest.subregion]}",
             span(harvest.rates, "{:g}".format),
             ranges.harvest_rate,
         ),
         *(
             (
-                f"Background harvest, {code}",
+                f"Background harvest, {names[code]}",
                 f"{one.background_harvest:g}",
                 ranges.background_harvest,
             )
@@ -103,17 +113,21 @@ def missing_surveys(factors: pd.DataFrame) -> str:
     )
 
 
-def leading_parameters(influence: pd.DataFrame, subregions: Collection[str]) -> str:
+def leading_parameters(
+    influence: pd.DataFrame, subregions: Collection[str], names: Mapping[str, str] | None = None
+) -> str:
     """The three with most `influence` on each measure. Some are named for `subregions`."""
     sentences = []
     for metric, words in MEASURES.items():
         average = influence[influence["metric"] == metric].groupby("parameter")["influence"].mean()
         leaders = (
-            f"{parameter_name(name, subregions)} ({number(share)}%)"
+            f"{parameter_name(name, subregions, names)} ({number(share)}%)"
             for name, share in average.nlargest(3).items()
         )
-        sentences.append(f"The {words.lower()} depends most on {listing(leaders)}.")
-    return " ".join([*sentences, "These shares are averages over the species."])
+        sentences.append(f"The {words.lower()} population depends most on {listing(leaders)}.")
+    return " ".join(
+        [*sentences, "Each figure is a share of all the influence, averaged over the species."]
+    )
 
 
 def extreme_years(annual: pd.DataFrame, subregions: Mapping[Any, Any]) -> Iterator[str]:
@@ -159,10 +173,12 @@ def drought_response(wet: pd.DataFrame, slopes: pd.DataFrame, negative: str) -> 
         f"{name} ({listing(g['subregion'])})" for name, g in wet.groupby("species", sort=False)
     ]
     yield (
-        f"Counts rise significantly after wet years in {len(wet)} of {len(slopes)} series"
+        f"There are {len(slopes)} series of counts, each of one species in one subregion. Counts "
+        f"rise significantly after wet years in {len(wet)} of them"
         + (f": {listing(where)}. " if where else ". ")
         + f"They fall significantly in {(slopes['kind'] == negative).sum() or 'none'}. "
-        f"Across all series, half a unit more of SPEI multiplies the count by "
+        "Across all series, a year that is wetter by half a unit of the drought index (SPEI) "
+        "multiplies the count by "
         f"{span(10 ** (slopes['estimate'] / 2), lambda factor: number(factor, 1))}."
     )
 
@@ -174,9 +190,12 @@ def curves_checked(parameters: pd.DataFrame, estimates: pd.DataFrame) -> Iterato
     ]
     inside = estimates["estimate"].between(estimates["lowest"], estimates["highest"])
     if refitted:
-        yield f"The slope was negative, and the curve is flat, for {listing(refitted)}."
+        yield (
+            f"The counts of {listing(refitted)} tended to fall after wet years, so capacity there "
+            "is held constant."
+        )
     else:
-        yield "No slope was negative."
+        yield "No series of counts tended to fall after wet years."
     if len(estimates):
         yield (
             f"Of {counted(len(estimates), 'survey estimate')}, {inside.sum()} lie within the "
@@ -217,16 +236,20 @@ def largest_harvest(
             if len(at_edge)
             else ""
         )
-        + "The harvest of the census is "
-        f"{span((of_census / of_survivors).stack(), lambda ratio: number(ratio, 1))} times that "
-        "of survivors."
+        + "Counted as a share of the census, the harvest is "
+        f"{span((of_census / of_survivors).stack(), lambda ratio: number(ratio, 1))} times as "
+        "large as when it is counted after natural deaths."
     )
 
 
 def best_rates(passing: pd.DataFrame, failing: pd.Index) -> Iterator[str]:
     """The best rates, and the species that have none."""
     if len(passing):
-        yield f"The best rate is {each(passing['best_rate'], percent)}."
+        yield (
+            "By Prowse’s test, the rate with the largest harvest that keeps the population above "
+            f"the threshold is {each(passing['best_rate'], percent)}. These rates assume a perfect "
+            "count, and are not our advice."
+        )
     if len(failing):
         yield f"No rate tried keeps {listing(failing)} above the threshold."
 
@@ -251,11 +274,11 @@ def enough_replicates(
     narrowest = margins.set_index("species")[["lead_z", "threshold_z"]].min(axis=1)
     unsettled = narrowest.index[narrowest < 3]
     yield (
-        f"With {simulation.replicates:,} replicates, no per cent of capacity in this chapter has a "
-        f"standard error above {number(errors, 2)} points. "
+        f"With {simulation.replicates:,} replicates, the populations in this chapter have a standard "
+        f"error of at most {number(errors, 2)}% of capacity. "
         + (
-            f"For {listing(unsettled)} a choice lies within three standard errors, so more "
-            "replicates are needed to settle it."
+            f"For {listing(unsettled)} the choice of rate is within three standard errors of "
+            "changing, so more replicates are needed to settle it."
             if len(unsettled)
             else f"The closest choice is {number(narrowest.min(), 1)} standard errors from "
             "changing, so that is enough. Doubt about the parameters is another matter, taken up "
@@ -280,9 +303,12 @@ def climate_verdict(effects: pd.DataFrame) -> Iterator[str]:
     """Whether drying moves a best rate, and what that test misses."""
     moved = effects.groupby("species", sort=False)["best_rate"].nunique(dropna=False).gt(1)
     if moved.any():
-        yield f"The best rate depends on the climate for {listing(moved.index[moved])}."
+        yield (
+            "By Prowse’s test, the best rate depends on the climate for "
+            f"{listing(moved.index[moved])}."
+        )
     else:
-        yield "No species’ best rate changes with the climate."
+        yield "By Prowse’s test, no species’ best rate changes with the climate."
     yield (
         "That test is a weak guard against drying. Its threshold is a share of capacity, so it "
         "sinks as the habitat does. The change in the minimum number of birds, which it does not "
@@ -294,8 +320,9 @@ def emulator_skill(skill: pd.DataFrame, method: Sensitivity) -> Iterator[str]:
     """How well the trees predict."""
     capped = (skill["trees"] >= method.max_trees).sum()
     yield (
-        f"The trees explain {span(100 * skill['r_squared'])} per cent of the held-out variation. "
-        f"The dummy’s influence is at most {number(skill['dummy_influence'].max(), 2)}%, so an "
-        "influence of that size means nothing."
+        f"The trees explain {span(100 * skill['r_squared'])} per cent of the variation in "
+        "simulations that they had not seen. A dummy parameter, which does nothing, shows what "
+        f"chance can earn. Its influence is at most {number(skill['dummy_influence'].max(), 2)}%, "
+        "so an influence of that size means nothing."
         + (f" {capped} of the fits were still improving at the limit on trees." if capped else "")
     )

@@ -20,7 +20,11 @@ def _versus(record: pd.DataFrame, rival: str) -> str:
     verdict = "not clearly different from"
     if skill.is_clear(abs(gain), error):
         verdict = "clearly better than" if gain > 0 else "clearly worse than"
-    margin = f"a gain in CRPS of {number(gain, 3)}, standard error {number(error, 3)}"
+    side = "lower" if gain > 0 else "higher"
+    margin = (
+        f"the model’s error score, the CRPS, is {number(abs(gain), 3)} {side}, with a standard "
+        f"error of {number(error, 3)}"
+    )
     return f"{verdict} {_RIVALS[rival]} ({margin})"
 
 
@@ -31,7 +35,7 @@ def skill_compared(record: pd.DataFrame, overall: pd.DataFrame) -> Iterator[str]
         yield f"Issued in {issued}, the model’s forecast is {naive}, and {regression}."
     ours = overall[overall["method"] == skill.GOMPERTZ]
     yield (
-        "Half of its forecasts miss by more than a factor of "
+        "Half of the model’s forecasts miss by more than a factor of "
         f"{span(np.exp(ours['median_error']), lambda v: number(v, 1))}, and its 95% "
         f"intervals hold {span(ours['in_95'], whole)} of the counts."
     )
@@ -86,8 +90,9 @@ def persistence(estimates: pd.DataFrame) -> Iterator[str]:
     wet = sound[(sound["parameter"] == "SPEI") & (sound["lower"] > 0)]
     if len(sound):
         yield (
-            "Among the sound fits, persistence is "
-            f"{span(sound.loc[sound['parameter'] == 'persistence', 'median'], two)}. A wet year "
+            "Among the fits that passed their diagnostics, persistence is "
+            f"{span(sound.loc[sound['parameter'] == 'persistence', 'median'], two)}: that share of "
+            "a rise or fall remains a year later. A wet year "
             f"clearly raises the index of {listing(wet['species'], 'no species')}."
         )
 
@@ -95,7 +100,8 @@ def persistence(estimates: pd.DataFrame) -> Iterator[str]:
 def extreme_checks(checks: pd.DataFrame, extreme: pd.Series) -> Iterator[str]:
     """Which predictive checks fail."""
     yield (
-        f"{checks['is_extreme'].sum()} of {len(checks)} checks fall outside the central 95%"
+        f"In {checks['is_extreme'].sum()} of {len(checks)} comparisons, the real counts fall outside "
+        "the central 95% of the invented histories"
         + (f": {each(extreme)}." if len(extreme) else ".")
     )
 
@@ -122,9 +128,9 @@ def prior_effects(
     )
     if len(swing):
         yield (
-            "Between a species’ sound fits, the choice of priors changes the counting SD by a "
-            f"factor of {swings['observation_sd']}, and the median forecast by a factor of "
-            f"{swings['forecast']}."
+            "Among a species’ fits that passed their diagnostics, the choice of priors changes "
+            f"the counting SD by a factor of {swings['observation_sd']}, and the median forecast "
+            f"by a factor of {swings['forecast']}."
         )
 
 
@@ -176,11 +182,11 @@ def routes_identified(trusted: pd.DataFrame, learning: pd.DataFrame) -> Iterator
         else "The counts say something about every route."
     )
     yield (
-        f"{verdict} On {vague} of {counted(len(trusted), 'route')}, more than half of the "
-        f"posterior is shared with the prior; the overlap is "
-        f"{span(trusted['overlap'], '{:.0%}'.format)}. "
-        f"The upper limit of a route’s share is {span(trusted['upper'] / trusted['lower'])} times "
-        "its lower limit. For the size of the yearly changes, by comparison, the overlap is "
+        f"{verdict} On {vague} of {counted(len(trusted), 'route')}, what we believe after seeing "
+        "the counts overlaps by more than half with what we assumed before. Over all routes the "
+        f"overlap is {span(trusted['overlap'], '{:.0%}'.format)}. The upper limit of a route’s "
+        f"share is {span(trusted['upper'] / trusted['lower'])} times its lower limit. For the "
+        "size of the yearly changes, by comparison, the overlap is "
         f"{span(noise.filter(like='_overlap').to_numpy().ravel(), '{:.0%}'.format)}."
     )
     if vague:
@@ -199,6 +205,6 @@ def covariate_gains(gains: Mapping[str, tuple[float, float]]) -> str:
     )
     clear = sum(skill.is_clear(*gain) for gain in gains.values())
     return (
-        f"Against no covariate, the mean gain (and its standard error) is {listing(phrases)}. "
-        f"{clear or 'None'} of these gains exceed two standard errors."
+        "Against a forecast with no covariate, the mean fall in CRPS (and its standard error) is "
+        f"{listing(phrases)}. {clear or 'None'} of these gains exceed two standard errors."
     )

@@ -27,7 +27,11 @@ def zone_risks(zones: pd.DataFrame) -> str:
         lambda s: "the plan" if s == "plan" else f"a {percent(float(s))} harvest"
     )
     risks = hunted.groupby(names, sort=False)["risk"].agg(lambda values: span(values, whole))
-    return f"Across the zones, the risk is {each(risks)}." if len(risks) else ""
+    return (
+        f"Across the zones, the risk of falling below the floor is {each(risks)}."
+        if len(risks)
+        else ""
+    )
 
 
 def parameter_name(name: str) -> str:
@@ -41,10 +45,10 @@ def survey_risks(scenarios: pd.DataFrame) -> Iterator[str]:
         risks = rows["risk_unharvested"]
         worst = rows.iloc[1:].sort_values("risk_unharvested", kind="stable").iloc[-1]
         yield (
-            f"At {percent(rate)}, the risk is {tenth(risks.iloc[0])} with a perfect count, and "
-            f"{span(risks.iloc[1:], tenth)} with these surveys. It is highest with a CV of "
-            f"{percent(worst['survey_cv'])} and {counted(int(worst['survey_interval']), 'year')} "
-            "between surveys."
+            f"At a {percent(rate)} harvest, the risk of falling below the floor is "
+            f"{tenth(risks.iloc[0])} with a perfect count, and {span(risks.iloc[1:], tenth)} with "
+            f"these surveys. It is highest with a CV of {percent(worst['survey_cv'])} and "
+            f"{counted(int(worst['survey_interval']), 'year')} between surveys."
         )
 
 

@@ -58,9 +58,10 @@ def sex_ratio(tests: pd.DataFrame, ours: Estimates, pooled: Estimates) -> Iterat
     )
     wide, narrow = ((table["upper"] - table["lower"]).mean() for table in counted_shares)
     yield (
-        f"Years differ by a standard deviation of {number(100 * ours.yearly_sd, 1)} points. This "
-        "chapter allows for that, which makes the young share’s intervals "
-        f"{number(wide / narrow, 1)} times as wide. The scorecard keeps the paper’s single ratio."
+        "The male share differs among years by a standard deviation of "
+        f"{number(100 * ours.yearly_sd, 1)} points. This chapter allows for that, which makes the "
+        f"young share’s intervals {number(wide / narrow, 1)} times as wide. The scorecard keeps "
+        "the paper’s single ratio."
     )
 
 
@@ -75,12 +76,13 @@ def against_proxy(
         f"{with_interval(r)} for {r['population']} ({r['period']})"
         for _, r in means[~is_proxy].iterrows()
     )
-    yield f"Mean recruitment is {listing(stated, 'not available')}."
+    yield f"The mean number of recruits for each breeder is {listing(stated, 'not available')}."
     if len(against):
         yield (
             f"Of these, {(against['lower'] > against['upper_most']).sum()} lie clearly above the "
-            f"proxy and {(against['upper'] < against['lower_most']).sum()} clearly below it, if "
-            f"adult survival at best is {lowest:g} to {highest:g}."
+            "most that the species is thought to manage, and "
+            f"{(against['upper'] < against['lower_most']).sum()} clearly below it, if adult "
+            f"survival at best is {lowest:g} to {highest:g}."
         )
 
 

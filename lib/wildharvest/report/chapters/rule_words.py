@@ -15,13 +15,14 @@ def safe_rates(
 ) -> Iterator[str]:
     """The safe rate, and how it moves with the survey's precision."""
     yield (
-        f"With a survey CV of {percent(rules.survey_cv)}, the safe rate is "
-        f"{each(advice.safe_rates(usual))}."
+        f"On the published model, with a survey CV of {percent(rules.survey_cv)}, we find a safe "
+        f"rate of {each(advice.safe_rates(usual))}. These are not the rates that we advise."
     )
     if len(cvs) > 1:
         yield (
-            f"It is {span(at_cv[cvs[0]]['harvest_rate'], percent)} at a CV of {percent(cvs[0])}, "
-            f"and {span(at_cv[cvs[-1]]['harvest_rate'], percent)} at a CV of {percent(cvs[-1])}."
+            f"Across the species, the safe rate is {span(at_cv[cvs[0]]['harvest_rate'], percent)} "
+            f"at a CV of {percent(cvs[0])}, and {span(at_cv[cvs[-1]]['harvest_rate'], percent)} "
+            f"at a CV of {percent(cvs[-1])}."
         )
 
 
@@ -32,7 +33,10 @@ def under_doubt(safe: pd.DataFrame, rules: Rules, rates: str) -> Iterator[str]:
         for case, column in (("in the baseline", ""), ("with uncertain parameters", "uncertain_"))
         if len(failing := safe.loc[safe[f"{column}harvest_rate"].isna(), "species"].unique())
     ]
-    yield f"With uncertain parameters and a CV of {percent(rules.survey_cv)}, the safe rate is {rates}."
+    yield (
+        f"With uncertain parameters and a CV of {percent(rules.survey_cv)}, the published model’s "
+        f"safe rate is {rates}."
+    )
     if failures:
         yield (
             f"Even a closed season fails the capacity floor {', and '.join(failures)}. No quota "

@@ -52,7 +52,7 @@ def verdicts(by_form: pd.DataFrame) -> list[str]:
         ]
         sentences.append(
             f"A rate of {percent(rate)} is safe in {(~is_short).sum()} of the {len(by_form)} "
-            "combinations of species and model."
+            "combinations of a species and a form of the published model."
             + (f" It is too high {'; '.join(failures)}." if failures else "")
         )
     return sentences

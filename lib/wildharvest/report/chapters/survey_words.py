@@ -81,8 +81,9 @@ def best_surface(models: pd.DataFrame) -> str:
         return "No surface passed its checks, so the estimate from the design stands alone."
     best = models.replace({"model": NAMES}, regex=True).iloc[0]
     return (
-        f"The best model is {best['model']}. It explains {whole(max(best['deviance_explained'], 0))} of "
-        f"the deviance. The models’ mean densities are {span(models['density'], size)} animals a km²."
+        f"The best model is {best['model']}, where s( ) is a smooth curve. It explains "
+        f"{whole(max(best['deviance_explained'], 0))} of the variation in the counts (the "
+        f"deviance). The models’ mean densities are {span(models['density'], size)} animals a km²."
     )
 
 
@@ -143,4 +144,7 @@ def observers(table: pd.DataFrame) -> str:
             f"Two observers put {number(groups['Two observers'])} groups in the strip. {weakness}"
         )
     share = whole(groups["Distances alone"] / groups["Two observers"])
-    return f"Distances alone give {share} of the two-observer estimate. {weakness}"
+    return (
+        f"One observer’s distances alone give {share} of the number of groups that two observers "
+        f"imply. {weakness}"
+    )
