@@ -10,6 +10,7 @@ from scipy.optimize import brentq
 from wildharvest.advice.model import Replicates
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
+from wildharvest.core.rounding import apportion as apportion
 
 _MOST_DOUBLINGS = 8
 _LAST_ANIMAL = 0.5  # a target of zero aims for under one
@@ -28,16 +29,6 @@ Run = Callable[[float], Floats]  # from a take to abundance (year, replicate)
 def whole_animals(value: float) -> int:
     """Rounded down, but not for a slip in the last binary digit."""
     return math.floor(value + 1e-6)
-
-
-def apportion(total: int, weights: Floats) -> list[int]:
-    """Whole parts that add to the total, by the largest remainders."""
-    exact = (
-        total * weights / weights.sum() if weights.sum() > 0 else 0 * weights + total / len(weights)
-    )
-    parts = np.floor(exact + 1e-9).astype(int)
-    parts[np.argsort(parts - exact, kind="stable")[: total - parts.sum()]] += 1
-    return [int(part) for part in parts]
 
 
 def largest_take(run: Run, condition: Condition, animals: float) -> float:

@@ -8,6 +8,7 @@ import pandas as pd
 from scipy import special
 
 from wildharvest.assessment import filtering
+from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.explanations import failure, parameter_name
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hindcasts import skill
@@ -30,7 +31,7 @@ class Check(NamedTuple):
     detail: str
 
 
-def _judged(name: str, has_passed: bool, detail: str) -> Check:
+def judged(name: str, has_passed: bool, detail: str) -> Check:
     return Check(name, PASSED if has_passed else FAILED, detail)
 
 
@@ -38,7 +39,7 @@ def _signed(value: float) -> str:
     return f"{value:z.2f}".replace("-", "−")
 
 
-def convergence(fit: Fit) -> Check:
+def convergence(fit: Draws) -> Check:
     starts = f"Starts agree within {fit.max_mode_distance:.2f} SD"
     if np.isinf(fit.max_mode_distance):
         starts = "Only one start found the best peak"
@@ -48,7 +49,7 @@ def convergence(fit: Fit) -> Check:
         f"importance weights kept {fit.first_ess:.0%}; "
         f"correlation after moves {fit.move_autocorrelation:.2f}"
     )
-    return _judged("Convergence", fit.has_converged, f"{starts}; {sampler}")
+    return judged("Convergence", fit.has_converged, f"{starts}; {sampler}")
 
 
 def residuals(fit: Fit) -> Floats:
@@ -70,7 +71,7 @@ def residual_checks(values: Floats) -> list[Check]:
     t = seen.mean() / seen.std(ddof=1) * np.sqrt(len(seen)) if seen.std() else 0.0
     bias = 2 * special.stdtr(max(len(seen) - 1, 1), -abs(t))
     found = [
-        _judged(
+        judged(
             "No bias", bias >= SIGNIFICANCE, f"Mean residual {_signed(seen.mean())}, p = {bias:.3f}"
         )
     ]
@@ -80,7 +81,7 @@ def residual_checks(values: Floats) -> list[Check]:
     correlation = np.nanmean(products) / seen.var()
     p = 2 * special.ndtr(-abs(correlation) * np.sqrt(pairs))
     detail = f"Correlation a year apart {_signed(correlation)}, p = {p:.3f}"
-    return [*found, _judged("No autocorrelation", p >= SIGNIFICANCE, detail)]
+    return [*found, judged("No autocorrelation", p >= SIGNIFICANCE, detail)]
 
 
 def normality(values: Floats) -> Check:
@@ -90,17 +91,17 @@ def normality(values: Floats) -> Check:
     if len(seen) < 8 or np.ptp(seen) < 1e-9:
         return Check(name, NOT_TESTED, "Too few surveys")
     p = stats.shapiro(seen[-5000:]).pvalue
-    return _judged(name, p >= SIGNIFICANCE, f"Shapiro–Wilk p = {p:.3f}")
+    return judged(name, p >= SIGNIFICANCE, f"Shapiro–Wilk p = {p:.3f}")
 
 
-def retrospective(fit: Fit, peels: pd.DataFrame | None = None) -> Check:
+def retrospective(fit: Draws, peels: pd.DataFrame | None = None) -> Check:
     """`peels` are the fit's `retrospective_fits`, if they are at hand."""
     name = "No retrospective drift"
     shifts = last_year_shifts(retrospective_fits(fit) if peels is None else peels)
     if len(shifts) < 2:
         return Check(name, NOT_TESTED, "Too few years to drop")
     rho = float(np.mean(shifts))
-    return _judged(
+    return judged(
         name, abs(rho) <= MOST_RHO, f"Mohn’s rho {_signed(rho)}, over {len(shifts)} years"
     )
 
@@ -114,14 +115,14 @@ def against_last_count(forecasts: pd.DataFrame) -> Check:
     rival = scores.loc["last_count"]
     ratio = scores.loc["fitted", "crps"] / max(rival["crps"], 1e-12)
     has_passed = rival["excess"] >= -2 * rival["excess_error"]
-    return _judged(name, has_passed, f"CRPS {min(ratio, 999):.2f} times the last count’s")
+    return judged(name, has_passed, f"CRPS {min(ratio, 999):.2f} times the last count’s")
 
 
-def prior_conflict(fit: Fit) -> Check:
+def prior_conflict(fit: Draws) -> Check:
     shifts = pd.Series(fit.standardised_draws.mean(axis=1), fit.problem.prior.free)
     name = str(shifts.abs().idxmax())
     detail = f"Furthest: {parameter_name(name)}, at {_signed(shifts[name])} prior SDs"
-    return _judged("Priors suit the data", abs(shifts[name]) <= MOST_SHIFT, detail)
+    return judged("Priors suit the data", abs(shifts[name]) <= MOST_SHIFT, detail)
 
 
 def takes_at_bound(fit: Fit) -> Check:
@@ -129,7 +130,7 @@ def takes_at_bound(fit: Fit) -> Check:
     detail = (
         f"After the survey of {listing(years)}" if years else "None is near the whole population"
     )
-    return _judged("No take at the bound", not years, detail)
+    return judged("No take at the bound", not years, detail)
 
 
 def surveys_agree(population: Population) -> list[Check]:
@@ -147,7 +148,7 @@ def surveys_agree(population: Population) -> list[Check]:
         return []
     p, slope = min(tests)
     detail = f"They part by {abs(slope):.1%} a year, p = {p:.3f}"
-    return [_judged("Surveys agree in trend", p >= SIGNIFICANCE / len(tests), detail)]
+    return [judged("Surveys agree in trend", p >= SIGNIFICANCE / len(tests), detail)]
 
 
 def coverage(forecasts: pd.DataFrame) -> Check:
@@ -158,7 +159,18 @@ def coverage(forecasts: pd.DataFrame) -> Check:
     held = {level: int(forecasts[f"inside_{level}"].sum()) for level in (80, 95)}
     p = min(special.bdtr(count, len(forecasts), level / 100) for level, count in held.items())
     shares = (f"{count / len(forecasts):.0%} in the {level}%" for level, count in held.items())
-    return _judged(name, p >= SIGNIFICANCE / 2, f"Of {len(forecasts)}, {' and '.join(shares)}")
+    return judged(name, p >= SIGNIFICANCE / 2, f"Of {len(forecasts)}, {' and '.join(shares)}")
+
+
+def usual_checks(
+    fit: Draws, errors: Floats, is_zero: np.ndarray, forecasts: pd.DataFrame, peels: pd.DataFrame | None
+) -> list[Check]:
+    """Those of any model. `errors` are the main survey's residuals, (year, region)."""
+    return [
+        *(convergence(fit), *residual_checks(errors), normality(errors[~is_zero])),
+        *(retrospective(fit, peels), coverage(forecasts[forecasts["method"] == "fitted"])),
+        *(against_last_count(forecasts), prior_conflict(fit)),
+    ]
 
 
 def acceptance(
@@ -168,9 +180,7 @@ def acceptance(
     population, errors = fit.population, residuals(fit)
     is_zero = fit.problem.record.readings[population.main_survey].is_zero
     checks = [
-        *(convergence(fit), *residual_checks(errors), normality(errors[~is_zero])),
-        *(retrospective(fit, peels), coverage(forecasts[forecasts["method"] == "fitted"])),
-        *(against_last_count(forecasts), prior_conflict(fit)),
+        *usual_checks(fit, errors, is_zero, forecasts, peels),
         *([takes_at_bound(fit)] if population.has_takes else []),
         *surveys_agree(population),
     ]

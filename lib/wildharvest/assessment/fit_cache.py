@@ -1,15 +1,17 @@
 """Fits as a table, each under a key that changes with anything that it rests on."""
 
 import hashlib
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import by_species
 from wildharvest.assessment.population import Survey
-from wildharvest.assessment.problem import Problem
+from wildharvest.assessment.problem import Fittable
 from wildharvest.core.identity import identity
 
 _DIAGNOSTICS = {  # each column, and the field of a fit that it holds
@@ -20,7 +22,7 @@ _DIAGNOSTICS = {  # each column, and the field of a fit that it holds
 }
 
 
-def fit_key(problem: Problem) -> str:
+def fit_key(problem: Fittable) -> str:
     """A checksum of the data, the priors, the settings of the fit and its checks, and the code."""
     population, settings = problem.population, problem.settings
     surveys: tuple[Survey | None, ...] = (population.counts, population.estimates, population.takes)
@@ -34,12 +36,13 @@ def fit_key(problem: Problem) -> str:
         *(population.species, population.hunted, population.unbagged, problem.prior.priors),
         *(population.other_removals, population.swayed_surveys, population.has_known_scale),
         [survey.collapse_year for survey in population.surveys.values()],
+        *problem.further_terms,
         *(settings.draws, settings.hindcast_years, settings.priors, problem.seed, identity()),
     ]
     return "k" + hashlib.sha256(repr(parts).encode()).hexdigest()[:12]  # never read as a number
 
 
-def draws_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
+def draws_table(fits: Mapping[str, Draws]) -> pd.DataFrame:
     """A row for each draw, with each parameter's score on its prior's standard normal scale."""
     return by_species(
         (
@@ -52,8 +55,8 @@ def draws_table(fits: Mapping[str, Fit]) -> pd.DataFrame:
     )
 
 
-def restore(problem: Problem, draws: pd.DataFrame) -> Fit | None:
-    """The fit to exactly this problem, if `draws` holds it whole."""
+def restore(problem: Fittable, draws: pd.DataFrame, kind: Callable[..., Any] = Fit) -> Any:
+    """The fit to exactly this problem, if `draws` holds it whole; or else None."""
     columns = [*problem.prior.free, *_DIAGNOSTICS]
     if not {"key", *columns} <= set(draws.columns):
         return None
@@ -63,4 +66,4 @@ def restore(problem: Problem, draws: pd.DataFrame) -> Fit | None:
     if len(rows) != problem.settings.draws or rows.isna().any(axis=None):
         return None
     scores = np.ascontiguousarray(rows[problem.prior.free].to_numpy(float).T)
-    return Fit(problem, scores, *rows[list(_DIAGNOSTICS)].iloc[0])
+    return kind(problem, scores, *rows[list(_DIAGNOSTICS)].iloc[0])

@@ -4,11 +4,13 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.assessment import sampling
-from wildharvest.assessment.outlook import NewEstimate, Outlook, yearly_abundance
+from wildharvest.assessment.draws import MOST_DISAGREEMENT
+from wildharvest.assessment.later_years import state_in
+from wildharvest.assessment.outlook import NewEstimate, Outlook, count_factor, fitted_error, yearly_abundance
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.posterior import MOST_DISAGREEMENT, FittedDraws
-from wildharvest.assessment.problem import Problem, build_problem
+from wildharvest.assessment.posterior import FittedDraws
+from wildharvest.assessment.problem import Fittable, Problem, build_problem
 from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
@@ -21,12 +23,6 @@ _SPARE_STARTS = 9  # tried in turn while only one start has found the best peak
 class Fit(FittedDraws):
     """Posterior draws of one population, with all that advice asks of a model."""
 
-    def __repr__(self) -> str:
-        population, draws = self.population, self.standardised_draws.shape[1]
-        state = "converged" if self.has_converged else "not converged"
-        years = f"{population.years[0]}–{population.years[-1]}"
-        return f"<Fit to {population.species}, {years}: {draws:,} draws, {state}>"
-
     def projection(self, policy: Policy) -> Projection:
         """The long run, from the last fitted year."""
         return project(self, policy)
@@ -38,6 +34,16 @@ class Fit(FittedDraws):
     def yearly_abundance(self) -> pd.DataFrame:
         """By year: the hunted regions' `abundance`, and whether it `is_surveyed` or is the model's."""
         return yearly_abundance(self)
+
+    def projected_to(self, year: int) -> Floats:
+        return self.reckoned(state_in(self, year)).sum(axis=0)
+
+    def survey_error(self, kind: str) -> Floats:
+        animals = self.reckoned(self.states[-1])
+        return fitted_error(self, kind, animals / animals.sum(axis=0))
+
+    def animals_per(self, count: NewEstimate) -> float:
+        return count_factor(self, count)
 
 
 def fit(
@@ -60,17 +66,26 @@ def fit(
         The posterior draws, the fitted states in animals, and whether the fit converged.
     """
     problem = build_problem(population, settings or Assessment(), seed)
+    return solve(problem, starting_points(problem, starts))
+
+
+def starting_points(problem: Fittable, starts: int) -> Floats:
+    """(start, parameter)."""
     points = problem.stream("starts").standard_normal((starts, len(problem.prior.free)))
     points[0] = 0
     # A crash is either a counting error or real, so one search starts from each account.
     lean = [name.endswith("_noise") - name.endswith("_error") for name in problem.prior.free]
     for point, side in zip(points[1:], (1.5, -1.5), strict=False):
         point[:] = np.where(lean, side * np.array(lean), point)
-    return solve(problem, points)
+    return points
 
 
 def solve(problem: Problem, points: Floats) -> Fit:
-    """Search for the mode from each of `points` (start, parameter), and sample about every peak."""
+    return Fit(problem, *posterior_draws(problem, points))
+
+
+def posterior_draws(problem: Fittable, points: Floats) -> tuple[Floats, float, float, float, float]:
+    """The other fields of `Draws`. Searches for the mode from each point, and samples about every peak."""
     peaks = [sampling.find_mode(problem.likelihood, point) for point in points]
     modes, disagreement, left_out = [peaks[0].scores], 0.0, 0.0
     if len(peaks) > 1:
@@ -79,10 +94,10 @@ def solve(problem: Problem, points: Floats) -> Fit:
     drawn = sampling.sample(problem.likelihood, modes[0], problem.settings.draws, rng, modes[1:])
     # Rounded, so that a fit kept as a table is the same fit.
     scores = drawn.scores.round(6)
-    return Fit(problem, scores, disagreement, left_out, drawn.first_ess, drawn.move_autocorrelation)
+    return scores, disagreement, left_out, drawn.first_ess, drawn.move_autocorrelation
 
 
-def _distinct(problem: Problem, peaks: list[sampling.Mode]) -> tuple[list[Floats], float, float]:
+def _distinct(problem: Fittable, peaks: list[sampling.Mode]) -> tuple[list[Floats], float, float]:
     """The modes that matter, how far apart the searches for one ended, and the weight left out."""
     weights = np.array([sampling.log_weight(problem.likelihood, peak) for peak in peaks])
     for point in problem.stream("spares").standard_normal((_SPARE_STARTS, len(peaks[0].scores))):

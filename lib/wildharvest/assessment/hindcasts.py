@@ -21,8 +21,8 @@ from wildharvest.core.posterior import coverage, crps
 METHODS = ("fitted", "last_count", "past_counts")
 FEWEST_EARLIER_YEARS = 8
 REFIT_EVERY = 5  # years
-_DRAWS = 400
-_NORMAL = ndtri((np.arange(_DRAWS) + 0.5) / _DRAWS)
+DRAWS = 400
+_NORMAL = ndtri((np.arange(DRAWS) + 0.5) / DRAWS)
 COLUMNS = ["method", "subregion", "year", "observed", "median", "lower", "upper", "crps"]
 COLUMNS += ["inside_80", "inside_95"]
 
@@ -47,9 +47,9 @@ def zero_limit(survey: Survey, region: str, year: int) -> float:
     return float(np.log(survey.until(year - 1).detection_limits[region]))
 
 
-def _resampled(since: list[filtering.Step], rng: np.random.Generator) -> np.ndarray:
+def resampled(since: list[filtering.Step], rng: np.random.Generator) -> np.ndarray:
     """Which draws to use, weighted by the surveys made since they were fitted."""
-    logs = sum((term for step in since for term in step.log_likelihoods), np.zeros(_DRAWS))
+    logs = sum((term for step in since for term in step.log_likelihoods), np.zeros(DRAWS))
     logs = np.nan_to_num(logs, nan=-1e300)
     return sampling.resample(sampling.next_step(logs, 1.0) * logs, rng)
 
@@ -60,7 +60,7 @@ def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
     earlier = population.until(years[0] - 1)
     if earlier.fault() or kind not in earlier.surveys:
         return
-    settings = whole.problem.settings.model_copy(update={"draws": _DRAWS})
+    settings = whole.problem.settings.model_copy(update={"draws": DRAWS})
     if not (part := fit(earlier, settings, seed=whole.problem.seed, starts=1)).has_converged:
         return
     parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
@@ -81,13 +81,13 @@ def _fitted(whole: Fit, years: list[int]) -> Iterator[tuple[int, str, Floats]]:
         )
         mean = step.predicted.mean[:-1] + filtering.offsets_in(parameters, record, kind, -1)
         variance = np.diagonal(step.predicted.covariance).T[:-1] + local + shared
-        chosen = _resampled(steps[len(earlier.years) :], rng)
+        chosen = resampled(steps[len(earlier.years) :], rng)
         forecasts = rng.normal(mean[:, chosen], np.sqrt(variance[:, chosen]))
         for region, draws in zip(earlier.regions, forecasts, strict=True):
             yield year, region, draws
 
 
-def _naive(earlier: pd.Series, year: int) -> dict[str, Floats]:
+def naive_forecasts(earlier: pd.Series, year: int) -> dict[str, Floats]:
     """A random walk from the last value, and a normal distribution fitted to all past ones."""
     steps = np.diff(earlier) / np.sqrt(np.diff(earlier.index))
     walk = np.sqrt(np.mean(steps**2) * (year - earlier.index[-1]))
@@ -108,7 +108,7 @@ def hindcast(whole: Fit) -> pd.DataFrame:
                 continue
             limit = zero_limit(survey, region, year)
             observed = max(np.log(value), limit) if value else limit
-            for method, forecast in ({"fitted": draws} | _naive(past, year)).items():
+            for method, forecast in ({"fitted": draws} | naive_forecasts(past, year)).items():
                 rows.append([method, region, year, *score(forecast, observed, limit)])
     return pd.DataFrame(rows, columns=COLUMNS)
 

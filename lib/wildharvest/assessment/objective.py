@@ -5,6 +5,7 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from wildharvest.assessment.policy import Take
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
 
@@ -20,8 +21,12 @@ class Objective:
     limit: float | None = None
     reference_level: float | None = None
     regions: Mapping[str, "Objective"] = field(default_factory=dict)
-    proposed_takes: tuple[float, ...] = ()
+    proposed_takes: tuple[Take, ...] = ()
     proposed_rates: tuple[float, ...] = ()
+    # These three are a herd's: the ratio wanted, and the shares of the bag if they are fixed.
+    males_per_female: float | None = None
+    young_share: float | None = None
+    female_share: float | None = None
 
     @property
     def has_target(self) -> bool:

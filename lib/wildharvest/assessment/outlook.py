@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 import pandas as pd
@@ -46,9 +47,27 @@ class NewEstimate:
     last_survey: float | None = None
 
 
+class Counted(Protocol):
+    """What it takes to read a survey by any fitted model."""
+
+    @property
+    def population(self) -> Population: ...
+    @property
+    def per_count(self) -> float: ...
+
+    def projected_to(self, year: int) -> Floats:
+        """The hunted animals as a manager would reckon them, by draw."""
+
+    def survey_error(self, kind: str) -> Floats:
+        """The variance of the log of a survey's total, beyond any that it states."""
+
+    def animals_per(self, count: NewEstimate) -> float:
+        """The median conversion of a value of the index, at that year's driver."""
+
+
 def next_year(population: Population) -> int:
     """The year of a new survey: after every survey and season, and not before the last driver."""
-    years = [population.years[-1] + 1]
+    years = [population.years[-1] + 1, population.last_seen]
     if population.takes is not None:
         years += list(population.takes.values.dropna(how="all").index + 1)
     if population.driver is not None:
@@ -56,9 +75,18 @@ def next_year(population: Population) -> int:
     return int(max(years))
 
 
+def year_of_survey(population: Population, reading: NewEstimate) -> int:
+    if (year := reading.year or next_year(population)) < population.years[0]:
+        raise InputError(
+            f"The survey of {population.species} is dated {year}, before its record "
+            f"starts in {population.years[0]}. Correct the year."
+        )
+    return year
+
+
 def season_year(population: Population) -> int:
     """The year before the first season that has no recorded take, from the last survey's on."""
-    years = [population.years[-1]]
+    years = [population.last_seen]
     if population.takes is not None:
         takes = population.takes.values.reindex(columns=population.hunted_regions)
         years += list(takes.dropna(how="all").index + 1)
@@ -68,7 +96,7 @@ def season_year(population: Population) -> int:
 def surveyed(population: Population, kind: str = "estimate") -> dict[int, NewEstimate]:
     """By year, the sum of a survey where every hunted region has a value. A CV may be NaN."""
     survey, regions = population.surveys.get(kind), population.hunted_regions
-    if survey is None:
+    if survey is None or (survey.counted and kind == "estimate"):
         return {}
     values = survey.values.reindex(columns=regions).dropna()
     values = values[values.sum(axis=1) > 0]
@@ -80,42 +108,44 @@ def surveyed(population: Population, kind: str = "estimate") -> dict[int, NewEst
     }
 
 
-def _fitted_error(fit: FittedDraws, kind: str, shares: Floats) -> Floats:
+def fitted_error(fit: FittedDraws, kind: str, shares: Floats) -> Floats:
     """The variance of the log of a survey's total, beyond any that it states."""
     own, common = fit.parameters.errors[kind]
     return own**2 * (shares**2).sum(axis=0) + common**2
 
 
-def unstated_cv(fit: FittedDraws, kind: str, usual_cv: float, is_assumed: bool) -> float:
+def unstated_cv(fit: Counted, kind: str, usual_cv: float, is_assumed: bool) -> float:
     """For a value with no stated error. An assumed CV gives way to a larger fitted one."""
     if not is_assumed or kind not in fit.population.surveys:
         return usual_cv
-    animals = fit.reckoned(fit.states[-1])
-    variance = np.median(_fitted_error(fit, kind, animals / animals.sum(axis=0)))
+    variance = np.median(fit.survey_error(kind))
     return max(usual_cv, round(float(np.sqrt(np.expm1(min(variance, np.log(2))))), 2))
 
 
-def converted(fit: FittedDraws, count: NewEstimate) -> NewEstimate:
-    """A value of the index, in animals at the median conversion and that year's driver."""
+def count_factor(fit: FittedDraws, count: NewEstimate) -> float:
     population, p = fit.population, fit.parameters
     record = fit.problem.record_of(population, count.year or next_year(population))
     driver = record.driver[-1] if count.driver is None else 0 * record.driver[-1] + count.driver
     offsets = filtering.offsets(p, "count", driver, "count" in population.swayed_surveys)
     animals = np.exp(fit.states[-1, :-1])[population.is_hunted]
     counted = (animals * np.exp(offsets[population.is_hunted])).sum(axis=0)
-    factor = float(f"{np.median(animals.sum(axis=0) / counted):.12g}")
-    return replace(count, estimate=count.estimate * factor, count=count.estimate)
+    return float(f"{np.median(animals.sum(axis=0) / counted):.12g}")
 
 
-def _modelled(fit: FittedDraws, year: int, least_cv: float) -> NewEstimate:
-    animals = fit.reckoned(state_in(fit, year)).sum(axis=0)
+def converted(fit: Counted, count: NewEstimate) -> NewEstimate:
+    """A value of the index, in animals at the median conversion and that year's driver."""
+    return replace(count, estimate=count.estimate * fit.animals_per(count), count=count.estimate)
+
+
+def _modelled(fit: Counted, year: int, least_cv: float) -> NewEstimate:
+    animals = fit.projected_to(year)
     lower, median, upper = np.quantile(animals, [0.16, 0.5, 0.84])
     cv = np.sqrt(np.expm1(min(np.log(upper / lower) ** 2 / 4, np.log(2))))
     return NewEstimate(float(median), max(round(float(cv), 2), least_cv), year, is_surveyed=False)
 
 
 def latest_reading(
-    fit: FittedDraws, usual_cv: float, year: int | None = None, *, is_cv_assumed: bool = False
+    fit: Counted, usual_cv: float, year: int | None = None, *, is_cv_assumed: bool = False
 ) -> NewEstimate:
     """The last survey, or else the abundance fitted to that year. A later `year` is projected."""
     population, last = fit.population, fit.population.years[-1]
@@ -145,7 +175,7 @@ class Outlook:
 
     @property
     def year(self) -> int:
-        return self.reading.year or next_year(self.fit.population)
+        return year_of_survey(self.fit.population, self.reading)
 
     @property
     def _kind(self) -> str:
@@ -156,11 +186,6 @@ class Outlook:
     def _record(self) -> History:
         """Up to this year, without any value that the reading takes the place of."""
         population = self.fit.population
-        if self.year < population.years[0]:
-            raise InputError(
-                f"The survey of {population.species} is dated {self.year}, before its record "
-                f"starts in {population.years[0]}. Correct the year."
-            )
         record = self.fit.problem.record_of(population, self.year)
         if self.reading.driver is not None:
             driver, is_unknown = record.driver.copy(), record.is_driver_unknown.copy()
@@ -196,7 +221,7 @@ class Outlook:
         local, shared = priors.extra_local_error, priors.extra_shared_error
         if survey is None:
             return np.log1p(cv**2) + local**2 * (shares**2).sum(axis=0) + shared**2
-        fitted = _fitted_error(self.fit, self._kind, shares)
+        fitted = fitted_error(self.fit, self._kind, shares)
         # For a survey that states no errors, the fitted one is the whole of it.
         return (
             np.log1p(cv**2) + fitted if survey.has_errors else np.maximum(np.log1p(cv**2), fitted)
@@ -226,7 +251,7 @@ class Outlook:
     def _counted_per_animal(self) -> float:
         if self.reading.count is None:
             return 1.0
-        return 1 / converted(self.fit, replace(self.reading, estimate=1.0)).estimate
+        return 1 / count_factor(self.fit, self.reading)
 
     def _shift(self, estimate: float) -> Floats:
         is_hunted = np.append(self.fit.population.is_hunted, False)[:, None]
@@ -287,11 +312,16 @@ def yearly_abundance(fit: FittedDraws) -> pd.DataFrame:
     later = list(fit.follow(record))[len(medians) - len(years) :]
     for step in later:
         medians.append(np.median(np.exp(step.updated.mean[:-1][population.is_hunted]).sum(axis=0)))
+    return with_surveyed(pd.Series(medians, years), population, fit.per_count)
+
+
+def with_surveyed(medians: pd.Series, population: Population, per_count: float) -> pd.DataFrame:
+    """A survey of animals takes the place of the model's median in its year."""
     seen = surveyed(
         population, population.unit_survey if population.has_known_scale else "estimate"
     )
-    estimates = pd.Series({y: one.estimate * fit.per_count for y, one in seen.items()}, dtype=float)
-    known = estimates.reindex(years)
+    estimates = pd.Series({y: one.estimate * per_count for y, one in seen.items()}, dtype=float)
+    known = estimates.reindex(medians.index)
     return pd.DataFrame(
-        {"abundance": known.fillna(pd.Series(medians, years)), "is_surveyed": known.notna()}
+        {"abundance": known.fillna(medians), "is_surveyed": known.notna()}
     )

@@ -77,12 +77,10 @@ def factor_name(kind: str) -> str:
 
 
 @dataclass(frozen=True)
-class JointPrior:
-    """A region's own parameter is named like `capacity:North`."""
+class NamedPriors:
+    """Those of any model's parameters."""
 
     priors: dict[str, Prior]
-    regions: list[str]
-    kinds: list[str]
 
     @cached_property
     def free(self) -> list[str]:
@@ -106,6 +104,14 @@ class JointPrior:
 
         prior = self.priors[name]
         return replace(prior, sd=np.sqrt(variance(prior))).at(np.array([0, -1.96, 1.96]))
+
+
+@dataclass(frozen=True)
+class JointPrior(NamedPriors):
+    """A region's own parameter is named like `capacity:North`."""
+
+    regions: list[str]
+    kinds: list[str]
 
     def parameters(self, scores: Floats) -> Parameters:
         values = self.values(scores)

@@ -40,11 +40,33 @@ class Policy:
     take_bias: Value = 1.0
 
 
+class ByClass(NamedTuple):
+    """A take from a herd."""
+
+    young: float
+    females: float
+    males: float
+
+
+Take = float | ByClass
+
+
 class Path(NamedTuple):
     """The hunted regions' totals, (year, replicate)."""
 
     abundance: Floats  # at the survey that follows each season
     bag: Floats
+    # A herd's females have a floor and a limit too. Scaled to the total's, the lower of the two.
+    lower_by_floor: Floats | None = None
+    lower_by_limit: Floats | None = None
+
+    @property
+    def against_floor(self) -> Floats:
+        return self.abundance if self.lower_by_floor is None else self.lower_by_floor
+
+    @property
+    def against_limit(self) -> Floats:
+        return self.abundance if self.lower_by_limit is None else self.lower_by_limit
 
 
 class Forecast(NamedTuple):
@@ -52,6 +74,18 @@ class Forecast(NamedTuple):
 
     abundance: Floats  # (year, hunted region, replicate), at the survey that follows each season
     is_short: np.ndarray  # (year, replicate): whether there were too few animals for the take
+    # The rest are a herd's.
+    lower_by_limit: Floats | None = None  # as in `Path`
+    classes: Floats | None = None  # (year, class, replicate)
+    take: ByClass | None = None  # in the first year
+
+    @property
+    def total(self) -> Floats:
+        return self.abundance.sum(axis=1)
+
+    @property
+    def against_limit(self) -> Floats:
+        return self.total if self.lower_by_limit is None else self.lower_by_limit
 
 
 def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:

@@ -6,6 +6,7 @@ Each table has a row for each year and a column for each region, and NaN where n
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 import pandas as pd
@@ -46,6 +47,8 @@ class Survey:
     cvs: pd.DataFrame | None = None
     name: str = ""
     collapse_year: int | None = None  # from which its zeros are a collapse
+    timing: str | None = None  # only a herd's model places each survey in the year
+    counted: str = ""  # the class of a herd that it counts; by default, all
 
     def __post_init__(self) -> None:
         for name, table in (("value", self.values), ("CV", self.cvs)):
@@ -194,6 +197,11 @@ class Population:
             first = min([first, *self.takes.values.index[(self.takes.values > 0).any(axis=1)]])
         return range(int(first), self.survey_years[-1] + 1)
 
+    @property
+    def last_seen(self) -> int:
+        """The last year with a survey of any sort."""
+        return self.years[-1]
+
     @cached_property
     def main_survey(self) -> str:
         """The kind of survey that has the most values, on which the model is tested."""
@@ -269,18 +277,18 @@ class Population:
         assert self.driver is not None
         return ((values - self.driver.mean()) / self.driver.std())[self.regions]
 
-    def _with_surveys(self, change: Callable[[str, Survey], Survey | None]) -> "Population":
+    def with_surveys(self, change: Callable[[str, Survey], Survey | None]) -> Self:
         given = {"count": self.counts, "estimate": self.estimates, **self.other_surveys}
         new = {kind: one for kind, old in given.items() if old and (one := change(kind, old))}
         counts, estimates = new.pop("count", None), new.pop("estimate", None)
         return replace(self, counts=counts, estimates=estimates, other_surveys=new)
 
-    def until(self, year: int) -> "Population":
+    def until(self, year: int) -> Self:
         """What was known once that `year`'s survey was in. The driver is kept whole."""
-        known = self._with_surveys(lambda _, survey: survey.until(year))
+        known = self.with_surveys(lambda _, survey: survey.until(year))
         return replace(known, takes=self.takes and self.takes.until(year - 1))
 
-    def restricted_to(self, other: "Population") -> "Population":
+    def restricted_to(self, other: "Population") -> Self:
         """With only the regions and the kinds of survey that `other` has."""
 
         def part(kind: str, survey: Survey) -> Survey | None:
@@ -289,17 +297,17 @@ class Population:
             seen = other.surveys[kind].detection_limits.dropna().index
             return replace(survey, values=survey.values[seen])
 
-        return self._with_surveys(part)
+        return self.with_surveys(part)
 
-    def without_zeros(self) -> "Population":
+    def without_zeros(self) -> Self:
         """The same, with each zero taken as missing."""
-        return self._with_surveys(lambda _, s: replace(s, values=s.values.where(s.values > 0)))
+        return self.with_surveys(lambda _, s: replace(s, values=s.values.where(s.values > 0)))
 
-    def with_collapse(self) -> "Population":
+    def with_collapse(self) -> Self:
         """The same, with any zeros that end the record taken as a collapse."""
         if (year := self.collapse_year) is None:
             return self
-        return self._with_surveys(lambda _, survey: replace(survey, collapse_year=year))
+        return self.with_surveys(lambda _, survey: replace(survey, collapse_year=year))
 
     def check(self) -> None:
         """Raises InputError if the model cannot be fitted to this."""

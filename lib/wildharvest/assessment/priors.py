@@ -56,9 +56,9 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
         found[f"{kind}_local_error"], found[f"{kind}_shared_error"] = pair(*sizes, priors.error_sd)
 
     scaled = scales(population, priors.correction_factor_sd)
-    found |= scaled.priors | _capacities(scaled, priors)
-    found |= _first_years(population, scaled, priors, found)
-    found |= _past_rates(population, scaled, priors)
+    found |= scaled.priors | capacity_priors(scaled, priors)
+    found |= first_year_priors(population, scaled, priors, found)
+    found |= past_rate_priors(population, scaled, priors)
     return JointPrior(found, population.regions, list(population.surveys))
 
 
@@ -73,7 +73,7 @@ def _season_timing(population: Population, priors: Priors) -> Prior:
     return Prior(median, sd)
 
 
-def _capacities(scaled: Scales, priors: Priors) -> dict[str, Prior]:
+def capacity_priors(scaled: Scales, priors: Priors) -> dict[str, Prior]:
     found = {}
     for name, follows in scaled.follows.items():
         logs = scaled.logs[name].dropna().to_numpy()
@@ -86,7 +86,7 @@ def _capacities(scaled: Scales, priors: Priors) -> dict[str, Prior]:
     return found
 
 
-def _first_years(
+def first_year_priors(
     population: Population, scaled: Scales, priors: Priors, known: dict[str, Prior]
 ) -> dict[str, Prior]:
     """About the first surveys, and free of capacity unless the depletion is known."""
@@ -114,7 +114,7 @@ def _first_years(
     }
 
 
-def _past_rates(population: Population, scaled: Scales, priors: Priors) -> dict[str, Prior]:
+def past_rate_priors(population: Population, scaled: Scales, priors: Priors) -> dict[str, Prior]:
     """From a region's known takes if it has any, or else its stated rate, or else the setting."""
     known = pd.Series(dtype=float)
     if population.takes is not None:

@@ -1,13 +1,15 @@
 """A population with its priors: all that a fit starts from."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import TypeVar
 
 import numpy as np
 
 from wildharvest.assessment import dynamics, filtering
 from wildharvest.assessment.history import History, history
-from wildharvest.assessment.parameters import JointPrior
+from wildharvest.assessment.parameters import JointPrior, NamedPriors
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import START, joint_prior
 from wildharvest.assessment.settings import Assessment
@@ -15,14 +17,41 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 
+_Population = TypeVar("_Population", bound=Population)
+
 
 @dataclass(frozen=True, eq=False)
-class Problem:
-    """A population with its priors: all that a fit starts from."""
+class Fittable(ABC):
+    """All that the sampler and the checks ask of a model."""
 
     population: Population
     settings: Assessment
     seed: int
+
+    @property
+    @abstractmethod
+    def prior(self) -> NamedPriors: ...
+
+    @abstractmethod
+    def likelihood(self, scores: Floats) -> Floats:
+        """See `sampling.Likelihood`."""
+
+    @abstractmethod
+    def abundance_at(self, scores: Floats) -> Floats:
+        """The hunted regions' mean path over the population's years, for one set of scores."""
+
+    @property
+    def further_terms(self) -> tuple[object, ...]:
+        """Whatever the fit rests on, beyond the priors and the fields of any population."""
+        return ()
+
+    def stream(self, *labels: str | int) -> np.random.Generator:
+        return stream(self.seed, "assessment", self.population.species, *labels)
+
+
+@dataclass(frozen=True, eq=False)
+class Problem(Fittable):
+    """A population with its priors: all that a fit starts from."""
 
     @cached_property
     def prior(self) -> JointPrior:
@@ -46,18 +75,25 @@ class Problem:
     def likelihood(self, scores: Floats) -> Floats:
         return filtering.log_likelihoods(self.prior.parameters(scores), self.record)
 
-    def stream(self, *labels: str | int) -> np.random.Generator:
-        return stream(self.seed, "assessment", self.population.species, *labels)
+    def abundance_at(self, scores: Floats) -> Floats:
+        steps = list(filtering.run_filter(self.prior.parameters(scores[:, None]), self.record))
+        path = filtering.smooth(steps, np.zeros((len(steps), *steps[0].updated.mean.shape)))
+        return np.exp(path[:, :-1, 0][:, self.population.is_hunted]).sum(axis=1)
 
 
-def build_problem(population: Population, settings: Assessment, seed: int) -> Problem:
-    """The problem to fit, once the population is known to allow one."""
+def ready_to_fit(population: _Population, settings: Assessment) -> _Population:
+    """With its zeros read as the settings say. Raises InputError if it cannot be fitted."""
     if settings.zeros == "missing":
         population = population.without_zeros()
     elif settings.zeros == "collapse" and not population.fault():
         population = population.with_collapse()
     population.check()
-    problem = Problem(population, settings, seed)
+    return population
+
+
+def build_problem(population: Population, settings: Assessment, seed: int) -> Problem:
+    """The problem to fit, once the population is known to allow one."""
+    problem = Problem(ready_to_fit(population, settings), settings, seed)
     if not problem.prior.free:
         raise InputError("assessment.priors: every SD is 0, so there is nothing to fit. Raise one.")
     return problem

@@ -15,7 +15,7 @@ from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.policy import Forecast, Path, Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.posterior import FittedDraws
-from wildharvest.assessment.problem import Problem
+from wildharvest.assessment.problem import Fittable, Problem
 from wildharvest.core.arrays import Floats, Singles, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
 from wildharvest.core.management import Management, RuleInForce, lognormal_error
@@ -45,6 +45,28 @@ def draw_driver(
         )
     positions = (starts + np.arange(block)[:, None]).reshape(-1, replicates)[:years]
     return record[positions % len(record)].transpose(0, 2, 1)
+
+
+class Chances:
+    """How the survey and the take err in each year and replicate, whatever the model."""
+
+    def __init__(self, problem: Fittable, policy: Policy, shape: tuple[int, int]) -> None:
+        settings, stream = problem.settings, problem.stream
+        bias = stream("bias").standard_normal(shape[1])
+        self._lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
+        if policy.survey_drift:
+            self._lasting = self._lasting * np.exp(policy.survey_drift * np.arange(shape[0]))[:, None]
+        self._survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
+        missed = lognormal_error(max(settings.take_cv, policy.take_cv), take)
+        self._missed = policy.take_bias * missed
+        self._last: dict[float, Floats] = {}
+
+    def errors(self, survey_cv: float) -> Floats:
+        """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
+        if (errors := self._last.get(survey_cv)) is None:
+            errors = np.stack([self._lasting * lognormal_error(survey_cv, self._survey), self._missed])
+            self._last = {survey_cv: errors}
+        return errors
 
 
 @formerly(reference_level="usual_level")
@@ -86,25 +108,14 @@ class Projection:
         return habitat
 
     @cached_property
-    def _normals(self) -> tuple[Floats, Floats, Floats]:
-        stream, shape = self.problem.stream, (len(self.driver), self.size)
-        survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
-        return stream("bias").standard_normal(self.size), survey, take
-
-    @cached_property
-    def _chances(self) -> tuple[Floats, Floats, Floats]:
-        settings, policy, (bias, survey, take) = self.problem.settings, self.policy, self._normals
-        lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
-        if policy.survey_drift:
-            lasting = lasting * np.exp(policy.survey_drift * np.arange(len(survey)))[:, None]
-        missed = lognormal_error(max(settings.take_cv, policy.take_cv), take)
-        return lasting, survey, policy.take_bias * missed
+    def _chances(self) -> Chances:
+        return Chances(self.problem, self.policy, (len(self.driver), self.size))
 
     def under(self, policy: Policy, growth: float = 1.0) -> "Projection":
         """The same replicates, under another policy, or with the growth rate times `growth`."""
         p = replace(self.parameters, max_growth_rate=growth * self.parameters.max_growth_rate)
         other = replace(self, policy=policy, parameters=p)
-        shared = ("_normals", "_habitat", "unhunted") if growth == 1 else ("_normals",)
+        shared = ("_habitat", "unhunted") if growth == 1 else ()
         vars(other).update({name: vars(self)[name] for name in shared if name in vars(self)})
         return other
 
@@ -114,26 +125,13 @@ class Projection:
         shift = np.log(abundance / self.now.sum(axis=0))
         return replace(self, start=self.start + is_hunted * shift)
 
-    def _errors(self, survey_cv: float) -> Floats:
-        """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
-        if (errors := self._last_errors.get(survey_cv)) is None:
-            lasting, survey, missed = self._chances
-            errors = np.stack([lasting * lognormal_error(survey_cv, survey), missed])
-            self._last_errors.clear()
-            self._last_errors[survey_cv] = errors
-        return errors
-
-    @cached_property
-    def _last_errors(self) -> dict[float, Floats]:
-        return {}
-
     def run(self, rate: Value, survey_cv: float, *, tapers: bool = True) -> Path:
         """`rate` is one for all replicates, or one for each."""
         from wildharvest.assessment._compiled_hunt import hunt
 
         stop_if_cancelled()
         p, population, settings = self.parameters, self.problem.population, self.problem.settings
-        loss, errors = population.unbagged, self._errors(float(survey_cv))
+        loss, errors = population.unbagged, self._chances.errors(float(survey_cv))
         rates = (p.dispersal, p.density_curvature, np.expm1(p.max_growth_rate))
         rates_of_hunt = (dynamics.wanted_kill(p, 1.0, loss), rate, self._removed)
         levels = np.array([settings.taper_closure, settings.taper_trigger]) * self.reference_level
@@ -207,7 +205,7 @@ class Projection:
         """How any rule fares. It meets the errors that `run` does, a year at a time."""
         p, population, policy = self.parameters, self.problem.population, self.policy
         management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
-        manager = RuleInForce(rule, management, *self._errors(policy.survey_cv))
+        manager = RuleInForce(rule, management, *self._chances.errors(policy.survey_cv))
         per_bag = dynamics.wanted_kill(p, 1.0, population.unbagged)
         animals, path = np.exp(self.start[:-1]), np.empty((2, len(self.driver), self.size))
         for year in range(len(self.driver)):

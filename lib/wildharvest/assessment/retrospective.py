@@ -1,29 +1,27 @@
 """The fit as it would have been in each of the last few years."""
 
-import numpy as np
+from dataclasses import replace
+
 import pandas as pd
 
-from wildharvest.assessment import filtering, sampling
-from wildharvest.assessment.posterior import FittedDraws
-from wildharvest.assessment.problem import Problem
+from wildharvest.assessment import sampling
+from wildharvest.assessment.draws import Draws
+from wildharvest.assessment.problem import Fittable
 
 PEELS = 5
 
 
-def _at_mode(problem: Problem, fit: FittedDraws) -> pd.DataFrame:
+def _at_mode(problem: Fittable, fit: Draws) -> pd.DataFrame:
     mode = sampling.find_mode(problem.likelihood, fit.start_for(problem)).scores
-    steps = list(filtering.run_filter(problem.prior.parameters(mode[:, None]), problem.record))
-    path = filtering.smooth(steps, np.zeros((len(steps), *steps[0].updated.mean.shape)))
-    hunted = np.exp(path[:, :-1, 0][:, problem.population.is_hunted]).sum(axis=1)
-    years = problem.population.years
+    years, hunted = problem.population.years, problem.abundance_at(mode)
     return pd.DataFrame({"last_year": years[-1], "year": years, "abundance": hunted})
 
 
-def retrospective_fits(fit: FittedDraws) -> pd.DataFrame:
+def retrospective_fits(fit: Draws) -> pd.DataFrame:
     """last_year, year and the hunted regions' abundance, at the mode of a fit up to that last year."""
     problem = fit.problem
     peeled = (fit.population.until(year - 1) for year in fit.population.survey_years[-PEELS:])
-    problems = [Problem(one, problem.settings, problem.seed) for one in peeled if not one.fault()]
+    problems = [replace(problem, population=one) for one in peeled if not one.fault()]
     return pd.concat([_at_mode(one, fit) for one in (*problems, problem)], ignore_index=True)
 
 

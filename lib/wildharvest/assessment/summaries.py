@@ -1,9 +1,13 @@
 """What a fit says of the parameters and the states."""
 
+from collections.abc import Iterable
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from wildharvest.assessment import dynamics, filtering
+from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.population import Population
@@ -54,13 +58,13 @@ def max_sustained_take(parameters: Parameters, population: Population) -> Floats
     return (animals * kill * hunted).sum(axis=1).max(axis=0) / dynamics.wanted_kill(p, 1.0, loss)
 
 
-def parameter_table(fit: Fit) -> pd.DataFrame:
-    """Each free parameter's posterior and prior, and the largest sustained take.
+def parameter_rows(fit: Draws, deciding: Iterable[str]) -> list[dict[str, Any]]:
+    """Each free parameter's posterior and prior, and those of the `deciding` ones that are fixed.
 
     `shift` and `spread` are the posterior's mean and SD on the scale where the prior is standard
     normal; `score_lower` and `score_upper` are its 95% interval there.
     """
-    prior, population = fit.problem.prior, fit.population
+    prior = fit.problem.prior
     values = prior.values(fit.standardised_draws)
     rows = []
     for name, scores in zip(prior.free, fit.standardised_draws, strict=True):
@@ -71,11 +75,17 @@ def parameter_table(fit: Fit) -> pd.DataFrame:
         row |= {"shift": scores.mean(), "spread": scores.std()}
         row |= {f"score_{end}": interval(scores)[end] for end in ("lower", "upper")}
         rows.append(row | {"is_informed": row["spread"] < NARROWED or abs(row["shift"]) > MOVED})
-    for name in _DECIDING:
+    for name in deciding:
         if name in prior.priors and name not in prior.free and prior.priors[name].median:
             ends = ("median", "lower", "upper", "prior_median", "prior_lower", "prior_upper")
             fixed = dict.fromkeys(ends, prior.priors[name].median)
             rows.append({"parameter": name, **fixed, "is_informed": False})
+    return rows
+
+
+def parameter_table(fit: Fit) -> pd.DataFrame:
+    """The `parameter_rows`, and the largest sustained take."""
+    prior, population, rows = fit.problem.prior, fit.population, parameter_rows(fit, _DECIDING)
     unfitted = fit.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
     after, before = (
         interval(max_sustained_take(prior.parameters(scores), population))
