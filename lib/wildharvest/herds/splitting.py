@@ -1,0 +1,56 @@
+"""Shares a take among the classes."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from wildharvest.core.arrays import Floats, Value
+from wildharvest.herds.bags import recent_young_share
+from wildharvest.herds.life import FEMALES, MALES, YOUNG
+from wildharvest.herds.posterior import HerdDraws
+
+# Of the way to the wanted ratio, in the first year. The same bag then goes most of the way in five.
+APPROACH = 0.25
+
+
+class Split(NamedTuple):
+    young_share: float
+    female_share: float  # of the adults in the bag; NaN to approach the wanted ratio
+    wanted: float  # males for each female, at the count
+    # What the next count will have, for each animal that the hunt leaves.
+    female_survival: float
+    male_survival: float
+    recruits: float  # to each sex, from the young
+
+
+def split_for(fit: HerdDraws) -> Split:
+    herd, aim = fit.population, fit.population.objective
+    survival = np.median(fit.parameters.survival, axis=1) if herd.phase else np.ones(3)
+    return Split(
+        recent_young_share(herd) if aim.young_share is None else aim.young_share,
+        np.nan if aim.female_share is None else aim.female_share,
+        aim.males_per_female or fit.males_per_female,
+        *(survival[FEMALES], survival[MALES], (herd.phase == 2) * survival[YOUNG] / 2),
+    )
+
+
+def shared_kill(
+    split: Split, kill: Value, young: Value, females: Value, males: Value, ratio: Value
+) -> tuple[Floats, Floats, Floats]:
+    """By class, from the herd before the hunt and its sex `ratio` at the count.
+
+    What one class cannot bear falls on the others. The compiled loop calls this too.
+    """
+    bearable = np.minimum(kill, young + females + males)
+    of_young = np.minimum(np.maximum(split.young_share * bearable, bearable - females - males), young)
+    adults, recruits = bearable - of_young, split.recruits * (young - of_young)
+    of_females = split.female_share * adults
+    if np.isnan(split.female_share):
+        aim = ratio * (split.wanted / ratio) ** APPROACH
+        spare = aim * (split.female_survival * females + recruits)
+        spare -= split.male_survival * (males - adults) + recruits
+        of_females = spare / (split.male_survival + aim * split.female_survival)
+    least, most = np.maximum(adults - males, 0), np.minimum(adults, females)
+    of_females = np.minimum(np.maximum(of_females, least), most)
+    over = kill / np.maximum(bearable, 1e-300)
+    return over * of_young, over * of_females, over * np.maximum(adults - of_females, 0)
