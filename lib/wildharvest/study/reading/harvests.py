@@ -10,12 +10,13 @@ from wildharvest.inputs.cells import fold, quote, text_of, words_of
 from wildharvest.inputs.classes import CLASSES, class_of
 from wildharvest.inputs.frames import Source
 from wildharvest.inputs.layout import TOTAL
+from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column
 from wildharvest.study.own_settings import OwnSettings
 from wildharvest.study.own_tables import SCHEMAS
 from wildharvest.study.reading import vocabulary
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
-from wildharvest.study.reading.findings import Account, token
+from wildharvest.study.reading.findings import ONE_SPECIES, Account, token
 from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import name_errors
 from wildharvest.study.reading.sums import adds_up, without_sums
@@ -78,7 +79,18 @@ def _name_classes(header: Header) -> dict[str, str]:
     return labels
 
 
-def _name_total(header: Header, has_classes: bool) -> None:
+def _doubt_animal(header: Header, position: int, species: Collection[str]) -> None:
+    """ "Roe shot" is a kill, but not of red deer."""
+    counted = vocabulary.animals_in(" ".join(species))
+    if counted and vocabulary.animals_in(header.headings[position]) - counted - {"duck", "deer"}:
+        header.account.query(
+            token("column", header.headings[position]),
+            f"{header.quoted([position])} is read as the harvest of {some(species)}, but seems to "
+            "be of another animal. Give the right table.",
+        )
+
+
+def _name_total(header: Header, has_classes: bool, species: Collection[str]) -> None:
     numeric = header.numeric
     kills = [p for p in numeric if vocabulary.is_kill(header.headings[p])]
     totals = [p for p in numeric if vocabulary.is_total(header.headings[p])]
@@ -87,7 +99,13 @@ def _name_total(header: Header, has_classes: bool) -> None:
         kills = [position for position in kills if position in totals] or kills
     if len(found := kills or (totals if has_classes else [])) == 1:
         header.named["harvest"] = found[0]
-        if "species" not in header.named and not vocabulary.is_measure(header.headings[found[0]]):
+        _doubt_animal(header, found[0], species)
+        was_read = len(numeric) == 1 and (
+            "species" in header.named
+            or list(species) == [ONE_SPECIES]
+            or vocabulary.is_measure(header.headings[found[0]])
+        )
+        if not (was_read or has_classes):
             header.account.changes.append(f"{header.quoted(found)} was taken for a species")
     elif numeric and not has_classes:
         if header.is_strict:
@@ -96,10 +114,14 @@ def _name_total(header: Header, has_classes: bool) -> None:
 
 
 def _guess_as_released(header: Header, numeric: list[int]) -> None:
-    """A study from before headings were questioned keeps its reading, unless that is plainly wrong."""
+    """A study that is not strict keeps its reading, unless that is plainly wrong."""
     others = [p for p in numeric if not TOTAL.fullmatch(header.headings[p])] or numeric
     if doubted := [p for p in others if vocabulary.is_aside(header.headings[p])]:
-        header.account.warn(_not_plainly_a_kill(header, doubted))
+        header.account.warn(f"a column is not used: {_not_plainly_a_kill(header, doubted)}")
+        header.account.changes.append(f"{header.quoted(doubted)} was read as animals taken")
+        header.meanings |= dict.fromkeys(doubted, NOT_USED)
+    if not (others := [position for position in others if position not in doubted]):
+        return
     if len(others) == 1 and (
         "species" in header.named or vocabulary.is_measure(header.headings[others[0]])
     ):
@@ -158,13 +180,18 @@ def _sum_columns(header: Header, table: pd.DataFrame, labels: dict[str, str]) ->
     return table
 
 
+def _is_further_kill(heading: str) -> bool:
+    return vocabulary.is_kill(heading) and not vocabulary.is_total(heading)
+
+
 def read(
     source: Source, settings: OwnSettings, species: Collection[str], regions: Collection[str]
 ) -> Account:
     """The `species` and `regions` are those of the counts."""
     header = Header(source, "harvests", settings.reading)
     counted = {"region": regions, "species": species}
-    if not set(map(fold, regions)) & set(map(fold, _labels(header, "region"))):
+    places = header.sample(header.named["region"]) if "region" in header.named else []
+    if set(map(fold, regions)).isdisjoint(fold(text_of(cell)) for cell in places):
         header.drop_measured_area()
     header.name_labels(counted)
     _name_class_by_labels(header)
@@ -178,7 +205,7 @@ def read(
     if is_long or not _spread_over_counted(header, counted):
         labels = {} if header.is_wide else _name_classes(header)
         if "harvest" not in header.named and not header.is_wide:
-            _name_total(header, bool(labels))
+            _name_total(header, bool(labels), species)
     if labels and "harvest" not in header.named:
         header.account.changes.append("the classes of the harvest were taken for other game")
         for position in header.numeric:
@@ -191,8 +218,10 @@ def read(
         )
     parts = [name for name in header.named if name.startswith(("column ", "other "))]
     more += [Column(name, "number", optional=True, minimum=0, maximum=1e12) for name in parts]
-    table = header.read(next(iter(labels), "harvest"), more)
-    if "second class" in table:
+    is_needed = not labels and (header.is_strict or header.is_wide or not header.meanings)
+    table = header.read("harvest" if is_needed else "", more)
+    labels = {name: label for name, label in labels.items() if name in header.named}
+    if "second class" in header.named:
         table["class"] = (table["class"] + " " + table["second class"]).str.strip()
     header.require_unique(table, [*_KEY, "class"])
     if table["class"].ne("").any():
@@ -202,11 +231,3 @@ def read(
     table = table[COLUMNS].astype({"year": np.int64})
     kept = [*species, *regions]
     return header.finish(without_sums(header.account, table, table["harvest"], kept), "harvest")
-
-
-def _labels(header: Header, name: str) -> set[str]:
-    return set(map(text_of, header.sample(header.named[name]))) if name in header.named else set()
-
-
-def _is_further_kill(heading: str) -> bool:
-    return vocabulary.is_kill(heading) and not vocabulary.is_total(heading)
