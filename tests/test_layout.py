@@ -18,9 +18,9 @@ PACKAGE = ROOT / "lib/wildharvest"
 LAYERS = {
     "_renamed": -1,
     **dict.fromkeys(("errors", "_exports", "_moved"), 0),
-    **{"core": 1, "inputs": 2, "assessment": 4, "advice": 5, "study": 6, "importers": 7},
-    **{"results": 8, "report": 9, "runner": 10, "commands": 11, "cli": 12, "__main__": 13},
-    "_released": 14,
+    **{"core": 1, "inputs": 2, "assessment": 4, "herds": 5, "advice": 6, "study": 7, "importers": 8},
+    **{"results": 9, "report": 10, "runner": 11, "commands": 12, "cli": 13, "__main__": 14},
+    "_released": 15,
 }
 MODEL_LAYER = 3
 
@@ -87,6 +87,8 @@ def test_imports_run_one_way():
         ("ducks/model", "from wildharvest.ducks.api import simulate"),
         ("ducks/model", "import matplotlib.pyplot"),
         ("assessment", "import wildharvest.advice"),
+        ("assessment", "import wildharvest.herds"),
+        ("herds", "import wildharvest.advice"),
         ("results", "import wildharvest.report"),
         ("report", "import wildharvest.runner"),
         ("runner", "import wildharvest._released"),

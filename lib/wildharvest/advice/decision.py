@@ -5,6 +5,7 @@ from typing import NamedTuple
 from wildharvest.core.arrays import Floats
 
 LIMIT = "limit"  # the estimate is at or below it
+FEMALE_LIMIT = "female_limit"  # a herd's females are at or below their part of it
 TAPER = "taper"
 LOW_CHANCE = "chance_of_limit"  # the hunt would add too much to it
 STEADY_GUARD = "steady_guard"

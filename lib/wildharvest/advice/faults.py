@@ -43,7 +43,7 @@ def _risk(adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1
     if adviser.has_target:
         years = targets.horizon(adviser.fit)
         near = adviser.near(years).under(replace(policy, take_bias=policy.take_bias * part), growth)
-        path = near.forecast(years, adviser.advised_take).abundance.sum(axis=1)
+        path = near.forecast(years, adviser.advised_take).against_limit
         return float(np.mean(path.min(axis=0) < near.low_level))
     projection = adviser.projection.under(policy, growth)
     rate = part * np.nan_to_num(adviser.quota.full_rate)

@@ -8,10 +8,13 @@ from typing import Any
 import numpy as np
 
 from wildharvest.advice import takes
+from wildharvest.advice.classes import class_columns, take_columns
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.status import Standing
+from wildharvest.assessment.policy import Take
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.posterior import interval
+from wildharvest.core.rounding import apportion
 
 CLOSED, RECOMMENDED, LAST_TAKE, STEADY, PROPOSED = NAMES = (
     *("closed", "recommended"),
@@ -31,22 +34,25 @@ class Option:
     rate: float  # NaN, unless the option is a rate
     path: Floats  # (year, replicate), in the unit of the counts
     is_short: np.ndarray  # likewise: whether there were too few animals for it
+    # The rest are a herd's, as in `policy.Forecast`.
+    judged: Floats | None = None
+    classes: Floats | None = None
+    bag: Floats | None = None
 
     def __add__(self, other: "Option") -> "Option":
         """That of two separate populations together."""
         rate = self.rate if self.rate == other.rate else math.nan
         is_short = self.is_short | other.is_short
-        return replace(
-            self,
-            take=self.take + other.take,
-            rate=rate,
-            path=self.path + other.path,
-            is_short=is_short,
-        )
+        names = ["take", "path"] + ["judged", "classes", "bag"] * (self.bag is not None)
+        sums = {name: getattr(self, name) + getattr(other, name) for name in names}
+        return replace(self, rate=rate, is_short=is_short, **sums)
 
     def rows(self, standing: Standing, horizons: Sequence[int]) -> Iterator[dict[str, Any]]:
         for years in horizons:
-            then = self.path[years - 1]
+            then, judged = (
+                self.path[years - 1],
+                None if self.judged is None else self.judged[:years],
+            )
             yield {
                 "species": standing.species,
                 "region": standing.region,
@@ -55,17 +61,22 @@ class Option:
                 "years": years,
                 **interval(then),
                 "chance_decline": float(np.mean(then < standing.now)),
-                **standing.against_levels(self.path[:years]),
+                **standing.against_levels(self.path[:years], judged),
                 "rate": self.rate,
                 "chance_too_few": float(self.is_short[:years].any(axis=0).mean()),
-            }
+            } | self._by_class(years)
+
+    def _by_class(self, years: int) -> dict[str, float]:
+        if self.classes is None:
+            return {}
+        return take_columns("take", self.bag) | class_columns(self.classes[years - 1])
 
 
 def options(
     adviser: Adviser,
     places: Sequence[Standing],
     years: int,
-    proposed_takes: Sequence[float] = (),
+    proposed_takes: Sequence[Take] = (),
     proposed_rates: Sequence[float] = (),
 ) -> list[list[Option]]:
     """For each of the `places` of `status.standings`, the usual options and then those proposed."""
@@ -75,9 +86,7 @@ def options(
     def split(take: float) -> Floats:
         is_whole = whole.has_scale and take == int(take)
         return (
-            np.array(takes.apportion(int(take), animals))
-            if is_whole
-            else take * animals / animals.sum()
+            np.array(apportion(int(take), animals)) if is_whole else take * animals / animals.sum()
         )
 
     tried: list[tuple[str, Value, float]] = [(CLOSED, 0.0, math.nan)]
@@ -88,9 +97,9 @@ def options(
         )
         if not math.isnan(whole.last_take):
             last = np.array([one.last_take for one in regions]) if regions else whole.last_take
-            tried.append((LAST_TAKE, last, math.nan))
+            tried.append((LAST_TAKE, last if whole.last_bag is None else whole.last_bag, math.nan))
         tried.append((STEADY, takes.whole_animals(whole.steady_take), math.nan))
-        tried += [(PROPOSED, take, math.nan) for take in proposed_takes]
+        tried += [(PROPOSED, np.array(take, float), math.nan) for take in proposed_takes]
     else:
         tried.append((RECOMMENDED, 0.0, adviser.decision.take / whole.animals))
         tried.append((STEADY, 0.0, whole.steady_take / whole.animals))
@@ -98,9 +107,14 @@ def options(
 
     found: list[list[Option]] = [[] for _ in places]
     for name, take, rate in tried:
-        path, is_short = near.forecast(years, take, np.nan_to_num(rate))
+        ahead = near.forecast(years, take, np.nan_to_num(rate))
+        path, is_short = ahead.abundance, ahead.is_short
         total = float(np.sum(take)) if math.isnan(rate) else round(rate * whole.animals)
-        found[0].append(Option(name, total, rate, path.sum(axis=1) / per_count, is_short))
+        option = Option(name, total, rate, ahead.total / per_count, is_short)
+        if ahead.classes is not None:
+            judged, classes = ahead.against_limit / per_count, ahead.classes / per_count
+            option = replace(option, judged=judged, classes=classes, bag=np.array(ahead.take))
+        found[0].append(option)
         parts = take if np.ndim(take) else split(total)
         for n in range(len(regions)):
             part = float(np.asarray(parts)[n])

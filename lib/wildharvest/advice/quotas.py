@@ -11,13 +11,24 @@ import pandas as pd
 
 from wildharvest._renamed import formerly
 from wildharvest.advice import rates, takes, targets
-from wildharvest.advice.decision import LIMIT, LOW_CHANCE, STEADY_GUARD, TAPER, Decision
+from wildharvest.advice.decision import (
+    FEMALE_LIMIT,
+    LIMIT,
+    LOW_CHANCE,
+    STEADY_GUARD,
+    TAPER,
+    Decision,
+)
 from wildharvest.advice.guards import Guards
 from wildharvest.advice.model import Model, NearFuture, Replicates
 from wildharvest.advice.schedule import Schedule, low_within, schedules
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate
 from wildharvest.assessment.policy import Policy
 from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.rounding import apportion
+from wildharvest.herds.herd import Herd
+from wildharvest.herds.life import FEMALES
+from wildharvest.inputs.classes import CLASSES
 
 FAR = 2  # an estimate is far outside the fitted range if it misses it by this factor
 _LOWS = [f"low_{years}_{name}" for years in HORIZONS for name in ("closed", "hunted")]
@@ -96,7 +107,16 @@ class Adviser:
 
     def __getstate__(self) -> dict[str, object]:
         """Its answers, without the replicates behind them."""
-        kept = ("fit", "reading", "policy", "decision", "quota", "closed_regions", "region_shares")
+        kept: tuple[str, ...] = (
+            "fit",
+            "reading",
+            "policy",
+            "decision",
+            "quota",
+            "closed_regions",
+            "region_shares",
+        )
+        kept += ("by_class",)
         return {name: vars(self)[name] for name in kept if name in vars(self)}
 
     @cached_property
@@ -169,12 +189,19 @@ class Adviser:
                 )
         return Decision(take, error, tuple(acted))
 
+    def _lacks_females(self, estimate: float) -> bool:
+        limit = self.fit.levels.female_limit
+        classes = self.near(1, estimate).classes_now if limit else None
+        return classes is not None and bool(np.median(classes[FEMALES]) <= limit)
+
     def decide(self, estimate: float, *, with_error: bool = True) -> Decision:
         """What the objective would allow, had the estimate been this."""
         fit = self.fit
         if estimate <= fit.levels.limit:
             return Decision(0.0, acted=(LIMIT,))
         fit.require_convergence()
+        if self._lacks_females(estimate):
+            return Decision(0.0, acted=(FEMALE_LIMIT,))
         near = self.near(targets.horizon(fit), estimate) if self.has_target else None
         if near and fit.levels.target:
             whole = targets.to_target(fit, near, with_error)
@@ -215,7 +242,15 @@ class Adviser:
         regions, quota = self.fit.population.hunted_regions, self.quota.quota
         if len(regions) < 2 or quota is None:
             return {}
-        return dict(zip(regions, takes.apportion(quota, self.region_shares), strict=True))
+        return dict(zip(regions, apportion(quota, self.region_shares), strict=True))
+
+    @cached_property
+    def by_class(self) -> dict[str, int]:
+        """Whole animals that add to the quota; empty unless it is a herd's."""
+        if not isinstance(self.fit.population, Herd):
+            return {}
+        split = self.near(1).forecast(1, self._take).take if self._take else None
+        return dict(zip(CLASSES, map(int, split or (0, 0, 0)), strict=True))
 
     @property
     def _take(self) -> float:
@@ -237,7 +272,7 @@ class Adviser:
             years = targets.horizon(fit)
             near, estimate = self.near(max(years, *HORIZONS)), reading.estimate or math.inf
             paths = {
-                name: near.forecast(max(years, *HORIZONS), take).abundance.sum(axis=1)
+                name: near.forecast(max(years, *HORIZONS), take).against_limit
                 for name, take in (("closed", 0.0), ("hunted", self.advised_take))
             }
             lows = {

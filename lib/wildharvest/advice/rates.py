@@ -46,7 +46,12 @@ class Recommendation:
 
 
 def below(floor: Value) -> Fails:
-    return lambda path: np.asarray((path.abundance < floor).any(axis=0))
+    return lambda path: np.asarray((path.against_floor < floor).any(axis=0))
+
+
+def under_limit(limit: float, years: int | None = None) -> Fails:
+    """In the first `years`, or ever."""
+    return lambda path: np.asarray((path.against_limit[:years] < limit).any(axis=0))
 
 
 def added_to(anyway: NDArray[np.bool_], fails: Fails) -> Fails:

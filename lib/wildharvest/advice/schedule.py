@@ -8,7 +8,7 @@ import numpy as np
 from wildharvest.advice import rates
 from wildharvest.advice.model import Fitted, NearFuture, Replicates
 from wildharvest.assessment.outlook import HORIZONS
-from wildharvest.assessment.policy import Path, taper
+from wildharvest.assessment.policy import taper
 from wildharvest.core.arrays import Floats
 
 _LEVELS = np.geomspace(0.05, 4, 14)  # of the reference level, at which the near future is tried
@@ -33,10 +33,7 @@ class Schedule:
 
 
 def low_within(projection: Replicates, years: int) -> rates.Fails:
-    def fails(path: Path) -> np.ndarray:
-        return np.asarray((path.abundance[:years] < projection.low_level).any(axis=0))
-
-    return fails
+    return rates.under_limit(projection.low_level, years)
 
 
 def _ceilings(projection: Replicates, cv: float, full: Mapping[float, float]) -> list[float]:

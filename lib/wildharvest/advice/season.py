@@ -12,8 +12,9 @@ from wildharvest.advice import bag, regulations
 from wildharvest.advice.bag import Bag
 from wildharvest.advice.model import Model
 from wildharvest.advice.quotas import Quota
-from wildharvest.advice.takes import apportion, whole_animals
+from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.rounding import apportion
 from wildharvest.core.streams import stream
 from wildharvest.core.words import step_of
 

@@ -9,11 +9,16 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.advice import takes
+from wildharvest.advice.classes import class_columns, table_of, take_columns
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.trend import known_takes, trend_start
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
+from wildharvest.core.rounding import apportion
+from wildharvest.herds.bags import known_bags
+from wildharvest.herds.herd import Herd
+from wildharvest.herds.life import FEMALES
 
 TOTAL = "total"
 COLUMNS = ["species", "region", "year", "unit", "median", "lower", "upper", "reference_level"]
@@ -41,15 +46,23 @@ class Standing:
     last_take: float
     last_take_year: float
     has_scale: bool
+    # The rest are a herd's.
+    classes: Floats | None = None  # (class, replicate)
+    steady_bag: Floats | None = None
+    last_bag: Floats | None = None
 
-    def against_levels(self, path: Floats) -> dict[str, float]:
-        """The chances for the last year of a path (year, replicate). The limit counts in any year."""
+    def against_levels(self, path: Floats, judged: Floats | None = None) -> dict[str, float]:
+        """The chances for the last year of a path (year, replicate). The limit counts in any year.
+
+        For a herd, it is `judged` on the females too: see `policy.Path`.
+        """
+        lowest = (path if judged is None else judged).min(axis=0)
         low, high = self.levels.target or (math.nan, math.nan)
         has_target = self.levels.target is not None
         # Under one animal is none.
         above = high or np.median(self.now) / self.animals
         return {
-            "chance_below_limit": float(np.mean(path.min(axis=0) < self.levels.limit)),
+            "chance_below_limit": float(np.mean(lowest < self.levels.limit)),
             "chance_below_target": float(np.mean(path[-1] < low)) if has_target else math.nan,
             "chance_above_target": float(np.mean(path[-1] > above)) if has_target else math.nan,
         }
@@ -72,6 +85,18 @@ class Standing:
             "target_low": low,
             "target_high": high,
             "share_of_capacity": np.median(self.now / self.capacity) if is_known else math.nan,
+        } | self._by_class()
+
+    def _by_class(self) -> dict[str, float]:
+        if self.classes is None:
+            return {}
+        is_low = (self.now < self.levels.limit) | (self.classes[FEMALES] < self.levels.female_limit)
+        return {
+            "chance_below_limit": float(is_low.mean()),
+            **class_columns(self.classes),
+            "female_limit": self.levels.female_limit,
+            **take_columns("last", self.last_bag),
+            **take_columns("steady", self.steady_bag),
         }
 
 
@@ -80,7 +105,8 @@ def _in_counts(levels: Levels, per_count: float) -> Levels:
         return float(f"{value / per_count:.12g}")  # so that a target comes back as it was given
 
     target = levels.target and (scaled(levels.target[0]), scaled(levels.target[1]))
-    return Levels(scaled(levels.reference), scaled(levels.limit), target, levels.years)
+    limit, female_limit = scaled(levels.limit), scaled(levels.female_limit)
+    return Levels(scaled(levels.reference), limit, target, levels.years, female_limit)
 
 
 def standings(adviser: Adviser) -> list[Standing]:
@@ -108,6 +134,13 @@ def standings(adviser: Adviser) -> list[Standing]:
         )
 
     found = [standing(TOTAL, slice(None), fit.levels, takes.steady_take(near))]
+    if isinstance(population, Herd) and (classes := near.classes_now) is not None:
+        bags = known_bags(population).to_numpy()
+        steady_bag = np.array(near.forecast(1, takes.whole_animals(found[0].steady_take)).take)
+        last_bag = np.array(apportion(round(bags[-1].sum()), bags[-1])) if len(bags) else None
+        return [
+            replace(found[0], classes=classes / per_count, steady_bag=steady_bag, last_bag=last_bag)
+        ]
     animals = np.median(now, axis=1)
     shared = found[0].steady_take * animals / animals.sum()
     for n, (region, levels) in enumerate(fit.region_levels.items() if len(now) > 1 else ()):
@@ -121,7 +154,8 @@ def together(parts: Sequence[Standing]) -> Standing:
     """Separate populations as one. Their replicates are independent."""
 
     def total(name: str) -> Any:
-        return sum(getattr(part, name) for part in parts)
+        values = [getattr(part, name) for part in parts]
+        return None if any(one is None for one in values) else sum(values)
 
     levels = [part.levels for part in parts]
     targets = np.sum([one.target or (np.nan, np.nan) for one in levels], axis=0)
@@ -134,6 +168,7 @@ def together(parts: Sequence[Standing]) -> Standing:
             sum(one.reference for one in levels),
             sum(one.limit for one in levels),
             None if np.isnan(targets).any() else (float(targets[0]), float(targets[1])),
+            female_limit=sum(one.female_limit for one in levels),
         ),
         # A shorter record is carried back at its own trend, so that all span the same years.
         then=sum(p.now * (p.then / p.now) ** (span / max(p.trend_years, 1)) for p in parts),
@@ -144,8 +179,9 @@ def together(parts: Sequence[Standing]) -> Standing:
         last_take_year=years.pop() if len(years) == 1 else math.nan,
         has_scale=all(part.has_scale for part in parts),
         **{name: total(name) for name in ("now", "capacity", "animals", "last_take")},
+        **{name: total(name) for name in ("classes", "steady_bag", "last_bag")},
     )
 
 
 def status_table(found: Sequence[Standing]) -> pd.DataFrame:
-    return pd.DataFrame([one.row() for one in found], columns=COLUMNS)
+    return table_of([one.row() for one in found], COLUMNS)

@@ -10,7 +10,6 @@ from scipy.optimize import brentq
 from wildharvest.advice.model import Replicates
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
-from wildharvest.core.rounding import apportion as apportion
 
 _MOST_DOUBLINGS = 8
 _LAST_ANIMAL = 0.5  # a target of zero aims for under one
@@ -59,7 +58,11 @@ def take_error(run: Run, condition: Condition, animals: float, effective_draws: 
 
 
 def whole_area(near: Replicates, years: int) -> Run:
-    return lambda take: near.forecast(years, take).abundance.sum(axis=1)
+    return lambda take: near.forecast(years, take).total
+
+
+def against_limit(near: Replicates, years: int) -> Run:
+    return lambda take: near.forecast(years, take).against_limit
 
 
 def one_region(near: Replicates, years: int, takes: Floats, region: int) -> Run:

@@ -17,15 +17,22 @@ def horizon(fit: Fitted) -> int:
 
 
 def _decide(
-    run: takes.Run, levels: Levels, now: Floats, near: Replicates, with_error: bool
+    run: takes.Run,
+    judged: takes.Run,
+    levels: Levels,
+    now: Floats,
+    near: Replicates,
+    with_error: bool,
 ) -> Decision:
+    """`judged` gives the path that must stay above the limit."""
     animals, condition = float(np.median(now)), takes.reaches(levels)
     take = takes.largest_take(run, condition, animals)
     acted: tuple[str, ...] = () if take or not levels.aim else (BELOW_TARGET,)
     if take and levels.limit:
         safe = takes.stays_above(levels.limit, near.policy.risk_tolerance)
-        if np.quantile(safe.margin(run(take)), safe.chance) < 0:
-            take, condition, acted = takes.largest_take(run, safe, animals), safe, (LOW_CHANCE,)
+        if np.quantile(safe.margin(judged(take)), safe.chance) < 0:
+            run, condition, acted = judged, safe, (LOW_CHANCE,)
+            take = takes.largest_take(run, condition, animals)
     if not levels.aim:  # with no animals left over
         take = float(np.ceil(take))
     if not with_error:
@@ -36,9 +43,8 @@ def _decide(
 def to_target(fit: Fitted, near: Replicates, with_error: bool) -> Decision:
     """For the hunted area as one."""
     levels = fit.levels
-    return _decide(
-        takes.whole_area(near, levels.years), levels, near.now.sum(axis=0), near, with_error
-    )
+    runs = takes.whole_area(near, levels.years), takes.against_limit(near, levels.years)
+    return _decide(*runs, levels, near.now.sum(axis=0), near, with_error)
 
 
 def to_regional_targets(fit: Fitted, near: Replicates, whole: Decision) -> Decision:
@@ -54,7 +60,7 @@ def to_regional_targets(fit: Fitted, near: Replicates, whole: Decision) -> Decis
             decided[region] = (
                 Decision(0.0)
                 if is_shut
-                else _decide(run, levels, near.now[region], near, turn == _PASSES)
+                else _decide(run, run, levels, near.now[region], near, turn == _PASSES)
             )
             found[region] = decided[region].take
     rest = [region for region in range(len(found)) if region not in aimed]

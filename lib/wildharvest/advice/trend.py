@@ -34,6 +34,7 @@ def fitted_totals(fit: Fitted) -> pd.DataFrame:
     """year, median, lower, upper and the `survey`, for the hunted area in the unit of the counts."""
     population = fit.population
     totals = np.array([fit.reckoned_in(year).sum(axis=0) for year in population.years])
-    seen = population.surveys[population.unit_survey].totals(population.hunted_regions)
+    survey = population.surveys[population.unit_survey]
+    seen = {} if survey.counted else survey.totals(population.hunted_regions)
     table = pd.DataFrame({"year": population.years, **interval(totals.T / fit.per_count)})
     return table.assign(survey=table["year"].map(seen))

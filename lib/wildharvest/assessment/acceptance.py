@@ -163,7 +163,11 @@ def coverage(forecasts: pd.DataFrame) -> Check:
 
 
 def usual_checks(
-    fit: Draws, errors: Floats, is_zero: np.ndarray, forecasts: pd.DataFrame, peels: pd.DataFrame | None
+    fit: Draws,
+    errors: Floats,
+    is_zero: np.ndarray,
+    forecasts: pd.DataFrame,
+    peels: pd.DataFrame | None,
 ) -> list[Check]:
     """Those of any model. `errors` are the main survey's residuals, (year, region)."""
     return [

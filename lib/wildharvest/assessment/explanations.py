@@ -10,6 +10,11 @@ _PARAMETERS = {
     "season_timing": "Season timing, a",
     "factor": "Correction factor, q",
     "max_sustained_take": "Largest sustained take",
+    "adult_survival": "Female survival",
+    "male_mortality": "Males’ odds of dying, over females’",
+    "young_mortality": "Young’s odds of dying, over females’",
+    "young_per_female_error": "Error of the young’s ratio",
+    "males_per_female_error": "Error of the males’ ratio",
 }
 # What each failure means, and what to do. A pair is for a positive result and a negative one.
 _FAILURES: dict[str, str | tuple[str, str]] = {
@@ -36,6 +41,20 @@ _FAILURES: dict[str, str | tuple[str, str]] = {
     "one that the table of checks names.",
     "No take at the bound": "A recorded take of {} is as large as the whole population. Check that "
     "take, and the unit of the counts.",
+    "No bias in the young": (
+        "Surveys of {} have mostly found more young than the model forecast. The advice may be cautious.",
+        "Surveys of {} have mostly found fewer young than the model forecast. Take less than is advised.",
+    ),
+    "No bias in the males": (
+        "Surveys of {} have mostly found more males for each female than the model forecast. Take "
+        "fewer females than is advised.",
+        "Surveys of {} have mostly found fewer males for each female than the model forecast. Take "
+        "fewer males than is advised.",
+    ),
+    "Hindcasts of ratios cover": "Past ratios of {} fell outside the model’s intervals too often. "
+    "Read its intervals by class as too narrow.",
+    "No bag beyond its class": "A recorded bag of {} is nearly the whole of its class. Check the one "
+    "that the table of checks names.",
     "Surveys agree in trend": "Two surveys of {} show different trends, so one of them drifts. Find "
     "out which, and leave it out.",
 }

@@ -6,7 +6,13 @@ import pandas as pd
 from wildharvest.assessment import sampling
 from wildharvest.assessment.draws import MOST_DISAGREEMENT
 from wildharvest.assessment.later_years import state_in
-from wildharvest.assessment.outlook import NewEstimate, Outlook, count_factor, fitted_error, yearly_abundance
+from wildharvest.assessment.outlook import (
+    NewEstimate,
+    Outlook,
+    count_factor,
+    fitted_error,
+    yearly_abundance,
+)
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.posterior import FittedDraws

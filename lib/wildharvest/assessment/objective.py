@@ -41,6 +41,7 @@ class Levels:
     limit: float
     target: tuple[float, float] | None = None
     years: int = 5
+    female_limit: float = 0.0  # a herd's
 
     @property
     def aim(self) -> float:

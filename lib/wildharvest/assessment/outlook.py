@@ -322,6 +322,4 @@ def with_surveyed(medians: pd.Series, population: Population, per_count: float) 
     )
     estimates = pd.Series({y: one.estimate * per_count for y, one in seen.items()}, dtype=float)
     known = estimates.reindex(medians.index)
-    return pd.DataFrame(
-        {"abundance": known.fillna(medians), "is_surveyed": known.notna()}
-    )
+    return pd.DataFrame({"abundance": known.fillna(medians), "is_surveyed": known.notna()})

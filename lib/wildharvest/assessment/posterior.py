@@ -1,22 +1,18 @@
 """Posterior draws of one population, and the states that follow from them."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from wildharvest._renamed import formerly
-from wildharvest.assessment import filtering, sampling
+from wildharvest.assessment import filtering
 from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.history import History
-from wildharvest.assessment.objective import Levels, Objective, levels
 from wildharvest.assessment.parameters import Parameters
-from wildharvest.assessment.population import Population
 from wildharvest.assessment.problem import Problem
-from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
-from wildharvest.errors import WildharvestError
 
 
 @formerly(

@@ -55,7 +55,9 @@ class Chances:
         bias = stream("bias").standard_normal(shape[1])
         self._lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
         if policy.survey_drift:
-            self._lasting = self._lasting * np.exp(policy.survey_drift * np.arange(shape[0]))[:, None]
+            self._lasting = (
+                self._lasting * np.exp(policy.survey_drift * np.arange(shape[0]))[:, None]
+            )
         self._survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
         missed = lognormal_error(max(settings.take_cv, policy.take_cv), take)
         self._missed = policy.take_bias * missed
@@ -64,7 +66,9 @@ class Chances:
     def errors(self, survey_cv: float) -> Floats:
         """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
         if (errors := self._last.get(survey_cv)) is None:
-            errors = np.stack([self._lasting * lognormal_error(survey_cv, self._survey), self._missed])
+            errors = np.stack(
+                [self._lasting * lognormal_error(survey_cv, self._survey), self._missed]
+            )
             self._last = {survey_cv: errors}
         return errors
 
@@ -176,6 +180,10 @@ class Projection:
 
     def _reckoned(self, animals: Floats) -> Floats:
         return (animals * self.misjudged)[..., self.problem.population.is_hunted, :]
+
+    @property
+    def classes_now(self) -> None:
+        """This model has no classes."""
 
     @cached_property
     def now(self) -> Floats:

@@ -60,6 +60,8 @@ def _blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
         blocks.append(textwrap.fill(" ".join(said), WIDTH))
         if len(places):
             blocks.append(_text("Status", tables.shown_status(places)))
+        if len(classes := tables.shown_classes(places)):
+            blocks.append(_text("By class", classes))
         for years, rows in own[own["region"] == TOTAL].groupby("years"):
             title = f"In {quota['year'] + years}, after {counted(years, 'season')}"
             blocks.append(_text(title, tables.shown_options(rows)))

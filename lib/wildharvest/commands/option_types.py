@@ -56,6 +56,19 @@ def amount(text: str) -> float:
     raise argparse.ArgumentTypeError(f"{text!r} is not a number from 0 to a trillion, such as 200")
 
 
+def take(text: str) -> float | dict[str, float]:
+    """A number of animals, or one for each class. The classes are checked with the study."""
+    if "=" not in text:
+        return amount(text)
+    parts = [part.partition("=") for part in re.split(r",(?=\s*[^\d\s])", text)]
+    found = {name.strip(): amount(number) for name, sign, number in parts if sign and name.strip()}
+    if len(found) < len(parts):
+        raise argparse.ArgumentTypeError(
+            f"{text!r} does not give each class once, as in young=40,females=120,males=100"
+        )
+    return found
+
+
 def horizons(text: str) -> list[int]:
     return [whole(1, 50)(part.strip()) for part in text.split(",")]
 

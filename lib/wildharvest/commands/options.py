@@ -43,6 +43,19 @@ def for_init(init: argparse.ArgumentParser) -> None:
     add(
         "--first-breeding", type=types.finite, metavar="AGE", help="in years; with --adult-survival"
     )
+    add(
+        "--young-per-female",
+        type=types.finite,
+        metavar="B",
+        help="with those two, for a herd by sex and age",
+    )
+    add(
+        "--composition",
+        type=types.path,
+        metavar="FILE",
+        help="a herd's young and males for each female, or the numbers classified",
+    )
+    add("--males-per-female", type=types.finite, metavar="R", help="wanted (default: today's)")
     add("--title", metavar="TEXT", help="of the report")
     add("--place", metavar="TEXT", help="the name of the hunted area")
     add("--animals", metavar="WORD", help="the word for them, such as ducks")
@@ -131,7 +144,13 @@ def for_quota(quota: argparse.ArgumentParser) -> None:
 
 def for_forecast(forecast: argparse.ArgumentParser) -> None:
     add = forecast.add_argument
-    add("--take", type=types.amount, action="append", metavar="N", help="a year; may be repeated")
+    add(
+        "--take",
+        type=types.take,
+        action="append",
+        metavar="N",
+        help="a year, or a herd's young=40,females=120,males=100; may be repeated",
+    )
     add(
         "--rate",
         type=types.share,

@@ -63,12 +63,13 @@ def _season_text(season: Season) -> str:
 def _figures(item: Data, hunt: Hunt) -> dict[str, str]:
     rows = {"Recommended rate": rate(item["harvest_rate"]) + " or more" * item["is_highest_tried"]}
     if item["quota"] is not None:
-        error, by_region = item["quota_mc_error"], item.get("by_region", {})
-        # Regions' quotas are whole animals that add to the total, so it is then given in full.
+        error, parts = item["quota_mc_error"], item.get("by_class", {})
+        parts = parts | {f"in {name}": part for name, part in item.get("by_region", {}).items()}
+        # The parts are whole animals that add to the total, so it is then given in full.
         rows[f"Quota, {hunt.animals} bagged"] = (
-            number(item["quota"]) if by_region else quota_words(item)
+            number(item["quota"]) if parts else quota_words(item)
         )
-        rows |= {f"  in {region}": number(part) for region, part in by_region.items()}
+        rows |= {f"  {name}": number(part) for name, part in parts.items()}
         if item["quota"]:
             rows["Its Monte Carlo error"] = error_words(error)
         if lost := item["crippling_loss"]:

@@ -38,6 +38,7 @@ def _reading_lines(study: OwnStudy) -> list[str]:
 
 def own_facts(study: Study) -> list[str]:
     """What was understood of a study of one's own. Raises InputError if it cannot be fitted."""
+    from wildharvest.herds.herd import Herd
     from wildharvest.study.hunts import open_hunt
 
     hunt = open_hunt(study)
@@ -52,6 +53,9 @@ def own_facts(study: Study) -> list[str]:
             "no driver" if one.driver is None else f"driven by {hunt.driver_name}",
             "known harvests" if one.has_takes else "no known harvest",
         ]
+        if isinstance(one, Herd):
+            surveys = len(one.ratios.drop_duplicates(["year", "timing"]))
+            facts[1] = f"a herd with {counted(surveys, 'composition survey')}"
         lines.append(f"{name}: {', '.join(facts)}")
     lines += [f"Note: {note}" for note in [*study.check(), *hunt.limits]]
     warnings = study.warnings() if isinstance(study, OwnStudy) else []

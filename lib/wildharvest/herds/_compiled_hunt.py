@@ -35,7 +35,13 @@ def _scale(animals: Floats, classes: np.ndarray, by: Floats, least: float, sums:
 
 @helper
 def _births(
-    p: Floats, life: Floats, boost: Floats, normal: Floats, scarce: float, animals: Floats, sums: Floats
+    p: Floats,
+    life: Floats,
+    boost: Floats,
+    normal: Floats,
+    scarce: float,
+    animals: Floats,
+    sums: Floats,
 ) -> Floats:
     """The young's row of `life` is the share that breeds."""
     new = np.zeros_like(animals)
@@ -88,14 +94,23 @@ def hunt(
     _by_class(animals, classes, sums)
     for year in range(len(survival)):
         for n in range(size if year % interval == 0 else 0):
-            reckoned = (counted[YOUNG, n] + counted[FEMALES, n] + counted[MALES, n]) * p[_MISJUDGED, n]
+            reckoned = (counted[YOUNG, n] + counted[FEMALES, n] + counted[MALES, n]) * p[
+                _MISJUDGED, n
+            ]
             estimate[n] = reckoned * errors[0, year, n] if year or math.isnan(first) else first
         for n in range(size):
             allowed = min(max((estimate[n] - closure) / (trigger - closure), 0.0), 1.0)
-            kill = max(p[_RATE, n] * estimate[n] * allowed - removals, 0.0) * errors[1, year, n] * lost
+            kill = (
+                max(p[_RATE, n] * estimate[n] * allowed - removals, 0.0) * errors[1, year, n] * lost
+            )
             ratio = counted[MALES, n] * misread[year, n] / counted[FEMALES, n]
             kept[YOUNG, n], kept[FEMALES, n], kept[MALES, n] = _shared_kill(
-                split, kill, sums[YOUNG, n], sums[FEMALES, n], sums[MALES, n] * misread[year, n], ratio
+                split,
+                kill,
+                sums[YOUNG, n],
+                sums[FEMALES, n],
+                sums[MALES, n] * misread[year, n],
+                ratio,
             )
             path[2, year, n] = -removals
         for own in range(3):

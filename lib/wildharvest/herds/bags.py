@@ -87,4 +87,6 @@ def known_bags(herd: Herd) -> pd.DataFrame:
 def recent_young_share(herd: Herd) -> float:
     known = known_bags(herd).to_numpy()
     recent = known[known.sum(axis=1) > 0][-RECENT:]
-    return float(recent[:, YOUNG].sum() / recent.sum() if len(recent) else usual_shares(herd)[YOUNG])
+    return float(
+        recent[:, YOUNG].sum() / recent.sum() if len(recent) else usual_shares(herd)[YOUNG]
+    )

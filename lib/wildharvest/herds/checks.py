@@ -32,7 +32,9 @@ def residuals(fit: HerdDraws) -> dict[str, Floats]:
 
 def _bags_within_classes(fit: HerdDraws) -> Check:
     bags = oversized_bags(fit)
-    named = several(f"{own} in {year}" for year, own in zip(bags["season"], bags["class"], strict=True))
+    named = several(
+        f"{own} in {year}" for year, own in zip(bags["season"], bags["class"], strict=True)
+    )
     detail = f"The {named}" if len(bags) else "None is near the whole of its class"
     return acceptance.judged("No bag beyond its class", bags.empty, detail)
 
@@ -44,7 +46,9 @@ def herd_checks(fit: HerdDraws, forecasts: pd.DataFrame, peels: pd.DataFrame) ->
     checks = acceptance.usual_checks(fit, main, np.isnan(main), forecasts[is_count], peels)
     for name in herd.ratio_names:
         if np.count_nonzero(~np.isnan(errors[name])) >= _FEWEST:
-            checks.append(acceptance.residual_checks(errors[name])[0]._replace(check=_UNBIASED[name]))
+            checks.append(
+                acceptance.residual_checks(errors[name])[0]._replace(check=_UNBIASED[name])
+            )
     if herd.ratio_names:
         covered = acceptance.coverage(forecasts[~is_count & (forecasts["method"] == "fitted")])
         checks.append(covered._replace(check="Hindcasts of ratios cover"))

@@ -42,7 +42,9 @@ def _fitted(whole: HerdFit, years: list[int]) -> Iterator[tuple[str, int, Sighti
     record, rng = problem.record_of(herd, years[-1]), whole.problem.stream("hindcast", years[0])
     steps, first = list(filtering.run_filter(part.parameters, record)), record.moment(years[0], 0)
     for seen in (one for one in record.sightings if one.moment >= first):
-        mean, sd, _ = filtering.forecast(part.parameters, record, seen, steps[seen.moment].predicted)
+        mean, sd, _ = filtering.forecast(
+            part.parameters, record, seen, steps[seen.moment].predicted
+        )
         chosen = resampled(steps[first : seen.moment], rng)
         draws = rng.normal(mean[chosen], sd[chosen])
         yield problem.prior.series[seen.series], record.years[seen.moment // 3], seen, draws

@@ -61,14 +61,20 @@ class HerdOutlook:
             moment = self._record.moment(self.year, herd.phase_of(kind))
             value, classes = estimate / fit.animals_per(self.reading), tuple(herd.classes_of(kind))
         else:
-            moment, value, classes = self._record.moment(self.year, herd.phase), estimate, (True,) * 3
+            moment, value, classes = (
+                self._record.moment(self.year, herd.phase),
+                estimate,
+                (True,) * 3,
+            )
         if kind not in herd.surveys or (kind == "estimate" and herd.surveys[kind].counted):
             priors = fit.settings.priors
             variance += priors.extra_local_error**2 + priors.extra_shared_error**2
             return Sighting(moment, UNFITTED, classes, (False,) * 3, np.log(value), variance)
         if not herd.surveys[kind].has_errors:  # the fitted error is then most of it, or all
             variance = max(variance - float(np.median(fit.survey_error(kind))), 0.0)
-        return Sighting(moment, series.index(kind), classes, (False,) * 3, np.log(value), variance, is_swayed)
+        return Sighting(
+            moment, series.index(kind), classes, (False,) * 3, np.log(value), variance, is_swayed
+        )
 
     def _had_it_been(self, estimate: float, cv: float) -> Floats:
         new = self._sighting(estimate, cv)
@@ -97,7 +103,9 @@ class HerdOutlook:
         if cv not in self._lines:
             self._lines[cv] = self._line(cv)
         here, slopes = self._lines[cv]
-        return here + slopes * np.log((estimate or COLLAPSE_SHARE * self.fit.usual_level) / self._anchor)
+        return here + slopes * np.log(
+            (estimate or COLLAPSE_SHARE * self.fit.usual_level) / self._anchor
+        )
 
     @cached_property
     def _weather(self) -> Floats:
@@ -116,4 +124,6 @@ class HerdOutlook:
         fit, weather = self.fit, self._weather[:years]
         for estimate in estimates:
             states = self._states(estimate, cv)
-            yield HerdProjection(fit, fit.parameters, states, weather, self.policy, self._split, estimate)
+            yield HerdProjection(
+                fit, fit.parameters, states, weather, self.policy, self._split, estimate
+            )

@@ -1,13 +1,14 @@
 """Posterior draws of one herd, and the states that follow from them."""
 
 from collections import deque
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.filtering import Belief, Step, smooth
+from wildharvest.assessment.objective import Levels, Objective
 from wildharvest.assessment.outlook import NewEstimate, next_year
 from wildharvest.core.arrays import Floats
 from wildharvest.herds import filtering
@@ -127,7 +128,9 @@ class HerdDraws(Draws):
     def animals_per(self, count: NewEstimate) -> float:
         herd, driver = self.population, count.driver
         if driver is None:
-            driver = herd.standard_driver[herd.region].fillna(0).get(count.year or next_year(herd), 0)
+            driver = (
+                herd.standard_driver[herd.region].fillna(0).get(count.year or next_year(herd), 0)
+            )
         swayed = ("count" in herd.swayed_surveys) * self.parameters.driver_on_counts * driver
         return float(f"{np.median(self._per_found('count') / np.exp(swayed)):.12g}")
 
@@ -146,6 +149,10 @@ class HerdDraws(Draws):
         """Their usual share of the herd, by which the limit is put on them too."""
         classes = self.classes[: len(self.population.years)]
         return float(np.median(classes[:, FEMALES] / classes.sum(axis=1)))
+
+    def _levels_of(self, objective: Objective, yearly: Floats, median: float) -> Levels:
+        levels = super()._levels_of(objective, yearly, median)
+        return replace(levels, female_limit=levels.limit * self.female_share)
 
     @cached_property
     def males_per_female(self) -> float:

@@ -18,7 +18,9 @@ from wildharvest.herds.bags import classified
 from wildharvest.herds.herd import MALE_RATIO, Herd
 from wildharvest.herds.parameters import HerdPrior
 
-_FIRST_RATIO = Prior(0.6, 0.7)  # hunted herds run from a tenth of a male for each female to over one
+_FIRST_RATIO = Prior(
+    0.6, 0.7
+)  # hunted herds run from a tenth of a male for each female to over one
 _BAG_ODDS_SD = 0.8  # of the log of the females' odds in bags that are never given by class
 
 

@@ -86,8 +86,10 @@ class HerdProjection:
         p, life = self.parameters, self.fit.population.life
         if growth != 1:
             fastest = life.growth(p.births, p.survival)
-            births = life.births_for(np.minimum(fastest, fastest**growth), p.survival)
-            p = replace(p, births=births, crowding=crowding_of(births, life.births_for(1.0, p.survival)))
+            births = life.births_for(np.where(fastest > 1, fastest**growth, fastest), p.survival)
+            p = replace(
+                p, births=births, crowding=crowding_of(births, life.births_for(1.0, p.survival))
+            )
         return replace(self, policy=policy, parameters=p)
 
     def starting_at(self, abundance: float) -> "HerdProjection":
@@ -113,10 +115,6 @@ class HerdProjection:
     def _lower_by_limit(self, total: Floats, females: Floats) -> Floats:
         return np.minimum(total, females / self.fit.female_share)
 
-    @property
-    def now_against_limit(self) -> Floats:
-        return self._lower_by_limit(self.now[0], self.classes_now[FEMALES])
-
     def _after(self, year: int, animals: Floats, kill: Floats) -> tuple[Floats, Floats]:
         """From those before the hunt: the classes at the next count, and the animals before the next hunt."""
         p, herd, weather = self.parameters, self.fit.population, self._weather
@@ -124,7 +122,9 @@ class HerdProjection:
         left = np.maximum(animals * (1 - kill)[life.classes], FEWEST)
         own = np.sqrt(dynamics.winter_variance(p, survival, life.members @ left)) * normal[:3]
         wintered = left * (survival * np.exp(weather.shared[year] + own))[life.classes]
-        young = dynamics.births(p, life, wintered, weather.boost[year], herd.priors.scarce_males).young
+        young = dynamics.births(
+            p, life, wintered, weather.boost[year], herd.priors.scarce_males
+        ).young
         young = young * np.exp(np.sqrt(dynamics.birth_variance(p, young)) * normal[3])
         animals = dynamics.aged(life, wintered, young)
         return life.members @ (left, wintered, animals)[herd.phase], animals
@@ -133,8 +133,15 @@ class HerdProjection:
     def _typical(self) -> tuple[float, float, float, float]:
         """The median of each class before the hunt, less the other removals, and the ratio at the count."""
         classes = np.median(self.fit.by_class(self.start[-1]), axis=1)
-        young, females, males = classes * max(1 - self.fit.population.other_removals / classes.sum(), 1e-9)
-        return young, females, males, float(np.median(self._counted[MALES] / self._counted[FEMALES]))
+        young, females, males = classes * max(
+            1 - self.fit.population.other_removals / classes.sum(), 1e-9
+        )
+        return (
+            young,
+            females,
+            males,
+            float(np.median(self._counted[MALES] / self._counted[FEMALES])),
+        )
 
     def by_class(self, take: float) -> ByClass:
         """How this year's take would be split: in whole animals, if it is a whole number."""
@@ -149,7 +156,11 @@ class HerdProjection:
         """
         herd, misjudged = self.fit.population, self.fit.misjudged
         total = round(rate * float(np.median(self.now))) if rate else take
-        first = ByClass(*np.asarray(total).tolist()) if np.ndim(total) else self.by_class(float(np.sum(total)))
+        first = (
+            ByClass(*np.asarray(total).tolist())
+            if np.ndim(total)
+            else self.by_class(float(np.sum(total)))
+        )
         bag = np.array(first, float)[:, None]
         shares = np.array(self.by_class(rate * float(np.median(self.now)) + 1e-9))[:, None]
         animals, counted, path, is_short = np.exp(self.start[-1, :-3]), self._counted, [], []
@@ -157,7 +168,10 @@ class HerdProjection:
             if rate:
                 bag = shares / shares.sum() * rate * counted.sum(axis=0) * misjudged
             wanted = dynamics.wanted_kill(
-                bag * self.policy.take_bias, herd.life.members @ animals, herd.unbagged, herd.other_removals
+                bag * self.policy.take_bias,
+                herd.life.members @ animals,
+                herd.unbagged,
+                herd.other_removals,
             )
             is_short.append((wanted >= 1).any(axis=0))
             counted, animals = self._after(year, animals, np.minimum(wanted, 1))
@@ -174,7 +188,9 @@ class HerdProjection:
         stop_if_cancelled()
         p, herd, settings = self.parameters, self.fit.population, self.fit.settings
         rows = (p.births, p.crowding, p.curvature, p.capacity, p.birth_noise, p.class_noise)
-        levels = np.array([settings.taper_closure, settings.taper_trigger]) * self.fit.levels.reference
+        levels = (
+            np.array([settings.taper_closure, settings.taper_trigger]) * self.fit.levels.reference
+        )
         first = np.nan if self.first_estimate is None else self.first_estimate
         terms = [first, herd.other_removals, herd.unbagged, herd.priors.scarce_males]
         path = np.empty((3, len(self.driver), self.size))
@@ -210,7 +226,10 @@ class HerdProjection:
         animals, counted = np.exp(self.start[-1, :-3]), self._counted
         path, lost = np.empty((3, len(self.driver), self.size)), 1 + herd.unbagged
         for year, misread in enumerate(self._weather.misread):
-            classes, take = herd.life.members @ animals, manager.take(year, counted.sum(axis=0) * misjudged)
+            classes, take = (
+                herd.life.members @ animals,
+                manager.take(year, counted.sum(axis=0) * misjudged),
+            )
             seen = (classes[YOUNG], classes[FEMALES], classes[MALES] * misread)
             ratio = counted[MALES] * misread / counted[FEMALES]
             bag = np.array(shared_kill(self.split, take * lost, *seen, ratio)) / lost

@@ -22,12 +22,16 @@ class HerdPriors(Section):
     curvature_sd: _Spread = setting(0.5, "SD of its log")
     scarce_males: float = setting(0.02, "Males for each female at which births halve", ge=0, le=1)
     birth_noise: _Size = setting(0.12, "Yearly noise in the log of births")
-    shared_noise: _Size = setting(0.04, "A winter’s noise in log survival, twice that for the young")
+    shared_noise: _Size = setting(
+        0.04, "A winter’s noise in log survival, twice that for the young"
+    )
     class_noise: _Size = setting(0.02, "The same, for one class alone")
     birth_drift: _Size = setting(0.04, "Yearly step in the slow drift of log births")
     mortality_drift: _Size = setting(0.1, "The same for each sex’s log death rate, as it ages")
     noise_sd: _Spread = setting(0.7, "SD of the log of the noises and the drifts")
     ratio_error: _Size = setting(0.15, "Log error of a ratio that has no sample size")
-    extra_ratio_error: _Size = setting(0.08, "That on top of a sample’s own, as animals go in groups")
+    extra_ratio_error: _Size = setting(
+        0.08, "That on top of a sample’s own, as animals go in groups"
+    )
     male_sighting: _Ratio = setting(1.0, "How readily a male is classified, against a female")
     male_sighting_sd: _Spread = setting(0.2, "SD of the log of that lasting bias")

@@ -42,7 +42,9 @@ def shared_kill(
     What one class cannot bear falls on the others. The compiled loop calls this too.
     """
     bearable = np.minimum(kill, young + females + males)
-    of_young = np.minimum(np.maximum(split.young_share * bearable, bearable - females - males), young)
+    of_young = np.minimum(
+        np.maximum(split.young_share * bearable, bearable - females - males), young
+    )
     adults, recruits = bearable - of_young, split.recruits * (young - of_young)
     of_females = split.female_share * adults
     if np.isnan(split.female_share):

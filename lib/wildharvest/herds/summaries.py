@@ -53,7 +53,9 @@ def state_table(fit: HerdDraws) -> pd.DataFrame:
     given, scaled = {}, {}
     for series, (kind, survey) in enumerate(herd.surveys.items()):
         classes = fit.by_class(fit.states[herd.phase_of(kind) :: 3][: len(years)])
-        swayed = (kind in herd.swayed_surveys) * np.outer(record.driver[: len(years)], p.driver_on_counts)
+        swayed = (kind in herd.swayed_surveys) * np.outer(
+            record.driver[: len(years)], p.driver_on_counts
+        )
         found = classes[:, herd.classes_of(kind)].sum(axis=1) * np.exp(p.offsets[series] + swayed)
         given[kind] = survey.values[herd.region].reindex(years)
         scaled[kind] = given[kind] * np.median(totals / found, axis=1)
@@ -91,7 +93,9 @@ def ratio_table(fit: HerdDraws) -> pd.DataFrame:
             spread = np.exp(Z_95 * np.sqrt(own["variance"].to_numpy(float)))
             columns = {"ratio": name, "timing": timing}
             fitted = interval((bias * classes[:, above] / classes[:, FEMALES]).T)
-            observed = dict(zip(RATIO_COLUMNS[-3:], (values, values / spread, values * spread), strict=True))
+            observed = dict(
+                zip(RATIO_COLUMNS[-3:], (values, values / spread, values * spread), strict=True)
+            )
             dates = {"year": [herd.calendar_year(year, timing) for year in years]}
             tables.append(pd.DataFrame(columns | dates | fitted | observed))
     table = pd.concat(tables, ignore_index=True)

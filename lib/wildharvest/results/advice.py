@@ -10,17 +10,21 @@ import pandas as pd
 
 from wildharvest.advice import decision, faults, options
 from wildharvest.advice.bag import REPORTED
+from wildharvest.advice.classes import table_of
 from wildharvest.advice.options import Option
 from wildharvest.advice.quotas import Adviser, Quota, quota_table
 from wildharvest.advice.season import Season
 from wildharvest.advice.status import TOTAL, Standing, standings, status_table
 from wildharvest.advice.trend import fitted_totals
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.policy import Take
 from wildharvest.core.batches import Workers
 from wildharvest.core.files import plain
 from wildharvest.core.streams import stream
 from wildharvest.core.words import listing, number, several
 from wildharvest.errors import InputError
+from wildharvest.herds.fitting import HerdFit
+from wildharvest.herds.summaries import oversized_bags
 from wildharvest.results import cautions, sentences, statements
 from wildharvest.results.sharing import Sharing
 
@@ -34,18 +38,25 @@ class Finding(NamedTuple):
     adviser: Adviser
     places: list[Standing]
     faults: pd.DataFrame
+    oversized: pd.DataFrame | None = None  # a herd's past bags that were nearly their whole class
 
 
 class Proposals(NamedTuple):
-    takes: Sequence[float] = ()
+    takes: Sequence[Take] = ()
     rates: Sequence[float] = ()
 
 
 def _find(adviser: Adviser) -> Finding:
-    _ = adviser.quota, adviser.by_region, adviser.closed_regions  # kept if it is sent back
+    _ = (
+        adviser.quota,
+        adviser.by_region,
+        adviser.closed_regions,
+        adviser.by_class,
+    )  # kept if it is sent back
     if not adviser.fit.has_converged:
         return Finding(adviser, [], pd.DataFrame(columns=faults.COLUMNS))
-    return Finding(adviser, standings(adviser), faults.fault_risks(adviser))
+    oversized = oversized_bags(adviser.fit) if isinstance(adviser.fit, HerdFit) else None
+    return Finding(adviser, standings(adviser), faults.fault_risks(adviser), oversized)
 
 
 def _options(task: tuple[Finding, Proposals], years: int) -> list[list[Option]]:
@@ -67,17 +78,36 @@ class Advice:
         return Sharing(self.hunt, self.workers)
 
     @cached_property
-    def _findings(self) -> dict[str, Finding]:
-        advisers = {one.fit.population.species: one for one in self.advisers}
-        return dict(self._sharing.each(_find, advisers))
+    def findings(self) -> dict[str, Finding]:
+        return dict(self._sharing.each(_find, self._named))
 
     def _by_species(self) -> Iterator[tuple[Quota, dict[str, int]]]:
         return ((one.quota, one.by_region) for one in self.advisers)
 
     @cached_property
     def quotas(self) -> pd.DataFrame:
-        """A row for each species."""
-        return quota_table(quota for quota, _ in self._by_species())
+        """A row for each species. A herd's has its take of each class too."""
+        table = quota_table(quota for quota, _ in self._by_species())
+        split = pd.DataFrame(self.by_class).T.add_prefix("take_").astype("Int64")
+        return table.join(split, on="species") if self.by_class else table
+
+    @cached_property
+    def by_class(self) -> dict[str, dict[str, int]]:
+        """By species, for the herds."""
+        found: dict[str, dict[str, int]] = {}
+        for name, adviser in self._advisers().items():
+            for kind, take in adviser.by_class.items():
+                own = found.setdefault(self.hunt.species_of(name), {})
+                own[kind] = own.get(kind, 0) + take
+        return found
+
+    @property
+    def _named(self) -> dict[str, Adviser]:
+        return {one.fit.population.species: one for one in self.advisers}
+
+    def _advisers(self) -> dict[str, Adviser]:
+        """By the population's name, each with whatever it has worked out already."""
+        return self._named
 
     @property
     def population_quotas(self) -> pd.DataFrame:
@@ -85,7 +115,7 @@ class Advice:
         return self.quotas
 
     def _places(self) -> list[Standing]:
-        return [place for found in self._findings.values() for place in found.places]
+        return [place for found in self.findings.values() for place in found.places]
 
     @cached_property
     def status(self) -> pd.DataFrame:
@@ -95,12 +125,20 @@ class Advice:
             for quota, by_region in self._by_species()
             for region, take in {TOTAL: quota.quota, **by_region}.items()
         }
-        return table.assign(
+        table = table.assign(
             last_take_year=(table["last_take_year"] + self.hunt.season_lag).astype("Int64"),
             quota=pd.array(
                 list(map(quotas.get, zip(table["species"], table["region"], strict=True))), "Int64"
             ),
         )
+        return self._with_class_quotas(table) if self.by_class else table
+
+    def _with_class_quotas(self, status: pd.DataFrame) -> pd.DataFrame:
+        units = self.hunt.units
+        bags = {(name, TOTAL): bag for name, bag in self.by_class.items()}
+        bags |= {units[name]: one.by_class for name, one in self._advisers().items() if units}
+        rows = [bags.get(key, {}) for key in zip(status["species"], status["region"], strict=True)]
+        return status.join(pd.DataFrame(rows).add_prefix("quota_").astype("Int64"))
 
     def _proposals(self, name: str, given: Mapping[str, Proposals] | None) -> Proposals:
         """Those given, or else those of the settings."""
@@ -112,28 +150,26 @@ class Advice:
     def _each_option(
         self, proposals: Mapping[str, Proposals], years: int
     ) -> Iterator[tuple[str, list[list[Option]]]]:
-        tasks = {name: (self._findings[name], one) for name, one in proposals.items()}
+        tasks = {name: (self.findings[name], one) for name, one in proposals.items()}
         return self._sharing.each(partial(_options, years=years), tasks)
 
     def _option_rows(
         self, proposals: Mapping[str, Proposals], horizons: Sequence[int]
     ) -> Iterator[Data]:
         for name, by_place in self._each_option(proposals, max(horizons)):
-            for place, tried in zip(self._findings[name].places, by_place, strict=True):
+            for place, tried in zip(self.findings[name].places, by_place, strict=True):
                 yield from (row for option in tried for row in option.rows(place, horizons))
 
     def options(
         self, horizons: Sequence[int], given: Mapping[str, Proposals] | None = None
     ) -> pd.DataFrame:
         """The usual options, and the proposals that are `given` by species, or else stored."""
-        proposals = {
-            n: self._proposals(n, given) for n, one in self._findings.items() if one.places
-        }
+        proposals = {n: self._proposals(n, given) for n, one in self.findings.items() if one.places}
         wholes = {place.species: place for place in self._places() if place.region == TOTAL}
         for name, (takes, _) in proposals.items():
             _require_takes(wholes[self.hunt.species_of(name)], takes)
         rows = self._option_rows(proposals, sorted(set(horizons)))
-        return pd.DataFrame(rows, columns=options.COLUMNS)
+        return table_of(list(rows), options.COLUMNS)
 
     def paths(self, years: int) -> pd.DataFrame:
         """The hunted area by year: as `fitted`, beside the `survey`, and then under each option.
@@ -155,14 +191,14 @@ class Advice:
         return pd.concat([*past, now[ends].assign(option="now"), ahead], ignore_index=True)
 
     def _past(self, species: str) -> pd.DataFrame:
-        fit = self._findings[species].adviser.fit
+        fit = self.findings[species].adviser.fit
         return fitted_totals(fit).assign(species=species, option="fitted")
 
     def _mixed_bag_risks(self) -> Iterator[pd.DataFrame]:
         if not (self.season and self.season.has_total and len(self.advisers) > 1):
             return
         takes, doubts = self.season.bag.expected_take, self.season.hunters.vulnerability["cv"]
-        for name, (adviser, places, _) in self._findings.items():
+        for name, (adviser, places, *_) in self.findings.items():
             if places and adviser.quota.quota:
                 normal = stream(self.hunt.seed, "vulnerability", name).standard_normal(
                     len(places[0].now)
@@ -174,13 +210,15 @@ class Advice:
     @cached_property
     def faults(self) -> pd.DataFrame:
         """The risk of each open season's advice, under each fault that the data cannot show."""
-        tables = [one.faults for one in self._findings.values() if one.adviser.quota.harvest_rate]
+        tables = [one.faults for one in self.findings.values() if one.adviser.quota.harvest_rate]
         tables += self._mixed_bag_risks()
         return pd.concat(tables or [pd.DataFrame(columns=faults.COLUMNS)], ignore_index=True)
 
     def items(self, published: Sequence[Data] = ()) -> list[Data]:
         """Each species' advice."""
         items = [_item(*one) for one in self._by_species()]
+        for item in (item for item in items if item["species"] in self.by_class):
+            item["by_class"] = self.by_class[item["species"]]
         for item, adviser, old in zip(items, self.advisers, published, strict=False):
             risk = adviser.risk_of_flat_rate(old["harvest_rate"] or 0.0)
             item["published_model"] = old | {"risk_under_fitted_model": risk}
@@ -210,7 +248,7 @@ class Advice:
         return found
 
     def warnings(self) -> list[str]:
-        hunt, quotas, findings = self.hunt, self.population_quotas, self._findings
+        hunt, quotas, findings = self.hunt, self.population_quotas, self.findings
         wholes = status_table([one.places[0] for one in findings.values() if one.places])
         found = [*cautions.what_acted(quotas, hunt), *cautions.declines(wholes)]
         found += [
@@ -224,7 +262,11 @@ class Advice:
                 f"The fit to {several(unsound)} did not converge, so the limit is from the surveys "
                 "alone, and there is no forecast."
             )
-        found += [*self.doubts_of_estimates(), *self.remarks]
+        found += [
+            *cautions.of_bags({n: one.oversized for n, one in findings.items()}),
+            *self.doubts_of_estimates(),
+            *self.remarks,
+        ]
         found += [*cautions.beyond_record(quotas, hunt), *cautions.of_scale(quotas, hunt)]
         if self.season and self.season.has_total and (left_out := self.season.unprotected):
             found.append(
@@ -261,13 +303,20 @@ class Advice:
         return [*lines, *hunt.labels, *hunt.limits]
 
 
-def _require_takes(whole: Standing, takes: Sequence[float]) -> None:
+def _require_takes(whole: Standing, takes: Sequence[Take]) -> None:
+    if whole.classes is None and any(map(np.ndim, takes)):
+        raise InputError(
+            f"A take by class is for a herd, and {whole.species} is not fitted as one. Give one "
+            "number, or set young_per_female, adult_survival and first_breeding."
+        )
     if takes and not whole.has_scale:
         raise InputError(
             f"A take is in animals, but the counts of {whole.species} are only an index. Propose a "
             "rate, or give the harvests or study.animals_per_count."
         )
-    if (take := max(takes, default=0)) > _ABSURD * max(whole.animals, 100):
+    if (take := max((float(np.sum(one)) for one in takes), default=0)) > _ABSURD * max(
+        whole.animals, 100
+    ):
         raise InputError(
             f"A take of {number(take)} is absurd beside the {number(whole.animals)} or so that there "
             f"are of {whole.species}. Give a number of animals a year."

@@ -6,8 +6,11 @@ from numbers import Integral, Real
 from typing import Any
 
 from wildharvest.assessment.outlook import LONGEST_HORIZON, NewEstimate
+from wildharvest.assessment.policy import Take
 from wildharvest.errors import InputError
+from wildharvest.herds.takes import by_class
 from wildharvest.inputs.cells import fold
+from wildharvest.inputs.classes import class_of
 from wildharvest.results.advice import Proposals
 
 _MOST = 1e12
@@ -76,8 +79,22 @@ def given_estimates(
 
 
 def _listed(value: Any) -> list[Any]:
-    is_many = isinstance(value, Iterable) and not isinstance(value, str)
+    is_many = isinstance(value, Iterable) and not isinstance(value, str | Mapping)
     return list(value) if is_many else [] if value is None else [value]
+
+
+def _names_classes(given: Mapping[Any, Any], fitted: Sequence[str]) -> bool:
+    is_species = set(map(fold, fitted)) & {fold(str(name)) for name in given}
+    return not is_species and any(class_of(str(name)) for name in given)
+
+
+def _take(given: Any) -> Take:
+    if not isinstance(given, Mapping):
+        return number_within("take", given, 0, _MOST, "200")
+    numbers = {
+        name: number_within(f"take of {name}", n, 0, _MOST, "200") for name, n in given.items()
+    }
+    return by_class("take", numbers)
 
 
 def given_proposals(fitted: Sequence[str], takes: Any, rates: Any) -> dict[str, Proposals] | None:
@@ -85,16 +102,20 @@ def given_proposals(fitted: Sequence[str], takes: Any, rates: Any) -> dict[str, 
     if takes is None and rates is None:
         return None
 
-    def numbers(argument: str, given: Any, name: str, most: float, like: str) -> list[float]:
-        own = by_name(fitted, argument, given).get(name) if isinstance(given, Mapping) else given
+    def listed(argument: str, given: Any, name: str) -> list[Any]:
+        is_by_species = isinstance(given, Mapping) and not _names_classes(given, fitted)
+        own = by_name(fitted, argument, given).get(name) if is_by_species else given
         if len(values := _listed(own)) > _MOST_PROPOSALS:
             raise InputError(f"{argument}: there are over {_MOST_PROPOSALS}, the limit. Try fewer.")
-        return [number_within(argument, value, 0, most, like) for value in values]
+        return values
 
     return {
         name: Proposals(
-            numbers("take", takes, name, _MOST, "200"),
-            numbers("rate", rates, name, 1, "0.1 for 10%"),
+            list(map(_take, listed("take", takes, name))),
+            [
+                number_within("rate", one, 0, 1, "0.1 for 10%")
+                for one in listed("rate", rates, name)
+            ],
         )
         for name in fitted
     }

@@ -1,7 +1,7 @@
 """The warnings that must travel with the advice. Each must be true whatever the data."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
@@ -13,12 +13,15 @@ from wildharvest.assessment.acceptance import FAILED, cautions
 from wildharvest.assessment.explanations import failure
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.words import counted, number, percent, several, whole
-from wildharvest.results.statements import PROBABLE, Row, level, likelihood, unit_words
+from wildharvest.inputs.classes import CLASSES
+from wildharvest.results.statements import PROBABLE, Row, class_words, level, likelihood, unit_words
 
 FEW = 6  # populations, beyond which those with the same warning share a sentence
 _FAR_ABOVE = 2  # times the largest take on record
 _ACTED = {
     decision.LIMIT: "The season is closed for {names}, as numbers are at or below the limit{detail}.",
+    decision.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below their "
+    "part of the limit{detail}.",
     decision.TAPER: "The rate for {names} is tapered, as numbers are under {trigger} of the "
     "reference level{detail}.",
     decision.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the chance "
@@ -89,12 +92,26 @@ def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
         )
 
 
+def of_bags(oversized: Mapping[str, pd.DataFrame | None]) -> Iterator[str]:
+    """From each herd's rows of `herds.summaries.oversized_bags`."""
+    for name, bags in oversized.items():
+        if bags is not None and len(bags):
+            listed = several(
+                f"{number(take)} {kind} of about {level(animals)} in {season}"
+                for season, kind, take, animals in bags.itertuples(index=False)
+            )
+            yield (
+                f"A bag of {name} is nearly the whole of its class, or more: {listed}. Check those "
+                "bags, and whether the count covers all the animals that are hunted."
+            )
+
+
 def of_checks(checks: pd.DataFrame) -> list[str]:
     if checks["species"].nunique() <= FEW:
         return list(cautions(checks).values())
     failed = checks[checks["verdict"] == FAILED]
     signs = failed["detail"].str.contains("−") & failed["check"].isin(
-        ["No bias", "No retrospective drift"]
+        ["No bias", "No bias in the young", "No bias in the males", "No retrospective drift"]
     )
     return [
         failure(rows["check"].iloc[0], rows["detail"].iloc[0], several(rows["species"], 4))
@@ -122,15 +139,24 @@ def worst_fault(faults: pd.DataFrame) -> str:
 def too_few(options: pd.DataFrame) -> Iterator[str]:
     """From the rows of `options.COLUMNS` for whole hunted areas."""
     proposed = options[(options["option"] == "proposed") & (options["chance_too_few"] >= 0.5)]
-    for row in (
-        proposed.sort_values("years").drop_duplicates(["species", "take", "rate"]).itertuples()
-    ):
+    keys = proposed.columns.intersection(["species", "take", "rate", "take_young", "take_males"])
+    for row in proposed.sort_values("years").drop_duplicates(list(keys)).itertuples():
         what = (
             f"A take of {number(row.take)}"
             if pd.isna(row.rate)
             else f"A rate of {percent(row.rate)}"
         )
         when = "there are" if row.years == 1 else f"there would be within {row.years} years"
+        if not pd.isna(getattr(row, "take_young", None)):
+            short = min(
+                CLASSES,
+                key=lambda kind: getattr(row, kind) if getattr(row, f"take_{kind}") else math.inf,
+            )
+            yield (
+                f"{what} ({class_words(row._asdict())}) is probably more {short} than {when} of "
+                f"{row.species}. The forecast takes all of that class, and leaves none."
+            )
+            continue
         yield (
             f"{what} is probably more than {when} of {row.species}. The forecast takes all that "
             "there are, and leaves none."

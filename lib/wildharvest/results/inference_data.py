@@ -9,20 +9,27 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wildharvest.assessment.fitting import Fit
+from wildharvest.herds.fitting import HerdFit
+from wildharvest.inputs.classes import CLASSES
+from wildharvest.results.models import AnyFit
 
 
-def _posterior(fit: Fit) -> xr.Dataset:
+def _posterior(fit: AnyFit) -> xr.Dataset:
     prior, population = fit.problem.prior, fit.population
     values = prior.values(fit.standardised_draws)
     found: dict[str, Any] = {name: (("chain", "draw"), values[name][None]) for name in prior.free}
-    abundance = np.exp(np.moveaxis(fit.states[:, :-1], -1, 0))
+    places: dict[str, Any] = {"year": list(population.years), "region": population.regions}
+    if isinstance(fit, HerdFit):
+        classes = np.moveaxis(fit.classes[: len(population.years)], -1, 0)
+        found["by_class"] = (("chain", "draw", "year", "class"), classes[None])
+        abundance, places["class"] = classes.sum(axis=-1, keepdims=True), list(CLASSES)
+    else:
+        abundance = np.exp(np.moveaxis(fit.states[:, :-1], -1, 0))
     found["abundance"] = (("chain", "draw", "year", "region"), abundance[None])
-    places = {"year": list(population.years), "region": population.regions}
     return xr.Dataset(found, {"chain": [0], "draw": np.arange(len(abundance)), **places})
 
 
-def inference_data(fits: Mapping[str, Fit]) -> Any:
+def inference_data(fits: Mapping[str, AnyFit]) -> Any:
     """One chain, since the draws come from sequential Monte Carlo. Several species are a dimension."""
     posterior, *others = map(_posterior, fits.values())
     if others:

@@ -5,37 +5,19 @@ from collections.abc import Mapping
 from contextlib import suppress
 from functools import cache, cached_property
 from pathlib import Path
-from typing import NamedTuple
 
 import pandas as pd
 
 from wildharvest.assessment import fit_cache
-from wildharvest.assessment.acceptance import Check, acceptance
-from wildharvest.assessment.fitting import Fit, fit
-from wildharvest.assessment.hindcasts import hindcast
+from wildharvest.assessment.acceptance import Check
 from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.problem import Problem, build_problem
-from wildharvest.assessment.retrospective import retrospective_fits
+from wildharvest.results import models
+from wildharvest.results.models import AnyFit, AnyProblem, Trials
 from wildharvest.results.sharing import Sharing
 from wildharvest.results.shelves import Shelf, shelf_in, shelve
 
 DRAWS, CHECKS = "assessment_draws", "assessment_checks"
 _MOST_KEPT = 60
-
-
-class Trials(NamedTuple):
-    hindcasts: pd.DataFrame
-    retrospective: pd.DataFrame
-    checks: pd.DataFrame  # check, verdict and detail
-
-
-def _fitted(problem: Problem) -> Fit:
-    return fit(problem.population, problem.settings, seed=problem.seed)
-
-
-def _tried(fitted: Fit) -> Trials:
-    forecasts, peels = hindcast(fitted), retrospective_fits(fitted)
-    return Trials(forecasts, peels, acceptance(fitted, forecasts, peels))
 
 
 def by_population(shelf: Shelf) -> Mapping[str, Shelf]:
@@ -63,21 +45,21 @@ class Assessed:
     def __init__(self, hunt: Hunt, species: str, shelf: Shelf | None, store: Path | None) -> None:
         self._hunt, self._species, self._store = hunt, species, store
         self._shelves = [shelf] if shelf else []
-        self._fit: Fit | None = None
+        self._fit: AnyFit | None = None
         self._trials: Trials | None = None
 
     @cached_property
-    def problem(self) -> Problem:
-        return build_problem(
+    def problem(self) -> AnyProblem:
+        return models.problem_of(
             self._hunt.populations[self._species], self._hunt.settings, self._hunt.seed
         )
 
     @cached_property
-    def _kept(self) -> tuple[Fit | None, list[Shelf]]:
+    def _kept(self) -> tuple[AnyFit | None, list[Shelf]]:
         """The fit, and the shelves whose checks would be of it."""
         stored = [shelf_in(self._store / fit_cache.fit_key(self.problem))] if self._store else []
         for shelf in [*self._shelves, *stored]:
-            if restored := fit_cache.restore(self.problem, shelf(DRAWS)):
+            if restored := models.restored(self.problem, shelf(DRAWS)):
                 return restored, [shelf, *stored]
         return None, []
 
@@ -97,7 +79,7 @@ class Assessed:
     def has_trials(self, *, or_checks: bool) -> bool:
         return self._trials is not None or (or_checks and self._kept_checks is not None)
 
-    def take_fit(self, new: Fit) -> Fit:
+    def take_fit(self, new: AnyFit) -> AnyFit:
         self._fit = new
         if self._store:
             self._keep(DRAWS, fit_cache.draws_table({self._species: new}))
@@ -109,12 +91,12 @@ class Assessed:
         return trials
 
     @property
-    def fit(self) -> Fit:
-        return self._fit or self._kept[0] or self.take_fit(_fitted(self.problem))
+    def fit(self) -> AnyFit:
+        return self._fit or self._kept[0] or self.take_fit(models.fitted(self.problem))
 
     @property
     def trials(self) -> Trials:
-        return self._trials or self.take_trials(_tried(self.fit))
+        return self._trials or self.take_trials(models.tried(self.fit))
 
     @property
     def hindcasts(self) -> pd.DataFrame:
@@ -135,9 +117,9 @@ class Assessed:
                     shutil.rmtree(old, ignore_errors=True)
 
 
-def fit_all(assessed: Mapping[str, Assessed], sharing: Sharing) -> dict[str, Fit]:
+def fit_all(assessed: Mapping[str, Assessed], sharing: Sharing) -> dict[str, AnyFit]:
     lacking = {name: one.problem for name, one in assessed.items() if not one.has_fit}
-    for name, new in sharing.each(_fitted, lacking, is_heavy=True):
+    for name, new in sharing.each(models.fitted, lacking, is_heavy=True):
         assessed[name].take_fit(new)
     return {name: one.fit for name, one in assessed.items()}
 
@@ -146,5 +128,5 @@ def try_all(assessed: Mapping[str, Assessed], sharing: Sharing, *, or_checks: bo
     """With `or_checks`, kept checks will do."""
     fits = fit_all(assessed, sharing)
     lacking = {n: fits[n] for n, one in assessed.items() if not one.has_trials(or_checks=or_checks)}
-    for name, trials in sharing.each(_tried, lacking, is_heavy=True):
+    for name, trials in sharing.each(models.tried, lacking, is_heavy=True):
         assessed[name].take_trials(trials)

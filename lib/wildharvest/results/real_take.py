@@ -32,7 +32,7 @@ def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
     quotas, policy = advice.quotas, advice.hunt.policy
     totals = {
         "The largest takes that could last, at the best numbers in a constant world": sum(
-            largest[name] for name in quotas["species"]
+            largest.get(name, np.nan) for name in quotas["species"]
         ),
         f"At today’s numbers, with even odds of staying above {percent(policy.threshold)} of the "
         "unhunted population": sum(_rate_at_even_odds(a) * a.reading.estimate for a in advisers),
@@ -50,6 +50,7 @@ def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
         if mixed.shares.sum() < 0.999:
             totals["With the other game that hunters would take"] = mixed.total_quota
     table = pd.DataFrame({"step": list(totals), "total": list(totals.values())})
+    table = table.dropna(ignore_index=True)  # a herd has no largest take: it depends on the split
     return table.assign(change=table["total"].diff())
 
 

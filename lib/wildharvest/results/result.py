@@ -12,9 +12,7 @@ import pandas as pd
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.advice.status import TOTAL
-from wildharvest.assessment import summaries
 from wildharvest.assessment.fit_cache import draws_table
-from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.assessment.objective import Objective
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate
@@ -23,18 +21,22 @@ from wildharvest.core.outcomes import Floor
 from wildharvest.core.rules import Rule
 from wildharvest.core.words import several
 from wildharvest.errors import InputError
-from wildharvest.results import arguments, cautions, display, seasons
+from wildharvest.herds import summaries as herd_summaries
+from wildharvest.results import arguments, cautions, display, models, seasons
 from wildharvest.results.advice import Advice
+from wildharvest.results.herds import require_herds, responses
 from wildharvest.results.kept_fits import DRAWS, Assessed, by_population, fit_all, try_all
+from wildharvest.results.models import AnyFit
 from wildharvest.results.sharing import Sharing
 from wildharvest.results.shelves import Shelf
 from wildharvest.results.units import UnitsAdvice
-from wildharvest.study.own_objectives import objective_problems
+from wildharvest.study.own_objectives import HERD_AIMS, objective_problems
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _Numbers = Sequence[float] | Mapping[str, Sequence[float]]
+_Takes = Sequence[float | Mapping[str, float]] | Mapping[str, Any]
 
 
 class FitResult:
@@ -64,7 +66,7 @@ class FitResult:
         }
 
     @cached_property
-    def fits(self) -> dict[str, Fit]:
+    def fits(self) -> dict[str, AnyFit]:
         return fit_all(self._assessed, self._sharing)
 
     def _table(self, tables: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
@@ -77,7 +79,7 @@ class FitResult:
         return pd.concat([pd.DataFrame({"species": species, "subregion": regions}), rest], axis=1)
 
     def each(
-        self, work: Callable[[Fit], pd.DataFrame], names: Iterable[str] | None = None
+        self, work: Callable[[AnyFit], pd.DataFrame], names: Iterable[str] | None = None
     ) -> pd.DataFrame:
         """One table from some `work` on each fit, or on those with these `names`, side by side."""
         fits = self.fits if names is None else {name: self.fits[name] for name in names}
@@ -93,11 +95,40 @@ class FitResult:
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's median and 95% interval, beside its prior's."""
-        return self.each(summaries.parameter_table)
+        return self.each(models.parameter_table)
 
     def abundance(self) -> pd.DataFrame:
         """The fitted numbers by region and year, with their 95% intervals and the surveys."""
-        return self.each(summaries.state_table)
+        return self.each(models.state_table)
+
+    def _of_herds(self, work: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
+        return self._table(
+            self._sharing.each(work, {name: self.fits[name] for name in self._herds})
+        )
+
+    @property
+    def _herds(self) -> list[str]:
+        return require_herds(self.hunt, self._assessed)
+
+    def classes(self) -> pd.DataFrame:
+        """A herd's young, females and males at each year's count, like `assessment_classes.csv`."""
+        return self._of_herds(herd_summaries.class_table)
+
+    def ratios(self) -> pd.DataFrame:
+        """A herd's fitted young and males for each female, beside those that were seen."""
+        return self._of_herds(herd_summaries.ratio_table)
+
+    def ratio_hindcast(self) -> pd.DataFrame:
+        """A herd's past ratios, each forecast as `hindcast` forecasts the counts."""
+        herds = {name: self._assessed[name] for name in self._herds}
+        try_all(herds, self._sharing)
+        return self._table(
+            (n, pd.DataFrame(one.trials.ratio_hindcasts)) for n, one in herds.items()
+        )
+
+    def response(self) -> pd.DataFrame:
+        """A herd's total and sex ratio in one and five years, over a grid of female and male takes."""
+        return self._table(responses(self._latest, self._herds).items())
 
     def hindcast(self) -> pd.DataFrame:
         """Past surveys, each forecast from earlier ones alone, by the model and two naive methods."""
@@ -130,7 +161,7 @@ class FitResult:
 
     def forecast(
         self,
-        takes: _Numbers | None = None,
+        takes: _Takes | None = None,
         rates: _Numbers | None = None,
         years: Sequence[int] = HORIZONS,
     ) -> pd.DataFrame:
@@ -138,7 +169,8 @@ class FitResult:
 
         Args:
             takes: Animals a year: a list, or one for each species by name. By default, any
-                proposals in the settings.
+                proposals in the settings. A herd's may be by class, like
+                `{"young": 40, "females": 120, "males": 100}`.
             rates: Shares of the population to take each year, likewise.
             years: How far ahead. One year is the count after the coming season.
 
@@ -170,6 +202,8 @@ class FitResult:
                 "species: a target is for one population. Name it, or give fit a target."
             )
         aim = Objective(arguments.given_target(target), arguments.given_horizons(years)[0])
+        stored = self.hunt.populations[name].objective
+        aim = replace(aim, **{key: getattr(stored, key) for key in HERD_AIMS})
         population = replace(self.hunt.populations[name], objective=aim)
         for problem in objective_problems(population, is_confirmed=False):
             raise InputError(problem.removeprefix("Settings, "))
@@ -318,7 +352,8 @@ class FitResult:
 
         Args:
             kind: "forecast" (the counts, the fit and the options), "abundance" (by region),
-                "hindcast", "retrospective", "parameters" or "risk".
+                "hindcast", "retrospective", "parameters" or "risk". A herd has "classes", "ratios"
+                and "response" too.
             species: The one to draw; by default, all.
             ax: The axes to draw on, or a list with one for each panel.
         """

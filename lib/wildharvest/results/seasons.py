@@ -6,10 +6,10 @@ from dataclasses import replace
 from functools import partial
 
 from wildharvest.assessment import outlook
-from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import NewEstimate
 from wildharvest.errors import InputError
+from wildharvest.results.models import AnyFit
 from wildharvest.results.sharing import Sharing
 from wildharvest.study.estimates import Estimate
 
@@ -28,12 +28,12 @@ def stale_remark(name: str, year: int, is_used: bool) -> str:
     return f"The latest survey of {name} is of {year}, and older than those of the rest. {fate}"
 
 
-def _latest(fit: Fit, usual_cv: float, year: int | None, is_cv_assumed: bool) -> NewEstimate:
+def _latest(fit: AnyFit, usual_cv: float, year: int | None, is_cv_assumed: bool) -> NewEstimate:
     return outlook.latest_reading(fit, usual_cv, year, is_cv_assumed=is_cv_assumed)
 
 
 def latest_estimates(
-    hunt: Hunt, fits: Mapping[str, Fit], sharing: Sharing, through_takes: bool
+    hunt: Hunt, fits: Mapping[str, AnyFit], sharing: Sharing, through_takes: bool
 ) -> dict[str, NewEstimate]:
     """With `through_takes`, all are for the first season that has no recorded take."""
     year = (
@@ -45,7 +45,7 @@ def latest_estimates(
     return dict(sharing.each(work, fits))
 
 
-def in_animals(hunt: Hunt, fit: Fit, given: NewEstimate) -> NewEstimate:
+def in_animals(hunt: Hunt, fit: AnyFit, given: NewEstimate) -> NewEstimate:
     """A new survey's value. One of the index is converted, and may leave its CV as NaN."""
     if given.count is not None and "count" not in fit.population.surveys:
         raise InputError(

@@ -17,6 +17,7 @@ from wildharvest.core.words import (
     size,
     span,
 )
+from wildharvest.herds.herd import Herd
 
 
 def rule_defined(settings: Assessment) -> str:
@@ -98,6 +99,26 @@ def elasticities(table: pd.DataFrame) -> str:
     )
 
 
+def _bag_split(herd: Herd) -> str:
+    aim = herd.objective
+    young = (
+        "keep their share of the last five bags" if herd.has_takes else "are taken as they stand"
+    )
+    if aim.young_share is not None:
+        young = f"are {percent(aim.young_share)} of the bag"
+    sexes = "The sexes are split so as to hold today’s ratio"
+    if aim.males_per_female:
+        sexes = (
+            f"The sexes are split so as to approach {aim.males_per_female:g} males for each female"
+        )
+    elif aim.female_share is not None:
+        sexes = f"Females are {percent(aim.female_share)} of the adults taken"
+    return (
+        f"The young {young}. {sexes}. The advice holds only if hunters keep to that split, and its "
+        "risk is judged on the females as well as the total."
+    )
+
+
 def assumptions(hunt: Hunt) -> list[str]:
     """What a reader of the quota alone needs to know."""
     populations, policy = hunt.populations.values(), hunt.policy
@@ -107,6 +128,7 @@ def assumptions(hunt: Hunt) -> list[str]:
         if any(losses)
         else []
     )
+    lines += dict.fromkeys(_bag_split(one) for one in populations if isinstance(one, Herd))
     if share := max(one.unreported_share for one in populations):
         lines.append(f"We assume that {percent(share)} of all kills go unreported, then and now.")
     if removed := sum(one.other_removals for one in populations):

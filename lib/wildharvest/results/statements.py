@@ -10,7 +10,18 @@ from typing import Any
 import pandas as pd
 
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.core.words import about, amount, counted, percent, rate, rounded, whole
+from wildharvest.core.words import (
+    about,
+    amount,
+    counted,
+    listing,
+    number,
+    percent,
+    rate,
+    rounded,
+    whole,
+)
+from wildharvest.inputs.classes import CLASSES
 
 Row = Mapping[str, Any]
 PROBABLE = 0.8
@@ -46,7 +57,7 @@ def objective(quota: Row, hunt: Hunt) -> str:
         if policy.reference == "capacity":
             fall = f"leaves under {percent(policy.threshold)} of capacity"
         elif policy.threshold == 0.5:
-            fall = "halves them"
+            fall = "halves them" + ", or the females alone," * is_by_class(quota)
         return (
             f"The objective is to sustain numbers, with at most a {percent(policy.risk_tolerance)} "
             f"chance that hunting {fall} in {counted(policy.years, 'year')}."
@@ -85,8 +96,20 @@ def season_name(quota: Row, hunt: Hunt) -> str:
 
 
 def quota_words(quota: Row) -> str:
-    """To the precision that it has."""
+    """To the precision that it has. A herd's is in full, as its classes must add up to it."""
+    if is_by_class(quota):
+        return number(quota["quota"])
     return about(quota["quota"], quota["quota_mc_error"])
+
+
+def is_by_class(row: Row) -> bool:
+    return "by_class" in row or not pd.isna(row.get("take_young"))
+
+
+def class_words(row: Row) -> str:
+    """Such as "40 young, 120 females and 100 males"."""
+    nouns = zip(("young", "female", "male"), CLASSES, strict=True)
+    return listing(counted(round(row[f"take_{many}"]), one, many) for one, many in nouns)
 
 
 def error_words(error: float) -> str:
@@ -102,9 +125,10 @@ def advised(quota: Row, hunt: Hunt) -> str:
             f"For {season} we advise taking at most {rate(quota['harvest_rate'])} of the population. "
             f"The counts are only an index, so no number of {hunt.animals} is advised."
         )
+    split = f": {class_words(quota)}" if is_by_class(quota) else ""
     return (
         f"For {season} we advise a quota of {quota_words(quota)} {hunt.animals} "
-        f"(Monte Carlo error {error_words(quota['quota_mc_error'])})."
+        f"(Monte Carlo error {error_words(quota['quota_mc_error'])}){split}."
     )
 
 

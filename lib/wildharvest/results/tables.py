@@ -6,7 +6,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.advice.status import TOTAL
-from wildharvest.core.words import number, percent, rate
+from wildharvest.core.words import number, percent, rate, two
+from wildharvest.inputs.classes import CLASSES
 from wildharvest.results.statements import capitalised, level, likelihood, target_words
 
 OPTIONS = {
@@ -16,6 +17,17 @@ OPTIONS = {
     "steady": "Steady take",
     "proposed": "Proposed",
 }
+
+
+BAG, RATIO = "Young + females + males", "Males per female"
+
+
+def _bags(table: pd.DataFrame, prefix: str) -> list[str | None] | None:
+    """Such as "40 + 120 + 100", for each row that is a herd's."""
+    if f"{prefix}_young" not in table:
+        return None
+    bags = table[[f"{prefix}_{name}" for name in CLASSES]].astype(float).to_numpy()
+    return [None if np.isnan(bag).any() else " + ".join(map(number, bag)) for bag in bags]
 
 
 def _places(table: pd.DataFrame) -> dict[str, pd.Series]:
@@ -58,6 +70,32 @@ def shown_status(status: pd.DataFrame) -> pd.DataFrame:
     return _filled(columns, status.index)
 
 
+def shown_classes(status: pd.DataFrame) -> pd.DataFrame:
+    """A row for each class of each herd in the status; none if there is no herd."""
+    if "females" not in status:
+        return pd.DataFrame()
+    herds, parts = status.dropna(subset="females"), []
+    for name in CLASSES:
+        own = {name: "median", f"{name}_lower": "lower", f"{name}_upper": "upper"}
+        own |= {f"{kind}_{name}": kind for kind in ("last", "steady", "quota")}
+        ratio = herds.get(f"{name}_per_female", np.nan)
+        limit = herds["female_limit"] if name == "females" else np.nan
+        part = herds[["species", "region", *own]].rename(columns=own)
+        parts.append(part.assign(name=name.capitalize(), ratio=ratio, limit=limit))
+    rows = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
+    columns = {
+        **_places(rows),
+        "Class": rows["name"],
+        "Numbers (95% interval)": _with_interval(rows),
+        "Per female": _known(rows["ratio"], two),
+        "Limit": _known(rows["limit"], level),
+        "Last take": _known(rows["last"], number),
+        "Steady take": _known(rows["steady"], number),
+        "Quota": _known(rows["quota"], number),
+    }
+    return _filled(columns, rows.index)
+
+
 def take_words(options: pd.DataFrame) -> list[str]:
     return [number(r.take) if pd.isna(r.rate) else rate(r.rate) for r in options.itertuples()]
 
@@ -68,7 +106,9 @@ def shown_options(options: pd.DataFrame) -> pd.DataFrame:
         "Years": options["years"] if options["years"].nunique() > 1 else None,
         "Option": options["option"].map(OPTIONS),
         "Take a year": take_words(options),
+        BAG: _bags(options, "take"),
         "Numbers then (95% interval)": _with_interval(options),
+        RATIO: _known(options["males_per_female"], two) if "males_per_female" in options else None,
         "Chance of a fall": options["chance_decline"].map(likelihood),
         "Under the limit": options["chance_below_limit"].map(likelihood),
         "Under the target": _known(options["chance_below_target"], likelihood),

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.advice.options import LAST_TAKE, Option
-from wildharvest.advice.quotas import Quota, quota_table
+from wildharvest.advice.quotas import Adviser, Quota, quota_table
 from wildharvest.advice.status import Standing, together
-from wildharvest.advice.takes import apportion
 from wildharvest.advice.trend import fitted_totals
+from wildharvest.assessment.policy import ByClass, Take
+from wildharvest.core.rounding import apportion
 from wildharvest.results.advice import Advice, Data, Finding, Proposals
 
 _ADDED = (
@@ -63,13 +64,16 @@ class UnitsAdvice(Advice):
     def _grouped(self) -> dict[str, dict[str, Finding]]:
         """By species, and then by the population's name."""
         grouped: dict[str, dict[str, Finding]] = {}
-        for name, found in self._findings.items():
+        for name, found in self.findings.items():
             grouped.setdefault(self.hunt.species_of(name), {})[name] = found
         return grouped
 
     @cached_property
     def population_quotas(self) -> pd.DataFrame:
-        return quota_table(found.adviser.quota for found in self._findings.values())
+        return quota_table(found.adviser.quota for found in self.findings.values())
+
+    def _advisers(self) -> dict[str, Adviser]:
+        return {name: one.adviser for name, one in self.findings.items()}
 
     def _by_species(self) -> Iterator[tuple[Quota, dict[str, int]]]:
         for species, units in self._grouped.items():
@@ -112,8 +116,7 @@ class UnitsAdvice(Advice):
         for places in self._standings.values():
             whole, units = places[""], {name: one for name, one in places.items() if name}
             takes, rates = proposals[next(iter(units))]
-            animals = np.array([one.animals for one in units.values()])
-            parts = [_shared(take, animals) for take in takes]
+            parts = [_shared_out(take, list(units.values())) for take in takes]
             shared = {name: Proposals([p[n] for p in parts], rates) for n, name in enumerate(units)}
             rows: list[Data] = []
             sums: list[Option] = []
@@ -124,6 +127,19 @@ class UnitsAdvice(Advice):
                 sums = [a + b for a, b in zip(sums, tried, strict=True)] if sums else tried
             yield from (row for option in sums for row in option.rows(whole, horizons))
             yield from rows
+
+
+def _shared_out(take: Take, units: list[Standing]) -> Sequence[Take]:
+    """A take by class is shared as each class is."""
+    if not isinstance(take, ByClass):
+        return _shared(take, np.array([one.animals for one in units]))
+    sizes = [
+        one.animals * np.median(one.classes / one.now, axis=1)
+        for one in units
+        if one.classes is not None
+    ]
+    parts = map(_shared, take, np.transpose(sizes))
+    return [ByClass(*own) for own in zip(*parts, strict=True)]
 
 
 def _shared(take: float, animals: np.ndarray) -> Sequence[float]:

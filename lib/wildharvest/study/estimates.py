@@ -179,7 +179,9 @@ def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) ->
         raise InputError(
             f"{where}: {species} has no row for {', '.join(lacking)} that year. Add it."
         )
-    parts = [_checked(where, species, *row) for row in rows[list(_NUMBERS)].to_numpy(float).tolist()]
+    parts = [
+        _checked(where, species, *row) for row in rows[list(_NUMBERS)].to_numpy(float).tolist()
+    ]
     if is_whole:
         return parts[0]
     total = sum(part.birds for part in parts)

@@ -38,6 +38,10 @@ def _own(study: OwnStudy) -> list[Row]:
     rows.append(
         ("How fast the animals can multiply", ASSUMED, "A prior, which the counts may move")
     )
+    if any(map(study.is_herd, study.modelled)):
+        rows.append(
+            ("Survival of the males and the young", ASSUMED, "Priors, which the data may move")
+        )
     if settings.study.animals_per_count:
         rows.append(
             ("Animals for each one counted", ASSUMED, "A prior, set by this study’s author")

@@ -10,7 +10,7 @@ from wildharvest.inputs.frames import source_of
 from wildharvest.study.own import GROWTH_NEEDED, OwnStudy
 from wildharvest.study.own_settings import load_own_settings
 
-TABLES = ("counts", "drivers", "harvests")
+TABLES = ("counts", "drivers", "harvests", "composition")
 # Each option, and the setting that it gives.
 SETTINGS = {
     "title": ("study", "title"),
@@ -22,6 +22,8 @@ SETTINGS = {
     "growth_rate": ("growth", "growth_rate"),
     "adult_survival": ("growth", "adult_survival"),
     "first_breeding": ("growth", "first_breeding"),
+    "young_per_female": ("growth", "young_per_female"),
+    "males_per_female": ("objective", "males_per_female"),
     "count_timing": ("study", "count_timing"),
     "animals_per_count": ("study", "animals_per_count"),
     "driver_acts_on": ("study", "driver_acts_on"),
@@ -62,6 +64,17 @@ def given_settings(
     has_survival = given["adult_survival"] is not None
     if has_survival != (given["first_breeding"] is not None):
         raise InputError(f"{survival} and {breeding} go together. Give both.")
+    young = spell("young_per_female")
+    if given["young_per_female"] is None and options.get("composition") is not None:
+        raise InputError(
+            f"{spell('composition')}: is for a herd. Add {young} B, the young that a breeding "
+            f"female rears in a year, with {survival} and {breeding}."
+        )
+    if given["young_per_female"] is not None and not has_survival:
+        raise InputError(
+            f"{young}: a herd needs {survival} S, without hunting, and {breeding} AGE too"
+            f"{', in place of ' + spell('growth_rate') if rates else ''}."
+        )
     if has_survival and "" in rates:
         raise InputError(f"{spell('growth_rate')}: give this, or {survival}, but not both.")
     if not rates and not has_survival:

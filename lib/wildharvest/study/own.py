@@ -20,7 +20,7 @@ from wildharvest.inputs.tables import name_rows
 from wildharvest.study import own_tables
 from wildharvest.study.base import Study
 from wildharvest.study.own_settings import Growth, OwnSettings
-from wildharvest.study.reading import drivers, harvests
+from wildharvest.study.reading import composition, drivers, harvests
 from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
 from wildharvest.study.reading.tables import all_findings, read_beside, read_counts
 from wildharvest.study.unread import unread_files
@@ -59,8 +59,8 @@ class OwnStudy(Study):
 
     def _read(self, name: str) -> pd.DataFrame:
         if name != "counts" and self.source(name) is None:
-            columns = harvests.COLUMNS if name == "harvests" else drivers.COLUMNS
-            return pd.DataFrame(columns=columns)
+            readers = {"harvests": harvests, "drivers": drivers, "composition": composition}
+            return pd.DataFrame(columns=readers[name].COLUMNS)
         return self._account(name).table
 
     def _account(self, name: str) -> Account:
@@ -87,7 +87,7 @@ class OwnStudy(Study):
         said = [finding.as_warning() for finding in self._unconfirmed()]
         if len(said) > _MOST_FINDINGS:
             said[_MOST_FINDINGS:] = [f"The tables have {len(said) - _MOST_FINDINGS} more doubts."]
-        if self.settings.study.separate_regions and self.source("harvests"):
+        if self.has_separate_regions and self.source("harvests"):
             uncounted = set(self.table("harvests")["region"]) - {"", *self._seen("region")}
             if uncounted:
                 said.append(
@@ -182,6 +182,14 @@ class OwnStudy(Study):
         own = (one for name, one in self.settings.species.items() if fold(name) == fold(species))
         return next((one for one in own if one.is_given), self.settings.growth)
 
+    def is_herd(self, species: str) -> bool:
+        return self.growth(species).young_per_female is not None
+
+    @property
+    def has_separate_regions(self) -> bool:
+        """Each region's herd is its own."""
+        return self.settings.study.separate_regions or any(map(self.is_herd, self.modelled))
+
     @cached_property
     def _notes(self) -> list[str]:
         self._account("counts")  # without these, nothing else can be judged
@@ -189,7 +197,7 @@ class OwnStudy(Study):
             [*self._slips(), *self._settings_problems()],
             list(self._remarks("counts")),
         )
-        for name in ("drivers", "harvests"):
+        for name in ("drivers", "harvests", "composition"):
             try:
                 problems += self._strangers(name)
                 notes += self._remarks(name)
@@ -260,9 +268,10 @@ class OwnStudy(Study):
             for stranger in sorted(set(names) - {"", *seen}):
                 meant = _slip_for(stranger, seen)
                 is_other_game = column == "species" and seen != [ONE_SPECIES] and not meant
+                is_other_game &= name == "harvests"
                 if name == "drivers" or is_other_game:  # a slip in a driver's region leaves a gap
                     continue
-                if column == "region" and self.settings.study.separate_regions and not meant:
+                if column == "region" and self.has_separate_regions and not meant:
                     continue  # a warning, since the other regions do not depend on it
                 rows = name_rows(sorted(set(table.index[table[column] == stranger])))
                 yield (

@@ -14,8 +14,10 @@ from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
 from wildharvest.core.words import several
 from wildharvest.errors import InputError
+from wildharvest.inputs.classes import CLASSES
 from wildharvest.inputs.phrases import year_spans
 from wildharvest.study.own import OwnStudy
+from wildharvest.study.own_herds import as_herd, herd_limits, herd_problems, herd_warnings
 from wildharvest.study.own_objectives import (
     CONFIRMATION,
     objective_of,
@@ -65,7 +67,9 @@ def _driver(study: OwnStudy) -> pd.DataFrame | None:
 
 def _takes(study: OwnStudy, counts: pd.DataFrame) -> pd.DataFrame:
     """year, species, region, harvest and cv. A pooled take is split as the mean counts are."""
-    takes = study.table("harvests").dropna(subset="harvest").astype({"harvest": float, "se": float})
+    numbers = ["harvest", *CLASSES]
+    takes = study.table("harvests").astype(dict.fromkeys([*numbers, "se"], float))
+    takes = takes.dropna(subset=numbers, how="all")
     takes = takes.assign(cv=takes["se"] / takes["harvest"].where(takes["harvest"] > 0))
     pooled = [column for column in ("species", "region") if takes[column].eq("").all()]
     if not pooled or takes.empty:
@@ -80,7 +84,7 @@ def _takes(study: OwnStudy, counts: pd.DataFrame) -> pd.DataFrame:
     share = split["weight"] / split.groupby("row")["weight"].transform("sum")
     if "species" in pooled and weights["species"].nunique() > 1:
         split["cv"] = np.hypot(split["cv"].fillna(0), study.settings.assessment.borrowed_share_cv)
-    return split.assign(harvest=split["harvest"] * share)
+    return split.assign(**{name: split[name] * share for name in numbers})
 
 
 def _seasons(study: OwnStudy, lag: int) -> dict[str, pd.DataFrame]:
@@ -134,18 +138,22 @@ def _limits(study: OwnStudy, populations: dict[str, Population]) -> list[str]:
         )
     if "crippling_loss" not in settings.harvest.model_fields_set:
         said.append("We assume that none are hit and lost. Any such loss would lower the quota.")
-    if settings.study.separate_regions:
+    if study.has_separate_regions and len(study.hunted) > 1:
         said.append(
             "Each region is fitted on its own. Totals take their good and bad years to be "
             "independent, so their intervals may be too narrow."
         )
-    elif len(study.regions) > 1 and settings.assessment.priors.dispersal:
+    elif (
+        len(study.regions) > 1
+        and not study.has_separate_regions
+        and settings.assessment.priors.dispersal
+    ):
         said.append("The regions are assumed to exchange animals.")
     if len(study.regions) > 1 and not all(one.has_scale for one in populations.values()):
         said.append(
             "The index is assumed to stand for as many animals in one region as in another."
         )
-    return said
+    return [*said, *herd_limits(study, populations)]
 
 
 def _zero_warnings(study: OwnStudy, populations: dict[str, Population]) -> Iterator[str]:
@@ -169,12 +177,20 @@ def _zero_warnings(study: OwnStudy, populations: dict[str, Population]) -> Itera
 
 
 def _population(
-    study: OwnStudy, animal: str, counts: pd.DataFrame, takes: pd.DataFrame, **fields: Any
+    study: OwnStudy,
+    animal: str,
+    region: str,
+    counts: pd.DataFrame,
+    takes: pd.DataFrame,
+    **fields: Any,
 ) -> Population:
-    settings, about = study.settings, study.settings.study
-    seen, taken = surveys(counts, about.count_timing), survey_of(takes, "harvest")
+    """The `region` is the one that a herd would have."""
+    settings, about, is_herd = study.settings, study.settings.study, study.is_herd(animal)
+    if is_herd:
+        counts, takes = (rows[rows["region"].isin(fields["hunted"])] for rows in (counts, takes))
+    seen, taken = surveys(counts, about.count_timing, is_herd=is_herd), survey_of(takes, "harvest")
     conversion = about.animals_per_count
-    return Population(
+    population = Population(
         takes=taken and shifted(taken, -int(seen["timing"] == AFTER_HUNT)),
         crippling_loss=settings.harvest.crippling_loss,
         unreported_share=settings.harvest.unreported_share,
@@ -182,6 +198,7 @@ def _population(
         driver_acts_on=None if about.driver_acts_on is None else tuple(about.driver_acts_on),
         **seen | _growth(study, animal) | fields,
     )
+    return as_herd(study, population, animal, region, takes) if is_herd else population
 
 
 def _removals(study: OwnStudy, species: str) -> float:
@@ -195,6 +212,7 @@ def _linked(study: OwnStudy, counts: pd.DataFrame, takes: pd.DataFrame) -> dict[
         name: _population(
             study,
             name,
+            study.hunted[0],
             counts[counts["species"] == name],
             takes[takes["species"] == name],
             hunted=tuple(study.hunted),
@@ -221,7 +239,13 @@ def _separate(
             name = f"region {region}" if len(study.modelled) == 1 else f"{species} in {region}"
             own_takes = taken.get((species, region), takes[:0])
             unit = _population(
-                *(study, species, rows.assign(region=_UNIT), own_takes.assign(region=_UNIT)),
+                *(
+                    study,
+                    species,
+                    str(region),
+                    rows.assign(region=_UNIT),
+                    own_takes.assign(region=_UNIT),
+                ),
                 species=name,
                 hunted=(_UNIT,),
                 driver=None if driver is None else driver[region].to_frame(_UNIT),
@@ -248,12 +272,13 @@ def _problems(study: OwnStudy, populations: dict[str, Population]) -> Iterator[s
             yield f"{source}: {name} {fault}"
         else:
             yield from objective_problems(population, is_confirmed)
+    yield from herd_problems(study, populations)
     if about.animals_per_count and populations and not any(p.counts for p in populations.values()):
         yield (
             f"Settings, study.animals_per_count: {source} has estimates of animals, and no index to "
             'convert. Leave it out, or head the column "count".'
         )
-    if about.separate_regions and len(study.hunted) > MOST_UNITS:
+    if study.has_separate_regions and len(study.hunted) > MOST_UNITS:
         yield f"{source}: has over {MOST_UNITS} regions, the limit. Split the study."
 
 
@@ -264,7 +289,7 @@ def own_hunt(study: OwnStudy) -> Hunt:
     counts, takes = everything[everything["region"].isin(study.regions)], _takes(study, everything)
     takes = takes[takes["region"].isin(study.regions)]
     apart: dict[str, Any] = {}
-    if about.separate_regions and len(study.hunted) > 1:
+    if study.has_separate_regions and len(study.hunted) > 1:
         populations, apart = _separate(study, counts, takes)
     else:
         populations = _linked(study, counts, takes)
@@ -298,6 +323,7 @@ def own_hunt(study: OwnStudy) -> Hunt:
         warnings=[
             *study.warnings(),
             *_zero_warnings(study, populations),
+            *herd_warnings(study, populations),
             *(f"There is no advice for {line}" for line in unfitted),
         ],
         reading=study.reading(),

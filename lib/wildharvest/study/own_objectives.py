@@ -9,11 +9,13 @@ import numpy as np
 from wildharvest.assessment.objective import Objective, highest_mean
 from wildharvest.assessment.population import Population
 from wildharvest.core.words import amount
+from wildharvest.herds.takes import by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.section import Section
 from wildharvest.study.own_settings import Aim, OwnSettings, Proposals
 
 CONFIRMATION = "objective"
+HERD_AIMS = ("males_per_female", "young_share", "female_share")
 _FAR = 10  # times the highest survey, or a hundredth of the lowest: a level in another unit
 
 
@@ -31,7 +33,11 @@ def _objective(keys: Mapping[str, Any]) -> Objective:
         years=keys["target_years"],
         limit=keys.get("limit"),
         reference_level=keys.get("reference_level"),
-        proposed_takes=tuple(keys.get("proposed_takes", ())),
+        proposed_takes=tuple(
+            by_class("Settings, proposed_takes", take) if isinstance(take, dict) else take
+            for take in keys.get("proposed_takes", ())
+        ),
+        **{key: keys.get(key) for key in HERD_AIMS},
         proposed_rates=tuple(keys.get("proposed_rates", ())),
     )
 
@@ -68,6 +74,13 @@ def shared_out(whole: Objective, units: Mapping[str, Population]) -> dict[str, O
     own = {name: whole.regions.get(name, Objective(years=whole.years)) for name in units}
     proposed = {key: getattr(whole, key) for key in ("proposed_takes", "proposed_rates")}
     changes: dict[str, dict[str, Any]] = {name: dict(proposed) for name in units}
+    for name, one in own.items():
+        is_split = one.males_per_female is not None or one.female_share is not None
+        inherited = ["young_share"] * (one.young_share is None) + [
+            "males_per_female",
+            "female_share",
+        ] * (not is_split)
+        changes[name] |= {key: getattr(whole, key) for key in inherited}
     for key in ("target", "limit", "reference_level"):
         if (total := getattr(whole, key)) is None:
             continue

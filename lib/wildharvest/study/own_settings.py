@@ -7,6 +7,7 @@ from typing import Annotated, Any, Literal, Self
 from pydantic import Field, model_validator
 
 from wildharvest.assessment.settings import AssessmentSettings
+from wildharvest.herds.settings import HerdPriors
 from wildharvest.inputs.config import read_settings
 from wildharvest.inputs.section import PositiveShare, Section, Share, Shares, setting
 from wildharvest.study.reading_settings import Reading
@@ -48,6 +49,12 @@ class Growth(Section):
         None, "Yearly survival of adults, without hunting", ge=0.01, le=0.995
     )
     first_breeding: float | None = setting(None, "Age at first breeding, in years", ge=0.5, le=50)
+    young_per_female: float | None = setting(
+        None,
+        "For a herd: young alive by the hunt, for each breeding female that has room",
+        gt=0,
+        le=20,
+    )
 
     @property
     def is_given(self) -> bool:
@@ -59,6 +66,8 @@ class Growth(Section):
             raise ValueError("needs both adult_survival and first_breeding, or neither")
         if self.growth_rate is not None and self.adult_survival is not None:
             raise ValueError("has both growth_rate and adult_survival. Keep one")
+        if self.young_per_female is not None and self.adult_survival is None:
+            raise ValueError("needs adult_survival and first_breeding beside young_per_female")
         return self
 
 
@@ -77,6 +86,21 @@ class Aim(Section):
     reference_level: float | None = setting(
         None, "The number from which the taper and the default limit hang", gt=0, le=1e12
     )
+    males_per_female: float | None = setting(
+        None, "For a herd: the sex ratio wanted at the count; by default, today’s", ge=0.05, le=5
+    )
+    young_share: Share | None = setting(
+        None, "For a herd: the young’s share of the bag; by default, as in the last five"
+    )
+    female_share: Share | None = setting(
+        None, "For a herd: the females’ share of the adults in the bag, in place of a wanted ratio"
+    )
+
+    @model_validator(mode="after")
+    def _sexes_are_split_one_way(self) -> Self:
+        if self.males_per_female is not None and self.female_share is not None:
+            raise ValueError("has both males_per_female and female_share. Keep one")
+        return self
 
     @model_validator(mode="after")
     def _target_is_above_limit(self) -> Self:
@@ -92,7 +116,9 @@ class Aim(Section):
 
 
 class Proposals(Aim):
-    proposed_takes: list[_Amount] = setting([], "Yearly takes to forecast", max_length=40)
+    proposed_takes: list[_Amount | dict[str, _Amount]] = setting(
+        [], "Yearly takes to forecast; a herd’s may be by class", max_length=40
+    )
     proposed_rates: list[Share] = setting([], "Yearly rates to forecast", max_length=40)
 
 
@@ -138,6 +164,7 @@ class OwnSettings(AssessmentSettings):
     simulation: Simulation = Simulation()
     objective: Proposals = Proposals()
     reading: Reading = Reading()
+    herd: HerdPriors = HerdPriors()
 
 
 def load_own_settings(

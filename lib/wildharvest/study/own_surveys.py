@@ -33,7 +33,9 @@ def _rank(survey: Survey) -> tuple[bool, int, int]:
     )
 
 
-def surveys(rows: pd.DataFrame, usual_timing: str | None) -> dict[str, Any]:
+def surveys(
+    rows: pd.DataFrame, usual_timing: str | None, *, is_herd: bool = False
+) -> dict[str, Any]:
     """The fields of a `Population` that its counts give.
 
     A model year runs from one hunt to the next, and is dated as the survey that gives the unit is.
@@ -42,14 +44,16 @@ def surveys(rows: pd.DataFrame, usual_timing: str | None) -> dict[str, Any]:
     for (name, counted), part in rows.groupby(["survey", "class"], sort=False):
         timing = part["timing"].max() or usual_timing
         label = " ".join(filter(None, (str(name), str(counted))))
-        if counted:  # a class of animals is only an index of them all
+        if counted and not is_herd:  # a class of animals is only an index of them all
             part = part.assign(count=part["estimate"].fillna(part["count"]), estimate=float("nan"))
         counts = part.assign(cv=part["cv"].where(part["estimate"].isna()))
         for kind, source in (("estimate", part), ("count", counts)):
             if survey := survey_of(source, kind, label):
-                found.append((kind, survey, timing))
+                placed = replace(survey, timing=timing, counted=str(counted)) if is_herd else survey
+                found.append((kind, placed, timing))
     found.sort(
-        key=lambda one: (_rank(one[1])[0], one[0] == "estimate", _rank(one[1])), reverse=True
+        key=lambda one: (_rank(one[1])[0], one[0] == "estimate", not one[1].counted, _rank(one[1])),
+        reverse=True,
     )
     main_timing = found[0][2] if found else usual_timing
     keyed: dict[str, Survey] = {}

@@ -79,6 +79,17 @@ SCHEMAS = {
         wide=Wide(("year",), "harvest"),
         optional=True,
     ),
+    "composition": Schema(
+        "A herd’s young, females and males",
+        (
+            *(_YEAR, _SPECIES, _REGION),
+            *(Column(name, "label", optional=True) for name in ("timing", "class")),
+            *map(_amount, (*CLASSES, "young_per_female", "males_per_female")),
+            _amount("classified", "n", "sample", "sample size", "total classified", "total"),
+        ),
+        key=(*_KEY, "timing"),
+        optional=True,
+    ),
 }
 
 

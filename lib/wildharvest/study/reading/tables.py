@@ -10,7 +10,7 @@ import pandas as pd
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.frames import Source
 from wildharvest.study.own_settings import About, OwnSettings
-from wildharvest.study.reading import agreement, counts, drivers, harvests, slips
+from wildharvest.study.reading import agreement, composition, counts, drivers, harvests, slips
 from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
 
 UNNAMED = {"species": ONE_SPECIES, "region": ONE_REGION}
@@ -39,10 +39,12 @@ def read_counts(source: Source, settings: OwnSettings) -> Account:
 
 @_without_collection()
 def read_beside(counted: Account, name: str, source: Source, settings: OwnSettings) -> Account:
-    """The drivers or the harvests, with their names spelt as in the counts."""
+    """Any other table, with their names spelt as in the counts."""
     seen = {column: list(counted.table[column].unique()) for column in UNNAMED}
     if name == "drivers":
         account = drivers.read(source, settings, seen["region"])
+    elif name == "composition":
+        account = composition.read(source, settings, seen)
     else:
         account = harvests.read(source, settings, seen["species"], seen["region"])
     table, totals = account.table, set(map(fold, counted.sums))
