@@ -18,7 +18,15 @@ PACKAGE = ROOT / "lib/wildharvest"
 LAYERS = {
     "_renamed": -1,
     **dict.fromkeys(("errors", "_exports", "_moved"), 0),
-    **{"core": 1, "inputs": 2, "assessment": 4, "herds": 5, "advice": 6, "study": 7, "importers": 8},
+    **{
+        "core": 1,
+        "inputs": 2,
+        "assessment": 4,
+        "herds": 5,
+        "advice": 6,
+        "study": 7,
+        "importers": 8,
+    },
     **{"results": 9, "report": 10, "runner": 11, "commands": 12, "cli": 13, "__main__": 14},
     "_released": 15,
 }

@@ -8,7 +8,7 @@ import pandas as pd
 
 from wildharvest.advice import rates, targets
 from wildharvest.advice.quotas import Adviser
-from wildharvest.assessment.policy import Policy
+from wildharvest.assessment.policy import ByClass, Policy
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.management import lognormal_error
 
@@ -19,6 +19,7 @@ DESCRIPTIONS = {
     "unreported_kills": "40% of kills go unreported from now on",
     "survey_drift": "the survey runs 2% higher every year, unnoticed",
     "fewer_animals": "there are half as many animals as the takes suggest",
+    "kept_split": "this season’s split of the bag is kept for good, whatever the sex ratio does",
     "mixed_bag": "its share of the mixed bag has a lasting error, as large as our doubt of it",
     "twice_as_vulnerable": "hunters take it twice as readily as assumed",
 }
@@ -34,6 +35,8 @@ def _faults(adviser: Adviser) -> Iterator[tuple[str, Policy, float]]:
         yield "unreported_kills", replace(policy, take_bias=policy.take_bias / 0.6), 1.0
     if not adviser.has_target:  # a constant take does not follow the survey
         yield "survey_drift", replace(policy, survey_drift=0.02), 1.0
+        if any(adviser.by_class.values()):
+            yield "kept_split", replace(policy, kept_split=ByClass(**adviser.by_class)), 1.0
     if population.has_scale and not population.has_known_scale:
         yield "fewer_animals", replace(policy, take_bias=2 * policy.take_bias), 1.0
 

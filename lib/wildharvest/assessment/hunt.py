@@ -49,6 +49,14 @@ class Hunt:
         """That of the population of this name."""
         return self.units[name][0] if name in self.units else name
 
+    def by_population(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A result's table, in which a separate region takes the species' place."""
+        if not (self.units and len(table)):
+            return table
+        names = {unit: name for name, unit in self.units.items()}
+        keys = zip(table["species"], table["subregion"], strict=True)
+        return table.assign(species=[names[key] for key in keys], subregion="")
+
     @property
     def has_scale(self) -> bool:
         return all(population.has_scale for population in self.populations.values())

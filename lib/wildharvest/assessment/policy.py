@@ -9,6 +9,17 @@ from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats, Value
 
 
+class ByClass(NamedTuple):
+    """A take from a herd."""
+
+    young: float
+    females: float
+    males: float
+
+
+Take = float | ByClass
+
+
 @dataclass(frozen=True)
 class Policy:
     """The risk that is accepted, and how well the hunt is run.
@@ -25,6 +36,7 @@ class Policy:
         take_cv: How far the take misses the quota, if that is more than the assessment assumes.
         survey_drift: The yearly growth of the log of the survey's bias.
         take_bias: Animals taken for each one of the quota, on average.
+        kept_split: A herd's bag, whose make-up is kept for good. By default it is split each year.
     """
 
     years: int = 50
@@ -38,17 +50,7 @@ class Policy:
     take_cv: float = 0.0
     survey_drift: float = 0.0
     take_bias: Value = 1.0
-
-
-class ByClass(NamedTuple):
-    """A take from a herd."""
-
-    young: float
-    females: float
-    males: float
-
-
-Take = float | ByClass
+    kept_split: ByClass | None = None
 
 
 class Path(NamedTuple):

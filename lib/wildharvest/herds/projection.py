@@ -90,7 +90,8 @@ class HerdProjection:
             p = replace(
                 p, births=births, crowding=crowding_of(births, life.births_for(1.0, p.survival))
             )
-        return replace(self, policy=policy, parameters=p)
+        split = self.split if policy.kept_split is None else self.split.fixed_as(policy.kept_split)
+        return replace(self, policy=policy, parameters=p, split=split)
 
     def starting_at(self, abundance: float) -> "HerdProjection":
         """The same replicates, with this many now, and the same make-up."""

@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wildharvest.assessment.policy import ByClass
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.herds.bags import recent_young_share
 from wildharvest.herds.life import FEMALES, MALES, YOUNG
@@ -21,6 +22,12 @@ class Split(NamedTuple):
     female_survival: float
     male_survival: float
     recruits: float  # to each sex, from the young
+
+    def fixed_as(self, bag: ByClass) -> "Split":
+        adults = bag.females + bag.males
+        return self._replace(
+            young_share=bag.young / sum(bag), female_share=adults and bag.females / adults
+        )
 
 
 def split_for(fit: HerdDraws) -> Split:

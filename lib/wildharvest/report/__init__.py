@@ -9,6 +9,7 @@ __all__, __getattr__ = exports(
         "FitExhibits": "chapters.fit_exhibits",
         "SeasonExhibits": "chapters.season_exhibits",
         "BagExhibits": "chapters.bag_exhibits",
+        "HerdExhibits": "chapters.herd_exhibits",
         "Answer": "chapters.answer",
     },
 )

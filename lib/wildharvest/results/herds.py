@@ -8,6 +8,7 @@ from wildharvest.advice.response import response
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.errors import InputError
 from wildharvest.herds.herd import Herd
+from wildharvest.inputs.classes import CLASSES
 from wildharvest.results.advice import Advice
 
 
@@ -22,6 +23,22 @@ def require_herds(hunt: Hunt, names: Iterable[str]) -> list[str]:
             "first_breeding."
         )
     return herds
+
+
+def last_counts(hunt: Hunt) -> dict[str, int]:
+    return {name: one.years[-1] for name, one in hunt.populations.items()}
+
+
+def total_unit(hunt: Hunt, names: Iterable[str]) -> str:
+    is_index = any(hunt.populations[name].unit == "index" for name in names)
+    return hunt.index_name if is_index else hunt.animals
+
+
+def class_quotas(status: pd.DataFrame) -> pd.DataFrame:
+    """species, region, class and quota, for the herds in the status."""
+    names = {f"quota_{name}": name for name in CLASSES}
+    wide = status[["species", "region", *names]].rename(columns=names)
+    return wide.melt(["species", "region"], var_name="class", value_name="quota").dropna()
 
 
 def marked_takes(advice: Advice, name: str) -> pd.DataFrame:

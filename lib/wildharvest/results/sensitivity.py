@@ -9,35 +9,64 @@ import pandas as pd
 
 from wildharvest.advice import rates
 from wildharvest.advice.comparisons import BASELINE
+from wildharvest.advice.model import Replicates
 from wildharvest.advice.quotas import Adviser
-from wildharvest.assessment.fitting import Fit, solve
+from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.objective import highest_mean
 from wildharvest.assessment.outlook import latest_reading, season_year
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
+from wildharvest.herds.herd import Herd
+from wildharvest.herds.life import FEMALES, YOUNG, with_odds
+from wildharvest.herds.projection import HerdProjection
+from wildharvest.results import models
+from wildharvest.results.models import AnyFit
 
 NO_IMMIGRANTS = "No immigrants"
 _PRECISION = "Survey precision"
 _TAIL = 0.2  # the lowest and highest fifths, whose middles are the 10th and 90th percentiles
 
 
+def _widened(population: Population, factor: float) -> Population:
+    if not isinstance(population, Herd):
+        own_sd = population.growth_rate_sd and factor * population.growth_rate_sd
+        return replace(population, growth_rate_sd=own_sd)
+    sds = {name: factor * value for name, value in population.priors if name.endswith("_sd")}
+    life = replace(population.life, survival_sd=factor * population.life.survival_sd)
+    return replace(population, life=life, priors=population.priors.model_copy(update=sds))
+
+
+def _with_growth(population: Population, factor: float) -> dict[str, Population]:
+    """Each prior that sets how fast it can grow, changed in turn."""
+    if not isinstance(population, Herd):
+        return {"growth rate": replace(population, growth_rate=factor * population.growth_rate)}
+    life = population.life
+    lives = {
+        "young per female": replace(life, young_per_female=factor * life.young_per_female),
+        "odds of dying": replace(
+            life, adult_survival=float(with_odds(life.adult_survival, factor))
+        ),
+    }
+    can_grow = {name: one for name, one in lives.items() if one.growth_rate(population.priors) > 0}
+    return {name: replace(population, life=one) for name, one in can_grow.items()}
+
+
+def _replicates(fit: AnyFit, policy: Policy, repeats: int = 1) -> Projection | HerdProjection:
+    """A herd's draws are used once each."""
+    return project(fit, policy, repeats=repeats) if isinstance(fit, Fit) else fit.projection(policy)
+
+
 def _refits(
     population: Population, settings: Assessment
 ) -> Iterator[tuple[str, Population, Assessment]]:
     wider = settings.model_copy(update={"priors": settings.priors.widened(1.5)})
-    own_sd = population.growth_rate_sd and 1.5 * population.growth_rate_sd
-    yield (
-        "All priors half as wide again",
-        replace(population, growth_rate_sd=own_sd),
-        wider,
-    )
+    yield "All priors half as wide again", _widened(population, 1.5), wider
     for words, factor in (("lower", 0.75), ("higher", 1.25)):
-        changed = replace(population, growth_rate=factor * population.growth_rate)
-        yield f"Prior growth rate a quarter {words}", changed, settings
+        for name, changed in _with_growth(population, factor).items():
+            yield f"Prior {name} a quarter {words}", changed, settings
     for words, factor in (("halved", 0.5), ("half as high again", 1.5)):
         yield f"Past harvest {words}", _with_harvest(population, settings, factor), settings
     if population.conversion is not None:
@@ -61,6 +90,8 @@ def _with_harvest(population: Population, settings: Assessment, factor: float) -
     if takes is not None:
         factors = np.where(takes.values.columns.isin(population.hunted), factor, 1)
         takes = replace(takes, values=takes.values * factors)
+    if isinstance(population, Herd):
+        population = replace(population, bags=factor * population.bags)
     return replace(population, takes=takes, harvest_rates={**population.harvest_rates, **scaled})
 
 
@@ -78,18 +109,18 @@ def _other_projections(projection: Projection, highest: float) -> Iterator[tuple
         yield name, replace(projection, parameters=parameters)
 
 
-def _refitted(whole: Fit) -> Iterator[tuple[str, Fit | None]]:
+def _refitted(whole: AnyFit) -> Iterator[tuple[str, AnyFit | None]]:
     """Each with a quarter of the draws; None if it does not converge."""
     settings = whole.problem.settings
     fewer = settings.model_copy(update={"draws": max(200, settings.draws // 4)})
     for name, population, changed in _refits(whole.population, fewer):
         if not population.fault():
-            problem = build_problem(population, changed, whole.problem.seed)
-            again = solve(problem, whole.start_for(problem)[None])
+            problem = models.problem_of(population, changed, whole.problem.seed)
+            again = models.fitted(problem, whole.start_for(problem)[None])
             yield name, again if again.has_converged else None
 
 
-def _target_variants(whole: Fit, policy: Policy) -> Iterator[tuple[str, float, float]]:
+def _target_variants(whole: AnyFit, policy: Policy) -> Iterator[tuple[str, float, float]]:
     """The quota under each, as a share of the estimate as fitted."""
     estimate = 0.0
     for name, fit in ((BASELINE, whole), *_refitted(whole)):
@@ -101,7 +132,7 @@ def _target_variants(whole: Fit, policy: Policy) -> Iterator[tuple[str, float, f
         yield name, decision.take / (estimate or 1), decision.error / (estimate or 1)
 
 
-def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
+def variants(whole: AnyFit, policy: Policy) -> pd.DataFrame:
     """variant, harvest_rate and mc_error, with one assumption changed at a time.
 
     For a target the rate is this season's. A variant that is fitted again has a quarter of the
@@ -110,31 +141,31 @@ def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
     columns = ["variant", "harvest_rate", "mc_error"]
     if whole.population.objective.has_target:
         return pd.DataFrame(_target_variants(whole, policy), columns=columns)
-    projection = project(whole, policy)
-    refitted = ((name, fit and project(fit, policy, repeats=2)) for name, fit in _refitted(whole))
+    projection = _replicates(whole, policy)
+    refitted = ((name, fit and _replicates(fit, policy, 2)) for name, fit in _refitted(whole))
     highest, rows = highest_mean(np.median(whole.hunted_abundance, axis=1)), []
-    for name, one in chain(
-        [(BASELINE, projection)], refitted, _other_projections(projection, highest)
-    ):
+    others = _other_projections(projection, highest) if isinstance(projection, Projection) else ()
+    for name, one in chain([(BASELINE, projection)], refitted, others):
         found = one and rates.search(one, policy.survey_cv)
         rows.append((name, *((found.harvest_rate, found.mc_error) if found else (np.nan, np.nan))))
     return pd.DataFrame(rows, columns=columns)
 
 
-def under_trend(projection: Projection, trend: pd.Series | None) -> pd.DataFrame:
+def under_trend(projection: Projection | HerdProjection, trend: pd.Series | None) -> pd.DataFrame:
     """The absolute floor, under the past driver and under its `trend` a year, in its own unit.
 
     Columns: climate, the chances of ever falling below the floor (`low_unhunted`, and `low_hunted`
     at the recommended rate), and the highest `harvest_rate` that adds no more than the tolerance
     to that chance.
     """
-    population, cv = projection.problem.population, projection.policy.survey_cv
+    cv = projection.policy.survey_cv
     projections, rate = {"past": projection}, rates.search(projection, cv).harvest_rate
-    if trend is not None and population.driver is not None:
+    population = projection.problem.population if isinstance(projection, Projection) else None
+    if trend is not None and population and population.driver is not None:
         yearly = (trend / population.driver.std())[population.regions].to_numpy()
         shift = np.outer(np.arange(1, len(projection.driver) + 1), yearly)[:, :, None]
         projections["trend"] = replace(projection, driver=projection.driver + shift)
-    rows, is_low = [], rates.below(projection.low_level)
+    rows, is_low = [], rates.under_limit(projection.low_level)
     for name, one in projections.items():
         anyway = is_low(one.run(0.0, cv))
         found = rates.search(one, cv, rates.added_to(anyway, is_low))
@@ -145,41 +176,56 @@ def under_trend(projection: Projection, trend: pd.Series | None) -> pd.DataFrame
     )
 
 
+def _measurable_of_herd(projection: HerdProjection) -> dict[str, Floats]:
+    p = projection.parameters
+    return {
+        "Female survival": p.survival[FEMALES],
+        "Survival of the young": p.survival[YOUNG],
+        "Young per female": p.births,
+        "The index’s scale": projection.fit.misjudged,
+    }
+
+
 def _measurable(projection: Projection) -> dict[str, Floats]:
     p, hunted = projection.parameters, projection.problem.population.is_hunted
     # With immigrants, what matters of the factors is how many animals they put outside.
     factor = p.log_factor[hunted].mean(axis=0)
     if not hunted.all():
         factor = factor - p.log_factor[~hunted].mean(axis=0)
-    found = {
+    return {
         "Dispersal": p.dispersal,
         "Growth": p.max_growth_rate,
         "Correction factors": factor,
         "Season timing": p.season_timing,
     }
-    return {name: values for name, values in found.items() if np.ptp(values) > 0}
 
 
-def worth_measuring(whole: Fit, policy: Policy) -> pd.DataFrame:
+def worth_measuring(whole: AnyFit, policy: Policy) -> pd.DataFrame:
     """quantity, the rate `if_low` and `if_high`, the `swing` between them, and its mc_error.
 
     A parameter is low or high when it lies in that fifth of its posterior. The survey's precision
     is low at twice its CV, and high at half.
     """
-    projection, tolerance = project(whole, policy, repeats=3), policy.risk_tolerance
+    projection, tolerance = _replicates(whole, policy, 3), policy.risk_tolerance
 
-    def critical(one: Projection, cv: float) -> Floats:
+    def critical(one: Replicates, cv: float) -> Floats:
         return rates.critical_rates(one, cv, rates.below(one.floor), policy.highest_rate)
 
     usual = critical(projection, policy.survey_cv)
+    measurable = (
+        _measurable_of_herd(projection)
+        if isinstance(projection, HerdProjection)
+        else _measurable(projection)
+    )
     pairs = {
         name: (
             usual[values <= np.quantile(values, _TAIL)],
             usual[values >= np.quantile(values, 1 - _TAIL)],
         )
-        for name, values in _measurable(projection).items()
+        for name, values in measurable.items()
+        if np.ptp(values) > 0
     }
-    single = project(whole, policy)
+    single = _replicates(whole, policy)
     pairs[_PRECISION] = (
         critical(single, min(2 * policy.survey_cv, 1)),
         critical(single, policy.survey_cv / 2),

@@ -66,6 +66,7 @@ def shown_status(status: pd.DataFrame) -> pd.DataFrame:
             is_index, status["steady_rate"].map(rate)
         ),
         "Quota": _known(status["quota"], number) if status["region"].nunique() > 1 else None,
+        BAG: _bags(status, "quota") if status["region"].nunique() > 1 else None,
     }
     return _filled(columns, status.index)
 

@@ -44,6 +44,7 @@ ADVICE = (
         0.001,
     ),
     Measure("This season’s quota", "season_quotas", ("species",), "quota"),
+    Measure("Quota by class", "class_quotas", ("species", "region", "class"), "quota"),
     Measure("The season’s total", "season_total", (), "total_quota"),
     Measure("Daily bag limit", "season_total", (), "daily_bag"),
     Measure("Season length, days", "season_total", (), "season_days"),

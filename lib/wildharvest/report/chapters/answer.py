@@ -18,10 +18,14 @@ from wildharvest.report.chapters.season_explorer import season_explorer_html
 from wildharvest.report.markup import Traced
 from wildharvest.results import cautions, sentences, statements
 from wildharvest.results.forecast_plot import fan_chart
+from wildharvest.results.herds import herds_among
 
 _MOST_ROWS = 12  # of separate regions in a brief
 _RATE_SETTINGS = (
     r"rules\.(threshold|survey_|highest)|simulation\.years|assessment\.(taper|take_cv|survey_bias)"
+)
+_REGIONAL_SETTINGS = (
+    r"assessment\.priors\.(growth|curvature|dispersal|driver_on_cap|\w*noise|habitat|season)"
 )
 _MIXED_SETTINGS = r"assessment\.(share_cv|borrowed|look_alikes)"
 
@@ -216,6 +220,11 @@ class Answer:
             unused.append(_MIXED_SETTINGS)
         if hunt.seasons.get("daily_bag", pd.Series(dtype=float)).isna().all():
             unused.append(r"assessment\.regulations")
+        herds = herds_among(hunt, hunt.populations)
+        if not herds:
+            unused.append(r"herd\.")
+        elif len(herds) == len(hunt.populations):
+            unused.append(_REGIONAL_SETTINGS)
         is_unused: Any = table["setting"].str.match("|".join(unused)) & (
             table["source"] == "assumed"
         )

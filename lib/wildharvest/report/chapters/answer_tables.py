@@ -19,7 +19,7 @@ def of_options(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     first, last = (ahead[ahead["years"] == years] for years in (1, ahead["years"].max()))
     soon, late = (tables.shown_options(part.reset_index(drop=True)) for part in (first, last))
     year, end = (int(part["year"].iloc[0]) for part in (first, last))
-    shown = soon[["Option", "Take a year"]].assign(
+    shown = soon[soon.columns.intersection(["Option", "Take a year", tables.BAG])].assign(
         **{
             f"In {year}": soon["Numbers then (95% interval)"],
             f"Chance of a fall by {year}": soon["Chance of a fall"],
@@ -27,6 +27,8 @@ def of_options(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
             f"Under the limit by {end}": late["Under the limit"],
         }
     )
+    if tables.RATIO in late:
+        shown[f"{tables.RATIO} in {end}"] = late[tables.RATIO]
     if "Under the target" in late:
         shown[f"Under the target in {end}"] = late["Under the target"]
     caption = (

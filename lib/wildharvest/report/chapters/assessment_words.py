@@ -50,7 +50,8 @@ def absolute_floor(lows: pd.DataFrame, advised: pd.DataFrame) -> str:
 def uninformed(parameters: pd.DataFrame) -> list[str]:
     """Which of the parameters that decide the rate are still the prior's."""
     deciding = ["max_growth_rate", "density_curvature", "dispersal", "season_timing"]
-    rows = parameters[parameters["parameter"].isin(deciding)]
+    deciding += ["adult_survival", "young_per_female"]
+    rows = parameters[parameters["parameter"].isin(deciding)].dropna(subset="is_informed")
     rows = rows[~rows["is_informed"].astype(bool)]
     if rows.empty:
         return ["The data informed growth and every other parameter that decides the rate."]
@@ -67,14 +68,16 @@ def uninformed(parameters: pd.DataFrame) -> list[str]:
 
 
 def driver_effect(parameters: pd.DataFrame, driver: str) -> str:
-    rows = parameters[parameters["parameter"].isin(["driver_on_capacity", "driver_on_growth"])]
+    effects = ["driver_on_capacity", "driver_on_growth", "driver_on_births"]
+    rows = parameters[parameters["parameter"].isin(effects)]
     if rows.empty:
         return "There is no driver, so good and bad years are part of the noise."
     is_clear = (
         ((rows["lower"] > 0) | (rows["upper"] < 0)).groupby(rows["species"], sort=False).any()
     )
     said = each(is_clear, lambda clear: "clear" if clear else "not distinguishable from zero")
-    return f"The effect of the {driver} on capacity or growth is {said}."
+    acts_on = "births" if rows["parameter"].eq("driver_on_births").all() else "capacity or growth"
+    return f"The effect of the {driver} on {acts_on} is {said}."
 
 
 def checks_missed(checks: pd.DataFrame) -> str:

@@ -218,7 +218,9 @@ def show_steps(chapter: Chapter, name: str, steps: pd.DataFrame) -> None:
         steps,
         shown=steps.assign(total=totals, change=totals.diff()),
         caption="From the largest take that could last to our advice. The first row adds medians "
-        "that each have a wide interval.",
+        "that each have a wide interval."
+        if steps["step"].astype(str).str.startswith("The largest").any()
+        else "From a take with even odds to our advice.",
         columns={"step": "Step", "total": ("Take a year", 0), "change": ("Change", 0)},
         hide_empty=True,
     )

@@ -17,25 +17,26 @@ from wildharvest.report.chapters import assessment_plots
 from wildharvest.report.chapters import assessment_words as words
 from wildharvest.results import cautions, plots, sensitivity, sentences, style
 from wildharvest.results.drawing import largest_units
+from wildharvest.results.models import AnyFit
 from wildharvest.results.result import FitResult
 
 LABEL = "Fitted model, with assumed priors."
 _LONG = 24  # rows, from which a table is folded away
 
 
-def _replicated(fit: Fit) -> pd.DataFrame:
+def _replicated(fit: Any) -> pd.DataFrame:
     return replicated.compare(fit, replicated.replicate(fit))
 
 
-def _rates(fit: Fit, policy: Policy, cvs: list[float]) -> pd.DataFrame:
+def _rates(fit: AnyFit, policy: Policy, cvs: list[float]) -> pd.DataFrame:
     return rates.recommended_rates({"": fit.projection(policy)}, cvs).drop(columns="species")
 
 
-def _risks(fit: Fit, policy: Policy, tried: list[float]) -> pd.DataFrame:
+def _risks(fit: AnyFit, policy: Policy, tried: list[float]) -> pd.DataFrame:
     return rates.outcomes({"": fit.projection(policy)}, tried).drop(columns="species")
 
 
-def _lows(fit: Fit, policy: Policy, trend: pd.Series | None) -> pd.DataFrame:
+def _lows(fit: AnyFit, policy: Policy, trend: pd.Series | None) -> pd.DataFrame:
     return sensitivity.under_trend(fit.projection(policy), trend)
 
 
@@ -57,15 +58,7 @@ class FitExhibits:
             chapter.leave_out("about-regions")
 
     def _by_population(self, table: pd.DataFrame, *, shown_only: bool = False) -> pd.DataFrame:
-        """A result's table, in which a separate region takes the species' place."""
-        if self._hunt.units and len(table):
-            names = {unit: name for name, unit in self._hunt.units.items()}
-            table = table.assign(
-                species=[
-                    names[key] for key in zip(table["species"], table["subregion"], strict=True)
-                ],
-                subregion="",
-            )
+        table = self._hunt.by_population(table)
         return table[table["species"].isin(self._shown)] if shown_only else table
 
     def _each(self, work: Any, names: list[str], columns: list[str]) -> pd.DataFrame:
@@ -143,8 +136,9 @@ class FitExhibits:
             "assessment_parameters",
             summary,
             shown=shown.assign(parameter=shown["parameter"].map(parameter_name)),
-            caption="Every parameter, with its 95% interval. The largest sustained take is for a "
-            "constant world, and is no advice.",
+            caption="Every parameter, with its 95% interval."
+            + " The largest sustained take is for a constant world, and is no advice."
+            * bool(summary["parameter"].eq("max_sustained_take").any()),
             columns={"species": "Population", "parameter": "Parameter"}
             | {end: (end.capitalize(), w.amount) for end in ("median", "lower", "upper")}
             | {"prior_median": ("Prior median", w.amount), "is_informed": "Informed"},
@@ -198,7 +192,12 @@ class FitExhibits:
 
     def simulated_surveys(self) -> None:
         """The real surveys against ones that the model makes."""
-        simulated = self._result.each(_replicated, self._shown)
+        if not (
+            names := [name for name in self._shown if isinstance(self._result.fits[name], Fit)]
+        ):
+            self._chapter.skip("replicated_data")
+            return
+        simulated = self._result.each(_replicated, names)
         shown, inside = self._by_population(simulated), simulated["is_inside"]
         self._chapter.table(
             "replicated_data",
