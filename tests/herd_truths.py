@@ -63,7 +63,7 @@ class Deer:
 
     def bred(self, state, rng):
         older, (_, females, males) = np.roll(state, 1, axis=1), by_class(state)
-        fertile = (AGES >= self.first_breeding) / (1 + np.exp(0.6 * (AGES - self.old_age[0] - 2)))
+        fertile = (self.first_breeding <= AGES) / (1 + np.exp(0.6 * (AGES - self.old_age[0] - 2)))
         room = 0.5 ** ((state.sum(axis=(0, 1)) / self.crowded_at) ** 2)
         mated = -np.expm1(-25 * males / np.maximum(females, 1e-9))
         young = (older[0] * fertile).sum(axis=0) * self.births * room * mated / 2

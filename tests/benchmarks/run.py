@@ -14,6 +14,7 @@ from release import against_release
 from simulation import against_r, one_scenario, scaling
 from tables import table_limits
 
+from advice import foreign_forecasts, foreign_truths, real_hunts, separate_regions
 from assessment import assessment, fit_scaling, front_door, own_study
 
 
@@ -52,6 +53,10 @@ BENCHMARKS = {
         assessment,
         fit_scaling,
         front_door,
+        foreign_truths,
+        foreign_forecasts,
+        real_hunts,
+        separate_regions,
         own_study,
         table_limits,
         estimate,

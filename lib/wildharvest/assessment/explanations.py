@@ -42,8 +42,8 @@ _FAILURES: dict[str, str | tuple[str, str]] = {
     "No take at the bound": "A recorded take of {} is as large as the whole population. Check that "
     "take, and the unit of the counts.",
     "No bias in the young": (
-        "Surveys of {} have mostly found more young than the model forecast. The advice may be cautious.",
-        "Surveys of {} have mostly found fewer young than the model forecast. Take less than is advised.",
+        "Surveys of {} have mostly found more young than was forecast. The advice may be cautious.",
+        "Surveys of {} have mostly found fewer young than was forecast. Take less than is advised.",
     ),
     "No bias in the males": (
         "Surveys of {} have mostly found more males for each female than the model forecast. Take "

@@ -91,7 +91,7 @@ def solve(problem: Problem, points: Floats) -> Fit:
 
 
 def posterior_draws(problem: Fittable, points: Floats) -> tuple[Floats, float, float, float, float]:
-    """The other fields of `Draws`. Searches for the mode from each point, and samples about every peak."""
+    """The other fields of `Draws`. The searches for the mode start from these points."""
     peaks = [sampling.find_mode(problem.likelihood, point) for point in points]
     modes, disagreement, left_out = [peaks[0].scores], 0.0, 0.0
     if len(peaks) > 1:

@@ -59,7 +59,7 @@ def _earlier(whole: HerdFit, name: str, year: int, phase: int) -> pd.Series:
 
 
 def hindcast(whole: HerdFit) -> pd.DataFrame:
-    """series, timing, and a row of `COLUMNS` for each method. The series are the main count and the ratios."""
+    """series (the main count, or a ratio), timing and `COLUMNS`, for each method."""
     herd, years, rows = whole.population, _tested_years(whole), []
     for first in range(0, len(years), REFIT_EVERY):
         for name, year, seen, draws in _fitted(whole, years[first : first + REFIT_EVERY]):

@@ -91,7 +91,7 @@ class HerdOutlook:
         return {}
 
     def _line(self, cv: float) -> tuple[Floats, Floats]:
-        """The year's states at this reading, and their slopes in its log. The filter is linear in that."""
+        """The year's states at this reading, and their slopes in its log, in which they are linear."""
         if self.reading.is_surveyed:
             here, there = (self._had_it_been(self._anchor * np.exp(x), cv) for x in (0, _STEP))
             return here, (there - here) / _STEP

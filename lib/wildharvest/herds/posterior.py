@@ -59,7 +59,7 @@ class HerdDraws(Draws):
         return self._filtered[0]
 
     def last_steps(self, record: Record) -> list[Step]:
-        """The three of the last year, of a record that differs from the fitted one only there, or runs on."""
+        """The last year's three, of a record that differs from the fitted one there, or runs on."""
         is_later = len(record.years) >= len(self.population.years)
         known = (self._before_last_count, self._filtered[1]) if is_later else None
         return list(deque(filtering.run_filter(self.parameters, record, known), 3))
@@ -108,7 +108,7 @@ class HerdDraws(Draws):
 
     @cached_property
     def misjudged(self) -> Floats:
-        """The animals that a manager would reckon on for each real one, as an index's scale is in doubt."""
+        """The animals that a manager would reckon on for each real one: an index's lasting error."""
         factors = self._factors(self.population.unit_survey)
         return np.median(factors) / factors
 

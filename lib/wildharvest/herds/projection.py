@@ -82,7 +82,7 @@ class HerdProjection:
         return Chances(self.fit.problem, self.policy, (len(self.driver), self.size))
 
     def under(self, policy: Policy, growth: float = 1.0) -> "HerdProjection":
-        """The same replicates under another policy, or with births that give `growth` times the growth."""
+        """The same replicates under another policy, or with births for `growth` times the growth."""
         p, life = self.parameters, self.fit.population.life
         if growth != 1:
             fastest = life.growth(p.births, p.survival)
@@ -117,7 +117,7 @@ class HerdProjection:
         return np.minimum(total, females / self.fit.female_share)
 
     def _after(self, year: int, animals: Floats, kill: Floats) -> tuple[Floats, Floats]:
-        """From those before the hunt: the classes at the next count, and the animals before the next hunt."""
+        """From those before one hunt: the classes at the next count, and those before the next."""
         p, herd, weather = self.parameters, self.fit.population, self._weather
         life, survival, normal = herd.life, weather.survival[year], weather.normals[year]
         left = np.maximum(animals * (1 - kill)[life.classes], FEWEST)
@@ -132,7 +132,7 @@ class HerdProjection:
 
     @cached_property
     def _typical(self) -> tuple[float, float, float, float]:
-        """The median of each class before the hunt, less the other removals, and the ratio at the count."""
+        """Each class before the hunt, less the other removals, and the ratio at the count."""
         classes = np.median(self.fit.by_class(self.start[-1]), axis=1)
         young, females, males = classes * max(
             1 - self.fit.population.other_removals / classes.sum(), 1e-9
@@ -199,7 +199,7 @@ class HerdProjection:
             np.exp(self.start[-1, :-3], order="C"),
             packed(self._counted, (3, self.size)),
             np.array([packed(one, (self.size,)) for one in (*rows, rate, self.fit.misjudged)]),
-            *(np.ascontiguousarray(one) for one in self._weather),
+            *self._weather,
             self._chances.errors(float(survey_cv)),
             herd.life.classes.astype(np.int64),
             np.vstack([herd.life.breeding, herd.life.ageing[1:]]),

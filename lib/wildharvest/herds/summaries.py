@@ -66,7 +66,7 @@ def state_table(fit: HerdDraws) -> pd.DataFrame:
 
 
 def class_table(fit: HerdDraws) -> pd.DataFrame:
-    """subregion, year, class, median, lower and upper: animals at the count, through the projected years."""
+    """subregion, year, class, median, lower and upper: animals at the count, projected too."""
     herd = fit.population
     index = pd.MultiIndex.from_product(
         [[herd.region], range(herd.years[0], season_year(herd) + 1), CLASSES],

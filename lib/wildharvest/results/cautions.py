@@ -14,7 +14,15 @@ from wildharvest.assessment.explanations import failure
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.words import counted, number, percent, several, whole
 from wildharvest.inputs.classes import CLASSES
-from wildharvest.results.statements import PROBABLE, Row, class_words, level, likelihood, unit_words
+from wildharvest.results.statements import (
+    PROBABLE,
+    Row,
+    class_words,
+    is_by_class,
+    level,
+    likelihood,
+    unit_words,
+)
 
 FEW = 6  # populations, beyond which those with the same warning share a sentence
 _FAR_ABOVE = 2  # times the largest take on record
@@ -50,7 +58,11 @@ def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
         if hit:
             detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
             names = several(row["species"] for row in hit)
-            yield sentence.format(names=names, detail=detail, trigger=trigger)
+            is_late = act == decision.LOW_CHANCE and all(
+                row["objective"] == "target" for row in hit
+            )
+            late = " So the target will take longer to reach." * is_late
+            yield sentence.format(names=names, detail=detail, trigger=trigger) + late
 
 
 def declines(status: pd.DataFrame) -> Iterator[str]:
@@ -146,18 +158,16 @@ def too_few(options: pd.DataFrame) -> Iterator[str]:
             if pd.isna(row.rate)
             else f"A rate of {percent(row.rate)}"
         )
-        when = "there are" if row.years == 1 else f"there would be within {row.years} years"
-        if not pd.isna(getattr(row, "take_young", None)):
+        when = "at once" if row.years == 1 else f"within {row.years} years"
+        whose = row.species
+        if is_by_class(own := row._asdict()):
             short = min(
-                CLASSES,
-                key=lambda kind: getattr(row, kind) if getattr(row, f"take_{kind}") else math.inf,
+                (kind for kind in CLASSES if own[f"take_{kind}"]),
+                key=own.__getitem__,
+                default="young",
             )
-            yield (
-                f"{what} ({class_words(row._asdict())}) is probably more {short} than {when} of "
-                f"{row.species}. The forecast takes all of that class, and leaves none."
-            )
-            continue
+            what, whose = f"{what} ({class_words(own)})", f"the {short} of {whose}"
         yield (
-            f"{what} is probably more than {when} of {row.species}. The forecast takes all that "
-            "there are, and leaves none."
+            f"{what} would probably exhaust {whose} {when}. It is more than there are "
+            "to take, so the forecast takes them all."
         )

@@ -1,4 +1,4 @@
-"""The figures of a herd. Each takes a tidy table that is led by species, with a row of panels for each."""
+"""The figures of a herd. Each takes a table that is led by species, with a row of panels for each."""
 
 from collections.abc import Mapping, Sequence
 from typing import Any
@@ -130,7 +130,7 @@ def response(
             )
             # Where the females run out, the ratio has no bound.
             top = min(ratio.max(axis=None), 2 * ratio.iloc[0, 0])
-            steps = MaxNLocator(6).tick_values(ratio.min(axis=None), top)
+            steps = np.array(MaxNLocator(6).tick_values(ratio.min(axis=None), top))
             _contours(ax, ratio.clip(upper=4 * top), steps[steps > 0], _RATIO, "{:.3g}")
             for mark in marks[name].itertuples():
                 ax.plot(mark.take_females, mark.take_males, **_MARKS[mark.option])

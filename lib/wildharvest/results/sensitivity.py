@@ -64,6 +64,12 @@ def _refits(
 ) -> Iterator[tuple[str, Population, Assessment]]:
     wider = settings.model_copy(update={"priors": settings.priors.widened(1.5)})
     yield "All priors half as wide again", _widened(population, 1.5), wider
+    centre = "peak" if settings.priors.is_capacity_at_mean else "mean"
+    moved = settings.priors.model_copy(update={"capacity_centre": centre})
+    name = {"peak": "Capacity above the highest counts", "mean": "Capacity near the mean count"}[
+        centre
+    ]
+    yield name, population, settings.model_copy(update={"priors": moved})
     for words, factor in (("lower", 0.75), ("higher", 1.25)):
         for name, changed in _with_growth(population, factor).items():
             yield f"Prior {name} a quarter {words}", changed, settings

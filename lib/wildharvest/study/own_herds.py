@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import fields
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -43,8 +44,8 @@ def _life(study: OwnStudy, species: str) -> LifeHistory:
         steady = life.births_for(1.0, life.survival(settings.herd))
         raise InputError(
             f"{lead} with {life.young_per_female:g} young for each female, an unhunted herd would "
-            f"{'not grow' if rate < _SLOWEST else 'grow impossibly fast'}, as {steady:.2f} hold it steady. "
-            "Give the young of both sexes for one breeding female, and the survival without hunting."
+            f"{'not grow' if rate < _SLOWEST else 'grow impossibly fast'}, as {steady:.2f} hold it "
+            "steady. Give the young of both sexes for one female, and the survival without hunting."
         )
     return life
 
@@ -90,9 +91,10 @@ def as_herd(
     """`takes` are the rows of the harvests for that species and region."""
     life, timing = _life(study, species), population.timing or BEFORE_HUNT
     by_class = takes.set_index(takes["year"].astype(int) - (timing == AFTER_HUNT))[list(CLASSES)]
-    given = {one.name: getattr(population, one.name) for one in fields(population)}
+    given: dict[str, Any] = {one.name: getattr(population, one.name) for one in fields(population)}
+    given["growth_rate"] = life.growth_rate(study.settings.herd)
     return Herd(
-        **given | {"growth_rate": life.growth_rate(study.settings.herd)},
+        **given,
         life=life,
         priors=study.settings.herd,
         ratios=_ratios(_own_rows(study, species, region), timing),
@@ -102,7 +104,7 @@ def as_herd(
 
 
 def _oversized(herd: Herd) -> Iterator[str]:
-    """Bags beside the most that their class could have held, by the surveys of that year and the next."""
+    """Bags beside the most that their class could have held, by the surveys about that year."""
     survey, known = herd.surveys.get("estimate"), herd.bags.stack().dropna()
     if survey is None or survey.counted or len(herd.ratio_names) < 2 or herd.phase == 0:
         return
@@ -139,8 +141,8 @@ def herd_problems(study: OwnStudy, populations: Mapping[str, Population]) -> Ite
         elif not one.fault() and CONFIRMATION not in study.settings.reading.confirmed:
             for said in _oversized(one):
                 yield (
-                    f"{study.source('harvests')}: for {name}, {said} that the counts and the composition "
-                    f"allow. Correct it. If it is right, add --confirm {CONFIRMATION}, or "
+                    f"{study.source('harvests')}: for {name}, {said} that the surveys allow. "
+                    f"Correct it. If it is right, add --confirm {CONFIRMATION}, or "
                     f"{CONFIRMATION!r} to reading.confirmed."
                 )
 
@@ -204,6 +206,6 @@ def herd_limits(study: OwnStudy, populations: Mapping[str, Population]) -> Itera
             year + lag for year, rest in zip(herd.years, past.rest, strict=False) if np.isnan(rest)
         }
     if split and any(len(bags.classified(herd)) for herd in herds):
-        yield f"Animals of no stated class, in {year_spans(split)}, are split as the other bags are, with doubt."
+        yield f"Kills of no stated class, in {year_spans(split)}, are split as usual, with doubt."
     if missing and any(herd.has_takes for herd in herds):
         yield f"The bag is unknown in {year_spans(missing)}. It is taken to be a usual one, with doubt."

@@ -35,7 +35,7 @@ class BagExhibits:
         self._summary = self._season.summary()
         self._is_mixed = self._season.has_total and len(self._season.quotas) > 1
         if not self._is_mixed:
-            chapter.leave_out("about-mixed-bag")
+            chapter.leave_out("about-mixed-bag", "mixed_bag")
 
     def mixed_bag(self) -> None:
         """Each species' part of the total, and the total under other assumptions."""
@@ -211,7 +211,7 @@ class BagExhibits:
 def show_steps(chapter: Chapter, name: str, steps: pd.DataFrame) -> None:
     """The rows of `real_take.steps`, rounded so that each change is the difference of two totals."""
     totals = steps["total"].astype(float)
-    step = w.step_of(totals.max() / 100) if len(totals) else 1
+    step = w.step_of(max(totals.min() / 10, totals.max() / 1000)) if len(totals) else 1
     totals = (totals / step).round() * step
     chapter.table(
         name,

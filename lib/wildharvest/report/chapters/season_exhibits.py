@@ -64,12 +64,15 @@ class SeasonExhibits:
             status,
             shown=tables.shown_status(status),
             caption=f"Where numbers stand in {w.span(status['year'], str)}, in "
-            f"{words.units(status, hunt)}. Takes are in {hunt.animals}.",
+            f"{words.units(status, hunt)}."
+            + f" Takes are in {hunt.animals}."
+            * bool(status["unit"].eq("index").any()),
             hide_empty=True,
             sortable=len(status) > _LONG // 2,
         )
         wholes = status[status["region"] == TOTAL].to_dict("records")
-        chapter.finding(*(statements.standing(row, hunt) for row in wholes))
+        if len(wholes) == 1:
+            chapter.finding(statements.standing(wholes[0], hunt))
 
     def options(self) -> None:
         """What each take would do, like `FitResult.forecast`, and the fan chart."""
@@ -87,10 +90,9 @@ class SeasonExhibits:
             "options",
             options,
             shown=tables.shown_options(wholes),
-            caption="What each take would do, if it were taken every year. Our advice here is the "
-            "species’ whole quota."
-            + " The CSV has each region too."
-            * (len(wholes) < len(options)),
+            caption="What each take would do, if it were taken every year."
+            + " Our advice here is each species’ whole quota." * (len(order) > 1)
+            + " The CSV has each region too." * (len(wholes) < len(options)),
             folded=len(wholes) > _LONG,
             hide_empty=True,
         )

@@ -126,7 +126,7 @@ def _per_female(account: Account, values: pd.Series, part: _Part, heading: str) 
     elif per == 100 and values.max() < 2:
         account.query(
             token("column", heading),
-            f"{quote(heading)} is never 2 or more. If it is for each female, take 100 out of its heading.",
+            f"{quote(heading)} is never 2 or more. If it is for each female, take out the 100.",
         )
     return per / values.where(values > 0) if part.is_inverse else values / per
 
