@@ -142,3 +142,15 @@ def future(truth, past, rule, seed, years, replicates=300):
         state, counted = truth.year(state, rule(path[-1], rng), rng)
         path.append(counted)
     return np.array(path[1:])
+
+
+def example():
+    """The tables of examples/herd, headed as an agency would head them."""
+    truth = Deer(past_rate=0.13, past_bag=(0.15, 0.35, 0.5))
+    tables = history(truth, np.random.default_rng(0)).tables
+    names = {"young": "calves", "females": "hinds", "males": "stags"}
+    whole = dict.fromkeys(["estimate", *names], int)
+    return {
+        name: table.astype({k: v for k, v in whole.items() if k in table}).rename(columns=names)
+        for name, table in tables.items()
+    }

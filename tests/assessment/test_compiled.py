@@ -93,7 +93,8 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
 
     drift = dynamics.drift_path(p, start[-1], years, problem.stream("drift"))
     noise = dynamics.process_noise(p, years, problem.stream("noise"))
-    lasting, survey, missed = projection._chances
+    chances = projection._chances
+    lasting, survey, missed = chances.lasting, chances.survey, chances.missed
     animals = np.exp(start[:-1])
     luck = problem.stream("luck").standard_normal((years, 2, 50), np.float32)
     for year, capacities in enumerate(dynamics.log_capacity(p, driver, drift)):

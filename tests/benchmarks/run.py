@@ -16,6 +16,7 @@ from tables import table_limits
 
 from advice import foreign_forecasts, foreign_truths, real_hunts, separate_regions
 from assessment import assessment, fit_scaling, front_door, own_study
+from herds import foreign_herds, herd_speed
 
 
 def memory(scratch):
@@ -58,6 +59,8 @@ BENCHMARKS = {
         real_hunts,
         separate_regions,
         own_study,
+        herd_speed,
+        foreign_herds,
         table_limits,
         estimate,
         quota,

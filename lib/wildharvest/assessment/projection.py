@@ -53,22 +53,18 @@ class Chances:
     def __init__(self, problem: Fittable, policy: Policy, shape: tuple[int, int]) -> None:
         settings, stream = problem.settings, problem.stream
         bias = stream("bias").standard_normal(shape[1])
-        self._lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
+        self.lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
         if policy.survey_drift:
-            self._lasting = (
-                self._lasting * np.exp(policy.survey_drift * np.arange(shape[0]))[:, None]
-            )
-        self._survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
+            self.lasting = self.lasting * np.exp(policy.survey_drift * np.arange(shape[0]))[:, None]
+        self.survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
         missed = lognormal_error(max(settings.take_cv, policy.take_cv), take)
-        self._missed = policy.take_bias * missed
+        self.missed = policy.take_bias * missed
         self._last: dict[float, Floats] = {}
 
     def errors(self, survey_cv: float) -> Floats:
         """The survey's and the take's, each (year, replicate). A search asks for the same many times."""
         if (errors := self._last.get(survey_cv)) is None:
-            errors = np.stack(
-                [self._lasting * lognormal_error(survey_cv, self._survey), self._missed]
-            )
+            errors = np.stack([self.lasting * lognormal_error(survey_cv, self.survey), self.missed])
             self._last = {survey_cv: errors}
         return errors
 

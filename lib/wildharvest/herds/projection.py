@@ -194,19 +194,25 @@ class HerdProjection:
         )
         first = np.nan if self.first_estimate is None else self.first_estimate
         terms = [first, herd.other_removals, herd.unbagged, herd.priors.scarce_males]
-        path = np.empty((3, len(self.driver), self.size))
+        path, weather = np.empty((3, len(self.driver), self.size)), self._weather
         hunt(
             np.exp(self.start[-1, :-3], order="C"),
             packed(self._counted, (3, self.size)),
             np.array([packed(one, (self.size,)) for one in (*rows, rate, self.fit.misjudged)]),
-            *self._weather,
+            weather.survival,
+            weather.shared,
+            weather.boost,
+            weather.normals,
+            weather.misread,
             self._chances.errors(float(survey_cv)),
             herd.life.classes.astype(np.int64),
             np.vstack([herd.life.breeding, herd.life.ageing[1:]]),
             np.array(self.split, float),
             # Every estimate is above 0.
             np.append(levels if tapers else [-1.0, 0.0], terms),
-            *(self.policy.survey_interval, herd.phase, path),
+            self.policy.survey_interval,
+            herd.phase,
+            path,
         )
         return path
 

@@ -12,15 +12,19 @@ from wildharvest.herds.posterior import HerdDraws
 
 # Of the way to the wanted ratio, in the first year. The same bag then goes most of the way in five.
 APPROACH = 0.25
+# The longer females live, the fewer males a steady herd can spare, so that survival is taken high.
+_CAUTION = 0.8
 
 
 class Split(NamedTuple):
     young_share: float
     female_share: float  # of the adults in the bag; NaN to approach the wanted ratio
     wanted: float  # males for each female, at the count
-    # What the next count will have, for each animal that the hunt leaves.
     female_survival: float
     male_survival: float
+    # What the next count will have, for each animal that the hunt leaves.
+    females_counted: float
+    males_counted: float
     recruits: float  # to each sex, from the young
 
     def fixed_as(self, bag: ByClass) -> "Split":
@@ -32,12 +36,14 @@ class Split(NamedTuple):
 
 def split_for(fit: HerdDraws) -> Split:
     herd, aim = fit.population, fit.population.objective
-    survival = np.median(fit.parameters.survival, axis=1) if herd.phase else np.ones(3)
+    survival = np.median(fit.parameters.survival, axis=1)
+    counted = survival if herd.phase else np.ones(3)
     return Split(
         recent_young_share(herd) if aim.young_share is None else aim.young_share,
         np.nan if aim.female_share is None else aim.female_share,
         aim.males_per_female or fit.males_per_female,
-        *(survival[FEMALES], survival[MALES], (herd.phase == 2) * survival[YOUNG] / 2),
+        *(np.quantile(fit.parameters.survival[FEMALES], _CAUTION), survival[MALES]),
+        *(counted[FEMALES], counted[MALES], (herd.phase == 2) * survival[YOUNG] / 2),
     )
 
 
@@ -56,9 +62,14 @@ def shared_kill(
     of_females = split.female_share * adults
     if np.isnan(split.female_share):
         aim = ratio * (split.wanted / ratio) ** APPROACH
-        spare = aim * (split.female_survival * females + recruits)
-        spare -= split.male_survival * (males - adults) + recruits
-        of_females = spare / (split.male_survival + aim * split.female_survival)
+        spare = aim * (split.females_counted * females + recruits)
+        spare -= split.males_counted * (males - adults) + recruits
+        of_females = spare / (split.males_counted + aim * split.females_counted)
+        # A growing herd has males to spare, but a bag that took them all would run out of males
+        # once it stopped growing. So take no more of them than a steady herd could give.
+        lasting = males * aim / ratio - (1 - split.female_survival) * females
+        lasting -= split.male_survival * (males - adults)
+        of_females = np.maximum(of_females, lasting / (split.male_survival + split.female_survival))
     least, most = np.maximum(adults - males, 0), np.minimum(adults, females)
     of_females = np.minimum(np.maximum(of_females, least), most)
     over = kill / np.maximum(bearable, 1e-300)

@@ -161,11 +161,7 @@ def too_few(options: pd.DataFrame) -> Iterator[str]:
         when = "at once" if row.years == 1 else f"within {row.years} years"
         whose = row.species
         if is_by_class(own := row._asdict()):
-            short = min(
-                (kind for kind in CLASSES if own[f"take_{kind}"]),
-                key=own.__getitem__,
-                default="young",
-            )
+            short = max(CLASSES, key=lambda kind: own[f"take_{kind}"] / (own[kind] + 1))
             what, whose = f"{what} ({class_words(own)})", f"the {short} of {whose}"
         yield (
             f"{what} would probably exhaust {whose} {when}. It is more than there are "
