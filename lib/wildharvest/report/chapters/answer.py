@@ -156,7 +156,10 @@ class Answer:
 
     def calculator(self) -> None:
         """Quotas for a reader's own estimates. Cells tagged `about-calculator` go with it."""
-        notice = " ".join(["It starts from the latest numbers.", *self._chapter.labels])
+        said = ["It starts from the latest numbers."]
+        if herds_among(self._hunt, self._hunt.populations):
+            said.append("It gives the total alone. The quota command splits that by class.")
+        notice = " ".join([*said, *self._chapter.labels])
         html = season_explorer_html(self._hunt, self._chapter.read, notice) if self.is_built else ""
         if html:
             self._chapter.html(html, "A calculator of the season.")
