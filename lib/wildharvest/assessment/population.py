@@ -189,13 +189,16 @@ class Population:
         tables = (survey.logs().dropna(how="all") for survey in self.surveys.values())
         return sorted({int(year) for table in tables for year in table.index})
 
-    @cached_property
-    def years(self) -> range:
-        """From the first survey, or an earlier take, to the last survey."""
+    def _first_year(self) -> int:
         first = self.survey_years[0]
         if self.takes is not None:
             first = min([first, *self.takes.values.index[(self.takes.values > 0).any(axis=1)]])
-        return range(int(first), self.survey_years[-1] + 1)
+        return int(first)
+
+    @cached_property
+    def years(self) -> range:
+        """From the first survey, or an earlier take, to the last survey."""
+        return range(self._first_year(), self.survey_years[-1] + 1)
 
     @property
     def last_seen(self) -> int:

@@ -39,11 +39,8 @@ class Herd(Population):
     def region(self) -> str:
         return self.regions[0]
 
-    @cached_property
-    def years(self) -> range:
-        """From the first record of any sort to the last count."""
-        counted = Population.years.func(self)
-        return range(int(min([counted[0], *self.ratios["year"]])), counted.stop)
+    def _first_year(self) -> int:
+        return int(min([super()._first_year(), *self.ratios["year"]]))
 
     @property
     def last_seen(self) -> int:

@@ -58,8 +58,13 @@ def _counts(herd: Herd, years: range, series: list[str]) -> list[Sighting]:
         variances = variances + _ZERO_VARIANCE * (survey.values[herd.region] == 0)
         found += [
             Sighting(
-                *(3 * (year - years[0]) + herd.phase_of(kind), series.index(kind)),
-                *(classes, _NO_CLASS, log, variances[year], kind in herd.swayed_surveys),
+                3 * (year - years[0]) + herd.phase_of(kind),
+                series.index(kind),
+                classes,
+                _NO_CLASS,
+                log,
+                variances[year],
+                kind in herd.swayed_surveys,
             )
             for year, log in survey.logs()[herd.region].dropna().items()
             if year in years
@@ -76,8 +81,11 @@ def _ratios(herd: Herd, years: range, series: list[str]) -> list[Sighting]:
         usual, above = stated.median() if len(stated) else 0.0, name == YOUNG_RATIO
         found += [
             Sighting(
-                *(3 * (row.year - years[0]) + TIMINGS.index(row.timing), series.index(name)),
-                *((above, False, not above), _FEMALES, np.log(row.value)),
+                3 * (row.year - years[0]) + TIMINGS.index(row.timing),
+                series.index(name),
+                (above, False, not above),
+                _FEMALES,
+                np.log(row.value),
                 usual if np.isnan(row.variance) else row.variance,
             )
             for row in rows.itertuples()

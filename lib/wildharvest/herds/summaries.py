@@ -65,14 +65,16 @@ def state_table(fit: HerdDraws) -> pd.DataFrame:
     return table.reset_index(drop=True)
 
 
-def class_table(fit: HerdDraws) -> pd.DataFrame:
+def class_table(fit: HerdDraws, last_year: int = 0) -> pd.DataFrame:
     """subregion, year, class, median, lower and upper: animals at the count, projected too."""
     herd = fit.population
+    years = range(herd.years[0], max(season_year(herd), last_year) + 1)
+    classes = np.array([fit.by_class(fit.year_of(year)[herd.phase]) for year in years])
     index = pd.MultiIndex.from_product(
-        [[herd.region], range(herd.years[0], season_year(herd) + 1), CLASSES],
+        [[herd.region], years, CLASSES],
         names=["subregion", "year", "class"],
     )
-    limits = interval(np.moveaxis(fit.classes, -1, 0))
+    limits = interval(np.moveaxis(classes, -1, 0))
     return pd.DataFrame({end: one.ravel() for end, one in limits.items()}, index).reset_index()
 
 

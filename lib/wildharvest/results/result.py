@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
-from functools import cached_property
+from functools import cached_property, partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,7 +15,7 @@ from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.fit_cache import draws_table
 from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.assessment.objective import Objective
-from wildharvest.assessment.outlook import HORIZONS, NewEstimate
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate, season_year
 from wildharvest.core.batches import Workers
 from wildharvest.core.outcomes import Floor
 from wildharvest.core.rules import Rule
@@ -112,7 +112,8 @@ class FitResult:
 
     def classes(self) -> pd.DataFrame:
         """A herd's young, females and males at each year's count, like `assessment_classes.csv`."""
-        return self._of_herds(herd_summaries.class_table)
+        last_year = max(season_year(fit.population) for fit in self.fits.values())
+        return self._of_herds(partial(herd_summaries.class_table, last_year=last_year))
 
     def ratios(self) -> pd.DataFrame:
         """A herd's fitted young and males for each female, beside those that were seen."""

@@ -37,7 +37,9 @@ def _objective(keys: Mapping[str, Any]) -> Objective:
             by_class("Settings, proposed_takes", take) if isinstance(take, dict) else take
             for take in keys.get("proposed_takes", ())
         ),
-        **{key: keys.get(key) for key in HERD_AIMS},
+        males_per_female=keys.get("males_per_female"),
+        young_share=keys.get("young_share"),
+        female_share=keys.get("female_share"),
         proposed_rates=tuple(keys.get("proposed_rates", ())),
     )
 
