@@ -5,12 +5,12 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.commands.quota_text import as_text
 from wildharvest.results import advice
 from wildharvest.results.advice import Data as Data
 from wildharvest.results.kept_fits import Assessed
+from wildharvest.results.models import AnyFit
 from wildharvest.results.opening import result_in
 from wildharvest.results.result import FitResult
 from wildharvest.results.seasons import new_estimates
@@ -20,7 +20,7 @@ from wildharvest.study.layout import Layout
 
 
 class Checked(NamedTuple):
-    fit: Fit
+    fit: AnyFit
     checks: pd.DataFrame
 
 
@@ -42,9 +42,9 @@ def advise(
     return Advice(hunt, made.advisers, made.season if hunt.has_scale else None, made.checks)
 
 
-def fit_each(hunt: Hunt) -> dict[str, Fit]:
+def fit_each(hunt: Hunt) -> dict[str, AnyFit]:
     return FitResult(hunt).fits
 
 
-def restore_each(hunt: Hunt, draws: pd.DataFrame) -> dict[str, Fit]:
+def restore_each(hunt: Hunt, draws: pd.DataFrame) -> dict[str, AnyFit]:
     return FitResult(hunt, shelf=lambda _: draws).fits

@@ -30,16 +30,6 @@ def whole_animals(value: float) -> int:
     return math.floor(value + 1e-6)
 
 
-def apportion(total: int, weights: Floats) -> list[int]:
-    """Whole parts that add to the total, by the largest remainders."""
-    exact = (
-        total * weights / weights.sum() if weights.sum() > 0 else 0 * weights + total / len(weights)
-    )
-    parts = np.floor(exact + 1e-9).astype(int)
-    parts[np.argsort(parts - exact, kind="stable")[: total - parts.sum()]] += 1
-    return [int(part) for part in parts]
-
-
 def largest_take(run: Run, condition: Condition, animals: float) -> float:
     """The largest under which the condition holds, or zero. `animals` sets the scale of the search."""
 
@@ -68,7 +58,11 @@ def take_error(run: Run, condition: Condition, animals: float, effective_draws: 
 
 
 def whole_area(near: Replicates, years: int) -> Run:
-    return lambda take: near.forecast(years, take).abundance.sum(axis=1)
+    return lambda take: near.forecast(years, take).total
+
+
+def against_limit(near: Replicates, years: int) -> Run:
+    return lambda take: near.forecast(years, take).against_limit
 
 
 def one_region(near: Replicates, years: int, takes: Floats, region: int) -> Run:

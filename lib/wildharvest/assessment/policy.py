@@ -9,6 +9,17 @@ from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats, Value
 
 
+class ByClass(NamedTuple):
+    """A take from a herd."""
+
+    young: float
+    females: float
+    males: float
+
+
+Take = float | ByClass
+
+
 @dataclass(frozen=True)
 class Policy:
     """The risk that is accepted, and how well the hunt is run.
@@ -25,6 +36,7 @@ class Policy:
         take_cv: How far the take misses the quota, if that is more than the assessment assumes.
         survey_drift: The yearly growth of the log of the survey's bias.
         take_bias: Animals taken for each one of the quota, on average.
+        kept_split: A herd's bag, whose make-up is kept for good. By default it is split each year.
     """
 
     years: int = 50
@@ -38,6 +50,7 @@ class Policy:
     take_cv: float = 0.0
     survey_drift: float = 0.0
     take_bias: Value = 1.0
+    kept_split: ByClass | None = None
 
 
 class Path(NamedTuple):
@@ -45,6 +58,17 @@ class Path(NamedTuple):
 
     abundance: Floats  # at the survey that follows each season
     bag: Floats
+    # A herd's females have a floor and a limit too. Scaled to the total's, the lower of the two.
+    lower_by_floor: Floats | None = None
+    lower_by_limit: Floats | None = None
+
+    @property
+    def against_floor(self) -> Floats:
+        return self.abundance if self.lower_by_floor is None else self.lower_by_floor
+
+    @property
+    def against_limit(self) -> Floats:
+        return self.abundance if self.lower_by_limit is None else self.lower_by_limit
 
 
 class Forecast(NamedTuple):
@@ -52,6 +76,18 @@ class Forecast(NamedTuple):
 
     abundance: Floats  # (year, hunted region, replicate), at the survey that follows each season
     is_short: np.ndarray  # (year, replicate): whether there were too few animals for the take
+    # The rest are a herd's.
+    lower_by_limit: Floats | None = None  # as in `Path`
+    classes: Floats | None = None  # (year, class, replicate)
+    take: ByClass | None = None  # in the first year
+
+    @property
+    def total(self) -> Floats:
+        return self.abundance.sum(axis=1)
+
+    @property
+    def against_limit(self) -> Floats:
+        return self.total if self.lower_by_limit is None else self.lower_by_limit
 
 
 def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:

@@ -18,10 +18,14 @@ from wildharvest.report.chapters.season_explorer import season_explorer_html
 from wildharvest.report.markup import Traced
 from wildharvest.results import cautions, sentences, statements
 from wildharvest.results.forecast_plot import fan_chart
+from wildharvest.results.herds import herds_among
 
 _MOST_ROWS = 12  # of separate regions in a brief
 _RATE_SETTINGS = (
     r"rules\.(threshold|survey_|highest)|simulation\.years|assessment\.(taper|take_cv|survey_bias)"
+)
+_REGIONAL_SETTINGS = (
+    r"assessment\.priors\.(growth|curvature|dispersal|driver_on_cap|\w*noise|habitat|season)"
 )
 _MIXED_SETTINGS = r"assessment\.(share_cv|borrowed|look_alikes)"
 
@@ -152,7 +156,10 @@ class Answer:
 
     def calculator(self) -> None:
         """Quotas for a reader's own estimates. Cells tagged `about-calculator` go with it."""
-        notice = " ".join(["It starts from the latest numbers.", *self._chapter.labels])
+        said = ["It starts from the latest numbers."]
+        if herds_among(self._hunt, self._hunt.populations):
+            said.append("It gives the total alone. The quota command splits that by class.")
+        notice = " ".join([*said, *self._chapter.labels])
         html = season_explorer_html(self._hunt, self._chapter.read, notice) if self.is_built else ""
         if html:
             self._chapter.html(html, "A calculator of the season.")
@@ -220,6 +227,11 @@ class Answer:
             unused.append(_MIXED_SETTINGS)
         if hunt.seasons.get("daily_bag", pd.Series(dtype=float)).isna().all():
             unused.append(r"assessment\.regulations")
+        herds = herds_among(hunt, hunt.populations)
+        if not herds:
+            unused.append(r"herd\.")
+        elif len(herds) == len(hunt.populations):
+            unused.append(_REGIONAL_SETTINGS)
         is_unused: Any = table["setting"].str.match("|".join(unused)) & (
             table["source"] == "assumed"
         )
