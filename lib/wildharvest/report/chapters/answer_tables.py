@@ -76,8 +76,8 @@ def of_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[
     falls = last[last["option"] == RECOMMENDED]["chance_below_limit"].max()
     caption = (
         "Where each species stands, and its median change if each take were repeated every year. "
-        f"Under our advice, the chance that any one falls low enough to close the season by {end} is at most "
-        f"{likelihood(falls).removeprefix('under ')}."
+        "Under our advice, the chance that any one falls low enough to close the season by "
+        f"{end} is at most {likelihood(falls).removeprefix('under ')}."
     )
     if len(assumed := takes.index[takes["basis"] != REPORTED]) and real.notna().any():
         caption += f" The share of the take is assumed for {w.listing(assumed)}."

@@ -67,7 +67,8 @@ def _advised(facts: Facts) -> Iterator[Sentence]:
         )
     elif facts.is_mixed:
         total = w.about(season["total_quota"], season["total_mc_error"])
-        text = f"For {name} we advise taking {total} in all, as more would overhunt {season['limiting_species']}."
+        limiting = season["limiting_species"]
+        text = f"For {name} we advise taking {total} in all, as more would overhunt {limiting}."
         yield text, {total: "mixed_bag"}
     elif len(rows) == 1:
         quota = "" if pd.isna(rows[0]["quota"]) else statements.quota_words(rows[0])

@@ -245,9 +245,10 @@ def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
         return ""
     growth = needed["times_the_growth"]
     faster = f", or they must multiply {span(growth, '{:.1f}'.format)} times as fast as fitted"
+    more = span(needed["times_as_many"], "{:.1f}".format)
     return (
-        f"For the take of {span(needed['season'], '{:.0f}'.format)} to be safe, there must be "
-        f"{span(needed['times_as_many'], '{:.1f}'.format)} times as many {hunt.animals} as estimated{faster * bool(growth.notna().all())}. Otherwise "
+        f"For the take of {span(needed['season'], '{:.0f}'.format)} to be safe, there must be {more} "
+        f"times as many {hunt.animals} as estimated{faster * bool(growth.notna().all())}. Otherwise "
         f"one must accept a risk of {span(needed['risk'], likelihood)}, or a lower floor."
     )
 
