@@ -10,7 +10,7 @@ from estimate import estimate
 from import_spei import import_spei
 from imports import import_water, import_weather
 from measure import measure, wildharvest
-from release import against_release
+from release import against_release, own_against_release
 from simulation import against_r, one_scenario, scaling
 from tables import table_limits
 
@@ -46,6 +46,7 @@ BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
         against_release,
+        own_against_release,
         memory,
         against_r,
         one_scenario,

@@ -5,10 +5,11 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from wildharvest._released.sentences import quotas_found, recommended
 from wildharvest.assessment.acceptance import PASSED
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.words import counted, each, listing, percent, rate, rounded, span
-from wildharvest.report.chapters import assessment_words, season_words
+from wildharvest.report.chapters import season_words
 
 _DECIDING = {
     "max_growth_rate": "how fast numbers can grow",
@@ -34,7 +35,7 @@ class Headline:
             return "No fit to the counts converged, so there is no recommendation."
         return (
             f"We recommend that hunters in {hunt.place} take at most this share of the estimated "
-            f"population each year: {each(assessment_words.recommended(self.advised))}. With other "
+            f"population each year: {each(recommended(self.advised))}. With other "
             f"assumptions it runs from {span(self.read('rate_variants')['harvest_rate'], rate)}. "
             f"The share shrinks once numbers fall below {percent(hunt.settings.taper_trigger)} of their "
             f"usual level, and the season closes at {percent(hunt.settings.taper_closure)}."
@@ -44,7 +45,7 @@ class Headline:
         quotas, hunt = self.read("season_quotas"), self.hunt
         season = self.read("season_total").to_dict("records")[0]
         if pd.isna(season["total_quota"]):
-            return season_words.quotas_found(quotas, hunt)
+            return quotas_found(quotas, hunt)
         after = f"After the latest survey, that of {span(quotas['year'], str)}"
         if not season["total_quota"]:
             name = season["limiting_species"]

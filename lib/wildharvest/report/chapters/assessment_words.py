@@ -102,25 +102,6 @@ def skill_compared(skill: pd.DataFrame) -> list[str]:
     ]
 
 
-def oversized(takes: pd.DataFrame) -> str:
-    if takes.empty:
-        return ""
-    listed = (f"{row.species} in {row.subregion} after {row.year}" for row in takes.itertuples())
-    return (
-        f"A known take is as large as the whole population: {listing(listed)}. The model caps the "
-        "kill, so it does not take those numbers at their word. Check them, and their units."
-    )
-
-
-def recommended(rates: pd.DataFrame) -> pd.Series:
-    """Each row's rate as text, by species."""
-    texts = [
-        rate(row.harvest_rate) + (" or more" if row.is_highest_tried else "")
-        for row in rates.itertuples()
-    ]
-    return pd.Series(texts, rates["species"], dtype=object)
-
-
 def checks_tallied(checks: pd.DataFrame) -> str:
     passed = (checks["verdict"] == PASSED).sum()
     return f"The fit passes {passed} of its {counted(len(checks), 'check')}."

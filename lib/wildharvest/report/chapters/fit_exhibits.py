@@ -61,6 +61,11 @@ class FitExhibits:
         table = self._hunt.by_population(table)
         return table[table["species"].isin(self._shown)] if shown_only else table
 
+    def _spelt_out(self, texts: pd.Series) -> pd.Series:
+        """With each region's name in place of its code."""
+        names = self._hunt.region_names
+        return texts.str.replace(r"\w+", lambda word: names.get(word[0], word[0]), regex=True)
+
     def _each(self, work: Any, names: list[str], columns: list[str]) -> pd.DataFrame:
         found = self._by_population(self._result.each(work, names))
         return found.reindex(columns=["species", *columns])
@@ -84,6 +89,7 @@ class FitExhibits:
         chapter.table(
             "assessment_data",
             supplied,
+            shown=supplied.assign(regions=self._spelt_out(supplied["regions"])),
             caption="What the model is fitted to. It takes a species to be absent where never seen.",
             columns=headings | {"takes": "Known takes"},
             folded=len(supplied) > _LONG,
@@ -135,7 +141,7 @@ class FitExhibits:
         chapter.table(
             "assessment_parameters",
             summary,
-            shown=shown.assign(parameter=shown["parameter"].map(parameter_name)),
+            shown=shown.assign(parameter=self._spelt_out(shown["parameter"].map(parameter_name))),
             caption="Every parameter, with its 95% interval."
             + " The largest sustained take is for a constant world, and is no advice."
             * bool(summary["parameter"].eq("max_sustained_take").any()),
@@ -202,7 +208,10 @@ class FitExhibits:
         self._chapter.table(
             "replicated_data",
             simulated,
-            shown=shown.assign(statistic=shown["statistic"].map(words.STATISTICS)),
+            shown=shown.assign(
+                subregion=self._spelt_out(shown["subregion"]),
+                statistic=shown["statistic"].map(words.STATISTICS),
+            ),
             caption="The real surveys against the median and 95% interval of simulated ones.",
             columns=words.STATISTIC_COLUMNS | {"is_inside": "Inside"},
             folded=True,
