@@ -6,7 +6,7 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest.core.words import about
-from wildharvest.results import kept_fits as fits
+from wildharvest.results import models
 
 FEW = ("--set", "simulation.replicates=100", "--set", "assessment.draws=200")
 TEAL = ("--species", "Grey Teal", "--estimate", "349800")
@@ -126,8 +126,8 @@ def test_the_year_and_the_driver_reach_the_advice(cli):
 
 
 def test_a_kept_fit_is_used_only_while_its_inputs_stand(cli, folder, tmp_path, monkeypatch):
-    made, real = [], fits.fit
-    monkeypatch.setattr(fits, "fit", lambda *a, **k: made.append(1) or real(*a, **k))
+    made, real = [], models.fitted
+    monkeypatch.setattr(models, "fitted", lambda *a, **k: made.append(1) or real(*a, **k))
 
     def quota(*options):
         return advice(cli, *TEAL, "--cv", "0.2", *options)["advice"][0]["usual_level"], len(made)

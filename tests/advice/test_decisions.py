@@ -170,8 +170,8 @@ def test_a_target_that_closed_seasons_would_miss_closes_the_season(steady):
 
 
 def test_a_target_of_zero_leaves_under_one_animal_and_warns_of_the_take():
-    result = fitted(target=0)
-    assert option(result, "recommended", 5)["median"] < 1 and advice(result)["limit"] == 0
+    result = fitted(target=0, target_years=3)
+    assert option(result, "recommended", 3)["median"] < 1 and advice(result)["limit"] == 0
     assert "far above any take on record" in " ".join(result.warnings)
 
 

@@ -32,6 +32,11 @@ def rerun(scratch):
     print(f"A rerun with no change: {wildharvest('run', '--quick', '--out', scratch)}")
 
 
+def kangaroos(_):
+    cost = measure(sys.executable, Path(__file__).with_name("kangaroo_hypercube.py"))
+    print(f"The kangaroos' sensitivity analysis: {cost}")
+
+
 def quota(scratch):
     one = ("--species", "Chestnut Teal", "--estimate", 88900, "--cv", 0.2)
     table = ("--surveys", "data/abundance_surveys.csv")
@@ -51,6 +56,7 @@ BENCHMARKS = {
         against_r,
         one_scenario,
         scaling,
+        kangaroos,
         rerun,
         assessment,
         fit_scaling,

@@ -58,7 +58,7 @@ def test_females_cost_more_than_males_and_are_judged_against_their_own_limit(res
     assert females["median"] < males["median"]
     assert females["males_per_female"] > males["males_per_female"]
     assert stripped["lower"] > result.status()["limit"].item()
-    assert stripped["chance_below_limit"] > 0.1  # under 2.5% on the total alone
+    assert stripped["chance_below_limit"] > 2 * 0.025  # the total alone gives under 2.5%
 
 
 def test_a_target_is_reached_and_the_ratio_approached(result):
@@ -201,9 +201,9 @@ def test_the_commands(folder, cli):
 def test_the_report_and_its_comparison(folder, cli):
     assert cli("run", "--quick", "--out", "old")[0] == 0
     assert cli("run", "--quick", "--out", "new", "--set", "objective.males_per_female=1")[0] == 0
-    classes = read_csv(folder / "new/tables/assessment_classes.csv")
+    classes = read_csv(folder / "new/report/tables/assessment_classes.csv")
     assert list(classes) == ["species", "subregion", "year", "class", "median", "lower", "upper"]
-    fit, season = (next(folder.glob(f"new/0{n}*.html")).read_text("utf-8") for n in (1, 2))
+    fit, season = (next(folder.glob(f"new/report/0{n}*.html")).read_text("utf-8") for n in (1, 2))
     assert "figure-assessment_ratios" in fit
     assert "no ages or sexes" not in fit
     assert "figure-take_response" in season

@@ -138,7 +138,7 @@ def test_the_models_own_classes_refuse_what_no_survey_gives():
 def test_the_recommended_rule_written_by_hand_has_the_stated_risk(result):
     (quota,) = result.quota().itertuples()
     (fit,) = result.fits.values()
-    levels = {"trigger": 0.5 * fit.usual_level, "closure": 0.2 * fit.usual_level}
+    levels = {"trigger": 0.5 * quota.reference_level, "closure": 0.2 * quota.reference_level}
     (tried,) = result.evaluate(rules.tapered(quota.full_rate, **levels)).itertuples()
     assert tried.risk_unharvested == pytest.approx(quota.risk, abs=1 / 400)
     assert tried.mean_harvest == pytest.approx(

@@ -9,7 +9,7 @@ import pytest
 
 from damage import HARMS, cut, damage
 from wildharvest.core.files import checksum
-from wildharvest.results import kept_fits
+from wildharvest.results import kept_fits, models
 from wildharvest.results.opening import result_in
 from wildharvest.results.shelves import report_shelf, shelf_in, shelve
 from wildharvest.study.hunts import open_hunt
@@ -80,7 +80,7 @@ def fitted(tmp_path_factory):
 
 @pytest.mark.parametrize("place", ["report", "store"])
 @pytest.mark.parametrize(
-    ("name", "remade"), [(None, []), (NAMES[0], ["fit", "acceptance"]), (NAMES[1], ["acceptance"])]
+    ("name", "remade"), [(None, []), (NAMES[0], ["fitted", "tried"]), (NAMES[1], ["tried"])]
 )
 def test_what_is_damaged_is_remade_once(fitted, tmp_path, monkeypatch, place, name, remade):
     hunt, checks, summary, kept = fitted
@@ -94,11 +94,11 @@ def test_what_is_damaged_is_remade_once(fitted, tmp_path, monkeypatch, place, na
         damage(folder / f"{name}.csv", cut)
 
     def count(step):
-        real = getattr(kept_fits, step)
-        monkeypatch.setattr(kept_fits, step, lambda *a, **k: made.append(step) or real(*a, **k))
+        real = getattr(models, step)
+        monkeypatch.setattr(models, step, lambda *a, **k: made.append(step) or real(*a, **k))
 
-    count("fit")
-    count("acceptance")
+    count("fitted")
+    count("tried")
     for _ in range(2):
         result = result_in(layout, hunt)
         assert result.checks().to_dict("list") == checks.to_dict("list")

@@ -87,10 +87,19 @@ def test_only_rare_zeros_that_end_the_record_are_a_collapse(zeros, is_collapse):
     assert "must be left blank" in said(result)
 
 
+@pytest.mark.parametrize("name", ["zero_counts", "sudden_collapse", "slow_collapse"])
+def test_an_awkward_posterior_converges_with_few_draws_whatever_the_seed(name):
+    for seed in range(3):
+        few = ["assessment.draws=200", f"simulation.seed={seed}"]
+        (fit,) = fitted(name, overrides=few).fits.values()
+        assert fit.has_converged and fit.standardised_draws.shape[1] == 200
+
+
 def test_a_change_of_method_is_two_surveys():
     result = fitted("method_change", 0.25)
     last = result.abundance().iloc[-1]
-    assert last["lower"] < 1027 < last["upper"] < 3500
+    assert last["lower"] < 1027 < last["upper"]
+    assert last["median"] < np.sqrt(1027 * 5000)  # read as one survey, it gives about 5,000
     assert "Only the takes tie the index" in said(result)
 
 

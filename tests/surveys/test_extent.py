@@ -114,7 +114,8 @@ def test_a_few_crowded_segments_give_a_sane_total(tmp_path, seed):
 @pytest.mark.slow
 def test_the_chapter_takes_a_flat_file_and_passes_no_park_to_the_states_model(tmp_path):
     (data := tmp_path / "data").mkdir()
-    park().drop(columns=["x_km", "y_km"]).to_excel(data / "survey_flatfile.xlsx", index=False)
+    flat = park().drop(columns=["x_km", "y_km"]).assign(Effort=20)  # each whole transect's
+    flat.to_excel(data / "survey_flatfile.xlsx", index=False)
     (data / "observer_trials.csv").write_text(
         "seen_by_first,seen_by_second\n" + "1,1\n1,0\n0,1\n" * 10
     )
@@ -127,6 +128,7 @@ def test_the_chapter_takes_a_flat_file_and_passes_no_park_to_the_states_model(tm
         return pd.read_csv(tmp_path / f"report/tables/{name}.csv")
 
     assert table("surface_total")["estimate"].between(2000, 8000).all()
+    assert "counted once" in (tmp_path / "report/13_survey_estimation.html").read_text("utf-8")
     assert table("kangaroo_surface")["is_simulated"].all()
     assert set(table("survey_claims")["verdict"]) == {"not testable"}
     assert list(table("double_observer")["groups"]) == [40]

@@ -281,6 +281,7 @@ class Population:
         return ((values - self.driver.mean()) / self.driver.std())[self.regions]
 
     def with_surveys(self, change: Callable[[str, Survey], Survey | None]) -> Self:
+        """With each survey replaced by what `change` makes of its kind and of it; None drops it."""
         given = {"count": self.counts, "estimate": self.estimates, **self.other_surveys}
         new = {kind: one for kind, old in given.items() if old and (one := change(kind, old))}
         counts, estimates = new.pop("count", None), new.pop("estimate", None)

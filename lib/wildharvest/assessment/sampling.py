@@ -5,7 +5,7 @@ observation's log likelihood (observation, draw).
 """
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -21,8 +21,10 @@ _STEP = 1e-5  # of a finite difference
 _MOST_STAGES, _MOST_MOVES = 60, 60
 _USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
 _MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
+_MOVES_PER_DEAL = 4  # of the draws into new halves
 _DRAWS_PER_PARAMETER = 25  # the fewest that can show the posterior's shape
 _FEW, _MANY, _FEW_DRAWS = 16, 32, 400  # parameters, and draws
+_CROWD = 2000  # the fewest draws of a second attempt
 _HEAD_START = 0.1  # the share of the data's weight in the start, with more than a few parameters
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
@@ -164,13 +166,24 @@ def sample(
     such as that of a capacity which the counts have never come near.
     """
     peaks = [(one, covariance_at(likelihood, one)) for one in (mode, *other_modes)]
+    found = _tempered(likelihood, peaks, draws, rng)
+    if found.move_autocorrelation > MOST_MEMORY:  # too few draws to show an awkward shape
+        found = _tempered(likelihood, peaks, max(2 * draws, _CROWD), rng)
+    return replace(found, scores=found.scores[:, :draws])
+
+
+def _tempered(
+    likelihood: Likelihood, peaks: list[tuple[Floats, Floats]], draws: int, rng: np.random.Generator
+) -> Sample:
+    """`peaks` are the modes with their covariances, the best first."""
+    size = len(peaks[0][0])
     # The sound way takes several times as long with some parameters, and far too long with many.
-    is_rough = len(mode) > (_FEW if draws <= _FEW_DRAWS else _MANY)
-    head_start = 1.0 if is_rough else _HEAD_START * (len(mode) > _FEW)
+    is_rough = size > (_FEW if draws <= _FEW_DRAWS else _MANY)
+    head_start = 1.0 if is_rough else _HEAD_START * (size > _FEW)
     wide = [_weakened(*peak, head_start) for peak in (peaks if head_start else peaks[:1])]
-    narrow = [Student(*peak) for peak in peaks if other_modes]
+    narrow = [Student(*peak) for peak in peaks if len(peaks) > 1]
     first, guide = (Mixture(parts, np.ones(len(parts))) for parts in (wide, wide + narrow))
-    fewest = draws if is_rough else _DRAWS_PER_PARAMETER * len(mode)
+    fewest = draws if is_rough else _DRAWS_PER_PARAMETER * size
     scores = first.draw(max(draws // 2, fewest), rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
@@ -185,6 +198,9 @@ def sample(
         density = density[chosen]
         for move in range(1, _MOST_MOVES + 1):
             parts = _MOST_PARTS if move % _MOVES_PER_SPLIT == 0 else _USUAL_PARTS * (move == 1)
+            if move % _MOVES_PER_DEAL == 0:  # a family in one half alone has no guide that suits it
+                dealt = rng.permutation(len(density))
+                start, scores, density = start[:, dealt], scores[:, dealt], density[dealt]
             guides, tried, gain = _proposed(guides, scores, guess, parts, stride, rng)
             tried_density = _log_posterior(likelihood, tried)
             gain += heat * (tried_density - density)
@@ -193,7 +209,7 @@ def sample(
             scores = np.where(is_taken, tried, scores)
             density = np.where(is_taken, tried_density, density)
             stride = min(1.0, stride * np.exp(2 * (is_taken.mean() - 0.25)))
-            memory = float(np.diag(np.corrcoef(start, scores), len(mode)).max())
+            memory = float(np.diag(np.corrcoef(start, scores), size).max())
             if memory <= (MOST_MEMORY if heat == 1 else 2 * MOST_MEMORY):
                 break
         if heat == 1:

@@ -11,8 +11,15 @@ import numpy as np
 from wildharvest.assessment.dynamics import FEW, MOST_KILLED
 from wildharvest.core.arrays import Floats, packed
 from wildharvest.core.compiling import compiled, helper
-from wildharvest.herds.dynamics import EXPOSURE, FEWEST, MOST_CROWDED, PERSISTENCE
-from wildharvest.herds.filtering import FIRST_SD, FIRST_YOUNG_SD, LEAST_VARIANCE
+from wildharvest.herds.dynamics import (
+    EXPOSURE,
+    FEWEST,
+    FIRST_SD,
+    FIRST_YOUNG_SD,
+    LEAST_VARIANCE,
+    MOST_CROWDED,
+    PERSISTENCE,
+)
 from wildharvest.herds.life import FEMALES, MALES, YOUNG
 from wildharvest.herds.parameters import Vitals
 from wildharvest.herds.record import Record

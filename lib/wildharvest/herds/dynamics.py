@@ -22,6 +22,8 @@ PERSISTENCE = 0.9  # the autocorrelation of each drift
 EXPOSURE = np.array([2.0, 1.0, 1.0])  # of each class to a winter's noise
 FEWEST = 1e-9  # animals, so that a class that is gone still has a logarithm
 MOST_CROWDED = 80  # on the log scale
+FIRST_SD, FIRST_YOUNG_SD = 0.1, 0.4  # of the first year's logs, about their parameters
+LEAST_VARIANCE = 1e-6  # of any step, so that the smoother can invert it
 
 
 def death_rates(p: Vitals, drifts: Floats) -> Floats:

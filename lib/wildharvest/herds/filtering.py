@@ -12,13 +12,17 @@ from wildharvest.assessment.filtering import Belief, Step
 from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import stop_if_cancelled
 from wildharvest.herds import dynamics
-from wildharvest.herds.dynamics import EXPOSURE, PERSISTENCE
+from wildharvest.herds.dynamics import (
+    EXPOSURE,
+    FIRST_SD,
+    FIRST_YOUNG_SD,
+    LEAST_VARIANCE,
+    PERSISTENCE,
+)
 from wildharvest.herds.life import FEMALES, MALES, YOUNG
 from wildharvest.herds.parameters import Vitals
 from wildharvest.herds.record import UNFITTED, Record, Sighting
 
-FIRST_SD, FIRST_YOUNG_SD = 0.1, 0.4  # of the first year's logs, about their parameters
-LEAST_VARIANCE = 1e-6  # of any step, so that the smoother can invert it
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 
 _Move = tuple[Floats, Floats, Floats]  # the new mean, its Jacobian, and the noise's covariance

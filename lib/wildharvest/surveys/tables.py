@@ -313,7 +313,10 @@ def _other_faults(tables: dict[str, pd.DataFrame]) -> Iterator[Fault]:
         )
 
 
-def _flatfile_notes(settings: Surveys, flat: pd.DataFrame) -> list[str]:
+def flatfile_notes(settings: Surveys, flat: pd.DataFrame) -> list[str]:
+    """How the flat file was read, wherever it could have been read otherwise."""
+    if flat.empty:
+        return []
     read = interpret(flat, settings.effort_unit or "km")
     latest = [f"Only its latest year, {list(read.years)[-1]}, is used."] * (len(read.years) > 1)
     return [*latest, *read.remarks.warnings, *read.remarks.notes]
@@ -323,7 +326,7 @@ def notes(
     settings: SurveySettings, tables: dict[str, pd.DataFrame], paths: dict[str, Path]
 ) -> list[str]:
     flat = tables.get(flatfile.NAME)
-    read = [] if flat is None or flat.empty else _flatfile_notes(settings.surveys, flat)
+    read = [] if flat is None else flatfile_notes(settings.surveys, flat)
     return [f"{paths[flatfile.NAME].name}: {text}" for text in read] + [
         f"{paths[name].name}{line.removeprefix(str(paths[name]))} Until then that column is not used."
         for name in SCHEMAS

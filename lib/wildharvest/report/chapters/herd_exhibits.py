@@ -98,7 +98,7 @@ class HerdExhibits:
         )
 
     def by_class(self, advice: Advice) -> None:
-        """Each class's numbers and takes, from the status."""
+        """Each class's numbers and takes, from the status of the `advice`."""
         if (shown := tables.shown_classes(advice.status)).empty:
             self._chapter.skip("class_quotas")
             return
@@ -111,7 +111,7 @@ class HerdExhibits:
         )
 
     def response(self, advice: Advice) -> None:
-        """How the total and the sex ratio answer to the takes, like `FitResult.response`."""
+        """The table of `FitResult.response`, drawn with the takes of the `advice`."""
         hunt = self._hunt
         if not (found := herds.responses(advice, self._shown)):
             self._chapter.skip("take_response")
