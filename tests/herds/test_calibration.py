@@ -32,6 +32,7 @@ def test_yearly_advice_steers_the_total_and_the_sex_ratio():
     assert abs(np.log(ratio / 0.6)) < 2 * 0.2
 
 
+RATIO_SD = 0.04  # of such a ratio between seeds
 # Female survival, and CRPS over the last value's for the count, the young and the males, from a
 # separate implementation of the same method. The moose have none.
 REAL = {
@@ -70,6 +71,7 @@ def test_real_herds(reference, name):
         rows = forecasts[forecasts["ratio"] == series]
         scores = rows.pivot(index="year", columns="method", values="crps")
         excess = scores["fitted"] - trial * scores["last_count"]
-        assert excess.mean() <= 2 * excess.sem(), series
+        chance = np.sqrt(2) * RATIO_SD * scores["last_count"].mean()  # the trial had it too
+        assert excess.mean() <= 2 * np.hypot(excess.sem(), chance), series
     inside = forecasts.loc[forecasts["method"] == "fitted", "inside_80"]
     assert inside.mean() >= 0.8 - 2 * np.sqrt(0.16 / len(inside))
