@@ -79,11 +79,12 @@ def test_many_regions_are_refused_with_the_way_to_fit_them():
 
 
 @pytest.mark.slow
-def test_results_do_not_depend_on_who_works_on_them(monkeypatch):
+@pytest.mark.parametrize("many", [0, 100], ids=["processes", "threads"])
+def test_results_do_not_depend_on_who_works_on_them(monkeypatch, many):
     alone = fitted(separate_regions=True)
     tables = alone.status(), alone.forecast([500]), alone.checks()
     monkeypatch.setattr(sharing, "_WORTH_SHARING", 0)
-    monkeypatch.setattr(sharing, "_MANY", 0)
+    monkeypatch.setattr(sharing, "_MANY", many)
     shared = FitResult(alone.hunt, workers=Workers(2))
     for ours, theirs in zip(
         (shared.status(), shared.forecast([500]), shared.checks()), tables, strict=True

@@ -5,7 +5,6 @@ no more than any higher one would.
 """
 
 from dataclasses import dataclass, field
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from wildharvest.advice import takes
 from wildharvest.advice.decision import DECLINE_GUARD, STEADY_GUARD
 from wildharvest.advice.model import Model, NearFuture, Replicates
 from wildharvest.advice.trend import known_rates, trend_start
+from wildharvest.core.lazy import cached_property
 
 FALL, SURE = 1 / 3, 0.9  # the decline guard acts on a fall of over this share, with this chance
 RATES_KEPT = 5

@@ -1,7 +1,6 @@
 """The advice had the survey found another number, or had it come in another kind of year."""
 
 from collections.abc import Iterable
-from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -80,14 +79,10 @@ def schedule_table(
 
 def by_conditions(adviser: Adviser) -> pd.DataFrame:
     """The rows of `quota_table`, had the latest survey found fewer, or come in another kind of year."""
-    fit, reading = adviser.fit, adviser.reading
-    drivers = [None] if fit.population.driver is None else [-2.0, 0.0, 2.0]
-    surveyed = replace(reading, is_surveyed=True, count=None, last_survey=None)
-    readings = [
-        replace(surveyed, estimate=share * fit.levels.reference, driver=driver)
+    drivers = [None] if adviser.fit.population.driver is None else [-2.0, 0.0, 2.0]
+    quotas = (
+        adviser.had_it_found(share * adviser.fit.levels.reference, driver).quota
         for share in (0.25, 0.4, 1)
         for driver in drivers
-    ]
-    return quota_table(Adviser(fit, one, adviser.policy).quota for one in readings).drop(
-        columns="species"
     )
+    return quota_table(quotas).drop(columns="species")

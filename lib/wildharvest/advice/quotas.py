@@ -2,8 +2,7 @@
 
 import math
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
-from functools import cached_property
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -25,6 +24,7 @@ from wildharvest.advice.schedule import Schedule, low_within, schedules
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate
 from wildharvest.assessment.policy import Policy
 from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.lazy import cached_property
 from wildharvest.core.rounding import apportion
 from wildharvest.herds.herd import Herd
 from wildharvest.herds.life import FEMALES
@@ -132,9 +132,21 @@ class Adviser:
         estimate = self.reading.estimate if estimate is None else estimate
         return next(self.outlook.projections([estimate], self.reading.cv, years))
 
+    @cached_property
+    def _critical(self) -> Floats:
+        fails, highest = rates.below(self.projection.floor), self.policy.highest_rate
+        return rates.critical_rates(self.projection, self.reading.cv, fails, highest)
+
+    def had_it_found(self, estimate: float, driver: float | None) -> "Adviser":
+        """After a survey of the same year and precision, which therefore has the same long run."""
+        surveyed = replace(self.reading, is_surveyed=True, count=None, last_survey=None)
+        other = replace(self, reading=replace(surveyed, estimate=estimate, driver=driver))
+        vars(other).update(projection=self.projection, _critical=self._critical)
+        return other
+
     def _schedule_from(self, lowest: float) -> Schedule:
-        tolerances = [self.policy.risk_tolerance]
-        return schedules(self.outlook, self.projection, self.reading.cv, tolerances, lowest)[0]
+        cv, tolerances = self.reading.cv, [self.policy.risk_tolerance]
+        return schedules(self.outlook, self.projection, cv, tolerances, lowest, self._critical)[0]
 
     @cached_property
     def schedule(self) -> Schedule:

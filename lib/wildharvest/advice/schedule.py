@@ -58,14 +58,16 @@ def schedules(
     cv: float,
     tolerances: Sequence[float],
     lowest: float = 0.0,
+    critical: Floats | None = None,
 ) -> list[Schedule]:
     """One for each tolerance, at this precision. `projection` is the fit's long run.
 
-    Each holds for estimates from the `lowest` up.
+    Each holds for estimates from the `lowest` up. `critical` are the long run's rates, if known.
     """
     fit, fails = outlook.fit, rates.below(projection.floor)
     fit.require_convergence()
-    critical = rates.critical_rates(projection, cv, fails, projection.policy.highest_rate)
+    if critical is None:
+        critical = rates.critical_rates(projection, cv, fails, projection.policy.highest_rate)
     long_runs = {t: rates.recommendation_at(projection, cv, fails, critical, t) for t in tolerances}
     full = {t: float(np.nan_to_num(found.harvest_rate)) for t, found in long_runs.items()}
     # Below the closure nothing is taken, so only the last level there can matter.

@@ -2,10 +2,8 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
 from wildharvest.advice import bag, regulations
@@ -14,6 +12,7 @@ from wildharvest.advice.model import Model
 from wildharvest.advice.quotas import Quota
 from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.core.lazy import cached_property
 from wildharvest.core.rounding import apportion
 from wildharvest.core.streams import stream
 from wildharvest.core.words import step_of
@@ -117,12 +116,19 @@ class Season:
         return self.bag.total_quota * one.quota_mc_error / one.quota if one.quota else 0.0
 
     def rounded_takes(self) -> dict[str, int]:
-        """Each species' expected take, and other game's under "", to the total's own precision."""
-        total, shares = self.bag.total_quota, self.bag.shares
-        step = step_of(min(self.total_error, total))
-        weights = np.append(shares, max(1 - shares.sum(), 0))
-        parts = apportion(round(total / step), weights)
-        return {name: step * part for name, part in zip([*shares.index, ""], parts, strict=True)}
+        """Each species' expected take, and other game's under "". They add to the rounded total.
+
+        The limiting species' is rounded as its quota is, so that it never seems to pass it.
+        """
+        total, shares, name = self.bag.total_quota, self.bag.shares, self.bag.limiting_species
+        coarse = step_of(min(self.total_error, total))
+        own = self.limits[name] if total else 0
+        fine = step_of(min(self.total_error * own / (total or 1), own))
+        steps = round(total / coarse) * coarse // fine
+        limiting = min(round(own / fine), steps)
+        others = pd.concat([shares.drop(name), pd.Series({"": max(1 - shares.sum(), 0)})])
+        parts = dict(zip(others.index, apportion(steps - limiting, others.to_numpy()), strict=True))
+        return {one: fine * parts.get(one, limiting) for one in [*shares.index, ""]}
 
     @cached_property
     def closures(self) -> tuple[Bag, Bag] | None:

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, fields
-from functools import cached_property
 
 import numpy as np
 
@@ -12,6 +11,7 @@ from wildharvest.assessment.population import Population
 from wildharvest.assessment.problem import Fittable
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.errors import WildharvestError
 
 MOST_DISAGREEMENT = 0.5  # between starts, in posterior SDs of any parameter

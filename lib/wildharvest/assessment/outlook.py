@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Protocol
 
 import numpy as np
@@ -17,6 +16,7 @@ from wildharvest.assessment.population import COLLAPSE_SHARE, Population
 from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.projection import Projection, draw_driver
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.errors import InputError
 
 HORIZONS = (1, 5)  # years

@@ -2,13 +2,13 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
 from scipy.special import expit, logit
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 
 
 @dataclass(frozen=True)

@@ -5,7 +5,6 @@ Each table has a row for each year and a column for each region, and NaN where n
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -14,6 +13,7 @@ from numpy.typing import NDArray
 
 from wildharvest._renamed import formerly
 from wildharvest.assessment.objective import Objective
+from wildharvest.core.lazy import cached_property
 from wildharvest.errors import InputError
 
 FEWEST_YEARS = 5

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -13,6 +12,7 @@ from wildharvest.assessment.history import History
 from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.problem import Problem
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 
 
 @formerly(

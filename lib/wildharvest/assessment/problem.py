@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
@@ -14,6 +13,7 @@ from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import START, joint_prior
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 

@@ -5,7 +5,6 @@ Each replicate has its own parameters, weather, noise and errors. All rates meet
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -18,6 +17,7 @@ from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.problem import Fittable, Problem
 from wildharvest.core.arrays import Floats, Singles, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.lazy import cached_property
 from wildharvest.core.management import Management, RuleInForce, lognormal_error
 from wildharvest.core.outcomes import Outcome, assess
 from wildharvest.core.rules import Rule

@@ -1,13 +1,13 @@
 """All that is known of one herd before it is fitted."""
 
 from dataclasses import dataclass, field, replace
-from functools import cached_property
 from typing import Self
 
 import pandas as pd
 
 from wildharvest.assessment.population import Population
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds.life import BEFORE_HUNT, TIMINGS, LifeHistory
 from wildharvest.herds.settings import HerdPriors
 from wildharvest.inputs.classes import CLASSES

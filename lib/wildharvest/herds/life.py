@@ -6,11 +6,11 @@ age that are still waiting to breed. A model year runs from one hunt to the next
 
 import math
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
 from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds.settings import HerdPriors
 
 YOUNG, FEMALES, MALES = range(3)

@@ -2,7 +2,6 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -16,6 +15,7 @@ from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import COLLAPSE_SHARE
 from wildharvest.assessment.projection import draw_driver
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds.posterior import HerdDraws
 from wildharvest.herds.projection import HerdProjection
 from wildharvest.herds.record import UNFITTED, Record, Sighting

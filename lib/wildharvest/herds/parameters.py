@@ -1,13 +1,13 @@
 """A herd's parameters, for many draws at once."""
 
 from dataclasses import dataclass, fields, replace
-from functools import cached_property
 from typing import Self
 
 import numpy as np
 
 from wildharvest.assessment.parameters import NamedPriors, factor_name
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds.herd import MALE_RATIO, RATIOS, Herd
 from wildharvest.herds.life import FEMALES, MALES, with_odds
 

@@ -2,7 +2,6 @@
 
 from collections import deque
 from dataclasses import dataclass, replace
-from functools import cached_property
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from wildharvest.assessment.filtering import Belief, Step, smooth
 from wildharvest.assessment.objective import Levels, Objective
 from wildharvest.assessment.outlook import NewEstimate, next_year
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds import filtering
 from wildharvest.herds.herd import Herd
 from wildharvest.herds.life import FEMALES, MALES

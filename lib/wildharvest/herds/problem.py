@@ -1,7 +1,6 @@
 """A herd with its priors: all that a fit starts from."""
 
 from dataclasses import dataclass
-from functools import cached_property
 
 import numpy as np
 
@@ -10,6 +9,7 @@ from wildharvest.assessment.outlook import season_year
 from wildharvest.assessment.problem import Fittable, ready_to_fit
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds import filtering
 from wildharvest.herds.herd import Herd
 from wildharvest.herds.parameters import HerdPrior

@@ -4,7 +4,6 @@ Each replicate has its own parameters, weather, noise and errors, and every run 
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -14,6 +13,7 @@ from wildharvest.assessment.policy import ByClass, Forecast, Path, Policy
 from wildharvest.assessment.projection import Chances
 from wildharvest.core.arrays import Floats, Value, packed
 from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.lazy import cached_property
 from wildharvest.core.management import Management, RuleInForce
 from wildharvest.core.outcomes import Outcome, assess
 from wildharvest.core.rounding import apportion

@@ -1,12 +1,12 @@
 """A herd's record as arrays, for the filter. A moment is 3 × the year's position + its timing's."""
 
 from dataclasses import dataclass
-from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.lazy import cached_property
 from wildharvest.herds.bags import Bags, bags
 from wildharvest.herds.herd import YOUNG_RATIO, Herd
 from wildharvest.herds.life import TIMINGS, LifeHistory

@@ -300,7 +300,8 @@ class Advice:
                 for row in self.season.takes.itertuples()
                 if row.basis != REPORTED
             ]
-        return [*lines, *hunt.labels, *hunt.limits]
+        labels = (one for one in hunt.labels if not any(one in limit for limit in hunt.limits))
+        return [*lines, *labels, *hunt.limits]
 
 
 def _require_takes(whole: Standing, takes: Sequence[Take]) -> None:

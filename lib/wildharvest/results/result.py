@@ -4,6 +4,7 @@ import warnings
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -302,6 +303,7 @@ class FitResult:
         names = [n for n, one in hunt.populations.items() if not (one.fault() or n in set_aside)]
         fits = fit_all({name: self._all[name] for name in names}, self._sharing)
         fits = {name: fit for name, fit in fits.items() if fit.has_converged or name in advised}
+        self._sharing.prepare(attrgetter("quota"), {a.fit.population.species: a for a in advisers})
         return Season(Hunters(hunt, fits), [one.quota for one in advisers])
 
     def _advisers(

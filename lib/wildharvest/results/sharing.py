@@ -1,4 +1,4 @@
-"""Shares the work on several populations among processes, where it is enough to repay starting them."""
+"""Shares the work on several populations among the cores, where there is enough to repay it."""
 
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
@@ -11,7 +11,7 @@ from wildharvest.core.progress import progress_bar
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")
 _WORTH_SHARING = 600_000  # draws × regions × years, which take some seconds to fit
-_MANY = 12  # populations, from which even light work is shared
+_MANY = 12  # populations, from which processes repay their start; fewer get threads
 
 
 @dataclass(frozen=True)
@@ -22,13 +22,18 @@ class Sharing:
     workers: Workers
 
     def _is_shared(self, names: list[str], is_heavy: bool) -> bool:
-        if len(names) < 2 or not (is_heavy or len(names) >= _MANY):
+        if len(names) < 2:
             return False
         if self.workers.scheduler:
-            return True
+            return is_heavy or len(names) >= _MANY
         populations = (self.hunt.populations[name] for name in names)
         size = self.hunt.settings.draws * sum(len(p.regions) * len(p.years) for p in populations)
         return size >= _WORTH_SHARING and (self.workers.jobs or cores()) > 1
+
+    def prepare(self, work: Callable[[_Item], object], items: Mapping[str, _Item]) -> None:
+        """Has threads do work whose answers the items keep. A process could not hand them back."""
+        if len(items) < _MANY and not self.workers.scheduler:
+            list(self.each(work, items))
 
     def each(
         self,
@@ -37,9 +42,9 @@ class Sharing:
         *,
         is_heavy: bool = False,
     ) -> Iterator[tuple[str, _Result]]:
-        """In order, by the population's name. Heavy work is as long as a fit, or longer."""
+        """In order, by the population's name. Heavy work, as long as a fit, is worth sending away."""
         if self._is_shared(list(items), is_heavy):
-            workers = replace(self.workers, are_processes=True)
+            workers = replace(self.workers, are_processes=len(items) >= _MANY)
             yield from zip(items, workers.map(work, list(items.values()), "Assessing"), strict=True)
             return
         with progress_bar("Assessing", len(items)) as bar:
