@@ -18,6 +18,7 @@ from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import NewEstimate, Outlook, latest_reading
 from wildharvest.assessment.projection import draw_driver
 from wildharvest.assessment.settings import Regulations
+from wildharvest.core.words import about, number
 
 POLICY = Policy()
 TERMS = list(regulations.TERMS)
@@ -253,6 +254,22 @@ def test_packages_outside_the_seasons_fitted_are_flagged(teal):
     assert (options["daily_bag"].max(), options["season_days"].max()) == (10, 120)
     middle = inside.query("daily_bag == 3 and season_days == 40")
     assert middle["lower"].item() < 2450 < middle["upper"].item()  # between the two takes
+
+
+@pytest.mark.parametrize("seed", range(20))
+def test_rounded_takes_add_to_the_total_and_the_limiting_one_is_its_quota(teal, seed):
+    rng, one = np.random.default_rng(seed), advised(teal, 1).quota
+    sizes = (10 ** rng.uniform(2, 5, 3)).astype(int)
+    quotas = [
+        replace(one, species=name, quota=int(size), quota_mc_error=0.03 * size)
+        for name, size in zip("ABC", sizes, strict=True)
+    ]
+    season = Season(hunters(teal), quotas)
+    shares = pd.Series(rng.dirichlet(np.ones(4))[:3], list("ABC"))
+    found = vars(season)["bag"] = bag.largest_bag(shares, season.limits)
+    parts, own = season.rounded_takes(), season.limits[found.limiting_species]
+    assert number(sum(parts.values())) == about(found.total_quota, season.total_error)
+    assert number(parts[found.limiting_species]) == about(own, 0.03 * own)
 
 
 def test_other_totals_scale_with_the_rate(teal):

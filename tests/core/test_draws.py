@@ -55,3 +55,10 @@ def test_certain_outcomes_are_certain(draw, n, p, drawn):
 def test_the_furthest_tails_end_within_bounds(draw):
     binomial, poisson = draw(3, 0.3, np.float32([-40, 40]))
     assert binomial.tolist() == [0, 3] and poisson[0] == 0 and 10 < poisson[1] < 40
+
+
+def test_coarse_normals_are_normal_and_independent():
+    values = draws.coarse_normals(np.random.default_rng(1), (DRAWS + 1, 3)).ravel()
+    assert stats.kstest(values, "norm").pvalue > 2 * stats.norm.sf(Z)
+    assert values.var() == pytest.approx(1, abs=Z * np.sqrt(2 / len(values)))
+    assert abs(np.corrcoef(values[1:], values[:-1])[0, 1]) < Z / np.sqrt(len(values))

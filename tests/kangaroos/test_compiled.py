@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 from slow_draws import Scripted, assert_alike
+from wildharvest.core.draws import coarse_normals
 from wildharvest.kangaroos import _compiled as fast
 from wildharvest.kangaroos.demography import grow
 from wildharvest.kangaroos.harvest import take
@@ -21,7 +22,7 @@ def herd():
 def test_the_same_draws_give_the_same_growth():
     rates, growth = RATES * rng(2).normal(1, 0.6, (7, SIZE)), np.linspace(0.9, 1.3, SIZE)
     capacity = herd().sum(axis=0) * rng(3).uniform(0, 3, (SIZE, CELLS))
-    normal = rng(4).standard_normal((7, SIZE, CELLS), np.float32)
+    normal = coarse_normals(rng(4), (7, SIZE, CELLS))
     plain = grow(
         herd(), rates, growth, capacity, Scripted([normal[1], normal[0], normal[2:6], normal[6]])
     )

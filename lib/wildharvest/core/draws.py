@@ -9,12 +9,21 @@ bad years, however their numbers differ. Counts are held as floats.
 import math
 
 import numpy as np
+from scipy.special import ndtri
 
 from wildharvest.core.arrays import Floats, Singles
 from wildharvest.core.compiling import helper
 
 LEAST_VARIANCE = 10
 _NEGLIGIBLE = 1e-18  # a chance that ends the search, where rounding has kept the sum below 1
+_QUANTILES = ndtri((np.arange(2**16) + 0.5) / 2**16).astype(np.float32)
+
+
+def coarse_normals(rng: np.random.Generator, shape: tuple[int, ...]) -> Singles:
+    """From 65,536 equally likely values, out to 4.3 SDs. That is fine enough for whole animals."""
+    size = math.prod(shape)
+    places = rng.bit_generator.random_raw(-(-size // 4)).view(np.uint16)[:size]
+    return _QUANTILES.take(places, mode="wrap").reshape(shape)
 
 
 @helper

@@ -7,7 +7,7 @@ import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats, Singles, packed
 from wildharvest.core.compiling import compiled
-from wildharvest.core.draws import binomials, poissons
+from wildharvest.core.draws import binomials, coarse_normals, poissons
 from wildharvest.kangaroos.demography import (
     ADULT_FEMALE,
     ADULT_MALE,
@@ -57,7 +57,7 @@ def _grow(
 def grow(
     animals: Counts, rates: Floats, growth: Floats, capacity: Floats, rng: np.random.Generator
 ) -> Counts:
-    normal = rng.standard_normal((_DRAWS, *capacity.shape), np.float32)
+    normal = coarse_normals(rng, (_DRAWS, *capacity.shape))
     rates = packed(np.maximum(rates, 0), rates.shape)
     _grow(animals, rates, np.maximum(growth - 1, 0), capacity, normal)
     return animals

@@ -34,7 +34,8 @@ def is_legacy(wetlands: pd.DataFrame) -> np.ndarray:
 def _patches(places: Floats, width: float, rng: np.random.Generator) -> Floats:
     """A smooth standard normal surface, with a correlation of 0.61 at a distance of `width`."""
     phases = places @ rng.normal(0, 1 / width, (2, _WAVES)) + rng.uniform(0, 2 * np.pi, _WAVES)
-    return np.sqrt(2 / _WAVES) * np.cos(phases).sum(axis=1)
+    waves = np.cos(phases.astype(np.float32))  # many times as fast as in double precision
+    return np.sqrt(2 / _WAVES) * waves.sum(axis=1, dtype=float)
 
 
 def example_wetlands(example: Example, rng: np.random.Generator) -> pd.DataFrame:
