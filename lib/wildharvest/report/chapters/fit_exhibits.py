@@ -57,14 +57,18 @@ class FitExhibits:
         if all(len(one.regions) == 1 for one in self._hunt.populations.values()):
             chapter.leave_out("about-regions")
 
-    def _by_population(self, table: pd.DataFrame, *, shown_only: bool = False) -> pd.DataFrame:
-        table = self._hunt.by_population(table)
-        return table[table["species"].isin(self._shown)] if shown_only else table
+    def _by_population(self, table: pd.DataFrame) -> pd.DataFrame:
+        return self._hunt.by_population(table)
+
+    def _for_panels(self, table: pd.DataFrame) -> pd.DataFrame:
+        table = self._by_population(table)
+        table = table[table["species"].isin(self._shown)]
+        return table.assign(subregion=self._spelt_out(table["subregion"]))
 
     def _spelt_out(self, texts: pd.Series) -> pd.Series:
         """With each region's name in place of its code."""
         names = self._hunt.region_names
-        return texts.str.replace(r"\w+", lambda word: names.get(word[0], word[0]), regex=True)
+        return texts.astype(str).str.replace(r"\w+", lambda word: names.get(word[0], word[0]), regex=True)
 
     def _each(self, work: Any, names: list[str], columns: list[str]) -> pd.DataFrame:
         found = self._by_population(self._result.each(work, names))
@@ -116,13 +120,12 @@ class FitExhibits:
                 f"The figures, and the trials of assumptions, are of the {len(self._shown)} largest of "
                 f"the {len(fits)} populations. Every one is fitted and checked."
             )
-        shown = self._by_population(abundance, shown_only=True)
+        shown = self._for_panels(abundance)
         chapter.figure(
             "assessment_states",
             plots.states(shown, self._colours, self._hunt.unit),
             abundance,
-            caption="Fitted abundance, with the surveys. An index is scaled by its fitted factor."
-            + "".join(f" {code}: {name}." for code, name in self._hunt.region_names.items()),
+            caption="Fitted abundance, with the surveys. An index is scaled by its fitted factor.",
             alt="Fitted abundance by year, for each species and region, with the surveys.",
         )
 
@@ -156,7 +159,7 @@ class FitExhibits:
 
     def hindcasts(self, forecasts: pd.DataFrame) -> None:
         """The `forecasts` of `FitResult.hindcast`, and their skill."""
-        shown = self._by_population(forecasts, shown_only=True)
+        shown = self._for_panels(forecasts)
         self._chapter.figure(
             "hindcasts",
             plots.hindcasts(shown, self._colours),

@@ -177,7 +177,7 @@ def real_seasons(table: pd.DataFrame) -> list[str]:
 
 FAN_CAPTION = (
     "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
-    "interval, under our advice."
+    "interval under our advice, and may run off the top."
 )
 
 
