@@ -28,11 +28,10 @@ def foreign_truths(_):
 
     for name, truth in (truths.HONEST | truths.DISHONEST).items():
         trials = pd.DataFrame(_each(partial(whole_loop.sustained, truth), 150))
-        share = trials["take"].mean() / truths.largest_sustained_take(truth)
-        risk = trials["risk"]
-        print(
-            f"{name}: true risk {risk.mean():.1%} ± {risk.sem():.1%}, yield {share:.0%}", flush=True
-        )
+        shares = {"true risk": trials["risk"]}
+        shares["yield"] = trials["take"] / truths.largest_sustained_take(truth)
+        said = (f"{what} {one.mean():.1%} ± {one.sem():.1%}" for what, one in shares.items())
+        print(f"{name}: {', '.join(said)}", flush=True)
 
 
 def foreign_forecasts(_):

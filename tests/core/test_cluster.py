@@ -11,10 +11,12 @@ from unittest.mock import Mock
 
 import pytest
 
+import truths
 from tiny_study import ROOT, run_command, start_command
-from wildharvest import WildharvestError
+from wildharvest import WildharvestError, fit
 from wildharvest.core import cluster as cluster_module
 from wildharvest.core.batches import Workers
+from wildharvest.results.result import FitResult
 
 Client = pytest.importorskip("distributed", reason="needs the cluster extra").Client
 
@@ -67,6 +69,17 @@ def cluster(tmp_path):
     for process in made.processes:
         process.kill()
         process.wait()
+
+
+@pytest.mark.slow
+def test_separate_regions_get_the_same_advice_on_a_cluster(cluster):
+    cluster.add_workers(1)
+    counts, harvests = truths.in_regions({"East": 2000, "West": 5000}, years=15)
+    options = {"growth_rate": 0.3, "separate_regions": True, "overrides": ["assessment.draws=200"]}
+    here = fit(counts, harvests=harvests, **options)
+    there = FitResult(here.hunt, workers=Workers(scheduler=cluster.address))
+    assert there.status().equals(here.status()) and there.checks().equals(here.checks())
+    assert cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1]
 
 
 @pytest.mark.slow

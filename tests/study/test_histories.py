@@ -9,6 +9,8 @@ import pytest
 import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest.assessment import sampling
+from wildharvest.report.chapters.answer_words import Facts, answer
+from wildharvest.results.tables import shown_options, shown_status
 
 HISTORIES = ROOT / "tests/histories"
 FEW = ["assessment.draws=500"]
@@ -50,6 +52,20 @@ def test_a_collapse_closes_the_season_and_is_named(name):
     assert found["acted"] == ["limit"] and found["count"] <= found["limit"]
     assert found["limit"] == pytest.approx(found["reference_level"] / 5)
     assert "season is closed" in said(result) and "they have fallen by" in said(result)
+
+
+def test_a_survey_of_none_is_said_to_be_so_and_animals_are_whole():
+    found = fitted("zero_counts").advice(with_checks=False)
+    facts = Facts(found.hunt, found.status, found.quotas, found.season.summary(), found.faults)
+    assert next(answer(facts))[0].startswith("The latest survey found none.")
+    status = pd.concat([found.status] * 2, ignore_index=True)
+    shown = shown_status(status.assign(median=[143.2, 2.94], lower=0.311, upper=[3321, 3.53]))
+    assert list(shown["Numbers (95% interval)"]) == ["143 (0–3,320)", "2.94 (0.311–3.53)"]
+
+
+def test_a_closed_season_takes_none_even_of_an_index():
+    options = fitted("method_change", harvests=None).forecast(years=[1])
+    assert shown_options(options).set_index("Option").loc["Closed season", "Take a year"] == "0"
 
 
 def test_a_collapse_closes_the_season_even_with_no_fit(command, monkeypatch):

@@ -45,7 +45,9 @@ _ACTED = {
 
 
 def _detail(act: str, quota: Row, hunt: Hunt) -> str:
-    unit = unit_words(quota, hunt)
+    unit, population = unit_words(quota, hunt), hunt.populations[quota["species"]]
+    if act == decision.LOW_CHANCE and population.objective.regions:
+        return ", in some region or in all together"
     value = quota["reference_level" if act == decision.TAPER else "limit"]
     return f" of {level(value)} {unit}"
 

@@ -38,7 +38,13 @@ def _places(table: pd.DataFrame) -> dict[str, pd.Series]:
 
 
 def _with_interval(table: pd.DataFrame) -> list[str]:
-    return [f"{level(r.median)} ({level(r.lower)}–{level(r.upper)})" for r in table.itertuples()]
+    """An interval has no decimals where its median has none."""
+    ends = table[["lower", "upper"]].astype(float)
+    ends = ends.mask(table["median"] >= 10, ends.round(), axis=0)
+    return [
+        f"{level(median)} ({level(lower)}–{level(upper)})"
+        for median, (lower, upper) in zip(table["median"], ends.to_numpy(), strict=True)
+    ]
 
 
 def _known(values: pd.Series, show: Callable[[float], str]) -> pd.Series:
@@ -98,7 +104,11 @@ def shown_classes(status: pd.DataFrame) -> pd.DataFrame:
 
 
 def take_words(options: pd.DataFrame) -> list[str]:
-    return [number(r.take) if pd.isna(r.rate) else rate(r.rate) for r in options.itertuples()]
+    takes = options["take"].mask(options["option"] == "closed", 0)  # an index has none in animals
+    return [
+        number(take) if pd.isna(share) else rate(share)
+        for take, share in zip(takes, options["rate"], strict=True)
+    ]
 
 
 def shown_options(options: pd.DataFrame) -> pd.DataFrame:

@@ -49,6 +49,8 @@ def _standing(facts: Facts) -> Iterator[Sentence]:
         if facts.quotas["is_projected"].any()
         else f"At the latest survey, in {year}, we estimate"
     )
+    if facts.quotas["estimate"].eq(0).all():
+        when = f"The latest survey found none. For {year}, the model guesses at"
     if len(status) == 1:
         numbers = f"{level(first['median'])} {statements.unit_words(first, hunt)}"
         yield f"{when} {numbers} in {hunt.place}. {statements.trend(first)}", {numbers: "status"}

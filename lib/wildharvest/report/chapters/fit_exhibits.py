@@ -68,7 +68,9 @@ class FitExhibits:
     def _spelt_out(self, texts: pd.Series) -> pd.Series:
         """With each region's name in place of its code."""
         names = self._hunt.region_names
-        return texts.astype(str).str.replace(r"\w+", lambda word: names.get(word[0], word[0]), regex=True)
+        return texts.astype(str).str.replace(
+            r"\w+", lambda word: names.get(word[0], word[0]), regex=True
+        )
 
     def _each(self, work: Any, names: list[str], columns: list[str]) -> pd.DataFrame:
         found = self._by_population(self._result.each(work, names))
