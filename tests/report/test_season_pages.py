@@ -36,6 +36,8 @@ def test_the_answer_is_short_and_each_link_leads_to_its_number(visit, quick_repo
     text = answer.inner_text()
     assert len(text.split()) <= 100 + len(["The", "answer"])
     assert "319,900 in 2023 and 391,900 in 2024" in text and "2023 season" in text
+    (limiting,) = re.findall(r"would overhunt (.+?)\.", text)
+    assert f"% for {limiting} if" in text  # no other is hunted at its own quota
     links = {one.inner_text(): one.get_attribute("href") for one in answer.locator("a").all()}
     assert len(links) >= 4
     for phrase, address in links.items():

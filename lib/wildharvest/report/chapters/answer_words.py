@@ -104,10 +104,10 @@ def _objective(facts: Facts) -> Iterator[Sentence]:
     rows = facts.quotas.to_dict("records")
     said = list(dict.fromkeys(statements.objective(row, facts.hunt) for row in rows))
     yield said[0] if len(said) == 1 else "Each species has an objective of its own.", {}
-    if (
-        len(facts.faults)
-        and (worst := facts.faults.iloc[facts.faults["risk"].argmax()])["risk"] >= 0.005
-    ):
+    faults = facts.faults
+    if facts.is_mixed and len(faults):  # the others are hunted at less than their own quotas
+        faults = faults[faults["species"] == facts.season["limiting_species"]]
+    if len(faults) and (worst := faults.iloc[faults["risk"].argmax()])["risk"] >= 0.005:
         risk, where = likelihood(worst["risk"]), ""
         if facts.hunt.units or len(facts.quotas) > 1:
             where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"

@@ -144,7 +144,9 @@ class SeasonExhibits:
             "fault_risks",
             faults,
             shown=shown.rename_axis("If").reset_index(),
-            caption="The risk of following the advice, if one thing is wrong and nobody notices.",
+            caption="The risk of following the advice, if one thing is wrong and nobody notices."
+            + " The last two rows are for the mixed bag. In the others a species is hunted at its own "
+            "quota." * bool(faults["fault"].eq("mixed_bag").any()),
             hide_empty=True,
         )
         self._chapter.finding(cautions.worst_fault(faults))
