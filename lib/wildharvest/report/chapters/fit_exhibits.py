@@ -57,11 +57,8 @@ class FitExhibits:
         if all(len(one.regions) == 1 for one in self._hunt.populations.values()):
             chapter.leave_out("about-regions")
 
-    def _by_population(self, table: pd.DataFrame) -> pd.DataFrame:
-        return self._hunt.by_population(table)
-
     def _for_panels(self, table: pd.DataFrame) -> pd.DataFrame:
-        table = self._by_population(table)
+        table = self._hunt.by_population(table)
         table = table[table["species"].isin(self._shown)]
         return table.assign(subregion=self._spelt_out(table["subregion"]))
 
@@ -73,7 +70,7 @@ class FitExhibits:
         )
 
     def _each(self, work: Any, names: list[str], columns: list[str]) -> pd.DataFrame:
-        found = self._by_population(self._result.each(work, names))
+        found = self._hunt.by_population(self._result.each(work, names))
         return found.reindex(columns=["species", *columns])
 
     @property
@@ -133,7 +130,7 @@ class FitExhibits:
 
     def parameters(self, summary: pd.DataFrame) -> None:
         """The result's `summary`, and what the data taught."""
-        chapter, table = self._chapter, self._by_population(summary)
+        chapter, table = self._chapter, self._hunt.by_population(summary)
         shown = table[table["species"].isin(self._shown)]
         chapter.figure(
             "assessment_learning",
@@ -184,7 +181,7 @@ class FitExhibits:
     def checks(self, checks: pd.DataFrame) -> None:
         """The result's `checks`, with what each failure means, and the earlier fits."""
         chapter, peels = self._chapter, self._result.retrospective()
-        table = self._by_population(checks)[["species", "check", "verdict", "detail"]]
+        table = self._hunt.by_population(checks)[["species", "check", "verdict", "detail"]]
         chapter.table(
             "assessment_checks",
             table,
@@ -195,7 +192,7 @@ class FitExhibits:
         chapter.finding(words.checks_tallied(table), *cautions.of_checks(table))
         chapter.figure(
             "retrospective_fits",
-            plots.retrospective(self._by_population(peels), self._colours, self._hunt.unit),
+            plots.retrospective(self._hunt.by_population(peels), self._colours, self._hunt.unit),
             peels,
             caption="The fit as it would have been in each of the last five years of surveys.",
             alt="Earlier fits, each ending in its own last year, beside today’s.",
@@ -209,7 +206,7 @@ class FitExhibits:
             self._chapter.skip("replicated_data")
             return
         simulated = self._result.each(_replicated, names)
-        shown, inside = self._by_population(simulated), simulated["is_inside"]
+        shown, inside = self._hunt.by_population(simulated), simulated["is_inside"]
         self._chapter.table(
             "replicated_data",
             simulated,
