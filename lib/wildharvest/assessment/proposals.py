@@ -72,7 +72,7 @@ class Mixture:
                 moved[:, is_own] = part.move(scores[:, is_own], stride, rng)
         return moved
 
-    def refitted(self, scores: Floats, guess: Student | None = None) -> "Mixture":
+    def refitted(self, scores: Floats, guess: Student) -> "Mixture":
         """To these draws, by one step of expectation and maximisation. `guess` steadies the shapes."""
         shares, parts = special.softmax(self._by_part(scores), axis=0), []
         for old, share in zip(self.parts, shares, strict=True):
@@ -104,11 +104,9 @@ class Mixture:
         return found
 
 
-def _fitted(scores: Floats, weights: Floats, guess: Student | None) -> Student:
+def _fitted(scores: Floats, weights: Floats, guess: Student) -> Student:
     """Correlations that differ from the guess's by no more than noise are shrunk to its own."""
     centre = np.average(scores, axis=1, weights=weights)
-    if guess is None:
-        return Student(centre, np.atleast_2d(np.cov(scores, aweights=weights)))
     covariance = np.atleast_2d(np.cov(guess.whitening @ scores, aweights=weights))
     sds = np.sqrt(np.diag(covariance)) + 1e-12
     correlation, unit = covariance / np.outer(sds, sds), np.eye(len(sds))

@@ -23,7 +23,7 @@ _USUAL_PARTS, _MOST_PARTS = 2, 6  # of the proposal
 _MOVES_PER_SPLIT = 6  # where moves are slow, it gets more parts
 _MOVES_PER_DEAL = 4  # of the draws into new halves
 _DRAWS_PER_PARAMETER = 25  # the fewest that can show the posterior's shape
-_FEW, _MANY, _FEW_DRAWS = 16, 32, 400  # parameters, and draws
+_FEW = 16  # parameters
 _CROWD = 2000  # the fewest draws of a second attempt
 _HEAD_START = 0.1  # the share of the data's weight in the start, with more than a few parameters
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
@@ -138,12 +138,7 @@ def _proposed(
 
     Each half of the draws moves by a guide that is fitted to the other. One that was fitted to the
     draws themselves would drive them from its tails, and the posterior would come out too narrow.
-    With a single guide that fault is accepted.
     """
-    if len(guides) == 1:
-        guide = guides[0].refitted(scores)
-        moved = guide.move(scores, stride, rng)
-        return [guide], moved, guide.log_density(scores) - guide.log_density(moved)
     halves, fitted, tried, gains = np.array_split(scores, 2, axis=1), [], [], []
     for guide, own, other in zip(guides, halves, halves[::-1], strict=True):
         guide = guide.refitted(other, guess)
@@ -177,17 +172,15 @@ def _tempered(
 ) -> Sample:
     """`peaks` are the modes with their covariances, the best first."""
     size = len(peaks[0][0])
-    # The sound way takes several times as long with some parameters, and far too long with many.
-    is_rough = size > (_FEW if draws <= _FEW_DRAWS else _MANY)
-    head_start = 1.0 if is_rough else _HEAD_START * (size > _FEW)
+    head_start = _HEAD_START * (size > _FEW)
     wide = [_weakened(*peak, head_start) for peak in (peaks if head_start else peaks[:1])]
     narrow = [Student(*peak) for peak in peaks if len(peaks) > 1]
     first, guide = (Mixture(parts, np.ones(len(parts))) for parts in (wide, wide + narrow))
-    fewest = draws if is_rough else _DRAWS_PER_PARAMETER * size
+    fewest = _DRAWS_PER_PARAMETER * size
     scores = first.draw(max(draws // 2, fewest), rng)
     density = _log_posterior(likelihood, scores)
     first_ess = _effective_share(density - first.log_density(scores))
-    guides, heat, stride, memory = [guide] * (1 if is_rough else 2), 0.0, 1.0, 1.0
+    guides, heat, stride, memory = [guide, guide], 0.0, 1.0, 1.0
     for _ in range(_MOST_STAGES):
         ratios = density - first.log_density(scores)
         step = next_step(ratios, 1 - heat)
