@@ -8,13 +8,15 @@ import pytest
 from scipy import stats
 
 from made_populations import FEW, ordinary
-from wildharvest.advice import bag, comparisons, regulations
+from wildharvest.advice import bag, comparisons, faults, regulations
 from wildharvest.advice.effort import Effort
+from wildharvest.advice.exposure import Exposure, exposure_of, safe_parts
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.assessment import Policy, filtering, fit
 from wildharvest.assessment.history import history
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.objective import Objective
 from wildharvest.assessment.outlook import NewEstimate, Outlook, latest_reading
 from wildharvest.assessment.projection import draw_driver
 from wildharvest.assessment.settings import Regulations
@@ -154,6 +156,44 @@ def test_no_expected_take_exceeds_its_quota_and_a_larger_total_would(seed):
         assert all(found.expected_take[name] <= quotas[name] for name in quotas)
         name = found.limiting_species
         assert (found.total_quota + 1) * mixed[name] > quotas[name]
+
+
+def test_the_safe_part_of_lognormal_limits_has_a_closed_form():
+    z, spread, sd = stats.norm.ppf(0.95), 0.4, 0.6
+    borne = np.exp(spread * (z + stats.norm.ppf((np.arange(4000) + 0.5) / 4000)))
+    exact = np.exp(z * (spread - np.hypot(spread, sd)) + sd**2 / 2)
+    assert Exposure(borne, sd).safe_part(0.05) == np.floor(100 * exact) / 100
+    assert Exposure(borne, 0.0).safe_part(0.05) == 1
+
+
+@pytest.mark.parametrize("has_target", [False, True])
+def test_the_safe_part_holds_the_risk_when_the_error_in_the_share_is_simulated(teal, has_target):
+    if has_target:
+        level = teal.levels.reference
+        population = replace(teal.population, objective=Objective((0.4 * level, 0.4 * level), 5))
+        teal = replace(teal, problem=replace(teal.problem, population=population))
+    adviser, sd = advised(teal, 1), 0.63
+    part = exposure_of(adviser, sd).safe_part(0.05)
+    errors = np.random.default_rng(0).lognormal(-(sd**2) / 2, sd, (20, FEW.draws))
+    safe, whole = (
+        np.mean([faults.failures(adviser, POLICY, part=p * one) for one in errors])
+        for p in (part, 1)
+    )
+    error = 0.002 + 3 * np.sqrt(0.05 / errors.size)  # a part is rounded down
+    assert abs(safe - 0.05) < error < whole - 0.05
+    season = Season(hunters(teal), [adviser.quota], {"Teal": exposure_of(adviser, sd)})
+    assert season.bag.total_quota == int(part * adviser.quota.quota)
+    if not has_target:
+        table = safe_parts(adviser, sd, [0.5], [0.1]).set_index(["survey_cv", "risk_tolerance"])
+        assert table.loc[(0.2, 0.05), "safe_part"] == part
+
+
+def test_a_scarce_species_share_is_as_unsure_as_the_common_one_that_it_is_shot_beside():
+    table = pd.DataFrame({"cv": [0.05, 0.3], "usual_share": [0.05, 0.85]})
+    sds = np.sqrt(np.log1p(table["cv"] ** 2))
+    weights = np.random.default_rng(0).lognormal(0, sds, (20_000, 2)) * [0.05, 0.85]
+    scarce = np.log(weights[:, 0] / weights.sum(axis=1)).std()
+    assert list(bag.share_sds(table)) == pytest.approx([scarce, sds[1]], rel=0.02)
 
 
 def made_seasons(rng, count, with_effort=True):

@@ -19,7 +19,7 @@ _DRAWS = 4000
 
 @dataclass(frozen=True)
 class Bag:
-    """The largest total at which no species' expected take exceeds its own quota."""
+    """The largest total at which no species' expected take exceeds its limit."""
 
     total_quota: int
     limiting_species: str
@@ -67,6 +67,17 @@ def expected_shares(vulnerability: pd.DataFrame, estimates: Mapping[str, float])
     rows = vulnerability.loc[list(estimates)]
     weights = rows["mean"] * pd.Series(estimates).clip(lower=1e-9)  # an estimate may be zero
     return weights / weights.sum() * rows["usual_share"].sum()
+
+
+def share_sds(vulnerability: pd.DataFrame) -> pd.Series:
+    """The SD of the log of each species' share of the take, at the usual numbers.
+
+    It is that of its own v, or more where the uncertainty in the others' v moves its share more.
+    """
+    variances = np.log1p(vulnerability["cv"] ** 2)
+    weights = vulnerability["usual_share"] / vulnerability["usual_share"].sum()
+    joint = (1 - 2 * weights) * variances + (weights**2 * variances).sum()  # by the delta method
+    return variances.clip(lower=joint) ** 0.5
 
 
 def largest_bag(shares: pd.Series, quotas: Mapping[str, float]) -> Bag:

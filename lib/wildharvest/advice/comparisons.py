@@ -65,7 +65,7 @@ def other_packages(season: Season) -> pd.DataFrame:
     for mean in means if len(season.options) else ():
         prior = hunt.settings.regulations.model_copy(update={"elasticity": mean})
         changed = replace(hunt, settings=hunt.settings.model_copy(update={"regulations": prior}))
-        other = Season(Hunters(changed, season.hunters.fits), season.quotas)
+        other = replace(season, hunters=Hunters(changed, season.hunters.fits))
         rows.append({"elasticity": mean, **other.summary()})
     return pd.DataFrame(rows, columns=columns)
 

@@ -5,12 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pandas as pd
+from numpy.typing import NDArray
 
 from wildharvest.advice import rates, targets
 from wildharvest.advice.quotas import Adviser
 from wildharvest.assessment.policy import ByClass, Policy
-from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.management import lognormal_error
+from wildharvest.core.arrays import Value
 
 AS_ASSUMED = "none"
 DESCRIPTIONS = {
@@ -20,7 +20,7 @@ DESCRIPTIONS = {
     "survey_drift": "the survey drifts upwards by 2% a year, unnoticed",
     "fewer_animals": "there are half as many animals as the takes suggest",
     "kept_split": "this season’s split of the bag is kept for good, whatever the sex ratio does",
-    "mixed_bag": "its share of the mixed bag has a lasting error, as large as our doubt of it",
+    "mixed_bag": "its share of the mixed bag has a lasting error, as large as our uncertainty in it",
     "twice_as_vulnerable": "hunters take it twice as readily as assumed",
 }
 COLUMNS = ["species", "fault", "description", "risk"]
@@ -41,16 +41,18 @@ def _faults(adviser: Adviser) -> Iterator[tuple[str, Policy, float]]:
         yield "fewer_animals", replace(policy, take_bias=2 * policy.take_bias), 1.0
 
 
-def _risk(adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1.0) -> float:
-    """With that `part` of the quota taken, which may be one for each replicate."""
+def failures(
+    adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1.0
+) -> NDArray[np.bool_]:
+    """Which replicates fail with that `part` of the quota taken, which may be one for each."""
     if adviser.has_target:
         years = targets.horizon(adviser.fit)
         near = adviser.near(years).under(replace(policy, take_bias=policy.take_bias * part), growth)
         path = near.forecast(years, adviser.advised_take).against_limit
-        return float(np.mean(path.min(axis=0) < near.low_level))
+        return path.min(axis=0) < near.low_level
     projection = adviser.projection.under(policy, growth)
     rate = part * np.nan_to_num(adviser.quota.full_rate)
-    return float(rates.below(projection.floor)(projection.run(rate, adviser.reading.cv)).mean())
+    return rates.below(projection.floor)(projection.run(rate, adviser.reading.cv))
 
 
 def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:
@@ -61,14 +63,13 @@ def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:
 
 def fault_risks(adviser: Adviser) -> pd.DataFrame:
     """The risk is that of the quota's own objective."""
-    risks = {name: _risk(adviser, policy, growth) for name, policy, growth in _faults(adviser)}
+    risks = {
+        name: failures(adviser, policy, growth).mean() for name, policy, growth in _faults(adviser)
+    }
     return _table(adviser, risks)
 
 
-def mixed_bag_risks(adviser: Adviser, part: float, cv: float, normal: Floats) -> pd.DataFrame:
-    """Where hunters are expected to take that `part` of the species' quota, with this doubt."""
-    parts: dict[str, Value] = {
-        "mixed_bag": part * lognormal_error(cv, normal),
-        "twice_as_vulnerable": 2 * part,
-    }
-    return _table(adviser, {k: _risk(adviser, adviser.policy, part=v) for k, v in parts.items()})
+def mixed_bag_risks(adviser: Adviser, part: float, with_share_error: float) -> pd.DataFrame:
+    """Where hunters are expected to take that `part` of the species' quota."""
+    doubled = failures(adviser, adviser.policy, part=2 * part).mean()
+    return _table(adviser, {"mixed_bag": with_share_error, "twice_as_vulnerable": doubled})

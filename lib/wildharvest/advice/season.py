@@ -1,13 +1,14 @@
 """The season as a whole: a total for all species, and the regulations that keep within it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import pandas as pd
 
 from wildharvest.advice import bag, regulations
 from wildharvest.advice.bag import Bag
+from wildharvest.advice.exposure import Exposure
 from wildharvest.advice.model import Model
 from wildharvest.advice.quotas import Quota
 from wildharvest.advice.takes import whole_animals
@@ -18,7 +19,7 @@ from wildharvest.core.streams import stream
 from wildharvest.core.words import step_of
 
 _TAKE_COLUMNS = ["species", "vulnerability", "basis", "usual_share", "share", "expected_take"]
-_TAKE_COLUMNS += ["quota", "chance_over_quota"]
+_TAKE_COLUMNS += ["quota", "safe_part", "chance_over_quota"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,15 +87,24 @@ class Season:
 
     hunters: Hunters
     quotas: Sequence[Quota]
+    exposures: Mapping[str, Exposure] = field(default_factory=dict)  # of the open species of a mix
 
     @property
     def has_total(self) -> bool:
         """If not, the tables have no rows, and the summary no values."""
         return self.hunters.hunt.has_scale and len(self.quotas) > 0
 
+    @cached_property
+    def safe_parts(self) -> dict[str, float]:
+        tolerance = self.hunters.hunt.policy.risk_tolerance
+        found = {name: one.safe_part(tolerance) for name, one in self.exposures.items()}
+        return {one.species: found.get(one.species, 1.0) for one in self.quotas}
+
     @property
-    def limits(self) -> dict[str, float]:
-        return {one.species: one.quota or 0 for one in self.quotas}
+    def limits(self) -> dict[str, int]:
+        """The most that hunters may be expected to take of each species."""
+        parts = self.safe_parts
+        return {q.species: whole_animals((q.quota or 0) * parts[q.species]) for q in self.quotas}
 
     @property
     def estimates(self) -> dict[str, float]:
@@ -118,7 +128,7 @@ class Season:
     def rounded_takes(self) -> dict[str, int]:
         """Each species' expected take, and other game's under "". They add to the rounded total.
 
-        The limiting species' is rounded as its quota is, so that it never seems to pass it.
+        The limiting species' is rounded as a quota is, so that it never seems to pass its own.
         """
         total, shares, name = self.bag.total_quota, self.bag.shares, self.bag.limiting_species
         coarse = step_of(min(self.total_error, total))
@@ -146,7 +156,8 @@ class Season:
         if not self.has_total:
             return pd.DataFrame(columns=_TAKE_COLUMNS)
         table, rng = self.hunters.vulnerability, stream(self.hunters.hunt.seed, "bag")
-        chances = bag.chances_over(table, self.bag, self.limits, rng)
+        quotas = {one.species: one.quota or 0 for one in self.quotas}
+        chances = bag.chances_over(table, self.bag, quotas, rng)
         takes, shares = self.bag.expected_take, self.bag.shares
         rows = [
             (
@@ -154,10 +165,11 @@ class Season:
                 *table.loc[name, ["mean", "basis", "usual_share"]],
                 shares[name],
                 takes[name],
-                limit,
+                quota,
+                self.safe_parts[name],
                 chances[name],
             )
-            for name, limit in self.limits.items()
+            for name, quota in quotas.items()
         ]
         return pd.DataFrame(rows, columns=_TAKE_COLUMNS)
 

@@ -20,7 +20,6 @@ from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.policy import Take
 from wildharvest.core.batches import Workers
 from wildharvest.core.files import plain
-from wildharvest.core.streams import stream
 from wildharvest.core.words import listing, number, several
 from wildharvest.errors import InputError
 from wildharvest.herds.fitting import HerdFit
@@ -195,17 +194,12 @@ class Advice:
         return fitted_totals(fit).assign(species=species, option="fitted")
 
     def _mixed_bag_risks(self) -> Iterator[pd.DataFrame]:
-        if not (self.season and self.season.has_total and len(self.advisers) > 1):
+        if not (self.season and self.season.has_total):
             return
-        takes, doubts = self.season.bag.expected_take, self.season.hunters.vulnerability["cv"]
-        for name, (adviser, places, *_) in self.findings.items():
-            if places and adviser.quota.quota:
-                normal = stream(self.hunt.seed, "vulnerability", name).standard_normal(
-                    len(places[0].now)
-                )
-                yield faults.mixed_bag_risks(
-                    adviser, takes[name] / adviser.quota.quota, doubts[name], normal
-                )
+        for name, exposure in self.season.exposures.items():
+            adviser = self.findings[name].adviser
+            part = self.season.bag.expected_take[name] / (adviser.quota.quota or 1)
+            yield faults.mixed_bag_risks(adviser, part, exposure.risk(part))
 
     @cached_property
     def faults(self) -> pd.DataFrame:
@@ -230,6 +224,7 @@ class Advice:
         if self.season and self.season.has_total:
             record["season"] = self.season.summary() | {
                 "expected_take": self.season.bag.expected_take,
+                "safe_part": self.season.safe_parts,
                 "options": self.season.options.to_dict("records"),
                 "longest_seasons": self.season.longest.to_dict("records"),
             }

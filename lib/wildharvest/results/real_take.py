@@ -44,8 +44,8 @@ def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
         totals["After the taper, the guards and other removals"] = quotas["quota"].sum()
     if len(advisers) > 1:
         mixed = season.bag
-        totals[f"In one bag, which ends when {mixed.limiting_species} has reached its quota"] = sum(
-            mixed.expected_take.values()
+        totals[f"In one bag, which ends when {mixed.limiting_species} can safely give no more"] = (
+            sum(mixed.expected_take.values())
         )
         if mixed.shares.sum() < 0.999:
             totals["With the other game that hunters would take"] = mixed.total_quota

@@ -10,6 +10,8 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wildharvest.advice.bag import share_sds
+from wildharvest.advice.exposure import exposure_of
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.advice.status import TOTAL
@@ -304,7 +306,16 @@ class FitResult:
         fits = fit_all({name: self._all[name] for name in names}, self._sharing)
         fits = {name: fit for name, fit in fits.items() if fit.has_converged or name in advised}
         self._sharing.prepare(attrgetter("quota"), {a.fit.population.species: a for a in advisers})
-        return Season(Hunters(hunt, fits), [one.quota for one in advisers])
+        hunters, quotas = Hunters(hunt, fits), [one.quota for one in advisers]
+        if len(fits) < 2 or not hunt.has_scale:
+            return Season(hunters, quotas)
+        sds = share_sds(hunters.vulnerability)
+        exposures = {
+            one.quota.species: exposure_of(one, sds[one.quota.species])
+            for one in advisers
+            if one.quota.quota
+        }
+        return Season(hunters, quotas, exposures)
 
     def _advisers(
         self,

@@ -2,12 +2,15 @@
 
 import pandas as pd
 
-from wildharvest.advice import comparisons, regulations
+from wildharvest.advice import comparisons, exposure, regulations
+from wildharvest.advice.bag import share_sds
 from wildharvest.advice.season import Hunters, Season
+from wildharvest.assessment.hunt import by_species
 from wildharvest.core import words as w
 from wildharvest.report.chapter import Chapter
 from wildharvest.report.chapters import season_plots
 from wildharvest.report.chapters import season_words as words
+from wildharvest.report.chapters.season_explorer import TOLERANCES
 from wildharvest.results import real_take, sentences
 from wildharvest.results.advice import Advice
 from wildharvest.results.statements import likelihood
@@ -37,6 +40,18 @@ class BagExhibits:
         if not self._is_mixed:
             chapter.leave_out("about-mixed-bag", "mixed_bag")
 
+    def _safe_parts(self) -> pd.DataFrame:
+        """For the calculator. A species that is closed now may open at another estimate."""
+        hunters = self._season.hunters
+        if not self._season.has_total or len(hunters.fits) < 2:
+            return pd.DataFrame(columns=["species", *exposure.COLUMNS])
+        sds, cvs = share_sds(hunters.vulnerability), self._hunt.survey_cvs
+        return by_species(
+            (a.quota.species, exposure.safe_parts(a, sds[a.quota.species], cvs, TOLERANCES))
+            for a in self._advice.advisers
+            if a.fit.has_converged and not a.has_target
+        )
+
     def mixed_bag(self) -> None:
         """Each species' part of the total, and the total under other assumptions."""
         chapter, season, summary = self._chapter, self._season, self._summary
@@ -50,6 +65,7 @@ class BagExhibits:
         parts = season.rounded_takes() if season.has_total else {}
         takes = season.takes.assign(rounded_take=season.takes["species"].map(parts))
         chapter.write("season_total", pd.DataFrame([summary]))
+        chapter.write("safe_parts", self._safe_parts())
         if not self._is_mixed:
             chapter.write("mixed_bag", takes)
             chapter.write("other_totals", totals)
@@ -63,14 +79,16 @@ class BagExhibits:
             "mixed_bag",
             takes,
             shown=pd.concat([takes, pd.DataFrame(rest)]),
-            caption="Each species’ part of the total. The chance is from the doubt in the "
-            "vulnerabilities, if the total is taken exactly.",
+            caption="Each species’ part of the total. The less sure its share, the smaller "
+            "the part of its own quota that hunters may be expected to take. The chance is from that "
+            "uncertainty, if the total is taken exactly.",
             columns={
                 "species": "Species",
                 "vulnerability": ("Vulnerability", 2),
                 "basis": "Its basis",
             }
             | {"share": ("Share of the take", w.whole), "rounded_take": ("Expected take", 0)}
+            | {"safe_part": ("Safe part of its own quota", w.whole)}
             | {"chance_over_quota": ("Chance of passing its own quota", likelihood)},
         )
         chapter.table(

@@ -53,6 +53,14 @@ def _species(
     }
 
 
+def _safe_parts(table: pd.DataFrame, species: str) -> dict[str, dict[str, float]]:
+    """By the labels of the CV and the tolerance. Empty for a species that is hunted alone."""
+    found: dict[str, dict[str, float]] = {}
+    for row in table[table["species"] == species].itertuples():
+        found.setdefault(percent(row.survey_cv), {})[percent(row.risk_tolerance)] = row.safe_part
+    return found
+
+
 def _seasons(hunt: Hunt, read: Callable[[str], pd.DataFrame]) -> dict[str, Any] | None:
     if (tried := read("take_by_regulation")).empty:
         return None
@@ -82,6 +90,7 @@ def season_explorer_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], notice
             "animals": hunt.animals,
             "species": [_species(quota, schedules, takes, hunt) for quota in quotas.itertuples()],
             "taper": [settings.taper_closure, settings.taper_trigger],
+            "safe_parts": [_safe_parts(read("safe_parts"), name) for name in quotas["species"]],
             "seasons": _seasons(hunt, read),
         }
     )

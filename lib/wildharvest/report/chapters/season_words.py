@@ -63,7 +63,10 @@ def total(season: Row, hunt: Hunt) -> str:
     text = f"The season’s total is {shown} {hunt.animals}"
     if pd.isna(season["total_if_closed"]):
         return f"{text}."
-    return f"{text}, for all game species together. {name} reaches its own quota first."
+    return (
+        f"{text}, for all game species together. {name} sets it, allowing for the uncertainty in its "
+        "share of the bag."
+    )
 
 
 def closure(season: Row, hunt: Hunt) -> str:
@@ -81,7 +84,7 @@ def closure(season: Row, hunt: Hunt) -> str:
         )
     return (
         f"Closing {name} would allow {rounded(season['total_if_closed'], 2)}, as those shot by mistake "
-        f"would still fill its quota. The other species alone could bear a total of "
+        f"would still be all that it can spare. The other species alone could bear a total of "
         f"{rounded(season['total_by_others'], 2)}, in which "
         f"{rounded(season['mistaken_take_by_others'], 2)} "
         f"{name} would be shot. {assumed}"

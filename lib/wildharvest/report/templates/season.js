@@ -54,11 +54,14 @@
     return { ...species, entry, estimate, quota: whole(take) };
   }
 
+  // Of a species' own quota, given the uncertainty in its share of a mixed bag.
+  const safePart = (n) => data.safe_parts[n][entries[n].querySelector("select").value]?.[tolerance.value] ?? 1;
+
   function largestBag(quotas) {
     const weights = quotas.map((one) => one.vulnerability * Math.max(one.estimate, 1e-9));
     const modelled = sum(quotas.map((one) => one.usual_share));
     const shares = weights.map((weight) => (weight / sum(weights)) * modelled);
-    const allowed = quotas.map((one, n) => one.quota / shares[n]);
+    const allowed = quotas.map((one, n) => whole(one.quota * safePart(n)) / shares[n]);
     const least = Math.min(...allowed);
     return { total: whole(least), limiting: quotas[allowed.indexOf(least)].name, shares };
   }
@@ -181,7 +184,7 @@
       .map(({ name }) => `Warning: the estimate of ${name} is far outside the fitted range. Check it.`);
     const tried = proposed(quotas, shares);
     if (!total) return say([`The season should stay closed, as ${limiting} has none to spare.`, ...warnings], true, tried);
-    const limit = quotas.length > 1 ? ` ${limiting} reaches its own quota first.` : "";
+    const limit = quotas.length > 1 ? ` ${limiting} sets it, allowing for the uncertainty in its share of the bag.` : "";
     const { line, parts } = regulations(quotas, total, limiting);
     say([`The season’s total is ${count(total)} ${data.animals}.${limit}`, line, ...warnings], warnings.length > 0, [...parts, ...tried]);
   }
