@@ -53,7 +53,7 @@ def test_the_quota_by_class_is_the_advised_option(result):
 
 
 def test_females_cost_more_than_males_and_are_judged_against_their_own_limit(result):
-    takes = [{"hinds": 100, "stags": 300}, {"hinds": 300, "stags": 100}, {"hinds": 750}]
+    takes = [{"calves": 0, "hinds": f, "stags": m} for f, m in ((100, 300), (300, 100), (750, 0))]
     males, females, stripped = result.forecast(takes, years=[5]).iloc[-3:].to_dict("records")
     assert females["median"] < males["median"]
     assert females["males_per_female"] > males["males_per_female"]
@@ -89,6 +89,17 @@ def test_too_few_females_close_the_season():
     assert quota["estimate"] > 2400
     assert (quota["quota"], quota["acted"], quota["year"]) == (0, ["female_limit"], 2022)
     assert found.classes()["year"].max() == 2022
+
+
+def test_a_herd_with_females_at_their_limit_and_twice_the_males_takes_males():
+    tables = {name: ROOT / f"tests/cases/herd_near_limit/{name}.csv" for name in TABLES}
+    found = herd_loop.fitted(herd_truths.Deer(), tables, limit=3000)
+    now = found.status().iloc[0]
+    assert now["males"] > 1.5 * now["females"]
+    assert now["females"] < 1.1 * now["female_limit"]
+    proposed = found.forecast([100], years=[1]).iloc[-1]
+    assert proposed["take_females"] == 0 < proposed["take_males"]
+    assert found.quota()["by_class"].item()["females"] == 0
 
 
 @pytest.mark.parametrize(("short", "last_count"), [("counts", 2013), ("composition", 2019)])
@@ -130,7 +141,8 @@ def test_separate_herds_add_up():
     found = fitted(**tables, separate_regions=True, target=12_000)
     quota = found.quota().iloc[0]
     assert sum(quota["by_class"].values()) == sum(quota["by_region"].values()) == quota["quota"]
-    rows = found.forecast({"young": 41, "males": 201}, years=[1]).query("option == 'proposed'")
+    take = {"young": 41, "females": 0, "males": 201}
+    rows = found.forecast(take, years=[1]).query("option == 'proposed'")
     takes = rows.set_index("region")[TAKES]
     assert list(takes.loc["total"]) == list(takes.loc[["East", "West"]].sum()) == [41, 0, 201]
     assert set(found.classes()["subregion"]) == {"East", "West"}
@@ -140,12 +152,21 @@ def test_bad_takes(result):
     with pytest.raises(InputError, match='"antlerless" is not one class'):
         result.forecast([{"antlerless": 5}])
     with pytest.warns(UserWarning, match="exhaust the males"):
-        result.forecast([{"calves": 1, "stags": 4000}])
+        result.forecast([{"calves": 1, "hinds": 0, "stags": 4000}])
     plain = wh.fit(TABLES["counts"], growth_rate=0.2, overrides=["assessment.draws=200"])
     with pytest.raises(InputError, match="is not fitted as one"):
-        plain.forecast([{"young": 5}])
+        plain.forecast([{"young": 5, "females": 0, "males": 0}])
     with pytest.raises(InputError, match="Only a herd has classes"):
         plain.classes()
+
+
+def test_a_take_by_class_must_name_every_class(result):
+    with pytest.raises(
+        InputError, match=r'young or males .* {"young": 0, "females": 700, "males": 0}$'
+    ):
+        result.forecast([{"hinds": 700}])
+    with pytest.raises(InputError, match=r"many males .* { young = 40, females = 7, males = 0 }$"):
+        fitted(overrides=["objective.proposed_takes=[{calves=40, hinds=7}]"])
 
 
 def test_a_past_bag_near_its_whole_class_fails_a_check():
@@ -195,6 +216,8 @@ def test_the_commands(folder, cli):
     assert sum(item["by_class"].values()) == item["quota"]
     status, _, errors = cli("forecast", "--take", "young=40,young=3")
     assert (status, "each class once" in errors) == (2, True)
+    status, _, errors = cli("forecast", "--take", "females=700")
+    assert (status, errors.split()[-2:]) == (2, ["--take", "young=0,females=700,males=0"])
 
 
 @pytest.mark.slow

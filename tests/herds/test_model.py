@@ -7,13 +7,13 @@ import pandas as pd
 import pytest
 
 import herd_truths
-from wildharvest.assessment.policy import Policy, taper
+from wildharvest.assessment.policy import ByClass, Policy, taper
 from wildharvest.herds import bags, filtering
 from wildharvest.herds.fitting import HerdFit
 from wildharvest.herds.life import LifeHistory
 from wildharvest.herds.problem import herd_problem
 from wildharvest.herds.settings import HerdPriors
-from wildharvest.herds.splitting import Split, shared_kill
+from wildharvest.herds.splitting import FEWEST_MALES, Split, shared_kill
 from wildharvest.study.hunts import open_hunt
 from wildharvest.study.options import study_of
 
@@ -114,7 +114,9 @@ SPLIT = Split(0.1, np.nan, 0.5, 0.9, 0.8, 0.9, 0.8, 0.4)
 
 @pytest.mark.parametrize(("wanted", "aim"), [(0.5, 0.5), (0.5 * 1.1**4, 0.55)])
 def test_a_heavy_kill_moves_the_ratio_a_quarter_of_the_way(wanted, aim):
-    young, females, males = shared_kill(SPLIT._replace(wanted=wanted), 500, 400, 1000, 500, 0.5)
+    young, females, males = shared_kill(
+        SPLIT._replace(wanted=wanted), 500, 400, 1000, 500, 0.5, 1000
+    )
     recruits = 0.4 * (400 - young)
     assert (young, females + males) == pytest.approx((50, 450))
     ratio = (0.8 * (500 - males) + recruits) / (0.9 * (1000 - females) + recruits)
@@ -122,11 +124,40 @@ def test_a_heavy_kill_moves_the_ratio_a_quarter_of_the_way(wanted, aim):
 
 
 def test_a_growing_herd_gives_no_more_males_than_a_steady_one_could():
-    _, females, males = shared_kill(SPLIT, 100, 900, 1000, 500, 0.5)
+    _, females, males = shared_kill(SPLIT, 100, 900, 1000, 500, 0.5, 1000)
     # The same number of recruits would then hold each sex steady.
     assert 1000 - 0.9 * (1000 - females) == pytest.approx(500 - 0.8 * (500 - males))
 
 
 def test_what_one_class_cannot_bear_falls_on_the_others():
     fixed = SPLIT._replace(young_share=0.5, female_share=0.0)
-    assert shared_kill(fixed, 600, 100, 1000, 200, 0.2) == pytest.approx((100, 300, 200))
+    assert shared_kill(fixed, 600, 100, 1000, 200, 0.2, 1000) == pytest.approx((100, 300, 200))
+
+
+@pytest.mark.parametrize("female_share", [np.nan, 0.8])
+def test_males_are_taken_first_as_the_females_near_their_limit(female_share):
+    rng = np.random.default_rng(1)
+    young, females, males = rng.uniform([50, 500, 20], [600, 1500, 2500], (2000, 3)).T
+    kill = rng.uniform(0, 0.6, 2000) * (young + females + males)
+    herd = (kill, young, females, males, males / females)
+    usual = SPLIT._replace(female_share=female_share)
+    sparing = usual._replace(spared_to=1100.0, plentiful_from=1500.0)
+    surveys = np.linspace(1000, 1600, 13)
+    bags = np.array([shared_kill(sparing, *herd, seen) for seen in surveys])
+
+    assert bags.min() >= 0
+    assert np.allclose(bags.sum(axis=1), kill)
+    assert (bags <= np.array([young, females, males]) + 1e-9).all()
+    assert (np.diff(bags[:, 1], axis=0) >= 0).all()
+    assert np.allclose(bags[-1], shared_kill(usual, *herd, 0.0))
+    _, of_females, of_males = bags[0]
+    ratio_left = (males - of_males) / (females - of_females)
+    assert (ratio_left[of_females > 0] <= FEWEST_MALES + 1e-9).all()
+    is_moved = of_females < bags[-1, 1]
+    assert is_moved.mean() > 0.5
+    assert (ratio_left[is_moved] >= FEWEST_MALES - 1e-9).all()
+
+
+def test_a_split_that_is_kept_for_good_spares_no_females():
+    kept = SPLIT._replace(spared_to=1100.0, plentiful_from=1500.0).fixed_as(ByClass(10, 60, 30))
+    assert shared_kill(kept, 100, 400, 1000, 500, 0.5, 1000) == pytest.approx((10, 60, 30))

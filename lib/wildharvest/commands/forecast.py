@@ -17,6 +17,7 @@ from wildharvest.commands.asking import (
 )
 from wildharvest.core.files import plain
 from wildharvest.core.words import counted
+from wildharvest.herds.takes import as_option
 from wildharvest.results import cautions, statements, tables
 from wildharvest.results.advice import Advice
 from wildharvest.results.arguments import given_proposals
@@ -29,7 +30,7 @@ def forecast(arguments: Namespace) -> None:
     study = load_study(data=arguments.data, config=arguments.config, overrides=arguments.overrides)
     estimates, hunt = asked_estimates(arguments, study), open_hunt(study)
     hunt = replace(hunt, policy=replace(hunt.policy, reference=arguments.floor))
-    proposals = given_proposals(study.modelled, arguments.take, arguments.rate)
+    proposals = given_proposals(study.modelled, arguments.take, arguments.rate, as_option)
     advice = asked_advice(arguments, study, hunt, estimates)
     options = advice.options(arguments.years, proposals)
     too_few = cautions.too_few(options[options["region"] == TOTAL])

@@ -89,7 +89,18 @@ def hunt(
     estimate, the other removals, the loss for each one bagged, and the ratio at which males are scarce.
     """
     closure, trigger, first, removals, lost = rule[0], rule[1], rule[2], rule[3], 1 + rule[4]
-    split = Split(terms[0], terms[1], terms[2], terms[3], terms[4], terms[5], terms[6], terms[7])
+    split = Split(
+        terms[0],
+        terms[1],
+        terms[2],
+        terms[3],
+        terms[4],
+        terms[5],
+        terms[6],
+        terms[7],
+        terms[8],
+        terms[9],
+    )
     size = p.shape[1]
     estimate, sums, kept = np.empty(size), np.empty((3, size)), np.empty((3, size))
     _by_class(animals, classes, sums)
@@ -112,6 +123,7 @@ def hunt(
                 sums[FEMALES, n],
                 sums[MALES, n] * misread[year, n],
                 ratio,
+                counted[FEMALES, n] * p[_MISJUDGED, n] * errors[0, year, n],
             )
             path[2, year, n] = -removals
         for own in range(3):

@@ -131,8 +131,8 @@ class HerdProjection:
         return life.members @ (left, wintered, animals)[herd.phase], animals
 
     @cached_property
-    def _typical(self) -> tuple[float, float, float, float]:
-        """Each class before the hunt, less the other removals, and the ratio at the count."""
+    def _typical(self) -> tuple[float, float, float, float, float]:
+        """Each class before the hunt, less the other removals, then the count's ratio and females."""
         classes = np.median(self.fit.by_class(self.start[-1]), axis=1)
         young, females, males = classes * max(
             1 - self.fit.population.other_removals / classes.sum(), 1e-9
@@ -142,6 +142,7 @@ class HerdProjection:
             females,
             males,
             float(np.median(self._counted[MALES] / self._counted[FEMALES])),
+            float(np.median(self.classes_now[FEMALES])),
         )
 
     def by_class(self, take: float) -> ByClass:
@@ -229,7 +230,8 @@ class HerdProjection:
         """How any rule fares. It meets the errors that `run` does, a year at a time."""
         herd, policy, misjudged = self.fit.population, self.policy, self.fit.misjudged
         management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
-        manager = RuleInForce(rule, management, *self._chances.errors(policy.survey_cv))
+        errors = self._chances.errors(policy.survey_cv)
+        manager = RuleInForce(rule, management, *errors)
         animals, counted = np.exp(self.start[-1, :-3]), self._counted
         path, lost = np.empty((3, len(self.driver), self.size)), 1 + herd.unbagged
         for year, misread in enumerate(self._weather.misread):
@@ -239,7 +241,8 @@ class HerdProjection:
             )
             seen = (classes[YOUNG], classes[FEMALES], classes[MALES] * misread)
             ratio = counted[MALES] * misread / counted[FEMALES]
-            bag = np.array(shared_kill(self.split, take * lost, *seen, ratio)) / lost
+            females = counted[FEMALES] * misjudged * errors[0, year]
+            bag = np.array(shared_kill(self.split, take * lost, *seen, ratio, females)) / lost
             kill = bounded(dynamics.wanted_kill(bag, classes, herd.unbagged, herd.other_removals))
             counted, animals = self._after(year, animals, kill)
             bagged = np.maximum((kill * classes).sum(axis=0) - herd.other_removals, 0) / lost

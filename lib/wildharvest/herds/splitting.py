@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from wildharvest.assessment.objective import Levels
 from wildharvest.assessment.policy import ByClass
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.herds.bags import recent_young_share
@@ -14,6 +15,9 @@ from wildharvest.herds.posterior import HerdDraws
 APPROACH = 0.25
 # The longer females live, the fewer males a steady herd can spare, so that survival is taken high.
 _CAUTION = 0.8
+# In multiples of the females' limit: under the first they are wholly spared, and over the second not.
+_SPARED, _PLENTIFUL = 1.1, 1.5
+FEWEST_MALES = 0.1  # for each female. With fewer, births begin to fail
 
 
 class Split(NamedTuple):
@@ -26,12 +30,32 @@ class Split(NamedTuple):
     females_counted: float
     males_counted: float
     recruits: float  # to each sex, from the young
+    # Females at the count. Males are taken in their place: wholly up to one, and not from the other.
+    spared_to: float = -1.0
+    plentiful_from: float = 0.0
 
     def fixed_as(self, bag: ByClass) -> "Split":
+        """The make-up of that bag, however few the females become."""
         adults = bag.females + bag.males
         return self._replace(
-            young_share=bag.young / sum(bag), female_share=adults and bag.females / adults
+            young_share=bag.young / sum(bag),
+            female_share=adults and bag.females / adults,
+            **self._field_defaults,
         )
+
+
+def _sparing(levels: Levels) -> dict[str, float]:
+    """A herd at its target spares none, since only a take of females can hold it there."""
+    if not levels.female_limit:
+        return {}
+    plentiful = _PLENTIFUL
+    if levels.target and levels.target[0] > levels.limit:
+        plentiful = min(plentiful, levels.target[0] / levels.limit)
+    spared = 1 + (_SPARED - 1) * (plentiful - 1) / (_PLENTIFUL - 1)
+    return {
+        "spared_to": spared * levels.female_limit,
+        "plentiful_from": plentiful * levels.female_limit,
+    }
 
 
 def split_for(fit: HerdDraws) -> Split:
@@ -44,13 +68,20 @@ def split_for(fit: HerdDraws) -> Split:
         aim.males_per_female or fit.males_per_female,
         *(np.quantile(fit.parameters.survival[FEMALES], _CAUTION), survival[MALES]),
         *(counted[FEMALES], counted[MALES], (herd.phase == 2) * survival[YOUNG] / 2),
+        **_sparing(fit.levels),
     )
 
 
 def shared_kill(
-    split: Split, kill: Value, young: Value, females: Value, males: Value, ratio: Value
+    split: Split,
+    kill: Value,
+    young: Value,
+    females: Value,
+    males: Value,
+    ratio: Value,
+    surveyed_females: Value,
 ) -> tuple[Floats, Floats, Floats]:
-    """By class, from the herd before the hunt and its sex `ratio` at the count.
+    """By class, from the herd before the hunt and its sex `ratio` and females at the count.
 
     What one class cannot bear falls on the others. The compiled loop calls this too.
     """
@@ -72,5 +103,10 @@ def shared_kill(
         of_females = np.maximum(of_females, lasting / (split.male_survival + split.female_survival))
     least, most = np.maximum(adults - males, 0), np.minimum(adults, females)
     of_females = np.minimum(np.maximum(of_females, least), most)
+    plenty = (surveyed_females - split.spared_to) / (split.plentiful_from - split.spared_to)
+    allowed = np.minimum(np.maximum(plenty, 0), 1) * of_females
+    # The females that must be taken, if the rest of the kill is to leave enough males to breed.
+    unavoidable = (adults - males + FEWEST_MALES * females) / (1 + FEWEST_MALES)
+    of_females = np.minimum(of_females, np.maximum(allowed, unavoidable))
     over = kill / np.maximum(bearable, 1e-300)
     return over * of_young, over * of_females, over * np.maximum(adults - of_females, 0)

@@ -8,7 +8,7 @@ from typing import Any
 from wildharvest.assessment.outlook import LONGEST_HORIZON, NewEstimate
 from wildharvest.assessment.policy import Take
 from wildharvest.errors import InputError
-from wildharvest.herds.takes import by_class
+from wildharvest.herds.takes import Writer, as_python, by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.classes import class_of
 from wildharvest.results.advice import Proposals
@@ -88,16 +88,18 @@ def _names_classes(given: Mapping[Any, Any], fitted: Sequence[str]) -> bool:
     return not is_species and any(class_of(str(name)) for name in given)
 
 
-def _take(given: Any) -> Take:
+def _take(given: Any, written: Writer) -> Take:
     if not isinstance(given, Mapping):
         return number_within("take", given, 0, _MOST, "200")
     numbers = {
         name: number_within(f"take of {name}", n, 0, _MOST, "200") for name, n in given.items()
     }
-    return by_class("take", numbers)
+    return by_class("take", numbers, written)
 
 
-def given_proposals(fitted: Sequence[str], takes: Any, rates: Any) -> dict[str, Proposals] | None:
+def given_proposals(
+    fitted: Sequence[str], takes: Any, rates: Any, written: Writer = as_python
+) -> dict[str, Proposals] | None:
     """By species; None, where those of the settings stand. A plain list is for each species."""
     if takes is None and rates is None:
         return None
@@ -111,7 +113,7 @@ def given_proposals(fitted: Sequence[str], takes: Any, rates: Any) -> dict[str, 
 
     return {
         name: Proposals(
-            list(map(_take, listed("take", takes, name))),
+            [_take(one, written) for one in listed("take", takes, name)],
             [
                 number_within("rate", one, 0, 1, "0.1 for 10%")
                 for one in listed("rate", rates, name)

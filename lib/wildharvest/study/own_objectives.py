@@ -9,7 +9,7 @@ import numpy as np
 from wildharvest.assessment.objective import Objective, highest_mean
 from wildharvest.assessment.population import Population
 from wildharvest.core.words import amount
-from wildharvest.herds.takes import by_class
+from wildharvest.herds.takes import as_setting, by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.section import Section
 from wildharvest.study.own_settings import Aim, OwnSettings, Proposals
@@ -34,7 +34,9 @@ def _objective(keys: Mapping[str, Any]) -> Objective:
         limit=keys.get("limit"),
         reference_level=keys.get("reference_level"),
         proposed_takes=tuple(
-            by_class("Settings, proposed_takes", take) if isinstance(take, dict) else take
+            by_class("Settings, proposed_takes", take, as_setting)
+            if isinstance(take, dict)
+            else take
             for take in keys.get("proposed_takes", ())
         ),
         males_per_female=keys.get("males_per_female"),
