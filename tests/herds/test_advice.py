@@ -101,6 +101,12 @@ def test_a_herd_with_females_at_their_limit_and_twice_the_males_takes_males():
     assert proposed["take_females"] == 0 < proposed["take_males"]
     assert found.quota()["by_class"].item()["females"] == 0
 
+    # Males cost the herd less, but that must not raise the take as the females fall.
+    (adviser,) = found.with_target(6000).advice(with_checks=False).advisers
+    takes = [adviser.decide(n, with_error=False).take for n in np.geomspace(4500, 14_000, 10)]
+    assert takes == sorted(takes)
+    assert takes[-1] > 0
+
 
 @pytest.mark.parametrize(("short", "last_count"), [("counts", 2013), ("composition", 2019)])
 def test_either_survey_may_run_on_past_the_other(result, short, last_count):

@@ -58,11 +58,11 @@ def take_error(run: Run, condition: Condition, animals: float, effective_draws: 
 
 
 def whole_area(near: Replicates, years: int) -> Run:
-    return lambda take: near.forecast(years, take).total
+    return lambda take: near.unspared.forecast(years, take).total
 
 
 def against_limit(near: Replicates, years: int) -> Run:
-    return lambda take: near.forecast(years, take).against_limit
+    return lambda take: near.unspared.forecast(years, take).against_limit
 
 
 def one_region(near: Replicates, years: int, takes: Floats, region: int) -> Run:

@@ -119,6 +119,11 @@ class Projection:
         vars(other).update({name: vars(self)[name] for name in shared if name in vars(self)})
         return other
 
+    @property
+    def unspared(self) -> "Projection":
+        """Only a herd has females to spare."""
+        return self
+
     def starting_at(self, abundance: float) -> "Projection":
         """The same replicates, with this many in the hunted regions now."""
         is_hunted = np.append(self.problem.population.is_hunted, False)[:, None]

@@ -93,6 +93,14 @@ class HerdProjection:
         split = self.split if policy.kept_split is None else self.split.fixed_as(policy.kept_split)
         return replace(self, policy=policy, parameters=p, split=split)
 
+    @cached_property
+    def unspared(self) -> "HerdProjection":
+        """With the usual split, by which a take is sized.
+
+        Males cost a herd less, so a take sized by a sparing split would grow as the females fell.
+        """
+        return replace(self, split=self.split.unspared())
+
     def starting_at(self, abundance: float) -> "HerdProjection":
         """The same replicates, with this many now, and the same make-up."""
         start = self.start.copy()

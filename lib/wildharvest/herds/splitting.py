@@ -34,13 +34,14 @@ class Split(NamedTuple):
     spared_to: float = -1.0
     plentiful_from: float = 0.0
 
+    def unspared(self) -> "Split":
+        return self._replace(**self._field_defaults)
+
     def fixed_as(self, bag: ByClass) -> "Split":
         """The make-up of that bag, however few the females become."""
         adults = bag.females + bag.males
-        return self._replace(
-            young_share=bag.young / sum(bag),
-            female_share=adults and bag.females / adults,
-            **self._field_defaults,
+        return self.unspared()._replace(
+            young_share=bag.young / sum(bag), female_share=adults and bag.females / adults
         )
 
 
