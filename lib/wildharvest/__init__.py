@@ -15,7 +15,7 @@ if TYPE_CHECKING:
     from wildharvest.study.scenarios import evaluate_rule as evaluate_rule
     from wildharvest.study.scenarios import simulate as simulate
 
-__version__ = "0.3.0"
+__version__ = "0.4.0"
 __all__, __getattr__ = exports(
     __name__,
     {

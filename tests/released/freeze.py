@@ -2,6 +2,7 @@
 
 import io
 import json
+import lzma
 import math
 import os
 import random
@@ -11,10 +12,26 @@ import tarfile
 import tempfile
 from pathlib import Path
 
-from frozen import ARCHIVES, JSON_COMMANDS, KEPT_REPORT, json_keys, table_columns, write_inputs
+from frozen import (
+    ADVICE_OPTIONS,
+    ALL_ARCHIVES,
+    JSON_COMMANDS,
+    KEPT_REPORT,
+    json_keys,
+    table_columns,
+    write_inputs,
+)
 
 _LABEL = "Every number in this folder is invented, for tests. None describes a real animal.\n"
 _ABOUT = ["--title", "Invented data, for tests", "--place", "an invented marsh"]
+_HERD = ["--adult-survival=0.9", "--first-breeding=2", "--young-per-female=0.7", "--limit=1500"]
+# Added by hand, as a user would.
+_SETTINGS = {
+    "own": "[assessment]\ndraws = 200\nhindcast_years = 5\n",
+    "herd": "[assessment]\ndraws = 200\nhindcast_years = 3\ntaper_trigger = 0.6\n",
+    "regions": "[assessment]\ndraws = 200\nhindcast_years = 3\ntaper_closure = 0.1\n"
+    "priors = { capacity_sd = 0.8, season_timing = 1.1 }\n",
+}
 
 
 def _invent(folder):
@@ -38,6 +55,49 @@ def _invent(folder):
                 tables["harvests"].append(f"{year},{name},{take:.0f},{bag},{days}")
             growth = 0.35 * (1 - alive / capacity) + 0.05 * rain + rng.gauss(0, 0.05)
             numbers[name] = (alive - take) * math.exp(growth)
+    return _write_tables(folder, tables)
+
+
+def _invent_herd(folder):
+    """Fourteen years of a herd, counted and classified before the hunt."""
+    rng = random.Random(2)
+    tables = {
+        "counts": ["year,estimate,cv"],
+        "composition": ["year,young,females,males"],
+        "harvests": ["year,young,females,males"],
+    }
+    herd = [1400.0, 2600.0, 1500.0]
+    for year in range(2007, 2021):
+        total = sum(herd)
+        seen = [round(500 * one / total * rng.lognormvariate(0, 0.06)) for one in herd]
+        bag = [round(one * rate) for one, rate in zip(herd, (0.1, 0.11, 0.22), strict=True)]
+        tables["counts"].append(f"{year},{total * rng.lognormvariate(0, 0.08):.0f},0.08")
+        tables["composition"].append(",".join(map(str, [year, *seen])))
+        if year < 2020:
+            tables["harvests"].append(",".join(map(str, [year, *bag])))
+        young, females, males = (one - taken for one, taken in zip(herd, bag, strict=True))
+        born = 0.9 * females * (0.72 - total / 60_000) * rng.lognormvariate(0, 0.08)
+        herd = [born, 0.9 * females + 0.4 * young, 0.88 * males + 0.4 * young]
+    return _write_tables(folder, tables)
+
+
+def _invent_regions(folder):
+    """Fourteen years of three populations that exchange no animals."""
+    rng = random.Random(3)
+    tables = {"counts": ["year,region,estimate,cv"], "harvests": ["year,region,harvest"]}
+    for region, capacity, rate in (("East", 2000, 0.05), ("North", 900, 0.2), ("West", 5000, 0.1)):
+        alive = 0.9 * capacity
+        for year in range(2007, 2021):
+            take = alive * rate * rng.lognormvariate(0, 0.15)
+            tables["counts"].append(f"{year},{region},{alive * rng.lognormvariate(0, 0.1):.0f},0.1")
+            if year < 2020:
+                tables["harvests"].append(f"{year},{region},{take:.0f}")
+            alive = (alive - take) * math.exp(0.3 * (1 - alive / capacity) + rng.gauss(0, 0.05))
+    return _write_tables(folder, tables)
+
+
+def _write_tables(folder, tables):
+    """Returns the options that give them to `init`."""
     for name, rows in tables.items():
         (folder / f"{name}.csv").write_text("\n".join([*rows, ""]), encoding="utf-8")
     return [f"--{name}={name}.csv" for name in tables]
@@ -58,7 +118,7 @@ def _pack(study, patterns, archive, checkout):
 
 
 def freeze(checkout, destination):
-    """Writes both archives. Returns the keys of the JSON, and the columns of the reports."""
+    """Writes the archives and the advice. Returns the JSON's keys, and the own report's columns."""
     environment = os.environ | {"PYTHONPATH": str(checkout / "lib")}
     environment.pop("WILDHARVEST_STUDY", None)
 
@@ -66,16 +126,38 @@ def freeze(checkout, destination):
         command = [sys.executable, "-m", "wildharvest", *arguments]
         return subprocess.check_output(command, cwd=folder, env=environment)
 
+    def pack(kind, folder, *patterns):
+        _pack(folder, patterns, destination / ALL_ARCHIVES[kind], checkout)
+
+    def init_own(kind, *options):
+        run(scratch, "init", kind, *options, *_ABOUT)
+        (scratch / kind / "README.md").write_text(_LABEL, encoding="utf-8")
+        with (scratch / kind / "data/parameters.toml").open("a", encoding="utf-8") as settings:
+            settings.write(f"\n{_SETTINGS[kind]}")
+
     with tempfile.TemporaryDirectory() as name:
         scratch = Path(name).resolve()
-        victoria, own = scratch / "victoria", scratch / "own"
+        victoria, own, given = scratch / "victoria", scratch / "own", ("notebooks/*", "data/*")
+        timing = "--count-timing=before-hunt"
         run(scratch, "init", "victoria")
-        _pack(victoria, ["notebooks/*", "data/*"], destination / ARCHIVES["victoria"], checkout)
-        run(scratch, "init", "own", *_invent(scratch), "--growth-rate=0.35", *_ABOUT)
-        (own / "README.md").write_text(_LABEL, encoding="utf-8")
-        with (own / "data/parameters.toml").open("a", encoding="utf-8") as settings:
-            settings.write("\n[assessment]\ndraws = 200\nhindcast_years = 5\n")
+        init_own("own", *_invent(scratch), "--growth-rate=0.35")
+        init_own("herd", *_invent_herd(scratch), *_HERD, timing)
+        init_own(
+            "regions", *_invent_regions(scratch), "--growth-rate=0.3", "--separate-regions", timing
+        )
+        pack("manual", checkout, "README.md", "docs/*.md")
+        pack("victoria", victoria, *given)
+        for kind in ("herd", "regions"):
+            pack(kind, scratch / kind, "README.md", *given)
 
+        advice = {
+            kind: {
+                command: json.loads(run(scratch / kind, command, *options, "--json"))
+                for command in ("quota", "forecast")
+            }
+            for kind, options in ADVICE_OPTIONS.items()
+        }
+        (destination / "advice.json.xz").write_bytes(lzma.compress(json.dumps(advice).encode()))
         write_inputs(victoria)
         keys = {
             title: sorted(json_keys(json.loads(run(scratch / kind, *arguments, "--json"))))
@@ -83,7 +165,5 @@ def freeze(checkout, destination):
         }
         run(own, "run")  # after `quota`, which keeps its fit only where no report holds one
         run(own, "keep", KEPT_REPORT)
-        kept = ["README.md", "notebooks/*", "data/*", "reports/**/*", ".wildharvest/fits/**/*"]
-        _pack(own, kept, destination / ARCHIVES["own"], checkout)
-        columns = {"victoria": checkout / "report", "own": own / "report"}
-        return {"json": keys} | {kind: table_columns(path) for kind, path in columns.items()}
+        pack("own", own, "README.md", *given, "reports/**/*", ".wildharvest/fits/**/*")
+        return {"json": keys, "own": table_columns(own / "report")}

@@ -2,12 +2,18 @@
 
 import csv
 import json
+import lzma
 import tarfile
 from pathlib import Path
 from statistics import NormalDist
 
 HERE = Path(__file__).resolve().parent
 ARCHIVES = {"victoria": "study.tar.xz", "own": "own_study.tar.xz"}
+ALL_ARCHIVES = ARCHIVES | {
+    "herd": "herd_study.tar.xz",
+    "regions": "regions_study.tar.xz",
+    "manual": "manual.tar.xz",
+}
 KEPT_REPORT = "released"  # its name, in a frozen study of one's own
 
 _FEW = ["--set=simulation.replicates=100", "--set=assessment.draws=200"]
@@ -20,9 +26,11 @@ JSON_COMMANDS = {
     "quota, own": ("own", ["quota"]),
     "estimate": ("victoria", ["estimate", "flat.csv", *_UNITS, "--out", "estimates.csv"]),
 }
+# The options with which `quota` and `forecast` gave the recorded advice of each kind of study.
+ADVICE_OPTIONS = {"victoria": [*_TEAL, *_FEW], "own": [], "herd": [], "regions": []}
 
 
-def releases(holding="names.json"):
+def releases(holding=ARCHIVES["victoria"]):
     """Those whose record has this file, the oldest first."""
     found = (path.parent.name for path in HERE.glob(f"*/{holding}"))
     return sorted(found, key=lambda version: tuple(map(int, version.split("."))))
@@ -33,8 +41,15 @@ def read_record(release, name):
 
 
 def frozen_files(release, kind):
-    with tarfile.open(HERE / release / ARCHIVES[kind]) as archive:
+    with tarfile.open(HERE / release / ALL_ARCHIVES[kind]) as archive:
         return {one.name: archive.extractfile(one).read() for one in archive if one.isfile()}
+
+
+def recorded_advice(release, kind, command):
+    """What `quota --json` or `forecast --json` printed in that frozen study."""
+    return json.loads(lzma.decompress((HERE / release / "advice.json.xz").read_bytes()))[kind][
+        command
+    ]
 
 
 def unpack(release, kind, folder):

@@ -13,7 +13,7 @@ from released.frozen import HERE, read_record, releases
 from released.interface import describe, members, parameters
 from tiny_study import ROOT
 
-PROMISED = {release: read_record(release, "names") for release in releases()}
+PROMISED = {release: read_record(release, "names") for release in releases("names.json")}
 RECORDS = {f"{release} promised": record["names"] for release, record in PROMISED.items()} | {
     f"{release} public": read_record(release, "modules") for release in PROMISED
 }

@@ -65,6 +65,7 @@ def test_an_own_study_builds_and_compares_with_its_old_notebooks_and_upgraded(
     assert snapshot(folder / "reports" / KEPT_REPORT) == kept
 
 
+@pytest.mark.parametrize("release", ["0.2.0"])  # the only one whose full report was recorded
 def test_victorias_report_keeps_its_columns(release, quick_report):
     # A column for each replicate: the full report has more of them than a quick one.
     columns = {

@@ -81,9 +81,14 @@ def test_the_stored_checksums_are_those_of_the_frozen_studies():
 @pytest.mark.parametrize(("release", "kind"), STUDIES)
 def test_an_unedited_study_becomes_a_new_one(folder, upgrade, release, kind):
     before = files(frozen.unpack(release, kind, folder))
-    assert is_due(folder)
+    shipped = plan.current_files(load_study(folder))
+    assert is_due(folder) == any(
+        name not in before
+        or content_checksum(name, before[name]) != content_checksum(name, content)
+        for name, content in shipped.items()
+    )
     upgrade()
-    after, shipped = files(folder), plan.current_files(load_study(folder))
+    after = files(folder)
     for name, content in shipped.items():
         assert content_checksum(name, after[name]) == content_checksum(name, content), name
     for name, content in before.items():
