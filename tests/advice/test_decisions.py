@@ -53,9 +53,8 @@ def test_the_status_is_that_of_the_fitted_numbers(steady):
     assert status["last_take"] == HARVESTS["harvest"].iloc[-1]
 
 
-@pytest.mark.parametrize("stored", ["taper_trigger=0.6", "taper_closure=0.1", "low_level=0.2"])
-def test_a_stored_taper_or_low_level_still_hangs_from_the_median(stored):
-    found = advice(fitted(f"assessment.{stored}"))
+def test_the_reference_level_may_be_the_median():
+    found = advice(fitted("assessment.reference=median"))
     assert found["reference_level"] == pytest.approx(found["usual_level"])
 
 
@@ -66,7 +65,7 @@ def test_under_the_steady_take_a_fall_is_as_likely_as_a_rise(steady):
 def test_a_forecast_with_no_noise_is_the_equation_worked_by_hand():
     quiet = [f"{key}_sd=0" for key in ("growth_rate", "curvature", "season_timing", "noise")]
     quiet += [f"{key}=0.001" for key in ("local_noise", "shared_noise", "habitat_drift")]
-    quiet += ["capacity_sd=0", "season_timing=1.2"]
+    quiet += ["capacity_centre=mean", "capacity_sd=0", "season_timing=1.2"]
     counts = pd.DataFrame({"year": range(2000, 2010), "estimate": 1e6, "cv": 0.001})
     result = fitted(
         *(f"assessment.priors.{one}" for one in quiet),

@@ -144,7 +144,9 @@ def test_the_first_year_and_capacity_are_free_of_each_other_unless_the_depletion
     problem = build_problem(population, Assessment(priors={"first_depletion": 0.02}), 0)
     p = problem.prior.parameters(np.zeros((len(problem.prior.free), 1)))
     assert np.exp(p.log_first - p.log_capacity).item() == pytest.approx(0.02)
-    stored = build_problem(population, Assessment(priors={"capacity_sd": 1.0}), 0).prior.priors
+    stored = build_problem(
+        population, Assessment(priors={"capacity_centre": "mean"}), 0
+    ).prior.priors
     assert stored["capacity:East"].median == pytest.approx(100 * np.exp(1.2))
 
 

@@ -1,7 +1,6 @@
 import csv
 import io
 import re
-import tomllib
 import zipfile
 from datetime import datetime
 from pathlib import Path
@@ -12,15 +11,15 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook, load_workbook
 
+from wildharvest import load_study
 from wildharvest.errors import InputError
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import read_table
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.names import load_names
-from wildharvest.study.settings import Settings
 
 DATA = Path(__file__).parents[2] / "data"
-SETTINGS = Settings(**tomllib.loads((DATA / "parameters.toml").read_text("utf-8")))
+SETTINGS = load_study(DATA.parent).settings
 NAMES = load_names(DATA / "names.csv", SETTINGS)
 SPELLINGS = {
     "Black Duck": ["Black Duck", "PACIFIC BLACK DUCK", " bdu "],

@@ -1,5 +1,4 @@
 import io
-import tomllib
 import zipfile
 from datetime import datetime
 from pathlib import Path
@@ -9,16 +8,16 @@ import pandas as pd
 import pytest
 from openpyxl import Workbook
 
+from wildharvest import load_study
 from wildharvest.errors import InputError
 from wildharvest.inputs import delimited, files, workbook
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import find_table, read_table
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.names import load_names
-from wildharvest.study.settings import Settings
 
 DATA = Path(__file__).parents[2] / "data"
-SETTINGS = Settings(**tomllib.loads((DATA / "parameters.toml").read_text("utf-8")))
+SETTINGS = load_study(DATA.parent).settings
 NAMES = load_names(DATA / "names.csv", SETTINGS)
 COUNTS, SPEI, SURVEYS = (SCHEMAS[s] for s in ("eaws_counts", "spei_monthly", "abundance_surveys"))
 

@@ -74,7 +74,7 @@ def renamed(pieces, former):
     return [present.get(name, name) + equals + default for name, equals, default in parts]
 
 
-# Defaults of the settings that have been corrected, as docs/upgrading.md says.
+# Defaults of the settings that have been corrected, as docs/upgrading.md and CHANGELOG.md say.
 CORRECTED = {
     "shared_noise",
     "local_noise",
@@ -83,6 +83,7 @@ CORRECTED = {
     "shared_error",
     "error_sd",
     "zeros",
+    *("low_level", "season_timing", "season_timing_sd", "driver_name", "survey_cv"),
 }
 
 

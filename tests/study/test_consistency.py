@@ -1,18 +1,17 @@
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 
+from wildharvest import load_study
 from wildharvest.ducks.settings import Capacity
 from wildharvest.inputs.tables import read_table
 from wildharvest.study.checks import check_tables
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.names import load_names
-from wildharvest.study.settings import Settings
 
 DATA = Path(__file__).parents[2] / "data"
-SETTINGS = Settings(**tomllib.loads((DATA / "parameters.toml").read_text("utf-8")))
+SETTINGS = load_study(DATA.parent).settings
 NAMES = load_names(DATA / "names.csv", SETTINGS)
 PATHS = {stem: DATA / f"{stem}.csv" for stem, schema in SCHEMAS.items() if not schema.optional}
 SHIPPED = {stem: read_table(path, SCHEMAS[stem], NAMES) for stem, path in PATHS.items()}

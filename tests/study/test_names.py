@@ -1,5 +1,4 @@
 import csv
-import tomllib
 from pathlib import Path
 
 import pytest
@@ -7,10 +6,9 @@ import pytest
 from wildharvest import load_study
 from wildharvest.errors import InputError
 from wildharvest.study.names import load_names
-from wildharvest.study.settings import Settings
 
 DATA = Path(__file__).parents[2] / "data"
-SETTINGS = Settings(**tomllib.loads((DATA / "parameters.toml").read_text("utf-8")))
+SETTINGS = load_study(DATA.parent).settings
 
 
 def names_for(species=("Black Duck",), subregions=None, path=DATA / "names.csv"):

@@ -1,6 +1,7 @@
 """A study of one's own: what `init` reads from files as people make them, and what it refuses."""
 
 import json
+import tomllib
 
 import numpy as np
 import pandas as pd
@@ -246,8 +247,8 @@ def test_each_line_of_the_settings_file_works_once_its_mark_is_removed(init, tmp
     assert len(offered) > 8 and len(text.splitlines()) < 45
     for line in (line for line in offered if "survival" not in line and "breeding" not in line):
         path.write_text(text.replace(line, line[2:]), encoding="utf-8")
-        given = [key[-1] for key, _, is_set, _ in described(load_study().settings) if is_set]
-        assert line.split()[1] in given
+        read = [{key[-1]: value} for key, value, *_ in described(load_study().settings)]
+        assert tomllib.loads(line[2:]) in read
 
 
 def test_every_setting_has_a_meaning():

@@ -74,6 +74,6 @@ def quotas_found(quotas: pd.DataFrame, hunt: Hunt) -> str:
 def low_chances(quotas: pd.DataFrame, hunt: Hunt) -> str:
     hunted, closed = (span(quotas[f"low_5_{name}"], chance) for name in ("hunted", "closed"))
     return (
-        f"The chance of falling below {percent(hunt.settings.low_level)} of the reference level within "
-        f"five years is {hunted} with the hunt, and {closed} without it."
+        f"The chance of falling below {percent(hunt.settings.limit_share)} of the reference level "
+        f"within five years is {hunted} with the hunt, and {closed} without it."
     )

@@ -15,7 +15,12 @@ _RISE_YEARS, _MOST_RISE = 10, 10
 START = "first_abundance"  # a parameter only where the first surveys cannot stand for it
 # For each timing of the count: the share of the year's largest growth that comes before the
 # hunt, and the SD of the log of the animals then alive.
-_TIMINGS = {"before-hunt": (0.0, 0.1), "before-births": (1.0, 0.15), "after-hunt": (0.5, 0.15)}
+_TIMINGS = {
+    None: (0.0, 0.25),
+    "before-hunt": (0.0, 0.1),
+    "before-births": (1.0, 0.15),
+    "after-hunt": (0.5, 0.15),
+}
 
 
 def joint_prior(population: Population, priors: Priors) -> JointPrior:
@@ -64,14 +69,19 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
 
 
 def _season_timing(population: Population, priors: Priors) -> Prior:
+    share, timed_sd = _TIMINGS[population.timing]
     median, sd = priors.season_timing, priors.season_timing_sd
-    if population.timing is not None:
-        share, timed_sd = _TIMINGS[population.timing]
-        if "season_timing" not in priors.model_fields_set:
-            median = float(np.exp(share * population.growth_rate))
-        if "season_timing_sd" not in priors.model_fields_set:
-            sd = timed_sd * sd / Priors().season_timing_sd  # so that it widens with the rest
-    return Prior(median, sd)
+    return Prior(
+        float(np.exp(share * population.growth_rate)) if median is None else median,
+        timed_sd if sd is None else sd,
+    )
+
+
+def widened_priors(population: Population, priors: Priors, factor: float) -> Priors:
+    """Every SD times the `factor`, whether it is given or worked out for this population."""
+    values = dict(priors) | {"season_timing_sd": _season_timing(population, priors).sd}
+    wider = {name: factor * value for name, value in values.items() if name.endswith("_sd")}
+    return priors.model_copy(update=wider)
 
 
 def _ahead(logs: pd.Series) -> float:

@@ -8,6 +8,7 @@ from wildharvest.inputs.section import Section, Share, setting
 
 _Size = Annotated[float, Field(ge=0.001, le=3)]
 _Spread = Annotated[float, Field(ge=0, le=3)]  # 0 fixes a parameter at its median
+_LOW_LEVEL = 0.2
 
 
 class Priors(Section):
@@ -31,13 +32,17 @@ class Priors(Section):
     extra_shared_error: _Size = setting(0.05, "The shared log error on top of a stated one")
     error_sd: _Spread = setting(1.0, "SD of the log of the survey errors")
     correction_factor_sd: _Spread = setting(0.7, "SD of the log of a given correction factor")
-    capacity_sd: _Spread = setting(
-        1.0, "SD of log capacity, where it is centred on the surveys’ mean"
+    capacity_sd: _Spread = setting(1.0, "SD of log capacity, if capacity_centre is “mean”")
+    season_timing: float | None = setting(
+        None,
+        "Animals alive when the season opens, for each one at the survey. By default, from the "
+        "count’s timing",
+        ge=0.1,
+        le=10,
     )
-    season_timing: float = setting(
-        1.0, "Animals alive when the season opens, for each one at the survey", ge=0.1, le=10
+    season_timing_sd: _Spread | None = setting(
+        None, "SD of the log of that ratio. By default, from the count’s timing"
     )
-    season_timing_sd: _Spread = setting(0.25, "SD of the log of that ratio")
     past_harvest_rate: float = setting(
         0.05, "Past harvest rate, where nothing else tells of it", gt=0, le=0.9
     )
@@ -54,19 +59,13 @@ class Priors(Section):
     )
     first_depletion_sd: _Spread = setting(0.2, "SD of the log of that share")
 
-    capacity_centre: Literal["peak", "mean"] | None = setting(
-        None, "Where capacity’s prior is centred. By default the peak, unless capacity_sd is given"
+    capacity_centre: Literal["peak", "mean"] = setting(
+        "peak", "Where capacity’s prior is centred: above the surveys’ peak, or on their mean"
     )
 
     @property
     def is_capacity_at_mean(self) -> bool:
-        is_stored = self.capacity_centre is None and "capacity_sd" in self.model_fields_set
-        return is_stored or self.capacity_centre == "mean"
-
-    def widened(self, factor: float) -> Self:
-        """Every SD times this. A key that was left to its default still counts as left."""
-        wider = {name: factor * value for name, value in self if name.endswith("_sd")}
-        return self.model_construct(self.model_fields_set, **dict(self) | wider)
+        return self.capacity_centre == "mean"
 
 
 class Regulations(Section):
@@ -107,7 +106,13 @@ class Assessment(Section):
     taper_closure: float = setting(
         0.2, "Share of the reference level where the season closes", ge=0, le=5
     )
-    low_level: float = setting(0.2, "Share of the reference level that is the limit", gt=0, le=1)
+    low_level: float | None = setting(
+        None,
+        "Share of the reference level that is the limit. By default a fifth, or taper_closure if "
+        "that is lower",
+        gt=0,
+        le=1,
+    )
     survey_bias_sd: Share = setting(0.1, "SD of the log of the survey’s lasting bias")
     take_cv: Share = setting(0.2, "CV by which the take misses the quota")
     block_years: int = setting(10, "Years in a resampled block of the driver", ge=1, le=100)
@@ -116,23 +121,18 @@ class Assessment(Section):
     look_alikes: dict[str, str] = setting({}, "For a species with no share, the one that lends it")
     priors: Priors = Priors()
     regulations: Regulations = Regulations()
-    reference: Literal["highest", "median"] | None = setting(
-        None,
-        "The reference level: the highest five-year mean, or the median. By default the highest, "
-        "unless a taper or low level is given",
+    reference: Literal["highest", "median"] = setting(
+        "highest", "The reference level: the highest five-year mean, or the median"
     )
 
     @property
     def hangs_from_median(self) -> bool:
-        # Stored tapers and low levels were chosen as shares of the median.
-        is_given = self.model_fields_set & {"taper_trigger", "taper_closure", "low_level"}
-        return self.reference == "median" or (self.reference is None and bool(is_given))
+        return self.reference == "median"
 
     @property
     def limit_share(self) -> float:
-        """The low level, unless only a lower closure was given."""
-        is_given = "low_level" in self.model_fields_set
-        return self.low_level if is_given else min(self.low_level, self.taper_closure)
+        """The share of the reference level that is the limit."""
+        return min(_LOW_LEVEL, self.taper_closure) if self.low_level is None else self.low_level
 
     @model_validator(mode="after")
     def _taper_has_room(self) -> Self:

@@ -14,7 +14,7 @@ from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.section import Section
 
 Key = tuple[str, ...]
-_Layer = tuple[str, dict[str, Any]]  # where the values came from, and the values
+Layer = tuple[str, dict[str, Any]]  # where the values came from, and the values
 
 _MAX_BYTES = 1_000_000
 _Settings = TypeVar("_Settings", bound=Section)
@@ -23,7 +23,7 @@ _Settings = TypeVar("_Settings", bound=Section)
 def read_settings(
     kind: type[_Settings],
     defaults: dict[str, Any],
-    files: Sequence[Path | _Layer],
+    files: Sequence[Layer],
     overrides: Iterable[str],
     *,
     quick: bool,
@@ -31,14 +31,13 @@ def read_settings(
 ) -> _Settings:
     """`defaults`, then each file, then the quick caps, then each override.
 
-    In place of a file there may be values, with the name by which a message calls them.
+    A file is given as its values, with the name by which a message calls them.
     A section of named entries never takes one from the defaults, and loses those that have
     `include = false`.
     """
     named = _named_sections(kind)
     defaults = defaults | {section: {} for section in named}
-    layers = [one if isinstance(one, tuple) else (str(one), read_toml(one)) for one in files]
-    layers.insert(0, (layers[0][0], defaults))
+    layers = [(files[0][0], defaults), *files]
     if quick:
         layers.append(("--quick", _quick_layer(kind, _merged(layers))))
     layers += [("--set", _parse_override(text, kind)) for text in overrides]
@@ -75,6 +74,11 @@ def leaves(values: dict[str, Any], prefix: Key = ()) -> Iterator[tuple[Key, Any]
             yield from leaves(value, (*prefix, name))
         else:
             yield (*prefix, name), value
+
+
+def nested(key: Sequence[str], value: Any) -> dict[str, Any]:
+    """The tables that hold this one value."""
+    return {key[0]: nested(key[1:], value) if len(key) > 1 else value}
 
 
 def read_toml(path: Path) -> dict[str, Any]:
@@ -114,9 +118,7 @@ def _parse_override(text: str, kind: type[Section]) -> dict[str, Any]:
             continue
     if _is_list(kind, parts) and not isinstance(value, list):
         value = [value]  # harvest.rates=0.2
-    for part in reversed(parts):
-        value = {part: value}
-    return value
+    return nested(parts, value)
 
 
 def _is_list(kind: Any, key: Sequence[str]) -> bool:
@@ -127,7 +129,7 @@ def _is_list(kind: Any, key: Sequence[str]) -> bool:
     return get_origin(kind) is list
 
 
-def _merged(layers: list[_Layer]) -> dict[str, Any]:
+def _merged(layers: list[Layer]) -> dict[str, Any]:
     def lay(under: Any, over: Any) -> Any:
         if not (isinstance(under, dict) and isinstance(over, dict)):
             return over
@@ -150,7 +152,7 @@ def _quick_layer(kind: type[Section], values: dict[str, Any]) -> dict[str, Any]:
     return layer
 
 
-def _origin(key: Key, layers: list[_Layer]) -> str:
+def _origin(key: Key, layers: list[Layer]) -> str:
     """The last layer that set the key, or else the table nearest above it."""
     for length in range(len(key), 0, -1):
         for source, values in reversed(layers):

@@ -60,7 +60,7 @@ class Section(BaseModel):
 def described(
     section: Section, prefix: tuple[str, ...] = ()
 ) -> Iterator[tuple[tuple[str, ...], Any, bool, str]]:
-    """Each setting's whole key, its value, whether it was given, and its description."""
+    """Each setting's whole key, its value, whether that is not the default, and its description."""
     for name, field in type(section).model_fields.items():
         key, value = (*prefix, name), getattr(section, name)
         if isinstance(value, Section):
@@ -69,4 +69,4 @@ def described(
             for entry, one in (value | section.left_out(name)).items():
                 yield from described(one, (*key, entry))
         else:
-            yield key, value, name in section.model_fields_set, field.description or ""
+            yield key, value, value != field.default, field.description or ""

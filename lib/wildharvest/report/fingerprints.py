@@ -102,7 +102,6 @@ def _settings_seen(notebook: Notebook, study: Study) -> tuple[object, ...]:
         seen[section] = {"__all__": keys} if is_named else keys
     return (
         study.settings.model_dump(include=seen),
-        # A value that is given is reported otherwise than the same value by default.
-        study.settings.model_dump(include=seen, exclude_unset=True),
+        study.migration_remarks,
         {section: list(study.settings.left_out(section)) for section in sorted(seen)},
     )

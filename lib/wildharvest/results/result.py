@@ -17,7 +17,6 @@ from wildharvest.advice.season import Hunters, Season
 from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.fit_cache import draws_table
 from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.objective import Objective
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate, season_year
 from wildharvest.core.batches import Workers
 from wildharvest.core.outcomes import Floor
@@ -33,7 +32,7 @@ from wildharvest.results.models import AnyFit
 from wildharvest.results.sharing import Sharing
 from wildharvest.results.shelves import Shelf
 from wildharvest.results.units import UnitsAdvice
-from wildharvest.study.own_objectives import HERD_AIMS, objective_problems
+from wildharvest.study.own_objectives import with_target
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -190,10 +189,10 @@ class FitResult:
     def with_target(
         self, target: float | tuple[float, float], years: int = 5, species: str | None = None
     ) -> "FitResult":
-        """The same fit, managed to a target.
+        """The same fit, managed to a target. Limits and reference levels that you gave are kept.
 
         Args:
-            target: A number or a range, in the unit of the counts.
+            target: A number or a range, in the unit of the counts. It replaces any regions' targets.
             years: In which to reach it.
             species: The one that it is for, if there are several.
 
@@ -205,12 +204,11 @@ class FitResult:
             raise InputError(
                 "species: a target is for one population. Name it, or give fit a target."
             )
-        aim = Objective(arguments.given_target(target), arguments.given_horizons(years)[0])
-        stored = self.hunt.populations[name].objective
-        aim = replace(aim, **{key: getattr(stored, key) for key in HERD_AIMS})
-        population = replace(self.hunt.populations[name], objective=aim)
-        for problem in objective_problems(population, is_confirmed=False):
-            raise InputError(problem.removeprefix("Settings, "))
+        population = with_target(
+            self.hunt.populations[name],
+            arguments.given_target(target),
+            arguments.given_horizons(years)[0],
+        )
         draws = draws_table({name: self.fits[name]})
         hunt = replace(self.hunt, populations={name: population})
         return FitResult(hunt, shelf=lambda table: draws if table == DRAWS else pd.DataFrame())

@@ -16,6 +16,7 @@ from wildharvest.assessment.objective import highest_mean
 from wildharvest.assessment.outlook import latest_reading, season_year
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.priors import widened_priors
 from wildharvest.assessment.projection import Projection, project
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
@@ -62,7 +63,7 @@ def _replicates(fit: AnyFit, policy: Policy, repeats: int = 1) -> Projection | H
 def _refits(
     population: Population, settings: Assessment
 ) -> Iterator[tuple[str, Population, Assessment]]:
-    wider = settings.model_copy(update={"priors": settings.priors.widened(1.5)})
+    wider = settings.model_copy(update={"priors": widened_priors(population, settings.priors, 1.5)})
     yield "All priors half as wide again", _widened(population, 1.5), wider
     centre = "peak" if settings.priors.is_capacity_at_mean else "mean"
     moved = settings.priors.model_copy(update={"capacity_centre": centre})

@@ -14,8 +14,9 @@ import pandas as pd
 from wildharvest.core.files import checksum, read_csv
 from wildharvest.core.risk import Z_95
 from wildharvest.errors import InputError
-from wildharvest.inputs.config import dotted, leaves
+from wildharvest.inputs.config import dotted
 from wildharvest.study.layout import RUN_RECORD, read_record, table_link
+from wildharvest.study.migrations import recorded_settings
 from wildharvest.study.own_settings import OwnSettings
 from wildharvest.study.settings import Settings
 
@@ -106,7 +107,7 @@ class Report:
     def settings(self) -> dict[str, str]:
         """With today's defaults for the keys that the record leaves out."""
         kind = OwnSettings if "counts" in self.record["inputs"] else Settings
-        values = dict(_defaults(kind)) | dict(leaves(self.record["settings"]))
+        values = dict(_defaults(kind)) | recorded_settings(self.record, is_own=kind is OwnSettings)
         return {dotted(key): json.dumps(value, ensure_ascii=False) for key, value in values.items()}
 
     @property

@@ -10,6 +10,7 @@ from wildharvest.report.fingerprints import basis
 from wildharvest.report.keys import tables_key, versions
 from wildharvest.report.notebooks import Notebook
 from wildharvest.study.base import Study
+from wildharvest.study.migrations import FORMAT
 
 
 def _settings(study: Study) -> dict[str, Any]:
@@ -42,6 +43,7 @@ def run_record(
         "quick": study.quick,
         "seed": study.settings.simulation.seed,
         "settings": _settings(study),
+        "settings_format": FORMAT,
         "inputs": {name: {"file": p.name, "sha256": checksum(p)} for name, p in paths.items()},
         "notes": notes,
         "versions": versions(),

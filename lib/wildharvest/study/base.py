@@ -21,6 +21,7 @@ class Study:
     data_folders: tuple[Path, ...]  # searched in this order
     quick: bool
     _tables: dict[str, pd.DataFrame] = field(default_factory=dict, repr=False)
+    migration_remarks: tuple[str, ...] = field(default=(), kw_only=True)  # on an older file
 
     settings_type: ClassVar[type] = type(None)
     input_names: ClassVar[tuple[str, ...]] = ()

@@ -23,15 +23,13 @@ class DuckPriors(Priors):
     noise_sd: _Spread = setting(0.7, _meaning("noise_sd"))
     error_sd: _Spread = setting(0.7, _meaning("error_sd"))
     # Their peaks are floods and counting error. Centred there, every species' hindcasts are worse.
-    capacity_centre: Literal["peak", "mean"] | None = setting(
-        "mean", "Where capacity’s prior is centred"
-    )
+    capacity_centre: Literal["peak", "mean"] = setting("mean", _meaning("capacity_centre"))
 
 
 class DuckAssessment(Assessment):
     """The counts peak in the floods of the 1980s, which are no level to manage to."""
 
     priors: DuckPriors = DuckPriors()
-    reference: Literal["highest", "median"] | None = setting(
+    reference: Literal["highest", "median"] = setting(
         "median", "The reference level: the highest five-year mean, or the median"
     )

@@ -7,6 +7,7 @@ from typing import Any
 from wildharvest.inputs.config import dotted
 from wildharvest.inputs.section import described
 from wildharvest.study.folders import shipped_folder
+from wildharvest.study.migrations import FORMAT
 from wildharvest.study.own_settings import OwnSettings
 
 # The shipped chapters that know no place or species, and their names in a study of one's own.
@@ -20,7 +21,8 @@ _OFFERED: dict[str, dict[str, Any]] = {
     "study": {
         "title": "Harvest advice for the marsh",
         "place": "the marsh",
-        **dict.fromkeys(("animals", "survey_month", "driver_name", "hunted", "counts_are_animals")),
+        **dict.fromkeys(("animals", "survey_month", "hunted", "counts_are_animals")),
+        "driver_name": "rain",
         "count_timing": "before-hunt",
         "animals_per_count": 6.1,
     },
@@ -29,7 +31,8 @@ _OFFERED: dict[str, dict[str, Any]] = {
     "harvest": dict.fromkeys(("crippling_loss", "unreported_share", "other_removals")),
     "rules": {"threshold": None, "risk_tolerance": None},
 }
-_HEAD = """\
+_HEAD = f"""\
+format = {FORMAT}
 # A line that starts with # is not in force. Remove the # to change that setting.
 # The report's front page lists the settings, and marks each default as assumed.
 """

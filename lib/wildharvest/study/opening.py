@@ -8,6 +8,7 @@ from wildharvest.errors import InputError
 from wildharvest.inputs.config import read_toml
 from wildharvest.study.base import Study
 from wildharvest.study.folders import PARAMETERS, find_study_folder, shipped_folder
+from wildharvest.study.migrations import migrated
 from wildharvest.study.own import OwnStudy
 from wildharvest.study.own_settings import load_own_settings
 from wildharvest.study.settings import load_settings
@@ -60,7 +61,8 @@ def load_study(
     ):
         raise InputError(f"{base}: belongs to a study of its own. Go to its folder, and run there.")
     if is_own:  # nothing that is shipped may stand in for what it lacks
-        return OwnStudy(root, load_own_settings(*layers), tuple(dict.fromkeys(folders)), quick)
+        own, remarks = load_own_settings(*layers), tuple(migrated(*layers[:2]).remarks)
+        return OwnStudy(root, own, tuple(dict.fromkeys(folders)), quick, migration_remarks=remarks)
     shipped = shipped_folder() / "data"
     settings = load_settings(shipped / PARAMETERS, *layers)
     return VictoriaStudy(root, settings, tuple(dict.fromkeys([*folders, shipped])), quick)

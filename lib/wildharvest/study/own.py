@@ -100,7 +100,7 @@ class OwnStudy(Study):
                     f"advice. In release 0.2.0, {'; '.join(account.changes)}. Set reading.strict = "
                     "true once you have checked it."
                 )
-        return said
+        return [*said, *self.migration_remarks]
 
     @cached_property
     def _findings(self) -> list[Finding]:

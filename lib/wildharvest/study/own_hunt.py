@@ -12,6 +12,7 @@ from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import surveyed
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.settings import Priors
 from wildharvest.core.words import several
 from wildharvest.errors import InputError
 from wildharvest.inputs.classes import CLASSES
@@ -40,6 +41,7 @@ _REGULATIONS = [
 ]
 MOST_UNITS = 500
 _UNIT = "total"
+_ASSUMED_CV = 0.2  # of a survey that states none
 _LARGE_COUNT = 10  # the fewest otherwise seen, from which a zero is odd
 
 
@@ -136,7 +138,7 @@ def _limits(study: OwnStudy, populations: dict[str, Population]) -> list[str]:
             f"Each one counted{f' by “{name}”' if name else ''} is assumed to stand for {factor:g} "
             f"{settings.study.animals}{f', with a CV of {cv:.0%}' if cv else ''}."
         )
-    if "crippling_loss" not in settings.harvest.model_fields_set:
+    if not settings.harvest.crippling_loss:
         said.append("We assume that none are hit and lost. Any such loss would lower the quota.")
     if study.has_separate_regions and len(study.hunted) > 1:
         said.append(
@@ -173,6 +175,15 @@ def _zero_warnings(study: OwnStudy, populations: dict[str, Population]) -> Itera
         yield (
             f"The counts have a zero for {several(places)}, among much larger numbers. It is read as "
             "none seen. A year that was not surveyed must be left blank."
+        )
+
+
+def _unused_settings(study: OwnStudy) -> Iterator[str]:
+    priors = study.settings.assessment.priors
+    if not priors.is_capacity_at_mean and priors.capacity_sd != Priors().capacity_sd:
+        yield (
+            'assessment.priors.capacity_sd does nothing unless capacity_centre is "mean". Set that '
+            "too, or change capacity_over_peak_sd instead."
         )
 
 
@@ -300,14 +311,15 @@ def own_hunt(study: OwnStudy) -> Hunt:
         )
     if problems := list(_problems(study, populations)):
         raise InputError(*problems)
-    stated, is_given = _stated_cv(populations), "survey_cv" in rules.model_fields_set
+    survey_cv = _stated_cv(populations) if rules.survey_cv is None else rules.survey_cv
+    is_cv_assumed = bool(np.isnan(survey_cv))
     shared = ("threshold", "risk_tolerance", "highest_rate", "survey_bias", "survey_interval")
     policy = Policy(
         years=settings.simulation.years,
-        survey_cv=rules.survey_cv if is_given or np.isnan(stated) else float(stated),
+        survey_cv=_ASSUMED_CV if is_cv_assumed else float(survey_cv),
         **{key: getattr(rules, key) for key in shared},
     )
-    heading = study.table("drivers").attrs.get("heading", about.driver_name)
+    heading = study.table("drivers").attrs.get("heading", "driver")
     lag = int(all(one.timing == AFTER_HUNT for one in populations.values()))
     return Hunt(
         populations,
@@ -317,17 +329,18 @@ def own_hunt(study: OwnStudy) -> Hunt:
         seed=settings.simulation.seed,
         place=study.place,
         animals=about.animals,
-        driver_name=about.driver_name if "driver_name" in about.model_fields_set else heading,
+        driver_name=about.driver_name or heading,
         limits=_limits(study, populations),
         season_lag=lag,
         warnings=[
             *study.warnings(),
+            *_unused_settings(study),
             *_zero_warnings(study, populations),
             *herd_warnings(study, populations),
             *(f"There is no advice for {line}" for line in unfitted),
         ],
         reading=study.reading(),
         index_name=about.index_name or "on the index",
-        is_cv_assumed=not is_given and bool(np.isnan(stated)),
+        is_cv_assumed=is_cv_assumed,
         **_seasons(study, lag) | apart,
     )

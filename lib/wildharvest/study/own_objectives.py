@@ -9,6 +9,7 @@ import numpy as np
 from wildharvest.assessment.objective import Objective, highest_mean
 from wildharvest.assessment.population import Population
 from wildharvest.core.words import amount
+from wildharvest.errors import InputError
 from wildharvest.herds.takes import as_setting, by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.section import Section
@@ -22,7 +23,7 @@ _FAR = 10  # times the highest survey, or a hundredth of the lowest: a level in 
 def own_keys(entries: Mapping[str, Section], name: str, kind: type[Section]) -> dict[str, Any]:
     """The keys of that `kind` which this species' or region's own section gives."""
     own = next((one for key, one in entries.items() if fold(key) == fold(name)), Section())
-    return {key: getattr(own, key) for key in own.model_fields_set & kind.model_fields.keys()}
+    return {key: value for key, value in own if key in kind.model_fields and value is not None}
 
 
 def _objective(keys: Mapping[str, Any]) -> Objective:
@@ -142,3 +143,20 @@ def objective_problems(population: Population, is_confirmed: bool) -> Iterator[s
             f"Settings, objective.proposed_takes: these are animals, but the counts of "
             f"{population.species} are only an index. Propose rates, or give the harvests."
         )
+
+
+def with_target(population: Population, target: tuple[float, float], years: int) -> Population:
+    """One target for the whole area replaces all others. The rest of the objective stays."""
+    stored = population.objective
+    regions = {name: replace(one, target=None) for name, one in stored.regions.items()}
+    aimed = replace(
+        population, objective=replace(stored, target=target, years=years, regions=regions)
+    )
+    # Only the target is queried, since the stored levels passed or were confirmed.
+    target_alone = replace(population, objective=Objective(target))
+    for problem in (
+        *objective_problems(aimed, is_confirmed=True),
+        *objective_problems(target_alone, is_confirmed=False),
+    ):
+        raise InputError(problem.removeprefix("Settings, "))
+    return aimed

@@ -2,14 +2,15 @@
 
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Annotated, Any, Literal, Self
+from typing import Annotated, Literal, Self
 
 from pydantic import Field, model_validator
 
 from wildharvest.assessment.settings import AssessmentSettings
 from wildharvest.herds.settings import HerdPriors
-from wildharvest.inputs.config import read_settings
+from wildharvest.inputs.config import Layer, read_settings
 from wildharvest.inputs.section import PositiveShare, Section, Share, Shares, setting
+from wildharvest.study.migrations import migrated
 from wildharvest.study.reading_settings import Reading
 
 _Words = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
@@ -24,7 +25,7 @@ class About(Section):
     survey_month: int = setting(
         12, "Ends the year over which a monthly driver is averaged", ge=1, le=12
     )
-    driver_name: _Words = setting("driver", "What the driver is")
+    driver_name: _Words | None = setting(None, "What the driver is; by default, its heading")
     hunted: list[_Words] = setting([], "The regions that the advice is for; if empty, all")
     counts_are_animals: bool = setting(
         False, "Whether numbers headed neither “count” nor “estimate” are animals, and no index"
@@ -76,12 +77,12 @@ class SharedGrowth(Growth):
 
 
 class Aim(Section):
-    """In the unit of the counts."""
+    """In the unit of the counts. In a species' or a region's section, None defers to the whole."""
 
     target: _Amount | list[_Amount] | None = setting(
         None, "The number aimed for, or its range as [lowest, highest]"
     )
-    target_years: int = setting(5, "Years in which to reach the target", ge=1, le=50)
+    target_years: int | None = setting(None, "Years in which to reach the target", ge=1, le=50)
     limit: _Amount | None = setting(None, "The number at or below which the season closes")
     reference_level: float | None = setting(
         None, "The number from which the taper and the default limit hang", gt=0, le=1e12
@@ -116,14 +117,26 @@ class Aim(Section):
 
 
 class Proposals(Aim):
-    proposed_takes: list[_Amount | dict[str, _Amount]] = setting(
-        [], "Yearly takes to forecast; a herd’s may be by class", max_length=40
+    proposed_takes: list[_Amount | dict[str, _Amount]] | None = setting(
+        None, "Yearly takes to forecast; a herd’s may be by class", max_length=40
     )
-    proposed_rates: list[Share] = setting([], "Yearly rates to forecast", max_length=40)
+    proposed_rates: list[Share] | None = setting(None, "Yearly rates to forecast", max_length=40)
+
+
+def _meaning(key: str) -> str:
+    return Proposals.model_fields[key].description or ""
+
+
+class SharedObjective(Proposals):
+    target_years: int = setting(5, _meaning("target_years"), ge=1, le=50)
+    proposed_takes: list[_Amount | dict[str, _Amount]] = setting(
+        [], _meaning("proposed_takes"), max_length=40
+    )
+    proposed_rates: list[Share] = setting([], _meaning("proposed_rates"), max_length=40)
 
 
 class Removals(Section):
-    other_removals: _Amount = setting(0.0, "Animals killed each year outside the hunt")
+    other_removals: _Amount | None = setting(None, "Animals killed each year outside the hunt")
 
 
 class Species(Removals, Proposals, Growth):
@@ -139,7 +152,8 @@ class Simulation(Section):
     years: int = setting(50, "Years over which the risk is counted", ge=1, le=500)
 
 
-class Harvest(Removals):
+class Harvest(Section):
+    other_removals: _Amount = setting(0.0, "Animals killed each year outside the hunt")
     crippling_loss: Share = setting(0.0, "Animals hit and lost, for each one taken")
     unreported_share: float = setting(0.0, "Share of all kills that is not reported", ge=0, le=0.9)
 
@@ -147,7 +161,11 @@ class Harvest(Removals):
 class Rules(Section):
     threshold: Share = setting(0.5, "The floor, as a share of the unhunted population")
     risk_tolerance: float = setting(0.05, "Accepted chance of ever falling below it", gt=0, lt=1)
-    survey_cv: Share = setting(0.2, "The survey’s usual CV, if the estimates state none")
+    survey_cv: Share | None = setting(
+        None,
+        "The CV of future surveys. By default the median of those stated, or else the fitted error, "
+        "and then at least 0.2",
+    )
     survey_cvs: Shares = setting([0.0, 0.1, 0.2, 0.3, 0.5], "Other CVs for which rates are given")
     survey_bias: float = setting(1.0, "Known factor by which estimates run high", ge=0.1, le=10)
     survey_interval: int = setting(1, "Years between future surveys", ge=1, le=50)
@@ -162,16 +180,17 @@ class OwnSettings(AssessmentSettings):
     harvest: Harvest = Harvest()
     rules: Rules = Rules()
     simulation: Simulation = Simulation()
-    objective: Proposals = Proposals()
+    objective: SharedObjective = SharedObjective()
     reading: Reading = Reading()
     herd: HerdPriors = HerdPriors()
 
 
 def load_own_settings(
-    base: Path | tuple[str, dict[str, Any]],
+    base: Path | Layer,
     config: Path | None,
     overrides: Iterable[str],
     quick: bool,
 ) -> OwnSettings:
-    files = [base] if config is None else [base, config]
+    """`base` is the study's file, or the options of a study that has no folder."""
+    files = migrated(base, config).layers if isinstance(base, Path) else [base]
     return read_settings(OwnSettings, {}, files, overrides, quick=quick, joint_faults=lambda _: ())

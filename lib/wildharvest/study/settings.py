@@ -3,8 +3,9 @@
 from collections.abc import Iterable
 from pathlib import Path
 
-from wildharvest.inputs.config import read_settings, read_toml
+from wildharvest.inputs.config import read_settings
 from wildharvest.study.duck_assessment import DuckAssessment
+from wildharvest.study.migrations import migrated
 from wildharvest.study.models import PARTS
 
 
@@ -22,10 +23,11 @@ def load_settings(
     The shipped file fills what `base` lacks, so that a study's settings still open after a release
     adds a key. It never adds a species or a subregion.
     """
+    ((_, shipped_values),) = migrated(shipped).layers
     return read_settings(
         Settings,
-        read_toml(shipped),
-        [base] if config is None else [base, config],
+        shipped_values,
+        migrated(base, config).layers,
         overrides,
         quick=quick,
         joint_faults=lambda whole: [f for part in PARTS.values() for f in part.joint_faults(whole)],

@@ -48,7 +48,7 @@ def read(source: Source, settings: OwnSettings, regions: Collection[str]) -> Acc
     header = Header(source, "drivers", settings.reading)
     header.name_labels({"region": regions})
     if "value" not in header.named and not header.is_wide:
-        _name_values(header, settings.study.driver_name, regions)
+        _name_values(header, settings.study.driver_name or "driver", regions)
     table = header.read("value")
     is_lacking = table["month"].isna() & table["month"].notna().any()
     header.refuse([("", is_lacking, "the month is missing. Fill it in.")])
