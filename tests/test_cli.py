@@ -1,9 +1,15 @@
+import re
+
 import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
-from tiny_study import edit, run_command, snapshot
-from wildharvest import __version__
+from tiny_study import ROOT, edit, run_command, snapshot
+from wildharvest import __version__, fit
+from wildharvest.commands import option_types as types
+from wildharvest.errors import InputError
+from wildharvest.inputs.config import read_settings
+from wildharvest.study.own_settings import OwnSettings
 
 SMALL = ("--set", "simulation.replicates=4", "--set", "harvest.rates=0.1")
 
@@ -30,6 +36,54 @@ def test_bad_usage_has_status_2_and_changes_nothing(tiny, cli, arguments, messag
     status, _, errors = cli(*arguments)
     assert status == 2 and message in errors
     assert snapshot(tiny) == before
+
+
+@pytest.mark.parametrize(
+    "command",
+    [
+        "forecast --take 1.500",
+        "forecast --take young=0,females=1.500,males=0",
+        "quota --count 1.500",
+        "quota --species Hardhead --estimate 1.500 --cv 0.2",
+        "quota --species Hardhead --estimate 9000 --se 1.500",
+        "quota --species Hardhead --estimate 9000 --lower 1.500 --upper 20000",
+        "init new --target 900:1.500",
+        "init new --limit 1.500",
+        "init new --animals-per-count 1.500:0.1",
+        "estimate sightings.csv --truncate 1.500",
+        "estimate sightings.csv --left 1.500",
+        "estimate sightings.csv --breaks 0,1,1.500",
+        "estimate sightings.csv --divide-by 1.500",
+        "estimate sightings.csv --divide-by 2000:1.500",
+    ],
+)
+def test_a_number_with_two_readings_is_refused(tiny, cli, command):
+    status, _, errors = cli(*command.split())
+    assert (status, "Write 1500 or 1.5" in errors) == (2, True)
+
+
+@pytest.mark.parametrize(
+    ("override", "fix"),
+    [
+        ("objective.limit=1.125", "Write 1125 or 1.1250."),
+        ("objective.proposed_takes=[200, 1.500]", "Write 1500 or 1.5."),
+        ("objective.target=1,500", "Write 1500 or [1,500]."),
+    ],
+)
+def test_a_setting_with_two_readings_is_refused(override, fix):
+    with pytest.raises(InputError, match=re.escape(fix)):
+        fit(ROOT / "examples/herd/counts.csv", growth_rate=0.3, overrides=[override])
+
+
+def test_a_number_with_one_possible_reading_is_read():
+    assert types.amount("1,500") == 1500
+    assert (types.amount("1.1250"), types.amount("0.125")) == (1.125, 0.125)
+    assert (types.growth("1.500"), types.truncation("1.500%")) == (("", 1.5), (None, 0.015))
+    overrides = ["growth.growth_rate=1.500", "study.title=1.500 deer", "objective.target=[100,500]"]
+    settings = read_settings(
+        OwnSettings, {}, [("none", {})], overrides, quick=False, joint_faults=lambda _: ()
+    )
+    assert (settings.growth.growth_rate, settings.objective.target) == (1.5, [100, 500])
 
 
 def test_bad_data_stop_a_run_before_any_notebook_with_no_traceback(tiny):

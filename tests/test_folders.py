@@ -1,6 +1,9 @@
 """`init`, and what the two imports share: where they write, and what they never overwrite."""
 
 import errno
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -42,6 +45,35 @@ def test_init_copies_the_study_and_never_overwrites_one(fresh, cli):
     status, _, error = cli("init", fresh)
     assert (status, "Name a new folder" in error) == (2, True)
     assert (fresh / "data" / "parameters.toml").read_text() == "mine"
+
+
+def killed_init(folder, renames):
+    """Its process ends, with no clearing up, once that many folders have been moved into place."""
+    code = f"""
+import itertools, os, pathlib, sys
+from wildharvest.cli import main
+rename, done = pathlib.Path.rename, itertools.count()
+pathlib.Path.rename = lambda *paths: os._exit(9) if next(done) == {renames} else rename(*paths)
+main(sys.argv[1:])
+"""
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "lib")}
+    assert subprocess.call([sys.executable, "-c", code, "init", folder], env=environment) == 9
+
+
+@pytest.mark.parametrize("renames", [0, 1])
+def test_a_killed_init_does_not_block_the_next(tmp_path, cli, renames):
+    folder = tmp_path / "study"
+    killed_init(folder, renames)
+    assert cli("init", folder)[0] == 0
+    assert sorted(path.name for path in folder.iterdir()) == [".gitignore", "data", "notebooks"]
+    assert contents(folder / "notebooks") == contents(ROOT / "notebooks")
+
+
+def test_a_notebook_edited_after_a_killed_init_is_not_lost(tmp_path, cli):
+    folder = tmp_path / "study"
+    killed_init(folder, 1)
+    (edited := folder / "notebooks/99_summary.ipynb").write_text("mine")
+    assert (cli("init", folder)[0], edited.read_text()) == (2, "mine")
 
 
 def test_an_import_needs_force_and_keeps_the_old_table(fresh, cli, doubled):

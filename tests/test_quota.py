@@ -221,7 +221,7 @@ def test_a_bad_table_is_refused_with_its_row(cli, tmp_path, rows, words):
         ((*TEAL, "--surveys", ROOT / "data/abundance_surveys.csv"), "takes the place"),
         (("--surveys", "absent.csv"), "absent.csv"),
         (("--species", "Emu", "--estimate", "-5", "--cv", "0.2"), "not modelled"),
-        (("--species", "Grey Teal", "--estimate", "349.800", "--cv", "0.2"), "like 464800"),
+        (("--species", "Grey Teal", "--estimate", "349.800", "--cv", "0.2"), "349800 or 349.8"),
         (("--species", "Grey Teal", "--estimate", "inf", "--cv", "0.2"), "like 464800"),
     ],
 )

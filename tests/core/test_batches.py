@@ -1,3 +1,4 @@
+import os
 import threading
 import time
 
@@ -7,6 +8,7 @@ import pytest
 from wildharvest.core.batches import Workers, cut, stop_if_cancelled
 from wildharvest.core.risk import running_mean, summarise
 from wildharvest.core.streams import stream
+from wildharvest.errors import WildharvestError
 
 
 def test_batches_cover_every_replicate_once():
@@ -45,6 +47,13 @@ def test_a_failure_stops_the_batches_that_are_still_running():
         list(Workers(2).map(work, range(5), ""))
     assert not finished
     assert threading.active_count() <= threads + 1  # tqdm's monitor
+
+
+def test_a_killed_worker_gives_a_plain_message_and_the_next_work_is_done():
+    workers = Workers(2, are_processes=True)
+    with pytest.raises(WildharvestError, match="worker process was killed"):
+        list(workers.map(os._exit, [1], ""))
+    assert list(workers.map(abs, [-1, -2], "")) == [1, 2]
 
 
 def test_summaries_of_a_known_sample():

@@ -83,6 +83,16 @@ def test_separate_regions_get_the_same_advice_on_a_cluster(cluster):
 
 
 @pytest.mark.slow
+def test_an_error_of_the_work_is_its_own_and_no_lost_scheduler(cluster, tmp_path):
+    cluster.add_workers(1)
+    workers = Workers(scheduler=cluster.address)
+    with pytest.raises(FileNotFoundError, match="absent"):
+        list(workers.map(os.stat, [tmp_path / "absent"], ""))
+    with pytest.raises(ValueError, match="many"):
+        list(workers.map(int, ["many"], ""))
+
+
+@pytest.mark.slow
 def test_a_cluster_that_loses_a_worker_gives_the_same_bytes(cluster, tmp_path, cli):
     doomed, _ = cluster.add_workers(2)
     out = ("--out", tmp_path / "cluster", "--scheduler", cluster.address)

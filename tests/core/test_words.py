@@ -1,8 +1,22 @@
+import re
 from math import inf, nan
 
+import numpy as np
 import pytest
 
-from wildharvest.core.words import counted, each, listing, number, p_value, percent, rounded, span
+from wildharvest.core.words import (
+    counted,
+    each,
+    listing,
+    number,
+    p_value,
+    percent,
+    rounded,
+    span,
+    tenth,
+    whole,
+)
+from wildharvest.results.statements import likelihood
 
 
 @pytest.mark.parametrize(
@@ -17,6 +31,12 @@ from wildharvest.core.words import counted, each, listing, number, p_value, perc
         (percent(-0.125), "−12.5%"),
         (percent(-1e-9), "0%"),
         (percent(20000), "2,000,000%"),
+        (whole(0.005), "0.5%"),
+        (whole(0.996), "99.6%"),
+        (whole(sum([0.1] * 10)), "100%"),
+        (tenth(0.0004), "0.04%"),
+        (percent(1e-6), "<0.01%"),
+        (likelihood(0.005), "under 1%"),
         (rounded(1_234_567), "1,230,000"),
         (p_value(0.0009), "< 0.001"),
         (p_value(0.05), "0.050"),
@@ -38,3 +58,10 @@ def test_wording(written, expected):
 @pytest.mark.parametrize("show", [number, percent, rounded, p_value, lambda value: span([value])])
 def test_an_unknown_number_is_put_in_words(show):
     assert show(nan) == "not available"
+
+
+@pytest.mark.parametrize("show", [whole, tenth, percent, likelihood])
+def test_a_chance_that_is_neither_none_nor_certain_never_reads_so(show):
+    small = [*np.geomspace(1e-9, 0.02, 500), *np.arange(1, 400) / 20_000]
+    for chance in (*small, *(1 - one for one in small)):
+        assert not re.fullmatch(r"(0|100)(\.0+)?%", show(chance)), chance

@@ -9,6 +9,7 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 import pytest
+import xarray as xr
 from matplotlib.figure import Figure
 
 import wildharvest as wh
@@ -190,6 +191,15 @@ def test_the_draws_for_arviz_are_those_of_the_tables(result):
     assert float(posterior["max_growth_rate"].median()) == pytest.approx(growth)
     medians = posterior["abundance"].median(("chain", "draw")).to_numpy().ravel()
     assert medians == pytest.approx(result.abundance()["median"].to_numpy())
+
+
+def test_a_region_with_a_slash_in_its_name_is_exported(tmp_path):
+    counts = pd.concat(COUNTS.assign(region=name) for name in ("North/East", "West"))
+    data = fitted(counts, harvests=None).to_inference_data()
+    data.to_netcdf(str(tmp_path / "draws.nc"), engine="netcdf4")
+    with xr.open_dataset(tmp_path / "draws.nc", group="posterior") as posterior:
+        assert list(posterior["region"]) == ["North/East", "West"]
+        assert "capacity:North\N{FULLWIDTH SOLIDUS}East" in posterior
 
 
 def test_released_names_of_attributes_and_arguments_still_work(result):

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.files import csv_bytes, plain
-from wildharvest.core.words import number, p_value, size
+from wildharvest.core.words import number, p_value, size, tenth
 from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
@@ -233,7 +233,7 @@ def _shown(table: pd.DataFrame, columns: dict[str, tuple[str, Any]]) -> str:
 
 
 def _as_text(found: Estimation, record: dict[str, Any]) -> str:
-    units, tenth = record["units"], "{:.1%}".format
+    units = record["units"]
     models = {
         "model": ("Model", str),
         "aic": ("AIC", lambda value: number(value, 2)),

@@ -1,5 +1,6 @@
 """`wildharvest init`: a copy of the shipped study, or a study of the user's own animals."""
 
+import shutil
 from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
@@ -11,6 +12,7 @@ from wildharvest.study.folders import PARAMETERS, shipped_files
 
 _GENERATED = "/report/\n/reports/\n/drafts/\n/.wildharvest/\n.ipynb_checkpoints/\n"
 _PARTS = ("notebooks", "data")
+_STAGED = ".init-"
 _NOT_OPTIONS = ("folder", "command", "module")
 
 
@@ -18,6 +20,7 @@ def init(arguments: Namespace) -> None:
     folder = Path(arguments.folder)
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder}: is a file. Name a new folder for the study.")
+    _clear_killed_init(folder)
     if taken := [f"{part}/" for part in _PARTS if (folder / part).exists()]:
         raise InputError(f"{folder}: already has {' and '.join(taken)}. Name a new folder.")
     given = [
@@ -33,22 +36,37 @@ def init(arguments: Namespace) -> None:
     folder.mkdir(parents=True, exist_ok=True)
     try:
         # Made aside first, so that a full disk or a bad table leaves no half of a study.
-        with staging(folder) as staged:
+        with staging(folder, _STAGED) as staged:
             for name, content in files.items():
                 write_whole(Path(staged, name), content)
             facts = _understood(Path(staged).resolve(), arguments) if given else []
-            for part in _PARTS:
+            if not (folder / ".gitignore").exists():
+                write_whole(folder / ".gitignore", _GENERATED.encode())
+            for part in _PARTS:  # data/ comes last, and makes the folder a study
                 Path(staged, part).rename(folder / part)
     except BaseException:
         if is_new:
             with suppress(OSError):
                 folder.rmdir()
         raise
-    if not (folder / ".gitignore").exists():
-        write_whole(folder / ".gitignore", _GENERATED.encode())
     for line in facts:
         print(line)
     print(f"Made a study in {folder}. Go there, and build its report with `wildharvest run`.")
+
+
+def _clear_killed_init(folder: Path) -> None:
+    """Its staged files, and any notebooks that it had moved into place and nobody has edited."""
+    if not (leftovers := list(folder.glob(_STAGED + "[0-9a-f]" * 8))):
+        return
+    from wildharvest.study.new_study import own_notebooks
+
+    notebooks = folder / "notebooks"
+    if notebooks.is_dir() and not (folder / "data").exists():
+        ours = {*shipped_files().values(), *own_notebooks().values()}
+        if all(path.is_file() and path.read_bytes() in ours for path in notebooks.iterdir()):
+            shutil.rmtree(notebooks)
+    for staged in leftovers:
+        shutil.rmtree(staged)
 
 
 def _own_files(arguments: Namespace) -> dict[str, bytes]:

@@ -8,6 +8,8 @@ from contextlib import suppress
 from itertools import pairwise
 from pathlib import Path
 
+from wildharvest.core.words import ambiguity
+
 
 def path(text: str) -> str:
     if not text.strip():  # as from an unset shell variable; it would mean the working folder
@@ -47,8 +49,16 @@ def growth(text: str) -> tuple[str, float]:
     return species.strip(), finite(rate)
 
 
+def _unambiguous(text: str) -> str:
+    """For a number that may run to thousands. A rate or an age of 1.500 has only one reading."""
+    if fault := ambiguity(text):
+        raise argparse.ArgumentTypeError(f"{text!r} {fault}")
+    return text
+
+
 def amount(text: str) -> float:
     """A number of animals, or a value of an index. 1,500 is read as thousands."""
+    _unambiguous(text)
     is_grouped = re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text.strip())
     with suppress(ValueError):
         if 0 <= (value := float(re.sub("[, ]", "", text) if is_grouped else text)) <= 1e12:
@@ -76,7 +86,7 @@ def horizons(text: str) -> list[int]:
 def conversion(text: str) -> tuple[float, float]:
     """A factor and its CV."""
     value, _, cv = text.partition(":")
-    if not finite(value) > 0:
+    if not finite(_unambiguous(value)) > 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
     return float(value), share(cv or "0")
 
@@ -103,15 +113,15 @@ def heading(text: str) -> tuple[str, str]:
 
 
 def distance(text: str) -> float:
-    if finite(text) < 0:
+    if finite(_unambiguous(text)) < 0:
         raise argparse.ArgumentTypeError(f"{text!r} is negative")
     return float(text)
 
 
 def truncation(text: str) -> tuple[float | None, float]:
     """A distance, or else the share of the sightings to leave out."""
-    value = distance(text.removesuffix("%"))
-    if text.endswith("%") and value < 100:
+    value = finite(text[:-1]) if text.endswith("%") else distance(text)
+    if text.endswith("%") and 0 <= value < 100:
         return None, value / 100
     if value > 0 and not text.endswith("%"):
         return value, 0.0
@@ -142,7 +152,7 @@ def adjustments(text: str) -> tuple[str | None, list[int] | None]:
 
 def divisor(text: str) -> tuple[float, float]:
     value, _, error = text.partition(":")
-    if not finite(value) > 0:
+    if not finite(_unambiguous(value)) > 0:
         raise argparse.ArgumentTypeError(f"{text!r} is not above 0")
     return float(value), distance(error or "0")
 

@@ -7,7 +7,7 @@ from typing import Any
 
 from wildharvest.core.batches import Workers
 from wildharvest.core.outcomes import Floor
-from wildharvest.core.words import number, percent, rounded
+from wildharvest.core.words import number, percent, rounded, tenth
 from wildharvest.ducks.safe_rates import floors
 from wildharvest.report.chapters.safe_rate_words import management_in_words, safe_rate
 from wildharvest.study.base import Study
@@ -66,7 +66,7 @@ def as_text(advice: Advice, place: str) -> str:
     def column(quota: Quota) -> list[str]:
         safe = safe_rate(quota.safe.harvest_rate, quota.safe.is_highest_tried)
         birds = (quota.quota, quota.crippling_loss, quota.quota + quota.crippling_loss)
-        return [safe, *map(number, birds), f"{quota.safe.risk:.1%}"]
+        return [safe, *map(number, birds), tenth(quota.safe.risk)]
 
     survey = advice.survey
     labels = ("Safe rate", "Quota, birds bagged", "Crippling loss on top", "Total killed", "Risk")

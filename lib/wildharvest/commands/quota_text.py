@@ -14,10 +14,10 @@ from wildharvest.core.words import (
     chance,
     counted,
     number,
+    percent,
     rate,
     rounded,
     size,
-    whole,
 )
 from wildharvest.report.chapters import season_words as words
 from wildharvest.report.chapters.safe_rate_words import safe_rate
@@ -123,7 +123,8 @@ def _species_text(item: Data, advice: Advice) -> str:
 
 def _longest_text(longest: pd.DataFrame, tolerance: float) -> str:
     lines = [
-        f"The longest season for each bag, with at most a {whole(tolerance)} chance of passing the total"
+        f"The longest season for each bag, with at most a {percent(tolerance)} chance of "
+        "passing the total"
     ]
     lines += [
         f"  Bag {row.daily_bag}: {counted(row.season_days, 'day')}, taking about "

@@ -4,15 +4,15 @@ import os
 import sys
 import threading
 from collections import deque
-from collections.abc import Callable, Generator, Sequence
-from concurrent.futures import CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, closing
+from collections.abc import Callable, Generator, Iterator, Sequence
+from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
+from contextlib import AbstractContextManager, closing, contextmanager
 from dataclasses import dataclass
 from typing import Any, Protocol, TypeVar
 
 from wildharvest.core.progress import progress_bar
 from wildharvest.core.threads import ONE_THREAD
-from wildharvest.errors import InputError
+from wildharvest.errors import InputError, WildharvestError
 
 BATCH_SIZE = 500  # part of the results' definition: another size gives other draws
 _IDLE_SECONDS = 5  # after which a process ends
@@ -99,6 +99,16 @@ class _Processes:
             self._executor.shutdown(kill_workers=True)
 
 
+@contextmanager
+def _explaining_lost_workers() -> Iterator[None]:
+    try:
+        yield
+    except BrokenExecutor:
+        raise WildharvestError(
+            "A worker process was killed, most often for want of memory. Lower --jobs, and run again."
+        ) from None
+
+
 @dataclass(frozen=True)
 class Workers:
     """Where batches run: on `jobs` threads (by default one a core), or at a Dask `scheduler`."""
@@ -115,7 +125,11 @@ class Workers:
         self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], label: str
     ) -> Generator[_Result, None, None]:
         """The `work` done on each of the `tasks`, in order, behind a progress bar with this `label`."""
-        with self._pool() as pool, progress_bar(label, len(tasks)) as bar:
+        with (
+            _explaining_lost_workers(),
+            self._pool() as pool,
+            progress_bar(label, len(tasks)) as bar,
+        ):
             waiting, pending = deque(tasks), deque[Future[_Result]]()
             while waiting or pending:
                 # Few results are held at a time, which bounds memory for any number of tasks.

@@ -28,6 +28,10 @@ _QUESTIONS: dict[str, Callable[[], Any]] = {
 }
 
 
+class _WorkError(Exception):
+    """Carries an error of the work itself, which would otherwise pass for a lost connection."""
+
+
 class Cluster:
     """A connection to a scheduler whose workers run the same code as this process."""
 
@@ -85,7 +89,10 @@ def _require_same(machine: str, theirs: dict[str, Any], ours: dict[str, Any]) ->
 def _run_if_identical(expected: dict[str, str], payload: bytes) -> Any:
     _require_same("A worker that joined late", identity(), expected)
     work, task = pickle.loads(payload)
-    return work(task)
+    try:
+        return work(task)
+    except (OSError, CancelledError) as error:
+        raise _WorkError(error) from error
 
 
 @contextmanager
@@ -115,6 +122,8 @@ def connect(address: str) -> Iterator[Cluster]:
         ) from None
     try:
         yield Cluster(client, address)
+    except _WorkError as error:
+        raise error.args[0] from None
     except distributed.KilledWorker:
         raise WildharvestError(
             "Several workers died while running one batch. Give each more memory."

@@ -89,9 +89,9 @@ def new_folder(parent: Path, prefix: str) -> Path:
 
 
 @contextmanager
-def staging(parent: Path) -> Iterator[Path]:
+def staging(parent: Path, prefix: str = ".") -> Iterator[Path]:
     """A hidden folder in `parent`, in which to make files that will be moved out."""
-    folder = new_folder(parent, ".")
+    folder = new_folder(parent, prefix)
     try:
         yield folder
     finally:

@@ -1,10 +1,12 @@
 """Numbers and lists as they are written in sentences."""
 
 import math
+import re
 from collections.abc import Callable, Iterable, Mapping
 from typing import Any
 
 _UNKNOWN = "not available"
+_ROUNDING_ERROR = 1e-12
 
 
 def number(value: float, digits: int = 0) -> str:
@@ -14,11 +16,30 @@ def number(value: float, digits: int = 0) -> str:
     return f"{value:z,.{digits}f}".replace("-", "−").replace("inf", "∞")
 
 
+def ambiguity(text: str) -> str:
+    """Why a typed number such as 1.500 cannot be read, and the fix. Empty for any other."""
+    if not (match := re.fullmatch(r"\+?([1-9]\d{0,2})\.(\d{3})", text.strip())):
+        return ""
+    units, rest = match.groups()
+    fraction = f"{float(text):g}" if rest.endswith("0") else f"{units}.{rest}0"
+    return f"is thousands to some and a fraction to others. Write {units}{rest} or {fraction}"
+
+
+def _near_an_end(share: float, digits: int) -> str:
+    """With more digits, where so few would show a share as none or all of it. Otherwise empty."""
+    gap = min(share, 1 - share)
+    if not _ROUNDING_ERROR < gap <= 0.005 / 10**digits + _ROUNDING_ERROR:
+        return ""
+    if gap < 0.0001:
+        return "<0.01%" if share < 0.5 else ">99.99%"
+    return f"{share:.{1 if gap >= 0.001 else 2}%}"
+
+
 def percent(share: float) -> str:
     """0.2 as 20%, and 0.125 as 12.5%."""
     if math.isnan(share):
         return _UNKNOWN
-    return number(100 * share, 2).rstrip("0").rstrip(".") + "%"
+    return _near_an_end(share, 2) or number(100 * share, 2).rstrip("0").rstrip(".") + "%"
 
 
 def rounded(value: float, figures: int = 3) -> str:
@@ -67,13 +88,13 @@ def counted(count: int, noun: str, plural: str = "") -> str:
 
 
 def whole(share: float) -> str:
-    """0.204 as 20%."""
-    return f"{share:.0%}"
+    """0.204 as 20%, but 0.004 as 0.4%."""
+    return _near_an_end(share, 0) or f"{share:.0%}"
 
 
 def tenth(share: float) -> str:
     """0.204 as 20.4%."""
-    return f"{share:z.1%}"
+    return _near_an_end(share, 1) or f"{share:z.1%}"
 
 
 def two(value: float) -> str:

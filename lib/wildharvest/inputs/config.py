@@ -10,6 +10,7 @@ from typing import Any, TypeVar, get_args, get_origin
 
 from pydantic import BaseModel, ValidationError
 
+from wildharvest.core.words import ambiguity
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.section import Section
 
@@ -40,6 +41,7 @@ def read_settings(
     layers = [(files[0][0], defaults), *files]
     if quick:
         layers.append(("--quick", _quick_layer(kind, _merged(layers))))
+    overrides = list(overrides)
     layers += [("--set", _parse_override(text, kind)) for text in overrides]
 
     values = _merged(layers)
@@ -52,7 +54,29 @@ def read_settings(
         faults = list(joint_faults(settings))
     if faults:
         raise InputError(*(f"{_origin(key, layers)}: {dotted(key)} {text}" for key, text in faults))
+    for text in overrides:
+        _require_one_reading(text, kind, layers)
     return settings
+
+
+def _require_one_reading(text: str, kind: type[Section], layers: list[_Layer]) -> None:
+    """Refuses a `--set` of 1.500, or of 1,500 as a list, where 1500 would do as well."""
+    key, _, written = (part.strip() for part in text.partition("="))
+    if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", written):
+        typed, grouped = written, written.replace(",", "")
+        fault = f"is one number to some and a list to others. Write {grouped} or [{written}]"
+    elif typed := next(filter(ambiguity, re.findall(r"[\d.]+", written)), ""):
+        grouped, fault = written.replace(typed, typed.replace(".", "")), ambiguity(typed)
+    else:
+        return
+    other = _parse_override(f"{key}={grouped}", kind)
+    if any(isinstance(value, str) for _, value in leaves(other)):
+        return
+    try:
+        kind.model_validate(_merged([*layers, ("--set", other)]))
+    except ValidationError:
+        return
+    raise InputError(f"--set {text}: {typed} {fault}.")
 
 
 def _named_sections(kind: type[Section]) -> list[str]:

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.claims import CHOSEN, ECHOED, ENSURED, INDEPENDENT, Scorecard
+from wildharvest.core.words import whole
 from wildharvest.kangaroos.sensitivity import KangarooSensitivity
 from wildharvest.surveys.claims import SHARE, STUDY
 
@@ -102,14 +103,14 @@ def kangaroo_claims(
     reading = f"{basis} A fall is measured against the same simulated years with no harvest."
     holds(
         "At 10%, there is little chance of an unacceptable fall",
-        lambda: (halved.loc[0.1].max() <= _LITTLE, f"at most {halved.loc[0.1].max():.0%}"),
+        lambda: (halved.loc[0.1].max() <= _LITTLE, f"at most {whole(halved.loc[0.1].max())}"),
         note=f"{reading} Little is read as {_LITTLE:.0%} or less. It rests on a mostly male harvest.",
     )
     holds(
         "Above 15%, the risk of falling below half the unharvested level is considerably higher",
         lambda: (
             (halved.loc[0.2] - halved.loc[0.1]).min() > 0.25,
-            f"{halved.loc[0.2].min():.0%} or more at 20%",
+            f"{whole(halved.loc[0.2].min())} or more at 20%",
         ),
         note=f"{reading} Read as over 25 points more at 20% than at 10%.",
     )

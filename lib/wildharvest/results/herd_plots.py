@@ -8,7 +8,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from wildharvest.core.words import counted
+from wildharvest.core.words import counted, percent
 from wildharvest.herds.herd import RATIOS
 from wildharvest.inputs.classes import CLASSES
 from wildharvest.results import style
@@ -118,7 +118,7 @@ def response(
             risks, ratio = grids["chance_below_limit"], grids["males_per_female"]
             if risks.max(axis=None) > tolerance:
                 ax.contourf(risks.columns, risks.index, risks, [tolerance, 2], colors=[_RISKY])
-                key[f"Over a {tolerance:.0%} chance of crossing the limit"] = _BAND | {
+                key[f"Over a {percent(tolerance)} chance of crossing the limit"] = _BAND | {
                     "color": _RISKY
                 }
             _contours(

@@ -13,11 +13,16 @@ from wildharvest.herds.fitting import HerdFit
 from wildharvest.inputs.classes import CLASSES
 from wildharvest.results.models import AnyFit
 
+# A variable is named for its region, but netCDF and xarray's trees read a "/" as a path.
+_SLASH = "\N{FULLWIDTH SOLIDUS}"
+
 
 def _posterior(fit: AnyFit) -> xr.Dataset:
     prior, population = fit.problem.prior, fit.population
     values = prior.values(fit.standardised_draws)
-    found: dict[str, Any] = {name: (("chain", "draw"), values[name][None]) for name in prior.free}
+    found: dict[str, Any] = {
+        name.replace("/", _SLASH): (("chain", "draw"), values[name][None]) for name in prior.free
+    }
     places: dict[str, Any] = {"year": list(population.years), "region": population.regions}
     if isinstance(fit, HerdFit):
         classes = np.moveaxis(fit.classes[: len(population.years)], -1, 0)

@@ -33,7 +33,7 @@ def capitalised(text: str) -> str:
 
 def likelihood(chance: float) -> str:
     """To the whole per cent. A simulation cannot show that something never or always happens."""
-    return whole(chance) if 0.005 <= chance < 0.995 else "under 1%" if chance < 0.5 else "over 99%"
+    return whole(chance) if 0.005 < chance < 0.995 else "under 1%" if chance < 0.5 else "over 99%"
 
 
 def level(value: float) -> str:

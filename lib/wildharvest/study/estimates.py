@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.management import cv_from_limits
+from wildharvest.core.words import ambiguity
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import Cell, filled, fold, mostly_numbers, quote, text_of, words_of
 from wildharvest.inputs.files import open_table
@@ -120,7 +121,9 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
         values[name] = math.nan if text is None else _number(text, is_share=name == "cv")
         if text is None or (is_zero and math.isfinite(values[name])):
             continue
-        if name == "cv" and not 0 <= values[name] <= 1:
+        if name != "cv" and (fault := ambiguity(text)):
+            problems.append(f"--{name} {text}: {fault}.")
+        elif name == "cv" and not 0 <= values[name] <= 1:
             problems.append(f"--cv {text}: is not a share from 0 to 1. Write 20% as 0.2 or 20%.")
         elif name == "se" and not values[name] >= 0:
             problems.append(f"--se {text}: is not a standard error. Write it like 45000.")
@@ -141,8 +144,6 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
 
 def _number(text: str, *, is_share: bool) -> float:
     text = text.strip()
-    if not is_share and re.fullmatch(r"[1-9]\d{0,2}\.\d{3}", text):
-        return math.nan  # 464.800 is a fraction to some, and thousands to others
     if not is_share and re.fullmatch(r"[1-9]\d{0,2}([, ]\d{3})+", text):
         text = re.sub("[, ]", "", text)
     try:

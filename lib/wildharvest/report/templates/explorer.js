@@ -9,7 +9,11 @@
   const svg = root.querySelector("svg");
   const selects = [...root.querySelectorAll("select")];
 
-  const percent = (share) => `${Number((100 * share).toFixed(2))}%`;
+  function percent(share) {
+    const shown = Number((100 * share).toFixed(2));
+    if (shown === 0 && share > 0) return "<0.01%";
+    return shown === 100 && share < 1 ? ">99.99%" : `${shown}%`;
+  }
   const compact = new Intl.NumberFormat("en-AU", { notation: "compact", maximumSignificantDigits: 3 });
 
   function chosen() {

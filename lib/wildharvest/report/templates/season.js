@@ -15,7 +15,13 @@
   const whole = (value) => Math.floor(value + 1e-6);
   const count = (value) => value.toLocaleString("en");
   const rough = (value) => count(Number(value.toPrecision(2)));
-  const percent = (share, digits) => `${(100 * share).toFixed(digits)}%`;
+  // A share that is only nearly none, or nearly all, must not read as that.
+  function percent(share, digits) {
+    const step = 10 ** -digits;
+    if (share > 0 && 100 * share < step / 2) return `<${step.toFixed(digits)}%`;
+    if (share < 1 && 100 * share >= 100 - step / 2) return `>${(100 - step).toFixed(digits)}%`;
+    return `${(100 * share).toFixed(digits)}%`;
+  }
   const element = (tag, textContent) => Object.assign(document.createElement(tag), { textContent });
 
   // As the command reads it: 349.800 is a fraction to some and thousands to others, so it is refused.
@@ -129,7 +135,7 @@
       quotas.length > 1
         ? ` Hunters take more in a day when ${data.animals} are plentiful. So more of another species can shorten the season, while ${limiting} caps the total.`
         : ` Hunters take more in a day when ${data.animals} are plentiful, so a larger total need not mean a longer season.`;
-    const within = `at most a ${percent(data.seasons.tolerance, 0)} chance of passing the total`;
+    const within = `at most a ${Number((100 * data.seasons.tolerance).toPrecision(3))}% chance of passing the total`;
     const parts = found.length
       ? [
           element("p", `The longest season for each bag limit, with ${within}:`),
