@@ -59,7 +59,7 @@ def read_settings(
     return settings
 
 
-def _require_one_reading(text: str, kind: type[Section], layers: list[_Layer]) -> None:
+def _require_one_reading(text: str, kind: type[Section], layers: list[Layer]) -> None:
     """Refuses a `--set` of 1.500, or of 1,500 as a list, where 1500 would do as well."""
     key, _, written = (part.strip() for part in text.partition("="))
     if re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+", written):
