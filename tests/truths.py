@@ -177,6 +177,33 @@ def largest_sustained_take(truth):
     return np.mean(takes[150:], axis=0).reshape(30, -1).mean(axis=1).max()
 
 
+def sharing_years(correlation, rng, regions=8, years=25, ahead=5, replicates=1000):
+    """Counts and harvests of Ricker populations whose noise has this correlation, and their true total.
+
+    That is (year, replicate), from the last count through the closed seasons `ahead`.
+    """
+    capacities, names = rng.uniform(3000, 12_000, (regions, 1)), [f"R{n}" for n in range(regions)]
+
+    def grown(left):
+        noise = np.sqrt(correlation) * rng.standard_normal(left.shape[1])
+        noise = noise + np.sqrt(1 - correlation) * rng.standard_normal(left.shape)
+        return left * np.exp(0.3 * (1 - left / capacities) + 0.15 * noise)
+
+    state, rows = capacities, []
+    for year in range(1970, 1990 + years):
+        take = np.round(0.05 * state * error(0.2, rng, state.shape))
+        count = np.round(state * error(SURVEY_CV, rng, state.shape))
+        rows += [(year, *row) for row in zip(names, count.flat, take.flat, strict=True)]
+        now, state = state, grown(state - take)
+    path = [np.tile(now, replicates)]
+    for _ in range(ahead):
+        path.append(grown(path[-1]))
+    table = pd.DataFrame(rows, columns=["year", "region", "estimate", "harvest"])
+    table = table[table["year"] >= 1990]
+    harvests = table[table["year"] < table["year"].max()].drop(columns="estimate")
+    return table.drop(columns="harvest").assign(cv=SURVEY_CV), harvests, np.sum(path, axis=1)
+
+
 def in_regions(capacities, years=30):
     """The counts and harvests of separate Ricker populations, by the region's name."""
     parts = {

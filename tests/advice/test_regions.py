@@ -7,6 +7,7 @@ import pytest
 import truths
 import wildharvest as wh
 from wildharvest import InputError
+from wildharvest.advice.shared_years import SharedYears, reordered
 from wildharvest.core.batches import Workers
 from wildharvest.results import sharing
 from wildharvest.results.result import FitResult
@@ -70,6 +71,33 @@ def test_a_unit_that_cannot_be_fitted_is_named_and_changes_no_other():
     quotas = whole.quota()["by_region"].item()
     assert result.quota()["by_region"].item() == {name: quotas[name] for name in ("North", "West")}
     assert "no advice for region East, which was surveyed in 3" in " ".join(result.warnings)
+
+
+def test_shared_years_give_their_correlations_and_keep_each_regions_own_chances():
+    paths = np.random.default_rng(0).standard_normal((2, 2, 4000))  # of two regions, now and later
+    shared = SharedYears(seen=0.3, ahead=0.8)
+    one, other = (reordered(path, shared.order(path, paths[0])) for path in paths)
+    found = [np.corrcoef(one[year], other[year])[0, 1] for year in (0, 1)]
+    assert found == pytest.approx([0.3, 0.8], abs=3 / np.sqrt(4000))
+    np.testing.assert_array_equal(np.sort(other), np.sort(paths[1]))
+    alone = SharedYears(0, 0).order(paths[1], paths[0])
+    np.testing.assert_array_equal(reordered(paths[1], alone), paths[1])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("correlation", [0, 0.9])
+def test_the_totals_interval_covers_the_truth_with_and_without_shared_years(correlation):
+    held, widths = [], []
+    for seed in range(6):
+        counts, harvests, true = truths.sharing_years(correlation, np.random.default_rng(seed))
+        result = wh.fit(
+            counts, harvests=harvests, growth_rate=0.3, separate_regions=True, overrides=FEW
+        )
+        total = result.forecast(years=[5]).query("region == 'total' and option == 'closed'").iloc[0]
+        held.append(np.mean((total["lower"] < true[5]) & (true[5] < total["upper"])))
+        widths.append(np.log(total["upper"] / total["lower"]) / (3.92 * np.log(true[5]).std()))
+    assert np.mean(held) > 0.95 - 3 * np.std(held, ddof=1) / np.sqrt(len(held))
+    assert np.median(widths) < 1.5  # which coverage alone would not notice
 
 
 def test_many_regions_are_refused_with_the_way_to_fit_them():

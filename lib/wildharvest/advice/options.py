@@ -10,6 +10,7 @@ import numpy as np
 from wildharvest.advice import takes
 from wildharvest.advice.classes import class_columns, take_columns
 from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.shared_years import Order, reordered
 from wildharvest.advice.status import Standing
 from wildharvest.assessment.policy import Take
 from wildharvest.core.arrays import Floats, Value
@@ -39,8 +40,14 @@ class Option:
     classes: Floats | None = None
     bag: Floats | None = None
 
+    def in_order(self, order: Order) -> "Option":
+        """With each year's replicates in the order of `SharedYears.order`."""
+        names = ["path", "is_short"] + ["judged", "classes"] * (self.bag is not None)
+        moved: dict[str, Any] = {name: reordered(getattr(self, name), order) for name in names}
+        return replace(self, **moved)
+
     def __add__(self, other: "Option") -> "Option":
-        """That of two separate populations together."""
+        """That of two separate populations together, once both are `in_order`."""
         rate = self.rate if self.rate == other.rate else math.nan
         is_short = self.is_short | other.is_short
         names = ["take", "path"] + ["judged", "classes", "bag"] * (self.bag is not None)

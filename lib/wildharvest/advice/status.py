@@ -11,6 +11,7 @@ import pandas as pd
 from wildharvest.advice import takes
 from wildharvest.advice.classes import class_columns, table_of, take_columns
 from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.shared_years import SharedYears, order_at
 from wildharvest.advice.trend import known_takes, trend_start
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
@@ -150,8 +151,26 @@ def standings(adviser: Adviser) -> list[Standing]:
     return found
 
 
-def together(parts: Sequence[Standing]) -> Standing:
-    """Separate populations as one. Their replicates are independent."""
+def _in_step(part: Standing, lead: Standing, shared: SharedYears) -> Standing:
+    """With its replicates in the order that the shared years give them."""
+    now, then = order_at(
+        shared.seen, np.array([part.now, part.then]), np.array([lead.now, lead.then])
+    )
+    # What the data leave unknown of capacity comes from one prior, so its errors do not cancel.
+    (capacity,) = order_at(1.0, part.capacity[None], lead.capacity[None])
+    return replace(
+        part,
+        now=part.now[now],
+        then=part.then[then],
+        capacity=part.capacity[capacity],
+        classes=None if part.classes is None else part.classes[:, now],
+    )
+
+
+def together(parts: Sequence[Standing], shared: SharedYears) -> Standing:
+    """Separate populations as one. The largest leads the years that they share."""
+    lead = max(parts, key=lambda part: part.animals)
+    parts = [_in_step(part, lead, shared) for part in parts]
 
     def total(name: str) -> Any:
         values = [getattr(part, name) for part in parts]

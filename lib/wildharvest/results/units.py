@@ -10,6 +10,7 @@ import pandas as pd
 
 from wildharvest.advice.options import LAST_TAKE, Option
 from wildharvest.advice.quotas import Adviser, Quota, quota_table
+from wildharvest.advice.shared_years import SharedYears, shared_years, shocks_of
 from wildharvest.advice.status import Standing, together
 from wildharvest.advice.trend import fitted_totals
 from wildharvest.assessment.policy import ByClass, Take
@@ -82,6 +83,16 @@ class UnitsAdvice(Advice):
             yield _added(species, list(quotas.values())), by_region
 
     @cached_property
+    def shared_years(self) -> dict[str, SharedYears]:
+        """By species, among the units that have a sound fit."""
+        found = {}
+        for species, units in self._grouped.items():
+            if fits := {name: one.adviser.fit for name, one in units.items() if one.places}:
+                shocks = [one for _, one in self._sharing.each(shocks_of, fits)]
+                found[species] = shared_years(shocks, [units[n].places[0].animals for n in fits])
+        return found
+
+    @cached_property
     def _standings(self) -> dict[str, dict[str, Standing]]:
         """By species: its total, under the name "", and then each unit that has a sound fit."""
         found = {}
@@ -92,7 +103,8 @@ class UnitsAdvice(Advice):
                 if one.places
             }
             if places:
-                found[species] = {"": together(list(places.values())), **places}
+                whole = together(list(places.values()), self.shared_years[species])
+                found[species] = {"": whole, **places}
         return found
 
     def _places(self) -> list[Standing]:
@@ -113,20 +125,29 @@ class UnitsAdvice(Advice):
     def _option_rows(
         self, proposals: Mapping[str, Proposals], horizons: Sequence[int]
     ) -> Iterator[Data]:
-        for places in self._standings.values():
+        for species, places in self._standings.items():
             whole, units = places[""], {name: one for name, one in places.items() if name}
             takes, rates = proposals[next(iter(units))]
             parts = [_shared_out(take, list(units.values())) for take in takes]
             shared = {name: Proposals([p[n] for p in parts], rates) for n, name in enumerate(units)}
-            rows: list[Data] = []
+            # The largest comes first, as it leads the shared years here and in `together`.
+            shared = {n: shared[n] for n in sorted(units, key=lambda n: -units[n].animals)}
+            rows: dict[str, list[Data]] = {name: [] for name in units}
+            leads: list[np.ndarray] = []
             sums: list[Option] = []
             for name, (tried,) in self._each_option(shared, max(horizons)):
-                rows += (row for option in tried for row in option.rows(units[name], horizons))
+                rows[name] += (
+                    row for option in tried for row in option.rows(units[name], horizons)
+                )
                 # A total has no last take unless every unit has one.
                 tried = [o for o in tried if o.name != LAST_TAKE or not math.isnan(whole.last_take)]
+                paths = [np.vstack([units[name].now, option.path]) for option in tried]
+                leads = leads or paths
+                orders = map(self.shared_years[species].order, paths, leads)
+                tried = [o.in_order(order[1:]) for o, order in zip(tried, orders, strict=True)]
                 sums = [a + b for a, b in zip(sums, tried, strict=True)] if sums else tried
             yield from (row for option in sums for row in option.rows(whole, horizons))
-            yield from rows
+            yield from (row for own in rows.values() for row in own)
 
 
 def _shared_out(take: Take, units: list[Standing]) -> Sequence[Take]:

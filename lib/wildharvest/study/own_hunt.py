@@ -142,8 +142,8 @@ def _limits(study: OwnStudy, populations: dict[str, Population]) -> list[str]:
         said.append("We assume that none are hit and lost. Any such loss would lower the quota.")
     if study.has_separate_regions and len(study.hunted) > 1:
         said.append(
-            "Each region is fitted on its own. Totals take their good and bad years to be "
-            "independent, so their intervals may be too narrow."
+            "Each region is fitted on its own. Totals assume that the regions will share good "
+            "and bad years as closely as they have in the counts."
         )
     elif (
         len(study.regions) > 1
