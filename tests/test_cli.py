@@ -67,6 +67,7 @@ def test_a_number_with_two_readings_is_refused(tiny, cli, command):
     [
         ("objective.limit=1.125", "Write 1125 or 1.1250."),
         ("objective.proposed_takes=[200, 1.500]", "Write 1500 or 1.5."),
+        ("objective.target=[1.500, 2.500]", "Write 1500 or 1.5."),
         ("objective.target=1,500", "Write 1500 or [1,500]."),
     ],
 )

@@ -134,3 +134,15 @@ def test_the_advice_keeps_its_keys_and_hangs_from_the_same_levels(kind, tmp_path
         assert after["limit"] / after["reference_level"] == pytest.approx(
             before["limit"] / before["reference_level"], rel=0.05
         )
+
+
+@pytest.mark.parametrize("release", frozen.releases(frozen.ALL_ARCHIVES["herd"]))
+def test_a_class_that_an_older_file_left_out_of_a_take_still_gets_none(release, tmp_path):
+    folder, config = frozen.unpack(release, "herd", tmp_path), tmp_path / "takes.toml"
+    takes = "[objective]\nproposed_takes = [{ hinds = 120, calves = 40 }, 300]"
+    config.write_text(takes)
+    (herd,) = open_hunt(load_study(folder, config=config)).populations.values()
+    assert herd.objective.proposed_takes == ((40, 120, 0), 300)
+    config.write_text(f"format = {FORMAT}\n{takes}")
+    with pytest.raises(InputError, match="how many males"):
+        open_hunt(load_study(folder, config=config))

@@ -66,7 +66,7 @@ def _require_one_reading(text: str, kind: type[Section], layers: list[Layer]) ->
         typed, grouped = written, written.replace(",", "")
         fault = f"is one number to some and a list to others. Write {grouped} or [{written}]"
     elif typed := next(filter(ambiguity, re.findall(r"[\d.]+", written)), ""):
-        grouped, fault = written.replace(typed, typed.replace(".", "")), ambiguity(typed)
+        grouped, fault = re.sub(r"\.(?=\d{3}\b)", "", written), ambiguity(typed)
     else:
         return
     other = _parse_override(f"{key}={grouped}", kind)

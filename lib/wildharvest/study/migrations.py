@@ -9,6 +9,7 @@ from pathlib import Path
 from typing import Any, NamedTuple
 
 from wildharvest.errors import InputError
+from wildharvest.inputs.classes import CLASSES, class_of
 from wildharvest.inputs.config import Key, Layer, dotted, leaves, nested, read_toml
 from wildharvest.study.layout import RUN_RECORD
 
@@ -69,7 +70,7 @@ def recorded_settings(record: dict[str, Any], *, is_own: bool) -> dict[Key, Any]
     """Those that a kept report's run.json lists, which are the ones that were not the defaults."""
     file = _File(Path(RUN_RECORD), record.get("settings_format", _UNNUMBERED), record["settings"])
     implied = {one.key: one.value for *_, one in _implied([file]) if is_own}
-    return dict(leaves(file.values)) | implied
+    return dict(leaves(_with_every_class(file.values))) | implied
 
 
 def _read(path: Path, unnumbered: int) -> _File:
@@ -88,7 +89,22 @@ def _read(path: Path, unnumbered: int) -> _File:
                 f"{path}: format = {value} stands under [{dotted(key[:-1])}]. Move it to the "
                 "file’s first line."
             )
-    return _File(path, number, values)
+    return _File(path, number, _with_every_class(values) if number <= _UNNUMBERED else values)
+
+
+def _with_every_class(table: dict[str, Any]) -> dict[str, Any]:
+    """In format 3, a class that a proposed take left out got none."""
+
+    def filled(take: Any) -> Any:
+        if not isinstance(take, dict):
+            return take
+        named = set(map(class_of, take))
+        return take | {name: 0 for name in CLASSES if name not in named}
+
+    found = {k: _with_every_class(v) if isinstance(v, dict) else v for k, v in table.items()}
+    if isinstance(found.get("proposed_takes"), list):
+        found["proposed_takes"] = list(map(filled, found["proposed_takes"]))
+    return found
 
 
 def _implied(files: list[_File]) -> Iterator[tuple[_File, Key, _Implication]]:
