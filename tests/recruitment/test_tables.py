@@ -30,7 +30,7 @@ def own(folder, overrides=SEXED, **tables):
 def test_the_papers_estimates_are_reproduced(study):
     settings = study.settings.recruitment
     records = gather(study.table("ruddy_duck"), settings.ruddy_duck)
-    estimates = estimate(records, settings, seed=1)
+    estimates = estimate(records, settings, seed=1, sex_ratio_varies=False)
     periods, _ = period_rates(records, estimates, settings, seed=1)
     claims = recruitment_claims(estimates, periods, checks.compare_methods(estimates))
     rows = claims[claims["tolerance"].str.contains("each limit")]
@@ -70,8 +70,8 @@ def test_dated_counts_are_summed_by_winter_and_can_be_beta_binomial(tmp_path):
         [2022, 105, 195],
     ]
     narrow, wide = (
-        estimate(records, settings.model_copy(update={"beta_binomial": flag}), 1).draws.std(axis=1)
-        for flag in (False, True)
+        estimate(records, settings.model_copy(update=changes), 1).draws.std(axis=1)
+        for changes in ({"beta_binomial": False}, {})
     )
     assert (wide > 2 * narrow).all()
 

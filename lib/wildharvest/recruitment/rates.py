@@ -123,7 +123,7 @@ def _sex_ratio(
 
 
 def estimate(
-    records: Records, settings: Recruitment, seed: int, *, sex_ratio_varies: bool = False
+    records: Records, settings: Recruitment, seed: int, *, sex_ratio_varies: bool = True
 ) -> Estimates:
     """Posterior draws for every winter.
 

@@ -97,11 +97,12 @@ def clumping_in_use(records: Records, settings: Recruitment) -> Iterator[str]:
             f"{listing(repeated)}, and the binomial for any others."
         )
     else:
-        yield (
-            "The estimates above use the binomial, so their intervals may be too narrow. The "
-            "beta-binomial needs a winter with several dated counts, and the setting "
-            "recruitment.beta_binomial."
+        why = (
+            "The settings turn recruitment.beta_binomial off."
+            if len(repeated)
+            else "Only a winter with several dated counts could show whether they are."
         )
+        yield f"The estimates above use the binomial, so their intervals may be too narrow. {why}"
     yield "Neither model can see an error that every count of a winter shares."
 
 
