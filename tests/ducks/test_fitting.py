@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.signal import lfilter
 
 from wildharvest import InputError, load_study
 from wildharvest.ducks import regression
@@ -49,6 +50,18 @@ def test_trend_is_recovered_and_the_model_uses_the_one_reported(study):
     used = climate_trend(annual, study.settings, "estimated")
     assert used == pytest.approx(spei_trends(annual)["trend"].to_numpy())
     assert drying(np.array([-0.01]), 3)[:, 0] == pytest.approx([-0.01, -0.02, -0.03])
+
+
+@pytest.mark.parametrize("persistence", [0, 0.6])
+def test_a_trends_interval_covers_the_truth_though_droughts_last(persistence):
+    noise = np.random.default_rng(0).standard_normal((400, 120))
+    series = pd.DataFrame(lfilter([1], [1, -persistence], noise).T).rename_axis("year")
+    trends = spei_trends(
+        series.melt(var_name="subregion", value_name="spei", ignore_index=False).reset_index()
+    )
+    held = (trends["lower"] < 0) & (trends["upper"] > 0)
+    assert held.mean() == pytest.approx(0.95, abs=3 * np.sqrt(0.05 * 0.95 / 400))
+    assert (held == (trends["p_value"] > 0.05)).all()
 
 
 def test_climate_is_whole_decades_counted_back_and_shared_by_subregions():

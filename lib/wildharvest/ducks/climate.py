@@ -31,17 +31,27 @@ def _by_year(annual: pd.DataFrame) -> pd.DataFrame:
 
 
 def spei_trends(annual: pd.DataFrame) -> pd.DataFrame:
-    """The least-squares trend a year in each subregion, with its 95% interval."""
+    """The least-squares trend a year in each subregion, with its 95% interval.
+
+    Droughts last, so the interval and `p_value` count only the effective number of years, from the
+    residuals' correlation a year apart. `plain_p_value` takes the years to be independent.
+    """
+    from scipy import stats
     from statsmodels.regression.linear_model import OLS
 
     rows = []
     for subregion, series in _by_year(annual).items():
         fit = OLS(series.to_numpy(), np.vander(series.index.to_numpy(float), 2)).fit()
-        (trend, intercept), (lower, upper) = fit.params, fit.conf_int()[0]
-        rows.append((subregion, trend, lower, upper, fit.pvalues[0], intercept))
-    return pd.DataFrame(
-        rows, columns=["subregion", "trend", "lower", "upper", "p_value", "intercept"]
-    )
+        (trend, intercept), residuals = fit.params, fit.resid
+        persistence = max(residuals[1:] @ residuals[:-1] / (fit.ssr or 1), 0)
+        freedom = max(fit.nobs * (1 - persistence) / (1 + persistence) - 2, 1)
+        error = fit.bse[0] * np.sqrt(fit.df_resid / freedom)
+        margin, p = stats.t.ppf(0.975, freedom) * error, 2 * stats.t.sf(abs(trend) / error, freedom)
+        rows.append(
+            (subregion, trend, trend - margin, trend + margin, p, intercept, fit.pvalues[0])
+        )
+    columns = ["subregion", "trend", "lower", "upper", "p_value", "intercept", "plain_p_value"]
+    return pd.DataFrame(rows, columns=columns)
 
 
 def climate_trend(annual: pd.DataFrame, settings: DuckSettings, source: str) -> Floats:

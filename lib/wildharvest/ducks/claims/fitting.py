@@ -44,7 +44,7 @@ def climate_claims(trends: pd.DataFrame, bands: pd.DataFrame) -> pd.DataFrame:
     fitted = trends.set_index("subregion")
 
     def trend(code: str) -> tuple[float, bool]:
-        return fitted.loc[code, "trend"], fitted.loc[code, "p_value"] < 0.05
+        return fitted.loc[code, "trend"], fitted.loc[code, "plain_p_value"] < 0.05
 
     def matches(published: tuple[float, bool], ours: tuple[float, bool]) -> bool:
         return (ours[0] < 0, ours[1]) == (published[0] < 0, published[1])
