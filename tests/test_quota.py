@@ -143,11 +143,13 @@ def test_a_kept_fit_is_used_only_while_its_inputs_stand(cli, folder, tmp_path, m
     assert quota("--data", tmp_path) == (changed, 2)
 
 
-def test_a_total_warns_of_species_that_it_leaves_out(cli, tmp_path):
+def test_a_total_protects_the_species_that_a_survey_missed(cli, tmp_path):
     (tmp_path / "s.csv").write_text("species,estimate,se\nGrey Teal,4e5,4e4\nWood Duck,8e5,8e4\n")
     record = advice(cli, "--surveys", tmp_path / "s.csv")
-    assert "Black Duck and Chestnut Teal, so the total does not" in record["warnings"][0]
-    assert record["season"]["other_game"] > 0.4 * record["season"]["total_quota"]
+    assert "no estimate of Black Duck and Chestnut Teal, so" in " ".join(record["warnings"])
+    assert [one["species"] for one in record["advice"]] == ["Grey Teal", "Wood Duck"]
+    assert record["season"]["limiting_species"] == "Chestnut Teal"
+    assert record["season"]["other_game"] < 0.1 * record["season"]["total_quota"]
 
 
 @pytest.mark.parametrize("region", ["Victoira", "Vctoria", "VCI", "Victorian"])

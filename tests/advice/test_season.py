@@ -128,6 +128,13 @@ def test_vulnerability_is_the_share_of_the_take_over_that_of_the_surveyed_animal
     )
 
 
+def test_shares_that_scatter_are_less_sure_than_the_settings_assume():
+    animals = pd.DataFrame({"A": 100.0, "B": 900.0}, [2000, 2001])
+    shares = pd.DataFrame({"A": [0.05, 0.25], "B": [0.95, 0.75]}, animals.index)
+    table = bag.vulnerabilities(shares, animals, animals > 0, FEW)
+    assert list(table["cv"]) == pytest.approx([1 / 1.5, 0.2])  # A's v is 0.5 and then 2.5
+
+
 def test_with_no_shares_hunters_take_species_in_proportion():
     shares = bag.expected_shares(vulnerability(), {"A": 1, "B": 1, "C": 2})
     assert list(shares) == pytest.approx([0.25, 0.25, 0.5])

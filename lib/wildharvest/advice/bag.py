@@ -36,22 +36,26 @@ def vulnerabilities(
     """By species: the `median` of v, its `cv` and `mean`, its `basis`, and the `usual_share`.
 
     The tables are (year of the survey, species). v is the share of the take, over the share of
-    the modelled animals. Seasons that follow a survey are used if there are any.
+    the modelled animals. Seasons that follow a survey are used if there are any. The CV is the
+    settings', or the standard error over those seasons if that is larger.
     """
     present = abundance.div(abundance.sum(axis=1, skipna=False), axis=0)
     shares = shares.reindex_like(present).where(present.notna())
     is_sound = shares.notna().any(axis=1) & (is_surveyed | shares.isna()).all(axis=1)
     ratios = shares / present
-    known = ratios[is_sound].mean().fillna(ratios.mean()).where(lambda v: v > 0).dropna()
+    used = ratios.apply(lambda own: own[is_sound] if own[is_sound].notna().any() else own)
+    known = used.mean().where(lambda v: v > 0).dropna()
+    errors = (used.sem() / known).fillna(0)
     seasons = is_sound if is_sound.any() else shares.notna().any(axis=1)
     usual = present[seasons].mean() if seasons.any() else present.mean()
     rows = {}
     for name in abundance:
         lender = settings.look_alikes.get(name, "")
         if name in known:
-            rows[name] = (known[name], settings.share_cv, REPORTED)
+            rows[name] = (known[name], max(settings.share_cv, errors[name]), REPORTED)
         elif lender in known:
-            rows[name] = (known[lender], settings.borrowed_share_cv, f"Assumed as {lender}")
+            cv = max(settings.borrowed_share_cv, errors[lender])
+            rows[name] = (known[lender], cv, f"Assumed as {lender}")
         else:
             rows[name] = (known.mean() if len(known) else 1.0, settings.borrowed_share_cv, AVERAGE)
     table = pd.DataFrame.from_dict(rows, "index", columns=["median", "cv", "basis"])

@@ -196,10 +196,10 @@ class Advice:
     def _mixed_bag_risks(self) -> Iterator[pd.DataFrame]:
         if not (self.season and self.season.has_total):
             return
-        for name, exposure in self.season.exposures.items():
-            adviser = self.findings[name].adviser
-            part = self.season.bag.expected_take[name] / (adviser.quota.quota or 1)
-            yield faults.mixed_bag_risks(adviser, part, exposure.risk(part))
+        for name, (adviser, *_) in self.findings.items():
+            if exposure := self.season.exposures.get(name):
+                part = self.season.bag.expected_take[name] / (adviser.quota.quota or 1)
+                yield faults.mixed_bag_risks(adviser, part, exposure.risk(part))
 
     @cached_property
     def faults(self) -> pd.DataFrame:

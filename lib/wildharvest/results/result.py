@@ -294,8 +294,26 @@ class FitResult:
         if hunt.units:
             return UnitsAdvice(hunt, sound, None, checks, remarks, workers)
         has_total = with_total and (len(asked) + len(stale) > 1 or len(hunt.populations) == 1)
-        season = self._season(sound, () if allow_older else stale) if has_total else None
+        missed = self._missed(advisers, allow_older) if estimates and has_total else {}
+        if missed:
+            remarks.append(
+                f"The survey has no estimate of {several(missed)}, so the total rests on a "
+                "projection from the study’s own counts."
+            )
+        in_bag = [*sound, *missed.values()]
+        season = self._season(in_bag, () if allow_older else stale) if has_total else None
         return Advice(hunt, sound, season, checks, remarks, workers)
+
+    def _missed(self, surveyed: Mapping[str, Adviser], allow_older: bool) -> dict[str, Adviser]:
+        """The species that a new survey lacks, projected to its year. One bag takes them too."""
+        hunt = self.hunt
+        left_out = {*surveyed, *(() if allow_older else seasons.stale_species(hunt))}
+        names = [n for n, one in hunt.populations.items() if not (n in left_out or one.fault())]
+        fits = fit_all({name: self._all[name] for name in names}, self._sharing)
+        fits = {name: fit for name, fit in fits.items() if fit.has_converged}
+        year = max(one.outlook.year for one in surveyed.values())
+        readings = seasons.estimates_in(year, hunt, fits, self._sharing)
+        return {name: Adviser(fit, readings[name], hunt.policy) for name, fit in fits.items()}
 
     def _season(self, advisers: list[Adviser], set_aside: Iterable[str]) -> Season:
         """What hunters take depends on the other species' numbers too."""

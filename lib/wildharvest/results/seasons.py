@@ -39,6 +39,13 @@ def latest_estimates(
     year = (
         max(outlook.season_year(fit.population) for fit in fits.values()) if through_takes else None
     )
+    return estimates_in(year, hunt, fits, sharing)
+
+
+def estimates_in(
+    year: int | None, hunt: Hunt, fits: Mapping[str, AnyFit], sharing: Sharing
+) -> dict[str, NewEstimate]:
+    """Each latest survey, projected to that year if it is a later one."""
     work = partial(
         _latest, usual_cv=hunt.policy.survey_cv, year=year, is_cv_assumed=hunt.is_cv_assumed
     )
