@@ -1,6 +1,7 @@
 """A herd's result and commands, on the simulated example."""
 
 import json
+from dataclasses import replace
 
 import numpy as np
 import pandas as pd
@@ -106,6 +107,16 @@ def test_a_herd_with_females_at_their_limit_and_twice_the_males_takes_males():
     takes = [adviser.decide(n, with_error=False).take for n in np.geomspace(4500, 14_000, 10)]
     assert takes == sorted(takes)
     assert takes[-1] > 0
+
+
+@pytest.mark.filterwarnings("error::RuntimeWarning")
+def test_a_class_that_cannot_survive_a_winter_gives_no_numerical_warning(result):
+    near = result.advice(with_checks=False).advisers[0].near(3)
+    start = near.start.copy()
+    start[:, -1] = 20  # the drift of the males' death rate, as after a survey that found none
+    classes = replace(near, start=start).forecast(3).classes
+    assert np.isfinite(classes).all()
+    assert classes[-1, 2].max() < 1
 
 
 @pytest.mark.parametrize(("short", "last_count"), [("counts", 2013), ("composition", 2019)])

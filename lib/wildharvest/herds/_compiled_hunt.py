@@ -25,11 +25,11 @@ def _by_class(animals: Floats, classes: np.ndarray, sums: Floats) -> None:
 
 
 @helper
-def _scale(animals: Floats, classes: np.ndarray, by: Floats, least: float, sums: Floats) -> None:
+def _scale(animals: Floats, classes: np.ndarray, by: Floats, sums: Floats) -> None:
     for animal in range(len(classes)):
         own = classes[animal]
         for n in range(animals.shape[1]):
-            animals[animal, n] = max(animals[animal, n] * by[own, n], least)
+            animals[animal, n] = max(animals[animal, n] * by[own, n], FEWEST)
     _by_class(animals, classes, sums)
 
 
@@ -135,7 +135,7 @@ def hunt(
                 path[2, year, n] += kill * sums[own, n]
         for step in range(3):
             if step == 0:
-                _scale(animals, classes, kept, FEWEST, sums)
+                _scale(animals, classes, kept, sums)
             elif step == 1:
                 for own in range(3):
                     for n in range(size):
@@ -144,7 +144,7 @@ def hunt(
                         sd = math.sqrt((EXPOSURE[own] * p[_CLASS_NOISE, n]) ** 2 + luck)
                         noise = shared[year, own, n] + sd * normals[year, own, n]
                         kept[own, n] = usual * math.exp(noise)
-                _scale(animals, classes, kept, 0.0, sums)
+                _scale(animals, classes, kept, sums)
             else:
                 animals = _births(p, life, boost[year], normals[year, 3], rule[5], animals, sums)
                 _by_class(animals, classes, sums)

@@ -131,6 +131,7 @@ class HerdProjection:
         left = np.maximum(animals * (1 - kill)[life.classes], FEWEST)
         own = np.sqrt(dynamics.winter_variance(p, survival, life.members @ left)) * normal[:3]
         wintered = left * (survival * np.exp(weather.shared[year] + own))[life.classes]
+        wintered = np.maximum(wintered, FEWEST)
         young = dynamics.births(
             p, life, wintered, weather.boost[year], herd.priors.scarce_males
         ).young
