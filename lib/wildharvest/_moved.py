@@ -50,7 +50,6 @@ MOVED: dict[str, tuple[str, ...]] = {
     "assessment.priors": ("assessment.parameters",),
     "assessment.quotas": (
         "advice.quotas",
-        "advice.schedule",
         "advice.takes",
         "advice.other_estimates",
     ),

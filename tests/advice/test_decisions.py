@@ -121,15 +121,6 @@ def test_a_higher_estimate_never_lowers_a_quota(options):
     assert quotas == sorted(quotas) and quotas[0] == 0 < quotas[-1]
 
 
-def test_below_the_trigger_the_quota_is_at_most_the_steady_take():
-    counts = FALLING.assign(estimate=np.r_[[1000] * 6, 700, 550, [430] * 8])
-    result = fitted(UNHUNTED, "objective.reference_level=900", counts=counts, harvests=None)
-    found = advice(result)
-    assert (
-        "steady_guard" in found["acted"] and found["quota"] <= result.status()["steady_take"].item()
-    )
-
-
 def test_after_a_fall_the_rate_is_at_most_that_of_the_last_five_years():
     harvests = pd.DataFrame({"year": FALLING["year"], "harvest": 0.01 * FALLING["estimate"]})[:-1]
     result = fitted(counts=FALLING, harvests=harvests)
@@ -140,13 +131,11 @@ def test_after_a_fall_the_rate_is_at_most_that_of_the_last_five_years():
     )
 
 
-def test_with_no_known_rate_a_fall_holds_the_quota_to_the_steady_take():
-    result = fitted(UNHUNTED, counts=FALLING, harvests=None)
-    found = advice(result)
-    assert (
-        "decline_guard" in found["acted"]
-        and found["quota"] <= result.status()["steady_take"].item()
+def test_with_no_known_rate_a_fall_holds_the_rate_to_the_assumed_one():
+    found = advice(
+        fitted("assessment.priors.past_harvest_rate=0.01", counts=FALLING, harvests=None)
     )
+    assert found["acted"] == ["decline_guard"] and found["harvest_rate"] == pytest.approx(0.01)
 
 
 @pytest.mark.parametrize(("target", "middle"), [(6000, 6000), ((5000, 6000), 5500)])

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from made_populations import FEW, ordinary
+from made_populations import FEW, LOSS, ordinary
 from wildharvest.advice import bag, comparisons, faults, regulations
 from wildharvest.advice.effort import Effort
 from wildharvest.advice.exposure import Exposure, exposure_of, safe_parts
@@ -42,11 +42,11 @@ def advised(fitted, share, cv=0.2, **reading):
 
 @pytest.mark.parametrize(("share", "part"), [(0.01, 0), (0.2, 0), (0.35, 0.5), (0.5, 1), (3, 1)])
 def test_the_rate_tapers_to_a_closed_season(teal, share, part):
-    quota = advised(teal, share).quota
+    adviser = advised(teal, share)
+    quota = adviser.quota
     assert quota.full_rate > 0
-    assert advised(teal, share).schedule.rate(quota.estimate) == pytest.approx(
-        part * quota.full_rate
-    )
+    assert adviser.rules[0].taper(quota.estimate) == pytest.approx(part)
+    assert quota.harvest_rate <= part * quota.full_rate + 1e-9
     assert quota.quota == pytest.approx(quota.harvest_rate * quota.estimate, abs=1)
 
 
@@ -90,20 +90,26 @@ def test_the_weather_ahead_follows_years_like_this_one(teal):
 
 @pytest.mark.parametrize("low_level", [0.2, 0.6, 0.9])
 def test_the_quota_never_falls_as_the_estimate_rises(teal, low_level):
-    schedule = advised(with_settings(teal, low_level=low_level), 1).schedule
-    estimates = np.geomspace(1, 100 * teal.usual_level, 2000)
-    quotas = estimates * [schedule.rate(estimate) for estimate in estimates]
+    adviser = advised(with_settings(teal, low_level=low_level), 1)
+    estimates = np.geomspace(1, 100 * teal.usual_level, 500)
+    quotas = [adviser.had_it_found(estimate).decision.take for estimate in estimates]
     assert (np.diff(quotas) >= 0).all() and quotas[0] == 0 < quotas[-1]
 
 
-def test_the_rate_is_lowered_until_the_hunt_adds_no_more_than_the_tolerance(teal):
-    adviser = advised(with_settings(teal, low_level=0.9), 1.5)
-    quota, error = adviser.quota, np.sqrt(0.05 * 0.95 / FEW.draws)
-    (near,) = adviser.outlook.projections([quota.estimate], 0.2)
-    at_full = (near.run(quota.full_rate, 0.2).abundance < near.low_level).any(axis=0).mean()
-    assert at_full - quota.low_5_closed > 0.05 + 2 * error
-    assert quota.is_lowered and 0 < quota.harvest_rate < quota.full_rate
-    assert quota.low_5_hunted - quota.low_5_closed <= 0.05 + error
+def test_the_hunt_takes_no_more_than_surely_stands_above_the_limit(teal):
+    lowered = with_settings(teal, low_level=0.9)
+    adviser = advised(lowered, 1.5)
+    cut = [
+        one
+        for n in np.linspace(0.9, 2, 80)
+        if (one := adviser.had_it_found(n * teal.levels.reference)).decision.take
+        and "chance_of_limit" in one.decision.acted
+    ]
+    assert cut
+    for one in cut:
+        left = one.near(1).now.sum(axis=0) - one.decision.take * (1 + LOSS)
+        error = np.sqrt(0.05 * 0.95 / FEW.draws)
+        assert np.mean(left < lowered.levels.limit) <= 0.05 + 3 * error
 
 
 def test_a_flat_rate_is_riskier_than_the_tapering_one(teal):

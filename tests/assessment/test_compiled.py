@@ -8,7 +8,6 @@ import pytest
 
 from made_populations import FEW, LOSS, ordinary
 from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit
-from wildharvest.assessment.policy import taper
 from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import Projection
 from wildharvest.core.management import lognormal_error
@@ -101,7 +100,7 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
         if year % interval == 0:
             estimate = animals[0] * lasting * lognormal_error(0.3, survey[year])
         estimate = first if first and not year else estimate
-        quota = rate * estimate * (taper(estimate, 80_000, FEW) if tapers else 1)
+        quota = rate * estimate * (np.interp(estimate, [16_000, 40_000], [0, 1]) if tapers else 1)
         bagged = np.array([quota * missed[year] / animals[0], p.past_harvest_rate[1]])
         kill = dynamics.bounded(dynamics.wanted_kill(p, bagged, LOSS))
         bag = kill[0] * animals[0] * p.season_timing / (1 + LOSS)

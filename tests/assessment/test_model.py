@@ -20,7 +20,6 @@ from wildharvest.assessment import (
     sampling,
 )
 from wildharvest.assessment.fitting import solve
-from wildharvest.assessment.policy import taper
 from wildharvest.assessment.problem import Problem, build_problem
 from wildharvest.assessment.projection import draw_driver, project
 from wildharvest.assessment.summaries import max_sustained_take
@@ -88,10 +87,6 @@ def test_the_sustained_take_is_that_of_beverton_and_holt():
     root = np.exp(p.max_growth_rate / 2)
     exact = np.exp(p.log_capacity[0]) * (root - 1) / (root + 1) / (1 + LOSS)
     assert max_sustained_take(p, one) == pytest.approx(exact, rel=0.01)
-
-
-def test_the_rule_tapers_from_half_the_usual_level_to_a_fifth():
-    assert taper(np.array([10, 20, 35, 50, 500]), 100, FEW) == pytest.approx([0, 0, 0.5, 1, 1])
 
 
 def test_every_year_of_the_driver_is_as_likely_to_be_drawn():

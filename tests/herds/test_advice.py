@@ -78,7 +78,7 @@ def test_given_shares_fix_the_split():
 
 def test_the_quota_never_falls_as_the_estimate_rises(result):
     advice = result.advice(with_checks=False)
-    takes = [advice.advisers[0].decide(n).take for n in np.linspace(500, 12_000, 24)]
+    takes = [advice.advisers[0].had_it_found(n).decision.take for n in np.linspace(500, 12_000, 24)]
     assert takes == sorted(takes)
     assert takes[0] == 0 < takes[-1]
 

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import herd_truths
-from wildharvest.assessment.policy import ByClass, Policy, taper
+from wildharvest.assessment.policy import ByClass, Policy
 from wildharvest.herds import bags, filtering
 from wildharvest.herds.fitting import HerdFit
 from wildharvest.herds.life import LifeHistory
@@ -80,7 +80,11 @@ def test_the_compiled_hunt_is_the_plain_one(problem, female_share):
     projection = fit.projection(Policy(years=25, survey_interval=2))
 
     def rule(seen):
-        allowed = 0.3 * seen.estimate * taper(seen.estimate, fit.levels.reference, fit.settings)
+        allowed = (
+            0.3
+            * seen.estimate
+            * np.interp(seen.estimate / fit.levels.reference, [0.2, 0.5], [0, 1])
+        )
         return np.maximum(allowed - 30, 0)
 
     plain, path = projection.outcome(rule), projection.run(0.3, 0.2)

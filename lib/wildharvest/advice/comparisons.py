@@ -6,9 +6,9 @@ from dataclasses import replace
 import pandas as pd
 
 from wildharvest.advice import bag
+from wildharvest.advice.control_rule import sustaining_rule
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.advice.takes import whole_animals
-from wildharvest.assessment.policy import taper
 
 BASELINE = "As fitted"
 REAL_COLUMNS = ["species", "season", "take", "is_take_reported", "abundance", "is_surveyed"]
@@ -78,14 +78,13 @@ def real_seasons(hunters: Hunters, full_rates: Mapping[str, float]) -> pd.DataFr
         if population.takes is None:
             continue
         takes = population.takes.values.reindex(columns=population.hunted_regions).dropna()
+        rule = sustaining_rule(fit, fit.levels, hunt.policy.risk_tolerance)
         reported = hunt.shares.get(name, pd.Series(dtype=float)).dropna().index
         for year, take in takes.sum(axis=1).items():
             if pd.isna(animals := hunters.abundance[name].get(year)):
                 continue
             rate = 0 if pd.isna(full_rates[name]) else full_rates[name]
-            advised = whole_animals(
-                rate * animals * taper(animals, fit.levels.reference, hunt.settings)
-            )
+            advised = whole_animals(rate * animals * rule.taper(animals))
             row = (name, year + hunt.season_lag, take, year in reported, animals)
             ratios = (take / animals, advised, take / advised if advised else None)
             rows.append((*row, hunters.is_surveyed.loc[year, name], *ratios))

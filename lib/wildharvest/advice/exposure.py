@@ -61,7 +61,7 @@ def exposure_of(adviser: Adviser, share_sd: float) -> Exposure:
     """The risk is that of the quota's own objective."""
     if adviser.has_target:
         return _of_take(adviser, share_sd)
-    critical = _critical_rates(adviser, adviser.reading.cv)
+    critical = _critical_rates(adviser, adviser.survey_cv)
     return _of_rate(adviser, critical, adviser.policy.risk_tolerance, share_sd)
 
 
@@ -71,6 +71,6 @@ def safe_parts(
     """For the calculator: at the adviser's own precision and tolerance, and at these others."""
     rows, tolerances = [], sorted({*tolerances, adviser.policy.risk_tolerance})
     for cv in sorted({*cvs, adviser.reading.cv}):
-        critical = _critical_rates(adviser, cv)
+        critical = _critical_rates(adviser, rates.rounded_cv(cv))
         rows += [(cv, t, _of_rate(adviser, critical, t, share_sd).safe_part(t)) for t in tolerances]
     return pd.DataFrame(rows, columns=COLUMNS)

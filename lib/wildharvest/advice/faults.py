@@ -52,7 +52,7 @@ def failures(
         return path.min(axis=0) < near.low_level
     projection = adviser.projection.under(policy, growth)
     rate = part * np.nan_to_num(adviser.quota.full_rate)
-    return rates.below(projection.floor)(projection.run(rate, adviser.reading.cv))
+    return rates.below(projection.floor)(projection.run(rate, adviser.survey_cv))
 
 
 def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:

@@ -1,19 +1,16 @@
 """The advice had the survey found another number, or had it come in another kind of year."""
 
 from collections.abc import Iterable
+from dataclasses import asdict
 
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice.guards import Guards
-from wildharvest.advice.model import NearFuture
+from wildharvest.advice import rates
+from wildharvest.advice.control_rule import margin_for
 from wildharvest.advice.quotas import Adviser, quota_table
-from wildharvest.advice.schedule import schedules
+from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.outlook import NewEstimate
-from wildharvest.core.arrays import Floats
-
-SCHEDULE_COLUMNS = ["survey_cv", "risk_tolerance", "full_rate", "level", "ceiling"]
-SCHEDULE_COLUMNS += ["most_rate", "most_take"]
 
 
 def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
@@ -23,58 +20,49 @@ def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
     """
     top = 1.3 * max(adviser.reading.estimate, adviser.fit.levels.reference)
     estimates = np.linspace(0, top, 14 if adviser.has_target else 131)
-    curve = np.array([n and adviser.decide(n, with_error=False).take / n for n in estimates])
+    anew = adviser.had_it_found(top)
+    curve = np.array([n and anew.had_it_found(n).decision.take / n for n in estimates])
     own = variants.loc[variants["species"] == adviser.quota.species, "harvest_rate"]
     ratios = own / own.iloc[0] if len(own) and own.iloc[0] > 0 else pd.Series([1.0])
     ends = {"lowest": curve * ratios.min(), "highest": curve * ratios.max()}
     return pd.DataFrame({"estimate": estimates, "harvest_rate": curve, **ends})
 
 
-def _new_survey(adviser: Adviser) -> NearFuture:
-    """Of an index, where that is the unit of the counts."""
-    fit, reading = adviser.fit, adviser.reading
-    count = reading.estimate / fit.per_count if fit.population.unit_survey == "count" else None
-    return fit.outlook(NewEstimate(reading.estimate, reading.cv, count=count), adviser.policy)
-
-
-def _caps(guards: Guards, levels: Floats) -> pd.DataFrame:
-    """The guards as steps: from each level up to the next, the most that they allow."""
-    steps = guards.steady_steps(guards.fit.levels.limit)
-    edges = np.unique([0.0, *levels, guards.fallen_below, *(level for level, _ in steps)])
-    is_fallen = (edges < guards.fallen_below) & (guards.past_rate is not None)
-    most = [next((cap for level, cap in steps if level <= edge), steps[-1][1]) for edge in edges]
-    return pd.DataFrame(
-        {
-            "level": edges,
-            "most_rate": np.where(is_fallen, guards.past_rate or 0.0, np.nan),
-            "most_take": np.where(edges < guards.steady_below, most, np.nan),
-        }
-    )
-
-
 def schedule_table(
     adviser: Adviser, cvs: Iterable[float], tolerances: Iterable[float]
 ) -> pd.DataFrame:
-    """The rule for a new survey, by survey_cv and risk_tolerance, with its full_rate.
+    """All that sets the quota from next year's survey, by survey_cv, risk_tolerance and region.
 
-    From each `level` of the estimate up to the next, the rate before the taper is the `ceiling`,
-    and the guards allow `most_rate` and `most_take`.
+    The columns are the full_rate, and the fields of `ControlRule` and `Prediction`. One of the
+    unit of the counts is `per_count` animals.
     """
-    outlook, tolerances = _new_survey(adviser), sorted({*tolerances, adviser.policy.risk_tolerance})
-    tables = []
-    for cv in sorted({*cvs, adviser.reading.cv}):
-        found = schedules(outlook, adviser.projection, cv, tolerances)
-        caps = _caps(Guards(adviser.fit, outlook, cv), found[0].levels)
-        tables += [
-            caps.assign(
-                survey_cv=cv,
-                risk_tolerance=tolerance,
-                full_rate=one.long_run.harvest_rate,
-                ceiling=caps["level"].map(one.ceiling),
-            )
-            for tolerance, one in zip(tolerances, found, strict=True)
-        ]
-    return pd.concat(tables, ignore_index=True)[SCHEDULE_COLUMNS]
+    fit, policy = adviser.fit, adviser.policy
+    is_index = fit.population.unit_survey == "count"
+    reading = NewEstimate(fit.usual_level, adviser.reading.cv, count=1.0 if is_index else None)
+    coming = Adviser(fit, reading, policy)
+    whole, regions, female_share = coming.predictions
+    places = [
+        {"region": name, **asdict(rule), **prediction._asdict()}
+        for (name, prediction), rule in zip(
+            {TOTAL: whole, **regions}.items(), coming.rules, strict=True
+        )
+    ]
+    constants = {
+        "female_share": female_share,
+        "per_count": fit.animals_per(reading) if is_index else 1,
+    }
+    tolerances = sorted({*tolerances, policy.risk_tolerance})
+    return pd.DataFrame(
+        {"survey_cv": cv, "risk_tolerance": tolerance, "full_rate": found.harvest_rate}
+        | place
+        | constants
+        | {"margin": margin_for(tolerance)}
+        for cv in sorted({*cvs, reading.cv})
+        for tolerance, found in zip(
+            tolerances, rates.rule_rates(adviser.projection, cv, tolerances), strict=True
+        )
+        for place in places
+    )
 
 
 def by_conditions(adviser: Adviser) -> pd.DataFrame:

@@ -9,28 +9,28 @@ import numpy as np
 import pandas as pd
 
 from wildharvest._renamed import formerly
-from wildharvest.advice import rates, takes, targets
-from wildharvest.advice.decision import (
-    FEMALE_LIMIT,
+from wildharvest.advice import evidence, rates, takes, targets
+from wildharvest.advice.control_rule import (
     LIMIT,
     LOW_CHANCE,
-    STEADY_GUARD,
-    TAPER,
+    LOW_SURVEY,
+    ControlRule,
     Decision,
+    control_rules,
+    controlled,
 )
-from wildharvest.advice.guards import Guards
+from wildharvest.advice.evidence import Appraisal, Predictions
 from wildharvest.advice.model import Model, NearFuture, Replicates
-from wildharvest.advice.schedule import Schedule, low_within, schedules
-from wildharvest.assessment.outlook import HORIZONS, NewEstimate
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate, latest_by_region, latest_reading
 from wildharvest.assessment.policy import Policy
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.lazy import cached_property
 from wildharvest.core.rounding import apportion
 from wildharvest.herds.herd import Herd
-from wildharvest.herds.life import FEMALES
 from wildharvest.inputs.classes import CLASSES
 
 FAR = 2  # an estimate is far outside the fitted range if it misses it by this factor
+_NOTICEABLE = 0.95  # a survey under this share of the model’s estimate is named as a cause
 _LOWS = [f"low_{years}_{name}" for years in HORIZONS for name in ("closed", "hunted")]
 
 
@@ -54,6 +54,7 @@ class Quota:
         unit: "animals" or "index": that of the count, the levels and the target that follow.
         acted: The guards and limits that lowered the quota, parted by spaces.
         steady_on_arrival: The steady take once the target is reached.
+        survey_age: The years since the last survey, in the region where that is longest.
     """
 
     species: str
@@ -90,6 +91,7 @@ class Quota:
     other_removals: float = 0.0
     is_projected: bool = False
     steady_on_arrival: float = math.nan
+    survey_age: int = 0
 
     @property
     def is_far_outside(self) -> bool:
@@ -107,16 +109,7 @@ class Adviser:
 
     def __getstate__(self) -> dict[str, object]:
         """Its answers, without the replicates behind them."""
-        kept: tuple[str, ...] = (
-            "fit",
-            "reading",
-            "policy",
-            "decision",
-            "quota",
-            "closed_regions",
-            "region_shares",
-        )
-        kept += ("by_class",)
+        kept = ("fit", "reading", "policy", "decision", "quota", "by_class")
         return {name: vars(self)[name] for name in kept if name in vars(self)}
 
     @cached_property
@@ -127,125 +120,121 @@ class Adviser:
     def projection(self) -> Replicates:
         return self.fit.projection(self.policy)
 
-    def near(self, years: int, estimate: float | None = None) -> Replicates:
-        """The next `years`, from this reading or from another estimate in its place."""
-        estimate = self.reading.estimate if estimate is None else estimate
-        return next(self.outlook.projections([estimate], self.reading.cv, years))
+    def near(self, years: int) -> Replicates:
+        """The next `years`, from this reading."""
+        return next(self.outlook.projections([self.reading.estimate], self.reading.cv, years))
+
+    @property
+    def survey_cv(self) -> float:
+        """That of the surveys to come."""
+        return rates.rounded_cv(self.reading.cv)
 
     @cached_property
-    def _critical(self) -> Floats:
-        fails, highest = rates.below(self.projection.floor), self.policy.highest_rate
-        return rates.critical_rates(self.projection, self.reading.cv, fails, highest)
+    def long_run(self) -> rates.Recommendation:
+        return rates.rule_rate(self.projection, self.survey_cv)
 
-    def had_it_found(self, estimate: float, driver: float | None) -> "Adviser":
-        """After a survey of the same year and precision, which therefore has the same long run."""
-        surveyed = replace(self.reading, is_surveyed=True, count=None, last_survey=None)
-        other = replace(self, reading=replace(surveyed, estimate=estimate, driver=driver))
-        vars(other).update(projection=self.projection, _critical=self._critical)
+    @cached_property
+    def rules(self) -> list[ControlRule]:
+        return control_rules(self.fit, self.outlook.year, self.policy.risk_tolerance)
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        return evidence.predictions(self.fit, self.reading, self.policy)
+
+    @cached_property
+    def appraisal(self) -> Appraisal:
+        if not self.reading.is_recorded:
+            return self.predictions.updated(self.reading)
+        near = self.near(1)
+        return evidence.recorded(self.fit, self.outlook.year, near.now, near.classes_now)
+
+    def had_it_found(self, estimate: float, driver: float | None = None) -> "Adviser":
+        """After a new survey of the same year and precision, which has the same long run."""
+        reading = self.reading
+        is_counted = reading.is_recorded and self.fit.population.unit_survey == "count"
+        is_index = is_counted or reading.count is not None
+        count = estimate / self.fit.per_count if is_index else None
+        reading = NewEstimate(estimate, reading.cv, self.outlook.year, driver, count=count)
+        other = replace(self, reading=reading)
+        shared = ["projection", "long_run", "rules"] if not self.has_target else []
+        if driver == self.reading.driver and not self.reading.is_recorded:
+            shared.append("predictions")
+        vars(other).update({name: getattr(self, name) for name in shared})
         return other
-
-    def _schedule_from(self, lowest: float) -> Schedule:
-        cv, tolerances = self.reading.cv, [self.policy.risk_tolerance]
-        return schedules(self.outlook, self.projection, cv, tolerances, lowest, self._critical)[0]
-
-    @cached_property
-    def schedule(self) -> Schedule:
-        return self._schedule_from(0.0)
-
-    @cached_property
-    def _schedule_ahead(self) -> Schedule:
-        """No level under this year's estimate bears on its quota."""
-        return vars(self).get("schedule") or self._schedule_from(self.reading.estimate)
-
-    @cached_property
-    def guards(self) -> Guards:
-        return Guards(self.fit, self.outlook, self.reading.cv)
 
     @property
     def has_target(self) -> bool:
         return self.fit.population.objective.has_target
 
     @property
-    def is_at_limit(self) -> bool:
-        """A projection does not reopen a season that the last survey would close."""
-        last = self.reading.last_survey
-        return (
-            min(self.reading.estimate, math.inf if last is None else last) <= self.fit.levels.limit
-        )
+    def is_surveyed_at_limit(self) -> bool:
+        """Such a season closes whether or not there is a sound fit."""
+        found = self.reading.estimate
+        if self.reading.is_recorded:
+            found = sum(one.estimate for one in latest_by_region(self.fit).values())
+        return found <= self.fit.levels.limit
 
     @property
     def can_advise(self) -> bool:
-        return self.fit.has_converged or self.is_at_limit
+        return self.fit.has_converged or self.is_surveyed_at_limit
 
     def risk_of_flat_rate(self, rate: float) -> float:
         """The long-run risk of taking this share every year, with no taper."""
-        path = self.projection.run(rate, self.reading.cv, tapers=False)
+        path = self.projection.run(rate, self.survey_cv, tapers=False)
         return float(rates.below(self.projection.floor)(path).mean())
 
-    def _sustain(self, estimate: float, schedule: Schedule, with_error: bool) -> Decision:
-        long_run, allowed = schedule.long_run, schedule.rate(estimate) * estimate
-        take = max(allowed - self.fit.population.other_removals, 0.0)
-        error = allowed * long_run.mc_error / long_run.harvest_rate if take else 0.0
-        acted = [TAPER] * bool(estimate < self.guards.trigger)
-        acted += [LOW_CHANCE] * bool(schedule.ceiling(estimate) < long_run.harvest_rate)
-        caps = self.guards.caps(estimate) if take else {}
-        acted += [guard for guard, cap in caps.items() if cap < take]
-        if (least := min(caps.values(), default=math.inf)) < take:
-            take, error = least, 0.0
-            is_steady = least == caps.get(STEADY_GUARD) or self.guards.past_rate is None
-            if with_error and least and is_steady:
-                near = self.near(1, estimate)
-                steady = takes.steady(near.now.sum(axis=0))
-                error = takes.take_error(
-                    takes.whole_area(near, 1), steady, estimate, near.effective_draws
-                )
-        return Decision(take, error, tuple(acted))
+    def _to_sustain(self) -> Decision:
+        rate = float(np.nan_to_num(self.long_run.harvest_rate))
+        by_region = rate * np.array([one.basis for one in self.appraisal.regions])
+        take = float(by_region.sum())
+        return Decision(take, take and take * self.long_run.mc_error / rate, (), by_region)
 
-    def _lacks_females(self, estimate: float) -> bool:
-        limit = self.fit.levels.female_limit
-        classes = self.near(1, estimate).classes_now if limit else None
-        return classes is not None and bool(np.median(classes[FEMALES]) <= limit)
-
-    def decide(self, estimate: float, *, with_error: bool = True) -> Decision:
-        """What the objective would allow, had the estimate been this."""
-        fit = self.fit
-        if estimate <= fit.levels.limit:
-            return Decision(0.0, acted=(LIMIT,))
-        fit.require_convergence()
-        if self._lacks_females(estimate):
-            return Decision(0.0, acted=(FEMALE_LIMIT,))
-        near = self.near(targets.horizon(fit), estimate) if self.has_target else None
-        if near and fit.levels.target:
-            whole = targets.to_target(fit, near, with_error)
+    def _to_target(self) -> Decision:
+        fit, (whole, regions, _) = self.fit, self.appraisal
+        # The habitat follows the abundance, at the precision that the study's surveys have had.
+        usual_cv = latest_reading(fit, self.policy.survey_cv, is_cv_assumed=True).cv
+        outlook = fit.outlook(replace(self.reading, regions={}), self.policy)
+        near = next(outlook.projections([whole.abundance], usual_cv, targets.horizon(fit)))
+        wanted = targets.to_target(fit, near, whole) if fit.levels.target else self._to_sustain()
+        if any(one.target for one in fit.region_levels.values()):
+            wanted = targets.to_regional_targets(fit, near, regions, wanted)
         else:
-            is_ahead = estimate >= self.reading.estimate
-            whole = self._sustain(
-                estimate, self._schedule_ahead if is_ahead else self.schedule, with_error
-            )
-        if near and any(one.target for one in fit.region_levels.values()):
-            return targets.to_regional_targets(fit, near, whole)
-        return whole
+            animals = np.array([one.abundance for one in regions])
+            wanted = wanted._replace(by_region=wanted.take * animals / (animals.sum() or 1))
+        is_low = whole.survey < _NOTICEABLE * whole.modelled
+        return wanted._replace(acted=(LOW_SURVEY,) * is_low + wanted.acted)
+
+    def _controlled(self, wanted: Floats, levels_times: float = 1.0) -> Decision:
+        rules = [rule.scaled(levels_times) for rule in self.rules]
+        return controlled(rules, self.appraisal, wanted, self.fit.settings.age_discount)
 
     @cached_property
     def decision(self) -> Decision:
-        return self.decide(0.0 if self.is_at_limit else self.reading.estimate)
+        if self.is_surveyed_at_limit:
+            return Decision(0.0, acted=(LIMIT,))
+        self.fit.require_convergence()
+        whole, _, females = self.appraisal
+        if reason := self.rules[0].closed_by(whole.abundance, females):
+            return Decision(0.0, acted=(reason,))
+        wanted = self._to_target() if self.has_target else self._to_sustain()
+        assert wanted.by_region is not None
+        allowed = self._controlled(wanted.by_region)
+        # The medians that the rule compares have Monte Carlo error too, which a taper magnifies.
+        shift = np.sqrt(np.pi / self.fit.effective_draws) * whole.sd
+        low, high = (self._controlled(wanted.by_region, np.exp(x)).take for x in (-shift, shift))
+        error = np.hypot(wanted.error * allowed.take / (wanted.take or 1), (high - low) / 2)
+        return allowed._replace(error=float(error), acted=wanted.acted + allowed.acted)
 
-    @cached_property
-    def closed_regions(self) -> list[str]:
-        """Those of several whose fitted numbers are at or below a limit of their own."""
-        if len(self.fit.population.hunted_regions) < 2 or not self.fit.has_converged:
-            return []
-        levels, animals = self.fit.region_levels, np.median(self.near(1).now, axis=1)
-        return [name for name, n in zip(levels, animals, strict=True) if n <= levels[name].limit]
+    @property
+    def low_regions(self) -> list[str]:
+        """Those of several whose own limit or taper cut their part."""
+        return [self.fit.population.hunted_regions[n] for n in self.decision.low_regions]
 
-    @cached_property
+    @property
     def region_shares(self) -> Floats:
-        """Of the quota: by their own targets, or else by abundance, with none for a closed one."""
         weights = self.decision.by_region
         if weights is None or not weights.any():
-            weights = np.median(self.near(1).now, axis=1)
-            is_open = ~np.isin(self.fit.population.hunted_regions, self.closed_regions)
-            weights = weights * is_open if is_open.any() else weights
+            weights = np.ones(len(self.fit.population.hunted_regions))
         return weights / weights.sum()
 
     @property
@@ -272,10 +261,10 @@ class Adviser:
     @property
     def advised_take(self) -> Value:
         """The quota, as `Replicates.forecast` takes it."""
-        is_split = self.decision.by_region is not None or bool(self.closed_regions)
+        is_split = self.decision.by_region is not None
         return self._take * self.region_shares if is_split else self._take
 
-    def _long_run(self) -> dict[str, Any]:
+    def _years_ahead(self) -> dict[str, Any]:
         """The fields of a quota that tell of the rule, and of the years ahead."""
         reading, fit, decision = self.reading, self.fit, self.decision
         if not fit.has_converged:
@@ -298,17 +287,17 @@ class Adviser:
                 "risk": float(lows["hunted"][years - 1]),
                 **{f"low_{n}_{k}": float(v[n - 1]) for n in HORIZONS for k, v in lows.items()},
             }
-        schedule, near = self._schedule_ahead, self.near(max(HORIZONS))
-        tried = {"closed": 0.0, "hunted": schedule.ceiling(reading.estimate)}
-        runs = {name: near.run(rate, reading.cv) for name, rate in tried.items()}
+        long_run, near = self.long_run, self.near(max(HORIZONS))
+        # The replicates taper the rate for themselves, so this is the rate before the taper.
+        tapered = self.rules[0].taper(reading.estimate) * reading.estimate
+        kill = decision.take + fit.population.other_removals
+        rate = min(kill / tapered, long_run.harvest_rate) if decision.take and tapered else 0.0
+        runs = {"closed": near.run(0.0, self.survey_cv), "hunted": near.run(rate, self.survey_cv)}
         return {
-            "full_rate": schedule.long_run.harvest_rate,
+            "full_rate": long_run.harvest_rate,
+            **{key: getattr(long_run, key) for key in ("mc_error", "risk", "is_highest_tried")},
             **{
-                key: getattr(schedule.long_run, key)
-                for key in ("mc_error", "risk", "is_highest_tried")
-            },
-            **{
-                f"low_{years}_{name}": float(low_within(near, years)(path).mean())
+                f"low_{years}_{name}": float(rates.under_limit(near.low_level, years)(path).mean())
                 for years in HORIZONS
                 for name, path in runs.items()
             },
@@ -321,6 +310,8 @@ class Adviser:
         medians = np.median(fit.hunted_abundance, axis=1)
         low, high = levels.target or (math.nan, math.nan)
         bag = int(self._take) if population.has_scale else None
+        surveyed = map(population.last_survey_of, population.hunted_regions)
+        ages = [(self.outlook.year - year) * reading.is_recorded for year in surveyed]
         return Quota(
             species=population.species,
             year=self.outlook.year,
@@ -335,7 +326,7 @@ class Adviser:
             is_lowered=LOW_CHANCE in decision.acted,
             quota=bag,
             crippling_loss=bag and round(bag * population.crippling_loss),
-            **{"is_highest_tried": False} | self._long_run(),
+            **{"is_highest_tried": False} | self._years_ahead(),
             objective="target" if self.has_target else "sustain",
             unit=population.unit,
             count=reading.estimate / per_count if reading.count is None else reading.count,
@@ -347,7 +338,8 @@ class Adviser:
             acted=" ".join(decision.acted),
             quota_mc_error=math.nan if bag is None else decision.error,
             other_removals=population.other_removals,
-            is_projected=reading.last_survey is not None,
+            is_projected=reading.is_recorded and self.outlook.year > population.years[-1],
+            survey_age=max(ages),
         )
 
 

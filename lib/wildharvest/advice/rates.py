@@ -5,6 +5,7 @@ has a *critical rate*, the highest that it bears, and the risk of a rate is the 
 whose critical rate is lower.
 """
 
+import math
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import asdict, dataclass
 
@@ -18,6 +19,7 @@ from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.risk import Z_95
 
 STEPS = 1000  # rates are whole tenths of a per cent
+CV_STEPS = 20  # a rule’s rate is for the survey’s CV rounded up to a twentieth
 Fails = Callable[[Path], NDArray[np.bool_]]  # which replicates crossed the floor
 
 
@@ -92,17 +94,44 @@ def search(projection: Replicates, survey_cv: float, fails: Fails | None = None)
     return recommendation_at(projection, survey_cv, fails, critical, policy.risk_tolerance)
 
 
+def rounded_cv(survey_cv: float) -> float:
+    return math.ceil(survey_cv * CV_STEPS - 1e-6) / CV_STEPS
+
+
+def rule_rates(
+    projection: Replicates, survey_cv: float, tolerances: Iterable[float]
+) -> list[Recommendation]:
+    """The control rule's full rate at each tolerance.
+
+    It must hold at every better precision too, or Monte Carlo error could favour a rougher survey.
+    """
+    cv, fails = rounded_cv(survey_cv), below(projection.floor)
+    critical = critical_rates(projection, cv, fails, projection.policy.highest_rate)
+    better = np.arange(round(cv * CV_STEPS)) / CV_STEPS
+    return [recommendation_at(projection, cv, fails, critical, t, better) for t in tolerances]
+
+
+def rule_rate(projection: Replicates, survey_cv: float) -> Recommendation:
+    return rule_rates(projection, survey_cv, [projection.policy.risk_tolerance])[0]
+
+
 def recommendation_at(
-    projection: Replicates, survey_cv: float, fails: Fails, critical: Floats, tolerance: float
+    projection: Replicates,
+    survey_cv: float,
+    fails: Fails,
+    critical: Floats,
+    tolerance: float,
+    other_cvs: Iterable[float] = (),
 ) -> Recommendation:
     """The recommendation at any tolerance, once the critical rates are known."""
     step = round(STEPS * rate_within(critical, tolerance))
     # The taper can spare a replicate at one rate and not at a lower, so the answer is run as it is.
-    while True:
-        path = projection.run(max(step, 0) / STEPS, survey_cv)
-        if (risk := fails(path).mean()) <= tolerance or step < 0:
-            break
-        step -= 1
+    for cv in (*other_cvs, survey_cv):
+        while True:
+            path = projection.run(max(step, 0) / STEPS, cv)
+            if (risk := fails(path).mean()) <= tolerance or step < 0:
+                break
+            step -= 1
     rate = step / STEPS if step >= 0 else np.nan
     error = rate_error(critical, tolerance, projection.effective_draws)
     return Recommendation(
@@ -135,7 +164,7 @@ def recommend(fit: Model, policy: Policy | None = None) -> Recommendation:
     """
     fit.require_convergence()
     policy = policy or Policy()
-    return search(fit.projection(policy), policy.survey_cv)
+    return rule_rate(fit.projection(policy), policy.survey_cv)
 
 
 def recommended_rates(
@@ -143,7 +172,7 @@ def recommended_rates(
 ) -> pd.DataFrame:
     """species, survey_cv, and the fields of `Recommendation`."""
     rows = [
-        {"species": species, "survey_cv": cv, **asdict(search(projection, cv))}
+        {"species": species, "survey_cv": cv, **asdict(rule_rate(projection, cv))}
         for cv in sorted(set(survey_cvs))
         for species, projection in projections.items()
     ]

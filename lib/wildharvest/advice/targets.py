@@ -1,9 +1,12 @@
 """The constant take that brings a population, or each of its regions, to a target."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from wildharvest.advice import takes
-from wildharvest.advice.decision import BELOW_TARGET, LOW_CHANCE, Decision
+from wildharvest.advice.control_rule import BELOW_TARGET, LOW_CHANCE, Decision
+from wildharvest.advice.evidence import Evidence, median_and_sd
 from wildharvest.advice.model import Fitted, Replicates
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
@@ -40,27 +43,46 @@ def _decide(
     return Decision(take, takes.take_error(run, condition, animals, near.effective_draws), acted)
 
 
-def to_target(fit: Fitted, near: Replicates, with_error: bool) -> Decision:
+def _placed(
+    near: Replicates, now: Floats, evidence: Sequence[Evidence]
+) -> tuple[Replicates, Replicates]:
+    """With the median of each row of `now` at its abundance; and then as uncertain as that is, too.
+
+    So a survey moves the take only through its evidence, and a rougher one cannot raise it.
+    """
+    medians, sds = np.array([median_and_sd(row) for row in now]).T[:, :, None]
+    levels = np.array([[max(one.abundance, 1e-9)] for one in evidence]) / medians
+    widening = np.maximum([[one.sd] for one in evidence] / np.maximum(sds, 1e-9), 1)
+    return near.scaled(levels), near.scaled(levels * (now / medians) ** (widening - 1))
+
+
+def to_target(fit: Fitted, near: Replicates, evidence: Evidence) -> Decision:
     """For the hunted area as one."""
     levels = fit.levels
-    runs = takes.whole_area(near, levels.years), takes.against_limit(near, levels.years)
-    return _decide(*runs, levels, near.now.sum(axis=0), near, with_error)
+    near, widened = _placed(near, near.now.sum(axis=0, keepdims=True), [evidence])
+    runs = takes.whole_area(near, levels.years), takes.against_limit(widened, levels.years)
+    return _decide(*runs, levels, near.now.sum(axis=0), near, with_error=True)
 
 
-def to_regional_targets(fit: Fitted, near: Replicates, whole: Decision) -> Decision:
+def to_regional_targets(
+    fit: Fitted, near: Replicates, evidence: Sequence[Evidence], whole: Decision
+) -> Decision:
     """A region with no target keeps its share of `whole`, the decision for the area as one."""
+    near, widened = _placed(near, near.now, evidence)
     animals = np.median(near.now, axis=1)
     found = whole.take * animals / animals.sum()
     aimed = {n: one for n, one in enumerate(fit.region_levels.values()) if one.target}
     decided = {}
     for turn in range(1, _PASSES + 1):
         for region, levels in aimed.items():
-            run = takes.one_region(near, levels.years, found, region)
-            is_shut = animals[region] <= levels.limit
+            run, judged = (
+                takes.one_region(r, levels.years, found, region) for r in (near, widened)
+            )
+            is_shut = evidence[region].abundance <= levels.limit
             decided[region] = (
                 Decision(0.0)
                 if is_shut
-                else _decide(run, run, levels, near.now[region], near, turn == _PASSES)
+                else _decide(run, judged, levels, near.now[region], near, turn == _PASSES)
             )
             found[region] = decided[region].take
     rest = [region for region in range(len(found)) if region not in aimed]
@@ -75,4 +97,4 @@ def steady_on_arrival(fit: Fitted, near: Replicates) -> float:
     """With each replicate's numbers set to the target, and its habitat as it is now."""
     if not (fit.levels.target and fit.levels.aim):
         return np.nan
-    return takes.steady_take(near.starting_at(fit.levels.aim))
+    return takes.steady_take(near.scaled(fit.levels.aim / near.now.sum(axis=0)))

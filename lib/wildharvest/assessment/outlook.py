@@ -1,7 +1,8 @@
 """The next few years, from the state that this year's survey implies."""
 
-from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import dataclass, field, replace
+from functools import cache
 from typing import Protocol
 
 import numpy as np
@@ -34,8 +35,9 @@ class NewEstimate:
         driver: That year's driver in SDs from its mean, in place of the data's.
         is_surveyed: If not, it is the model's own figure, and so is no news to the model.
         count: The value of the index from which the estimate was converted, if it was.
-        last_survey: For a projected figure, the estimate of the survey that it starts from. The
-            `cv` is then that survey's too, as later ones will be like it.
+        is_recorded: Whether it comes from the study's own surveys. If `year` is later than they
+            are, it is projected, and the `cv` is theirs, as later ones will be like them.
+        regions: Each hunted region's estimate and CV, where a new survey gave them.
     """
 
     estimate: float
@@ -44,7 +46,8 @@ class NewEstimate:
     driver: float | None = None
     is_surveyed: bool = True
     count: float | None = None
-    last_survey: float | None = None
+    is_recorded: bool = False
+    regions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
 class Counted(Protocol):
@@ -114,12 +117,17 @@ def fitted_error(fit: FittedDraws, kind: str, shares: Floats) -> Floats:
     return own**2 * (shares**2).sum(axis=0) + common**2
 
 
+def survey_kind(population: Population, reading: NewEstimate) -> str:
+    return "count" if reading.count is not None or not population.has_scale else "estimate"
+
+
 def unstated_cv(fit: Counted, kind: str, usual_cv: float, is_assumed: bool) -> float:
-    """For a value with no stated error. An assumed CV gives way to a larger fitted one."""
-    if not is_assumed or kind not in fit.population.surveys:
+    """For a value with no stated error: the survey's fitted one, unless the settings give a CV."""
+    survey = fit.population.surveys.get(kind)
+    if not is_assumed or survey is None or survey.has_errors:
         return usual_cv
     variance = np.median(fit.survey_error(kind))
-    return max(usual_cv, round(float(np.sqrt(np.expm1(min(variance, np.log(2))))), 2))
+    return round(float(np.sqrt(np.expm1(min(variance, np.log(2))))), 2)
 
 
 def count_factor(fit: FittedDraws, count: NewEstimate) -> float:
@@ -137,11 +145,31 @@ def converted(fit: Counted, count: NewEstimate) -> NewEstimate:
     return replace(count, estimate=count.estimate * fit.animals_per(count), count=count.estimate)
 
 
-def _modelled(fit: Counted, year: int, least_cv: float) -> NewEstimate:
+def latest_by_region(fit: Counted) -> dict[str, NewEstimate]:
+    """Each hunted region's last value in the unit of the counts, as animals. A CV may be NaN.
+
+    The estimate is NaN too where the region's last survey is of another kind, or of one class.
+    """
+    population, kind = fit.population, fit.population.unit_survey
+    survey, found = population.surveys[kind], {}
+    cvs = np.sqrt(np.expm1(survey.log_variances())) if survey.has_errors else np.nan * survey.values
+    per_count = cache(lambda year: fit.animals_per(NewEstimate(1.0, 0.0, year)))
+    for region in population.hunted_regions:
+        year = population.last_survey_of(region)
+        value = survey.values.get(region, {}).get(year, np.nan)
+        if np.isnan(value) or (survey.counted and kind == "estimate"):
+            found[region] = NewEstimate(np.nan, np.nan, year)
+            continue
+        animals = value * (per_count(year) if kind == "count" else fit.per_count)
+        found[region] = NewEstimate(float(animals), float(cvs.loc[year, region]), year)
+    return found
+
+
+def _modelled(fit: Counted, year: int) -> NewEstimate:
     animals = fit.projected_to(year)
     lower, median, upper = np.quantile(animals, [0.16, 0.5, 0.84])
     cv = np.sqrt(np.expm1(min(np.log(upper / lower) ** 2 / 4, np.log(2))))
-    return NewEstimate(float(median), max(round(float(cv), 2), least_cv), year, is_surveyed=False)
+    return NewEstimate(float(median), round(float(cv), 2), year, is_surveyed=False)
 
 
 def latest_reading(
@@ -151,17 +179,21 @@ def latest_reading(
     population, last = fit.population, fit.population.years[-1]
     kind = population.unit_survey
     usual_cv = unstated_cv(fit, kind, usual_cv, is_cv_assumed)
+    whole_surveys = surveyed(population, kind)
+    cv = whole_surveys[max(whole_surveys)].cv if whole_surveys else np.nan
+    cv = usual_cv if np.isnan(cv) else min(cv, 1)
     if population.surveys[kind].collapse_year is not None:
         reading = NewEstimate(0.0, usual_cv, last)
-    elif found := surveyed(population, kind).get(last):
-        reading = replace(found, cv=usual_cv if np.isnan(found.cv) else min(found.cv, 1))
-    else:
-        reading = _modelled(fit, last, 0.0 if population.unit == "animals" else usual_cv)
+    elif last in whole_surveys:
+        reading = replace(whole_surveys[last], cv=cv)
+    else:  # a gap in a survey cannot make it more precise
+        reading = _modelled(fit, last)
+        reading = replace(reading, cv=max(reading.cv, cv))
     if reading.is_surveyed and kind == "count":
         reading = converted(fit, reading)
-    if year is None or year <= last:
-        return reading
-    return replace(_modelled(fit, year, 0.0), cv=reading.cv, last_survey=reading.estimate)
+    if year is not None and year > last:
+        reading = replace(_modelled(fit, year), cv=reading.cv)
+    return replace(reading, is_recorded=True)
 
 
 @formerly(projections="worlds")
@@ -179,8 +211,7 @@ class Outlook:
 
     @property
     def _kind(self) -> str:
-        is_count = self.reading.count is not None or not self.fit.population.has_scale
-        return "count" if is_count else "estimate"
+        return survey_kind(self.fit.population, self.reading)
 
     @cached_property
     def _record(self) -> History:
@@ -227,13 +258,12 @@ class Outlook:
             np.log1p(cv**2) + fitted if survey.has_errors else np.maximum(np.log1p(cv**2), fitted)
         )
 
-    def belief(self, estimate: float, cv: float) -> filtering.Belief:
-        """This year's state, had the reading been this. It is linearised in the regions' shares."""
-        mean, covariance = self._before
-        is_hunted = np.append(self.fit.population.is_hunted, False)[:, None]
-        if not self.reading.is_surveyed:
-            return filtering.Belief(mean + self._shift(estimate), covariance)
-        found = np.exp(mean) * is_hunted
+    def _updated(
+        self, before: filtering.Belief, is_seen: np.ndarray, estimate: float, cv: float
+    ) -> filtering.Belief:
+        """By a survey of the sum of these regions. It is linearised in their shares."""
+        mean, covariance = before
+        found = np.exp(mean) * np.append(is_seen, False)[:, None]
         found[:-1] *= np.exp(
             filtering.offsets_in(self.fit.parameters, self._record, self._kind, -1)
         )
@@ -246,6 +276,21 @@ class Outlook:
         return filtering.Belief(
             mean + link * gap / variance, covariance - link[:, None] * link / variance
         )
+
+    def belief(self, estimate: float, cv: float) -> filtering.Belief:
+        """This year's state, had the reading been this."""
+        belief, population = self._before, self.fit.population
+        if not self.reading.is_surveyed:
+            return belief._replace(mean=belief.mean + self._shift(estimate))
+        if not self.reading.regions:
+            return self._updated(belief, population.is_hunted, estimate, cv)
+        scale = estimate / (self.reading.estimate or 1)
+        for region in population.hunted_regions:
+            own, own_cv = self.reading.regions[region]
+            belief = self._updated(
+                belief, np.equal(population.regions, region), scale * own, own_cv
+            )
+        return belief
 
     @cached_property
     def _counted_per_animal(self) -> float:
@@ -271,17 +316,10 @@ class Outlook:
     def _unsurveyed(self) -> Floats:
         return state_in(self.fit, self.year)
 
-    @cached_property
-    def _scatters(self) -> dict[float, Floats]:
-        return {}
-
     def _state(self, estimate: float, cv: float) -> Floats:
         if not self.reading.is_surveyed:
             return self._unsurveyed + self._shift(estimate)
-        belief = self.belief(estimate, cv)
-        if cv not in self._scatters:  # it is the same whatever the estimate
-            self._scatters[cv] = belief._replace(mean=0 * belief.mean).sample(self._normal)
-        return belief.mean + self._scatters[cv]
+        return self.belief(estimate, cv).sample(self._normal)
 
     def projections(
         self, estimates: Iterable[float], cv: float, years: int = max(HORIZONS)

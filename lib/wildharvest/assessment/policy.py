@@ -5,7 +5,6 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats, Value
 
 
@@ -88,9 +87,3 @@ class Forecast(NamedTuple):
     @property
     def against_limit(self) -> Floats:
         return self.total if self.lower_by_limit is None else self.lower_by_limit
-
-
-def taper(estimate: Value, usual_level: float, settings: Assessment) -> Floats:
-    """The share of the full rate that the rule allows. `usual_level` is the reference level."""
-    room = settings.taper_trigger - settings.taper_closure
-    return np.clip((estimate / usual_level - settings.taper_closure) / room, 0, 1)

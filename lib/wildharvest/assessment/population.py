@@ -205,6 +205,11 @@ class Population:
         """The last year with a survey of any sort."""
         return self.years[-1]
 
+    def last_survey_of(self, region: str) -> int:
+        """The last year in which any survey covered it."""
+        columns = (one.values[region] for one in self.surveys.values() if region in one.values)
+        return int(max(column.last_valid_index() or 0 for column in columns))
+
     @cached_property
     def main_survey(self) -> str:
         """The kind of survey that has the most values, on which the model is tested."""

@@ -124,11 +124,11 @@ class Projection:
         """Only a herd has females to spare."""
         return self
 
-    def starting_at(self, abundance: float) -> "Projection":
-        """The same replicates, with this many in the hunted regions now."""
-        is_hunted = np.append(self.problem.population.is_hunted, False)[:, None]
-        shift = np.log(abundance / self.now.sum(axis=0))
-        return replace(self, start=self.start + is_hunted * shift)
+    def scaled(self, factors: Value) -> "Projection":
+        """The same replicates, with the animals now times these (hunted region, replicate)."""
+        start = self.start.copy()
+        start[:-1][self.problem.population.is_hunted] += np.log(factors)
+        return replace(self, start=start)
 
     def run(self, rate: Value, survey_cv: float, *, tapers: bool = True) -> Path:
         """`rate` is one for all replicates, or one for each."""

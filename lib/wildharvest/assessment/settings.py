@@ -113,6 +113,7 @@ class Assessment(Section):
         gt=0,
         le=1,
     )
+    age_discount: Share = setting(0.05, "Share of the quota that each year of a survey’s age costs")
     survey_bias_sd: Share = setting(0.1, "SD of the log of the survey’s lasting bias")
     take_cv: Share = setting(0.2, "CV by which the take misses the quota")
     block_years: int = setting(10, "Years in a resampled block of the driver", ge=1, le=100)

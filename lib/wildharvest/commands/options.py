@@ -115,7 +115,9 @@ def _for_advice(command: argparse.ArgumentParser) -> None:
     add("--surveys", type=types.path, metavar="FILE", help="a table in place of those")
     add("--year", type=types.year, help="that of the survey (default: a new one)")
     add(
-        "--allow-older", action="store_true", help="accept a species that was last surveyed earlier"
+        "--allow-older",
+        action="store_true",
+        help="accept a survey that is older than the rest, or than five years",
     )
     add(
         "--driver",

@@ -101,10 +101,10 @@ class HerdProjection:
         """
         return replace(self, split=self.split.unspared())
 
-    def starting_at(self, abundance: float) -> "HerdProjection":
-        """The same replicates, with this many now, and the same make-up."""
+    def scaled(self, factors: Value) -> "HerdProjection":
+        """The same replicates and make-up, with the animals now times these."""
         start = self.start.copy()
-        start[:, :-3] += np.log(abundance / self.now[0])
+        start[:, :-3] += np.log(factors)
         return replace(self, start=start)
 
     @cached_property

@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice import decision, faults, options
+from wildharvest.advice import control_rule, faults, options
 from wildharvest.advice.bag import REPORTED
 from wildharvest.advice.classes import table_of
 from wildharvest.advice.options import Option
@@ -46,12 +46,7 @@ class Proposals(NamedTuple):
 
 
 def _find(adviser: Adviser) -> Finding:
-    _ = (
-        adviser.quota,
-        adviser.by_region,
-        adviser.closed_regions,
-        adviser.by_class,
-    )  # kept if it is sent back
+    _ = adviser.quota, adviser.by_class  # kept if it is sent back
     if not adviser.fit.has_converged:
         return Finding(adviser, [], pd.DataFrame(columns=faults.COLUMNS))
     oversized = oversized_bags(adviser.fit) if isinstance(adviser.fit, HerdFit) else None
@@ -247,10 +242,10 @@ class Advice:
         wholes = status_table([one.places[0] for one in findings.values() if one.places])
         found = [*cautions.what_acted(quotas, hunt), *cautions.declines(wholes)]
         found += [
-            f"None of the quota for {name} falls in {several(shut)}, where numbers are at or below "
-            "the region’s own limit."
+            f"The quota for {name} is cut or closed in {several(low)}, where numbers are low against "
+            "the region’s own limit or reference level."
             for name, one in findings.items()
-            if (shut := one.adviser.closed_regions) and one.adviser.quota.quota
+            if (low := one.adviser.low_regions)
         ]
         if unsound := [name for name, one in findings.items() if not one.places]:
             found.append(
@@ -321,7 +316,7 @@ def _require_takes(whole: Standing, takes: Sequence[Take]) -> None:
 
 def _item(quota: Quota, by_region: dict[str, int]) -> Data:
     has_failed = np.isnan(quota.full_rate) and not np.isnan(quota.risk) and not quota.harvest_rate
-    is_shut = decision.LIMIT in quota.acted.split()
+    is_shut = control_rule.LIMIT in quota.acted.split()
     advised = {
         "harvest_rate": None if has_failed and not is_shut else quota.harvest_rate,
         "mc_error": None if has_failed else quota.mc_error,

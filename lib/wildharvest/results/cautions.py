@@ -5,9 +5,8 @@ from collections.abc import Iterator, Mapping
 
 import pandas as pd
 
-from wildharvest.advice import decision
+from wildharvest.advice import control_rule as rule
 from wildharvest.advice.faults import AS_ASSUMED
-from wildharvest.advice.guards import RATES_KEPT
 from wildharvest.advice.trend import known_takes
 from wildharvest.assessment.acceptance import FAILED, cautions
 from wildharvest.assessment.explanations import failure
@@ -27,44 +26,49 @@ from wildharvest.results.statements import (
 FEW = 6  # populations, beyond which those with the same warning share a sentence
 _FAR_ABOVE = 2  # times the largest take on record
 _ACTED = {
-    decision.LIMIT: "The season is closed for {names}, as numbers are at or below the limit{detail}.",
-    decision.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below their "
+    rule.LIMIT: "The season is closed for {names}, as the latest survey or the model puts numbers at "
+    "or below the limit{detail}.",
+    rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below their "
     "part of the limit{detail}.",
-    decision.TAPER: "The rate for {names} is tapered, as numbers are under {trigger} of the "
-    "reference level{detail}.",
-    decision.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the chance "
+    rule.SURVEY_AGE: "The quota for {names} is lowered, as the latest survey is old{detail}. It "
+    "assumes no growth since, and loses {discount} for each year.",
+    rule.TAPER: "The rate for {names} is tapered, as the latest survey or the model puts numbers "
+    "under {trigger} of the reference level{detail}.",
+    rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the chance "
     "of falling below the limit{detail}.",
-    decision.STEADY_GUARD: "The quota for {names} is held to the steady take at most, as a guard "
-    "against a further decline while numbers are low.",
-    decision.DECLINE_GUARD: "Numbers of {names} have probably fallen by over a third in ten years or "
-    f"less. A guard holds the rate to the mean of the last {RATES_KEPT} known, or, with none known, "
-    "the quota to the steady take.",
-    decision.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers would "
+    rule.DECLINE_GUARD: "Numbers of {names} have fallen by over a third in ten years or less, by the "
+    f"latest survey or the model. So the rate is held to the mean of the last {rule.RATES_KEPT} "
+    "known, or to the assumed past rate if none is known.",
+    rule.LOW_SURVEY: "The latest survey of {names} is below the model’s estimate, and the quota is "
+    "set from the survey. If the model is right, numbers will end above the target.",
+    rule.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers would "
     "probably not reach the target in time.",
 }
 
 
 def _detail(act: str, quota: Row, hunt: Hunt) -> str:
     unit, population = unit_words(quota, hunt), hunt.populations[quota["species"]]
-    if act == decision.LOW_CHANCE and population.objective.regions:
+    if act == rule.SURVEY_AGE:
+        where = " in some region" * (len(population.hunted_regions) > 1)
+        return f" ({counted(quota['survey_age'], 'year')}{where})"
+    if act == rule.LOW_CHANCE and any(one.target for one in population.objective.regions.values()):
         return ", in some region or in all together"
-    value = quota["reference_level" if act == decision.TAPER else "limit"]
+    value = quota["reference_level" if act == rule.TAPER else "limit"]
     return f" of {level(value)} {unit}"
 
 
 def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
-    """A sentence for each guard, taper or limit that lowered a quota."""
-    rows, trigger = quotas.to_dict("records"), percent(hunt.settings.taper_trigger)
+    """A sentence for each part of the control rule that lowered a quota."""
+    rows, settings = quotas.to_dict("records"), hunt.settings
+    terms = {"trigger": percent(settings.taper_trigger), "discount": percent(settings.age_discount)}
     for act, sentence in _ACTED.items():
         hit = [row for row in rows if act in str(row["acted"]).split()]
         if hit:
             detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
             names = several(row["species"] for row in hit)
-            is_late = act == decision.LOW_CHANCE and all(
-                row["objective"] == "target" for row in hit
-            )
+            is_late = act == rule.LOW_CHANCE and all(row["objective"] == "target" for row in hit)
             late = " So the target will take longer to reach." * is_late
-            yield sentence.format(names=names, detail=detail, trigger=trigger) + late
+            yield sentence.format(names=names, detail=detail, **terms) + late
 
 
 def declines(status: pd.DataFrame) -> Iterator[str]:

@@ -19,7 +19,7 @@ _FASTEST, _HALVINGS = 8, 6  # of the search for the growth that would bear a tak
 
 def _rate_at_even_odds(adviser: Adviser) -> float:
     even = adviser.projection.under(replace(adviser.policy, risk_tolerance=0.5))
-    return float(np.nan_to_num(rates.search(even, adviser.reading.cv).harvest_rate))
+    return float(np.nan_to_num(rates.search(even, adviser.survey_cv).harvest_rate))
 
 
 def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
@@ -41,7 +41,7 @@ def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
         ),
     }
     if quotas["acted"].ne("").any() or quotas["other_removals"].any():
-        totals["After the taper, the guards and other removals"] = quotas["quota"].sum()
+        totals["After the control rule and other removals"] = quotas["quota"].sum()
     if len(advisers) > 1:
         mixed = season.bag
         totals[f"In one bag, which ends when {mixed.limiting_species} can safely give no more"] = (
@@ -56,7 +56,7 @@ def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
 
 def _risk(adviser: Adviser, rate: float, growth: float = 1.0) -> float:
     projection = adviser.projection.under(adviser.policy, growth)
-    return float(rates.below(projection.floor)(projection.run(rate, adviser.reading.cv)).mean())
+    return float(rates.below(projection.floor)(projection.run(rate, adviser.survey_cv)).mean())
 
 
 def _growth_needed(adviser: Adviser, rate: float) -> float:

@@ -263,7 +263,8 @@ class FitResult:
             converged_only: Whether to pass over a fit that did not converge, and not refuse.
             with_total: Whether to add the mixed bag, which needs a fit to every species.
             with_checks: Whether to add the checks of the fits.
-            allow_older: Whether to advise on a species that the latest survey missed.
+            allow_older: Whether to advise on a species that the latest survey missed, or from a
+                survey that is over five years old.
             through_takes: Whether to project through the takes that follow the latest survey. By
                 default only Victoria's study does not.
 
@@ -282,6 +283,8 @@ class FitResult:
         asked = {name: self._all[name] for name in names}
         is_projected = not hunt.follows_last_survey if through_takes is None else through_takes
         advisers = self._advisers(asked, estimates or {}, driver, is_projected)
+        if not (allow_older or hunt.accepts_old_surveys):
+            seasons.require_recent(hunt, advisers.values())
         if unsound := [name for name, one in advisers.items() if not one.can_advise]:
             if not (converged_only or hunt.units) or (hunt.units and len(unsound) == len(advisers)):
                 advisers[unsound[0]].fit.require_convergence()

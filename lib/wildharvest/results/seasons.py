@@ -5,8 +5,9 @@ from collections.abc import Iterable, Mapping
 from dataclasses import replace
 from functools import partial
 
+from wildharvest.advice.quotas import Adviser
 from wildharvest.assessment import outlook
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.hunt import OLD_SURVEY, OLDEST_SURVEY, Hunt
 from wildharvest.assessment.outlook import NewEstimate
 from wildharvest.errors import InputError
 from wildharvest.results.models import AnyFit
@@ -26,6 +27,24 @@ def stale_remark(name: str, year: int, is_used: bool) -> str:
         "Its numbers are projected from then." if is_used else "It is set aside, and gets no quota."
     )
     return f"The latest survey of {name} is of {year}, and older than those of the rest. {fate}"
+
+
+def require_recent(hunt: Hunt, advisers: Iterable[Adviser]) -> None:
+    """Advice from a very old survey must be asked for."""
+    problems = []
+    for adviser in (one for one in advisers if one.reading.is_recorded):
+        population, year = adviser.fit.population, adviser.outlook.year
+        for region in population.hunted_regions:
+            if year - (last := population.last_survey_of(region)) > OLDEST_SURVEY:
+                where = f" in {region}" * (len(population.hunted_regions) > 1)
+                problems.append(
+                    f"The latest survey of {population.species}{where} is of {last}, over "
+                    f"{OLDEST_SURVEY} years before the {year + hunt.season_lag} season. Add a newer "
+                    f'one. To advise from it, at a lower quota, add "{OLD_SURVEY}" to '
+                    "reading.confirmed in the settings, or give quota or forecast --allow-older."
+                )
+    if problems:
+        raise InputError(*problems[:10])
 
 
 def _latest(fit: AnyFit, usual_cv: float, year: int | None, is_cv_assumed: bool) -> NewEstimate:
@@ -67,4 +86,7 @@ def in_animals(hunt: Hunt, fit: AnyFit, given: NewEstimate) -> NewEstimate:
 
 def new_estimates(estimates: Iterable[Estimate]) -> dict[str, NewEstimate]:
     """Those of the command line or of a table, by species."""
-    return {one.species: NewEstimate(one.birds, one.precision, one.year) for one in estimates}
+    return {
+        one.species: NewEstimate(one.birds, one.precision, one.year, regions=one.regions)
+        for one in estimates
+    }

@@ -30,7 +30,7 @@ _ADDED = (
     "other_removals",
     "steady_on_arrival",
 )
-_WORST = ("risk", "low_1_closed", "low_1_hunted", "low_5_closed", "low_5_hunted")
+_WORST = ("survey_age", "risk", "low_1_closed", "low_1_hunted", "low_5_closed", "low_5_hunted")
 
 
 def _added(species: str, quotas: list[Quota]) -> Quota:

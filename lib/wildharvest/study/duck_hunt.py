@@ -132,6 +132,7 @@ def duck_hunt(study: VictoriaStudy) -> Hunt:
         limits=[provenance.spei_limit(monthly), provenance.counts_limit(counts)],
         season_lag=1,
         follows_last_survey=True,
+        accepts_old_surveys=True,  # its advice is for the season after the survey, however old
         region_names={code: one.name for code, one in settings.subregions.items()},
         season_limits=provenance.season_limits(surveys),
         **_seasons(study),

@@ -51,6 +51,7 @@ class Estimate:
     cv: float
     limits: tuple[float, float] | None
     year: int | None = None
+    regions: dict[str, tuple[float, float]] = field(default_factory=dict)  # estimate and CV
 
     @property
     def precision(self) -> float:
@@ -187,7 +188,10 @@ def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) ->
         return parts[0]
     total = sum(part.birds for part in parts)
     error = math.hypot(*(part.birds * part.precision for part in parts))
-    return Estimate(where, species, total, error / total if total else 0.0, None)
+    own = {
+        name: (one.birds, one.precision) for name, one in zip(rows["region"], parts, strict=True)
+    }
+    return Estimate(where, species, total, error / total if total else 0.0, None, regions=own)
 
 
 def _names_regions(heading: str, cells: list[Cell], study: Study) -> bool:

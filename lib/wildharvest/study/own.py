@@ -10,6 +10,7 @@ from typing import ClassVar
 import pandas as pd
 
 from wildharvest.assessment.growth import growth_from_survival
+from wildharvest.assessment.hunt import OLD_SURVEY
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.config import dotted
@@ -138,7 +139,9 @@ class OwnStudy(Study):
 
     def _answers(self) -> Iterator[str]:
         for answer in self.settings.reading.confirmed:
-            if any(finding.is_confirmed([answer]) for finding in self._findings):
+            if answer == OLD_SURVEY:
+                yield "Advice from a survey over five years old is accepted."
+            elif any(finding.is_confirmed([answer]) for finding in self._findings):
                 yield f"Confirmed as real: {answer}."
             else:
                 yield f"Nothing is queried as {quote(answer)}, so confirming it does nothing."

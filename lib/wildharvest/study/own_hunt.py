@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.assessment.growth import growth_from_survival, growth_spread
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.hunt import OLD_SURVEY, Hunt
 from wildharvest.assessment.outlook import surveyed
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
@@ -332,6 +332,7 @@ def own_hunt(study: OwnStudy) -> Hunt:
         driver_name=about.driver_name or heading,
         limits=_limits(study, populations),
         season_lag=lag,
+        accepts_old_surveys=OLD_SURVEY in settings.reading.confirmed,
         warnings=[
             *study.warnings(),
             *_unused_settings(study),

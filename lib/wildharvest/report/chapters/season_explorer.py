@@ -13,6 +13,7 @@ from jinja2 import Environment, FileSystemLoader, StrictUndefined
 from wildharvest.advice.effort import Effort
 from wildharvest.advice.quotas import FAR
 from wildharvest.advice.regulations import TERMS, usable_seasons
+from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.files import plain
 from wildharvest.core.words import percent, size
@@ -29,24 +30,21 @@ def _species(
     quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame, hunt: Hunt
 ) -> dict[str, Any]:
     rows, own = schedules[schedules["species"] == quota.species], takes.loc[quota.species]
-    per_count = quota.estimate / quota.count if quota.count else 1.0
-    rules = []
-    for _, by_cv in rows.groupby("survey_cv"):
-        parts = [part for _, part in by_cv.groupby("risk_tolerance")]
-        steps = {name: list(parts[0][name]) for name in ("level", "most_rate", "most_take")}
-        rules.append(steps | {"ceilings": [list(part["ceiling"]) for part in parts]})
+    is_place = rows["region"].ne(TOTAL)
+    choices = rows[~is_place].pivot(index="survey_cv", columns="risk_tolerance")
+    places = rows.drop_duplicates("region").drop(columns=["species", "region", "full_rate"])
     is_index = quota.unit == "index"
     return {
         "name": quota.species,
         "label": "Count" if is_index else "Estimate",
         "shown": size(quota.count),
-        "per_count": per_count,
+        "per_count": rows["per_count"].iloc[0],
         "cvs": _choices(rows["survey_cv"], quota.cv),
-        "reference": quota.reference_level * per_count,
-        "limit": quota.limit * per_count,
-        "removals": quota.other_removals,
+        "survey_cvs": list(choices.index),
         "ordinary": [quota.lowest_fitted / FAR, quota.highest_fitted * FAR],
-        "rules": rules,  # by CV
+        "rates": choices["full_rate"].fillna(0).to_numpy().tolist(),  # by CV, and then tolerance
+        "margins": list(choices["margin"].iloc[0]),
+        "places": places.to_dict("records"),  # the hunted area, and then any regions
         "vulnerability": own["vulnerability"],
         "weight": own["vulnerability"] if len(hunt.populations) > 1 else 1.0,
         "usual_share": own["usual_share"],
@@ -84,12 +82,10 @@ def season_explorer_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], notice
         return ""
     if not set(quotas["species"]) <= set(schedules["species"]):
         return ""
-    settings = hunt.settings
     data = plain(
         {
             "animals": hunt.animals,
             "species": [_species(quota, schedules, takes, hunt) for quota in quotas.itertuples()],
-            "taper": [settings.taper_closure, settings.taper_trigger],
             "safe_parts": [_safe_parts(read("safe_parts"), name) for name in quotas["species"]],
             "seasons": _seasons(hunt, read),
         }

@@ -32,36 +32,39 @@
     return isNumber && text <= 1e9 ? Number(text) : NaN;
   }
 
-  const stepOf = (rule, estimate) => rule.level.filter((level) => level <= estimate).length - 1;
+  // What the model makes of a survey, as in evidence.py.
+  function updated(place, survey, cv) {
+    const error = Math.max(Math.log1p(cv ** 2) + place.added_error, place.least_error, 1e-12);
+    const surprise = Math.log(Math.max(survey / place.predicted, 1e-12));
+    const variance = place.variance + surprise ** 2 / place.years_fitted;
+    const modelled = place.predicted * Math.exp((surprise * variance) / (variance + error));
+    return { modelled, sd: Math.sqrt((place.variance * error) / (place.variance + error)) };
+  }
 
-  // Monte Carlo error could favour a rougher survey, so rates are held in order about the latest one's.
-  function ceiling(species, chosen, estimate) {
-    const latest = species.cvs.findIndex(([, isLatest]) => isLatest);
-    const rates = species.rules
-      .slice(Math.min(chosen, latest), Math.max(chosen, latest) + 1)
-      .map((rule) => rule.ceilings[tolerance.selectedIndex][stepOf(rule, estimate)]);
-    return chosen < latest ? Math.max(...rates) : Math.min(...rates);
+  // What one place's rule allows, as in control_rule.py.
+  function allowed(place, survey, cv, rate, margin) {
+    const { modelled, sd } = updated(place, survey, cv);
+    const abundance = Math.min(survey, modelled);
+    const females = place.female_share * Math.min(modelled, updated(place, survey, 0).modelled);
+    if (!(abundance > place.limit && females > place.female_limit)) return 0;
+    const taper = Math.min(Math.max((abundance - place.closure) / (place.trigger - place.closure), 0), 1);
+    const surplus = (abundance * Math.exp(-margin * sd) - place.limit) / place.kills_per_bag;
+    const take = Math.min(
+      rate * survey * taper - place.removals,
+      abundance < place.fallen_below ? place.past_rate * survey : Infinity,
+      place.limit ? surplus - place.removals : Infinity,
+    );
+    return Math.max(take, 0);
   }
 
   function quota(entry, position) {
     const species = data.species[position];
     const estimate = parse(entry.querySelector("input").value) * species.per_count;
-    if (!(estimate > species.limit)) return { ...species, entry, estimate, quota: 0 };
     const chosen = entry.querySelector("select").selectedIndex;
-    const rule = species.rules[chosen];
-    const step = stepOf(rule, estimate);
-    const [closure, trigger] = data.taper;
-    const taper = Math.min(Math.max((estimate / species.reference - closure) / (trigger - closure), 0), 1);
-    const take = Math.min(
-      Math.max(ceiling(species, chosen, estimate) * taper * estimate - species.removals, 0),
-      (rule.most_rate[step] ?? Infinity) * estimate,
-      rule.most_take[step] ?? Infinity,
-    );
-    return { ...species, entry, estimate, quota: whole(take) };
+    const terms = [species.survey_cvs[chosen], species.rates[chosen][tolerance.selectedIndex], species.margins[tolerance.selectedIndex]];
+    const [area, ...regions] = species.places.map((place) => allowed(place, place.share * estimate, ...terms));
+    return { ...species, entry, estimate, quota: whole(Math.min(area, regions.length ? sum(regions) : area)) };
   }
-
-  // Of a species' own quota, given the uncertainty in its share of a mixed bag.
-  const safePart = (n) => data.safe_parts[n][entries[n].querySelector("select").value]?.[tolerance.value] ?? 1;
 
   function largestBag(quotas) {
     const weights = quotas.map((one) => one.vulnerability * Math.max(one.estimate, 1e-9));
@@ -196,7 +199,7 @@
   }
 
   // Entries outlast a visit to another page, and go to the printable one, but not to another build.
-  const key = `wildharvest season ${JSON.stringify(data.species.map((one) => [one.name, one.shown, one.reference]))}`;
+  const key = `wildharvest season ${JSON.stringify(data.species.map((one) => [one.name, one.shown, one.places[0].trigger]))}`;
   const stored = (work) => {
     try {
       return work(sessionStorage);
