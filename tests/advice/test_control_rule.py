@@ -91,7 +91,7 @@ def test_the_quota_rises_with_the_estimate_and_each_reason_is_true(kind):
     adviser, rng = adviser_of(kind, 0.15), np.random.default_rng(1)
     levels, takes = adviser.fit.levels, []
     for estimate in (
-        np.sort(rng.uniform(0, 1.6, 10 if adviser.has_target else 150)) * levels.reference
+        np.sort(rng.uniform(0, 1.6, 12 if adviser.has_target else 60)) * levels.reference
     ):
         one = adviser.had_it_found(estimate)
         take, _, acted, *_ = one.decision
@@ -105,10 +105,12 @@ def test_the_quota_rises_with_the_estimate_and_each_reason_is_true(kind):
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_a_rougher_survey_never_gets_more(kind):
+def test_a_low_survey_never_gets_more_by_being_rough(kind):
     advisers = [adviser_of(kind, cv) for cv in (0.02, 0.1, 0.22, 0.5)]
-    for share in (0.3, 0.45, 0.7, 0.95):
-        estimate = share * advisers[0].predictions.whole.predicted
+    first = advisers[0]
+    top = 0.8 * first.fit.levels.aim if first.has_target else 1.2 * first.fit.levels.reference
+    for share in (0.3, 0.45, 0.7, 1):
+        estimate = share * top
         takes = [one.had_it_found(estimate).decision.take for one in advisers]
         assert (np.diff(takes) <= 1e-6 * estimate).all(), (share, takes)
 

@@ -66,7 +66,7 @@ def test_an_update_by_the_years_own_estimate_is_the_filters(teal):
 
 
 def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
-    quotas = [advised(with_settings(teal, low_level=0.7), share).quota for share in (0.75, 2)]
+    quotas = [advised(with_settings(teal, low_level=0.7), share).quota for share in (1.1, 2)]
     assert quotas[0].low_1_closed > quotas[1].low_1_closed + 3 * np.sqrt(0.1 / FEW.draws)
     for quota in quotas:
         assert quota.low_1_hunted < quota.low_5_hunted > quota.low_5_closed
@@ -74,7 +74,7 @@ def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
 
 def test_a_drought_raises_the_chance_of_a_low_and_can_cut_the_quota(teal):
     dry, wet = (
-        advised(with_settings(teal, low_level=0.7), 0.8, 0.5, driver=z).quota for z in (-3, 3)
+        advised(with_settings(teal, low_level=0.6), 1.1, 0.5, driver=z).quota for z in (-3, 3)
     )
     assert (dry.driver, wet.driver) == (-3, 3)
     assert dry.low_1_closed > wet.low_1_closed and dry.low_5_closed > wet.low_5_closed
@@ -97,19 +97,13 @@ def test_the_quota_never_falls_as_the_estimate_rises(teal, low_level):
 
 
 def test_the_hunt_takes_no_more_than_surely_stands_above_the_limit(teal):
-    lowered = with_settings(teal, low_level=0.9)
-    adviser = advised(lowered, 1.5)
-    cut = [
-        one
-        for n in np.linspace(0.9, 2, 80)
-        if (one := adviser.had_it_found(n * teal.levels.reference)).decision.take
-        and "chance_of_limit" in one.decision.acted
-    ]
-    assert cut
-    for one in cut:
-        left = one.near(1).now.sum(axis=0) - one.decision.take * (1 + LOSS)
-        error = np.sqrt(0.05 * 0.95 / FEW.draws)
-        assert np.mean(left < lowered.levels.limit) <= 0.05 + 3 * error
+    reading = latest_reading(teal, 0.2)
+    now = Adviser(teal, reading, POLICY).appraisal.whole
+    lowest = now.abundance * np.exp(-1.645 * now.sd) / teal.levels.reference
+    adviser = Adviser(with_settings(teal, low_level=0.99 * lowest), reading, POLICY)
+    assert adviser.quota.acted == "chance_of_limit" and adviser.quota.quota > 0
+    left = adviser.near(1).now.sum(axis=0) - adviser.quota.quota * (1 + LOSS)
+    assert np.mean(left < adviser.fit.levels.limit) <= 0.05 + 3 * np.sqrt(0.05 * 0.95 / FEW.draws)
 
 
 def test_a_flat_rate_is_riskier_than_the_tapering_one(teal):

@@ -104,7 +104,7 @@ def test_a_herd_with_females_at_their_limit_and_twice_the_males_takes_males():
 
     # Males cost the herd less, but that must not raise the take as the females fall.
     (adviser,) = found.with_target(6000).advice(with_checks=False).advisers
-    takes = [adviser.decide(n, with_error=False).take for n in np.geomspace(4500, 14_000, 10)]
+    takes = [adviser.had_it_found(n).decision.take for n in np.geomspace(4500, 14_000, 10)]
     assert takes == sorted(takes)
     assert takes[-1] > 0
 
@@ -121,7 +121,7 @@ def test_a_class_that_cannot_survive_a_winter_gives_no_numerical_warning(result)
 
 @pytest.mark.parametrize(("short", "last_count"), [("counts", 2013), ("composition", 2019)])
 def test_either_survey_may_run_on_past_the_other(result, short, last_count):
-    found = fitted(**{short: TABLES[short][:24]})
+    found = fitted(**{short: TABLES[short][:24]}, confirm="old-survey")
     assert (found.abundance()["year"].max(), found.status()["year"].item()) == (last_count, 2019)
 
     def width(one):

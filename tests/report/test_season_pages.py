@@ -138,3 +138,31 @@ def test_the_brief_prints_on_one_page(visit, quick_report, paper):
 
     assert pages("18_brief.html") == 1 < pages("17_season.html")
     assert "2023 season" in visit(quick_report / "18_brief.html").locator("h1").inner_text()
+
+
+HERD = ["--adult-survival=0.93", "--first-breeding=2", "--young-per-female=0.75", "--limit=3300"]
+
+
+@pytest.mark.parametrize(
+    ("folder", "options", "estimates"),
+    [
+        ("herd_near_limit", HERD, (4000, 5000, 9000, 20_000)),
+        ("linked_zeros", ["--growth-rate=0.3"], (300, 600, 1100, 2500)),
+    ],
+)
+def test_a_boards_calculator_agrees_with_the_command(
+    visit, cli, tmp_path, monkeypatch, folder, options, estimates
+):
+    tables = [path for path in (ROOT / "tests/cases" / folder).iterdir() if "_" not in path.stem]
+    assert cli("init", tmp_path / "s", *(f"--{p.stem}={p}" for p in tables), *options)[0] == 0
+    monkeypatch.setenv("WILDHARVEST_STUDY", str(tmp_path / "s"))
+    assert cli("run", "--quick")[0] == 0
+    cv = pd.read_csv(tmp_path / "s/report/tables/season_quotas.csv")["cv"].item()
+    tab, quotas = visit(tmp_path / "s/report/index.html"), []
+    for estimate in estimates:
+        record = json.loads(cli("quota", *FEW[2:], "--estimate", estimate, "--cv", cv, "--json")[1])
+        quotas.append(record["advice"][0]["quota"])
+        tab.locator(".season fieldset input").fill(str(estimate))
+        said = f"total is {quotas[-1]:,} " if quotas[-1] else "stay closed"
+        assert said in tab.locator(".season-answer").inner_text()
+    assert quotas[0] == 0 < quotas[-1]

@@ -157,7 +157,7 @@ def test_takes_before_the_first_count_show_the_capacity():
 
 
 def test_takes_after_the_last_count_are_projected_through():
-    result = fitted("late_takes", 0.25)
+    result = fitted("late_takes", 0.25, confirm="old-survey")
     (status,) = result.status().to_dict("records")
     assert status["year"] == advice(result)["year"] == 2025
     assert status["lower"] < 2247 < status["upper"] and status["median"] < 3000

@@ -30,7 +30,7 @@ from wildharvest.herds.herd import Herd
 from wildharvest.inputs.classes import CLASSES
 
 FAR = 2  # an estimate is far outside the fitted range if it misses it by this factor
-_NOTICEABLE = 0.95  # a survey under this share of the model’s estimate is named as a cause
+_NOTICEABLE = 0.95  # a start under this share of the model’s estimate is named as a cause
 _LOWS = [f"low_{years}_{name}" for years in HORIZONS for name in ("closed", "hunted")]
 
 
@@ -194,14 +194,16 @@ class Adviser:
         # The habitat follows the abundance, at the precision that the study's surveys have had.
         usual_cv = latest_reading(fit, self.policy.survey_cv, is_cv_assumed=True).cv
         outlook = fit.outlook(replace(self.reading, regions={}), self.policy)
-        near = next(outlook.projections([whole.abundance], usual_cv, targets.horizon(fit)))
+        start = targets.starting_level(fit.levels, whole)
+        news = min(whole.survey, start) if self.reading.is_surveyed else start
+        near = next(outlook.projections([news], usual_cv, targets.horizon(fit)))
         wanted = targets.to_target(fit, near, whole) if fit.levels.target else self._to_sustain()
         if any(one.target for one in fit.region_levels.values()):
             wanted = targets.to_regional_targets(fit, near, regions, wanted)
         else:
             animals = np.array([one.abundance for one in regions])
             wanted = wanted._replace(by_region=wanted.take * animals / (animals.sum() or 1))
-        is_low = whole.survey < _NOTICEABLE * whole.modelled
+        is_low = bool(wanted.take and start < _NOTICEABLE * whole.modelled)
         return wanted._replace(acted=(LOW_SURVEY,) * is_low + wanted.acted)
 
     def _controlled(self, wanted: Floats, levels_times: float = 1.0) -> Decision:

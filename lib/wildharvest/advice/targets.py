@@ -11,6 +11,7 @@ from wildharvest.advice.model import Fitted, Replicates
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
 
+LOW = 0.8  # under this share of the target, a survey is low
 _PASSES = 3  # over the regions, which exchange animals
 
 
@@ -43,23 +44,34 @@ def _decide(
     return Decision(take, takes.take_error(run, condition, animals, near.effective_draws), acted)
 
 
+def starting_level(levels: Levels, evidence: Evidence) -> float:
+    """The model's estimate, unless the survey is low: that is taken at its word, however rough.
+
+    Above that, the survey's hold fades, so that ordinary counting error does not bias the aim.
+    """
+    if not (levels.target and levels.limit):
+        return evidence.modelled
+    above_low = max(evidence.survey - LOW * levels.aim, 0)
+    return min(evidence.modelled, evidence.survey + above_low)
+
+
 def _placed(
-    near: Replicates, now: Floats, evidence: Sequence[Evidence]
+    near: Replicates, now: Floats, starts: Sequence[float], evidence: Sequence[Evidence]
 ) -> tuple[Replicates, Replicates]:
-    """With the median of each row of `now` at its abundance; and then as uncertain as that is, too.
+    """With the median of each row of `now` at its start; and then as uncertain as its evidence too.
 
     So a survey moves the take only through its evidence, and a rougher one cannot raise it.
     """
     medians, sds = np.array([median_and_sd(row) for row in now]).T[:, :, None]
-    levels = np.array([[max(one.abundance, 1e-9)] for one in evidence]) / medians
+    factors = np.maximum(starts, 1e-9)[:, None] / medians
     widening = np.maximum([[one.sd] for one in evidence] / np.maximum(sds, 1e-9), 1)
-    return near.scaled(levels), near.scaled(levels * (now / medians) ** (widening - 1))
+    return near.scaled(factors), near.scaled(factors * (now / medians) ** (widening - 1))
 
 
 def to_target(fit: Fitted, near: Replicates, evidence: Evidence) -> Decision:
     """For the hunted area as one."""
-    levels = fit.levels
-    near, widened = _placed(near, near.now.sum(axis=0, keepdims=True), [evidence])
+    levels, now = fit.levels, near.now.sum(axis=0, keepdims=True)
+    near, widened = _placed(near, now, [starting_level(levels, evidence)], [evidence])
     runs = takes.whole_area(near, levels.years), takes.against_limit(widened, levels.years)
     return _decide(*runs, levels, near.now.sum(axis=0), near, with_error=True)
 
@@ -68,7 +80,8 @@ def to_regional_targets(
     fit: Fitted, near: Replicates, evidence: Sequence[Evidence], whole: Decision
 ) -> Decision:
     """A region with no target keeps its share of `whole`, the decision for the area as one."""
-    near, widened = _placed(near, near.now, evidence)
+    starts = list(map(starting_level, fit.region_levels.values(), evidence))
+    near, widened = _placed(near, near.now, starts, evidence)
     animals = np.median(near.now, axis=1)
     found = whole.take * animals / animals.sum()
     aimed = {n: one for n, one in enumerate(fit.region_levels.values()) if one.target}
