@@ -30,9 +30,8 @@ def _species(
     quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame, hunt: Hunt
 ) -> dict[str, Any]:
     rows, own = schedules[schedules["species"] == quota.species], takes.loc[quota.species]
-    is_place = rows["region"].ne(TOTAL)
-    choices = rows[~is_place].pivot(index="survey_cv", columns="risk_tolerance")
-    places = rows.drop_duplicates("region").drop(columns=["species", "region", "full_rate"])
+    choices = rows[rows["region"] == TOTAL].pivot(index="survey_cv", columns="risk_tolerance")
+    places = rows.drop_duplicates("region").loc[:, "limit":]
     is_index = quota.unit == "index"
     return {
         "name": quota.species,

@@ -66,6 +66,9 @@
     return { ...species, entry, estimate, quota: whole(Math.min(area, regions.length ? sum(regions) : area)) };
   }
 
+  // Of a species' own quota, given the uncertainty in its share of a mixed bag.
+  const safePart = (n) => data.safe_parts[n][entries[n].querySelector("select").value]?.[tolerance.value] ?? 1;
+
   function largestBag(quotas) {
     const weights = quotas.map((one) => one.vulnerability * Math.max(one.estimate, 1e-9));
     const modelled = sum(quotas.map((one) => one.usual_share));
