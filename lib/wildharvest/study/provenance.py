@@ -25,7 +25,7 @@ _SHIPPED = {
     "ruddy_duck": "356879832f7e5c42",
     "kangaroo_grid": "3b1606e1f36a8918",
     "thinned_years": "5fa0ff85ec722244",
-    "settings": "94840c2a589d0fec",
+    "settings": "73c162f306096555",
 }
 # The inputs that some verdict of the scorecard rests on.
 SCORED_INPUTS = (
