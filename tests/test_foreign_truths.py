@@ -24,6 +24,12 @@ def test_with_honest_data_the_true_risk_is_at_most_a_tenth(name):
         assert share.mean() >= 0.7 - Z * share.sem()
 
 
+def test_an_index_that_is_hunted_hard_has_a_true_risk_of_at_most_a_tenth():
+    truth = truths.INDEX_ALONE["Hunted hard, seen through an index alone"]
+    risks = whole_loop.sustain_trials(truth, 30, DRAWS)["risk"]
+    assert risks.mean() <= 0.1 + 2 * risks.sem()
+
+
 def test_the_bench_sees_the_risk_of_a_survey_that_drifts():
     truth = truths.DISHONEST["A survey that drifts up 2% a year"]
     assert whole_loop.sustain_trials(truth, 3, DRAWS)["risk"].mean() > 0.5

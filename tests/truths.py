@@ -123,8 +123,14 @@ HONEST = {
     "Delayed cycles": Cycles(),
     "Die-offs": DieOffs(),
 }
-DISHONEST = {
+INDEX_ALONE = {
     "Hunted hard, seen through an index alone": Ricker(past_rate=0.2, is_index=True),
+    "Hunted at 6%, seen through an index alone": Ricker(past_rate=0.06, is_index=True),
+    "Lightly hunted, seen through an index alone": Ricker(is_index=True),
+    "Cycles, hunted hard, seen through an index alone": Cycles(past_rate=0.3, is_index=True),
+    "A scarce goose, hunted hard, seen through an index alone": Goose(past_rate=0.1, is_index=True),
+}
+DISHONEST = {
     "40% of kills unreported": Ricker(past_rate=0.06, unreported=0.4),
     "A survey that drifts up 2% a year": Ricker(past_rate=0.06, drift=0.02),
 }

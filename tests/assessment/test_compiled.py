@@ -49,13 +49,26 @@ def small_and_surveyed_twice(population):
     )
 
 
+def scaled_by_takes(population):
+    """Short, since rounding errors multiply each year in a draw whose animals the takes exhaust."""
+    counts = population.counts.values[:12]
+    takes = counts * np.random.default_rng(0).lognormal(0, 0.2, counts.shape)
+    found = replace(
+        population, counts=Survey(counts), estimates=None, factors=None, takes=Survey(takes)
+    )
+    assert build_problem(found, FEW, 0).record.take_surprises.any()
+    return found
+
+
 def drawn(population, draws=50):
     problem = build_problem(population, FEW, 0)
     scores = np.random.default_rng(1).standard_normal((len(problem.prior.free), draws))
     return problem, problem.prior.parameters(scores)
 
 
-@pytest.mark.parametrize("change", [replace, with_gaps, one_region, small_and_surveyed_twice])
+@pytest.mark.parametrize(
+    "change", [replace, with_gaps, one_region, small_and_surveyed_twice, scaled_by_takes]
+)
 def test_the_likelihood_is_the_plain_filters(change):
     problem, p = drawn(change(ordinary()))
     plain = [t for step in filtering.run_filter(p, problem.record) for t in step.log_likelihoods]

@@ -26,7 +26,7 @@ def foreign_truths(_):
     import truths
     import whole_loop
 
-    for name, truth in (truths.HONEST | truths.DISHONEST).items():
+    for name, truth in (truths.HONEST | truths.INDEX_ALONE | truths.DISHONEST).items():
         trials = pd.DataFrame(_each(partial(whole_loop.sustained, truth), 150))
         shares = {"true risk": trials["risk"]}
         shares["yield"] = trials["take"] / truths.largest_sustained_take(truth)

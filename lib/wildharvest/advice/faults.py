@@ -37,7 +37,7 @@ def _faults(adviser: Adviser) -> Iterator[tuple[str, Policy, float]]:
         yield "survey_drift", replace(policy, survey_drift=0.02), 1.0
         if any(adviser.by_class.values()):
             yield "kept_split", replace(policy, kept_split=ByClass(**adviser.by_class)), 1.0
-    if population.has_scale and not population.has_known_scale:
+    if population.is_scaled_by_takes:
         yield "fewer_animals", replace(policy, take_bias=2 * policy.take_bias), 1.0
 
 

@@ -33,7 +33,7 @@ class Recommendation:
         mc_error: The Monte Carlo standard error of the rate.
         lower: With `upper`, its 95% Monte Carlo interval.
         depletion: How far the mean population sits below the unhunted one.
-        mean_harvest: Animals bagged a year.
+        mean_harvest: Animals bagged a year; NaN where the data do not show capacity.
         is_highest_tried: If so, the search stopped short of the true rate.
     """
 
@@ -141,9 +141,15 @@ def recommendation_at(
         lower=float(np.maximum(rate - Z_95 * error, 0)),
         upper=rate + Z_95 * error,
         depletion=depletion(projection, path),
-        mean_harvest=float(path.bag.mean(dtype=float)),
+        mean_harvest=mean_harvest(projection, path),
         is_highest_tried=step == round(projection.policy.highest_rate * STEPS),
     )
+
+
+def mean_harvest(projection: Replicates, path: Path) -> float:
+    """NaN if it rests on the prior of capacity, which says how far the population can grow."""
+    bag = float(path.bag.mean(dtype=float))
+    return bag if projection.shows_capacity or not bag else np.nan
 
 
 def depletion(projection: Replicates, path: Path) -> float:
@@ -190,7 +196,7 @@ def outcomes(projections: Mapping[str, Replicates], rates: Iterable[float]) -> p
     for rate in rates:
         for species, projection in projections.items():
             path = projection.run(rate, projection.policy.survey_cv)
-            risk, bag = below(projection.floor)(path).mean(), path.bag.mean(dtype=float)
+            risk, bag = below(projection.floor)(path).mean(), mean_harvest(projection, path)
             rows.append((species, rate, risk, depletion(projection, path), bag))
     return pd.DataFrame(
         rows, columns=["species", "harvest_rate", "risk", "depletion", "mean_harvest"]

@@ -26,7 +26,6 @@ COLUMNS = ["species", "region", "year", "unit", "median", "lower", "upper", "ref
 COLUMNS += ["limit", "trend", "chance_declining", "last_take", "steady_take", "steady_rate"]
 COLUMNS += ["trend_years", "last_take_year", "chance_below_limit", "target_low", "target_high"]
 COLUMNS += ["chance_below_target", "chance_above_target", "share_of_capacity"]
-_KNOWN_CAPACITY_SD = 0.5  # of its log; with more doubt than this, the data do not tell of it
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ class Standing:
     now: Floats
     then: Floats  # `trend_years` ago
     trend_years: int
-    capacity: Floats
+    capacity: Floats  # NaN where the data do not show it
     animals: float  # the median now
     steady_take: float  # for an index with no scale, in its own unit
     last_take: float
@@ -71,7 +70,6 @@ class Standing:
     def row(self) -> dict[str, Any]:
         low, high = self.levels.target or (math.nan, math.nan)
         change = np.log(self.now / self.then) / max(self.trend_years, 1)
-        is_known = np.log(self.capacity).std() < _KNOWN_CAPACITY_SD
         named = ("species", "region", "year", "unit", "last_take", "last_take_year", "trend_years")
         return {
             **{name: getattr(self, name) for name in named},
@@ -85,7 +83,7 @@ class Standing:
             "steady_rate": self.steady_take / self.animals,
             "target_low": low,
             "target_high": high,
-            "share_of_capacity": np.median(self.now / self.capacity) if is_known else math.nan,
+            "share_of_capacity": np.median(self.now / self.capacity),
         } | self._by_class()
 
     def _by_class(self) -> dict[str, float]:
@@ -117,6 +115,7 @@ def standings(adviser: Adviser) -> list[Standing]:
     population, per_count, start = fit.population, fit.per_count, trend_start(fit, year)
     now, then, known = near.now, fit.reckoned_in(start), known_takes(population)
     last = known.iloc[-1].to_numpy() if len(known) else np.full(len(now), np.nan)
+    capacity = np.where(fit.shows_capacity, fit.capacity, np.nan)
 
     def standing(region: str, rows: slice, levels: Levels, steady: float) -> Standing:
         here = now[rows].sum(axis=0)
@@ -126,7 +125,7 @@ def standings(adviser: Adviser) -> list[Standing]:
             now=here / per_count,
             then=then[rows].sum(axis=0) / per_count,
             trend_years=year - start,
-            capacity=fit.capacity[rows].sum(axis=0) / per_count,
+            capacity=capacity[rows].sum(axis=0) / per_count,
             animals=float(np.median(here)),
             steady_take=steady,
             last_take=float(last[rows].sum()),

@@ -107,7 +107,12 @@ def to_regional_targets(
 
 
 def steady_on_arrival(fit: Fitted, near: Replicates) -> float:
-    """With each replicate's numbers set to the target, and its habitat as it is now."""
+    """With each replicate's numbers set to the target, and its habitat as it is now.
+
+    NaN above any fitted year's numbers, unless the data show capacity.
+    """
     if not (fit.levels.target and fit.levels.aim):
+        return np.nan
+    if fit.levels.aim > np.median(fit.hunted_abundance, axis=1).max() and not fit.shows_capacity:
         return np.nan
     return takes.steady_take(near.scaled(fit.levels.aim / near.now.sum(axis=0)))

@@ -25,8 +25,8 @@ def known_takes(population: Population) -> pd.DataFrame:
 def known_rates(fit: Model, year: int) -> pd.Series:
     """Each known take before that `year`'s, as a share of the animals at the survey before it."""
     takes = known_takes(fit.population).sum(axis=1)
-    if (takes := takes[takes.index < year]).empty:
-        return takes
+    if (takes := takes[takes.index < year]).empty or not fit.population.has_scale:
+        return takes.iloc[:0]
     return (takes / fit.yearly_abundance()["abundance"]).dropna()
 
 

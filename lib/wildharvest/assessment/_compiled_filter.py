@@ -24,7 +24,7 @@ _SHARED = (
 _GROWTH, _CURVATURE, _DISPERSAL, _TIMING, _ON_CAPACITY, _ON_GROWTH, _ON_COUNTS = range(7)
 _SHARED_NOISE, _LOCAL_NOISE, _DRIFT = range(7, 10)
 _CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
-_DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED = range(5)
+_DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED, _SURPRISE, _SURPRISE_VARIANCE = range(7)
 _LOG, _IS_ZERO, _VARIANCE, _IS_SWAYED = range(4)
 _LOSS, _IS_IN_ANIMALS, _START_SD = range(3)
 # Rows of scratch space, each over the state.
@@ -229,6 +229,9 @@ def _filter(
                     term = _see(i, value, local, is_zero, mean, covariance, link)
                     found[draw, seen] = term if math.isfinite(term) else -math.inf
                     seen += 1
+            for i in range(regions):
+                variance = max(covariance[i, i], record[year, _SURPRISE_VARIANCE, i])
+                mean[i] += record[year, _SURPRISE, i] * covariance[i, i] / variance
 
 
 def log_likelihoods(p: Parameters, record: History) -> Floats:
@@ -246,12 +249,15 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
     terms = np.empty((p.log_capacity.shape[1], seen))
     first = p.log_capacity if p.log_first is None else p.log_first
     factors = map(p.log_factors, record.readings)
-    yearly = [record.driver, record.is_driver_unknown, record.takes, record.take_sds]
+    known = [record.driver, record.is_driver_unknown, record.takes, record.take_sds]
+    yearly = np.broadcast_arrays(
+        *known, record.removals, record.take_surprises, record.surprise_variances
+    )
     _filter(
         plain([getattr(p, name) for name in _SHARED], 1, 0),
         plain([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
         plain([p.errors[kind] for kind in record.readings], 2, 0, 1),
-        plain([*yearly, 0 * record.driver + record.removals], 1, 0, 2),
+        plain([*yearly], 1, 0, 2),
         plain(readings, 2, 0, 1, 3),
         plain([*record.driver_correlation], 0, 1),
         np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),

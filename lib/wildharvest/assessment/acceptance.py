@@ -182,7 +182,7 @@ def acceptance(
     is_zero = fit.problem.record.readings[population.main_survey].is_zero
     checks = [
         *usual_checks(fit, errors, is_zero, forecasts, peels),
-        *([takes_at_bound(fit)] if population.has_takes else []),
+        *([takes_at_bound(fit)] if population.has_takes and population.has_scale else []),
         *surveys_agree(population),
     ]
     return pd.DataFrame(checks)

@@ -15,6 +15,7 @@ from wildharvest.core.lazy import cached_property
 from wildharvest.errors import WildharvestError
 
 MOST_DISAGREEMENT = 0.5  # between starts, in posterior SDs of any parameter
+_SHOWN_CAPACITY_SD = 0.5  # of its log; with more uncertainty than this, it rests on the prior
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -88,6 +89,16 @@ class Draws(ABC):
     @abstractmethod
     def reckoned_years(self) -> Floats:
         """The animals that a manager would reckon on, (year, hunted region, draw)."""
+
+    @property
+    @abstractmethod
+    def capacity(self) -> Floats:
+        """Reckoned likewise, under average conditions, (hunted region, draw)."""
+
+    @property
+    def shows_capacity(self) -> bool:
+        """Whether the data do, in each hunted region. If not, nothing that rests on it is given."""
+        return bool((np.log(self.capacity).std(axis=1) < _SHOWN_CAPACITY_SD).all())
 
     @cached_property
     def usual_level(self) -> float:

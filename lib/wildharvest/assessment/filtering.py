@@ -158,7 +158,19 @@ def _update(p: Parameters, record: History, year: int, predicted: Belief, cross:
             likelihoods.append(likelihood)
             residuals[kind, int(region)] = residual
         belief = Belief(mean[:-1], covariance[:-1, :-1])
-    return Step(predicted, belief, cross, likelihoods, residuals)
+    return Step(predicted, _after_take(record, year, belief), cross, likelihoods, residuals)
+
+
+def _after_take(record: History, year: int, belief: Belief) -> Belief:
+    """The regression of log abundance on the take's surprise, if the take follows the animals.
+
+    It may not, so the belief is moved and is not narrowed.
+    """
+    surprises = np.broadcast_to(record.take_surprises, record.takes.shape)[year]
+    variances, mean = np.diagonal(belief.covariance).T[:-1], belief.mean.copy()
+    slopes = variances / np.maximum(variances, np.reshape(record.surprise_variances, (-1, 1)))
+    mean[:-1] += slopes * surprises[:, None]
+    return Belief(mean, belief.covariance)
 
 
 def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:

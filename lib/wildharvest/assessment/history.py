@@ -35,6 +35,8 @@ class History:
     removals: Floats | float = 0.0  # other than by the hunt, a year, by region
     is_in_animals: bool = False  # if so, there is demographic noise
     start_sd: float = START_SD
+    take_surprises: Floats | float = 0.0  # see `scales.take_surprises`; 0 where there is none
+    surprise_variances: Floats | float = 1.0  # by region
 
     def driver_covariance(self, year: int) -> Floats:
         """Of what is unknown of the driver in the year at that position."""
@@ -51,6 +53,7 @@ class History:
                 one.crippling_loss,
                 np.asarray(one.removals).tobytes(),
                 one.start_sd,
+                np.asarray(one.surprise_variances).tobytes(),
                 one.driver_correlation.tobytes(),
             )
 
@@ -58,7 +61,8 @@ class History:
             # A take bears on the year after its own.
             takes = (np.vstack([0 * a[:1], a[:-1]]) for a in (one.takes, one.take_sds))
             seen = (a for k in one.readings.values() for a in (k.logs, k.is_zero, k.variances))
-            return np.hstack([one.driver, one.is_driver_unknown, *takes, *seen])
+            surprises = np.broadcast_to(one.take_surprises, one.takes.shape)
+            return np.hstack([one.driver, one.is_driver_unknown, *takes, surprises, *seen])
 
         if constants(self) != constants(other):
             return 0

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wildharvest._renamed import formerly
-from wildharvest.assessment.objective import Objective
+from wildharvest.assessment.objective import Objective, highest_mean
 from wildharvest.core.lazy import cached_property
 from wildharvest.errors import InputError
 
@@ -21,6 +21,7 @@ MOST_REGIONS = 20
 MOST_SURVEYS = 12
 COLLAPSE_SHARE = 0.01  # a zero of a collapse is fewer than this share of the fewest ever seen
 _OFTEN = 0.1  # the share of earlier years with a zero, from which zeros are ordinary
+_TRIVIAL_SHARE = 0.05  # of the takes at their height, under which later ones give no scale
 _FASTEST_GROWTH = 5  # above the settings' limit, as a variant may raise the rate
 
 
@@ -191,13 +192,13 @@ class Population:
 
     def _first_year(self) -> int:
         first = self.survey_years[0]
-        if self.takes is not None:
+        if self.takes is not None and self.has_scale:
             first = min([first, *self.takes.values.index[(self.takes.values > 0).any(axis=1)]])
         return int(first)
 
     @cached_property
     def years(self) -> range:
-        """From the first survey, or an earlier take, to the last survey."""
+        """From the first survey, or an earlier take of a population with a scale, to the last."""
         return range(self._first_year(), self.survey_years[-1] + 1)
 
     @property
@@ -242,10 +243,31 @@ class Population:
         is_converted = self.factors is not None or self.conversion is not None
         return self.unit == "animals" or (is_converted and "count" in self.surveys)
 
+    @cached_property
+    def surveyed_takes(self) -> pd.DataFrame:
+        """The known takes that have a survey before them and another after."""
+        if self.takes is None or not self.survey_years:
+            return pd.DataFrame(columns=self.regions, dtype=float)
+        takes = self.takes.values.loc[self.survey_years[0] : self.survey_years[-1] - 1]
+        return takes.reindex(columns=self.regions)
+
+    @cached_property
+    def is_scaled_by_takes(self) -> bool:
+        """Whether the takes alone tie the counts to numbers of animals.
+
+        They must be large enough, while the counts went on, to have left a mark on them: one
+        animal a year, and more than a remnant of the takes at their height.
+        """
+        usual = self.surveyed_takes.mean().sum()
+        if self.takes is None or usual < 1 or self.has_known_scale:
+            return False
+        yearly = self.takes.values.loc[: self.survey_years[-1] - 1].dropna(how="all").sum(axis=1)
+        return bool(usual >= _TRIVIAL_SHARE * highest_mean(yearly.to_numpy(float)))
+
     @property
     def has_scale(self) -> bool:
         """Whether anything ties the counts to numbers of animals."""
-        return self.has_known_scale or self.has_takes
+        return self.has_known_scale or self.is_scaled_by_takes
 
     @property
     def unbagged(self) -> float:
@@ -344,8 +366,8 @@ class Population:
             return f"has {len(self.surveys)} surveys, and the limit is {MOST_SURVEYS}. Merge some."
         if self.other_removals and not self.has_scale:
             return (
-                "has other removals in animals, but only an index. Give its harvests, or "
-                "study.animals_per_count."
+                "has other removals in animals, but only an index. Give its harvests in the years "
+                "of the counts, or study.animals_per_count."
             )
         if self.driver is not None:
             driver = self.driver.reindex(columns=self.regions)

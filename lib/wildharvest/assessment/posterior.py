@@ -85,5 +85,4 @@ class FittedDraws(Draws):
 
     @property
     def capacity(self) -> Floats:
-        """Reckoned likewise, under average conditions."""
         return (np.exp(self.parameters.log_capacity) * self.misjudged)[self.population.is_hunted]

@@ -109,11 +109,22 @@ def capacity_priors(scaled: Scales, priors: Priors) -> dict[str, Prior]:
     return found
 
 
+def _once_larger(population: Population) -> float:
+    """Where the takes give the scale, larger ones before the surveys came from more animals."""
+    if population.takes is None or not population.is_scaled_by_takes:
+        return 1.0
+    earlier = population.takes.values.loc[population.years[0] : population.survey_years[0] - 1]
+    return max(1.0, float(earlier.mean().sum() / population.surveyed_takes.mean().sum()))
+
+
 def first_year_priors(
     population: Population, scaled: Scales, priors: Priors, known: dict[str, Prior]
 ) -> dict[str, Prior]:
     """About the first surveys, and free of capacity unless the depletion is known."""
-    if depletion := priors.first_depletion:
+    # It is that of the record's first year, which the model of an index with no scale may leave out.
+    takes = population.takes
+    is_cut = takes is not None and (takes.values.loc[: population.years[0] - 1] > 0).any(axis=None)
+    if (depletion := priors.first_depletion) and not is_cut:
         return {"first_depletion": Prior(depletion, priors.first_depletion_sd)} | {
             f"first:{name}": Prior(
                 depletion * known[f"capacity:{name}"].median,
@@ -122,8 +133,9 @@ def first_year_priors(
             )
             for name in population.regions
         }
+    larger = _once_larger(population)
     medians = {
-        name: float(np.exp(scaled.logs[name].dropna().iloc[:_FIRST_YEARS].mean()))
+        name: larger * float(np.exp(scaled.logs[name].dropna().iloc[:_FIRST_YEARS].mean()))
         for name in population.regions
     }
     found: dict[str, Prior] = {}
@@ -140,7 +152,7 @@ def first_year_priors(
 def past_rate_priors(population: Population, scaled: Scales, priors: Priors) -> dict[str, Prior]:
     """From a region's known takes if it has any, or else its stated rate, or else the setting."""
     known = pd.Series(dtype=float)
-    if population.takes is not None:
+    if population.takes is not None and population.has_scale:
         takes = population.takes.values.reindex(columns=population.regions)
         animals = np.exp(scaled.unit_logs.reindex(takes.index).fillna(scaled.logs.mean()))
         known = (takes.where(takes > 0) / animals).median().dropna().clip(upper=_HIGHEST_PAST_RATE)

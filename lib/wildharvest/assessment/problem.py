@@ -5,12 +5,14 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 import numpy as np
+import pandas as pd
 
 from wildharvest.assessment import dynamics, filtering
 from wildharvest.assessment.history import History, history
 from wildharvest.assessment.parameters import JointPrior, NamedPriors
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import START, joint_prior
+from wildharvest.assessment.scales import scales, take_surprises
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats
 from wildharvest.core.lazy import cached_property
@@ -61,13 +63,24 @@ class Problem(Fittable):
     def record(self) -> History:
         return self.record_of(self.population, self.population.years[-1])
 
+    @cached_property
+    def _surprises(self) -> tuple[pd.DataFrame, pd.Series]:
+        logs = scales(self.population, self.settings.priors.correction_factor_sd).logs
+        return take_surprises(self.population, logs)
+
     def record_of(self, population: Population, last_year: int) -> History:
         """Of these data, or later ones, on the terms of this problem's priors."""
         own, priors = self.population, self.prior.priors
         sizes = own.is_hunted * [priors[f"capacity:{name}"].median for name in own.regions]
         has_start = START in priors or "first_depletion" in priors
+        years, (surprises, variances) = range(own.years[0], last_year + 1), self._surprises
+        record = history(population, years)
         return replace(
-            history(population, range(own.years[0], last_year + 1)),
+            record,
+            # Animals cannot be taken from an index with no scale, so its known takes count as none.
+            takes=record.takes * own.has_scale,
+            take_surprises=surprises.reindex(index=years, columns=own.regions).fillna(0).to_numpy(),
+            surprise_variances=variances.reindex(own.regions, fill_value=1.0).to_numpy(),
             removals=own.other_removals * sizes / sizes.sum(),
             start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
         )

@@ -87,6 +87,7 @@ class Projection:
     first_estimate: float | None = None  # where that survey has been made already
     limit: float | None = None  # by default, the settings' share of the reference level
     misjudged: Value = 1.0  # (region, replicate)
+    shows_capacity: bool = False  # as the fit has it
 
     @cached_property
     def _habitat(self) -> Singles:
@@ -274,4 +275,5 @@ def project(fit: FittedDraws, policy: Policy, *, repeats: int = 1) -> Projection
         fit.effective_draws,
         limit=fit.levels.limit,
         misjudged=fit.misjudged[:, draws],
+        shows_capacity=fit.shows_capacity,
     )

@@ -26,6 +26,7 @@ _DRAWS_PER_PARAMETER = 25  # the fewest that can show the posterior's shape
 _FEW = 16  # parameters
 _CROWD = 2000  # the fewest draws of a second attempt
 _HEAD_START = 0.1  # the share of the data's weight in the start, with more than a few parameters
+_FARTHEST = 50  # prior SDs. A line search may try thousands, where the parameters overflow
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_MEMORY = 0.3
 
@@ -54,7 +55,8 @@ def find_mode(likelihood: Likelihood, start: Floats) -> Mode:
 
     @lru_cache(1)  # a restart asks again for the point at which the last search ended
     def slopes(*scores: float) -> tuple[Floats, Floats]:
-        terms = likelihood(np.array(scores)[:, None] + steps)
+        is_near = np.abs(scores).max() < _FARTHEST
+        terms = likelihood(np.array(scores)[:, None] + steps) if is_near else np.array(-np.inf)
         if not np.isfinite(terms).all():
             return np.array([-1e30]), np.zeros((1, size))
         return terms[:, 0], (terms[:, 1 : size + 1] - terms[:, size + 1 :]) / (2 * _STEP)

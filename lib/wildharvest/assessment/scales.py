@@ -10,6 +10,8 @@ from wildharvest.assessment.population import Population, is_index
 
 CONVERSION = "animals_per_count"
 _GUESSED_SD = 1.0  # of a factor whose median is only a guess from the data
+_FEWEST_TAKES = 10  # from which the usual take of a year can be told
+_DELIBERATE = 2.5  # SDs. A take further than this from the usual one was decided, and tells nothing
 _NEAREST = 3  # the values by which two surveys that never overlap are joined
 Follows = tuple[tuple[str, float], ...]
 
@@ -23,13 +25,39 @@ class Scales:
 
 
 def _from_takes(population: Population, logs: pd.DataFrame) -> float | None:
-    """A guess that the takes have killed half the largest growth."""
-    if population.takes is None or not population.has_takes:
+    """A guess that the takes have killed the whole of the largest growth.
+
+    Steady counts look much the same under light hunting as under heavy. So the guess is the
+    fewest animals that could have borne the takes, and the counts must show that there are more.
+    """
+    if not population.is_scaled_by_takes:
         return None
-    takes = population.takes.values.mean().reindex(logs.columns).dropna()
+    takes = population.surveyed_takes.mean().reindex(logs.columns).dropna()
     kill = takes.sum() * (1 + population.unbagged) + population.other_removals
     counted = np.exp(logs.mean())[takes.index].sum()
-    return float(kill / (population.growth_rate / 2) / counted) if kill and counted else None
+    largest_rate = -np.expm1(-population.growth_rate)
+    return float(kill / largest_rate / counted) if kill and counted else None
+
+
+def take_surprises(population: Population, logs: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """How far each log take lay from what the record foretold, and each region's variance of that.
+
+    Hunters take more when there are more animals than the survey found. So a large take tends to
+    be followed by a large count, which hides its toll and makes the population seem larger.
+    """
+    surprises, variances = {}, {}
+    for name, takes in population.surveyed_takes.items() if population.is_scaled_by_takes else ():
+        counted = logs[name].reindex(population.years).ffill()
+        taken = np.log(takes.where(takes > 0)).reindex(population.years)
+        known = [taken, taken.shift(), counted, counted.shift()]
+        rows = pd.concat(known, axis=1, ignore_index=True).assign(level=1.0).dropna()
+        if len(rows) < _FEWEST_TAKES:
+            continue
+        taken, predictors = rows.pop(0), rows.to_numpy()
+        gaps = taken - predictors @ np.linalg.lstsq(predictors, taken)[0]
+        variances[name] = (gaps**2).sum() / (len(rows) - predictors.shape[1])
+        surprises[name] = gaps.where(gaps**2 < _DELIBERATE**2 * variances[name], 0.0)
+    return pd.DataFrame(surprises, dtype=float), pd.Series(variances, dtype=float)
 
 
 def _gap(known: pd.Series, new: pd.Series) -> float:

@@ -84,17 +84,19 @@ def parameter_rows(fit: Draws, deciding: Iterable[str]) -> list[dict[str, Any]]:
 
 
 def parameter_table(fit: Fit) -> pd.DataFrame:
-    """The `parameter_rows`, and the largest sustained take."""
+    """The `parameter_rows`, and the largest sustained take: blank unless the data show capacity."""
     prior, population, rows = fit.problem.prior, fit.population, parameter_rows(fit, _DECIDING)
-    unfitted = fit.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
-    after, before = (
-        interval(max_sustained_take(prior.parameters(scores), population))
-        for scores in (fit.standardised_draws[:, :_TAKE_DRAWS], unfitted)
-    )
-    if population.has_scale:
-        before = {f"prior_{end}": value for end, value in before.items()}
-        rows.append({"parameter": "max_sustained_take", **after, **before})
-    return pd.DataFrame(rows)
+    if not population.has_scale:
+        return pd.DataFrame(rows)
+    take: dict[str, Any] = {"parameter": "max_sustained_take"}
+    if fit.shows_capacity:
+        unfitted = fit.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
+        after, before = (
+            interval(max_sustained_take(prior.parameters(scores), population))
+            for scores in (fit.standardised_draws[:, :_TAKE_DRAWS], unfitted)
+        )
+        take |= after | {f"prior_{end}": value for end, value in before.items()}
+    return pd.DataFrame([*rows, take])
 
 
 def state_table(fit: Fit) -> pd.DataFrame:

@@ -88,5 +88,6 @@ class Herd(Population):
             return fault
         return (
             "is a herd, but has only an index, and nothing that ties it to a number of animals. "
-            "Give its harvests, or study.animals_per_count."
+            "Give its harvests in the years of the counts, or study.animals_per_count. If few or "
+            "none were taken in those years, fit it by its growth rate alone, which gives a rate."
         )

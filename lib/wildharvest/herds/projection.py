@@ -62,6 +62,10 @@ class HerdProjection:
     def low_level(self) -> float:
         return self.fit.levels.limit
 
+    @property
+    def shows_capacity(self) -> bool:
+        return self.fit.shows_capacity
+
     @cached_property
     def _weather(self) -> Weather:
         p, shape = self.parameters, (len(self.driver), 9, self.size)

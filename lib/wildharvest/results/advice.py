@@ -303,7 +303,7 @@ def _require_takes(whole: Standing, takes: Sequence[Take]) -> None:
     if takes and not whole.has_scale:
         raise InputError(
             f"A take is in animals, but the counts of {whole.species} are only an index. Propose a "
-            "rate, or give the harvests or study.animals_per_count."
+            "rate, or give the harvests in the years of the counts, or study.animals_per_count."
         )
     if (take := max((float(np.sum(one)) for one in takes), default=0)) > _ABSURD * max(
         whole.animals, 100

@@ -101,12 +101,19 @@ def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
 
 
 def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
-    populations = (hunt.populations[name] for name in quotas["species"])
-    if rough := [p.species for p in populations if p.has_scale and not p.has_known_scale]:
+    populations = [hunt.populations[name] for name in quotas["species"]]
+    if rough := [p.species for p in populations if p.is_scaled_by_takes]:
         yield (
             f"Only the takes tie the index of {several(rough)} to a number of {hunt.animals}, so the "
-            "quota is rough. If hunting has been heavy it may be much too high. An estimate of "
+            "quota is rough. Hunting is taken to have been heavy unless the counts show otherwise. "
+            "If it has been light, the numbers and the quota are much too low. An estimate of "
             "abundance, or a known conversion, would settle it."
+        )
+    if unused := [p.species for p in populations if p.has_takes and not p.has_scale]:
+        yield (
+            f"The takes of {several(unused)} between the first count and the last were too few to "
+            f"tie the index to a number of {hunt.animals}, so the fit leaves all takes out. An "
+            "estimate of abundance, or a known conversion, would give a quota."
         )
 
 

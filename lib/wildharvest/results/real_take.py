@@ -50,7 +50,8 @@ def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
         if mixed.shares.sum() < 0.999:
             totals["With the other game that hunters would take"] = mixed.total_quota
     table = pd.DataFrame({"step": list(totals), "total": list(totals.values())})
-    table = table.dropna(ignore_index=True)  # a herd has no largest take: it depends on the split
+    # There is no largest take for a herd, or where the data do not show capacity.
+    table = table.dropna(ignore_index=True)
     return table.assign(change=table["total"].diff())
 
 

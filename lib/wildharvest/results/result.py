@@ -365,7 +365,9 @@ class FitResult:
             rule: Takes an `Observation`, and gives each replicate's quota, as for `evaluate_rule`.
 
         Returns:
-            A row for each species, with the columns of `evaluate_rule`.
+            A row for each species, with the columns of `evaluate_rule`. Where the data do not show
+            capacity, a yield would rest on its prior, so `mean_harvest`, its error and `harvest_cv`
+            are NaN.
         """
         if not callable(rule):
             raise InputError(
@@ -375,7 +377,11 @@ class FitResult:
         floors = [Floor(name, policy.threshold) for name in ("unharvested", "capacity")]
         for name, fit in self.fits.items():
             fit.require_convergence()
-            rows.append({"species": name, **fit.projection(policy).outcome(rule).measures(floors)})
+            found = fit.projection(policy).outcome(rule).measures(floors)
+            if found["mean_harvest"] and not fit.shows_capacity:
+                yields = ("mean_harvest", "mean_harvest_mc_error", "harvest_cv")
+                found |= dict.fromkeys(yields, float("nan"))
+            rows.append({"species": name, **found})
         return pd.DataFrame(rows)
 
     def plot(

@@ -141,7 +141,8 @@ def objective_problems(population: Population, is_confirmed: bool) -> Iterator[s
     if whole.proposed_takes and not population.has_scale:
         yield (
             f"Settings, objective.proposed_takes: these are animals, but the counts of "
-            f"{population.species} are only an index. Propose rates, or give the harvests."
+            f"{population.species} are only an index. Propose rates, or give the harvests in the "
+            "years of the counts."
         )
 
 

@@ -145,7 +145,10 @@ class FitExhibits:
             summary,
             shown=shown.assign(parameter=self._spelt_out(shown["parameter"].map(parameter_name))),
             caption="Every parameter, with its 95% interval."
-            + " The largest sustained take is for a constant world, and is no advice."
+            + (
+                " The largest sustained take is for a constant world, and is no advice. It is given "
+                "only where the data show capacity."
+            )
             * bool(summary["parameter"].eq("max_sustained_take").any()),
             columns={"species": "Population", "parameter": "Parameter"}
             | {end: (end.capitalize(), w.amount) for end in ("median", "lower", "upper")}
