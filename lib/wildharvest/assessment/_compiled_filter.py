@@ -173,8 +173,9 @@ def _see(
     residual, removed = residual / sd, removed / (sd * sd)
     for i in range(len(mean)):
         mean[i] += link[i] * residual
-        for j in range(i + 1):
-            covariance[i, j] = covariance[j, i] = covariance[i, j] - link[i] * link[j] * removed
+        own = link[i]
+        for j in range(len(mean)):  # whole rows, which the processor takes several at a time
+            covariance[i, j] -= own * link[j] * removed
     return likelihood
 
 

@@ -1,7 +1,8 @@
 """The distributions from which the sampler proposes: Student's t, alone or in a mixture."""
 
+from collections.abc import Sequence
+
 import numpy as np
-from scipy import special
 
 from wildharvest.core.arrays import Floats
 
@@ -9,6 +10,10 @@ _DEGREES_OF_FREEDOM = 12  # the tails must be heavier than the posterior's
 _DRAWS_PER_PARAMETER = 4  # a part with fewer keeps the shape that it had
 _COPIES = 2  # about how many resampled draws are worth one independent one
 _TAIL = 0.3  # the share of a part that is split off
+_NEW_WEIGHT, _LEAST_WEIGHT = 0.1, 0.02  # of a part; none is left without proposals
+_MOST_SHORTFALL = 3  # the largest log weight of a draw, where the mixture falls short of its target
+_SHAPE_POWER = 0.3  # of those weights in a part's shape, which in full would make it noisy
+_LONG_STRIDE = 0.9  # from which every move is a fresh draw
 
 
 class Student:
@@ -40,16 +45,20 @@ class Student:
 
 
 class Mixture:
-    """One part for each peak, or for each arm of a bent posterior."""
+    """One part for each mode, and more for the arms of a bent posterior.
 
-    def __init__(self, parts: list[Student], weights: Floats) -> None:
-        self.parts, self.weights = parts, weights / weights.sum()
+    `arms` are the last parts as they were when they were added.
+    """
+
+    def __init__(self, parts: list[Student], weights: Floats, arms: Sequence[Student] = ()) -> None:
+        self.parts, self.weights, self.arms = parts, weights / weights.sum(), list(arms)
+        self.bodies = len(parts) - len(arms)  # how many other parts come before them
 
     def _by_part(self, scores: Floats) -> Floats:
         return np.log(self.weights)[:, None] + [part.log_density(scores) for part in self.parts]
 
     def log_density(self, scores: Floats) -> Floats:
-        return np.logaddexp.reduce(self._by_part(scores), axis=0)
+        return _log_sum(self._by_part(scores))
 
     def draw(self, draws: int, rng: np.random.Generator) -> Floats:
         sizes = rng.multinomial(draws, self.weights)
@@ -61,6 +70,8 @@ class Mixture:
 
         Both leave the mixture unchanged, so they share one rule of acceptance.
         """
+        if stride > _LONG_STRIDE:
+            return self.draw(scores.shape[1], rng)
         if len(self.parts) == 1:
             return self.parts[0].move(scores, stride, rng)
         by_part = self._by_part(scores)
@@ -72,18 +83,30 @@ class Mixture:
                 moved[:, is_own] = part.move(scores[:, is_own], stride, rng)
         return moved
 
-    def refitted(self, scores: Floats, guess: Student) -> "Mixture":
-        """To these draws, by one step of expectation and maximisation. `guess` steadies the shapes."""
-        shares, parts = special.softmax(self._by_part(scores), axis=0), []
-        for old, share in zip(self.parts, shares, strict=True):
-            is_few = len(shares) > 1 and share.sum() < _DRAWS_PER_PARAMETER * len(scores)
-            parts.append(old if is_few else _fitted(scores, share, guess))
-        return Mixture(parts, shares.mean(axis=1) + 0.02)  # no part is left without proposals
+    def refitted(self, scores: Floats, target: Floats, guess: Student) -> tuple["Mixture", Floats]:
+        """To these draws, by one step of expectation and maximisation. `guess` steadies the shapes.
+
+        Also gives each draw's shortfall: by how much more than usual the log density of the
+        `target` exceeds the mixture's. Such draws count for more, as their places are seldom proposed.
+        """
+        by_part = self._by_part(scores)
+        density = _log_sum(by_part)
+        shortfall = target - density - np.median(target - density)
+        weights = np.exp(np.clip(shortfall, -_MOST_SHORTFALL, _MOST_SHORTFALL))
+        shares, parts, in_shape = np.exp(by_part - density), [], weights**_SHAPE_POWER
+        guesses = [guess] * self.bodies + self.arms
+        for old, share, shape in zip(self.parts, shares, guesses, strict=True):
+            if len(shares) > 1 and share.sum() < _DRAWS_PER_PARAMETER * len(scores):
+                parts.append(old)
+            else:
+                parts.append(_fitted(scores, share * in_shape / in_shape.mean(), shape))
+        masses = shares @ weights / weights.sum()
+        return Mixture(parts, masses + _LEAST_WEIGHT, self.arms), shortfall
 
     def split(self, scores: Floats, guess: Student) -> "Mixture":
         """With the tail of its most skewed part made a part of its own, if there are draws enough."""
         owners, most, found = self._by_part(scores).argmax(axis=0), 0.0, self
-        for number, weight in enumerate(self.weights):
+        for number, weight in enumerate(self.weights[: self.bodies]):
             own = scores[:, owners == number]
             if (
                 own.shape[1] < 4 * _DRAWS_PER_PARAMETER * len(scores)
@@ -98,16 +121,32 @@ class Mixture:
                 rest = [part for n, part in enumerate(self.parts) if n != number]
                 halves = [_fitted(own, 1.0 * side, guess) for side in (is_tail, ~is_tail)]
                 weights = np.append(
-                    np.delete(self.weights, number), weight * np.array([_TAIL, 1 - _TAIL])
+                    weight * np.array([_TAIL, 1 - _TAIL]), np.delete(self.weights, number)
                 )
-                most, found = abs(skews).max(), Mixture(rest + halves, weights)
+                most, found = abs(skews).max(), Mixture(halves + rest, weights, self.arms)
         return found
+
+    def with_arm(self, arm: Student, most: int) -> "Mixture":
+        """If it has the `most` arms already, the lightest makes way."""
+        parts, weights, arms = list(self.parts), list(self.weights), list(self.arms)
+        if len(arms) >= most:
+            from_end = int(np.argmin(weights[-len(arms) :])) - len(arms)
+            del parts[from_end], weights[from_end], arms[from_end]
+        return Mixture([*parts, arm], np.append(weights, _NEW_WEIGHT), [*arms, arm])
+
+
+def _log_sum(logs: Floats) -> Floats:
+    """Over the first axis, of finite values. SciPy's takes several times as long."""
+    top = logs.max(axis=0)
+    return top + np.log(np.exp(logs - top).sum(axis=0))
 
 
 def _fitted(scores: Floats, weights: Floats, guess: Student) -> Student:
     """Correlations that differ from the guess's by no more than noise are shrunk to its own."""
-    centre = np.average(scores, axis=1, weights=weights)
-    covariance = np.atleast_2d(np.cov(guess.whitening @ scores, aweights=weights))
+    shares = weights / weights.sum()
+    centre = scores @ shares
+    white = guess.whitening @ (scores - centre[:, None])
+    covariance = (white * shares) @ white.T
     sds = np.sqrt(np.diag(covariance)) + 1e-12
     correlation, unit = covariance / np.outer(sds, sds), np.eye(len(sds))
     noise = (unit.size - len(unit)) * _COPIES / weights.sum()
