@@ -98,6 +98,7 @@ def made(truth, rng, years=25, name="Teal"):
         estimates=Survey(estimates, 0 * estimates + CV),
         driver=table(driver),
         crippling_loss=LOSS,
+        dispersal=0.3,
         factors=dict.fromkeys(names, FACTOR),
     )
     return population, true, u

@@ -35,7 +35,7 @@ def fit_key(problem: Fittable) -> str:
         *(None if table is None else table.to_csv() for table in tables),
         *(population.species, population.hunted, population.unbagged, problem.prior.priors),
         *(population.other_removals, population.swayed_surveys, population.has_known_scale),
-        [survey.collapse_year for survey in population.surveys.values()],
+        [(survey.collapse_year, survey.region_collapses) for survey in population.surveys.values()],
         *problem.further_terms,
         *(settings.draws, settings.hindcast_years, settings.priors, problem.seed, identity()),
     ]

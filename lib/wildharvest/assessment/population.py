@@ -22,6 +22,7 @@ MOST_SURVEYS = 12
 COLLAPSE_SHARE = 0.01  # a zero of a collapse is fewer than this share of the fewest ever seen
 _OFTEN = 0.1  # the share of earlier years with a zero, from which zeros are ordinary
 _TRIVIAL_SHARE = 0.05  # of the takes at their height, under which later ones give no scale
+_FEW_COUNTED = 5  # from this mean, a Poisson count is zero under one time in a hundred
 _FASTEST_GROWTH = 5  # above the settings' limit, as a variant may raise the rate
 
 
@@ -50,6 +51,7 @@ class Survey:
     collapse_year: int | None = None  # from which its zeros are a collapse
     timing: str | None = None  # only a herd's model places each survey in the year
     counted: str = ""  # the class of a herd that it counts; by default, all
+    region_collapses: Mapping[str, int] = field(default_factory=dict)  # a region's own such year
 
     def __post_init__(self) -> None:
         for name, table in (("value", self.values), ("CV", self.cvs)):
@@ -75,9 +77,11 @@ class Survey:
         """The logarithms, with each zero at its region's limit."""
         limits = self.detection_limits.to_numpy()
         is_seen = ~np.isnan(limits)
-        if self.collapse_year is not None:
-            is_earlier = self.values.index < self.collapse_year
-            limits = np.outer(np.where(is_earlier, 1, COLLAPSE_SHARE), limits)
+        own = [self.region_collapses.get(name, np.inf) for name in self.values.columns]
+        is_earlier = self.values.index.to_numpy()[:, None] < np.minimum(
+            own, self.collapse_year or np.inf
+        )
+        limits = np.where(is_earlier, 1, COLLAPSE_SHARE) * limits
         logs = np.log(np.maximum(self.values.to_numpy(float), limits).compress(is_seen, axis=1))
         return pd.DataFrame(logs, self.values.index, self.values.columns[is_seen], copy=False)
 
@@ -95,6 +99,15 @@ class Survey:
     def totals(self, regions: list[str]) -> pd.Series:
         """By year, where each of these `regions` has a value."""
         return self.values.reindex(columns=regions).dropna().sum(axis=1)
+
+
+def _collapse_year(seen: pd.Series) -> int | None:
+    """The first of the zeros that end this record, unless zeros are common in it."""
+    if not (is_seen := seen > 0).any() or is_seen.iloc[-1]:
+        return None
+    earlier = is_seen.loc[: is_seen.index[is_seen][-1]]
+    is_often = (~earlier).sum() > max(1, _OFTEN * len(earlier))
+    return None if is_often else int(seen.index[len(earlier)])
 
 
 def is_index(kind: str) -> bool:
@@ -284,16 +297,26 @@ class Population:
         found = [k for k in self.surveys if is_index(k) and not (is_exact and k == "count")]
         return found or (list(self.surveys) if acts_on else [])
 
+    def _seen_in(self, regions: list[str]) -> pd.Series:
+        """All that any survey found there, in each year that has one."""
+        tables = (one.values.reindex(columns=regions) for one in self.surveys.values())
+        return pd.concat(tables, axis=1).sort_index().dropna(how="all").sum(axis=1)
+
     @cached_property
     def collapse_year(self) -> int | None:
-        """The first of the zeros that end the hunted regions' record, unless zeros are common."""
-        tables = (one.values.reindex(columns=self.hunted_regions) for one in self.surveys.values())
-        totals = pd.concat(tables, axis=1).sort_index().dropna(how="all").sum(axis=1)
-        if not (is_seen := totals > 0).any() or is_seen.iloc[-1]:
-            return None
-        earlier = is_seen.loc[: is_seen.index[is_seen][-1]]
-        is_often = (~earlier).sum() > max(1, _OFTEN * len(earlier))
-        return None if is_often else int(totals.index[len(earlier)])
+        """That of the hunted regions together."""
+        return _collapse_year(self._seen_in(self.hunted_regions))
+
+    @cached_property
+    def region_collapses(self) -> dict[str, int]:
+        """Each single region's year, unless so few are counted there that chance could give a zero."""
+        found = {}
+        for name in self.regions:
+            seen = self._seen_in([name])
+            if year := _collapse_year(seen):
+                is_few = (seen % 1 == 0).all() and seen[seen > 0].median() < _FEW_COUNTED
+                found |= {} if is_few else {name: year}
+        return found
 
     @cached_property
     def standard_driver(self) -> pd.DataFrame:
@@ -335,10 +358,11 @@ class Population:
         return self.with_surveys(lambda _, s: replace(s, values=s.values.where(s.values > 0)))
 
     def with_collapse(self) -> Self:
-        """The same, with any zeros that end the record taken as a collapse."""
-        if (year := self.collapse_year) is None:
+        """The same, with any zeros that end the record, or one region's, taken as a collapse."""
+        year, own = self.collapse_year, self.region_collapses
+        if year is None and not own:
             return self
-        return self.with_surveys(lambda _, survey: replace(survey, collapse_year=year))
+        return self.with_surveys(lambda _, s: replace(s, collapse_year=year, region_collapses=own))
 
     def check(self) -> None:
         """Raises InputError if the model cannot be fitted to this."""

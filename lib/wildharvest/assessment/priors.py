@@ -12,6 +12,8 @@ from wildharvest.assessment.settings import Priors
 _HIGHEST_PAST_RATE = 0.6
 _PEAK_YEARS = _FIRST_YEARS = 3
 _RISE_YEARS, _MOST_RISE = 10, 10
+# In log odds. Where nothing is known of the species, regions may exchange almost none or most.
+_KNOWN_DISPERSAL_SD, _UNKNOWN_DISPERSAL_SD = 0.7, 1.5
 START = "first_abundance"  # a parameter only where the first surveys cannot stand for it
 # For each timing of the count: the share of the year's largest growth that comes before the
 # hunt, and the SD of the log of the animals then alive.
@@ -46,7 +48,7 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
             population.growth_rate, own(population.growth_rate_sd, priors.growth_rate_sd)
         ),
         "density_curvature": Prior(priors.curvature, priors.curvature_sd),
-        "dispersal": Prior(dispersal, priors.dispersal_sd if dispersal < 1 else 0, "logit"),
+        "dispersal": Prior(dispersal, _dispersal_sd(population, priors) * (dispersal < 1), "logit"),
         "driver_on_capacity": Prior(0, on_capacity, "plain"),
         "driver_on_growth": Prior(0, on_growth, "plain"),
         "driver_on_counts": Prior(0, on_counts, "plain"),
@@ -68,6 +70,12 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
     return JointPrior(found, population.regions, list(population.surveys))
 
 
+def _dispersal_sd(population: Population, priors: Priors) -> float:
+    if priors.dispersal_sd is not None:
+        return priors.dispersal_sd
+    return _UNKNOWN_DISPERSAL_SD if population.dispersal is None else _KNOWN_DISPERSAL_SD
+
+
 def _season_timing(population: Population, priors: Priors) -> Prior:
     share, timed_sd = _TIMINGS[population.timing]
     median, sd = priors.season_timing, priors.season_timing_sd
@@ -79,7 +87,10 @@ def _season_timing(population: Population, priors: Priors) -> Prior:
 
 def widened_priors(population: Population, priors: Priors, factor: float) -> Priors:
     """Every SD times the `factor`, whether it is given or worked out for this population."""
-    values = dict(priors) | {"season_timing_sd": _season_timing(population, priors).sd}
+    values = dict(priors) | {
+        "season_timing_sd": _season_timing(population, priors).sd,
+        "dispersal_sd": _dispersal_sd(population, priors),
+    }
     wider = {name: factor * value for name, value in values.items() if name.endswith("_sd")}
     return priors.model_copy(update=wider)
 

@@ -18,7 +18,11 @@ class Priors(Section):
     curvature: float = setting(1.0, "Curvature of density dependence, θ", ge=0.2, le=5)
     curvature_sd: _Spread = setting(0.35, "SD of the log of θ")
     dispersal: float = setting(0.3, "Share that chooses its region afresh each year", ge=0, lt=1)
-    dispersal_sd: _Spread = setting(0.7, "SD of that share, in log odds")
+    dispersal_sd: _Spread | None = setting(
+        None,
+        "SD of that share, in log odds. By default 1.5, or 0.7 for a species whose own share is "
+        "known, as Victoria’s are",
+    )
     driver_on_capacity_sd: _Spread = setting(0.5, "SD of the driver’s effect on capacity")
     driver_on_growth_sd: _Spread = setting(0.15, "SD of the driver’s effect on growth")
     driver_on_counts_sd: _Spread = setting(0.2, "SD of the driver’s effect on what a count finds")
