@@ -37,7 +37,7 @@ def test_a_region_that_crashes_is_fitted_low_and_its_neighbour_is_not(table, mos
 
 def test_a_region_that_stays_low_shows_that_few_animals_arrive():
     dispersal = fitted("linked_zeros/counts_30.csv").parameters.dispersal
-    assert np.median(dispersal) < 0.3 / 2 and np.quantile(dispersal, 0.05) < 0.02
+    assert np.median(dispersal) < 0.06 and np.quantile(dispersal, 0.1) < 0.01
 
 
 def test_the_prior_allows_almost_no_exchange_unless_the_species_is_known_to_roam():
@@ -47,7 +47,7 @@ def test_the_prior_allows_almost_no_exchange_unless_the_species_is_known_to_roam
     roaming = ordinary()
     unknown = replace(roaming, dispersal=None)
     _, lower, upper = ends(unknown)
-    assert lower < 0.025 and upper > 0.8
+    assert lower < 0.005 and upper > 0.9
     assert ends(roaming) == pytest.approx([0.3, 0.098, 0.628], abs=0.001)
     given = Assessment(priors={"dispersal": 0.3, "dispersal_sd": 0.7})
     assert ends(unknown, given) == pytest.approx(ends(roaming))

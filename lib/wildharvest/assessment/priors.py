@@ -13,7 +13,9 @@ _HIGHEST_PAST_RATE = 0.6
 _PEAK_YEARS = _FIRST_YEARS = 3
 _RISE_YEARS, _MOST_RISE = 10, 10
 # In log odds. Where nothing is known of the species, regions may exchange almost none or most.
-_KNOWN_DISPERSAL_SD, _UNKNOWN_DISPERSAL_SD = 0.7, 1.5
+# With many regions, the widest prior gives a posterior in two parts that the sampler cannot weigh.
+_KNOWN_DISPERSAL_SD, _UNKNOWN_DISPERSAL_SD, _MANY_REGIONS_DISPERSAL_SD = 0.7, 2.5, 1.5
+_FEW_REGIONS = 4
 START = "first_abundance"  # a parameter only where the first surveys cannot stand for it
 # For each timing of the count: the share of the year's largest growth that comes before the
 # hunt, and the SD of the log of the animals then alive.
@@ -73,7 +75,10 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
 def _dispersal_sd(population: Population, priors: Priors) -> float:
     if priors.dispersal_sd is not None:
         return priors.dispersal_sd
-    return _UNKNOWN_DISPERSAL_SD if population.dispersal is None else _KNOWN_DISPERSAL_SD
+    if population.dispersal is not None:
+        return _KNOWN_DISPERSAL_SD
+    is_few = len(population.regions) <= _FEW_REGIONS
+    return _UNKNOWN_DISPERSAL_SD if is_few else _MANY_REGIONS_DISPERSAL_SD
 
 
 def _season_timing(population: Population, priors: Priors) -> Prior:
