@@ -10,7 +10,8 @@ from wildharvest import InputError
 from wildharvest.core.batches import Workers
 from wildharvest.surveys import chain, simulated, tweedie
 from wildharvest.surveys.calibration import calibrate
-from wildharvest.surveys.detection import Distances, candidates, fit_detection
+from wildharvest.surveys.curves import Distances
+from wildharvest.surveys.detection import candidates, fit_detection
 from wildharvest.surveys.double_observer import fit_double_observer
 from wildharvest.surveys.hunters import total_harvest
 from wildharvest.surveys.repeats import repeat_survey

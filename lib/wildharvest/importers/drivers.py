@@ -9,11 +9,13 @@ from wildharvest.errors import InputError
 from wildharvest.importers import Imported
 from wildharvest.importers.boundaries import read_boundaries, read_one_area
 from wildharvest.importers.coverage import cells_of_areas
-from wildharvest.importers.grid import Grid, month_name
+from wildharvest.importers.grid import Grid
+from wildharvest.importers.grid_times import month_name
 from wildharvest.inputs.cells import quote
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.values import MONTHS
-from wildharvest.study.own import ONE_REGION, OwnStudy
+from wildharvest.study.own import OwnStudy
+from wildharvest.study.reading.findings import ONE_REGION
 
 
 def as_drivers(monthly: pd.DataFrame, study: OwnStudy, facts: list[str]) -> Imported:

@@ -14,7 +14,8 @@ import pandas as pd
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
 from wildharvest.importers.coverage import in_file, locate_cells, whole_subregions
-from wildharvest.importers.grid import Grid, month_name, open_grid
+from wildharvest.importers.grid import Grid, open_grid
+from wildharvest.importers.grid_times import month_name
 from wildharvest.inputs.cells import quote, text_of
 from wildharvest.inputs.phrases import some
 from wildharvest.study.base import Study

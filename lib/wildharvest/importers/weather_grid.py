@@ -11,8 +11,8 @@ from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported, units
 from wildharvest.importers.drivers import average_regions
-from wildharvest.importers.grid import Grid, grid_of, month_name, open_dataset
-from wildharvest.importers.grid_times import month_lengths
+from wildharvest.importers.grid import Grid, grid_of, open_dataset
+from wildharvest.importers.grid_times import month_lengths, month_name
 from wildharvest.importers.spei import average_grid
 from wildharvest.importers.weather import (
     UNIT_OPTIONS,

@@ -8,7 +8,7 @@ import pandas as pd
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
 from wildharvest.importers.drought_index import days_in
-from wildharvest.importers.grid import month_name
+from wildharvest.importers.grid_times import month_name
 from wildharvest.importers.weather import Recipe, check_units, remarks, without_rounding
 from wildharvest.importers.weather_rows import WeatherRows, read_weather
 from wildharvest.inputs.cells import quote

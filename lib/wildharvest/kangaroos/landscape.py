@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.surveys.tables import CELL_KM
+from wildharvest.surveys.landscape import CELL_KM
 
 
 @dataclass(frozen=True)

@@ -11,7 +11,8 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.batches import Workers
 from wildharvest.errors import InputError
 from wildharvest.surveys.abundance import Detectability, stratified_abundance
-from wildharvest.surveys.detection import Detection, Distances
+from wildharvest.surveys.curves import Distances
+from wildharvest.surveys.detection import Detection
 from wildharvest.surveys.landscape import COVARIATES, is_within_grid, with_covariates
 from wildharvest.surveys.smooths import Term, linear, smooth
 from wildharvest.surveys.strip import Strip, is_classed

@@ -17,7 +17,8 @@ from scipy.special import expit
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.errors import InputError
 from wildharvest.surveys.abundance import Detectability
-from wildharvest.surveys.detection import Distances, candidates
+from wildharvest.surveys.curves import Distances
+from wildharvest.surveys.detection import candidates
 from wildharvest.surveys.numerics import integrate, jacobian
 
 

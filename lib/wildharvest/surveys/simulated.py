@@ -9,7 +9,7 @@ import pandas as pd
 from scipy.special import expit
 
 from wildharvest.core.arrays import Floats
-from wildharvest.surveys.detection import Curve
+from wildharvest.surveys.curves import Curve
 from wildharvest.surveys.landscape import SPLIT
 
 KANGAROOS = 1_128_500  # in Victoria's open country
