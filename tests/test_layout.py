@@ -16,8 +16,7 @@ PACKAGE = ROOT / "lib/wildharvest"
 # A part may import from itself and from lower layers. Any part not listed is a model, and one
 # model may build on another, so long as that makes no circle.
 LAYERS = {
-    "_renamed": -1,
-    **dict.fromkeys(("errors", "_exports", "_moved"), 0),
+    **dict.fromkeys(("errors", "_exports"), 0),
     **{
         "core": 1,
         "inputs": 2,
@@ -28,7 +27,6 @@ LAYERS = {
         "importers": 8,
     },
     **{"results": 9, "report": 10, "runner": 11, "commands": 12, "cli": 13, "__main__": 14},
-    "_released": 15,
 }
 MODEL_LAYER = 3
 
@@ -99,7 +97,6 @@ def test_imports_run_one_way():
         ("herds", "import wildharvest.advice"),
         ("results", "import wildharvest.report"),
         ("report", "import wildharvest.runner"),
-        ("runner", "import wildharvest._released"),
         ("ducks/model", "from wildharvest.ducks.trials import Case"),
         ("ducks/model", "def later():\n    from wildharvest.ducks import trials"),
         ("ducks/model", "if TYPE_CHECKING:\n    import wildharvest.ducks.trials"),

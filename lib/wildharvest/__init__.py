@@ -3,7 +3,6 @@
 from typing import TYPE_CHECKING
 
 from wildharvest._exports import exports
-from wildharvest._moved import forward_moved_names
 
 if TYPE_CHECKING:
     from wildharvest.errors import InputError as InputError
@@ -29,7 +28,6 @@ __all__, __getattr__ = exports(
         "simulate": "study.scenarios",
     },
 )
-forward_moved_names()
 
 
 def __dir__() -> list[str]:

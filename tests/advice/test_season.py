@@ -78,7 +78,7 @@ def test_a_drought_raises_the_chance_of_a_low_and_can_cut_the_quota(teal):
     )
     assert (dry.driver, wet.driver) == (-3, 3)
     assert dry.low_1_closed > wet.low_1_closed and dry.low_5_closed > wet.low_5_closed
-    assert dry.is_lowered and dry.quota < wet.quota
+    assert "chance_of_limit" in dry.acted and dry.quota < wet.quota
 
 
 def test_the_weather_ahead_follows_years_like_this_one(teal):

@@ -3,7 +3,6 @@
 import json
 import subprocess
 import sys
-from dataclasses import replace
 
 import matplotlib as mpl
 import numpy as np
@@ -200,18 +199,6 @@ def test_a_region_with_a_slash_in_its_name_is_exported(tmp_path):
     with xr.open_dataset(tmp_path / "draws.nc", group="posterior") as posterior:
         assert list(posterior["region"]) == ["North/East", "West"]
         assert "capacity:North\N{FULLWIDTH SOLIDUS}East" in posterior
-
-
-def test_released_names_of_attributes_and_arguments_still_work(result):
-    from wildharvest.assessment.futures import futures
-    from wildharvest.assessment.rates import search
-
-    (fit,) = result.fits.values()
-    assert fit.scores is fit.standardised_draws
-    assert not replace(fit, memory=0.9).has_converged
-    policy = result.hunt.policy
-    found = search(world=futures(fit, policy), survey_cv=policy.survey_cv)
-    assert found == assessment.recommend(fit, policy)
 
 
 def test_a_study_made_by_its_class_or_a_subclass_is_victorias(study):

@@ -1,25 +1,9 @@
 """The settings of adaptive management."""
 
-from typing import Annotated, ClassVar
-
-from pydantic import Field
+from typing import ClassVar
 
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.inputs.section import PositiveShare, Section, setting
-
-_Elasticity = Annotated[float, Field(ge=-5, le=5)]
-
-
-class Elasticities(Section):
-    daily_bag: _Elasticity = setting(
-        0.5, "For a study of release 0.1.0: simulated elasticity of the bag limit"
-    )
-    season_days: _Elasticity = setting(
-        0.4, "For a study of release 0.1.0: simulated elasticity of the days"
-    )
-    licence_holders: _Elasticity = setting(
-        1.0, "For a study of release 0.1.0: simulated elasticity of the licences"
-    )
 
 
 class Adaptive(Section):
@@ -38,14 +22,6 @@ class Adaptive(Section):
     confidence: float = setting(..., "Weight at which a model counts as learnt", gt=0.5, lt=1)
     learning_years: int = setting(..., "Years of simulated learning", ge=1, le=200)
     replicates: int = setting(..., "Replicates of each simulation", ge=10, le=10_000)
-    # These three are for `regulations.simulate_seasons`.
-    simulated_seasons: int = setting(
-        30, "For a study of release 0.1.0: simulated seasons", ge=10, le=200
-    )
-    simulated_take_sd: float = setting(
-        0.15, "For a study of release 0.1.0: SD of their log take", ge=0.001, le=2
-    )
-    simulated_elasticities: Elasticities = Elasticities()
 
 
 class AdaptiveSettings(DuckSettings):

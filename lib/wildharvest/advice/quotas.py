@@ -8,11 +8,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest._renamed import formerly
 from wildharvest.advice import evidence, rates, takes, targets
 from wildharvest.advice.control_rule import (
     LIMIT,
-    LOW_CHANCE,
     LOW_SURVEY,
     ControlRule,
     Decision,
@@ -45,7 +43,6 @@ class Quota:
         full_rate: The recommended rate at this precision; NaN where a closed season is too risky.
         risk: The long-run risk of the rule at the full rate.
         harvest_rate: This season's share of the estimate.
-        is_lowered: Whether it was cut, beyond the taper, for the chance of a low population.
         quota: Animals to bag; None where the surveys are only an index.
         low_1_closed: The chance of a low population after one closed season. The rest are
             under the rule, and within five years.
@@ -71,7 +68,6 @@ class Quota:
     risk: float
     is_highest_tried: bool
     harvest_rate: float
-    is_lowered: bool
     quota: int | None
     crippling_loss: int | None
     low_1_closed: float
@@ -98,7 +94,6 @@ class Quota:
         return not self.lowest_fitted / FAR <= self.estimate <= self.highest_fitted * FAR
 
 
-@formerly(projection="world")
 @dataclass(frozen=True, eq=False)
 class Adviser:
     """Sets one species' quota from a reading, and judges other rates in the same replicates."""
@@ -325,7 +320,6 @@ class Adviser:
             lowest_fitted=float(medians.min()),
             highest_fitted=float(medians.max()),
             harvest_rate=decision.take and round(decision.take / reading.estimate, 12),
-            is_lowered=LOW_CHANCE in decision.acted,
             quota=bag,
             crippling_loss=bag and round(bag * population.crippling_loss),
             **{"is_highest_tried": False} | self._years_ahead(),

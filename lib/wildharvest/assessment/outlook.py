@@ -8,7 +8,6 @@ from typing import Protocol
 import numpy as np
 import pandas as pd
 
-from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering
 from wildharvest.assessment.history import History
 from wildharvest.assessment.later_years import state_in
@@ -196,7 +195,6 @@ def latest_reading(
     return replace(reading, is_recorded=True)
 
 
-@formerly(projections="worlds")
 @dataclass(frozen=True, eq=False)
 class Outlook:
     """The parameters stay as fitted: a new estimate moves the state alone."""

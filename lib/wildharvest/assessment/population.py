@@ -11,7 +11,6 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wildharvest._renamed import formerly
 from wildharvest.assessment.objective import Objective, highest_mean
 from wildharvest.core.lazy import cached_property
 from wildharvest.errors import InputError
@@ -40,7 +39,6 @@ def _require_amounts(name: str, table: pd.DataFrame) -> None:
         )
 
 
-@formerly(detection_limits="limits")
 @dataclass(frozen=True, eq=False)
 class Survey:
     """Yearly values, and their stated sampling errors as coefficients of variation."""
@@ -115,7 +113,6 @@ def is_index(kind: str) -> bool:
     return kind.startswith("count")
 
 
-@formerly(restricted_to="like")
 @dataclass(frozen=True, eq=False)
 class Population:
     """One species in linked regions.

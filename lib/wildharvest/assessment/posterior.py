@@ -5,7 +5,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wildharvest._renamed import formerly
 from wildharvest.assessment import filtering
 from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.history import History
@@ -15,12 +14,6 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.lazy import cached_property
 
 
-@formerly(
-    standardised_draws="scores",
-    max_mode_distance="disagreement",
-    second_mode_weight="lesser_peak",
-    move_autocorrelation="memory",
-)
 @dataclass(frozen=True, eq=False, repr=False)
 class FittedDraws(Draws):
     """Posterior draws of one population's parameters and states."""

@@ -8,7 +8,6 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from wildharvest._renamed import formerly
 from wildharvest.assessment import dynamics
 from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.policy import Forecast, Path, Policy
@@ -69,7 +68,6 @@ class Chances:
         return errors
 
 
-@formerly(reference_level="usual_level")
 @dataclass(frozen=True, eq=False)
 class Projection:
     """Regions that are not hunted under the rule keep their past harvest rate.

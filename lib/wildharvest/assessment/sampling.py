@@ -11,7 +11,6 @@ from functools import lru_cache
 import numpy as np
 from scipy import optimize, special
 
-from wildharvest._renamed import formerly
 from wildharvest.assessment.proposals import Mixture, Student
 from wildharvest.core.arrays import Floats
 
@@ -41,7 +40,6 @@ class Mode:
     log_posterior: float
 
 
-@formerly(move_autocorrelation="memory")
 @dataclass(frozen=True)
 class Sample:
     scores: Floats  # (parameter, draw)

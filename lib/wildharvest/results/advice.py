@@ -327,10 +327,5 @@ def _item(quota: Quota, by_region: dict[str, int]) -> Data:
         "closed_season_fails": has_failed,
         "is_highest_tried": quota.is_highest_tried and quota.harvest_rate == quota.full_rate,
     }
-    # The recommendation allows for uncertain parameters already, so the cautious column repeats it.
-    item = (
-        asdict(quota)
-        | advised
-        | {"with_uncertain_parameters": advised, "acted": quota.acted.split()}
-    )
+    item = asdict(quota) | advised | {"acted": quota.acted.split()}
     return item | ({"by_region": by_region} if by_region else {})

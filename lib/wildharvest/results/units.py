@@ -46,11 +46,11 @@ def _added(species: str, quotas: list[Quota]) -> Quota:
     fields |= {name: float(weighted(name).sum()) for name in ("full_rate", "harvest_rate")}
     fields |= {name: float(np.linalg.norm(weighted(name))) for name in ("cv", "mc_error")}
     fields |= {n: int(table[n].sum()) if has_numbers else None for n in ("quota", "crippling_loss")}
-    fields |= {name: bool(table[name].any()) for name in ("is_lowered", "is_projected")}
     return replace(
         quotas[0],
         species=species,
         **fields,
+        is_projected=bool(table["is_projected"].any()),
         is_surveyed=bool(table["is_surveyed"].all()),
         driver=float(table["driver"].mean()),
         objective="target" if table["objective"].eq("target").any() else "sustain",

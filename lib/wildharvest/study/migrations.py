@@ -70,7 +70,7 @@ def recorded_settings(record: dict[str, Any], *, is_own: bool) -> dict[Key, Any]
     """Those that a kept report's run.json lists, which are the ones that were not the defaults."""
     file = _File(Path(RUN_RECORD), record.get("settings_format", _UNNUMBERED), record["settings"])
     implied = {one.key: one.value for *_, one in _implied([file]) if is_own}
-    return dict(leaves(_with_every_class(file.values))) | implied
+    return dict(leaves(_renewed(file.values))) | implied
 
 
 def _read(path: Path, unnumbered: int) -> _File:
@@ -89,7 +89,15 @@ def _read(path: Path, unnumbered: int) -> _File:
                 f"{path}: format = {value} stands under [{dotted(key[:-1])}]. Move it to the "
                 "file’s first line."
             )
-    return _File(path, number, _with_every_class(values) if number <= _UNNUMBERED else values)
+    return _File(path, number, _renewed(values) if number <= _UNNUMBERED else values)
+
+
+def _renewed(values: dict[str, Any]) -> dict[str, Any]:
+    if isinstance(adaptive := values.get("adaptive"), dict):
+        # The `simulated_` keys served only the first release's chapter 11.
+        kept = {key: one for key, one in adaptive.items() if not key.startswith("simulated_")}
+        values = values | {"adaptive": kept}
+    return _with_every_class(values)
 
 
 def _with_every_class(table: dict[str, Any]) -> dict[str, Any]:
