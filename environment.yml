@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - beautifulsoup4>=4.12
+  - click>=8.2
   - filelock>=3.13
   - ipykernel>=6.29
   - jinja2>=3.1

@@ -6,7 +6,7 @@ from bs4 import BeautifulSoup
 
 from tiny_study import ROOT, edit, run_command, snapshot
 from wildharvest import __version__, fit
-from wildharvest.commands import option_types as types
+from wildharvest.cli import options as types
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import read_settings
 from wildharvest.study.own_settings import OwnSettings
@@ -19,7 +19,7 @@ SMALL = ("--set", "simulation.replicates=4", "--set", "harvest.rates=0.1")
     [
         ([], "COMMAND"),
         (["run", "--quik"], "--quik"),
-        (["run", "--jobs", "0"], "from 1 to 1024"),
+        (["run", "--jobs", "0"], "1<=x<=1024"),
         (["run", "--only", "42"], "from 01, 02, 99"),
         (["run", "--only", ""], "names no notebook"),
         (["run", "--set", "simulation.replicate=5"], "The nearest is simulation.replicates"),

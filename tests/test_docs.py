@@ -11,7 +11,7 @@ from nbformat.v4 import new_code_cell
 
 from tiny_study import ROOT, run_command, write_notebook
 from wildharvest import load_study
-from wildharvest.cli import _parser
+from wildharvest.cli import wildharvest as program
 from wildharvest.study import own_tables
 from wildharvest.study.models import SCHEMAS
 
@@ -58,7 +58,8 @@ def test_every_command_parses_and_its_settings_exist():
     commands = [part for line in lines for part in line.split(" && ") if part.startswith("wildh")]
     assert commands
     for command in commands:
-        options = _parser().parse_args(shlex.split(command, comments=True)[1:])
+        name, *rest = shlex.split(command, comments=True)[1:]
+        options = SimpleNamespace(**program.commands[name].make_context(name, rest).params)
         if (
             command not in TEXT[ROOT / "docs/tutorial.md"]
         ):  # whose commands are run on its own studies

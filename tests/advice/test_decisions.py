@@ -9,7 +9,7 @@ import pytest
 import truths
 import wildharvest as wh
 from wildharvest import InputError
-from wildharvest.core.rounding import apportion
+from wildharvest.core.arrays import apportion
 from wildharvest.core.words import about
 
 DRAWS = 400

@@ -8,7 +8,7 @@ import truths
 import wildharvest as wh
 from wildharvest import InputError
 from wildharvest.advice.shared_years import SharedYears, reordered
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.results import sharing
 from wildharvest.results.result import FitResult
 

@@ -9,16 +9,8 @@ import pytest
 from made_populations import FEW, ordinary
 from tiny_study import ROOT
 from wildharvest import InputError, WildharvestError
-from wildharvest.assessment import (
-    Policy,
-    Population,
-    Survey,
-    acceptance,
-    fit,
-    fit_cache,
-    hindcasts,
-    recommend,
-)
+from wildharvest.advice.rates import recommend
+from wildharvest.assessment import Policy, Population, Survey, acceptance, fit, fit_cache, hindcasts
 from wildharvest.assessment.history import History, history
 from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import project

@@ -10,7 +10,7 @@ from made_populations import FEW, LOSS, ordinary
 from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit
 from wildharvest.assessment.problem import build_problem
 from wildharvest.assessment.projection import Projection
-from wildharvest.core.management import lognormal_error
+from wildharvest.core.rules import lognormal_error
 
 
 def with_gaps(population):

@@ -5,7 +5,8 @@ import pandas as pd
 import pytest
 
 from made_populations import FEW, Truth, made, true_risk
-from wildharvest.assessment import Assessment, fit, recommend
+from wildharvest.advice import recommend
+from wildharvest.assessment import Assessment, fit
 from wildharvest.assessment.population import MOST_REGIONS
 
 pytestmark = pytest.mark.slow

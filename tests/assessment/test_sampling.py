@@ -7,7 +7,8 @@ import pytest
 from scipy import special, stats
 
 import wildharvest as wh
-from wildharvest.assessment import fit, recommend, sampling
+from wildharvest.advice.rates import recommend
+from wildharvest.assessment import fit, sampling
 
 CASES = Path(__file__).parents[1] / "cases"
 

@@ -16,7 +16,7 @@ DRAWS = 600
 
 
 def _each(work, histories):
-    from wildharvest.core.batches import Workers
+    from wildharvest.core.parallel import Workers
 
     seeds = range(FIRST_SEED, FIRST_SEED + histories)
     return list(Workers(are_processes=True).map(partial(work, draws=DRAWS), seeds, "Histories"))

@@ -5,7 +5,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in a run
 
 from wildharvest import load_study
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.kangaroos.landscape import build_landscape
 from wildharvest.kangaroos.sensitivity import simulate_hypercube
 from wildharvest.kangaroos.simulator import World

@@ -5,7 +5,7 @@ import time
 import numpy as np
 import pytest
 
-from wildharvest.core.batches import Workers, cut, stop_if_cancelled
+from wildharvest.core.parallel import Workers, cut, stop_if_cancelled
 from wildharvest.core.risk import running_mean, summarise
 from wildharvest.core.streams import stream
 from wildharvest.errors import WildharvestError

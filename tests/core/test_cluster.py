@@ -15,7 +15,7 @@ import truths
 from tiny_study import ROOT, run_command, start_command
 from wildharvest import WildharvestError, fit
 from wildharvest.core import cluster as cluster_module
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.results.result import FitResult
 
 Client = pytest.importorskip("distributed", reason="needs the cluster extra").Client

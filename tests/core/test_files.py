@@ -5,8 +5,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wildharvest.core.files import csv_bytes, read_csv
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import csv_bytes, read_csv, write_whole
 
 FORMULAS = ["=1+1", "+SUM(A1)", "-A1", "@A1", "\t=1"]
 NAMES = ["<b>", "$a_1$", 'say "hi", then', "'=1", "''", "a\nb", "é", " a ", "-5", "'-5"]

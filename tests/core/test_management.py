@@ -4,11 +4,17 @@ import numpy as np
 import pytest
 
 from wildharvest import InputError
-from wildharvest.core.batches import Batch
-from wildharvest.core.management import Management, Manager, cv_from_limits
-from wildharvest.core.outcomes import Floor, Outcome, assess
-from wildharvest.core.rules import closed_season, fixed_number, proportional, tapered
-from wildharvest.core.safe_rate import search
+from wildharvest.core.parallel import Batch
+from wildharvest.core.risk import Floor, Outcome, assess, search
+from wildharvest.core.rules import (
+    Management,
+    Manager,
+    closed_season,
+    cv_from_limits,
+    fixed_number,
+    proportional,
+    tapered,
+)
 
 Z = 4
 

@@ -11,14 +11,14 @@ import psutil
 import pytest
 
 from tiny_study import ROOT, write_notebook
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 
 pty = pytest.importorskip("pty", reason="needs a POSIX terminal")
 termios = pytest.importorskip("termios")
 
 ENDLESS = """
 import time
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 
 def work(task):
     while True:

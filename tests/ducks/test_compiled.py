@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 from slow_draws import Scripted, assert_alike
-from wildharvest.core.batches import cut
+from wildharvest.core.parallel import cut
 from wildharvest.core.streams import stream
 from wildharvest.ducks import _compiled as fast
 from wildharvest.ducks.demography import LifeHistory

@@ -7,9 +7,8 @@ import pytest
 from scipy import stats
 
 from wildharvest import load_study
-from wildharvest.core.batches import Batch, Workers
-from wildharvest.core.management import Management
-from wildharvest.core.rules import proportional
+from wildharvest.core.parallel import Batch, Workers
+from wildharvest.core.rules import Management, proportional
 from wildharvest.ducks.capacity import CapacityCurve
 from wildharvest.ducks.demography import LifeHistory, scale_survival
 from wildharvest.ducks.dispersal import Dispersal

@@ -3,10 +3,9 @@ import pytest
 from statsmodels.regression.linear_model import OLS
 
 import wildharvest
-from wildharvest.core.batches import Workers
-from wildharvest.core.management import Management
-from wildharvest.core.outcomes import Floor
-from wildharvest.core.rules import closed_season, fixed_number, proportional
+from wildharvest.core.parallel import Workers
+from wildharvest.core.risk import Floor
+from wildharvest.core.rules import Management, closed_season, fixed_number, proportional
 from wildharvest.ducks.demography import LifeHistory
 from wildharvest.ducks.parameters import draw_curve
 from wildharvest.ducks.safe_rates import Search, run_searches, simple_limits

@@ -3,8 +3,8 @@ import pandas as pd
 import pytest
 
 import wildharvest
-from wildharvest.core.batches import BATCH_SIZE, Workers, cut
 from wildharvest.core.files import csv_bytes
+from wildharvest.core.parallel import BATCH_SIZE, Workers, cut
 from wildharvest.ducks import regression
 from wildharvest.ducks.capacity import fit_capacity
 from wildharvest.ducks.climate import annual_spei

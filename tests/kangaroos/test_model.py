@@ -9,9 +9,9 @@ from scipy import stats
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
-from wildharvest.core.batches import Batch, Workers
 from wildharvest.core.files import csv_bytes
-from wildharvest.core.management import Management
+from wildharvest.core.parallel import Batch, Workers
+from wildharvest.core.rules import Management
 from wildharvest.kangaroos.claims import kangaroo_claims
 from wildharvest.kangaroos.demography import asymptotics, grow, vital_rates
 from wildharvest.kangaroos.harvest import known_rates, planned_rates, take

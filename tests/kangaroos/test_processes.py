@@ -5,9 +5,8 @@ import pandas as pd
 import pytest
 from scipy import stats
 
-from wildharvest.core.batches import Batch, Workers
-from wildharvest.core.management import Management, Manager
-from wildharvest.core.rules import fixed_number
+from wildharvest.core.parallel import Batch, Workers
+from wildharvest.core.rules import Management, Manager, fixed_number
 from wildharvest.kangaroos.harvest import known_rates, surveyed, take
 from wildharvest.kangaroos.landscape import build_landscape
 from wildharvest.kangaroos.scenarios import Scenario, run_scenarios

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.kangaroos.harvest import planned_rates
 from wildharvest.kangaroos.landscape import build_landscape
 from wildharvest.kangaroos.scenarios import Scenario, run_scenarios

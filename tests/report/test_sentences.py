@@ -5,7 +5,6 @@ import pandas as pd
 import pytest
 
 from wildharvest.assessment.acceptance import NOT_TESTED, PASSED
-from wildharvest.report import style as released_style
 from wildharvest.report.chapters import (
     duck_words,
     forecast_words,
@@ -13,7 +12,6 @@ from wildharvest.report.chapters import (
     published_words,
     summary_words,
 )
-from wildharvest.results import style
 from wildharvest.state_space import posterior, skill
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
 
@@ -61,12 +59,6 @@ def test_the_published_test_names_who_fails():
     lows = pd.DataFrame({"Teal": [25, 20], "Swan": [40, 30]}, [0.1, 0.2])
     expected = ["At a 10% harvest, every species passes.", "At a 20% harvest, Teal would not pass."]
     assert summary_words.published_test(lows, 20) == expected
-
-
-def test_no_line_crosses_a_jump():
-    _, [[ax]] = style.panels()
-    released_style.unbroken(ax, [0, 0.05, 0.9], [1, 2, 3], 0.1)
-    np.testing.assert_array_equal(ax.lines[0].get_ydata(), [1, 2, np.nan, 3])
 
 
 def test_a_series_with_zeros_is_drawn_at_its_median_count():

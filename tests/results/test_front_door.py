@@ -14,6 +14,7 @@ from matplotlib.figure import Figure
 import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest import assessment
+from wildharvest.advice import recommend
 from wildharvest.core import rules
 
 FEW = ["assessment.draws=400"]
@@ -142,7 +143,7 @@ def test_the_recommended_rule_written_by_hand_has_the_stated_risk(result):
     (tried,) = result.evaluate(rules.tapered(quota.full_rate, **levels)).itertuples()
     assert tried.risk_unharvested == pytest.approx(quota.risk, abs=1 / 400)
     assert tried.mean_harvest == pytest.approx(
-        assessment.recommend(fit, result.hunt.policy).mean_harvest, rel=1e-4
+        recommend(fit, result.hunt.policy).mean_harvest, rel=1e-4
     )
     (closed,) = result.evaluate(rules.closed_season()).itertuples()
     assert (closed.mean_harvest, closed.risk_unharvested, closed.closed_seasons) == (0, 0, 1)

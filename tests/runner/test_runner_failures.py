@@ -9,7 +9,7 @@ from pathlib import Path
 import pytest
 
 from tiny_study import edit, outcomes, snapshot, start_command, write_notebook
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import write_whole
 from wildharvest.runner import build as runner
 from wildharvest.runner import publish
 

@@ -5,8 +5,8 @@ from scipy import optimize, stats
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
-from wildharvest.core.batches import Workers
 from wildharvest.core.files import csv_bytes
+from wildharvest.core.parallel import Workers
 from wildharvest.state_space import integrated
 from wildharvest.state_space.bands import band_log_likelihood, tabulate_bands
 from wildharvest.state_space.fieldwork import simulate_fieldwork

@@ -4,8 +4,8 @@ import pytest
 from scipy import stats
 
 from wildharvest import InputError
-from wildharvest.core.batches import Workers
-from wildharvest.core.likelihoods import negative_binomial
+from wildharvest.core.parallel import Workers
+from wildharvest.core.posterior import negative_binomial
 from wildharvest.ducks.correction import applied_factors, survey_factors
 from wildharvest.state_space import movement
 

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wildharvest.commands import options as cli_options
+from wildharvest.cli import data as cli_options
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.curves import Distances
 from wildharvest.surveys.detection import fit_detection
@@ -80,9 +80,9 @@ def test_units_change_no_result(estimate):
     metric, mixed = estimate(table)["total"], estimate(other, units=units)["total"]
     assert mixed["estimate"] == pytest.approx(metric["estimate"], rel=1e-4)
     assert mixed["density"] == pytest.approx(metric["density"] / 100, rel=1e-4)
-    assert set(cli_options.LENGTHS) == set(flatfile.METRES) and set(cli_options.AREAS) == set(
-        flatfile.KM2
-    )
+    assert set(cli_options._LENGTHS.choices) == set(flatfile.METRES) and set(
+        cli_options._AREAS.choices
+    ) == set(flatfile.KM2)
 
 
 def test_empty_transects_restarted_labels_and_single_transects_are_read(estimate):

@@ -7,7 +7,7 @@ import statsmodels.api as sm
 from scipy import stats
 
 from wildharvest import InputError
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.surveys import chain, simulated, tweedie
 from wildharvest.surveys.calibration import calibrate
 from wildharvest.surveys.curves import Distances

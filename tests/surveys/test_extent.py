@@ -9,7 +9,7 @@ import pytest
 from html_faults import report_faults
 from tiny_study import ROOT, run_command
 from wildharvest import load_study
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.surveys import chain, mapping, tables
 from wildharvest.surveys.detection import fit_detection
 from wildharvest.surveys.extent import find_extent

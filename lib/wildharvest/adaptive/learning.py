@@ -23,7 +23,7 @@ from wildharvest.adaptive.stock import (
     value_of_information,
 )
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.core.management import lognormal_error
+from wildharvest.core.rules import lognormal_error
 from wildharvest.core.streams import stream
 
 _UNHUNTED_YEARS = 20

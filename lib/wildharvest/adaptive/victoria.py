@@ -18,8 +18,8 @@ from scipy.special import expit, gammaln
 from wildharvest.adaptive.cycle import reweigh
 from wildharvest.adaptive.policy import normal_nodes
 from wildharvest.core.arrays import Floats
-from wildharvest.core.likelihoods import negative_binomial
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.posterior import negative_binomial
+from wildharvest.core.risk import TOTAL
 from wildharvest.errors import InputError
 from wildharvest.state_space.harvests import harvest_normal
 

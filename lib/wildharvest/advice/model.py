@@ -14,7 +14,7 @@ from wildharvest.assessment.policy import Forecast, Path, Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.outcomes import Outcome
+from wildharvest.core.risk import Outcome
 from wildharvest.core.rules import Rule
 
 

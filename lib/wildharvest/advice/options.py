@@ -13,9 +13,8 @@ from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.shared_years import Order, reordered
 from wildharvest.advice.status import Standing
 from wildharvest.assessment.policy import Take
-from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.arrays import Floats, Value, apportion
 from wildharvest.core.posterior import interval
-from wildharvest.core.rounding import apportion
 
 CLOSED, RECOMMENDED, LAST_TAKE, STEADY, PROPOSED = NAMES = (
     *("closed", "recommended"),

@@ -21,9 +21,7 @@ from wildharvest.advice.evidence import Appraisal, Predictions
 from wildharvest.advice.model import Model, NearFuture, Replicates
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate, latest_by_region, latest_reading
 from wildharvest.assessment.policy import Policy
-from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.lazy import cached_property
-from wildharvest.core.rounding import apportion
+from wildharvest.core.arrays import Floats, Value, apportion, cached_property
 from wildharvest.herds.herd import Herd
 from wildharvest.inputs.classes import CLASSES
 

@@ -13,8 +13,7 @@ from wildharvest.advice.model import Model
 from wildharvest.advice.quotas import Quota
 from wildharvest.advice.takes import whole_animals
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.core.lazy import cached_property
-from wildharvest.core.rounding import apportion
+from wildharvest.core.arrays import apportion, cached_property
 from wildharvest.core.streams import stream
 from wildharvest.core.words import step_of
 

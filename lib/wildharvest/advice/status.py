@@ -14,9 +14,8 @@ from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.shared_years import SharedYears, order_at
 from wildharvest.advice.trend import known_takes, trend_start
 from wildharvest.assessment.objective import Levels
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Floats, apportion
 from wildharvest.core.posterior import interval
-from wildharvest.core.rounding import apportion
 from wildharvest.herds.bags import known_bags
 from wildharvest.herds.herd import Herd
 from wildharvest.herds.life import FEMALES

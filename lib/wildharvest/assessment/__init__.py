@@ -12,4 +12,3 @@ __all__, __getattr__ = exports(
         "fit": "fitting",
     },
 )
-__all__ += ["recommend"]  # released here, and forwarded

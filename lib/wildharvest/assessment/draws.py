@@ -10,8 +10,7 @@ from wildharvest.assessment.objective import Levels, Objective, levels
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.problem import Fittable
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.errors import WildharvestError
 
 MOST_DISAGREEMENT = 0.5  # between starts, in posterior SDs of any parameter

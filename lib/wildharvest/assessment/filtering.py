@@ -15,7 +15,7 @@ from wildharvest.assessment.history import History
 from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.population import is_index
 from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 
 _LOG_ROOT_2PI = np.log(2 * np.pi) / 2
 

@@ -12,7 +12,7 @@ from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import by_species
 from wildharvest.assessment.population import Survey
 from wildharvest.assessment.problem import Fittable
-from wildharvest.core.identity import identity
+from wildharvest.core.cache import identity
 
 _DIAGNOSTICS = {  # each column, and the field of a fit that it holds
     "disagreement": "max_mode_distance",

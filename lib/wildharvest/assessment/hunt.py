@@ -9,7 +9,7 @@ import pandas as pd
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.progress import progress_bar
+from wildharvest.core.parallel import progress_bar
 
 OLDEST_SURVEY = 5  # years, past which advice from a survey must be confirmed
 OLD_SURVEY = "old-survey"  # the word that confirms it

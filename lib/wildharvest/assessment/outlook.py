@@ -15,8 +15,7 @@ from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import COLLAPSE_SHARE, Population
 from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.projection import Projection, draw_driver
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.errors import InputError
 
 HORIZONS = (1, 5)  # years

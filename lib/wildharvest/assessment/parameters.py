@@ -7,8 +7,7 @@ from typing import Any, Literal
 import numpy as np
 from scipy.special import expit, logit
 
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 
 from wildharvest.assessment.objective import Objective, highest_mean
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import cached_property
 from wildharvest.errors import InputError
 
 FEWEST_YEARS = 5

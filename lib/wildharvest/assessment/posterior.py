@@ -10,8 +10,7 @@ from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.history import History
 from wildharvest.assessment.parameters import Parameters
 from wildharvest.assessment.problem import Problem
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -14,8 +14,7 @@ from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import START, joint_prior
 from wildharvest.assessment.scales import scales, take_surprises
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 

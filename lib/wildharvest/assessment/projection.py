@@ -14,12 +14,10 @@ from wildharvest.assessment.policy import Forecast, Path, Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.posterior import FittedDraws
 from wildharvest.assessment.problem import Fittable, Problem
-from wildharvest.core.arrays import Floats, Singles, Value, packed
-from wildharvest.core.batches import stop_if_cancelled
-from wildharvest.core.lazy import cached_property
-from wildharvest.core.management import Management, RuleInForce, lognormal_error
-from wildharvest.core.outcomes import Outcome, assess
-from wildharvest.core.rules import Rule
+from wildharvest.core.arrays import Floats, Singles, Value, cached_property, packed
+from wildharvest.core.parallel import stop_if_cancelled
+from wildharvest.core.risk import Outcome, assess
+from wildharvest.core.rules import Management, Rule, RuleInForce, lognormal_error
 
 
 def draw_driver(

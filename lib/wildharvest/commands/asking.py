@@ -9,7 +9,7 @@ from pathlib import Path
 
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.outlook import NewEstimate
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.advice import Advice
 from wildharvest.results.opening import result_in

@@ -12,9 +12,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.files import csv_bytes, plain
+from wildharvest.core.files import csv_bytes, plain, write_whole
 from wildharvest.core.words import number, p_value, size, tenth
-from wildharvest.core.writing import write_whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.faults import row_problems

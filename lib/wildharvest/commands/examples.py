@@ -2,7 +2,7 @@
 
 from argparse import Namespace
 
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import write_whole
 from wildharvest.study.folders import shipped_folder
 
 

@@ -5,8 +5,7 @@ from argparse import Namespace
 from contextlib import suppress
 from pathlib import Path
 
-from wildharvest.core.files import staging
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import staging, write_whole
 from wildharvest.errors import InputError
 from wildharvest.study.folders import PARAMETERS, shipped_files
 

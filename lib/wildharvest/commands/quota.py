@@ -6,7 +6,7 @@ from dataclasses import asdict, replace
 
 from wildharvest.commands import quota_published, quota_text
 from wildharvest.commands.asking import asked_advice, asked_estimates, print_list, warning_lines
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.advice import Data
 from wildharvest.results.sentences import NOTICE

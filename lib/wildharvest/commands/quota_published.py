@@ -5,8 +5,8 @@ from collections.abc import Sequence
 from dataclasses import asdict
 from typing import Any
 
-from wildharvest.core.batches import Workers
-from wildharvest.core.outcomes import Floor
+from wildharvest.core.parallel import Workers
+from wildharvest.core.risk import Floor
 from wildharvest.core.words import number, percent, rounded, tenth
 from wildharvest.ducks.safe_rates import floors
 from wildharvest.report.chapters.safe_rate_words import management_in_words, safe_rate

@@ -3,7 +3,7 @@
 from argparse import Namespace
 from pathlib import Path
 
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import write_whole
 from wildharvest.errors import InputError
 from wildharvest.runner import archive
 from wildharvest.runner.build import Options, sole_use

@@ -1,6 +1,7 @@
-"""The array types that the models share."""
+"""The array types and small helpers that the models share."""
 
-from typing import Any
+import functools
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,3 +17,26 @@ def packed(values: Any, shape: tuple[int, ...], kind: type = float) -> Any:
     array: Any = np.empty(shape, kind)
     array[...] = values
     return array
+
+
+def apportion(total: int, weights: Floats) -> list[int]:
+    """Whole parts that add to the total, by the largest remainders."""
+    exact = (
+        total * weights / weights.sum() if weights.sum() > 0 else 0 * weights + total / len(weights)
+    )
+    parts = np.floor(exact + 1e-9).astype(int)
+    parts[np.argsort(parts - exact, kind="stable")[: total - parts.sum()]] += 1
+    return [int(part) for part in parts]
+
+
+if TYPE_CHECKING:
+    cached_property = functools.cached_property
+else:
+
+    class cached_property(functools.cached_property):
+        """Python 3.11's own holds one lock for all instances, so populations would wait in turn."""
+
+        def __get__(self, instance: Any, owner: type | None = None) -> Any:
+            if instance is None:
+                return self
+            return vars(instance).setdefault(self.attrname, self.func(instance))

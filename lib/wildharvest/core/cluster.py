@@ -12,9 +12,9 @@ from concurrent.futures import CancelledError, Future
 from contextlib import contextmanager
 from functools import partial
 from pkgutil import resolve_name
-from typing import Any
+from typing import Any, NamedTuple
 
-from wildharvest.core.identity import identity
+from wildharvest.core.cache import identity
 from wildharvest.errors import InputError, WildharvestError
 
 _CONNECT_SECONDS = 4
@@ -28,6 +28,13 @@ _QUESTIONS: dict[str, Callable[[], Any]] = {
 }
 
 
+class Pool(NamedTuple):
+    """Somewhere to run tasks: a cluster, or this machine's threads or processes."""
+
+    submit: Callable[[Callable[[Any], Any], Any], Future]
+    width: Callable[[], int]  # the tasks that it can run at once
+
+
 class _WorkError(Exception):
     """Carries an error of the work itself, which would otherwise pass for a lost connection."""
 
@@ -39,13 +46,8 @@ class Cluster:
         self._client = client
         self._address = address
         self._executor = client.get_executor(pure=False)
-        self.check_alive()
+        self.width()
         self._check_versions()
-
-    @property
-    def width(self) -> int:
-        """Threads at work. It is asked often, as workers come and go."""
-        return max(1, sum(self._client.nthreads().values()))
 
     def submit(self, work: Callable[[Any], Any], task: Any) -> Future:
         import cloudpickle  # comes with Dask, and can send a rule written in a notebook
@@ -53,15 +55,17 @@ class Cluster:
         # As bytes, so that a worker that joins late is checked before it loads anything.
         return self._executor.submit(_run_if_identical, identity(), cloudpickle.dumps((work, task)))
 
-    def check_alive(self) -> None:
+    def width(self) -> int:
+        """Threads at work. It is asked often, as workers come and go."""
         deadline = time.monotonic() + _NO_WORKER_SECONDS
-        while not self._client.nthreads():
+        while not (threads := sum(self._client.nthreads().values())):
             if time.monotonic() > deadline:
                 raise WildharvestError(
                     f"The scheduler at {self._address} has no workers. "
                     f"Start some with `dask worker {self._address}`."
                 )
             time.sleep(0.2)
+        return int(threads)
 
     def _check_versions(self) -> None:
         # These come first: they ask only Python's own library, so need nothing of ours over there.
@@ -96,7 +100,7 @@ def _run_if_identical(expected: dict[str, str], payload: bytes) -> Any:
 
 
 @contextmanager
-def connect(address: str) -> Iterator[Cluster]:
+def connect(address: str) -> Iterator[Pool]:
     """The cluster at `address`. Whatever goes wrong with it becomes a plain message."""
     match = _ADDRESS.fullmatch(address)
     if not match or not 0 < int(match["port"]) < 2**16:
@@ -121,7 +125,8 @@ def connect(address: str) -> Iterator[Cluster]:
             "Check the address, or start one with `dask scheduler`."
         ) from None
     try:
-        yield Cluster(client, address)
+        cluster = Cluster(client, address)
+        yield Pool(cluster.submit, cluster.width)
     except _WorkError as error:
         raise error.args[0] from None
     except distributed.KilledWorker:

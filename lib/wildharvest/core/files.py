@@ -1,8 +1,10 @@
-"""Tables as CSV, and the checksums and scratch folders of a report's files."""
+"""Files as we write them: whole or not at all, and tables as CSV that no spreadsheet runs."""
 
 import hashlib
+import os
 import re
 import shutil
+import threading
 import uuid
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
@@ -96,3 +98,18 @@ def staging(parent: Path, prefix: str = ".") -> Iterator[Path]:
         yield folder
     finally:
         shutil.rmtree(folder, ignore_errors=True)
+
+
+def write_whole(path: Path, content: bytes) -> None:
+    """Replace a file in one step. A file that already has this content is left untouched."""
+    if path.is_file() and path.read_bytes() == content:
+        return
+    path.parent.mkdir(parents=True, exist_ok=True)
+    partial = path.with_name(f".{path.name}.{os.getpid()}-{threading.get_native_id()}.partial")
+    try:
+        partial.write_bytes(content)
+        partial.replace(path)
+    except OSError as error:
+        raise OSError(error.errno, error.strerror, str(path)) from None
+    finally:
+        partial.unlink(missing_ok=True)

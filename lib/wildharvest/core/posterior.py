@@ -1,8 +1,9 @@
-"""Summaries of posterior draws."""
+"""Summaries and scores of posterior draws, and a likelihood that several models share."""
 
 from typing import Any
 
 import numpy as np
+from scipy import special
 
 from wildharvest.core.arrays import Floats
 
@@ -35,3 +36,14 @@ def crps(draws: Floats, outcome: float) -> float:
     """The continuous ranked probability score. For a single value it is the absolute error."""
     ranks = (2 * np.arange(len(draws)) + 1) / len(draws) - 1
     return float(np.abs(draws - outcome).mean() - (ranks * np.sort(draws)).mean())
+
+
+def negative_binomial(
+    count: Any, size: Any, log_odds: Any, *, arrays: Any = np, gammaln: Any = special.gammaln
+) -> Any:
+    """The log probability of a count, less log(count!). `log_odds` is log(mean / size).
+
+    Under JAX, pass `jax.numpy` and its `gammaln`. NumPyro's own is much slower to differentiate.
+    """
+    kernel = count * log_odds - (count + size) * arrays.log1p(arrays.exp(log_odds))
+    return kernel + gammaln(count + size) - gammaln(size)

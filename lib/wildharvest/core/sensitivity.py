@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.stats import qmc
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 
 DUMMY = "dummy"  # an input that no model reads: its influence is the noise floor
 HELD_OUT_SHARE = 0.2  # half to choose the number of trees, half to measure skill

@@ -9,9 +9,9 @@ from functools import lru_cache
 import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats, Singles, packed
-from wildharvest.core.batches import stop_if_cancelled
 from wildharvest.core.compiling import compiled, helper
 from wildharvest.core.draws import binomials, poissons
+from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.streams import stream
 from wildharvest.ducks.simulator import Biology, Flock, Hunting, Trajectory
 

@@ -7,9 +7,8 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.batches import Workers
-from wildharvest.core.management import Management
-from wildharvest.core.rules import Rule, fixed_number, proportional, tapered
+from wildharvest.core.parallel import Workers
+from wildharvest.core.rules import Management, Rule, fixed_number, proportional, tapered
 from wildharvest.ducks.model import Model
 from wildharvest.ducks.safe_rates import BASELINE, floors, management
 from wildharvest.ducks.settings import DuckSettings

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.batches import Batch
+from wildharvest.core.parallel import Batch
 from wildharvest.core.streams import stream
 from wildharvest.ducks.capacity import CapacityCurve, capacity_curve
 from wildharvest.ducks.climate import climate_trend, draw_climate, drying, historical_decades

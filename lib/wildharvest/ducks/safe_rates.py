@@ -7,11 +7,9 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.batches import Workers
-from wildharvest.core.management import Management
-from wildharvest.core.outcomes import Floor, Outcome
-from wildharvest.core.rules import proportional
-from wildharvest.core.safe_rate import RateCurve, search
+from wildharvest.core.parallel import Workers
+from wildharvest.core.risk import Floor, Outcome, RateCurve, search
+from wildharvest.core.rules import Management, proportional
 from wildharvest.ducks.demography import LifeHistory
 from wildharvest.ducks.model import Model
 from wildharvest.ducks.settings import DuckSettings

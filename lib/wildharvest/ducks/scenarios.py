@@ -9,9 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Batch, Workers, cut
-from wildharvest.core.risk import summarise
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.parallel import Batch, Workers, cut
+from wildharvest.core.risk import TOTAL, summarise
 from wildharvest.ducks.metrics import METRICS, measure, percent_of_capacity
 from wildharvest.ducks.model import Model, burn_in
 from wildharvest.ducks.simulator import fixed_rates

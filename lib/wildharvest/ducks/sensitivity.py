@@ -9,8 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Batch, Workers, cut
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.parallel import Batch, Workers, cut
+from wildharvest.core.risk import TOTAL
 from wildharvest.core.sensitivity import Boosting, fit_emulator, latin_hypercube
 from wildharvest.core.streams import stream
 from wildharvest.ducks.metrics import METRICS, measure

@@ -5,7 +5,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.errors import nearest
 from wildharvest.inputs.config import Key
 from wildharvest.inputs.section import (

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats, Value
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.ducks.demography import LifeHistory, breed, survive
 from wildharvest.ducks.dispersal import Dispersal, disperse
 

@@ -3,8 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.risk import running_mean
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL, running_mean
 from wildharvest.ducks.settings import Harvest
 
 

@@ -6,10 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.core.batches import cut
-from wildharvest.core.management import Management, Manager
-from wildharvest.core.outcomes import Outcome, assess, join
-from wildharvest.core.rules import Rule
+from wildharvest.core.parallel import cut
+from wildharvest.core.risk import Outcome, assess, join
+from wildharvest.core.rules import Management, Manager, Rule
 from wildharvest.ducks.demography import scale_fecundity
 from wildharvest.ducks.model import VITAL_RATES, Futures, Model, burn_in
 from wildharvest.ducks.parameters import vary

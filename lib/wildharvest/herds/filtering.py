@@ -10,7 +10,7 @@ import numpy as np
 from wildharvest.assessment.dynamics import MOST_KILLED, bounded
 from wildharvest.assessment.filtering import Belief, Step
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.herds import dynamics
 from wildharvest.herds.dynamics import (
     EXPOSURE,

@@ -6,8 +6,7 @@ from typing import Self
 import pandas as pd
 
 from wildharvest.assessment.population import Population
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.herds.life import BEFORE_HUNT, TIMINGS, LifeHistory
 from wildharvest.herds.settings import HerdPriors
 from wildharvest.inputs.classes import CLASSES

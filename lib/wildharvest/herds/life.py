@@ -9,8 +9,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, Value, cached_property
 from wildharvest.herds.settings import HerdPriors
 
 YOUNG, FEMALES, MALES = range(3)

@@ -14,8 +14,7 @@ from wildharvest.assessment.outlook import (
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import COLLAPSE_SHARE
 from wildharvest.assessment.projection import draw_driver
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.herds.posterior import HerdDraws
 from wildharvest.herds.projection import HerdProjection
 from wildharvest.herds.record import UNFITTED, Record, Sighting

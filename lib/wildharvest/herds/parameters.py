@@ -6,8 +6,7 @@ from typing import Self
 import numpy as np
 
 from wildharvest.assessment.parameters import NamedPriors, factor_name
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.herds.herd import MALE_RATIO, RATIOS, Herd
 from wildharvest.herds.life import FEMALES, MALES, with_odds
 

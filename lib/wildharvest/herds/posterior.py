@@ -9,8 +9,7 @@ from wildharvest.assessment.draws import Draws
 from wildharvest.assessment.filtering import Belief, Step, smooth
 from wildharvest.assessment.objective import Levels, Objective
 from wildharvest.assessment.outlook import NewEstimate, next_year
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.herds import filtering
 from wildharvest.herds.herd import Herd
 from wildharvest.herds.life import FEMALES, MALES

@@ -8,8 +8,7 @@ from wildharvest.assessment.filtering import smooth
 from wildharvest.assessment.outlook import season_year
 from wildharvest.assessment.problem import Fittable, ready_to_fit
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.herds import filtering
 from wildharvest.herds.herd import Herd
 from wildharvest.herds.parameters import HerdPrior

@@ -11,13 +11,10 @@ import numpy as np
 from wildharvest.assessment.dynamics import bounded
 from wildharvest.assessment.policy import ByClass, Forecast, Path, Policy
 from wildharvest.assessment.projection import Chances
-from wildharvest.core.arrays import Floats, Value, packed
-from wildharvest.core.batches import stop_if_cancelled
-from wildharvest.core.lazy import cached_property
-from wildharvest.core.management import Management, RuleInForce
-from wildharvest.core.outcomes import Outcome, assess
-from wildharvest.core.rounding import apportion
-from wildharvest.core.rules import Rule
+from wildharvest.core.arrays import Floats, Value, apportion, cached_property, packed
+from wildharvest.core.parallel import stop_if_cancelled
+from wildharvest.core.risk import Outcome, assess
+from wildharvest.core.rules import Management, Rule, RuleInForce
 from wildharvest.herds import dynamics
 from wildharvest.herds.dynamics import EXPOSURE, FEWEST, PERSISTENCE
 from wildharvest.herds.life import FEMALES, MALES, YOUNG

@@ -5,8 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wildharvest.core.arrays import Floats
-from wildharvest.core.lazy import cached_property
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.herds.bags import Bags, bags
 from wildharvest.herds.herd import YOUNG_RATIO, Herd
 from wildharvest.herds.life import TIMINGS, LifeHistory

@@ -12,7 +12,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.core.progress import progress_bar
+from wildharvest.core.parallel import progress_bar
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
 from wildharvest.inputs.cells import fold

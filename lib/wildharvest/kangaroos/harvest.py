@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats, Value
-from wildharvest.core.management import Manager
+from wildharvest.core.rules import Manager
 from wildharvest.kangaroos.demography import (
     ADULT_FEMALE,
     ADULT_MALE,

@@ -13,11 +13,9 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Batch, Workers, cut
-from wildharvest.core.management import Management, Manager
-from wildharvest.core.outcomes import Floor, assess
-from wildharvest.core.risk import summarise
-from wildharvest.core.rules import proportional
+from wildharvest.core.parallel import Batch, Workers, cut
+from wildharvest.core.risk import Floor, assess, summarise
+from wildharvest.core.rules import Management, Manager, proportional
 from wildharvest.kangaroos.harvest import known_rates, surveyed
 from wildharvest.kangaroos.settings import Kangaroos
 from wildharvest.kangaroos.simulator import BATCH_SIZE, RECORDS, World, project

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Batch, Workers, cut
+from wildharvest.core.parallel import Batch, Workers, cut
 from wildharvest.core.sensitivity import (
     Boosting,
     fit_emulator,

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Batch, stop_if_cancelled
+from wildharvest.core.parallel import Batch, stop_if_cancelled
 from wildharvest.core.streams import stream
 from wildharvest.kangaroos.demography import (
     ADULT_MALE,

@@ -13,9 +13,8 @@ from IPython.display import display
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
-from wildharvest.core.batches import Workers
-from wildharvest.core.files import csv_bytes, read_csv
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import csv_bytes, read_csv, write_whole
+from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted
 from wildharvest.inputs.section import described

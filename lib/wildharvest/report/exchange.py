@@ -11,10 +11,8 @@ from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any
 
-from wildharvest.core.files import checksum
-from wildharvest.core.identity import identity
-from wildharvest.core.seals import read_sealed, write_sealed
-from wildharvest.core.writing import write_whole
+from wildharvest.core.cache import identity, read_sealed, write_sealed
+from wildharvest.core.files import checksum, write_whole
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis

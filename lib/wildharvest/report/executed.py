@@ -5,8 +5,8 @@ import shutil
 from dataclasses import dataclass
 from pathlib import Path
 
+from wildharvest.core.cache import read_sealed, write_sealed
 from wildharvest.core.files import checksum
-from wildharvest.core.seals import read_sealed, write_sealed
 from wildharvest.errors import WildharvestError
 from wildharvest.report.notebooks import Notebook
 

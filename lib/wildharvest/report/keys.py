@@ -7,8 +7,8 @@ from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
 
 from wildharvest import __version__
+from wildharvest.core.cache import library_digest
 from wildharvest.core.files import checksum
-from wildharvest.core.identity import library_digest
 from wildharvest.report.fingerprints import basis, digest
 from wildharvest.report.notebooks import Notebook
 from wildharvest.study.base import Study

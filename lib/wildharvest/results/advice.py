@@ -18,8 +18,8 @@ from wildharvest.advice.status import TOTAL, Standing, standings, status_table
 from wildharvest.advice.trend import fitted_totals
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.policy import Take
-from wildharvest.core.batches import Workers
 from wildharvest.core.files import plain
+from wildharvest.core.parallel import Workers
 from wildharvest.core.words import listing, number, several
 from wildharvest.errors import InputError
 from wildharvest.herds.fitting import HerdFit

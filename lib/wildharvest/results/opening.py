@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.result import FitResult
 from wildharvest.results.shelves import report_shelf

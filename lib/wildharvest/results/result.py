@@ -18,8 +18,8 @@ from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.fit_cache import draws_table
 from wildharvest.assessment.hunt import Hunt, by_species
 from wildharvest.assessment.outlook import HORIZONS, NewEstimate, season_year
-from wildharvest.core.batches import Workers
-from wildharvest.core.outcomes import Floor
+from wildharvest.core.parallel import Workers
+from wildharvest.core.risk import Floor
 from wildharvest.core.rules import Rule
 from wildharvest.core.words import several
 from wildharvest.errors import InputError

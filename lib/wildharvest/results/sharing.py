@@ -5,8 +5,7 @@ from dataclasses import dataclass, replace
 from typing import TypeVar
 
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.core.batches import Workers, cores
-from wildharvest.core.progress import progress_bar
+from wildharvest.core.parallel import Workers, cores, progress_bar
 
 _Item = TypeVar("_Item")
 _Result = TypeVar("_Result")

@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from wildharvest.core.cache import read_sealed, write_sealed
 from wildharvest.core.files import csv_bytes, read_csv
-from wildharvest.core.seals import read_sealed, write_sealed
 from wildharvest.study.layout import Layout, built_table
 
 Shelf = Callable[[str], pd.DataFrame]  # gives a table by its name; with no rows if it has none

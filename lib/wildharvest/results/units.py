@@ -14,7 +14,7 @@ from wildharvest.advice.shared_years import SharedYears, shared_years, shocks_of
 from wildharvest.advice.status import Standing, together
 from wildharvest.advice.trend import fitted_totals
 from wildharvest.assessment.policy import ByClass, Take
-from wildharvest.core.rounding import apportion
+from wildharvest.core.arrays import apportion
 from wildharvest.results.advice import Advice, Data, Finding, Proposals
 
 _ADDED = (

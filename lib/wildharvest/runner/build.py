@@ -12,8 +12,8 @@ from pathlib import Path
 
 from filelock import FileLock, Timeout
 
-from wildharvest.core.batches import Workers, cores
 from wildharvest.core.files import new_folder
+from wildharvest.core.parallel import Workers, cores
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import EXECUTED, Result
 from wildharvest.report.fingerprints import HUNT

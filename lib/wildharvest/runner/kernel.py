@@ -15,7 +15,7 @@ import papermill
 from nbclient.exceptions import DeadKernelError
 from papermill.exceptions import PapermillExecutionError
 
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import write_whole
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.notebooks import Notebook
 from wildharvest.runner.processes import Kernels

@@ -13,9 +13,8 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-from wildharvest.core import cache
-from wildharvest.core.progress import ON_TERMINAL
-from wildharvest.core.threads import ONE_THREAD
+from wildharvest.core import ONE_THREAD, cache
+from wildharvest.core.parallel import ON_TERMINAL
 from wildharvest.report.notebooks import Notebook
 from wildharvest.runner import fork_server
 

@@ -10,8 +10,7 @@ from itertools import count
 from pathlib import Path
 from typing import Any
 
-from wildharvest.core.files import checksum
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import checksum, write_whole
 from wildharvest.report.executed import EXECUTED, Result
 from wildharvest.report.keys import versions_of
 from wildharvest.report.notebooks import Notebook

@@ -3,8 +3,8 @@
 from datetime import UTC, datetime
 from typing import Any
 
+from wildharvest.core.cache import library_digest
 from wildharvest.core.files import checksum
-from wildharvest.core.identity import library_digest
 from wildharvest.report.executed import Result
 from wildharvest.report.fingerprints import basis
 from wildharvest.report.keys import tables_key, versions

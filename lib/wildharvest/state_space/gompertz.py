@@ -15,7 +15,7 @@ from typing import Any
 import numpy as np
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.likelihoods import negative_binomial
+from wildharvest.core.posterior import negative_binomial
 from wildharvest.state_space._libraries import dist, gammaln, jax, jnp, norm, numpyro
 from wildharvest.state_space.sampling import Fit, Sampler
 from wildharvest.state_space.series import (

@@ -16,7 +16,7 @@ import pandas as pd
 from scipy.linalg import eigh
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError

@@ -13,7 +13,7 @@ import numpy as np
 from scipy import special, stats
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.likelihoods import negative_binomial
+from wildharvest.core.posterior import negative_binomial
 from wildharvest.state_space.harvests import after_harvest, harvest_normal
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,

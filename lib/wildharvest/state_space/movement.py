@@ -16,9 +16,8 @@ import pandas as pd
 from scipy.special import expit
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Workers
-from wildharvest.core.likelihoods import negative_binomial
-from wildharvest.core.posterior import interval
+from wildharvest.core.parallel import Workers
+from wildharvest.core.posterior import interval, negative_binomial
 from wildharvest.core.streams import stream
 from wildharvest.ducks.consistency import MIN_YEARS
 from wildharvest.errors import InputError

@@ -11,7 +11,7 @@ from scipy.special import ndtri
 from scipy.stats import rankdata
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.state_space import _executables
 from wildharvest.state_space._libraries import (
     NUTS,

@@ -9,7 +9,7 @@ from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population, Survey
 from wildharvest.assessment.shares import species_shares, species_takes
-from wildharvest.core.management import cv_from_limits
+from wildharvest.core.rules import cv_from_limits
 from wildharvest.ducks.climate import annual_spei, climate_trend
 from wildharvest.ducks.correction import applied_factors, survey_factors
 from wildharvest.ducks.dispersal import Dispersal

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.management import cv_from_limits
+from wildharvest.core.rules import cv_from_limits
 from wildharvest.core.words import ambiguity
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import Cell, filled, fold, mostly_numbers, quote, text_of, words_of

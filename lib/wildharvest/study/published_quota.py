@@ -4,9 +4,8 @@ import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 
-from wildharvest.core.batches import Workers
-from wildharvest.core.outcomes import Floor
-from wildharvest.core.safe_rate import SafeRate
+from wildharvest.core.parallel import Workers
+from wildharvest.core.risk import Floor, SafeRate
 from wildharvest.ducks.parameters import uncertain_parameters
 from wildharvest.ducks.safe_rates import BASELINE, UNCERTAIN, Search, management, run_searches
 from wildharvest.ducks.trials import Case

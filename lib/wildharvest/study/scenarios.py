@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import pandas as pd
 
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.core.rules import Rule
 from wildharvest.ducks.capacity import fit_capacity
 from wildharvest.ducks.climate import annual_spei

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.errors import InputError
 from wildharvest.surveys.detection import Detection
 from wildharvest.surveys.numerics import jacobian, lognormal_interval

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.surveys.abundance import Detectability, stratified_abundance
 from wildharvest.surveys.curves import Distances

@@ -7,7 +7,7 @@ Source: Ramsey et al. (2017), section 5.1.1.
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.surveys.numerics import lognormal_interval
 
 _KEYS = ["year", "species", "region"]

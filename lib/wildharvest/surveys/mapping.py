@@ -10,7 +10,7 @@ from scipy.spatial import KDTree
 from scipy.special import ndtri
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 from wildharvest.surveys import chain

@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.batches import Workers
+from wildharvest.core.parallel import Workers
 from wildharvest.core.streams import stream
 from wildharvest.surveys import chain, simulated
 from wildharvest.surveys.detection import fit_detection

@@ -13,7 +13,7 @@ import pandas as pd
 from scipy import stats
 
 from wildharvest.core.arrays import Floats
-from wildharvest.core.batches import stop_if_cancelled
+from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.risk import Z_95
 from wildharvest.errors import InputError
 from wildharvest.surveys import penalised, tweedie

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from wildharvest.core.claims import ENSURED, Scorecard
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.ducks.claims.published import POINTS, SPECIES, STUDY, VIC
 
 _KEY_PARAMETERS = {"harvest_rate", "density_curvature", "site_fidelity", "habitat_attraction"}

@@ -5,7 +5,7 @@ from functools import partial
 import pandas as pd
 
 from wildharvest.core.claims import CHOSEN, ENSURED, INDEPENDENT, Scorecard, lead_of
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.ducks.claims.published import (
     BIRDS,
     BLACK,

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.core.words import listing, number
 from wildharvest.study.provenance import counts_limit
 

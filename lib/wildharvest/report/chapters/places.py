@@ -5,7 +5,7 @@ from collections.abc import Mapping
 
 import pandas as pd
 
-from wildharvest.core.scopes import TOTAL
+from wildharvest.core.risk import TOTAL
 from wildharvest.ducks.settings import Subregion
 
 _COLUMNS = ("subregion", "scope", "closest_scope", "Subregion")

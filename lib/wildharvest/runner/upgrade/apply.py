@@ -4,7 +4,7 @@ from itertools import count
 from pathlib import Path
 
 from wildharvest import __version__
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import write_whole
 from wildharvest.errors import WildharvestError
 from wildharvest.runner.upgrade.history import UPGRADES
 from wildharvest.runner.upgrade.plan import Plan, Step, checksum_in

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from wildharvest import __version__
-from wildharvest.core.writing import write_whole
+from wildharvest.core.files import write_whole
 from wildharvest.errors import InputError
 
 UPGRADES = "upgrades"  # not in .wildharvest/, which is safe to delete

@@ -1,4 +1,4 @@
-"""Work cut into fixed batches, so that results do not depend on who runs them."""
+"""Work side by side, in fixed batches, so that results do not depend on who runs them."""
 
 import os
 import sys
@@ -6,12 +6,14 @@ import threading
 from collections import deque
 from collections.abc import Callable, Generator, Iterator, Sequence
 from concurrent.futures import BrokenExecutor, CancelledError, Future, ThreadPoolExecutor, wait
-from contextlib import AbstractContextManager, closing, contextmanager
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
-from typing import Any, Protocol, TypeVar
+from typing import TextIO, TypeVar
 
-from wildharvest.core.progress import progress_bar
-from wildharvest.core.threads import ONE_THREAD
+from tqdm import tqdm
+
+from wildharvest.core import ONE_THREAD
+from wildharvest.core.cluster import Pool, connect
 from wildharvest.errors import InputError, WildharvestError
 
 BATCH_SIZE = 500  # part of the results' definition: another size gives other draws
@@ -48,65 +50,35 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
-class _Pool(Protocol):
-    @property
-    def width(self) -> int: ...
-    def submit(self, work: Callable[[Any], Any], task: Any) -> Future: ...
-    def check_alive(self) -> None: ...
-
-
-class _Threads:
-    """Threads suffice, since NumPy's samplers and LightGBM release the interpreter lock."""
-
-    def __init__(self, width: int) -> None:
-        self.width = width
-        self._cancelled = threading.Event()
-        self._executor = ThreadPoolExecutor(
-            width, initializer=setattr, initargs=(_thread, "cancelled", self._cancelled)
-        )
-
-    def submit(self, work: Callable[[Any], Any], task: Any) -> Future:
-        return self._executor.submit(work, task)
-
-    def check_alive(self) -> None:
-        """Threads cannot be lost."""
-
-    def close(self) -> None:
-        self._cancelled.set()
-        self._executor.shutdown(cancel_futures=True)
-
-
-class _Processes:
-    """For work that holds the interpreter lock. Loky's need no guard on a script's main code."""
-
-    def __init__(self, width: int) -> None:
-        from loky import get_reusable_executor
-
-        self.width = width
-        self._executor = get_reusable_executor(width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD))
-        self._futures: list[Future] = []
-
-    def submit(self, work: Callable[[Any], Any], task: Any) -> Future:
-        self._futures = [one for one in self._futures if not one.done()]
-        self._futures.append(self._executor.submit(work, task))
-        return self._futures[-1]
-
-    def check_alive(self) -> None:
-        """A lost process fails its futures."""
-
-    def close(self) -> None:
-        if not all(future.done() for future in self._futures):
-            self._executor.shutdown(kill_workers=True)
+@contextmanager
+def _threads(width: int) -> Iterator[Pool]:
+    """Threads suffice, since NumPy's samplers and the compiled loops release the interpreter lock."""
+    cancelled = threading.Event()
+    executor = ThreadPoolExecutor(
+        width, initializer=setattr, initargs=(_thread, "cancelled", cancelled)
+    )
+    try:
+        yield Pool(executor.submit, lambda: width)
+    finally:
+        cancelled.set()
+        executor.shutdown(cancel_futures=True)
 
 
 @contextmanager
-def _explaining_lost_workers() -> Iterator[None]:
+def _processes(width: int) -> Iterator[Pool]:
+    """For work that holds the interpreter lock. Loky's need no guard on a script's main code."""
+    from loky import get_reusable_executor
+
+    executor = get_reusable_executor(width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD))
     try:
-        yield
+        yield Pool(executor.submit, lambda: width)
     except BrokenExecutor:
         raise WildharvestError(
             "A worker process was killed, most often for want of memory. Lower --jobs, and run again."
         ) from None
+    except BaseException:
+        executor.shutdown(kill_workers=True)
+        raise
 
 
 @dataclass(frozen=True)
@@ -125,38 +97,62 @@ class Workers:
         self, work: Callable[[_Task], _Result], tasks: Sequence[_Task], label: str
     ) -> Generator[_Result, None, None]:
         """The `work` done on each of the `tasks`, in order, behind a progress bar with this `label`."""
-        with (
-            _explaining_lost_workers(),
-            self._pool() as pool,
-            progress_bar(label, len(tasks)) as bar,
-        ):
+        with self._pool() as pool, progress_bar(label, len(tasks)) as bar:
             waiting, pending = deque(tasks), deque[Future[_Result]]()
             while waiting or pending:
                 # Few results are held at a time, which bounds memory for any number of tasks.
-                for _ in range(min(len(waiting), 4 * pool.width - len(pending))):
+                for _ in range(min(len(waiting), 4 * pool.width() - len(pending))):
                     pending.append(pool.submit(work, waiting.popleft()))
                 # A wait with no timeout could not be interrupted on Windows.
-                while not wait([pending[0]], timeout=0.25).done and not pending[0].cancelled():
-                    pool.check_alive()
+                if not (wait([pending[0]], timeout=0.25).done or pending[0].cancelled()):
                     bar.update(0)
+                    continue
                 bar.update()
-                yield pending.popleft().result()
+                result = pending.popleft().result()
+                if waiting or pending:
+                    yield result
+        if tasks:  # after the pool is left, so that a caller who reads no further kills no worker
+            yield result
 
     def check(self) -> None:
         """Fail now, and not in mid-run, if the cluster cannot be used."""
         with self._pool():
             pass
 
-    def _pool(self) -> AbstractContextManager[_Pool]:
+    def _pool(self) -> AbstractContextManager[Pool]:
         if self.scheduler is None:
-            return closing((_Processes if self.are_processes else _Threads)(self.jobs or cores()))
-        from wildharvest.core.cluster import connect
-
+            return (_processes if self.are_processes else _threads)(self.jobs or cores())
         return connect(self.scheduler)
 
 
 def cores() -> int:
-    """How many this process may use."""
-    if sys.platform == "linux":
-        return len(os.sched_getaffinity(0))
-    return os.cpu_count() or 1
+    """How many this process may use, within any limit of its container."""
+    from loky import cpu_count
+
+    return int(cpu_count())
+
+
+# The runner sets this to the notebook's name. Its bars belong on the terminal, and not in the page.
+ON_TERMINAL = "WILDHARVEST_PROGRESS_ON_TERMINAL"
+
+
+def progress_bar(label: str, total: int) -> tqdm:
+    """A bar that appears after half a second, clears itself, and stays out of log files."""
+    file: TextIO | None
+    if ON_TERMINAL in os.environ:
+        file, disable = sys.__stderr__, None
+        label = f"{os.environ[ON_TERMINAL]}: {label}"
+    elif "ipykernel" in sys.modules:
+        file, disable = sys.stdout, False
+    else:
+        file, disable = sys.stderr, None
+    return tqdm(
+        desc=label,
+        total=total,
+        file=file,
+        disable=disable,
+        delay=0.5,
+        miniters=0,
+        leave=False,
+        bar_format="{desc} {percentage:3.0f}% |{bar:20}| {elapsed} gone, {remaining} left",
+    )

@@ -1,0 +1,131 @@
+"""Commands that make a study's tables from sightings and from official downloads."""
+
+from typing import Any
+
+import click
+
+from wildharvest.cli import options as o
+from wildharvest.cli.options import flag, option, repeated
+
+_LENGTHS = o.Unit(["cm", "m", "km", "ft", "yd", "mi", "nmi"])
+_AREAS = o.Unit(["m2", "ha", "km2", "acre", "mi2", "nmi2"])
+_download = o.together(
+    click.argument("file", type=o.path, metavar="PATH"),
+    option("--data", o.path, "DIR", "receives the tables (default: the study's data/)"),
+    flag("--force", "replace tables that exist"),
+    o.settings,
+)
+_grid = o.together(
+    option("--boundaries", o.path, "FILE", "GeoJSON of the regions, in place of any grid_cells"),
+    option("--first-year", int, "YEAR", "of a grid (default: 1950, as in Prowse)", default=1950),
+)
+
+
+@click.command()
+@click.argument("file", type=o.path)
+@option("--distance-unit", _LENGTHS, None, "never guessed")
+@option("--effort-unit", _LENGTHS, None, "never guessed")
+@option("--area-unit", _AREAS, None, "never guessed")
+@repeated("--column", o.heading, "NAME=HEADING", "which heading holds a column, such as size=flock")
+@repeated("--ignore-column", str, "HEADING", "it holds no year, place, visit or group size")
+@flag("--mean-of-visits", "transects were visited repeatedly, and Effort is that of one visit")
+@flag("--pool-years", "fit one detection function to all the years")
+@option("--truncate", o.truncation, "W", "the strip's half-width, or a share such as 5%")
+@option("--left --left-truncate", o.distance, "L", "the width of a blind strip")
+@option("--breaks", o.breaks, "A,B,C", "group exact distances in these classes")
+@option("--key", ["half-normal", "hazard-rate", "uniform"], None, "default: by AIC")
+@option(
+    "--adjustments",
+    o.adjustments,
+    "SERIES[:ORDERS]",
+    "none, cosine, polynomial or hermite, such as cosine:2,3 (default: cosine, by AIC)",
+)
+@option("--covariates", o.terms, "A,B", "such as log(size),factor(month)", default="")
+@repeated("--divide-by", o.divisor, "X[:SE]", "a multiplier, such as the days that dung lasts")
+@option("--plot", o.path, "FILE", "default: FILE_detection.png, in this folder")
+@option("--out", o.path, "FILE", "write each year's total, for init --counts or quota --surveys")
+@option("--species", str, "NAME", "with --region, labels for that table")
+@option("--region", str, "NAME")
+@option("--year", o.YEAR, "YEAR", "the survey's, or the one to choose from several")
+@flag("--force", "replace that table")
+@o.as_json
+def estimate(**given: Any) -> None:
+    """Estimate abundance from line transects. FILE is a flat file, as for Distance."""
+    from wildharvest.commands.estimate import estimate
+
+    estimate(o.namespace(given))
+
+
+@click.command("import-spei")
+@_download
+@_grid
+def import_spei(**given: Any) -> None:
+    """Average an SPEI grid (NetCDF) by subregion."""
+    from wildharvest.commands.imports import import_spei
+
+    import_spei(o.namespace(given | {"command": "import-spei"}))
+
+
+@click.command("import-eaws")
+@_download
+@option(
+    "--passes",
+    ["mean", "max", "sum"],
+    None,
+    "how repeated passes over a wetland combine (default: mean)",
+    default="mean",
+)
+def import_eaws(**given: Any) -> None:
+    """Sum the waterbird survey's wetland records."""
+    from wildharvest.commands.imports import import_eaws
+
+    import_eaws(o.namespace(given | {"command": "import-eaws"}))
+
+
+@click.command("import-weather")
+@_download
+@option("--scale", click.IntRange(1, 120), "MONTHS", "default: 1", default=1)
+@option("--reference", o.period, "FIRST-LAST", "the years of the fit (default: all)")
+@option(
+    "--method",
+    ["given", "hargreaves", "thornthwaite"],
+    None,
+    "of evapotranspiration (default: the first of these that the file allows)",
+)
+@option("--rain-unit", str, "UNIT", "such as mm, inches or mm/day (default: the file's)")
+@option("--pet-unit", str, "UNIT", "such as mm, inches or mm/day (default: the file's)")
+@option("--temperature-unit", str, "UNIT", "C, F or K (default: the file's)")
+@_grid
+def import_weather(**given: Any) -> None:
+    """Compute the drought index from monthly weather."""
+    from wildharvest.commands.imports import import_weather
+
+    import_weather(o.namespace(given | {"command": "import-weather"}))
+
+
+@click.command("import-water")
+@_download
+@option("--wetlands", o.path, "FILE", "a list of them, from which to make wetlands.csv")
+@option(
+    "--wet-above",
+    click.IntRange(0, 99),
+    "PCT",
+    "the wet share that counts as holding water (default: 5)",
+    default=5,
+)
+@option("--pixel-metres", click.IntRange(1, 10_000), "M", "default: 30", default=30)
+@option(
+    "--year-ends",
+    click.IntRange(1, 12),
+    "MONTH",
+    "such as the survey's month (default: 12)",
+    default=12,
+)
+def import_water(**given: Any) -> None:
+    """Summarise a folder of wetlands' satellite series."""
+    from wildharvest.commands.imports import import_water
+
+    import_water(o.namespace(given | {"command": "import-water"}))
+
+
+COMMANDS = [estimate, import_spei, import_eaws, import_weather, import_water]

@@ -1,0 +1,52 @@
+"""Commands that build, keep and compare reports."""
+
+from typing import Any
+
+import click
+
+from wildharvest.cli import options as o
+from wildharvest.cli.options import flag, option
+
+
+@click.command()
+@o.report
+@option("--only", str, "NN", "these notebooks and what they need, such as 05 or 01-08")
+@flag("--force", "rerun notebooks that are up to date")
+def run(**given: Any) -> None:
+    """Rebuild the report."""
+    from wildharvest.commands.studies import run
+
+    run(o.namespace(given))
+
+
+@click.command()
+@o.report
+def simulate(**given: Any) -> None:
+    """Run the duck scenarios without the notebooks."""
+    from wildharvest.commands.studies import simulate
+
+    simulate(o.namespace(given))
+
+
+@click.command()
+@click.argument("name")
+@option("--out", o.path, "DIR", "holds report/ (default: the study)")
+def keep(**given: Any) -> None:
+    """Keep a copy of the report under a NAME, such as 2026."""
+    from wildharvest.commands.reports import keep
+
+    keep(o.namespace(given))
+
+
+@click.command()
+@click.argument("old")
+@click.argument("new")
+@option("--out", o.path, "FILE", "the page to write (default: comparison.html)")
+def compare(**given: Any) -> None:
+    """Say what changed between two reports. Each is a folder, or a kept name."""
+    from wildharvest.commands.reports import compare
+
+    compare(o.namespace(given))
+
+
+COMMANDS = [run, simulate, keep, compare]
