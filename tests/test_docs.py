@@ -3,6 +3,7 @@
 import re
 import shlex
 import shutil
+from types import SimpleNamespace
 
 import nbformat
 import pandas as pd
