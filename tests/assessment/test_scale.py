@@ -11,6 +11,7 @@ import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest import assessment
 from wildharvest.advice import rates
+from wildharvest.advice.trend import known_rates
 from wildharvest.assessment import Assessment, Population, Survey, filtering
 from wildharvest.assessment.problem import build_problem
 from wildharvest.core import rules
@@ -42,6 +43,7 @@ def test_takes_that_leave_no_mark_on_the_counts_give_a_rate_and_no_number(name):
     assert pd.isna(quota.quota) and 0 < quota.harvest_rate < 0.03
     assert quota.estimate == pytest.approx(COUNTS["count"].iloc[-3:].mean(), rel=0.15)
     assert result.status()[["steady_take", "share_of_capacity"]].isna().all(axis=None)
+    assert not any(known_rates(fit, 2025).any() for fit in result.fits.values())
     assert "leaves all takes out" in " ".join(result.advice(with_checks=False).warnings())
 
 

@@ -26,7 +26,7 @@ def known_rates(fit: Model, year: int) -> pd.Series:
     """Each known take before that `year`'s, as a share of the animals at the survey before it."""
     takes = known_takes(fit.population).sum(axis=1)
     if (takes := takes[takes.index < year]).empty or not fit.population.has_scale:
-        return takes.iloc[:0]
+        return 0 * takes  # with no scale they count as none, as in the fit
     return (takes / fit.yearly_abundance()["abundance"]).dropna()
 
 
