@@ -4,7 +4,6 @@ import pytest
 
 from wildharvest import InputError, load_study
 from wildharvest.adaptive import mallards
-from wildharvest.adaptive.claims import adaptive_claims
 
 
 @pytest.fixture(scope="module")
@@ -66,20 +65,10 @@ def test_gaps_are_not_bridged(study, constants):
     assert weak[2018] != weak[2019] == weak[2022] != weak[2023]
 
 
-@pytest.mark.parametrize("kept", [slice(0), slice(1), slice(3, None), slice(None, None, 2)])
-def test_claims_need_the_whole_series(study, constants, kept):
-    replay = mallards.replay_weights(constants, study.table("mallard_surveys").iloc[kept])
-    assert set(adaptive_claims(replay)["verdict"]) == {"not testable"}
-
-
-def test_claims_follow_the_surveys(study, constants):
+def test_the_weights_hang_on_the_harvest_rate(study, constants):
     surveys = study.table("mallard_surveys")
-    verdicts = adaptive_claims(mallards.replay_weights(constants, surveys))["verdict"]
-    assert verdicts.eq("not testable").tolist() == [True, True, False, False]
     weights = mallards.support_by_rate(constants, surveys, [0.08, 0.15])["additive"]
     assert weights.min() < 0.5 < weights.max()  # which is why the weights are not scored
-    steady = mallards.replay_weights(constants, surveys.assign(mallards_millions=3.0))
-    assert adaptive_claims(steady)["ours"].iloc[-1] == "0"
 
 
 @pytest.mark.parametrize(

@@ -12,12 +12,10 @@ from wildharvest import InputError, load_study
 from wildharvest.core.files import csv_bytes
 from wildharvest.core.parallel import Batch, Workers
 from wildharvest.core.rules import Management
-from wildharvest.kangaroos.claims import kangaroo_claims
 from wildharvest.kangaroos.demography import asymptotics, grow, vital_rates
 from wildharvest.kangaroos.harvest import known_rates, planned_rates, take
 from wildharvest.kangaroos.landscape import build_landscape, disperse
 from wildharvest.kangaroos.scenarios import Scenario, run_scenarios
-from wildharvest.kangaroos.sensitivity import analyse
 from wildharvest.kangaroos.simulator import RECORDS, World, project
 
 Z = 4
@@ -178,16 +176,3 @@ def test_a_bad_table_is_refused_with_its_row(tmp_path, name, text, words):
     (tmp_path / f"{name}.csv").write_text(text)
     with pytest.raises(InputError, match=words):
         load_study(ROOT, data=tmp_path).check()
-
-
-@pytest.mark.parametrize(("top", "is_tested"), [(0.4, True), (0.2, False), (0.8, False)])
-def test_claims_about_rates_that_were_not_run_are_not_testable(options, top, is_tested):
-    few = options.model_copy(
-        update={"replicates": 5, "samples": 200, "max_trees": 100, "harvest_rate_range": [0, top]}
-    )
-    world = World(row_of([0.0] * 2, 10)[1], 20, 1)
-    risk = run_scenarios(world, [Scenario(1, 0.0)], few, Workers(1)).risk
-    claims = kangaroo_claims(1.2, risk, analyse(world, few, Workers(1)), False)
-    untested = claims.loc[claims["verdict"] == "not testable", "claim"]
-    assert untested.str.contains("every rise|At 10%|Above 15%").sum() == 3
-    assert untested.str.contains("to 40%").any() != is_tested

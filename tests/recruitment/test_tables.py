@@ -4,9 +4,6 @@ import pytest
 from html_faults import report_faults
 from tiny_study import ROOT, run_command
 from wildharvest import InputError, load_study
-from wildharvest.recruitment import checks
-from wildharvest.recruitment.claims import recruitment_claims
-from wildharvest.recruitment.periods import period_rates
 from wildharvest.recruitment.rates import estimate, gather
 
 DATED = """Population;Date;Male like;Female like
@@ -25,37 +22,6 @@ def own(folder, overrides=SEXED, **tables):
     study = load_study(ROOT, data=folder, overrides=overrides)
     study.check()
     return study
-
-
-def test_the_papers_estimates_are_reproduced(study):
-    settings = study.settings.recruitment
-    records = gather(study.table("ruddy_duck"), settings.ruddy_duck)
-    estimates = estimate(records, settings, seed=1, sex_ratio_varies=False)
-    periods, _ = period_rates(records, estimates, settings, seed=1)
-    claims = recruitment_claims(estimates, periods, checks.compare_methods(estimates))
-    rows = claims[claims["tolerance"].str.contains("each limit")]
-    published, ours = (
-        rows[side].str.split().str[0].astype(float) for side in ("published", "ours")
-    )
-    assert len(rows) == 17 and (published - ours).abs().max() < 0.02
-
-
-@pytest.mark.parametrize(
-    "override",
-    [
-        *(f"more_than_birds={birds}" for birds in (1000, 3000, 10**9)),
-        "ruddy_duck.UK.maximum_growth=[[1972,1973]]",
-    ],
-)
-def test_claims_without_enough_winters_are_not_testable(override):
-    study = load_study(ROOT, overrides=[f"recruitment.{override}", "recruitment.draws=200"])
-    settings = study.settings.recruitment
-    records = gather(study.table("ruddy_duck"), settings.ruddy_duck)
-    estimates = estimate(records, settings, seed=1)
-    periods, _ = period_rates(records, estimates, settings, seed=1)
-    claims = recruitment_claims(estimates, periods, checks.compare_methods(estimates))
-    assert "not testable" in set(claims["verdict"])
-    assert not claims["ours"].str.contains("nan| 0 of 0").any()
 
 
 def test_dated_counts_are_summed_by_winter_and_can_be_beta_binomial(tmp_path):

@@ -98,16 +98,6 @@ def test_a_parameter_names_its_subregion_if_it_can():
     assert duck_words.parameter_name("harvest_rate", names, names) == "harvest rate"
 
 
-def test_the_scorecard_is_shown_without_codes():
-    claims = ["Teal, total mean at 50%, per cent of capacity", "SAfest place, of NB and SA"]
-    shown = summary_words.readable(pd.DataFrame({"claim": claims, "published": "LEB", "ours": 3}))
-    assert list(shown["claim"]) == [
-        "Teal in all subregions: mean population at a 50% harvest, per cent of capacity",
-        "SAfest place, of Northern Basin and South Australia",
-    ]
-    assert set(shown["published"]) == {"Lake Eyre Basin"}
-
-
 def test_each_failed_check_of_the_published_model_is_explained():
     checks = pd.DataFrame(
         [

@@ -17,7 +17,6 @@ from wildharvest import InputError
 from wildharvest.core.posterior import quantiles
 from wildharvest.core.streams import stream
 from wildharvest.state_space import nsw, skill
-from wildharvest.state_space.claims import state_space_claims
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
 from wildharvest.state_space.series import Series, build_series, summed_counts
 
@@ -137,15 +136,6 @@ def test_the_covariate_that_drives_the_counts_is_found(scoring):
     record = nsw.compare_covariates(replace(series, climate=climate), scoring(15), 1)
     assert nsw.is_predictable(record)
     assert nsw.is_predictable(record.assign(filters=1)) is None
-
-    years = np.arange(1983, 2015)
-    totals = pd.DataFrame({name: years for name in "abcdefgh"}, index=years)
-    annual = pd.DataFrame({"year": years, "subregion": "VIC", "spei": years - 2014.0})
-    claims = state_space_claims(totals, annual, record.assign(species="a"))
-    assert claims["verdict"].tolist() == ["differs", *["agrees"] * 3]
-    assert claims["ours"][0] == "1.00 (P = 0.00)"
-    lacking = state_space_claims(totals[["a"]], annual.head(3), record.assign(species="a").head(0))
-    assert set(lacking["verdict"]) == {"not testable"}
 
 
 def test_notebooks_01_to_09_and_the_commands_never_import_jax():

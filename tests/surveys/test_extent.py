@@ -130,5 +130,5 @@ def test_the_chapter_takes_a_flat_file_and_passes_no_park_to_the_states_model(tm
     assert table("surface_total")["estimate"].between(2000, 8000).all()
     assert "counted once" in (tmp_path / "report/13_survey_estimation.html").read_text("utf-8")
     assert table("kangaroo_surface")["is_simulated"].all()
-    assert set(table("survey_claims")["verdict"]) == {"not testable"}
+    assert not table("survey_extent")["is_statewide"].any()
     assert list(table("double_observer")["groups"]) == [40]

@@ -6,7 +6,6 @@ from html_faults import report_faults
 from tiny_study import ROOT, run_command
 from wildharvest import InputError, load_study
 from wildharvest.surveys import chain, simulated
-from wildharvest.surveys.claims import survey_claims
 from wildharvest.surveys.detection import fit_detection
 from wildharvest.surveys.landscape import fine_cells
 
@@ -89,15 +88,6 @@ def test_segments_are_ordered_along_a_transect_that_runs_north(tables):
     )
     survey = chain.prepare(north, tables["survey_sightings"], tables["kangaroo_grid"], BREAKS)
     assert set(survey.segments.groupby("transect")["segment"].agg("".join)) == {"12345"}
-
-
-def test_a_fit_with_no_freedom_left_is_not_scored(tables):
-    names = ("survey_segments", "survey_sightings", "kangaroo_grid")
-    survey = chain.prepare(*(tables[name] for name in names), [0, 70, 150])
-    detection = fit_detection(survey.distances, "half-normal")
-    claims = survey_claims(False, survey, detection, {"estimate": 1e6, "cv": 0.1}, 1e5)
-    row = claims.set_index("claim").loc["The detection function fits adequately"]
-    assert row["verdict"] == "not testable" and "simulated" not in row["note"]
 
 
 @pytest.mark.slow

@@ -58,8 +58,8 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
 def read_csv(path: Path) -> pd.DataFrame:
     """A table that `csv_bytes` wrote, with every number and name exactly as it was."""
-    # In a table of claims, the published value and ours are text such as "6.58" or "1,000".
-    names = (*_NAME_COLUMNS, *(("published", "ours") if path.stem.endswith("_claims") else ()))
+    # In the scorecard, the published value and ours are text such as "6.58" or "1,000".
+    names = (*_NAME_COLUMNS, *(("published", "ours") if path.stem == "scorecard" else ()))
     blanks = {"keep_default_na": False, "na_values": [""]}
     table = pd.read_csv(path, dtype=dict.fromkeys(names, str), low_memory=False, **blanks)
     # Python's own parser is exact to the last digit; that of some pandas versions is not.
