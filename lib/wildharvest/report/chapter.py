@@ -21,7 +21,7 @@ from wildharvest.inputs.section import described
 from wildharvest.report import markup
 from wildharvest.report.exchange import DraftExchange, RunExchange
 from wildharvest.report.fingerprints import HUNT, sections, visible_settings
-from wildharvest.report.notebooks import Notebook, notebook_path, read_notebook
+from wildharvest.report.notebooks import Notebook, notebook_path, read_notebook, with_names_used
 from wildharvest.report.parameters import chosen_options
 from wildharvest.results.style import GREY, use_style
 from wildharvest.study.base import Study
@@ -85,6 +85,8 @@ def open_chapter(
     declared = (tuple(names) for names in (settings, inputs, reads, writes, packages))
     path = notebook_path(root, run.get("notebook", name) if run else name)
     notebook = Notebook(path, name, part, (), *declared)
+    if path.is_file():
+        notebook = with_names_used(notebook, read_notebook(path).cells)
     exchange: RunExchange | DraftExchange
     if run:
         exchange = RunExchange(Path(run["folder"]), run["tables"])
@@ -209,6 +211,8 @@ class Chapter:
 
     def read(self, name: str) -> pd.DataFrame:
         """A table that an earlier notebook wrote."""
+        if name in self._notebook.writes:
+            return read_csv(self._exchange.folder / "tables" / f"{name}.csv")
         self._require_declared(name, "reads")
         if path := self._exchange.find(name):
             return read_csv(path)

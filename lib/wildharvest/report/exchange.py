@@ -105,6 +105,12 @@ class DraftExchange:
     def _lacking(self, names: tuple[str, ...]) -> set[str]:
         """The notebooks to run for these tables, and those that they in turn wait for."""
         writers = {w for name in names if not self.find(name) and (w := self._writer(name))}
+        # One whose tables are current has run, and had no occasion to write this one.
+        writers = {
+            w
+            for w in writers
+            if not (w.optional >= {*names} & {*w.writes} and any(map(self.find, w.writes)))
+        }
         return {w.name for w in writers}.union(*(self._lacking(w.reads) for w in writers))
 
     def _rebuild(self, names: set[str], options: Mapping[str, Any]) -> None:
@@ -112,7 +118,7 @@ class DraftExchange:
             print(f"Rebuilding {notebook.name}, whose tables are missing or stale.", flush=True)
             draft = DraftExchange(notebook, self._study, self._layout)
             with TemporaryDirectory() as folder:
-                tables = {name: str(draft.find(name)) for name in notebook.reads}
+                tables = {name: str(path) for name in notebook.reads if (path := draft.find(name))}
                 run = {"study": str(self._study.folder), "folder": folder, "tables": tables}
                 kept = {key: options[key] for key in options.keys() - {"study", "out"}}
                 _ask_runner(notebook, kept | {"run": run})

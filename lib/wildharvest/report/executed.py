@@ -22,7 +22,8 @@ class Result:
 
     @property
     def tables(self) -> dict[str, Path]:
-        return {name: self.folder / "tables" / f"{name}.csv" for name in self.notebook.writes}
+        paths = {name: self.folder / "tables" / f"{name}.csv" for name in self.notebook.writes}
+        return {name: path for name, path in paths.items() if path.is_file()}
 
     @property
     def figures(self) -> list[Path]:
@@ -48,7 +49,7 @@ class Result:
 
     def seal(self, seconds: float, destination: Path) -> "Result":
         """Mark the result finished, move it into place, and drop the oldest of its notebook's."""
-        if unwritten := [name for name, path in self.tables.items() if not path.is_file()]:
+        if unwritten := sorted({*self.notebook.writes} - {*self.tables, *self.notebook.optional}):
             raise WildharvestError(
                 f"{self.notebook.name} did not write {', '.join(unwritten)}. "
                 "Write each, or take it out of open_chapter's writes."

@@ -6,7 +6,8 @@ The declaration is the notebook's own `open_chapter(...)` call, read here withou
 import ast
 import json
 import re
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,13 @@ from wildharvest.errors import InputError, nearest
 
 FRONT_PAGE = "99"
 _DECLARED = ("settings", "inputs", "reads", "writes", "packages")
+# The keyword to which each of Chapter's methods adds its first argument.
+_KEYWORDS = {
+    "input": "inputs",
+    **dict.fromkeys(("read", "has"), "reads"),
+    **dict.fromkeys(("write", "table", "figure", "skip"), "writes"),
+}
+_FIT_TABLES = ("assessment_draws", "assessment_checks")
 
 
 @dataclass(frozen=True)
@@ -28,6 +36,7 @@ class Notebook:
     reads: tuple[str, ...] = ()  # tables of earlier notebooks
     writes: tuple[str, ...] = ()
     packages: tuple[str, ...] = ()  # optional ones, without which it is left out
+    optional: frozenset[str] = frozenset()  # tables that it need not write, or can do without
 
     @property
     def missing_packages(self) -> list[str]:
@@ -75,7 +84,7 @@ def find_notebooks(study_folder: Path) -> list[Notebook]:
         numbers.add(notebook.number)
         for table in notebook.reads:
             # The front page is made from whatever parts exist.
-            if table not in written and not notebook.is_front_page:
+            if table not in {*written, *notebook.optional} and not notebook.is_front_page:
                 problems.append(
                     f"{notebook.path}: reads {table!r}, which no earlier notebook writes. "
                     f"The nearest is {nearest(table, written)!r}."
@@ -131,13 +140,56 @@ def read_notebook(path: Path) -> Notebook:
         raise InputError(f"{path}: has no cell tagged 'parameters'. Tag the one that sets options.")
     prose = "\n".join(source for kind, source in cells if kind == "markdown")
     heading = re.search(r"^# (.+)", prose, re.MULTILINE)
-    return Notebook(
+    notebook = Notebook(
         path,
         heading[1].strip() if heading else path.stem,
         declaration.get("part", "Other"),
         cells,
         *(tuple(declaration.get(key, ())) for key in _DECLARED),
     )
+    return with_names_used(notebook, cells)
+
+
+def with_names_used(notebook: Notebook, cells: tuple[tuple[str, str], ...]) -> Notebook:
+    """Adds the tables that the cells name literally, as in `chapter.read("spei_annual")`."""
+    names = {key: list(getattr(notebook, key)) for key in ("inputs", "reads", "writes")}
+    required = {*notebook.reads, *notebook.writes}
+    for method, arguments in _chapter_calls(cells):
+        if method in ("fit", "hunt", "input_kinds"):
+            names["inputs"].append("hunt")
+        if method == "fit":
+            names["reads"] += _FIT_TABLES
+        for argument in arguments if method == "skip" else arguments[:1]:
+            if method in _KEYWORDS and isinstance(argument, ast.Constant):
+                if not _is_name(name := argument.value, method):
+                    raise InputError(
+                        f"{notebook.path}: chapter.{method} is given {name!r}. Give a name made "
+                        'of letters, digits and underscores, such as "spei_annual".'
+                    )
+                names[_KEYWORDS[method]].append(name)
+                required |= {str(name)} if method == "read" else set()
+    inputs, reads, writes = (tuple(dict.fromkeys(found)) for found in names.values())
+    return replace(
+        notebook,
+        inputs=inputs,
+        reads=tuple(name for name in reads if name not in writes),
+        writes=writes,
+        optional=frozenset({*reads} - required | {*writes} - {*notebook.writes}),
+    )
+
+
+def _chapter_calls(cells: tuple[tuple[str, str], ...]) -> list[tuple[str, list[ast.expr]]]:
+    calls = []
+    for source in (source for kind, source in cells if kind == "code" and "chapter." in source):
+        with suppress(SyntaxError):
+            nodes = ast.walk(ast.parse(re.sub(r"(?m)^[%!].*", "", source)))
+            for node in sorted(
+                (n for n in nodes if isinstance(n, ast.Call)), key=lambda n: n.lineno
+            ):
+                match node.func:
+                    case ast.Attribute(ast.Name("chapter"), method):
+                        calls.append((method, node.args))
+    return calls
 
 
 def _is_name(name: object, keyword: str) -> bool:
@@ -166,7 +218,11 @@ def _declaration(path: Path, cells: tuple[tuple[str, str], ...]) -> dict[str, An
 
 def sources(notebook: Notebook, notebooks: list[Notebook]) -> list[Notebook]:
     """The notebooks whose tables this one reads."""
-    return [other for other in notebooks if set(other.writes) & set(notebook.reads)]
+    return [
+        other
+        for other in notebooks
+        if other.name < notebook.name and set(other.writes) & set(notebook.reads)
+    ]
 
 
 def select(notebooks: list[Notebook], only: str, *, needs: bool = True) -> list[Notebook]:

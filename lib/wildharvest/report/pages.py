@@ -66,8 +66,7 @@ def _highlighted(source: str, language: str) -> str:
 
 def _filled_tables(result: Result) -> list[str]:
     """Those that have any rows."""
-    paths = {name: result.folder / "tables" / f"{name}.csv" for name in result.notebook.writes}
-    return [name for name, path in paths.items() if _has_rows(path)]
+    return [name for name, path in result.tables.items() if _has_rows(path)]
 
 
 def _has_rows(path: Path) -> bool:

@@ -18,7 +18,7 @@ from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report.executed import EXECUTED, Result
 from wildharvest.report.fingerprints import HUNT
 from wildharvest.report.keys import run_key
-from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, select
+from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, select, sources
 from wildharvest.runner.processes import Kernels
 from wildharvest.runner.publish import publish, recover
 from wildharvest.runner.schedule import side_by_side
@@ -195,7 +195,9 @@ class _Build:
             return "unchanged"
         if not notebook.is_front_page and notebook not in self._chosen:
             return "left out: not chosen, and not up to date"
-        if not notebook.is_front_page and len(tables) < len(set(notebook.reads)):
+        if not notebook.is_front_page and any(
+            source not in self._results for source in sources(notebook, self._notebooks)
+        ):
             return "left out: it reads a chapter that is left out"
         self._results[notebook] = self._execute(result, tables)
         return f"{self._results[notebook].seconds:5.1f} s"
