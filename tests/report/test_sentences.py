@@ -8,10 +8,10 @@ from wildharvest.assessment.acceptance import NOT_TESTED, PASSED
 from wildharvest.report.chapters import (
     duck_words,
     forecast_words,
-    places,
     published_words,
     summary_words,
 )
+from wildharvest.results import style
 from wildharvest.state_space import posterior, skill
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
 
@@ -76,7 +76,7 @@ def test_a_series_with_zeros_is_drawn_at_its_median_count():
 
 
 def test_subregions_are_shown_by_name_and_saved_by_code(study):
-    names = places.place_names(study.settings.subregions)
+    names = style.place_names(study.settings.subregions)
     table = pd.DataFrame({"scope": ["NB", "total", "Elsewhere"], "species": "NB"})
     shown = places.named(table, names)
     assert list(shown["scope"]) == ["Northern Basin", "All subregions", "Elsewhere"]
@@ -86,7 +86,7 @@ def test_subregions_are_shown_by_name_and_saved_by_code(study):
 
 def test_subregions_that_share_a_name_stay_apart(study):
     one = study.settings.subregions["VIC"]
-    assert places.place_names({"E": one, "W": one}) == {"E": "Victoria (E)", "W": "Victoria (W)"}
+    assert style.place_names({"E": one, "W": one}) == {"E": "Victoria (E)", "W": "Victoria (W)"}
 
 
 def test_a_parameter_names_its_subregion_if_it_can():

@@ -144,3 +144,14 @@ def several(names: Iterable[object], most: int = 6) -> str:
     return listing(
         names if len(names) <= most else [*names[: most - 1], f"{len(names) - most + 1} more"]
     )
+
+
+def safe_rate(rate: float, is_highest_tried: bool) -> str:
+    """20%; "50% or more" where the search stopped; "none" where even a closed season fails."""
+    return "none" if math.isnan(rate) else percent(rate) + " or more" * bool(is_highest_tried)
+
+
+def safe_rates(rows: Any, prefix: str = "") -> Any:
+    """Each of a table's safe rates as text, in a Series."""
+    columns = rows[f"{prefix}harvest_rate"], rows[f"{prefix}is_highest_tried"]
+    return rows.assign(text=list(map(safe_rate, *columns)))["text"]

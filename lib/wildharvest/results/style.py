@@ -17,6 +17,7 @@ from matplotlib.lines import Line2D
 from matplotlib.rcsetup import cycler
 from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullFormatter
 
+from wildharvest.core.risk import TOTAL
 from wildharvest.core.words import percent
 from wildharvest.errors import InputError
 
@@ -225,3 +226,136 @@ def count_axis(axis: Axis, *, between_decades: bool = True) -> None:
 def year_axis(axis: Axis) -> None:
     """Put ticks on whole years only."""
     axis.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True, min_n_ticks=1))
+
+
+class Grid:
+    """Small multiples of a tidy table, much as in seaborn's FacetGrid, but in the report's style.
+
+    `levels` names one column that runs across, or two that run down and across. Each lists its
+    values, or maps them to titles. Marks take their species' colour, or else their subregion's.
+    With a `hue`, each value in that column is drawn in its own `looks`: a line's keywords.
+    """
+
+    def __init__(
+        self,
+        table: pd.DataFrame,
+        *,
+        x: str = "",
+        y: str = "",
+        height: float = 1.9,
+        sharey: bool | str = True,
+        **levels: Iterable[Any],
+    ) -> None:
+        titles = [list(v.values() if isinstance(v, Mapping) else v) for v in levels.values()]
+        down, across = [[""], *titles][-2:]
+        self.figure, self.axes = panels(down, across, x=x, y=y, height=height, sharey=sharey)
+        self._key: dict[str, Any] = {}
+        self._panels = []
+        by_species = species_colours(levels.get("species", ()))
+        by_subregion = subregion_colours(levels.get("subregion", ()))
+        for values, ax, rows in facets(self.axes, table, **levels):
+            at = dict(zip(levels, values, strict=True))
+            colour = by_species.get(at.get("species", "")) or by_subregion.get(
+                at.get("subregion", "")
+            )
+            self._panels.append((ax, rows, colour or INK))
+
+    def __iter__(self) -> Iterator[tuple[Any, pd.DataFrame, str]]:
+        """Each panel's axes, rows and colour, for marks of one's own."""
+        return iter(self._panels)
+
+    def _series(
+        self, hue: str, looks: Mapping[Any, Any] | None, style: dict[str, Any]
+    ) -> Iterator[tuple[Any, pd.DataFrame, dict[str, Any], float]]:
+        """Axes, rows, look, and the look's place among the others, counted from their middle."""
+        looks = looks or {None: {}}
+        for place, (value, own) in enumerate(looks.items()):
+            look = style | own
+            if label := look.pop("label", ""):
+                self._key[label] = {"color": INK} | look
+            for ax, rows, colour in self:
+                chosen = rows[rows[hue] == value] if hue else rows
+                yield ax, chosen, {"color": colour} | look, place - (len(looks) - 1) / 2
+
+    def lines(
+        self,
+        x: str,
+        y: str,
+        hue: str = "",
+        looks: Mapping[Any, Any] | None = None,
+        *,
+        band: bool = False,
+        **style: Any,
+    ) -> None:
+        """Lines, or with ls="" points. A `band` runs from the column `lower` to `upper`."""
+        for ax, rows, look, _ in self._series(hue, looks, style):
+            rows = rows.sort_values(x, kind="stable")
+            if band:
+                shade = {"color": look["color"], "alpha": 0.2, "lw": 0}
+                ax.fill_between(rows[x], rows["lower"], rows["upper"], **shade)
+            ax.plot(rows[x], rows[y], **look)
+
+    def intervals(
+        self,
+        x: str,
+        y: str,
+        hue: str = "",
+        looks: Mapping[Any, Any] | None = None,
+        *,
+        dodge: float = 0,
+        **style: Any,
+    ) -> None:
+        """Points with bars from `lower` to `upper`. Hues stand `dodge` apart."""
+        for ax, rows, look, place in self._series(hue, looks, {"marker": "o"} | style):
+            intervals(ax, rows[x] + dodge * place, rows, y, **look)
+
+    def bars(self, x: str, y: str) -> None:
+        for ax, rows, colour in self:
+            ax.bar(rows[x], rows[y], color=colour)
+
+    def refline(self, *, x: float | None = None, y: float | None = None, **style: Any) -> None:
+        """A line across every panel, at `x` or at `y`."""
+        for ax, _, look, _ in self._series("", None, {"color": INK, "ls": "--", "lw": 1} | style):
+            if x is None:
+                ax.axhline(y, **look)
+            else:
+                ax.axvline(x, **look)
+
+    def format(self, *, percent: str = "", count: str = "", **settings: Any) -> None:
+        """Label the axes named ("x", "y" or "xy") as per cents or counts; the rest is `ax.set`'s."""
+        for ax in self.axes.flat:
+            ax.set(**settings)
+        for ax in self.axes.flat:
+            for name in percent:
+                percent_axis(getattr(ax, f"{name}axis"))
+            for name in count:
+                count_axis(getattr(ax, f"{name}axis"), between_decades=name == "y")
+
+    def legend(self, title: str = "") -> None:
+        """A key to every look that has a `label`."""
+        legend(self.figure, self._key, title)
+
+
+def rate_looks(rates: Sequence[float]) -> dict[float, dict[str, str]]:
+    return {rate: {"color": c, "label": percent(rate)} for rate, c in rate_colours(rates).items()}
+
+
+def place_names(subregions: Mapping[str, Any]) -> dict[str, str]:
+    """Each code's name, with the code too where two of the `subregions` share a name."""
+    names = [one.name for one in subregions.values()]
+    return {
+        code: name if names.count(name) == 1 else f"{name} ({code})"
+        for code, name in zip(subregions, names, strict=True)
+    }
+
+
+def named(table: pd.DataFrame, names: Mapping[str, str]) -> pd.DataFrame:
+    """The `table` as a reader sees it, with `names` for the codes in its columns of subregions."""
+    known = {TOTAL: "All subregions", **names}
+    columns = table.columns.intersection(["subregion", "scope", "closest_scope", "Subregion"])
+    return table.assign(**{c: [known.get(code, code) for code in table[c]] for c in columns})
+
+
+def code_key(names: Mapping[str, str]) -> str:
+    """For the caption of a figure that has room only for codes."""
+    return " ".join(f"{code}: {name}." for code, name in names.items() if code != name)
