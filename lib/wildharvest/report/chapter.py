@@ -205,7 +205,7 @@ class Chapter:
         _show(markup.heading(text), [text])
 
     def has(self, name: str) -> bool:
-        """Whether an earlier table is there. Only the front page may have to do without."""
+        """Whether an earlier table is there. The summaries may have to do without."""
         self._require_declared(name, "reads")
         return self._exchange.find(name) is not None
 

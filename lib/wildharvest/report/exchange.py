@@ -59,7 +59,7 @@ class DraftExchange:
         self._notebooks = find_notebooks(study.folder)
         self._basis = cache(lambda one: basis(one, self._notebooks, study))
         self._basis(notebook)  # which refuses a wrong declaration, before anything is rebuilt
-        if not notebook.is_front_page:
+        if not notebook.is_summary:
             if rebuild is not None:
                 self._rebuild(self._lacking(notebook.reads), rebuild)
             self._require(notebook.reads)

@@ -65,6 +65,11 @@ class Notebook:
         return self.number == FRONT_PAGE
 
     @property
+    def is_summary(self) -> bool:
+        """Whether every run makes it, from whichever of the chapters that it reads are there."""
+        return self.is_front_page or _topic(self.path) == "scorecard"
+
+    @property
     def page(self) -> str:
         return "index.html" if self.is_front_page else f"{self.name}.html"
 
@@ -83,8 +88,7 @@ def find_notebooks(study_folder: Path) -> list[Notebook]:
             problems.append(f"{notebook.path}: another notebook has this number. Renumber one.")
         numbers.add(notebook.number)
         for table in notebook.reads:
-            # The front page is made from whatever parts exist.
-            if table not in {*written, *notebook.optional} and not notebook.is_front_page:
+            if table not in {*written, *notebook.optional} and not notebook.is_summary:
                 problems.append(
                     f"{notebook.path}: reads {table!r}, which no earlier notebook writes. "
                     f"The nearest is {nearest(table, written)!r}."
@@ -243,6 +247,6 @@ def select(notebooks: list[Notebook], only: str, *, needs: bool = True) -> list[
             )
         wanted.update(named)
     for notebook in reversed(notebooks if needs else []):
-        if notebook in wanted and not notebook.is_front_page:
+        if notebook in wanted and not notebook.is_summary:
             wanted.update(sources(notebook, notebooks))
     return [notebook for notebook in notebooks if notebook in wanted]

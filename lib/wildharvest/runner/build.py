@@ -193,9 +193,9 @@ class _Build:
             os.utime(result.folder)
             self._results[notebook] = result
             return "unchanged"
-        if not notebook.is_front_page and notebook not in self._chosen:
+        if not notebook.is_summary and notebook not in self._chosen:
             return "left out: not chosen, and not up to date"
-        if not notebook.is_front_page and any(
+        if not notebook.is_summary and any(
             source not in self._results for source in sources(notebook, self._notebooks)
         ):
             return "left out: it reads a chapter that is left out"
