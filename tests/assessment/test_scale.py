@@ -114,7 +114,7 @@ def test_a_long_run_yield_is_given_only_where_the_data_show_capacity(truth, is_s
     aimed = result.with_target(round(1.5 * counts["estimate"].max())).quota()
     yields = [
         *tried[["mean_harvest", "mean_harvest_mc_error", "harvest_cv"]],
-        assessment.recommend(fit, policy).mean_harvest,
+        rates.recommend(fit, policy).mean_harvest,
         rates.outcomes({"": fit.projection(policy)}, [0.03])["mean_harvest"].item(),
         result.summary().set_index("parameter").loc["max_sustained_take", "median"],
         result.status()["share_of_capacity"].item(),
