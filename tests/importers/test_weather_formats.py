@@ -11,7 +11,7 @@ import xarray as xr
 
 from wildharvest.cli import main
 from wildharvest.importers import drought_index as di
-from wildharvest.importers import units
+from wildharvest.importers.weather import of_temperature, of_water
 
 MONTHS = 12 * 2011 + np.arange(144)
 YEAR, MONTH = MONTHS // 12, MONTHS % 12 + 1
@@ -106,12 +106,12 @@ def test_units_are_parsed():
     freezing = {0: "°C|degree_C|degrees Celsius|deg C|C|℃", 32: "degF|°F", 273.15: "K|Kelvin|degK"}
     for mm, texts in a_month.items():
         for text in texts.split("|"):
-            assert units.of_water(text).monthly(1, 30) == pytest.approx(mm), text
+            assert of_water(text).monthly(1, 30) == pytest.approx(mm), text
     for zero, texts in freezing.items():
         for text in texts.split("|"):
-            assert units.of_temperature(text).monthly(zero, 30) == pytest.approx(0, abs=1e-9), text
+            assert of_temperature(text).monthly(zero, 30) == pytest.approx(0, abs=1e-9), text
     for text in ("", "1", "W m-2", "m**0", "m/m", "mm/", "9**9**9**9", "degrees", "nan", "0 mm"):
-        assert units.of_water(text) is None and units.of_temperature(text) is None, text
+        assert of_water(text) is None and of_temperature(text) is None, text
 
 
 def known_by_units():

@@ -1,5 +1,7 @@
 """Commands that make a study's tables from sightings and from official downloads."""
 
+from dataclasses import fields
+from pathlib import Path
 from typing import Any
 
 import click
@@ -19,6 +21,10 @@ _grid = o.together(
     option("--boundaries", o.path, "FILE", "GeoJSON of the regions, in place of any grid_cells"),
     option("--first-year", int, "YEAR", "of a grid (default: 1950, as in Prowse)", default=1950),
 )
+
+
+def _path(text: str | None) -> Path | None:
+    return Path(text) if text else None
 
 
 @click.command()
@@ -59,11 +65,11 @@ def estimate(**given: Any) -> None:
 @click.command("import-spei")
 @_download
 @_grid
-def import_spei(**given: Any) -> None:
+def import_spei(file: str, boundaries: str | None, first_year: int, **where: Any) -> None:
     """Average an SPEI grid (NetCDF) by subregion."""
-    from wildharvest.commands.imports import import_spei
+    from wildharvest.importers.into_study import Destination
 
-    import_spei(o.namespace(given | {"command": "import-spei"}))
+    Destination(**where).import_spei(Path(file), _path(boundaries), first_year)
 
 
 @click.command("import-eaws")
@@ -75,11 +81,11 @@ def import_spei(**given: Any) -> None:
     "how repeated passes over a wetland combine (default: mean)",
     default="mean",
 )
-def import_eaws(**given: Any) -> None:
+def import_eaws(file: str, passes: str, **where: Any) -> None:
     """Sum the waterbird survey's wetland records."""
-    from wildharvest.commands.imports import import_eaws
+    from wildharvest.importers.into_study import Destination
 
-    import_eaws(o.namespace(given | {"command": "import-eaws"}))
+    Destination(**where).import_eaws(Path(file), passes)
 
 
 @click.command("import-weather")
@@ -96,11 +102,13 @@ def import_eaws(**given: Any) -> None:
 @option("--pet-unit", str, "UNIT", "such as mm, inches or mm/day (default: the file's)")
 @option("--temperature-unit", str, "UNIT", "C, F or K (default: the file's)")
 @_grid
-def import_weather(**given: Any) -> None:
+def import_weather(file: str, boundaries: str | None, first_year: int, **given: Any) -> None:
     """Compute the drought index from monthly weather."""
-    from wildharvest.commands.imports import import_weather
+    from wildharvest.importers.into_study import Destination
+    from wildharvest.importers.weather import Recipe
 
-    import_weather(o.namespace(given | {"command": "import-weather"}))
+    recipe = Recipe(**{field.name: given.pop(field.name) for field in fields(Recipe)})
+    Destination(**given).import_weather(Path(file), recipe, _path(boundaries), first_year)
 
 
 @click.command("import-water")
@@ -121,11 +129,15 @@ def import_weather(**given: Any) -> None:
     "such as the survey's month (default: 12)",
     default=12,
 )
-def import_water(**given: Any) -> None:
+def import_water(
+    file: str, wetlands: str | None, wet_above: int, pixel_metres: int, year_ends: int, **where: Any
+) -> None:
     """Summarise a folder of wetlands' satellite series."""
-    from wildharvest.commands.imports import import_water
+    from wildharvest.importers.into_study import Destination
 
-    import_water(o.namespace(given | {"command": "import-water"}))
+    Destination(**where).import_water(
+        Path(file), _path(wetlands), wet_above, pixel_metres, year_ends
+    )
 
 
 COMMANDS = [estimate, import_spei, import_eaws, import_weather, import_water]

@@ -1,4 +1,4 @@
-"""A NetCDF file of monthly values, read a few months and one window of cells at a time."""
+"""A NetCDF file of monthly values: its axes, its months, and its values a window at a time."""
 
 import re
 import sys
@@ -12,17 +12,165 @@ import netCDF4
 import numpy as np
 import xarray as xr
 
+from wildharvest.core.arrays import Counts, Floats
 from wildharvest.errors import InputError
-from wildharvest.importers.grid_axes import VERSIONS, degrees, find_axes
-from wildharvest.importers.grid_times import calendar_of, months_of
-from wildharvest.importers.grid_times import month_name as month_name
+from wildharvest.importers.drought_index import days_in
 from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR
+from wildharvest.inputs.values import MONTHS
 
+VERSIONS = "expver"  # ERA5 holds its final and its early values side by side, each with gaps
+# The first of each pair is certain; the second is a guess from a short name.
+_SIGNS = {
+    "time": (r"time|date|validtime|[a-z]+since\d.*|.*as%y%m.*|yyyymm(dd)?", "t"),
+    "lat": (r"lat|latitude|degrees?(north|n)", "y"),
+    "lon": (r"lon|long|longitude|degrees?(east|e)", "x"),
+}
+_NOT_DEGREES = {
+    "a rotated pole": re.compile(r"rlat|rlon|grid(latitude|longitude)|rotated.*"),
+    "a map projection": re.compile(r"projection[xy]coordinate|k?m|(kilo)?met(er|re)s?"),
+}
+_MONTHS_SINCE = re.compile(r"months? since (\d{4})-(\d\d?)(?:-(\d\d?))?", re.IGNORECASE)
+# Without the zone, which the library would turn to UTC, and so into the month before.
+_LOCAL = re.compile(r"\w+ since \d+-\d\d?-\d\d?([ T]\d\d?(:\d\d?(:[\d.]+)?)?)?", re.IGNORECASE)
+_CALENDARS = {"360": "360_day", "365": "noleap", "365_day": "noleap", "366_day": "all_leap"}
+_YEARS_OF_LENGTH = {"noleap": 2001, "all_leap": 2000}
 _NETCDF_3, _NETCDF_4 = b"CDF", b"\x89HDF"
 _SPEI_NAME = re.compile(r"spei|precipitation.evapotranspiration.index", re.IGNORECASE)
 _READ_FAULTS = (OSError, RuntimeError, ValueError, TypeError, IndexError, KeyError)
 _SMALLEST_FILL = 99  # codes for "missing" run from -99 to 1e36, and are not always declared
 _BLOCK_VALUES = 4_000_000
+
+
+def _words(variable: xr.DataArray) -> set[str]:
+    hints = (variable.attrs.get(key, "") for key in ("standard_name", "units", "axis"))
+    return {fold(str(word)) for word in (variable.name, *hints)}
+
+
+def _refuse_other_grids(dataset: xr.Dataset, variable: xr.DataArray, path: Path) -> None:
+    """Their axes are small numbers too, and would put the cells somewhere else on Earth."""
+    long_axes = (d for d in variable.dims if d in dataset.coords and variable.sizes[d] > 1)
+    words = set().union(*(_words(dataset[name]) for name in long_axes))
+    if (mapping := dataset.get(str(variable.attrs.get("grid_mapping")))) is not None:
+        words.add(fold(str(mapping.attrs.get("grid_mapping_name"))))
+    kinds = [kind for kind, sign in _NOT_DEGREES.items() if any(map(sign.fullmatch, words))]
+    for name, other in variable.coords.items():
+        if other.ndim > 1 and any(re.fullmatch(_SIGNS["lat"][0], w) for w in _words(other)):
+            kinds.append(f"a curved grid, as {quote(str(name))} shows")
+    if kinds:
+        raise InputError(
+            f"{path}: the axes of {quote(str(variable.name))} are those of {kinds[0]}, and not in "
+            "degrees of longitude and latitude. Regrid the file to those."
+        )
+
+
+def find_axes(dataset: xr.Dataset, variable: xr.DataArray, path: Path) -> dict[str, xr.DataArray]:
+    """The coordinates of time, lat and lon, each along one of the variable's dimensions."""
+    _refuse_other_grids(dataset, variable, path)
+    along = [
+        dataset[name]
+        for name in dict.fromkeys([*variable.dims, *dataset.variables])
+        if name in dataset.variables
+        and (one := dataset.variables[name]).ndim == 1
+        and one.dims[0] in variable.dims
+        and one.size
+        and one.dtype.kind in "fiu"
+    ]
+    axes = {}
+    for axis, signs in _SIGNS.items():
+        found = [
+            c for sign in signs for c in along if any(re.fullmatch(sign, w) for w in _words(c))
+        ]
+        if found:
+            axes[axis] = found[0]
+    used = {axis.dims[0] for axis in axes.values()}
+    others = [size for name, size in variable.sizes.items() if name not in (*used, VERSIONS)]
+    if len(used) < 3 or any(size != 1 for size in others):
+        shape = ", ".join(f"{quote(str(name))} ({size:,})" for name, size in variable.sizes.items())
+        raise InputError(
+            f"{path}: {quote(str(variable.name))} has the dimensions {shape}. Give a file with just "
+            "time, lat and lon, each with its coordinates as numbers."
+        )
+    return axes
+
+
+def degrees(axis: xr.DataArray, lowest: int, highest: int, path: Path) -> np.ndarray:
+    values = axis.to_numpy().astype(float).round(5)
+    if not ((values >= lowest) & (values <= highest)).all():
+        raise InputError(
+            f"{path}: {quote(str(axis.name))} is not in degrees from {lowest} to {highest}. "
+            "Regrid the file to longitude and latitude."
+        )
+    if len(np.unique(values)) < len(values):
+        raise InputError(f"{path}: {quote(str(axis.name))} repeats a value. Keep each cell once.")
+    return values
+
+
+def month_name(month: int) -> str:
+    return f"{MONTHS[month % 12]} {month // 12}"
+
+
+def calendar_of(time: xr.DataArray) -> str:
+    name = str(time.attrs.get("calendar", "standard")).strip().lower()
+    return _CALENDARS.get(name, name)
+
+
+def month_lengths(months: Counts, calendar: str) -> Floats:
+    """The days in each of the `months` of this `calendar`, as a column."""
+    if calendar == "360_day":
+        return np.full((len(months), 1), 30.0)
+    year = _YEARS_OF_LENGTH.get(calendar)
+    return days_in(months if year is None else 12 * year + months % 12)
+
+
+def months_of(dataset: xr.Dataset, time: xr.DataArray, path: Path) -> np.ndarray:
+    """Each time's month, numbered 12 × year + month − 1."""
+    units, calendar = " ".join(str(time.attrs.get("units", "")).split()), calendar_of(time)
+    values, is_elapsed = time.to_numpy().astype(float), "since" in units.lower()
+    bounds = dataset.get(str(time.attrs.get("bounds")))
+    if bounds is not None and bounds.shape == (len(values), 2):  # some stamp a month with its end
+        values = bounds.to_numpy().mean(axis=1) if is_elapsed else bounds.to_numpy().min(axis=1)
+    try:
+        if not np.isfinite(values).all():
+            raise ValueError("a time is missing")
+        months = _elapsed(values, units, calendar) if is_elapsed else _written(values)
+        if months.min() // 12 < FIRST_YEAR or months.max() // 12 > LAST_YEAR:
+            raise ValueError("a year is out of range")
+    except (ValueError, TypeError, OverflowError):
+        raise InputError(
+            f"{path}: its times cannot be read as dates from {FIRST_YEAR} to {LAST_YEAR} (units "
+            f'{quote(units)}, calendar {quote(calendar)}). Use units like "days since 1900-1-1".'
+        ) from None
+    distinct, repeats = np.unique(months := months.astype(int), return_counts=True)
+    if repeats.max() > 1:
+        raise InputError(
+            f"{path}: has {repeats.max()} times in {month_name(distinct[repeats.argmax()])}. "
+            "Give a monthly file, with each month once."
+        )
+    return months
+
+
+def _elapsed(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
+    if origin := _MONTHS_SINCE.match(units):
+        if int(origin[3] or 1) > 1 and (values % 1).any():
+            raise ValueError("part of a month from mid-month could fall in either month")
+        return 12 * int(origin[1]) + int(origin[2]) - 1 + np.floor(values)
+    local = found[0] if (found := _LOCAL.match(units)) else units
+    dates = np.ravel(netCDF4.num2date(values, local, calendar))  # type: ignore[arg-type]
+    return np.array([12 * date.year + date.month - 1 for date in dates])
+
+
+def _written(values: np.ndarray) -> np.ndarray:
+    """From numbers such as 20110131, or 201101."""
+    digits = np.floor(values)
+    if digits.min() > 1e7:
+        digits, days = np.divmod(digits, 100)
+        if days.max() > 31:
+            raise ValueError("a day is out of range")
+    years, months = np.divmod(digits, 100)
+    if months.min() < 1 or months.max() > 12:
+        raise ValueError("a month is out of range")
+    return 12 * years + months - 1
 
 
 @dataclass(frozen=True)
@@ -34,7 +182,7 @@ class Grid:
     months: np.ndarray
     lat: np.ndarray
     lon: np.ndarray  # from -180 up to 180
-    _spei: xr.DataArray  # unread, with dimensions time, lat and lon in any order
+    _values: xr.DataArray  # unread, with dimensions time, lat and lon in any order
     smallest_fill: float = _SMALLEST_FILL  # values of this size or more are missing
     valid_range: tuple[float, float] = (-np.inf, np.inf)  # and so are those outside this
     calendar: str = "standard"
@@ -52,7 +200,7 @@ class Grid:
         for start in range(wanted[0], wanted[-1] + 1, length):
             times = slice(start, start + length)
             try:
-                block = self._spei.isel(window | {"time": times}).load()
+                block = self._values.isel(window | {"time": times}).load()
             except _READ_FAULTS:
                 raise _damaged(self.path) from None
             cubes = block.transpose(..., "time", "lat", "lon").to_numpy()

@@ -7,8 +7,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from wildharvest.core.arrays import Floats
-from wildharvest.report.chapters import maps
-from wildharvest.results import style
+from wildharvest.results import maps, style
 from wildharvest.surveys.detection import Detection
 
 TRUTH: dict[str, Any] = {"color": style.BROWN, "ls": "dashed"}
