@@ -18,11 +18,10 @@ from wildharvest.advice.rates import search
 from wildharvest.assessment import fit
 from wildharvest.assessment.projection import project
 from wildharvest.core.rules import proportional
+from wildharvest.ducks.harvest_rules import Case, Trial, floors, management, other_forms
 from wildharvest.ducks.parameters import uncertain_parameters
-from wildharvest.ducks.safe_rates import floors, management
-from wildharvest.ducks.trials import Case, Trial, other_forms
 from wildharvest.study.duck_hunt import duck_hunt
-from wildharvest.study.scenarios import fit_study
+from wildharvest.study.published_model import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 README = (ROOT / "README.md").read_text(encoding="utf-8")

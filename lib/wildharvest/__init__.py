@@ -11,8 +11,8 @@ if TYPE_CHECKING:
     from wildharvest.results.result import FitResult as FitResult
     from wildharvest.study.base import Study as Study
     from wildharvest.study.opening import load_study as load_study
-    from wildharvest.study.scenarios import evaluate_rule as evaluate_rule
-    from wildharvest.study.scenarios import simulate as simulate
+    from wildharvest.study.published_model import evaluate_rule as evaluate_rule
+    from wildharvest.study.published_model import simulate as simulate
 
 __version__ = "0.4.0"
 __all__, __getattr__ = exports(
@@ -24,8 +24,8 @@ __all__, __getattr__ = exports(
         "fit": "results.opening",
         "Study": "study.opening",
         "load_study": "study.opening",
-        "evaluate_rule": "study.scenarios",
-        "simulate": "study.scenarios",
+        "evaluate_rule": "study.published_model",
+        "simulate": "study.published_model",
     },
 )
 

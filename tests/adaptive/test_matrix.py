@@ -4,9 +4,8 @@ import numpy as np
 import pytest
 
 from wildharvest.adaptive.matrix import project_matrix, projection_matrix
-from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.model import life_history
-from wildharvest.ducks.simulator import Biology, fixed_rates, flock_at_capacity, project
+from wildharvest.ducks.simulator import Biology, Dispersal, fixed_rates, flock_at_capacity, project
 
 
 @pytest.fixture

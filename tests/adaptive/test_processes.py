@@ -18,10 +18,8 @@ from wildharvest.adaptive.stock import (
     rival_stocks,
     weather_classes,
 )
-from wildharvest.ducks.demography import LifeHistory
-from wildharvest.ducks.dispersal import Dispersal
-from wildharvest.ducks.simulator import Biology
-from wildharvest.study.scenarios import fit_study
+from wildharvest.ducks.simulator import Biology, Dispersal, LifeHistory
+from wildharvest.study.published_model import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 # Steady at capacity, since 0.6 + 0.4 × 2 / 2 = 1. The clutch is 6 / (1 + 2 (Q/K)²).

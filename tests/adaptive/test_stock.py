@@ -12,7 +12,7 @@ from wildharvest.adaptive.stock import (
     value_of_information,
     weather_classes,
 )
-from wildharvest.ducks.demography import scale_fecundity
+from wildharvest.ducks.simulator import scale_fecundity
 
 LIFE = scale_fecundity(
     max_growth_rate=0.34, juvenile_survival=0.56, adult_survival=0.63, density_curvature=1.0

@@ -9,11 +9,16 @@ from slow_draws import Scripted, assert_alike
 from wildharvest.core.parallel import cut
 from wildharvest.core.streams import stream
 from wildharvest.ducks import _compiled as fast
-from wildharvest.ducks.demography import LifeHistory
-from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.model import burn_in
-from wildharvest.ducks.simulator import Biology, fixed_rates, flock_at_capacity, project
-from wildharvest.study.scenarios import fit_study
+from wildharvest.ducks.simulator import (
+    Biology,
+    Dispersal,
+    LifeHistory,
+    fixed_rates,
+    flock_at_capacity,
+    project,
+)
+from wildharvest.study.published_model import fit_study
 
 
 @pytest.fixture(scope="module")
@@ -80,8 +85,8 @@ def test_exact_draws_are_numpys_own(model):
 
 def test_a_users_own_life_history_is_obeyed(model):
     class Barren(LifeHistory):
-        def clutch(self, crowding):
-            return 0 * crowding
+        def clutch(self, density):
+            return 0 * density
 
     biology = replace(model.biology, life=Barren(**vars(model.biology.life)))
     totals = burn_in(replace(model, biology=biology), cut(5)[0]).burn_in.census.sum(axis=1)

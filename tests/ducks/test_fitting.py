@@ -5,7 +5,14 @@ from scipy.signal import lfilter
 
 from wildharvest import InputError, load_study
 from wildharvest.ducks import regression
-from wildharvest.ducks.capacity import CapacityCurve, capacity_bands, capacity_curve, fit_capacity
+from wildharvest.ducks.capacity import (
+    CapacityCurve,
+    applied_factors,
+    capacity_bands,
+    capacity_curve,
+    fit_capacity,
+    survey_factors,
+)
 from wildharvest.ducks.climate import (
     annual_spei,
     climate_trend,
@@ -14,8 +21,7 @@ from wildharvest.ducks.climate import (
     historical_decades,
     spei_trends,
 )
-from wildharvest.ducks.correction import applied_factors, survey_factors
-from wildharvest.ducks.counts import pair_counts
+from wildharvest.ducks.regression import pair_counts
 
 
 def annual_of(values, first=2001):

@@ -10,15 +10,20 @@ from wildharvest import load_study
 from wildharvest.core.parallel import Batch, Workers
 from wildharvest.core.rules import Management, proportional
 from wildharvest.ducks.capacity import CapacityCurve
-from wildharvest.ducks.demography import LifeHistory, scale_survival
-from wildharvest.ducks.dispersal import Dispersal
+from wildharvest.ducks.harvest_rules import Case, Trial, find_safe_rates, other_forms
 from wildharvest.ducks.model import VITAL_RATES, Model, burn_in
 from wildharvest.ducks.parameters import uncertain_parameters, vary
-from wildharvest.ducks.safe_rates import find_safe_rates
 from wildharvest.ducks.scenarios import run_scenarios
-from wildharvest.ducks.simulator import Biology, Flock, fixed_rates, project
-from wildharvest.ducks.trials import Case, Trial, other_forms
-from wildharvest.study.scenarios import fit_study
+from wildharvest.ducks.simulator import (
+    Biology,
+    Dispersal,
+    Flock,
+    LifeHistory,
+    fixed_rates,
+    project,
+    scale_survival,
+)
+from wildharvest.study.published_model import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 SIZE = 4000
@@ -36,10 +41,10 @@ def assert_moments(values, mean, variance=None):
         assert abs(squares.mean() - variance) < Z * stats.sem(squares)
 
 
-def one_year(females=0, males=0, crowding=1.0, rate=0.0, biology=CLOSED):
+def one_year(females=0, males=0, density=1.0, rate=0.0, biology=CLOSED):
     adults = np.tile(np.array([females, males])[:, None, None], SIZE)
     capacity = np.full((1, 1, SIZE), 1000.0)
-    flock, hunting = Flock(adults, crowding * capacity[0]), fixed_rates(np.array([[rate]]))
+    flock, hunting = Flock(adults, density * capacity[0]), fixed_rates(np.array([[rate]]))
     return project(biology, flock, capacity, hunting, np.random.default_rng(1))
 
 
@@ -62,17 +67,17 @@ def two_subregions(**changes):
     return replace(model, **changes)
 
 
-@pytest.mark.parametrize(("crowding", "clutch"), [(0, 6), (0.5, 4), (1, 2), (2, 2 / 3)])
-def test_females_bear_a_poisson_clutch_that_falls_with_crowding(crowding, clutch):
-    young = one_year(females=30, males=70, crowding=crowding).census[0, 0] - 100
+@pytest.mark.parametrize(("density", "clutch"), [(0, 6), (0.5, 4), (1, 2), (2, 2 / 3)])
+def test_females_bear_a_poisson_clutch_that_falls_with_density(density, clutch):
+    young = one_year(females=30, males=70, density=density).census[0, 0] - 100
     assert_moments(young, 30 * clutch, 30 * clutch)
 
 
-def test_crowding_is_last_years_census_over_this_years_capacity():
+def test_density_is_last_years_census_over_this_years_capacity():
     capacity = BIRDS * np.array([1.0, 2.0])[:, None, None]
     flock = Flock(np.full((2, 1, 1), int(BIRDS / 4)), np.zeros((1, 1)))
     path = project(CLOSED, flock, capacity, fixed_rates(np.zeros((1, 1))), np.random.default_rng(1))
-    # Half a unit of adults bear 1.5 of young. Then 0.9 survive, and breed at a crowding of 2 / 2.
+    # Half a unit of adults bear 1.5 of young. Then 0.9 survive, and breed at a density of 2 / 2.
     assert path.census.ravel() / BIRDS == pytest.approx([2, 1.8], abs=CHANCE)
 
 

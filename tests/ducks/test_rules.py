@@ -6,11 +6,17 @@ import wildharvest
 from wildharvest.core.parallel import Workers
 from wildharvest.core.risk import Floor
 from wildharvest.core.rules import Management, closed_season, fixed_number, proportional
-from wildharvest.ducks.demography import LifeHistory
-from wildharvest.ducks.parameters import draw_curve
-from wildharvest.ducks.safe_rates import Search, run_searches, simple_limits
-from wildharvest.ducks.trials import Case, Trial, other_forms
-from wildharvest.study.scenarios import fit_study
+from wildharvest.ducks.harvest_rules import (
+    Case,
+    Search,
+    Trial,
+    other_forms,
+    run_searches,
+    simple_limits,
+)
+from wildharvest.ducks.regression import line_errors
+from wildharvest.ducks.simulator import LifeHistory
+from wildharvest.study.published_model import fit_study
 
 FLOOR = Floor("unharvested", 0.5)
 
@@ -102,7 +108,7 @@ def test_capacity_curves_are_drawn_from_the_regressions_joint_distribution(study
     lag = series["previous_year"]
     design = np.column_stack([np.ones(len(lag)), series["spei"], lag - lag.mean()])
     fit, draws = OLS(series["log_count"].to_numpy(), design).fit(), 100_000
-    drawn = draw_curve(series, draws, np.random.default_rng(1))
+    drawn = fit.params[:2, None] + line_errors(series, draws, np.random.default_rng(1))
     for row, (lower, upper) in zip(drawn, fit.conf_int()[:2], strict=True):
         assert [np.mean(row < lower), np.mean(row > upper)] == pytest.approx(
             [0.025, 0.025], abs=4 * np.sqrt(0.025 / draws)

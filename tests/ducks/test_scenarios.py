@@ -6,16 +6,14 @@ import wildharvest
 from wildharvest.core.files import csv_bytes
 from wildharvest.core.parallel import BATCH_SIZE, Workers, cut
 from wildharvest.ducks import regression
-from wildharvest.ducks.capacity import fit_capacity
+from wildharvest.ducks.capacity import applied_factors, fit_capacity, survey_factors
 from wildharvest.ducks.climate import annual_spei
-from wildharvest.ducks.correction import applied_factors, survey_factors
-from wildharvest.ducks.counts import pair_counts
 from wildharvest.ducks.model import burn_in
 from wildharvest.ducks.parameters import parameter_ranges
-from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
+from wildharvest.ducks.regression import pair_counts
+from wildharvest.ducks.scenarios import SCENARIOS, best_rates, means, run_scenarios
 from wildharvest.ducks.sensitivity import analyse
-from wildharvest.ducks.tradeoffs import best_rates, means
-from wildharvest.study.scenarios import fit_study
+from wildharvest.study.published_model import fit_study
 
 SHORT = ["simulation.burn_in_years=5", "simulation.years=10", "simulation.replicates=20"]
 

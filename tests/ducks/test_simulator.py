@@ -6,10 +6,17 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import slow_ducks
-from wildharvest.ducks.demography import scale_survival
-from wildharvest.ducks.dispersal import Dispersal, disperse
-from wildharvest.ducks.metrics import METRICS, measure
-from wildharvest.ducks.simulator import Biology, Flock, fixed_rates, flock_at_capacity, project
+from wildharvest.ducks.scenarios import METRICS, measure
+from wildharvest.ducks.simulator import (
+    Biology,
+    Dispersal,
+    Flock,
+    disperse,
+    fixed_rates,
+    flock_at_capacity,
+    project,
+    scale_survival,
+)
 from wildharvest.ducks.toy import toy_case
 
 BLACK_DUCK = {

@@ -10,7 +10,7 @@ import pytest
 from html_faults import report_faults
 from tiny_study import ROOT
 from wildharvest.errors import InputError
-from wildharvest.report.chapters.explorer import explorer_html
+from wildharvest.report.explorer import explorer_html
 
 AWKWARD = '<b>$5 "Duck" & </script><!--'
 FLOORS = [("capacity", 0.2), ("unharvested", 0.3), ("unharvested", 0.5)]

@@ -78,10 +78,10 @@ def test_a_series_with_zeros_is_drawn_at_its_median_count():
 def test_subregions_are_shown_by_name_and_saved_by_code(study):
     names = style.place_names(study.settings.subregions)
     table = pd.DataFrame({"scope": ["NB", "total", "Elsewhere"], "species": "NB"})
-    shown = places.named(table, names)
+    shown = style.named(table, names)
     assert list(shown["scope"]) == ["Northern Basin", "All subregions", "Elsewhere"]
     assert set(shown["species"]) == {"NB"} and table["scope"][0] == "NB"
-    assert places.code_key({"NB": "Northern Basin", "Otway": "Otway"}) == "NB: Northern Basin."
+    assert style.code_key({"NB": "Northern Basin", "Otway": "Otway"}) == "NB: Northern Basin."
 
 
 def test_subregions_that_share_a_name_stay_apart(study):

@@ -6,7 +6,7 @@ from scipy import stats
 from wildharvest import InputError
 from wildharvest.core.parallel import Workers
 from wildharvest.core.posterior import negative_binomial
-from wildharvest.ducks.correction import applied_factors, survey_factors
+from wildharvest.ducks.capacity import applied_factors, survey_factors
 from wildharvest.state_space import movement
 
 

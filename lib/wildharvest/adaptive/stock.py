@@ -15,8 +15,8 @@ from scipy import sparse
 from wildharvest.adaptive.policy import normal_nodes, onto_grid, solve
 from wildharvest.adaptive.settings import AdaptiveSettings
 from wildharvest.core.arrays import Counts, Floats, Value
-from wildharvest.ducks.demography import LifeHistory, scale_fecundity
 from wildharvest.ducks.model import Model
+from wildharvest.ducks.simulator import LifeHistory, scale_fecundity
 from wildharvest.errors import InputError
 
 HYPOTHESES = ("additive", "compensatory")

@@ -2,9 +2,9 @@
 
 import json
 from argparse import Namespace
-from dataclasses import asdict, replace
+from dataclasses import replace
 
-from wildharvest.commands import quota_published, quota_text
+from wildharvest.commands import quota_text
 from wildharvest.commands.asking import asked_advice, asked_estimates, print_list, warning_lines
 from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
@@ -44,16 +44,10 @@ def _published(arguments: Namespace, study: Study, estimates: Estimates) -> tupl
         raise InputError("--driver: the published model takes no account of it. Leave one out.")
     if arguments.basis == "published" and getattr(arguments, "count", None) is not None:
         raise InputError("--count: the published model needs a number of birds. Give --estimate.")
-    floor = quota_published.chosen_floor(study, arguments.floor)
+    from wildharvest.results.published_quota import published_advice
+
     workers = Workers(arguments.jobs, arguments.scheduler)
-    advice = quota_published.published_advice(study, estimates.found, floor, workers)
-    findings = asdict(floor) | {
-        "advice": list(map(quota_published.as_data, advice)),
-        "warnings": [],
-        "notes": list(filter(None, map(quota_published.outside_the_model, advice))),
-        "assumptions": quota_published.assumptions(study, floor),
-    }
-    return findings, [quota_published.as_text(one, study.place) for one in advice]
+    return published_advice(study, estimates.found, arguments.floor, workers)
 
 
 def _fitted(arguments: Namespace, study: Study, estimates: Estimates) -> tuple[Data, list[str]]:

@@ -17,10 +17,10 @@ from wildharvest.core.words import (
     percent,
     rate,
     rounded,
+    safe_rate,
     size,
 )
 from wildharvest.report.chapters import season_words as words
-from wildharvest.report.chapters.safe_rate_words import safe_rate
 from wildharvest.results import statements
 from wildharvest.results.advice import Advice, Data
 from wildharvest.results.cautions import worst_fault

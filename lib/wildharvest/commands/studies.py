@@ -108,7 +108,7 @@ def _describe_victoria(study: VictoriaStudy) -> None:
 def simulate(arguments: Namespace) -> None:
     from wildharvest.core.files import csv_bytes, write_whole
     from wildharvest.ducks.scenarios import SCENARIOS
-    from wildharvest.study import scenarios as api
+    from wildharvest.study import published_model as api
     from wildharvest.study.provenance import spei_label
 
     options = _options(arguments)

@@ -17,19 +17,19 @@ from wildharvest.ducks.simulator import Biology, Flock, Hunting, Trajectory
 
 # The draws of one year in one subregion. The last three are a pair each, females first.
 BIRTHS, RECRUITS, SEXES, SURVIVORS, ROAMERS, SETTLERS, DRAWS = 0, 1, 2, 3, 5, 7, 9
-_MOST_KEPT = 1_000_000  # normal values of one run
+_MOST_CACHED = 1_000_000  # normal values of one run
 
 
 def normals(seed: int, labels: tuple[str | int, ...], shape: tuple[int, ...]) -> Iterable[Singles]:
     """Each year's (draw, subregion, replicate), for a run of this `shape` on the named stream."""
-    if DRAWS * np.prod(shape) <= _MOST_KEPT:
-        return _kept(seed, labels, shape)
+    if DRAWS * np.prod(shape) <= _MOST_CACHED:
+        return _cached(seed, labels, shape)
     rng = stream(seed, *labels)
     return (rng.standard_normal((DRAWS, *shape[1:]), np.float32) for _ in range(shape[0]))
 
 
 @lru_cache(16)  # every harvest that is tried on a batch meets the same ones
-def _kept(seed: int, labels: tuple[str | int, ...], shape: tuple[int, ...]) -> Singles:
+def _cached(seed: int, labels: tuple[str | int, ...], shape: tuple[int, ...]) -> Singles:
     return stream(seed, *labels).standard_normal((shape[0], DRAWS, *shape[1:]), np.float32)
 
 

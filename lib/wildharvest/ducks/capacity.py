@@ -1,9 +1,10 @@
-"""Carrying capacity as a function of drought.
+"""From counts to birds: correction factors, and carrying capacity as a function of drought.
 
+    correction factor = estimate / (count / coverage)
     K = 10^(a_K + b_K · SPEI) × correction factor / coverage
 
 a_K and b_K are the count regression's intercept and slope after an average year. The 1 that the
-regression adds to each count stays in, which keeps K positive. Source: Prowse (2023), 2.2.4.
+regression adds to each count stays in, which keeps K positive. Source: Prowse (2023), 2.2.3–2.2.4.
 """
 
 from dataclasses import dataclass
@@ -12,12 +13,55 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
-from wildharvest.ducks.counts import each_series
+from wildharvest.ducks.regression import drought_line, each_series, response
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import InputError
 
 _LARGEST_EXPONENT = 15  # past 10^15 birds, a year's breeding could overflow a 64-bit count
 _SMALLEST_EXPONENT = -9  # far below one bird, and keeps census / K finite
+
+
+def survey_factors(surveys: pd.DataFrame) -> pd.DataFrame:
+    """Each abundance survey with its factor. A count of zero gives none."""
+    expanded = surveys["eaws_count"] / surveys["coverage"]
+    divisor = expanded.where(expanded > 0)
+    return surveys.assign(
+        multiplier=1 / surveys["coverage"],
+        expanded_count=expanded,
+        factor=surveys["estimate"] / divisor,
+        factor_lower=surveys["lower"] / divisor,
+        factor_upper=surveys["upper"] / divisor,
+    ).reset_index(drop=True)
+
+
+def applied_factors(factors: pd.DataFrame, settings: DuckSettings) -> pd.DataFrame:
+    """By species and subregion: the published factor, the computed one, and the one in use.
+
+    The computed factor is the mean over the subregion's own surveys, each year counting once.
+    A subregion with none borrows from regions that are not subregions (as Prowse borrows the
+    Riverina's) or, failing those, from all surveys of the species.
+    """
+    yearly = factors.dropna(subset="factor").groupby(["species", "region", "year"])["factor"]
+    surveys = yearly.mean().reset_index()
+    modelled = [subregion.name for subregion in settings.subregions.values()]
+    rows = []
+    for name, species in settings.species.items():
+        everywhere = surveys[surveys["species"] == name]
+        elsewhere = everywhere[~everywhere["region"].isin(modelled)]
+        for code, subregion in settings.subregions.items():
+            own = everywhere[everywhere["region"] == subregion.name]
+            used = next((part for part in (own, elsewhere) if len(part)), everywhere)
+            rows.append(
+                {
+                    "species": name,
+                    "subregion": code,
+                    "published": species.correction_factor[code],
+                    "computed": used["factor"].mean(),
+                    "computed_from": ", ".join(used["region"].unique()),
+                }
+            )
+    table = pd.DataFrame(rows)
+    return table.assign(correction_factor=table[settings.capacity.correction_factors])
 
 
 @dataclass(frozen=True)
@@ -42,28 +86,11 @@ class CapacityCurve:
 
 
 def fit_capacity(rows: pd.DataFrame, factors: pd.DataFrame, settings: DuckSettings) -> pd.DataFrame:
-    """The curves' parameters by species and subregion, from paired counts and applied factors.
-
-    Where wet years seem to lower the count, the curve is refitted without SPEI (`refitted`).
-    NumPy fits the curves, so that a simulation need not wait for statsmodels to load.
-    """
-    records = []
-    for key, series in each_series(rows):
-        log_count, spei, lag = series[["log_count", "spei", "previous_year"]].to_numpy().T
-        centred = np.column_stack([spei - spei.mean(), lag - lag.mean()])
-        slope = np.linalg.lstsq(centred, log_count - log_count.mean())[0][0]
-        kept = slope if slope > 0 else 0.0
-        records.append(
-            {
-                **key,
-                # Least squares passes through the means, with or without the SPEI term.
-                "intercept": log_count.mean() - kept * spei.mean(),
-                "slope": kept,
-                "refitted": slope < 0,
-                "mean_previous_year": lag.mean(),
-                "coverage": settings.subregions[key["subregion"]].coverage,
-            }
-        )
+    """The curves' parameters by species and subregion, from paired counts and applied factors."""
+    records = [
+        key | drought_line(series) | {"coverage": settings.subregions[key["subregion"]].coverage}
+        for key, series in each_series(rows)
+    ]
     return pd.DataFrame(records).merge(factors[["species", "subregion", "correction_factor"]])
 
 
@@ -76,8 +103,6 @@ def capacity_curve(parameters: pd.DataFrame, species: str, subregions: list[str]
 
 def capacity_bands(rows: pd.DataFrame, parameters: pd.DataFrame, spei: Floats) -> pd.DataFrame:
     """K over a grid of SPEI, with the regression's 95% band. The factor's error is not in it."""
-    from wildharvest.ducks.regression import response
-
     indexed = parameters.set_index(["species", "subregion"])
     tables = []
     for key, series in each_series(rows):

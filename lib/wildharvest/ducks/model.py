@@ -1,6 +1,12 @@
-"""One species' whole model, assembled from the settings and the fitted tables."""
+"""One species' whole model, assembled from the settings and the fitted tables.
 
-from dataclasses import dataclass
+`build_models` alone makes a `Model`. Every other form of it, such as one without dispersal or with
+uncertain parameters, is derived from that one.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -10,17 +16,18 @@ from wildharvest.core.parallel import Batch
 from wildharvest.core.streams import stream
 from wildharvest.ducks.capacity import CapacityCurve, capacity_curve
 from wildharvest.ducks.climate import climate_trend, draw_climate, drying, historical_decades
-from wildharvest.ducks.demography import LifeHistory, scale_survival
-from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.settings import DuckSettings, Species
 from wildharvest.ducks.simulator import (
     Biology,
+    Dispersal,
     Flock,
     Hunting,
+    LifeHistory,
     Trajectory,
     fixed_rates,
     flock_at_capacity,
     project,
+    scale_survival,
 )
 
 _PLAIN = {LifeHistory, Dispersal, type(None)}
@@ -63,6 +70,10 @@ class Model:
         draws = _compiled.normals(self.seed, labels, capacity.shape)
         return _compiled.project(biology, flock, capacity, hunting, draws)
 
+    def with_biology(self, **changes: Any) -> "Model":
+        """The same model with another `life`, `dispersal` or `crippling_loss`."""
+        return replace(self, biology=replace(self.biology, **changes))
+
     def rates(self, tested_rate: Value) -> Floats:
         """The background harvest rates, (subregion, 1 or replicate), with the `tested_rate` put in."""
         is_tested = np.arange(len(self.subregions))[:, None] == self.tested
@@ -70,7 +81,7 @@ class Model:
 
 
 @dataclass(frozen=True)
-class Futures:
+class Projection:
     """A batch of replicates at the end of the burn-in, with the weather that is to come.
 
     Every harvest that is tried on it starts from the same birds and meets the same weather.
@@ -89,7 +100,7 @@ class Futures:
         return self.model._project("demography", self.batch, self.burn_in.end, capacity, hunting)
 
 
-def burn_in(model: Model, batch: Batch) -> Futures:
+def burn_in(model: Model, batch: Batch) -> Projection:
     """Start a batch at capacity, and run it under the background harvest."""
     weather = stream(model.seed, "climate", batch.number)
     spei = draw_climate(model.decades, model.burn_in_years + model.years, batch.size, weather)
@@ -98,7 +109,7 @@ def burn_in(model: Model, batch: Batch) -> Futures:
     start = flock_at_capacity(model.biology.life, capacity[0])
     hunting = fixed_rates(model.background)
     past = model._project("burn-in", batch, start, capacity[:before], hunting)
-    return Futures(model, batch, past, spei[before:])
+    return Projection(model, batch, past, spei[before:])
 
 
 def life_history(species: Species) -> LifeHistory:
@@ -112,16 +123,12 @@ def build_models(
     *,
     trend: str | None = None,
 ) -> dict[str, Model]:
-    """Each species' model.
+    """Each species' model, by name.
 
     Args:
-        settings: The study's.
         annual: `year`, `subregion` and `spei`, as in spei_annual.csv.
         capacity: The capacity curves, as in capacity_parameters.csv.
         trend: Replaces the setting `climate.trend`.
-
-    Returns:
-        The models, by species.
     """
     subregions = list(settings.subregions)
     background = [[subregion.background_harvest] for subregion in settings.subregions.values()]
@@ -148,3 +155,22 @@ def build_models(
         )
         for name, species in settings.species.items()
     }
+
+
+def replay_counts(
+    model: Model, annual: pd.DataFrame, years: range, subregions: Sequence[str], replicates: int
+) -> Floats:
+    """The log counts that the real droughts imply, (year, subregion, replicate).
+
+    The model starts at capacity in the drought index's first year, under the background harvest.
+    Years beyond the index are NaN.
+    """
+    spei = annual.pivot(index="year", columns="subregion", values="spei")[list(model.subregions)]
+    capacity = model.curve.at(np.repeat(spei.to_numpy()[:, :, None], replicates, axis=2))
+    flock = flock_at_capacity(model.biology.life, capacity[0])
+    rng = stream(model.seed, "replay", model.species)
+    census = project(model.biology, flock, capacity, fixed_rates(model.background), rng).census
+    logs = np.log(np.maximum(census, 1) * model.curve.coverage / model.curve.correction_factor)
+    rows = spei.index.get_indexer(pd.Index(years))
+    chosen = logs[rows][:, [model.subregions.index(code) for code in subregions]]
+    return np.where(rows[:, None, None] < 0, np.nan, chosen)

@@ -12,10 +12,10 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
-from wildharvest.ducks.counts import each_series
-from wildharvest.ducks.demography import scale_fecundity, scale_survival
 from wildharvest.ducks.model import VITAL_RATES, Model
+from wildharvest.ducks.regression import each_series, line_errors
 from wildharvest.ducks.settings import DuckSettings
+from wildharvest.ducks.simulator import scale_fecundity, scale_survival
 
 Ranges = dict[str, tuple[float, float]]
 _MARGIN = 1e-3  # keeps a range off the values that would be impossible
@@ -115,31 +115,10 @@ def uncertain_parameters(
     drawn = {name: rng.uniform(*bounds, replicates) for name, bounds in ranges.items()}
     for key, series in each_series(rows[rows["species"] == species]):
         own = curves.loc[key["subregion"], ["intercept", "slope"]].to_numpy(float)
-        intercept, slope = own[:, None] + _curve_errors(series, replicates, rng)[1]
+        intercept, slope = own[:, None] + line_errors(series, replicates, rng)
         drawn[f"capacity_intercept_{key['subregion']}"] = intercept
         drawn[f"capacity_slope_{key['subregion']}"] = slope
     return pd.DataFrame(drawn)
-
-
-def draw_curve(series: pd.DataFrame, draws: int, rng: np.random.Generator) -> Floats:
-    """(2, draw): a_K and b_K, from the regression's joint t distribution at the mean lag."""
-    estimate, errors = _curve_errors(series, draws, rng)
-    return estimate + errors
-
-
-def _curve_errors(
-    series: pd.DataFrame, draws: int, rng: np.random.Generator
-) -> tuple[Floats, Floats]:
-    log_count, spei, lag = series[["log_count", "spei", "previous_year"]].to_numpy().T
-    design = np.column_stack([np.ones(len(lag)), spei, lag - lag.mean()])
-    solver = np.linalg.pinv(design)
-    estimate = solver @ log_count
-    degrees_of_freedom = len(lag) - np.linalg.matrix_rank(design)
-    variance = np.sum((log_count - design @ estimate) ** 2) / rng.chisquare(
-        degrees_of_freedom, draws
-    )
-    errors = np.linalg.cholesky(solver[:2] @ solver[:2].T) @ rng.standard_normal((2, draws))
-    return estimate[:2, None], np.sqrt(variance) * errors
 
 
 def vary(model: Model, rows: pd.DataFrame) -> Model:

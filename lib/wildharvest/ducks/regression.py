@@ -2,23 +2,82 @@
 
     log10(count_t + 1) = intercept + b · SPEI_t + c · log10(count_{t−1} + 1) + error
 
-fitted by ordinary least squares. Source: Prowse (2023), section 2.2.2. Every function takes the
-rows that `counts.pair_counts` makes.
+fitted by ordinary least squares. Source: Prowse (2023), section 2.2.2. A `series` is one species'
+rows of `pair_counts` in one subregion. statsmodels is slow to load, so the two functions that a
+simulation needs, `drought_line` and `line_errors`, use NumPy alone.
 """
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
-from scipy import stats
-from statsmodels.regression.linear_model import OLS
-from statsmodels.stats.diagnostic import het_breuschpagan
 
 from wildharvest.core.arrays import Floats
-from wildharvest.ducks.counts import each_series
 
 TERMS = ["intercept", "spei", "previous_year"]
 SIGNIFICANCE = 0.05
+
+
+def pair_counts(
+    counts: pd.DataFrame, annual: pd.DataFrame, drop_zero_counts: dict[str, bool]
+) -> pd.DataFrame:
+    """The regressions' rows, for the species in `drop_zero_counts` and the subregions in `annual`.
+
+    Columns: species, subregion, year, log_count, spei, previous_year. Both counts are
+    log10(count + 1). A year needs its own count and the one just before: gaps are not bridged.
+    """
+    species, subregions = list(drop_zero_counts), list(annual["subregion"].unique())
+    seen = counts[counts["species"].isin(species)].dropna(subset="count")
+    # A series of nothing but zeros says that the species is absent, so it is kept.
+    present = seen.groupby(["species", "subregion"])["count"].transform("max") > 0
+    dropped = seen["species"].map(drop_zero_counts).astype(bool) & present & (seen["count"] == 0)
+    seen = seen[~dropped]
+
+    keys = ["species", "subregion", "year"]
+    now = seen[keys].assign(log_count=np.log10(seen["count"] + 1.0))
+    before = now.assign(year=now["year"] + 1).rename(columns={"log_count": "previous_year"})
+    rows = now.merge(annual[["year", "subregion", "spei"]]).merge(before, on=keys)
+    order = np.lexsort(
+        (rows["year"], rows["subregion"].map(subregions.index), rows["species"].map(species.index))
+    )
+    return rows.iloc[order].reset_index(drop=True)
+
+
+def each_series(rows: pd.DataFrame) -> Iterator[tuple[dict[str, str], pd.DataFrame]]:
+    """Each species and subregion, as a dict, with its rows."""
+    for (species, subregion), series in rows.groupby(["species", "subregion"], sort=False):
+        yield {"species": species, "subregion": subregion}, series
+
+
+def drought_line(series: pd.DataFrame) -> dict[str, Any]:
+    """The log count's intercept and slope on SPEI, after an average year.
+
+    Where wet years seem to lower the count, the line is `refitted` without SPEI.
+    """
+    log_count, spei, lag = series[["log_count", "spei", "previous_year"]].to_numpy().T
+    centred = np.column_stack([spei - spei.mean(), lag - lag.mean()])
+    fitted = np.linalg.lstsq(centred, log_count - log_count.mean())[0][0]
+    slope = fitted if fitted > 0 else 0.0
+    return {
+        # Least squares passes through the means, with or without the SPEI term.
+        "intercept": log_count.mean() - slope * spei.mean(),
+        "slope": slope,
+        "refitted": fitted < 0,
+        "mean_previous_year": lag.mean(),
+    }
+
+
+def line_errors(series: pd.DataFrame, draws: int, rng: np.random.Generator) -> Floats:
+    """Errors of that intercept and slope, (2, draw), from their joint t distribution."""
+    log_count, spei, lag = series[["log_count", "spei", "previous_year"]].to_numpy().T
+    design = np.column_stack([np.ones(len(lag)), spei, lag - lag.mean()])
+    solver = np.linalg.pinv(design)
+    residuals = log_count - design @ (solver @ log_count)
+    degrees_of_freedom = len(lag) - np.linalg.matrix_rank(design)
+    variance = np.sum(residuals**2) / rng.chisquare(degrees_of_freedom, draws)
+    errors = np.linalg.cholesky(solver[:2] @ solver[:2].T) @ rng.standard_normal((2, draws))
+    return np.sqrt(variance) * errors
 
 
 def _terms(series: pd.DataFrame) -> list[str]:
@@ -31,6 +90,8 @@ def _is_constant(series: pd.DataFrame) -> bool:
 
 
 def _fit(series: pd.DataFrame, terms: list[str]) -> Any:
+    from statsmodels.regression.linear_model import OLS
+
     return OLS(series["log_count"], series.assign(intercept=1.0)[terms]).fit()
 
 
@@ -83,6 +144,9 @@ def partial_responses(rows: pd.DataFrame) -> pd.DataFrame:
 
 def diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
     """Fit, and tests of the errors' normality, constant variance and independence."""
+    from scipy import stats
+    from statsmodels.stats.diagnostic import het_breuschpagan
+
     records = []
     for key, series in each_series(rows):
         record: dict[str, Any] = {**key, "years": len(series)}
@@ -101,6 +165,9 @@ def diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def _independence(fit: Any, years: pd.Series) -> float:
+    from scipy import stats
+    from statsmodels.regression.linear_model import OLS
+
     # Breusch–Godfrey, which stays valid with a lagged response. The statsmodels version would
     # treat the years on either side of a gap as neighbours.
     residuals = pd.Series(fit.resid.to_numpy(), index=years)

@@ -1,21 +1,56 @@
-"""The grid of scenarios × species × harvest rates. Source: Prowse (2023), section 2.3.10."""
+"""The grid of scenarios × species × harvest rates, and its trade-off of harvest against numbers.
+
+Source: Prowse (2023), sections 1.2, 2.3.10 and 3.1.3.
+"""
 
 from collections.abc import Iterable, Sequence
 from contextlib import closing
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.parallel import Batch, Workers, cut
-from wildharvest.core.risk import TOTAL, summarise
-from wildharvest.ducks.metrics import METRICS, measure, percent_of_capacity
+from wildharvest.core.risk import TOTAL, running_mean, summarise
 from wildharvest.ducks.model import Model, burn_in
-from wildharvest.ducks.simulator import fixed_rates
+from wildharvest.ducks.settings import Harvest
+from wildharvest.ducks.simulator import Trajectory, fixed_rates
 
 SCENARIOS = ("no_dispersal", "dispersal", "climate_change")
+METRICS = (
+    "mean_pct_k",
+    "min_pct_k",
+    "mean_abundance",
+    "min_abundance",
+    "cumulative_harvest",
+    "cumulative_harvest_of_survivors",
+)
+
+
+def _with_total(values: Counts | Floats) -> Floats:
+    """(..., subregion, replicate) to (..., scope, replicate), the last scope being the total."""
+    return np.concatenate([values, values.sum(axis=-2, keepdims=True)], axis=-2, dtype=float)
+
+
+def percent_of_capacity(trajectory: Trajectory) -> Floats:
+    """Each year's census as a per cent of that year's capacity, (year, scope, replicate)."""
+    return 100 * _with_total(trajectory.census) / _with_total(trajectory.capacity)
+
+
+def measure(trajectory: Trajectory) -> Floats:
+    """The `METRICS`, taken over the years, (scope, metric, replicate)."""
+    percent, census = percent_of_capacity(trajectory), _with_total(trajectory.census)
+    values = [
+        percent.mean(axis=0),
+        percent.min(axis=0),
+        census.mean(axis=0),
+        census.min(axis=0),
+        _with_total(trajectory.bag.sum(axis=0)),
+        _with_total(trajectory.bag_of_survivors.sum(axis=0)),
+    ]
+    return np.stack(values, axis=1)
 
 
 @dataclass(frozen=True)
@@ -39,13 +74,13 @@ class _Task:
 
 def _run_task(task: _Task) -> tuple[Floats, Floats]:
     """Metrics (run, scope, metric, replicate), and sums of per cent of K (run, year, scope)."""
-    futures = burn_in(task.model, task.batch)
-    before = percent_of_capacity(futures.burn_in).sum(axis=-1)
+    projection = burn_in(task.model, task.batch)
+    before = percent_of_capacity(projection.burn_in).sum(axis=-1)
     metrics, sums = [], []
     for scenario in task.scenarios:
-        capacity = futures.capacity(climate_change=scenario == "climate_change")
+        capacity = projection.capacity(climate_change=scenario == "climate_change")
         for rate in task.rates:
-            trajectory = futures.run(fixed_rates(task.model.rates(rate)), capacity)
+            trajectory = projection.run(fixed_rates(task.model.rates(rate)), capacity)
             metrics.append(measure(trajectory))
             sums.append(np.concatenate([before, percent_of_capacity(trajectory).sum(axis=-1)]))
     return np.stack(metrics), np.stack(sums)
@@ -65,10 +100,8 @@ def run_scenarios(
     Args:
         models: From `build_models`.
         rates: Shares of the census bagged in the tested subregion.
-        replicates: How many of each combination.
         scenarios: Any of "no_dispersal", "dispersal" and "climate_change".
         keep_replicates: The scenarios whose single replicates are kept.
-        workers: Where to run; by default, on every core.
 
     Returns:
         Three tables, led by scenario, species and harvest_rate. `summary` is as from `simulate`.
@@ -81,7 +114,7 @@ def run_scenarios(
         for model in models
         for variant, names in (
             (model, linked),
-            (replace(model, biology=replace(model.biology, dispersal=None)), closed),
+            (model.with_biology(dispersal=None), closed),
         )
         if names
     ]
@@ -132,4 +165,86 @@ def _tables(
             {metric: kept[:, column] for column, metric in enumerate(METRICS)},
             replicate=range(1, metrics.shape[-1] + 1),
         ),
+    )
+
+
+def means(summary: pd.DataFrame, scenario: str, scope: str, metric: str) -> pd.DataFrame:
+    """One metric's means from the scenario summary: a row a harvest rate, a column a species."""
+    rows = summary.query("scenario == @scenario and scope == @scope and metric == @metric")
+    wide = rows.pivot(index="harvest_rate", columns="species", values="mean")
+    return wide[rows["species"].unique()]
+
+
+def best_rates(summary: pd.DataFrame, harvest: Harvest, scenario: str) -> pd.DataFrame:
+    """For each species, among the rates tried:
+
+    - `largest_harvest_rate` gives the largest cumulative harvest in the tested subregion;
+    - `best_rate` gives the largest among those that keep the expected minimum above the threshold,
+      there and in the total. It is NaN where no rate does.
+
+    `harvest_share` is the second's harvest over the first's, and `min_pct_k` its expected minimum.
+    """
+    bag = means(summary, scenario, harvest.subregion, "cumulative_harvest")
+    local, total = (means(summary, scenario, s, "min_pct_k") for s in (harvest.subregion, TOTAL))
+    allowed = bag.where(np.minimum(local, total) > 100 * harvest.threshold)
+    rows = []
+    for species in bag:
+        best = allowed[species].idxmax() if allowed[species].notna().any() else np.nan
+        largest = bag[species].max()
+        rows.append(
+            {
+                "scenario": scenario,
+                "species": species,
+                "largest_harvest_rate": bag[species].idxmax(),
+                "best_rate": best,
+                "harvest_share": bag[species].get(best, np.nan) / largest if largest else np.nan,
+                "min_pct_k": local[species].get(best, np.nan),
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def decision_margins(
+    summary: pd.DataFrame, replicates: pd.DataFrame, harvest: Harvest
+) -> pd.DataFrame:
+    """How far each of `best_rates`' two choices is from going another way, in Monte Carlo errors.
+
+    Rates share each replicate's weather, so the largest harvest is compared with the runner-up
+    replicate by replicate.
+    """
+    scenario, scopes = replicates["scenario"].iloc[0], [harvest.subregion, TOTAL]
+    minima = summary[
+        (summary["scenario"] == scenario)
+        & summary["scope"].isin(scopes)
+        & (summary["metric"] == "min_pct_k")
+    ]
+    minima = minima.assign(z=(minima["mean"] - 100 * harvest.threshold).abs() / minima["mc_error"])
+    rows = []
+    for species, runs in replicates.groupby("species", sort=False):
+        bag = runs.pivot(index="replicate", columns="harvest_rate", values="cumulative_harvest")
+        ranked = bag.mean().sort_values(ascending=False, kind="stable").index
+        row = {"species": species, "runner_up_rate": np.nan, "lead": np.nan, "lead_z": np.nan}
+        if len(ranked) > 1 and (lead := bag[ranked[0]] - bag[ranked[1]]).sem() > 0:
+            row["runner_up_rate"] = ranked[1]
+            row["lead"] = lead.mean() / bag[ranked[0]].mean()
+            row["lead_z"] = lead.mean() / lead.sem()
+        closest = minima[minima["species"] == species].sort_values("z").iloc[0]
+        rows.append(
+            row
+            | {
+                "closest_scope": closest["scope"],
+                "closest_rate": closest["harvest_rate"],
+                "closest_min_pct_k": closest["mean"],
+                "threshold_z": closest["z"],
+            }
+        )
+    return pd.DataFrame(rows)
+
+
+def convergence(replicates: pd.DataFrame, rates: dict[str, float], metric: str) -> pd.DataFrame:
+    """The running mean of a metric as replicates are added, for each species at its given rate."""
+    runs = replicates.set_index(["species", "harvest_rate"]).sort_index(kind="stable")[metric]
+    return pd.concat(
+        running_mean(runs.loc[species, rate].to_numpy()).assign(species=species, harvest_rate=rate)
+        for species, rate in rates.items()
     )

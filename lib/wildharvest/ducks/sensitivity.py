@@ -13,9 +13,9 @@ from wildharvest.core.parallel import Batch, Workers, cut
 from wildharvest.core.risk import TOTAL
 from wildharvest.core.sensitivity import Boosting, fit_emulator, latin_hypercube
 from wildharvest.core.streams import stream
-from wildharvest.ducks.metrics import METRICS, measure
 from wildharvest.ducks.model import Model, burn_in
 from wildharvest.ducks.parameters import Ranges, vary
+from wildharvest.ducks.scenarios import METRICS, measure
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.ducks.simulator import fixed_rates
 
@@ -36,9 +36,9 @@ def _simulate_rows(task: tuple[Model, pd.DataFrame, Batch]) -> Floats:
     """The outputs (scope, output, row), for the tested subregion and the total."""
     baseline, rows, batch = task
     model = vary(baseline, rows)
-    futures = burn_in(model, batch)
+    projection = burn_in(model, batch)
     hunting = fixed_rates(model.rates(rows["harvest_rate"].to_numpy()))
-    metrics = measure(futures.run(hunting, futures.capacity()))
+    metrics = measure(projection.run(hunting, projection.capacity()))
     return metrics[[model.tested, -1]][:, [METRICS.index(output) for output in OUTPUTS]]
 
 

@@ -1,7 +1,15 @@
-"""The yearly loop, run for many replicates at once: breed, census, survive, disperse.
+"""The equations of the published model, and its yearly loop: breed, census, survive, disperse.
 
-Birds are whole, and come in two ages and two sexes. Survivors of both ages are adults by the next
-breeding season, so only adults are carried over. Source: Prowse (2023), section 2.3.2.
+Birds are whole, and come in two ages and two sexes. Births, deaths and moves are random draws, which
+gives demographic stochasticity. Many replicates run at once.
+
+Growth. With equal sexes and a clutch of m, a population grows by λ = s_1 + s_0 · m / 2 a year.
+Density dependence lowers the clutch: m(Q) = m_max / (1 + a (Q/K)^θ), where a = m_max / m_K − 1.
+
+Dispersal. P_ij ∝ a_disp · [i = j] + b_disp · K_j / K_total. So a bird stays put with probability
+a / (a + b), and otherwise picks a subregion, perhaps its own, in proportion to capacity.
+
+Source: Prowse (2023), sections 2.3.2 to 2.3.5. `_compiled` is the same loop, made fast.
 """
 
 from collections.abc import Callable
@@ -11,8 +19,128 @@ import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats, Value
 from wildharvest.core.parallel import stop_if_cancelled
-from wildharvest.ducks.demography import LifeHistory, breed, survive
-from wildharvest.ducks.dispersal import Dispersal, disperse
+
+
+@dataclass(frozen=True)
+class LifeHistory:
+    """Vital rates as the simulator uses them. Each is one number, or (replicate,)."""
+
+    juvenile_survival: Value  # s_0
+    adult_survival: Value  # s_1
+    clutch_at_capacity: Value  # m_K
+    max_clutch: Value  # m_max
+    density_curvature: Value  # θ
+    compensation: float = 0.0  # the share of the kill that would have died anyway
+    has_measured_survival: bool = False  # so the clutch was solved for, and not the survival
+
+    def hunted(self, survival: Value, kill: Floats) -> Floats:
+        """The chance of living through a year in which a share `kill` is shot."""
+        return np.minimum(survival * (1 - (1 - self.compensation) * kill), 1 - kill)
+
+    def clutch(self, density: Value) -> Value:
+        """Young for each adult female, where `density` is Q / K."""
+        strength = self.max_clutch / self.clutch_at_capacity - 1
+        return self.max_clutch / (1 + strength * density**self.density_curvature)
+
+    def growth(self, density: Value) -> Value:
+        """λ, the factor by which an unharvested population grows in a year."""
+        return self.adult_survival + self.juvenile_survival * self.clutch(density) / 2
+
+    def equilibrium(self, kill: Value) -> Value:
+        """Q / K at which a closed population settles under a yearly, additive `kill`."""
+        with np.errstate(divide="ignore"):
+            needed = 2 * (np.divide(1, 1 - kill) - self.adult_survival) / self.juvenile_survival
+        strength = self.max_clutch / self.clutch_at_capacity - 1
+        spare = np.maximum(self.max_clutch / needed - 1, 0)
+        return (spare / strength) ** (1 / self.density_curvature)
+
+
+def scale_survival(
+    *,
+    max_growth_rate: Value,
+    juvenile_survival: Value,
+    adult_survival: Value,
+    clutch_size: Value,
+    density_curvature: Value,
+) -> LifeHistory:
+    """Prowse's calibration: keep the clutch, and scale both survival rates so that λ(K) = 1."""
+    unscaled_growth = adult_survival + juvenile_survival * clutch_size / 2
+    juvenile, adult = juvenile_survival / unscaled_growth, adult_survival / unscaled_growth
+    max_clutch = 2 * (np.exp(max_growth_rate) - adult) / juvenile
+    return LifeHistory(juvenile, adult, clutch_size, max_clutch, density_curvature)
+
+
+def scale_fecundity(
+    *,
+    max_growth_rate: Value,
+    juvenile_survival: Value,
+    adult_survival: Value,
+    density_curvature: Value,
+) -> LifeHistory:
+    """The other way to make λ(K) = 1: keep the measured survival, and solve for the clutch."""
+    at_capacity, most = (
+        2 * (growth - adult_survival) / juvenile_survival for growth in (1, np.exp(max_growth_rate))
+    )
+    return LifeHistory(
+        juvenile_survival,
+        adult_survival,
+        at_capacity,
+        most,
+        density_curvature,
+        has_measured_survival=True,
+    )
+
+
+def breed(life: LifeHistory, females: Counts, density: Floats, rng: np.random.Generator) -> Counts:
+    """This year's young of both sexes, (subregion, replicate)."""
+    return rng.poisson(life.clutch(density) * females)
+
+
+def survive(
+    life: LifeHistory, young: Counts, adults: Counts, kill: Floats, rng: np.random.Generator
+) -> Counts:
+    """The birds of both ages left after hunting and natural deaths, (sex, subregion, replicate).
+
+    Two shortcuts leave the distribution exact. Escaping the hunters and then surviving is one
+    binomial draw. And since the sexes fare alike, only the young that survive need a sex.
+    """
+    recruits = rng.binomial(young, life.hunted(life.juvenile_survival, kill))
+    survivors = rng.binomial(adults, life.hunted(life.adult_survival, kill))
+    female_recruits = rng.binomial(recruits, 0.5)
+    survivors[0] += female_recruits
+    survivors[1] += recruits - female_recruits
+    return survivors
+
+
+@dataclass(frozen=True)
+class Dispersal:
+    """Each field is one number, or (replicate,)."""
+
+    site_fidelity: Value  # a_disp
+    habitat_attraction: Value  # b_disp
+
+    @property
+    def roaming(self) -> Value:
+        """The chance that a bird chooses its subregion afresh."""
+        return self.habitat_attraction / (self.site_fidelity + self.habitat_attraction)
+
+    def leaving(self, capacity_share: Value) -> Value:
+        """The chance of leaving a subregion that holds this share of all capacity."""
+        return self.roaming * (1 - capacity_share)
+
+
+def disperse(
+    dispersal: Dispersal, birds: Counts, capacity: Floats, rng: np.random.Generator
+) -> Counts:
+    """Birds (sex, subregion, replicate) after moving, given capacity (subregion, replicate).
+
+    A roaming bird's choice does not depend on where it came from, so all are pooled and settled
+    by one multinomial draw. That is exact, and its cost grows only linearly with subregions.
+    """
+    roaming = rng.binomial(birds, dispersal.roaming)
+    settled = rng.multinomial(roaming.sum(axis=1), (capacity / capacity.sum(axis=0)).T)
+    return birds - roaming + settled.transpose(0, 2, 1)
+
 
 # From the year (0, 1, …) and the census to the share of it that hunters try to bag. Both arrays
 # are (subregion, replicate); the answer may also be (subregion, 1).
@@ -30,7 +158,7 @@ class Biology:
 
 @dataclass(frozen=True)
 class Flock:
-    """The state between two years."""
+    """The state between two years. Survivors of both ages are adults by then."""
 
     adults: Counts  # (sex, subregion, replicate), females first
     last_census: Counts | Floats  # Q, (subregion, replicate)

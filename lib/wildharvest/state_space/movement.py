@@ -19,7 +19,7 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.parallel import Workers
 from wildharvest.core.posterior import interval, negative_binomial
 from wildharvest.core.streams import stream
-from wildharvest.ducks.consistency import MIN_YEARS
+from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.errors import InputError
 from wildharvest.state_space._libraries import dist, gammaln, jax, jnp, numpyro
 from wildharvest.state_space.sampling import Fit, Sampler

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.ducks.consistency import MIN_YEARS
+from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.errors import InputError
 from wildharvest.state_space.settings import StateSpace
 

@@ -8,7 +8,7 @@ import pandas as pd
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import coverage, crps
 from wildharvest.core.streams import stream
-from wildharvest.ducks.consistency import MIN_YEARS
+from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.state_space.kalman import beliefs
 from wildharvest.state_space.posterior import ISSUES
 from wildharvest.state_space.series import Series

@@ -10,10 +10,10 @@ from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.population import Population, Survey
 from wildharvest.assessment.shares import species_shares, species_takes
 from wildharvest.core.rules import cv_from_limits
+from wildharvest.ducks.capacity import applied_factors, survey_factors
 from wildharvest.ducks.climate import annual_spei, climate_trend
-from wildharvest.ducks.correction import applied_factors, survey_factors
-from wildharvest.ducks.dispersal import Dispersal
 from wildharvest.ducks.settings import DuckSettings
+from wildharvest.ducks.simulator import Dispersal
 from wildharvest.study import provenance
 from wildharvest.study.victoria import VictoriaStudy
 

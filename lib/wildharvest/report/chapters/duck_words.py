@@ -6,8 +6,8 @@ from typing import Any
 import pandas as pd
 
 from wildharvest.core.words import counted, each, listing, number, percent, span, whole
+from wildharvest.ducks.scenarios import means
 from wildharvest.ducks.settings import DuckSettings, Harvest, Sensitivity, Simulation
-from wildharvest.ducks.tradeoffs import means
 from wildharvest.study.provenance import counts_limit
 
 OURS = "Simulated by us on the published model; not our advice."

@@ -3,7 +3,8 @@
 import pandas as pd
 
 from wildharvest.core.words import listing, percent
-from wildharvest.ducks.settings import Rules
+from wildharvest.core.words import safe_rates as safe_rates
+from wildharvest.ducks.harvest_rules import management_in_words as management_in_words
 
 PUBLISHED = (0.1, 0.2)  # the ends of Prowse's advice
 CASES = {
@@ -14,24 +15,6 @@ CASES = {
     "no_dispersal": "no dispersal",
     "climate_change": "climate change",
 }
-
-
-def management_in_words(rules: Rules, *, with_cv: bool = True) -> str:
-    every = "year" if rules.survey_interval == 1 else f"{rules.survey_interval} years"
-    bias = "no bias" if rules.survey_bias == 1 else f"a bias of × {rules.survey_bias:g}"
-    take = f"with a CV of {percent(rules.take_cv)}" if rules.take_cv else "exactly"
-    cv = f"a CV of {percent(rules.survey_cv)} and " * with_cv
-    return f"a survey every {every} with {cv}{bias}, and a quota that is taken {take}"
-
-
-def safe_rate(rate: float, is_highest_tried: bool) -> str:
-    return "none" if pd.isna(rate) else percent(rate) + " or more" * bool(is_highest_tried)
-
-
-def safe_rates(rows: pd.DataFrame, prefix: str = "") -> pd.Series:
-    """Each row's safe rate as text."""
-    columns = rows[f"{prefix}harvest_rate"], rows[f"{prefix}is_highest_tried"]
-    return pd.Series(list(map(safe_rate, *columns)), index=rows.index)
 
 
 def verdicts(by_form: pd.DataFrame) -> list[str]:

@@ -1,4 +1,4 @@
-"""The duck scenarios straight from a study's inputs, without the notebooks."""
+"""The published duck model straight from a study's inputs, without the notebooks."""
 
 from collections.abc import Iterable
 from functools import lru_cache, partial
@@ -9,11 +9,10 @@ import pandas as pd
 
 from wildharvest.core.parallel import Workers
 from wildharvest.core.rules import Rule
-from wildharvest.ducks.capacity import fit_capacity
+from wildharvest.ducks.capacity import applied_factors, fit_capacity, survey_factors
 from wildharvest.ducks.climate import annual_spei
-from wildharvest.ducks.correction import applied_factors, survey_factors
-from wildharvest.ducks.counts import pair_counts
 from wildharvest.ducks.model import Model, build_models
+from wildharvest.ducks.regression import pair_counts
 from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
 from wildharvest.errors import InputError, nearest
 from wildharvest.study.base import Study
@@ -52,12 +51,10 @@ def simulate(
     """Rows of `scenario_summary.csv`, equal to the report's for the same study.
 
     Args:
-        study: From `load_study`.
         species: One name or several; by default, all.
         harvest_rate: One share of the census or several; by default, those of the settings.
         scenario: "no_dispersal", "dispersal", "climate_change", or several.
-        jobs: Threads; by default, one for each core.
-        scheduler: The address of a Dask scheduler, in place of threads.
+        scheduler: The address of a Dask scheduler, in place of `jobs` threads.
 
     Returns:
         Columns `scenario`, `species`, `harvest_rate`, `scope` (a subregion or the total), `metric`,
@@ -102,18 +99,16 @@ def evaluate_rule(
     It meets the same replicates and survey errors as the rules of the report.
 
     Args:
-        study: From `load_study`.
         rule: Takes an `Observation`, and gives each replicate's quota in birds.
         species: One name or several; by default, all.
-        jobs: Threads; by default, one for each core.
-        scheduler: The address of a Dask scheduler, in place of threads.
+        scheduler: The address of a Dask scheduler, in place of `jobs` threads.
 
     Returns:
         A row for each `species`, with `mean_harvest` (birds a year), its `harvest_cv`, the share of
         `closed_seasons`, and for each floor the expected minimum, as a share of it, and the risk:
         `expected_minimum_unharvested`, `risk_unharvested` and so on.
     """
-    from wildharvest.ducks.comparison import measure_rule
+    from wildharvest.ducks.harvest_rules import measure_rule
 
     study = with_published_model(study, "This simulation")
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]

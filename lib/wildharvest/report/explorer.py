@@ -8,9 +8,8 @@ from typing import Any
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from wildharvest.core.words import counted, percent, rounded
+from wildharvest.core.words import counted, percent, rounded, safe_rate
 from wildharvest.errors import InputError
-from wildharvest.report.chapters.safe_rate_words import safe_rate
 from wildharvest.report.markup import TEMPLATES, block
 
 _REFERENCES = {"unharvested": "unhunted numbers", "capacity": "what the habitat can hold"}
