@@ -33,6 +33,7 @@ dependencies:
   - seaborn>=0.13.2
   - shapely>=2.0.4
   - statsmodels>=0.14.4
+  - tomlkit>=0.13
   - tqdm>=4.66
   - xarray>=2024.10
   - pip

@@ -29,7 +29,7 @@ from pathlib import Path
 from freeze import freeze
 from frozen import HERE, given_checksums
 
-UPGRADE = HERE.parents[1] / "lib/wildharvest/runner/upgrade"
+UPGRADE = HERE.parents[1] / "lib/wildharvest/study"
 
 
 def table_shapes(root):

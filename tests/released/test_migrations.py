@@ -1,6 +1,7 @@
 """The settings of every release keep their meaning, though a setting now means only its value."""
 
 import json
+import re
 
 import pytest
 
@@ -8,7 +9,7 @@ from released import frozen
 from tiny_study import snapshot
 from wildharvest import InputError, load_study
 from wildharvest.study.hunts import open_hunt
-from wildharvest.study.migrations import FORMAT, recorded_settings
+from wildharvest.study.migrations import FORMAT, migrated_text, recorded_settings
 
 KINDS = ("victoria", "own", "herd", "regions")
 STUDIES = [(r, kind) for kind in KINDS for r in frozen.releases(frozen.ALL_ARCHIVES[kind])]
@@ -66,6 +67,34 @@ def test_what_an_older_file_implied_is_written_out_until_it_is_renumbered(old, k
     rewrite(old, first=f"format = {FORMAT}")
     assert meaning(old) == ("highest", "peak", meant[2])
     assert load_study(old).migration_remarks == ()
+
+
+@pytest.mark.parametrize(
+    "keys",
+    [
+        "taper_trigger = 0.5  # mine\n\n# mine too\n[herd]",
+        "priors.capacity_sd = 1.0  # mine\nlow_level = 0.3\npriors.noise_sd = 0.5",
+        "priors = { capacity_sd = 1.0 }  # mine",
+        "low_level = 0.3\n[herd]\n[assessment.priors]\ncapacity_sd = 1.0  # mine",
+        "[regions.North]\ninclude = false  # mine\n[species.Teal]\nproposed_takes = [{ hinds = 9 }, 3]",
+        "[[species.Teal.proposed_takes]]\nhinds = 9  # mine",
+    ],
+)
+@pytest.mark.parametrize("first", ["", "format = 3"])
+def test_the_rewritten_file_has_the_same_meaning_and_comments(old, first, keys):
+    rewrite(old, first, keys)
+    path, settings = old / "data/parameters.toml", load_study(old).settings
+    comments = re.findall("#.*", path.read_text(encoding="utf-8"))
+    path.write_text(text := migrated_text(path), encoding="utf-8")
+    assert load_study(old).settings == settings and load_study(old).migration_remarks == ()
+    assert re.findall("#.*", text)[1:] == comments and migrated_text(path) is None
+
+
+def test_an_old_config_keeps_its_meaning_over_the_rewritten_file(old):
+    (config := old / "mine.toml").write_text("assessment.taper_trigger = 0.6\n")
+    path = old / "data/parameters.toml"
+    path.write_text(migrated_text(path), encoding="utf-8")
+    assert meaning(old, config=config)[0] == "median"
 
 
 def test_set_is_never_migrated_and_lies_over_what_was_implied(old):

@@ -1,7 +1,6 @@
 """`wildharvest upgrade`, on the frozen studies and on a made-up pair of releases."""
 
 import json
-import re
 import shutil
 from itertools import count
 from pathlib import Path
@@ -15,13 +14,11 @@ from released import frozen
 from tiny_study import ROOT, edit, snapshot, write_notebook
 from wildharvest import __version__, load_study
 from wildharvest.errors import WildharvestError
-from wildharvest.report.notebooks import find_notebooks
-from wildharvest.runner.build import sole_use
-from wildharvest.runner.upgrade import apply, plan
-from wildharvest.runner.upgrade.apply import OFFERED, REPLACED
-from wildharvest.runner.upgrade.content import content_checksum
+from wildharvest.study import upgrade as plan
 from wildharvest.study.layout import Layout
+from wildharvest.study.upgrade import OFFERED, REPLACED, content_checksum
 
+SETTINGS = "data/parameters.toml"
 STUDIES = [(r, kind) for kind, name in frozen.ARCHIVES.items() for r in frozen.releases(name)]
 HARVEST = "data/victorian_harvest.csv"  # which release 0.2.0 changed
 
@@ -44,12 +41,12 @@ def files(folder):
 
 
 def is_due(folder):
-    return bool(plan.upgrade_notice(load_study(folder)))
+    return plan.plan_upgrade(folder).is_older
 
 
 @pytest.fixture
 def upgrade(folder, cli):
-    """Upgrades, and returns what was said. The study must then fit together, and be settled."""
+    """Upgrades, and returns what was said. Nothing may be lost, and nothing left to do."""
 
     def call():
         before = files(folder)
@@ -59,7 +56,7 @@ def upgrade(folder, cli):
         after = files(folder)
         lost = {name for name in before if before[name] not in after.values()}
         assert lost <= {"upgrades/record.json"}
-        assert find_notebooks(folder) and not is_due(folder)
+        assert not is_due(folder)
         assert cli("upgrade")[1].startswith("Nothing to do") and files(folder) == after
         return " ".join(output.split())
 
@@ -81,20 +78,16 @@ def test_the_stored_checksums_are_those_of_the_frozen_studies():
 @pytest.mark.parametrize(("release", "kind"), STUDIES)
 def test_an_unedited_study_becomes_a_new_one(folder, upgrade, release, kind):
     before = files(frozen.unpack(release, kind, folder))
-    shipped = plan.current_files(load_study(folder))
-    assert is_due(folder) == any(
-        name not in before
-        or content_checksum(name, before[name]) != content_checksum(name, content)
-        for name, content in shipped.items()
-    )
-    upgrade()
+    shipped, settings = plan.current_files(kind), load_study(folder).settings
+    assert is_due(folder)
+    assert "Warning" not in upgrade() and load_study(folder).settings == settings
     after = files(folder)
     for name, content in shipped.items():
         assert content_checksum(name, after[name]) == content_checksum(name, content), name
     for name, content in before.items():
         is_renewed = after.get(name) != content
         assert after.get(f"{REPLACED}/{name}") == (content if is_renewed else None), name
-        assert not is_renewed or name in shipped or name.startswith("notebooks/"), name
+        assert not is_renewed or name in (*shipped, SETTINGS) or name.startswith("notebooks/"), name
     assert not (folder / OFFERED).exists()
 
 
@@ -127,31 +120,6 @@ def test_an_edit_stays_and_the_new_version_is_offered(first, upgrade, how):
     assert (first / OFFERED / name).read_bytes() == (ROOT / name).read_bytes()
 
 
-@pytest.mark.parametrize(("release", "kind"), STUDIES)
-def test_the_study_fits_together_whichever_notebook_was_edited(folder, release, kind):
-    paths = sorted(frozen.unpack(release, kind, folder).glob("notebooks/*.ipynb"))
-    study, old = load_study(folder), {path: path.read_bytes() for path in paths}
-    for path in paths:
-        mine = old[path].replace(b'"# ', b'"# My ', 1)
-        path.write_bytes(mine)
-        for step in plan.plan_upgrade(study).steps:
-            if step.changes_study and step.name.endswith(".ipynb"):
-                (folder / step.name).unlink(missing_ok=True)
-                if step.content:
-                    (folder / step.name).write_bytes(step.content)
-        assert path.read_bytes() == mine and find_notebooks(folder)
-        for one in folder.glob("notebooks/*.ipynb"):
-            one.unlink()
-        for one, content in old.items():
-            one.write_bytes(content)
-
-
-def test_an_edited_chapter_holds_back_the_parts_split_from_it(first, upgrade):
-    change(first / "notebooks/10_state_space.ipynb")
-    assert re.search(r"10b_\w+.ipynb It writes the table \w+, as the study’s 10_state", upgrade())
-    assert not list(first.glob("notebooks/10b*"))
-
-
 def test_a_deleted_chapter_stays_out_with_the_parts_split_from_it(first, upgrade):
     (first / "notebooks/10_state_space.ipynb").unlink()
     assert "Left out, as you deleted them: notebooks/10_state_space.ipynb" in upgrade()
@@ -170,34 +138,18 @@ def test_a_new_study_is_not_due_whatever_the_user_does_to_it(folder, cli):
 @pytest.mark.parametrize("name", ["harvest_shares.csv", "Harvest_Shares.txt"])
 def test_a_users_table_with_a_newly_shipped_name_is_theirs(first, upgrade, name):
     (first / "data" / name).write_text(mine := "year,species,share\n2023,Grey Teal,0.5\n")
-    assert f"rest on your own {name}" in upgrade()
+    assert f"beside your own {name}" in upgrade()
     assert load_study(first).path("harvest_shares").read_text() == mine
     assert (first / OFFERED / "data/harvest_shares.csv").is_file()
 
 
-def test_replaced_counts_hold_back_the_tables_that_are_fitted_with_them(first, upgrade):
+def test_shipped_tables_are_not_put_beside_the_users_in_silence(first, upgrade):
     counts = pd.read_csv(path := first / "data/eaws_counts.csv")
     counts.assign(count=counts["count"] + 1).to_csv(path, index=False)
-    before = files(first)
-    said, after = upgrade(), files(first)
-    assert f"{HARVEST} It would change results that rest on your own eaws_counts.csv" in said
-    assert after[HARVEST] == before[HARVEST] and "data/harvest_shares.csv" not in after
-    assert after["data/mallard_surveys.csv"] == (ROOT / "data/mallard_surveys.csv").read_bytes()
-
-
-def test_extended_counts_hold_nothing_back(first, upgrade):
-    with (first / "data/eaws_counts.csv").open("a") as file:
-        file.write("2020,VIC,Black Duck,5\n")
-    assert f"{HARVEST} It is read with your edited eaws_counts.csv" in upgrade()
-    assert (first / HARVEST).read_bytes() == (ROOT / HARVEST).read_bytes()
-
-
-def test_tables_that_would_fail_the_checks_are_held_back(first, upgrade, monkeypatch):
-    shipped = plan.current_files(load_study(first))
-    monkeypatch.setattr(plan, "current_files", lambda _: shipped | {HARVEST: b"year\nsoon\n"})
-    before = (first / HARVEST).read_bytes()
-    assert "do not suit the study’s others" in upgrade()
-    assert (first / HARVEST).read_bytes() == before
+    warning = upgrade().partition("Warning:")[2]
+    shipped, _, own = warning.partition("beside your own")
+    assert "harvest_shares.csv" in shipped and "victorian_harvest.csv" in shipped
+    assert own.startswith(" eaws_counts.csv.")
 
 
 def test_a_linked_file_is_the_users(first, upgrade, tmp_path):
@@ -234,7 +186,7 @@ def made(folder, tmp_path, monkeypatch):
     old = {name: content_checksum(name, content) for name, content in files(folder).items()}
     new = files(tmp_path / "new")
     monkeypatch.setattr(plan, "released_checksums", lambda kind: [old])
-    monkeypatch.setattr(plan, "current_files", lambda study: new)
+    monkeypatch.setattr(plan, "current_files", lambda kind: new)
     (folder / "data").mkdir()
     shutil.copy(ROOT / "data/parameters.toml", folder / "data")
     return folder
@@ -247,25 +199,26 @@ def taken(folder):
 
 
 @pytest.mark.parametrize(
-    ("edited", "expected", "reason"),
-    [
-        ("01_fit", {"02", "99"}, "It writes the table checks, as the study’s 01_fit.ipynb still"),
-        ("02_old_name", {"01", "03"}, "99_summary.ipynb It reads the table status, which no"),
-        ("99_summary", {"01", "02", "03"}, "Removed, as no longer shipped: notebooks/02_old_name"),
-    ],
+    ("edited", "expected"),
+    [("01_fit", {"02", "03", "99"}), ("02_old_name", {"01", "03", "99"})],
 )
-def test_only_what_would_not_fit_is_held_back(made, upgrade, edited, expected, reason):
-    change(made / f"notebooks/{edited}.ipynb")
-    assert reason in upgrade() and taken(made) == expected
+def test_all_but_the_edited_notebook_is_renewed(made, upgrade, edited, expected):
+    mine = change(path := made / f"notebooks/{edited}.ipynb")
+    upgrade()
+    assert taken(made) == expected and path.read_bytes() == mine
 
 
-def test_a_users_notebook_keeps_its_number_until_they_give_it_up(made, upgrade):
+def test_a_users_notebook_keeps_its_number(made, upgrade):
     write_notebook(made, "03_mine")
-    said = upgrade()
-    assert "03_mine.ipynb has its number" in said and taken(made) == {"02", "99"}
-    assert "01_fit.ipynb It writes the table checks, which 99_summary.ipynb still reads" in said
-    (made / "notebooks/03_mine.ipynb").unlink()
-    assert is_due(made)
+    assert f"same number: notebooks/03_checks.ipynb The new version is in {OFFERED}" in upgrade()
+    assert taken(made) == {"01", "02", "99"} and not list(made.glob("notebooks/02_old*"))
+
+
+def test_a_chapter_that_release_3_held_back_is_added(made, upgrade):
+    seen = plan.released_checksums(None)[0] | {"notebooks/03_checks.ipynb": "0"}
+    record = {"release": "0.3.0", "seen": seen, "waiting": ["notebooks/03_checks.ipynb"]}
+    (made / "upgrades").mkdir()
+    (made / plan.RECORD).write_text(json.dumps(record))
     upgrade()
     assert taken(made) == {"01", "02", "03", "99"}
 
@@ -289,6 +242,7 @@ def test_an_offered_file_that_the_user_is_merging_into_is_not_overwritten(made, 
 
 def test_a_stop_at_any_point_loses_nothing_and_a_rerun_completes_it(made, cli, monkeypatch):
     change(made / "notebooks/99_summary.ipynb")
+    edit(made / SETTINGS, "format = 4", "")
     before, results = files(made), []
 
     def stopping(real, calls, last):
@@ -318,15 +272,15 @@ def test_a_stop_at_any_point_loses_nothing_and_a_rerun_completes_it(made, cli, m
 
 
 def test_a_file_saved_during_the_upgrade_is_not_replaced(made):
-    planned = plan.plan_upgrade(load_study(made))
+    planned = plan.plan_upgrade(made)
     mine = change(path := made / "notebooks/01_fit.ipynb")
     with pytest.raises(WildharvestError, match="changed during the upgrade"):
-        apply.apply_plan(planned)
+        plan.apply_plan(planned)
     assert path.read_bytes() == mine
 
 
 def test_it_waits_for_a_run(made, cli):
-    with sole_use(Layout(made)):
+    with Layout(made).lock():
         status, _, errors = cli("upgrade")
     assert status == 1 and "Another run is using" in errors and "--out" not in errors
     assert taken(made) == set()
@@ -340,7 +294,7 @@ def test_a_record_that_cannot_be_followed_is_refused(made, upgrade, cli, old, ne
     upgrade()
     edit(made / "upgrades/record.json", old, new)
     status, _, errors = cli("upgrade")
-    assert status == 2 and words in errors and not is_due(made)
+    assert status == 2 and words in errors
 
 
 def test_a_checkout_of_the_project_is_left_alone(first, cli):
@@ -348,7 +302,8 @@ def test_a_checkout_of_the_project_is_left_alone(first, cli):
     (first / "lib/wildharvest/__init__.py").touch()
     before = files(first)
     assert "nothing to upgrade" in cli("upgrade")[1] and files(first) == before
-    assert not is_due(first) and plan.is_project(ROOT)
+    plan.upgrade_if_older(first)
+    assert files(first) == before
 
 
 def test_outside_a_study_it_says_so(folder, cli):

@@ -66,11 +66,11 @@ def examples(**given: Any) -> None:
 
 @click.command()
 @flag("--dry-run", "only say what would be done")
-def upgrade(**given: Any) -> None:
-    """Renew the study's unedited notebooks and tables."""
-    from wildharvest.commands.upgrade import upgrade
+def upgrade(dry_run: bool) -> None:
+    """Renew the study's unedited notebooks and tables, and migrate its settings."""
+    from wildharvest.study.upgrade import upgrade
 
-    upgrade(o.namespace(given))
+    print(upgrade(dry_run=dry_run))
 
 
 COMMANDS = [init, check, examples, upgrade]

@@ -105,7 +105,8 @@ def nested(key: Sequence[str], value: Any) -> dict[str, Any]:
     return {key[0]: nested(key[1:], value) if len(key) > 1 else value}
 
 
-def read_toml(path: Path) -> dict[str, Any]:
+def toml_text(path: Path) -> str:
+    """However an editor saved it."""
     try:
         if path.stat().st_size > _MAX_BYTES:
             raise InputError(f"{path}: is over 1 MB, so it is no settings file. Check the path.")
@@ -117,8 +118,12 @@ def read_toml(path: Path) -> dict[str, Any]:
         text = raw.decode("utf-16" if is_utf16 else "utf-8-sig")
     except UnicodeDecodeError:
         text = raw.decode("cp1252", errors="replace")
+    return re.sub(r"\r\n?", "\n", text)
+
+
+def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(re.sub(r"\r\n?", "\n", text))
+        return tomllib.loads(toml_text(path))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Write each setting as key = value, with a "

@@ -1,12 +1,16 @@
 """Where the outputs of a study go."""
 
 import json
-from contextlib import suppress
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from filelock import FileLock, Timeout
+
 from wildharvest.core.files import checksum
+from wildharvest.errors import WildharvestError
 
 RUN_RECORD = "run.json"
 # `wildharvest simulate` rewrites this table, so the pages link to a copy that stays as built.
@@ -49,6 +53,19 @@ class Layout:
     def fits(self) -> Path:
         """Fits that were made for a quota. Safe to delete."""
         return self.work / "fits"
+
+    @contextmanager
+    def lock(self, otherwise: str = "") -> Iterator[None]:
+        """Keeps other commands out. The system frees the lock if this process is killed."""
+        self.work.mkdir(parents=True, exist_ok=True)
+        try:
+            held = FileLock(self.work / "lock").acquire(blocking=False)
+        except Timeout:
+            raise WildharvestError(
+                f"Another run is using {self.root}. Wait for it to end{otherwise}."
+            ) from None
+        with held:
+            yield
 
     def last_record(self) -> dict[str, Any]:
         """The record of the report that is there now; empty if it is absent or damaged."""

@@ -1,20 +1,24 @@
-"""Reads the settings files of every release as today's format, the only one that other code knows.
+"""Turns the settings of every release into today's format, the only one that other code knows.
 
 A file starts with its number, such as `format = 4`. Releases before 0.4.0 wrote none, and their
-files are all read as format 3. Nothing here changes a file, and `--set` is never migrated.
+files are all read as format 3. A file is migrated in memory whenever it is read, and on disk by an
+upgrade. `--set` is never migrated.
 """
 
 from collections.abc import Iterator
+from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
+import tomlkit
+
 from wildharvest.errors import InputError
 from wildharvest.inputs.classes import CLASSES, class_of
-from wildharvest.inputs.config import Key, Layer, dotted, leaves, nested, read_toml
-from wildharvest.study.layout import RUN_RECORD
+from wildharvest.inputs.config import Key, Layer, dotted, leaves, read_toml, toml_text
 
 FORMAT = 4
 _UNNUMBERED = 3
+Values = dict[str, Any]  # plain tables, or a tomlkit document
 
 
 class _Implication(NamedTuple):
@@ -34,95 +38,116 @@ _IMPLICATIONS = (
 )
 
 
-class _File(NamedTuple):
-    path: Path
-    format: int
-    values: dict[str, Any]
-
-
 class Migrated(NamedTuple):
     layers: list[Layer]  # in today's format; each lies over the one before
     remarks: list[str]  # tell the user what was written out
 
 
+def is_own(parameters: Path) -> bool:
+    """Whether this is the settings file of a study of one's own animals."""
+    return "study" in read_toml(parameters)
+
+
 def migrated(base: Path, config: Path | None = None) -> Migrated:
     """A study's settings file, and a `--config` file laid over it.
 
-    A `config` with no number has the format of the study's file: it was written for that study.
+    A `config` with no number was written for that study, and so has the format that it began with.
     """
-    files = [_read(base, _UNNUMBERED)]
+    values = read_toml(base)
+    number = _pop_format(base, values, "format", _UNNUMBERED)
+    of_config = _pop_format(base, values, "config_format", number)
+    files = [(base, number, values)]
     if config is not None:
-        files.append(_read(config, files[0].format))
-    layers: list[Layer] = [(str(file.path), file.values) for file in files]
+        over = read_toml(config)
+        files.append((config, _pop_format(config, over, "format", of_config), over))
+    stated = {key for *_, one in files for key, _ in leaves(one)}
     remarks = []
-    for file, cause, implied in _implied(files) if "study" in files[0].values else ():
-        layers.append((str(file.path), nested(implied.key, implied.value)))
-        remarks.append(
-            f"{file.path.name} is in the format of a release before 0.4.0, so its {dotted(cause)} "
-            f'also sets {dotted(implied.key)} to "{implied.value}". To keep that, add '
-            f'{implied.key[-1]} = "{implied.value}" beside it. To drop it, make the file’s first '
-            f"line format = {FORMAT}."
-        )
-    return Migrated(layers, remarks)
+    for path, number, one in files:
+        if number > _UNNUMBERED:
+            continue
+        for cause, implied in _from_format_3(one, stated, is_own="study" in values):
+            stated.add(implied.key)
+            remarks.append(
+                f"{path.name} is in the format of a release before 0.4.0, so its {dotted(cause)} "
+                f'also sets {dotted(implied.key)} to "{implied.value}". To keep that, add '
+                f'{implied.key[-1]} = "{implied.value}" beside it. To drop it, make the file’s '
+                f"first line format = {FORMAT}."
+            )
+    return Migrated([(str(path), one) for path, _, one in files], remarks)
+
+
+def migrated_text(path: Path) -> str | None:
+    """An older study's file in today's format, with its comments. None if it is in that already."""
+    values = read_toml(path)
+    if (number := _pop_format(path, values, "format", _UNNUMBERED)) == FORMAT:
+        return None
+    document = tomlkit.parse(toml_text(path))
+    document.pop("format", None)
+    _from_format_3(document, {key for key, _ in leaves(values)}, is_own="study" in values)
+    head = f"format = {FORMAT}\n"
+    if "config_format" not in values:
+        head += f"config_format = {number}  # that of a --config file which states none\n"
+    return head + tomlkit.dumps(document)
 
 
 def recorded_settings(record: dict[str, Any], *, is_own: bool) -> dict[Key, Any]:
     """Those that a kept report's run.json lists, which are the ones that were not the defaults."""
-    file = _File(Path(RUN_RECORD), record.get("settings_format", _UNNUMBERED), record["settings"])
-    implied = {one.key: one.value for *_, one in _implied([file]) if is_own}
-    return dict(leaves(_renewed(file.values))) | implied
+    values = deepcopy(record["settings"])
+    if record.get("settings_format", _UNNUMBERED) <= _UNNUMBERED:
+        _from_format_3(values, {key for key, _ in leaves(values)}, is_own=is_own)
+    return dict(leaves(values))
 
 
-def _read(path: Path, unnumbered: int) -> _File:
-    values = read_toml(path)
-    number = values.pop("format", unnumbered)
+def _pop_format(path: Path, values: Values, name: str, unstated: int) -> int:
+    number = values.pop(name, unstated)
     if type(number) is not int or number < 1:
-        raise InputError(f"{path}: format is {number!r}. Write format = {FORMAT}.")
+        raise InputError(f"{path}: {name} is {number!r}. Write {name} = {FORMAT}.")
     if number > FORMAT:
         raise InputError(
             f"{path}: is in format {number}, and this release reads formats up to {FORMAT}. "
             "Install a later release."
         )
     for key, value in leaves(values):
-        if key[-1] == "format" and type(value) is int:
+        if key[-1] == name and type(value) is int:
             raise InputError(
-                f"{path}: format = {value} stands under [{dotted(key[:-1])}]. Move it to the "
+                f"{path}: {name} = {value} stands under [{dotted(key[:-1])}]. Move it to the "
                 "file’s first line."
             )
-    return _File(path, number, _renewed(values) if number <= _UNNUMBERED else values)
+    return number
 
 
-def _renewed(values: dict[str, Any]) -> dict[str, Any]:
-    if isinstance(adaptive := values.get("adaptive"), dict):
-        # The `simulated_` keys served only the first release's chapter 11.
-        kept = {key: one for key, one in adaptive.items() if not key.startswith("simulated_")}
-        values = values | {"adaptive": kept}
-    return _with_every_class(values)
+def _from_format_3(
+    values: Values, stated: set[Key], *, is_own: bool
+) -> list[tuple[Key, _Implication]]:
+    """Changes `values` in place. Returns what was implied and not `stated`, with each cause."""
+    written = dict(leaves(values))
+    for key, value in written.items():
+        if key[0] == "adaptive" and key[-1].startswith("simulated_"):  # for the first chapter 11
+            del _table_of(values, key)[key[-1]]
+        elif key[-1] == "proposed_takes" and isinstance(value, list):
+            _name_every_class(value)
+    implications = list(_implied(list(written), stated)) if is_own else []
+    for _, implied in implications:
+        _table_of(values, implied.key)[implied.key[-1]] = implied.value
+    return implications
 
 
-def _with_every_class(table: dict[str, Any]) -> dict[str, Any]:
+def _table_of(values: Values, key: Key) -> Values:
+    for name in key[:-1]:
+        values = values[name]
+    return values
+
+
+def _name_every_class(takes: list[Any]) -> None:
     """In format 3, a class that a proposed take left out got none."""
-
-    def filled(take: Any) -> Any:
-        if not isinstance(take, dict):
-            return take
-        named = set(map(class_of, take))
-        return take | {name: 0 for name in CLASSES if name not in named}
-
-    found = {k: _with_every_class(v) if isinstance(v, dict) else v for k, v in table.items()}
-    if isinstance(found.get("proposed_takes"), list):
-        found["proposed_takes"] = list(map(filled, found["proposed_takes"]))
-    return found
+    for take in takes:
+        if isinstance(take, dict):
+            named = set(map(class_of, take))
+            take.update({name: 0 for name in CLASSES if name not in named})
 
 
-def _implied(files: list[_File]) -> Iterator[tuple[_File, Key, _Implication]]:
-    """What the older files imply and no file states, each with the file and key that imply it."""
-    written = [(file, key) for file in files for key, _ in leaves(file.values)]
+def _implied(written: list[Key], stated: set[Key]) -> Iterator[tuple[Key, _Implication]]:
     for implied in _IMPLICATIONS:
-        if any(key == implied.key for _, key in written):
-            continue
-        causes = [(*implied.key[:-1], name) for name in implied.causes]
-        for file, key in written:
-            if file.format <= _UNNUMBERED and key in causes:
-                yield file, key, implied
-                break
+        causes = [k for k in written if k[:-1] == implied.key[:-1] and k[-1] in implied.causes]
+        if causes and implied.key not in stated:
+            yield causes[0], implied

@@ -1,1 +1,0 @@
-"""Brings a study's notebooks and shipped tables up to the installed release."""
