@@ -10,8 +10,6 @@ from contextlib import contextmanager
 from dataclasses import asdict, dataclass
 from pathlib import Path
 
-from filelock import FileLock, Timeout
-
 from wildharvest.core.files import new_folder
 from wildharvest.core.parallel import Workers, cores
 from wildharvest.errors import InputError, WildharvestError
@@ -22,11 +20,11 @@ from wildharvest.report.notebooks import Notebook, find_notebooks, is_numbered, 
 from wildharvest.runner.processes import Kernels
 from wildharvest.runner.publish import publish, recover
 from wildharvest.runner.schedule import side_by_side
-from wildharvest.runner.upgrade.plan import upgrade_notice
 from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.layout import Layout
 from wildharvest.study.opening import load_study
+from wildharvest.study.upgrade import upgrade_if_older
 
 _MOST_KERNELS = 4  # each may need half a gigabyte, and has threads of its own
 
@@ -63,24 +61,14 @@ def sole_use(layout: Layout, otherwise: str = ", or give this one --out") -> Ite
             f"{layout.report}: is a link, which a new report would replace. Remove it, and use "
             "--out to build elsewhere."
         )
-    layout.work.mkdir(parents=True, exist_ok=True)
-    lock = FileLock(layout.work / "lock")
-    try:
-        lock.acquire(blocking=False)
-    except Timeout:
-        raise WildharvestError(
-            f"Another run is using {layout.root}. Wait for it to end{otherwise}."
-        ) from None
-    try:
+    with layout.lock(otherwise):
         recover(layout)
         yield
-    finally:
-        lock.release()
 
 
 def build_report(options: Options, *, only: str | None = None, force: bool = False) -> None:
+    upgrade_if_older(options.study().folder)
     study, layout = options.study(), options.layout()
-    print(upgrade_notice(study), end="")  # first, as a half-made upgrade may fail the checks
     notes = study.check()
     notebooks = find_notebooks(study.folder)
     chosen = notebooks if only is None else select(notebooks, only)

@@ -121,21 +121,19 @@ def _from_format_3(
 ) -> list[tuple[Key, _Implication]]:
     """Changes `values` in place. Returns what was implied and not `stated`, with each cause."""
     written = dict(leaves(values))
+    if isinstance(adaptive := values.get("adaptive"), dict):
+        for name in [name for name in adaptive if name.startswith("simulated_")]:
+            del adaptive[name]  # these served only the first release's chapter 11
     for key, value in written.items():
-        if key[0] == "adaptive" and key[-1].startswith("simulated_"):  # for the first chapter 11
-            del _table_of(values, key)[key[-1]]
-        elif key[-1] == "proposed_takes" and isinstance(value, list):
+        if key[-1] == "proposed_takes" and isinstance(value, list):
             _name_every_class(value)
     implications = list(_implied(list(written), stated)) if is_own else []
     for _, implied in implications:
-        _table_of(values, implied.key)[implied.key[-1]] = implied.value
+        table = values
+        for name in implied.key[:-1]:
+            table = table[name]
+        table[implied.key[-1]] = implied.value
     return implications
-
-
-def _table_of(values: Values, key: Key) -> Values:
-    for name in key[:-1]:
-        values = values[name]
-    return values
 
 
 def _name_every_class(takes: list[Any]) -> None:
