@@ -72,7 +72,8 @@ def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
         assert quota.low_1_hunted < quota.low_5_hunted > quota.low_5_closed
 
 
-def test_a_drought_raises_the_chance_of_a_low_and_can_cut_the_quota(teal):
+def test_a_drought_raises_the_chance_of_a_low_and_can_cut_the_quota():
+    teal = fit(ordinary())  # the difference is too small for few draws to show
     dry, wet = (
         advised(with_settings(teal, low_level=0.6), 1.1, 0.5, driver=z).quota for z in (-3, 3)
     )

@@ -307,7 +307,7 @@ class Population:
     @cached_property
     def region_collapses(self) -> dict[str, int]:
         """Each single region's year, unless so few are counted there that chance could give a zero."""
-        found = {}
+        found: dict[str, int] = {}
         for name in self.regions:
             seen = self._seen_in([name])
             if year := _collapse_year(seen):
