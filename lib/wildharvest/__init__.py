@@ -7,8 +7,8 @@ from wildharvest._exports import exports
 if TYPE_CHECKING:
     from wildharvest.errors import InputError as InputError
     from wildharvest.errors import WildharvestError as WildharvestError
-    from wildharvest.results.opening import fit as fit
     from wildharvest.results.result import FitResult as FitResult
+    from wildharvest.results.result import fit as fit
     from wildharvest.study.base import Study as Study
     from wildharvest.study.opening import load_study as load_study
     from wildharvest.study.published_model import evaluate_rule as evaluate_rule
@@ -21,7 +21,7 @@ __all__, __getattr__ = exports(
         "InputError": "errors",
         "WildharvestError": "errors",
         "FitResult": "results.result",
-        "fit": "results.opening",
+        "fit": "results.result",
         "Study": "study.opening",
         "load_study": "study.opening",
         "evaluate_rule": "study.published_model",

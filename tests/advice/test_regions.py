@@ -9,7 +9,7 @@ import wildharvest as wh
 from wildharvest import InputError
 from wildharvest.advice.shared_years import SharedYears, reordered
 from wildharvest.core.parallel import Workers
-from wildharvest.results import sharing
+from wildharvest.results import fits
 from wildharvest.results.result import FitResult
 
 FEW = ["assessment.draws=300"]
@@ -111,8 +111,8 @@ def test_many_regions_are_refused_with_the_way_to_fit_them():
 def test_results_do_not_depend_on_who_works_on_them(monkeypatch, many):
     alone = fitted(separate_regions=True)
     tables = alone.status(), alone.forecast([500]), alone.checks()
-    monkeypatch.setattr(sharing, "_WORTH_SHARING", 0)
-    monkeypatch.setattr(sharing, "_MANY", many)
+    monkeypatch.setattr(fits, "_WORTH_SHARING", 0)
+    monkeypatch.setattr(fits, "_MANY", many)
     shared = FitResult(alone.hunt, workers=Workers(2))
     for ours, theirs in zip(
         (shared.status(), shared.forecast([500]), shared.checks()), tables, strict=True

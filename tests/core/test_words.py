@@ -16,7 +16,7 @@ from wildharvest.core.words import (
     tenth,
     whole,
 )
-from wildharvest.results.statements import likelihood
+from wildharvest.results.sentences import likelihood
 
 
 @pytest.mark.parametrize(

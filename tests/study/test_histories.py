@@ -9,7 +9,7 @@ import pytest
 import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest.assessment import sampling
-from wildharvest.report.chapters.answer_words import Facts, answer
+from wildharvest.results.sentences import Facts, answer
 from wildharvest.results.tables import shown_options, shown_status
 
 HISTORIES = ROOT / "tests/histories"

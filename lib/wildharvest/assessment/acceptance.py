@@ -9,14 +9,14 @@ from scipy import special
 
 from wildharvest.assessment import filtering
 from wildharvest.assessment.draws import Draws
-from wildharvest.assessment.explanations import failure, parameter_name
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hindcasts import skill
 from wildharvest.assessment.population import Population
+from wildharvest.assessment.priors import parameter_name
 from wildharvest.assessment.retrospective import last_year_shifts, retrospective_fits
 from wildharvest.assessment.summaries import oversized_takes
 from wildharvest.core.arrays import Floats
-from wildharvest.core.words import counted, listing
+from wildharvest.core.words import listing
 
 PASSED, FAILED, NOT_TESTED = "passed", "failed", "not tested"
 SIGNIFICANCE = 0.05
@@ -186,17 +186,3 @@ def acceptance(
         *surveys_agree(population),
     ]
     return pd.DataFrame(checks)
-
-
-def cautions(checks: pd.DataFrame) -> dict[str, str]:
-    """For each species with a check that it did not pass, the sentences for its advice to carry."""
-    found = {}
-    for species, rows in checks[checks["verdict"] != PASSED].groupby("species", sort=False):
-        failed, untested = (rows[rows["verdict"] == one] for one in (FAILED, NOT_TESTED))
-        said = [failure(row.check, row.detail, str(species)) for row in failed.itertuples()]
-        if len(untested):
-            said.append(
-                f"The record of {species} is too short for {counted(len(untested), 'check')} of the fit."
-            )
-        found[str(species)] = " ".join(said)
-    return found

@@ -180,3 +180,30 @@ def past_rate_priors(population: Population, scaled: Scales, priors: Priors) -> 
         follows = tuple((other, -1.0) for other, _ in scaled.follows[name] if is_relative)
         found[f"past_harvest_rate:{name}"] = Prior(rate, priors.past_harvest_sd, follows=follows)
     return found
+
+
+_PARAMETER_NAMES = {
+    "max_growth_rate": "Growth rate, r",
+    "density_curvature": "Curvature, θ",
+    "dispersal": "Dispersal, φ",
+    "driver_on_capacity": "Driver on capacity, β",
+    "driver_on_growth": "Driver on growth, b",
+    "driver_on_counts": "Driver on counts, g",
+    "season_timing": "Season timing, a",
+    "factor": "Correction factor, q",
+    "max_sustained_take": "Maximum sustainable yield (MSY)",
+    "adult_survival": "Female survival",
+    "male_mortality": "Males’ odds of dying, over females’",
+    "young_mortality": "Young’s odds of dying, over females’",
+    "young_per_female_error": "Error of the young’s ratio",
+    "males_per_female_error": "Error of the males’ ratio",
+}
+
+
+def parameter_name(parameter: str) -> str:
+    name, survey, rest = parameter.partition("[")
+    if survey:
+        survey, _, rest = rest.rpartition("]")
+    name, _, region = (name + rest).partition(":")
+    words = _PARAMETER_NAMES.get(name, name.replace("_", " ").capitalize())
+    return f"{words} ({', '.join(filter(None, (survey, region)))})" if survey or region else words

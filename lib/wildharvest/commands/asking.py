@@ -12,7 +12,7 @@ from wildharvest.assessment.outlook import NewEstimate
 from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.advice import Advice
-from wildharvest.results.opening import result_in
+from wildharvest.results.result import result_in
 from wildharvest.results.seasons import new_estimates, stale_species
 from wildharvest.study.base import Study
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate

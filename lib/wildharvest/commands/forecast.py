@@ -18,7 +18,7 @@ from wildharvest.commands.asking import (
 from wildharvest.core.files import plain
 from wildharvest.core.words import counted
 from wildharvest.herds.takes import as_option
-from wildharvest.results import cautions, statements, tables
+from wildharvest.results import sentences, tables
 from wildharvest.results.advice import Advice
 from wildharvest.results.arguments import given_proposals
 from wildharvest.results.sentences import NOTICE
@@ -33,7 +33,7 @@ def forecast(arguments: Namespace) -> None:
     proposals = given_proposals(study.modelled, arguments.take, arguments.rate, as_option)
     advice = asked_advice(arguments, study, hunt, estimates)
     options = advice.options(arguments.years, proposals)
-    too_few = cautions.too_few(options[options["region"] == TOTAL])
+    too_few = sentences.too_few(options[options["region"] == TOTAL])
     warnings = [*estimates.warnings, *too_few, *advice.warnings()]
     notes = [*estimates.notes, *advice.notes(with_regulations=False), *hunt.labels]
     if proposals and len(advice.quotas) > 1:
@@ -56,8 +56,8 @@ def _blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
     hunt, status, blocks = advice.hunt, advice.status, []
     for quota in advice.quotas.to_dict("records"):
         places, own = (table[table["species"] == quota["species"]] for table in (status, options))
-        said = [statements.standing(row, hunt) for row in places[:1].to_dict("records")]
-        said += [statements.objective(quota, hunt), statements.advised(quota, hunt)]
+        said = [sentences.standing(row, hunt) for row in places[:1].to_dict("records")]
+        said += [sentences.objective(quota, hunt), sentences.advised(quota, hunt)]
         blocks.append(textwrap.fill(" ".join(said), WIDTH))
         if len(places):
             blocks.append(_text("Status", tables.shown_status(places)))

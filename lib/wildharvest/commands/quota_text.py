@@ -20,11 +20,17 @@ from wildharvest.core.words import (
     safe_rate,
     size,
 )
-from wildharvest.report.chapters import season_words as words
-from wildharvest.results import statements
+from wildharvest.results import sentences
+from wildharvest.results import sentences as words
 from wildharvest.results.advice import Advice, Data
-from wildharvest.results.cautions import worst_fault
-from wildharvest.results.statements import capitalised, error_words, level, quota_words, unit_words
+from wildharvest.results.sentences import (
+    capitalised,
+    error_words,
+    level,
+    quota_words,
+    unit_words,
+    worst_fault,
+)
 
 
 def _wrapped(*paragraphs: str) -> list[str]:
@@ -99,7 +105,7 @@ def _chances_of_limit(item: Data, hunt: Hunt) -> str:
 def _species_text(item: Data, advice: Advice) -> str:
     hunt, name = advice.hunt, item["species"]
     faults = advice.faults[advice.faults["species"].map(hunt.species_of) == name]
-    said = [statements.objective(item, hunt), statements.on_arrival(item, hunt)]
+    said = [sentences.objective(item, hunt), sentences.on_arrival(item, hunt)]
     if item["closed_season_fails"]:
         said.append("Even a closed season has more than the tolerated risk, so there is no quota.")
     said += [_chances_of_limit(item, hunt), worst_fault(faults)]

@@ -20,6 +20,7 @@ _NUMBER = re.compile(r"[+-]?[\d,]*\.?\d+")
 _NAME_COLUMNS = (
     "species",
     "subregion",
+    "region",
     "scope",
     "region",
     "section",

@@ -151,10 +151,10 @@ class Chapter:
         """What `wildharvest.fit` gives for the study. It reuses the draws and checks that are read."""
         from wildharvest.results.result import FitResult
 
-        def shelf(name: str) -> pd.DataFrame:
+        def cached(name: str) -> pd.DataFrame:
             return self.read(name) if name in self.reads and self.has(name) else pd.DataFrame()
 
-        return FitResult(self.hunt(), shelf=shelf, workers=self.workers)
+        return FitResult(self.hunt(), cached=cached, workers=self.workers)
 
     def see(self, lead: str, *topics: str) -> None:
         """Links to other chapters, each named without its number, which differs between studies."""

@@ -1,7 +1,8 @@
 """The advice for one season, put together once for the command, the notebooks and Python."""
 
+import math
 from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
 
@@ -11,21 +12,23 @@ import pandas as pd
 from wildharvest.advice import control_rule, faults, options
 from wildharvest.advice.bag import REPORTED
 from wildharvest.advice.classes import table_of
-from wildharvest.advice.options import Option
+from wildharvest.advice.options import LAST_TAKE, Option
 from wildharvest.advice.quotas import Adviser, Quota, quota_table
 from wildharvest.advice.season import Season
-from wildharvest.advice.status import TOTAL, Standing, standings, status_table
+from wildharvest.advice.shared_years import SharedYears, shared_years, shocks_of
+from wildharvest.advice.status import TOTAL, Standing, standings, status_table, together
 from wildharvest.advice.trend import fitted_totals
 from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.policy import Take
+from wildharvest.assessment.policy import ByClass, Take
+from wildharvest.core.arrays import apportion
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
 from wildharvest.core.words import listing, number, several
 from wildharvest.errors import InputError
 from wildharvest.herds.fitting import HerdFit
 from wildharvest.herds.summaries import oversized_bags
-from wildharvest.results import cautions, sentences, statements
-from wildharvest.results.sharing import Sharing
+from wildharvest.results import sentences
+from wildharvest.results.fits import Sharing
 
 Data = dict[str, Any]
 _ABSURD = 10_000  # times the population
@@ -240,7 +243,7 @@ class Advice:
     def warnings(self) -> list[str]:
         hunt, quotas, findings = self.hunt, self.population_quotas, self.findings
         wholes = status_table([one.places[0] for one in findings.values() if one.places])
-        found = [*cautions.what_acted(quotas, hunt), *cautions.declines(wholes)]
+        found = [*sentences.what_acted(quotas, hunt), *sentences.declines(wholes)]
         found += [
             f"The quota for {name} is cut or closed in {several(low)}, where numbers are low against "
             "the region’s own limit or reference level."
@@ -253,11 +256,11 @@ class Advice:
                 "alone, and there is no forecast."
             )
         found += [
-            *cautions.of_bags({n: one.oversized for n, one in findings.items()}),
+            *sentences.of_bags({n: one.oversized for n, one in findings.items()}),
             *self.doubts_of_estimates(),
             *self.remarks,
         ]
-        found += [*cautions.beyond_record(quotas, hunt), *cautions.of_scale(quotas, hunt)]
+        found += [*sentences.beyond_record(quotas, hunt), *sentences.of_scale(quotas, hunt)]
         if self.season and self.season.has_total and (left_out := self.season.unprotected):
             found.append(
                 f"There is no estimate of {listing(left_out)}, so the total does not protect "
@@ -271,11 +274,11 @@ class Advice:
             notes[0] += " If it is of another year, give --year."
         if with_regulations and self.season and self.season.hunters.take_model:
             notes.append(sentences.elasticities(self.season.hunters.elasticities))
-        return [*notes, *cautions.of_checks(self.checks)]
+        return [*notes, *sentences.of_checks(self.checks)]
 
     def assumptions(self) -> list[str]:
         hunt, rows = self.hunt, self.quotas.to_dict("records")
-        lines = list(dict.fromkeys(statements.objective(row, hunt) for row in rows))
+        lines = list(dict.fromkeys(sentences.objective(row, hunt) for row in rows))
         lines.append(
             f"Chances are found in {hunt.settings.draws:,} replicates of the fitted model "
             f"(seed {hunt.seed})."
@@ -329,3 +332,156 @@ def _item(quota: Quota, by_region: dict[str, int]) -> Data:
     }
     item = asdict(quota) | advised | {"acted": quota.acted.split()}
     return item | ({"by_region": by_region} if by_region else {})
+
+
+_ADDED = (
+    "estimate",
+    "usual_level",
+    "lowest_fitted",
+    "highest_fitted",
+    "count",
+    "reference_level",
+    "limit",
+    "target_low",
+    "target_high",
+    "other_removals",
+    "steady_on_arrival",
+)
+_WORST = ("survey_age", "risk", "low_1_closed", "low_1_hunted", "low_5_closed", "low_5_hunted")
+
+
+def _added(species: str, quotas: list[Quota]) -> Quota:
+    """Numbers are summed, and a chance is that of the unit at most risk."""
+    table = quota_table(quotas)
+    estimate, has_numbers = table["estimate"].sum() or math.inf, table["quota"].notna().all()
+
+    def weighted(column: str) -> pd.Series:
+        return table[column].fillna(0) * table["estimate"] / estimate
+
+    fields: Data = {name: table[name].sum(skipna=False) for name in _ADDED}
+    fields |= {name: table[name].max() for name in _WORST}
+    fields |= {name: float(weighted(name).sum()) for name in ("full_rate", "harvest_rate")}
+    fields |= {name: float(np.linalg.norm(weighted(name))) for name in ("cv", "mc_error")}
+    fields |= {n: int(table[n].sum()) if has_numbers else None for n in ("quota", "crippling_loss")}
+    return replace(
+        quotas[0],
+        species=species,
+        **fields,
+        is_projected=bool(table["is_projected"].any()),
+        is_surveyed=bool(table["is_surveyed"].all()),
+        driver=float(table["driver"].mean()),
+        objective="target" if table["objective"].eq("target").any() else "sustain",
+        target_years=max((one.target_years or 0) for one in quotas) or None,
+        acted=" ".join(dict.fromkeys(" ".join(table["acted"]).split())),
+        quota_mc_error=float(np.linalg.norm(table["quota_mc_error"])),
+    )
+
+
+class UnitsAdvice(Advice):
+    @cached_property
+    def _grouped(self) -> dict[str, dict[str, Finding]]:
+        """By species, and then by the population's name."""
+        grouped: dict[str, dict[str, Finding]] = {}
+        for name, found in self.findings.items():
+            grouped.setdefault(self.hunt.species_of(name), {})[name] = found
+        return grouped
+
+    @cached_property
+    def population_quotas(self) -> pd.DataFrame:
+        return quota_table(found.adviser.quota for found in self.findings.values())
+
+    def _advisers(self) -> dict[str, Adviser]:
+        return {name: one.adviser for name, one in self.findings.items()}
+
+    def _by_species(self) -> Iterator[tuple[Quota, dict[str, int]]]:
+        for species, units in self._grouped.items():
+            quotas = {self.hunt.units[name][1]: one.adviser.quota for name, one in units.items()}
+            by_region = {name: one.quota for name, one in quotas.items() if one.quota is not None}
+            yield _added(species, list(quotas.values())), by_region
+
+    @cached_property
+    def shared_years(self) -> dict[str, SharedYears]:
+        """By species, among the units that have a sound fit."""
+        found = {}
+        for species, units in self._grouped.items():
+            if fits := {name: one.adviser.fit for name, one in units.items() if one.places}:
+                shocks = [one for _, one in self._sharing.each(shocks_of, fits)]
+                found[species] = shared_years(shocks, [units[n].places[0].animals for n in fits])
+        return found
+
+    @cached_property
+    def _standings(self) -> dict[str, dict[str, Standing]]:
+        """By species: its total, under the name "", and then each unit that has a sound fit."""
+        found = {}
+        for species, units in self._grouped.items():
+            places = {
+                name: replace(one.places[0], species=species, region=self.hunt.units[name][1])
+                for name, one in units.items()
+                if one.places
+            }
+            if places:
+                whole = together(list(places.values()), self.shared_years[species])
+                found[species] = {"": whole, **places}
+        return found
+
+    def _places(self) -> list[Standing]:
+        return [place for places in self._standings.values() for place in places.values()]
+
+    def _past(self, species: str) -> pd.DataFrame:
+        """The sum of the units' medians, in the years that they all have. It has no interval."""
+        fits = {name: one.adviser.fit for name, one in self._grouped[species].items() if one.places}
+        tables = [table.set_index("year") for _, table in self._sharing.each(fitted_totals, fits)]
+        total = sum(table[["median", "survey"]] for table in tables)
+        return (
+            pd.DataFrame(total)
+            .dropna(subset="median")
+            .reset_index()
+            .assign(species=species, option="fitted")
+        )
+
+    def _option_rows(
+        self, proposals: Mapping[str, Proposals], horizons: Sequence[int]
+    ) -> Iterator[Data]:
+        for species, places in self._standings.items():
+            whole, units = places[""], {name: one for name, one in places.items() if name}
+            takes, rates = proposals[next(iter(units))]
+            parts = [_shared_out(take, list(units.values())) for take in takes]
+            shared = {name: Proposals([p[n] for p in parts], rates) for n, name in enumerate(units)}
+            # The largest comes first, as it leads the shared years here and in `together`.
+            shared = {n: shared[n] for n in sorted(units, key=lambda n: -units[n].animals)}
+            rows: dict[str, list[Data]] = {name: [] for name in units}
+            leads: list[np.ndarray] = []
+            sums: list[Option] = []
+            for name, (tried,) in self._each_option(shared, max(horizons)):
+                rows[name] += (
+                    row for option in tried for row in option.rows(units[name], horizons)
+                )
+                # A total has no last take unless every unit has one.
+                tried = [o for o in tried if o.name != LAST_TAKE or not math.isnan(whole.last_take)]
+                paths = [np.vstack([units[name].now, option.path]) for option in tried]
+                leads = leads or paths
+                orders = map(self.shared_years[species].order, paths, leads)
+                tried = [o.in_order(order[1:]) for o, order in zip(tried, orders, strict=True)]
+                sums = [a + b for a, b in zip(sums, tried, strict=True)] if sums else tried
+            yield from (row for option in sums for row in option.rows(whole, horizons))
+            yield from (row for own in rows.values() for row in own)
+
+
+def _shared_out(take: Take, units: list[Standing]) -> Sequence[Take]:
+    """A take by class is shared as each class is."""
+    if not isinstance(take, ByClass):
+        return _shared(take, np.array([one.animals for one in units]))
+    sizes = [
+        one.animals * np.median(one.classes / one.now, axis=1)
+        for one in units
+        if one.classes is not None
+    ]
+    parts = map(_shared, take, np.transpose(sizes))
+    return [ByClass(*own) for own in zip(*parts, strict=True)]
+
+
+def _shared(take: float, animals: np.ndarray) -> Sequence[float]:
+    """A proposed total falls on the units in proportion to their numbers."""
+    return (
+        apportion(int(take), animals) if take == int(take) else list(take * animals / animals.sum())
+    )

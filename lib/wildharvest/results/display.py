@@ -10,7 +10,7 @@ from wildharvest.assessment.acceptance import PASSED
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.words import counted, rate, size, whole
 from wildharvest.results.advice import Advice
-from wildharvest.results.statements import quota_words
+from wildharvest.results.sentences import quota_words
 
 _MOST_WARNINGS = 3
 

@@ -13,10 +13,10 @@ from wildharvest.assessment.hunt import Hunt, by_species, each_species
 from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.errors import InputError
 from wildharvest.herds.summaries import class_table, ratio_table
-from wildharvest.results import herd_plots, herds, models, plots, style
+from wildharvest.results import herds, models, plots, style
 from wildharvest.results.advice import Advice
-from wildharvest.results.forecast_plot import fan_chart
-from wildharvest.results.kept_fits import Assessed
+from wildharvest.results.fits import Assessed
+from wildharvest.results.plots import fan_chart
 
 KINDS = ("forecast", "abundance", "hindcast", "retrospective", "parameters", "risk")
 HERD_KINDS = ("classes", "ratios", "response")
@@ -45,14 +45,14 @@ def _draw_herds(
 ) -> Figure:
     if kind == "classes":
         table = each_species(fits, class_table)
-        return herd_plots.classes(table, colours, hunt.unit, herds.last_counts(hunt), ax)
+        return plots.classes(table, colours, hunt.unit, herds.last_counts(hunt), ax)
     if kind == "ratios":
-        return herd_plots.ratios(each_species(fits, ratio_table), colours, ax)
+        return plots.ratios(each_species(fits, ratio_table), colours, ax)
     if not (tables := herds.responses(advice(), fits)):
         next(iter(fits.values())).require_convergence()
     marks = {name: herds.marked_takes(advice(), name) for name in tables}
     unit = herds.total_unit(hunt, tables)
-    return herd_plots.response(by_species(tables), marks, unit, hunt.policy.risk_tolerance, ax)
+    return plots.response(by_species(tables), marks, unit, hunt.policy.risk_tolerance, ax)
 
 
 def draw(

@@ -1,15 +1,23 @@
 """The figures of a result. Each takes a tidy table that is led by species."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from itertools import product
 from typing import Any
 
+import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.ticker import MaxNLocator
 
-from wildharvest.assessment.explanations import parameter_name
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.priors import parameter_name
+from wildharvest.core.words import counted, percent
+from wildharvest.herds.herd import RATIOS
+from wildharvest.inputs.classes import CLASSES
 from wildharvest.results import style
+from wildharvest.results.sentences import capitalised
+from wildharvest.results.tables import OPTIONS, take_words
 
 Colours = dict[str, str]
 _DOT: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 2.5, "ls": ""}
@@ -219,3 +227,265 @@ def rule(
     }
     style.legend(figure, key | ({rival_name: _RIVAL} if rivals else {}))
     return figure
+
+
+def variants(table: pd.DataFrame, colours: Colours) -> Figure:
+    names = list(table["variant"].unique())
+    figure, axes = style.wrapped(colours, x="Share to take", height=0.5 + 0.26 * len(names))
+    for ax, (species, colour) in zip(axes, colours.items(), strict=True):
+        rows = table[table["species"] == species]
+        place, rate = rows["variant"].map(names.index), rows["harvest_rate"]
+        for fitted in rate.head(1):
+            ax.axvline(fitted, color=colour, lw=2.5)
+        ax.errorbar(rate, place, xerr=1.96 * rows["mc_error"], fmt="o", color=style.INK, lw=1)
+        ax.set_yticks(range(len(names)), names)
+        style.percent_axis(ax.xaxis)
+        ax.locator_params(axis="x", nbins=4)
+    axes[0].set_xlim(left=0)
+    axes[0].invert_yaxis()
+    return figure
+
+
+_PAST_YEARS = 25
+_LINES: dict[str, dict[str, Any]] = {
+    "closed": {"color": style.GREY, "ls": "dashed"},
+    "last_take": {"color": style.BROWN, "ls": "dashdot"},
+    "steady": {"color": style.INK, "ls": "dotted"},
+    "proposed": {"color": style.PURPLE, "lw": 1},
+}
+_LIMIT: dict[str, Any] = {"color": style.VERMILION, "lw": 1}
+_TARGET: dict[str, Any] = {"color": style.GREEN, "lw": 1}
+_SURVEY: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 3, "ls": ""}
+
+
+def _panel(ax: Any, rows: pd.DataFrame, status: Any, colour: str) -> None:
+    now = rows[rows["option"] == "now"]
+    is_shown = rows["year"].between(status.year - _PAST_YEARS, status.year - 1)
+    fitted = rows[rows["option"] == "fitted"]
+    past = pd.concat([rows[(rows["option"] == "fitted") & is_shown], now])
+    advised = pd.concat([now, rows[rows["option"] == "recommended"]])
+    for part, width in ((past, 1.5), (advised, 3.5)):
+        ax.fill_between(part["year"], part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
+        ax.plot(part["year"], part["median"], color=colour, lw=width, zorder=2.5)
+    seen = fitted[fitted["year"] >= past["year"].min()]
+    ax.plot(seen["year"], seen["survey"], **_SURVEY, zorder=3)
+    others = rows[rows["option"].isin(_LINES)]
+    # A rate's take is filled in, so the pair tells every proposal apart.
+    for (name, _), line in others.groupby(["option", take_words(others)], sort=False):
+        path = pd.concat([now, line])
+        ax.plot(path["year"], path["median"], **_LINES[str(name)], zorder=2.6)
+        if name == "proposed":
+            end = path["year"].iloc[-1], path["median"].iloc[-1]
+            ax.annotate(
+                f" {take_words(line)[0]}", end, color=style.PURPLE, va="center", size="small"
+            )
+    if status.limit:
+        ax.axhline(status.limit, **_LIMIT)
+    if not pd.isna(status.target_low):
+        ax.axhspan(status.target_low, status.target_high, **_TARGET, alpha=0.12)
+        for end in (status.target_low, status.target_high):
+            ax.axhline(end, **_TARGET)
+    # A vague past or a far tail must not flatten the lines.
+    top = max(rows.loc[rows["year"] >= past["year"].min(), ["median", "survey"]].max().max(), 1e-9)
+    ax.set_ylim(
+        0,
+        min(ax.get_ylim()[1], 1.6 * max(top, status.target_high if status.target_high > 0 else 0)),
+    )
+    style.count_axis(ax.yaxis)
+    style.year_axis(ax.xaxis)
+    ax.locator_params(nbins=4)
+
+
+def fan_chart(
+    paths: pd.DataFrame, status: pd.DataFrame, hunt: Hunt, on: Any = None
+) -> Figure | None:
+    """From `Advice.paths`, and the `status` of whole hunted areas. It is narrow, to suit a phone."""
+    if status.empty:
+        return None
+    colours = style.species_colours(dict.fromkeys(map(hunt.species_of, hunt.populations)))
+    is_index = status["unit"].eq("index").all()
+    unit = hunt.index_name.replace("on the ", "") if is_index else hunt.animals
+    titles = [capitalised(str(name)) * (len(status) > 1) for name in status["species"]]
+    with mpl.rc_context({"font.size": 10.5, "axes.titlesize": 11}):
+        figure, axes = style.wrapped(
+            titles,
+            x="Year",
+            y=capitalised(unit),
+            sharey=False,
+            across=2,
+            on=on,
+            height=2.0 if len(status) > 1 else 3.0,
+        )
+        if on is None:
+            figure.set_figwidth(6.2)
+        for ax, row in zip(axes, status.itertuples(), strict=True):
+            _panel(ax, paths[paths["species"] == row.species], row, colours[row.species])
+        own = colours[status["species"].iloc[0]] if len(status) == 1 else style.INK
+        key: dict[str, Any] = {OPTIONS["recommended"]: {"color": own, "lw": 3.5}}
+        key |= {
+            OPTIONS[name]: look for name, look in _LINES.items() if name in set(paths["option"])
+        }
+        key |= {"Survey": _SURVEY, "95% interval": {"color": own, "alpha": 0.2, "lw": 8}}
+        key |= {"Limit": _LIMIT} if status["limit"].any() else {}
+        key |= {"Target": _TARGET} if status["target_low"].notna().any() else {}
+        style.legend(figure, key, on=on, across=3)
+    return figure
+
+
+def takes(table: pd.DataFrame, total: float, animals: str) -> Figure | None:
+    """The take against the season's length, in a panel for each of a few bag limits."""
+    if table.empty:
+        return None
+    bags = np.unique(np.quantile(table["daily_bag"], [0, 0.33, 0.67, 1], method="nearest"))
+    titles = [f"Daily bag of {bag:g}" for bag in bags]
+    figure, axes = style.wrapped(titles, x="Days in the season", y=f"Take ({animals})", height=2.4)
+    line = {"color": style.PURPLE, "lw": 3}
+    for ax, bag in zip(axes, bags, strict=True):
+        rows = table[table["daily_bag"] == bag]
+        ax.fill_between(rows["season_days"], rows["lower"], rows["upper"], color=style.PALE, lw=0)
+        ax.plot(rows["season_days"], rows["median_take"], color=style.INK)
+        faces = np.where(rows["is_outside_seen"], "white", style.INK)
+        ax.scatter(
+            rows["season_days"], rows["median_take"], 24, faces, edgecolors=style.INK, zorder=3
+        )
+        ax.axhline(total, **line)
+        style.count_axis(ax.yaxis)
+    axes[0].set(xlim=(0, None), ylim=(0, None))
+    point = {"color": style.INK, "marker": "o"}
+    key: dict[str, str | dict[str, Any]] = {
+        "The season’s total": line,
+        "Like seasons on record": point,
+        "Unlike any": point | {"mfc": "white"},
+        "95% interval": {"color": style.PALE, "lw": 8},
+    }
+    style.legend(figure, key)
+    return figure
+
+
+_LAST_COUNT: dict[str, Any] = {"color": style.GREY, "ls": "dotted", "lw": 1}
+_TOTAL: dict[str, Any] = {"color": style.INK, "lw": 1.3}
+_RATIO: dict[str, Any] = {"color": style.VERMILION, "lw": 1.3, "ls": "dashed"}
+_MARK: dict[str, Any] = {"mec": style.INK, "mew": 1.3, "ls": "", "clip_on": False, "zorder": 5}
+_MARKS: dict[str, dict[str, Any]] = {
+    "recommended": _MARK | {"marker": "o", "ms": 11, "mfc": style.BLUE},
+    "last_take": _MARK | {"marker": "s", "ms": 7, "mfc": "white"},
+    "steady": _MARK | {"marker": "^", "ms": 7, "mfc": "white"},
+}
+_RISKY = "#f3dcd0"
+
+
+def _panels(
+    table: pd.DataFrame, titles: Sequence[str], on: Any, **look: Any
+) -> tuple[Figure, list[tuple[str, pd.DataFrame, list[Any]]]]:
+    """Each herd's name, rows and axes."""
+    herds = {str(name): rows for name, rows in table.groupby("species", sort=False)}
+    named = [f"{title}{f', {name}' * (len(herds) > 1)}" for name in herds for title in titles]
+    figure, axes = style.wrapped(named, across=len(titles), sharey=False, on=on, **look)
+    size = len(titles)
+    return figure, [(*herd, axes[n * size :][:size]) for n, herd in enumerate(herds.items())]
+
+
+def _band(ax: Any, rows: pd.DataFrame, colour: str, **line: Any) -> None:
+    ax.fill_between(rows["year"], rows["lower"], rows["upper"], color=colour, alpha=0.25, lw=0)
+    ax.plot(rows["year"], rows["median"], color=colour, lw=2, **line)
+    style.year_axis(ax.xaxis)
+    ax.locator_params(axis="x", nbins=5)
+
+
+def classes(
+    table: pd.DataFrame, colours: Colours, unit: str, last_counts: Mapping[str, int], on: Any = None
+) -> Figure:
+    titles = [name.capitalize() for name in CLASSES]
+    figure, herds = _panels(table, titles, on, x="Year", y=unit, height=2.2)
+    key: dict[str, Any] = {"Fitted median (in colour)": style.GREY, "95% interval": _BAND}
+    for name, rows, axes in herds:
+        for ax, kind in zip(axes, CLASSES, strict=True):
+            _band(ax, rows[rows["class"] == kind], colours[name])
+            ax.set_ylim(0, 1.05 * rows["upper"].max())
+            style.count_axis(ax.yaxis)
+            if rows["year"].max() > last_counts[name]:
+                ax.axvline(last_counts[name], **_LAST_COUNT)
+                key["Last count"] = _LAST_COUNT
+    style.legend(figure, key, on=on)
+    return figure
+
+
+def ratios(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
+    """Surveys at several times of year each have their own line."""
+    figure, herds = _panels(
+        table, ["Young", "Males"], on, x="Year", y="For each female", height=2.4
+    )
+    timings = list(table["timing"].unique())
+    looks = dict(zip(timings, (("solid", "o"), ("dashed", "s"), ("dotted", "^")), strict=False))
+    for name, rows, axes in herds:
+        for ax, ratio in zip(axes, RATIOS, strict=True):
+            for timing, own in rows[rows["ratio"] == ratio].groupby("timing"):
+                line, marker = looks[timing]
+                _band(ax, own, colours[name], ls=line)
+                ax.vlines(
+                    own["year"], own["observed_lower"], own["observed_upper"], style.INK, lw=0.7
+                )
+                ax.plot(own["year"], own["observed"], **_DOT | {"marker": marker})
+            ax.set_ylim(bottom=0)
+    key: dict[str, Any] = {}
+    for timing, (line, marker) in looks.items():
+        when = f", {timing.replace('-', ' ')}"
+        key[f"Fitted{when}"] = {"color": style.GREY, "lw": 2, "ls": line}
+        if table.loc[table["timing"] == timing, "observed"].notna().any():
+            key[f"Seen{when}"] = _DOT | {"marker": marker}
+    style.legend(figure, key | {"95% interval": _BAND}, on=on)
+    return figure
+
+
+def _contours(ax: Any, grid: pd.DataFrame, levels: Any, look: dict[str, Any], form: str) -> None:
+    if np.ptp(grid.to_numpy()) > 0:
+        widths = {"linewidths": look["lw"], "linestyles": look.get("ls", "solid")}
+        lines = ax.contour(grid.columns, grid.index, grid, levels, colors=look["color"], **widths)
+        ax.clabel(lines, fmt=form.format, fontsize=9)
+
+
+def response(
+    table: pd.DataFrame,
+    marks: Mapping[str, pd.DataFrame],
+    unit: str,
+    tolerance: float,
+    on: Any = None,
+) -> Figure:
+    """`marks` are each herd's `herds.marked_takes`, and `unit` is that of its total."""
+    horizons = sorted(table["years"].unique())
+    titles = [f"After {counted(years, 'season')}" for years in horizons]
+    labels = {"x": "Females taken a year", "y": "Males taken a year"}
+    figure, herds = _panels(table, titles, on, **labels, height=3.6, sharex=False)
+    key: dict[str, Any] = {f"Total ({unit})": _TOTAL, "Males for each female": _RATIO}
+    for name, rows, axes in herds:
+        for ax, years in zip(axes, horizons, strict=True):
+            grids = rows[rows["years"] == years].pivot(index="take_males", columns="take_females")
+            risks, ratio = grids["chance_below_limit"], grids["males_per_female"]
+            if risks.max(axis=None) > tolerance:
+                ax.contourf(risks.columns, risks.index, risks, [tolerance, 2], colors=[_RISKY])
+                key[f"Over a {percent(tolerance)} chance of crossing the limit"] = _BAND | {
+                    "color": _RISKY
+                }
+            _contours(
+                ax,
+                grids["median"],
+                MaxNLocator(6).tick_values(*_ends(grids["median"])),
+                _TOTAL,
+                "{:,.10g}",
+            )
+            # Where the females run out, the ratio has no bound.
+            top = min(ratio.max(axis=None), 2 * ratio.iloc[0, 0])
+            steps = np.array(MaxNLocator(6).tick_values(ratio.min(axis=None), top))
+            _contours(ax, ratio.clip(upper=4 * top), steps[steps > 0], _RATIO, "{:.3g}")
+            for mark in marks[name].itertuples():
+                ax.plot(mark.take_females, mark.take_males, **_MARKS[mark.option])
+                key[OPTIONS[mark.option]] = _MARKS[mark.option]
+            ax.grid(False)
+            for axis in (ax.xaxis, ax.yaxis):
+                style.count_axis(axis)
+    style.legend(figure, key, on=on, across=3)
+    return figure
+
+
+def _ends(grid: pd.DataFrame) -> tuple[float, float]:
+    return grid.min(axis=None), grid.max(axis=None)

@@ -24,14 +24,25 @@ from wildharvest.core.rules import Rule
 from wildharvest.core.words import several
 from wildharvest.errors import InputError
 from wildharvest.herds import summaries as herd_summaries
-from wildharvest.results import arguments, cautions, display, models, seasons
-from wildharvest.results.advice import Advice
+from wildharvest.results import arguments, display, models, seasons, sentences
+from wildharvest.results.advice import Advice, UnitsAdvice
+from wildharvest.results.fits import (
+    DRAWS,
+    Assessed,
+    Cache,
+    Sharing,
+    by_population,
+    fit_all,
+    report_cache,
+    try_all,
+)
 from wildharvest.results.herds import require_herds, responses
-from wildharvest.results.kept_fits import DRAWS, Assessed, by_population, fit_all, try_all
 from wildharvest.results.models import AnyFit
-from wildharvest.results.sharing import Sharing
-from wildharvest.results.shelves import Shelf
-from wildharvest.results.units import UnitsAdvice
+from wildharvest.study.base import Study
+from wildharvest.study.folders import is_installed
+from wildharvest.study.hunts import open_hunt
+from wildharvest.study.layout import Layout
+from wildharvest.study.options import study_of
 from wildharvest.study.own_objectives import with_target
 
 if TYPE_CHECKING:
@@ -55,13 +66,13 @@ class FitResult:
         hunt: Hunt,
         species: Iterable[str] | None = None,
         *,
-        shelf: Shelf | None = None,
+        cached: Cache | None = None,
         store: Path | None = None,
         workers: Workers | None = None,
     ) -> None:
         self.hunt, self._sharing = hunt, Sharing(hunt, workers or Workers())
-        shelves = by_population(shelf or (lambda _: pd.DataFrame()))
-        self._all = {name: Assessed(hunt, name, shelves[name], store) for name in hunt.populations}
+        caches = by_population(cached or (lambda _: pd.DataFrame()))
+        self._all = {name: Assessed(hunt, name, caches[name], store) for name in hunt.populations}
         self._species = list(species or dict.fromkeys(map(hunt.species_of, hunt.populations)))
         self._assessed = {
             n: one for n, one in self._all.items() if hunt.species_of(n) in self._species
@@ -155,7 +166,7 @@ class FitResult:
 
     @cached_property
     def warnings(self) -> list[str]:
-        failed = cautions.of_checks(by_species(self._checks(self._assessed)))
+        failed = sentences.of_checks(by_species(self._checks(self._assessed)))
         return [*self._latest.warnings(), *failed, *self.hunt.labels]
 
     def status(self) -> pd.DataFrame:
@@ -182,7 +193,7 @@ class FitResult:
         """
         proposals = arguments.given_proposals(self._species, takes, rates)
         table = self._latest.options(arguments.given_horizons(years), proposals)
-        for sentence in cautions.too_few(table[table["region"] == TOTAL]):
+        for sentence in sentences.too_few(table[table["region"] == TOTAL]):
             warnings.warn(sentence, stacklevel=2)
         return table
 
@@ -211,7 +222,7 @@ class FitResult:
         )
         draws = draws_table({name: self.fits[name]})
         hunt = replace(self.hunt, populations={name: population})
-        return FitResult(hunt, shelf=lambda table: draws if table == DRAWS else pd.DataFrame())
+        return FitResult(hunt, cached=lambda table: draws if table == DRAWS else pd.DataFrame())
 
     def risks(self) -> pd.DataFrame:
         """The risk of the advice under each fault that the data cannot show."""
@@ -415,3 +426,49 @@ class FitResult:
 
     def _repr_html_(self) -> str:
         return display.html(self._latest, self.checks(), self.warnings)
+
+
+def result_in(
+    layout: Layout, hunt: Hunt, species: Iterable[str] | None = None, workers: Workers | None = None
+) -> FitResult:
+    """One that reuses the fits in a study's folder, and keeps new ones there."""
+    return FitResult(hunt, species, cached=report_cache(layout), store=layout.fits, workers=workers)
+
+
+def fit(
+    counts: Any,
+    *,
+    species: str | None = None,
+    overrides: Iterable[str] = (),
+    **options: Any,
+) -> FitResult:
+    """Fit the population model to counts.
+
+    Args:
+        counts: A DataFrame or a file's path, with a `year` and an `estimate` (of animals) or a
+            `count` (an index) in each row. Or a study, from `load_study`.
+        species: The one to fit; by default, all.
+        overrides: Single settings, such as "harvest.crippling_loss=0.2".
+        options: Those of `wildharvest init`, with underscores: `growth_rate` (a number, or one for
+            each species by name), the tables `harvests` and `drivers`, `region`, and the rest.
+
+    Returns:
+        The result, with its tables, plots and advice. Bad input raises `InputError`.
+    """
+    overrides = [overrides] if isinstance(overrides, str) else list(overrides)
+    if not isinstance(counts, Study):
+        study: Study = study_of({"counts": counts, **options}, overrides)
+    elif options or overrides:
+        raise InputError(
+            f"{next(iter(options), 'overrides')}: a study has its own tables and settings. Change "
+            "them with load_study(data=..., overrides=...)."
+        )
+    else:
+        study = counts
+    hunt, chosen = open_hunt(study), None if species is None else [study.species(species)]
+    if study.data_folders and not is_installed(study.folder):
+        result = result_in(Layout(study.folder), hunt, chosen)
+    else:
+        result = FitResult(hunt, chosen)
+    _ = result.fits  # so that a refusal comes here, and not from a later call
+    return result

@@ -10,8 +10,8 @@ from wildharvest.assessment import outlook
 from wildharvest.assessment.hunt import OLD_SURVEY, OLDEST_SURVEY, Hunt
 from wildharvest.assessment.outlook import NewEstimate
 from wildharvest.errors import InputError
+from wildharvest.results.fits import Sharing
 from wildharvest.results.models import AnyFit
-from wildharvest.results.sharing import Sharing
 from wildharvest.study.estimates import Estimate
 
 

@@ -1,23 +1,161 @@
-"""The sentences that travel with the advice. Each must be true whatever the data."""
+"""The advice in words, for the terminal, Python and the page. Each must be true whatever the data.
+
+In order: numbers and names; status and advice; the season; the answer; assumptions; warnings. All are
+made from tidy tables. A `quota` is a row of `Advice.quotas`, a `status` one of `Advice.status`, and
+a `season` is `Season.summary`.
+"""
+
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+from typing import Any
 
 import pandas as pd
 
+from wildharvest.advice import control_rule
+from wildharvest.advice.faults import AS_ASSUMED
 from wildharvest.advice.quotas import FAR
-from wildharvest.assessment.explanations import parameter_name as parameter_name
+from wildharvest.advice.regulations import FEWEST_SEASONS
+from wildharvest.advice.status import TOTAL
+from wildharvest.advice.trend import known_takes
+from wildharvest.assessment.acceptance import FAILED, NOT_TESTED, PASSED
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.words import (
+    about,
     amount,
     counted,
+    each,
     listing,
     number,
     percent,
+    rate,
+    rounded,
     several,
     size,
     span,
+    whole,
 )
 from wildharvest.herds.herd import Herd
+from wildharvest.inputs.classes import CLASSES
+
+Row = Mapping[str, Any]
+PROBABLE = 0.8
+
+
+def capitalised(text: str) -> str:
+    return text[:1].upper() + text[1:]
+
+
+def likelihood(chance: float) -> str:
+    """To the whole per cent. A simulation cannot show that something never or always happens."""
+    return whole(chance) if 0.005 < chance < 0.995 else "under 1%" if chance < 0.5 else "over 99%"
+
+
+def level(value: float) -> str:
+    """A number of animals, or a value of an index."""
+    if value < 100 and value % 0.5 == 0:  # as half of a target is
+        return f"{value:g}"
+    return "0" if value < 1e-6 else amount(value) if value < 10 else rounded(round(value))
+
+
+def unit_words(row: Row, hunt: Hunt) -> str:
+    return hunt.animals if row["unit"] == "animals" else hunt.index_name
+
+
+def target_words(row: Row) -> str:
+    low, high = (f"{row[end]:,.10g}" for end in ("target_low", "target_high"))
+    return low if low == high else f"{low} to {high}"
+
+
+def objective(quota: Row, hunt: Hunt) -> str:
+    policy = hunt.policy
+    if quota["objective"] != "target":
+        fall = f"leaves under {percent(policy.threshold)} of the unhunted number"
+        if policy.reference == "capacity":
+            fall = f"leaves under {percent(policy.threshold)} of capacity"
+        elif policy.threshold == 0.5:
+            fall = "halves them" + ", or the females alone," * is_by_class(quota)
+        return (
+            f"The objective is to sustain numbers, with at most a {percent(policy.risk_tolerance)} "
+            f"chance that hunting {fall} in {counted(policy.years, 'year')}."
+        )
+    years = counted(int(quota["target_years"]), "year")
+    if pd.isna(quota["target_low"]):
+        return f"The objective is for each region that has a target to reach it within {years}."
+    aim = f"The objective is a target of {target_words(quota)} {unit_words(quota, hunt)} in {years}"
+    if not quota["limit"]:
+        return f"{aim}."
+    return (
+        f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below "
+        f"{level(quota['limit'])} on the way."
+    )
+
+
+def trend(status: Row) -> str:
+    change, chance = math.expm1(status["trend"]), status["chance_declining"]
+    years = counted(int(status["trend_years"]), "year")
+    if 1 - PROBABLE < chance < PROBABLE:
+        return f"Numbers show no clear trend over {years}."
+    verb = "fallen" if change < 0 else "risen"
+    hedge = "probably " * bool(0.025 < chance < 0.975)
+    pace = "under 1%" if abs(change) < 0.005 else f"about {whole(abs(change))}"
+    return f"Numbers have {hedge}{verb}, by {pace} a year over {years}."
+
+
+def standing(status: Row, hunt: Hunt) -> str:
+    numbers = f"{level(status['median'])} {unit_words(status, hunt)}"
+    numbers += f" (95% interval {level(status['lower'])} to {level(status['upper'])})"
+    return f"In {status['year']}, the model puts {status['species']} at {numbers}. {trend(status)}"
+
+
+def season_name(quota: Row, hunt: Hunt) -> str:
+    return f"the {quota['year'] + hunt.season_lag} season"
+
+
+def quota_words(quota: Row) -> str:
+    """To the precision that it has. A herd's is in full, as its classes must add up to it."""
+    if is_by_class(quota):
+        return number(quota["quota"])
+    return about(quota["quota"], quota["quota_mc_error"])
+
+
+def is_by_class(row: Row) -> bool:
+    return "by_class" in row or not pd.isna(row.get("take_young"))
+
+
+def class_words(row: Row) -> str:
+    """Such as "40 young, 120 females and 100 males"."""
+    nouns = zip(("young", "female", "male"), CLASSES, strict=True)
+    return listing(counted(round(row[f"take_{many}"]), one, many) for one, many in nouns)
+
+
+def error_words(error: float) -> str:
+    return "under 1" if error < 1 else rounded(error, 1)
+
+
+def advised(quota: Row, hunt: Hunt) -> str:
+    season = season_name(quota, hunt)
+    if not quota["harvest_rate"] or quota["quota"] == 0:
+        return f"We advise that {season} stay closed."
+    if pd.isna(quota["quota"]):
+        return (
+            f"For {season} we advise taking at most {rate(quota['harvest_rate'])} of the population. "
+            f"The counts are only an index, so no number of {hunt.animals} is advised."
+        )
+    split = f": {class_words(quota)}" if is_by_class(quota) else ""
+    return (
+        f"For {season} we advise a quota of {quota_words(quota)} {hunt.animals} "
+        f"(Monte Carlo error {error_words(quota['quota_mc_error'])}){split}."
+    )
+
+
+def on_arrival(quota: Row, hunt: Hunt) -> str:
+    if pd.isna(take := quota["steady_on_arrival"]) or pd.isna(quota["quota"]):
+        return ""
+    shown = rounded(round(take), 2)
+    return f"At the target, about {shown} {hunt.animals} a year would hold numbers steady."
 
 
 def rule_defined(settings: Assessment) -> str:
@@ -149,3 +287,538 @@ def assumptions(hunt: Hunt) -> list[str]:
             "rate. With fewer of them the rate would be lower."
         )
     return lines
+
+
+# What each failure means, and what to do. A pair is for a positive result and a negative one.
+_FAILURES: dict[str, str | tuple[str, str]] = {
+    "Convergence": "The fit to {} did not settle on one answer. Look for errors in its data.",
+    "No bias": (
+        "The surveys of {} have mostly come in above the model’s forecasts. The advice may be cautious.",
+        "The surveys of {} have mostly come in below the model’s forecasts. Take less than is advised.",
+    ),
+    "No autocorrelation": "The model’s misses for {} follow a pattern from year to year, so it lacks "
+    "something, such as a cycle. Trust its forecasts for one year at most.",
+    "Normal residuals": "A few surveys of {} are far from what the model expects. Check them: if they "
+    "are real, such shocks are likelier than the forecasts allow.",
+    "No retrospective drift": (
+        "Each new year of data has tended to lower the model’s earlier estimates of {}. Today’s may "
+        "be too high, so take less than is advised.",
+        "Each new year of data has tended to raise the model’s earlier estimates of {}. Today’s may "
+        "be too low.",
+    ),
+    "Hindcast intervals cover": "Past surveys of {} fell outside the model’s intervals too often. "
+    "Read its intervals as too narrow, and its risks as too low.",
+    "No worse than the last count": "Repeating the last count has forecast {} better than the model. "
+    "Give the surveys more weight than its forecasts.",
+    "Priors suit the data": "The data on {} contradict one of the model’s assumptions. The chapter "
+    "on the fit names it: review it.",
+    "No take at the bound": "A recorded take of {} is as large as the whole population. Check that "
+    "take, and the unit of the counts.",
+    "No bias in the young": (
+        "Surveys of {} have mostly found more young than was forecast. The advice may be cautious.",
+        "Surveys of {} have mostly found fewer young than was forecast. Take less than is advised.",
+    ),
+    "No bias in the males": (
+        "Surveys of {} have mostly found more males for each female than the model forecast. Take "
+        "fewer females than is advised.",
+        "Surveys of {} have mostly found fewer males for each female than the model forecast. Take "
+        "fewer males than is advised.",
+    ),
+    "Hindcasts of ratios cover": "Past ratios of {} fell outside the model’s intervals too often. "
+    "Read its intervals by class as too narrow.",
+    "No bag beyond its class": "A recorded bag of {} is nearly the whole of its class. Check the one "
+    "that the table of checks names.",
+    "Surveys agree in trend": "Two surveys of {} show different trends, so one of them drifts. Find "
+    "out which, and leave it out.",
+}
+
+
+def failure(check: str, detail: str, species: str) -> str:
+    """What a manager should make of a failed check, whose `detail` has the sign of its result."""
+    sentence = _FAILURES.get(check, "The fit to {} failed a check.")
+    return (sentence if isinstance(sentence, str) else sentence["−" in detail]).format(species)
+
+
+FEW = 6  # populations, beyond which those with the same warning share a sentence
+_FAR_ABOVE = 2  # times the largest take on record
+_ACTED = {
+    control_rule.LIMIT: "The season is closed for {names}, as the latest survey or the model puts "
+    "numbers at or below the limit{detail}.",
+    control_rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below "
+    "their part of the limit{detail}.",
+    control_rule.SURVEY_AGE: "The quota for {names} is lowered, as the latest survey is old{detail}. "
+    "It assumes no growth since, and loses {discount} for each year.",
+    control_rule.TAPER: "The rate for {names} is tapered, as the latest survey or the model puts "
+    "numbers under {trigger} of the reference level{detail}.",
+    control_rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the "
+    "chance of falling below the limit{detail}.",
+    control_rule.DECLINE_GUARD: "Numbers of {names} have fallen by over a third in ten years or less, "
+    "by the latest survey or the model. So the rate is held to the mean of the last "
+    f"{control_rule.RATES_KEPT} known, or to the assumed past rate if none is known.",
+    control_rule.LOW_SURVEY: "The latest survey of {names} is below the model’s estimate, and the "
+    "quota is set from the survey. If the model is right, numbers will end above the target.",
+    control_rule.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers "
+    "would probably not reach the target in time.",
+}
+
+
+def _detail(act: str, quota: Row, hunt: Hunt) -> str:
+    unit, population = unit_words(quota, hunt), hunt.populations[quota["species"]]
+    if act == control_rule.SURVEY_AGE:
+        where = " in some region" * (len(population.hunted_regions) > 1)
+        return f" ({counted(quota['survey_age'], 'year')}{where})"
+    if act == control_rule.LOW_CHANCE and any(
+        one.target for one in population.objective.regions.values()
+    ):
+        return ", in some region or in all together"
+    value = quota["reference_level" if act == control_rule.TAPER else "limit"]
+    return f" of {level(value)} {unit}"
+
+
+def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    """A sentence for each part of the control rule that lowered a quota."""
+    rows, settings = quotas.to_dict("records"), hunt.settings
+    terms = {"trigger": percent(settings.taper_trigger), "discount": percent(settings.age_discount)}
+    for act, sentence in _ACTED.items():
+        hit = [row for row in rows if act in str(row["acted"]).split()]
+        if hit:
+            detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
+            names = several(row["species"] for row in hit)
+            is_late = act == control_rule.LOW_CHANCE and all(
+                row["objective"] == "target" for row in hit
+            )
+            late = " So the target will take longer to reach." * is_late
+            yield sentence.format(names=names, detail=detail, **terms) + late
+
+
+def declines(status: pd.DataFrame) -> Iterator[str]:
+    """`status` has one row for each population."""
+    falling = status[status["chance_declining"] >= PROBABLE]
+    if len(falling) > FEW:
+        yield f"Numbers are probably in decline for {several(falling['species'])}."
+        return
+    for row in falling.itertuples():
+        fall = -math.expm1(row.trend * row.trend_years)
+        yield (
+            f"Numbers of {row.species} are probably in decline (a chance of "
+            f"{likelihood(row.chance_declining)}): they have fallen by about "
+            f"{whole(min(fall, 0.99))} in {counted(row.trend_years, 'year')}."
+        )
+
+
+def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    far = {}
+    for row in quotas[quotas["objective"] == "target"].itertuples():
+        most = known_takes(hunt.populations[row.species]).sum(axis=1).max()
+        if not pd.isna(row.quota) and row.quota > _FAR_ABOVE * most:
+            far[row.species] = most
+    if far:
+        largest = f", of which the largest is {number(max(far.values()))}" * (len(far) == 1)
+        yield (
+            f"The quota for {several(far)} is far above any take on record{largest}. Hunters may not "
+            "reach it, and the model has not been tested at such a take."
+        )
+
+
+def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    populations = [hunt.populations[name] for name in quotas["species"]]
+    if rough := [p.species for p in populations if p.is_scaled_by_takes]:
+        yield (
+            f"Only the takes tie the index of {several(rough)} to a number of {hunt.animals}, so the "
+            "quota is rough. Hunting is taken to have been heavy unless the counts show otherwise. "
+            "If it has been light, the numbers and the quota are much too low. An estimate of "
+            "abundance, or a known conversion, would settle it."
+        )
+    if unused := [p.species for p in populations if p.has_takes and not p.has_scale]:
+        yield (
+            f"The takes of {several(unused)} between the first count and the last were too few to "
+            f"tie the index to a number of {hunt.animals}, so the fit leaves all takes out. An "
+            "estimate of abundance, or a known conversion, would give a quota."
+        )
+
+
+def of_bags(oversized: Mapping[str, pd.DataFrame | None]) -> Iterator[str]:
+    """From each herd's rows of `herds.summaries.oversized_bags`."""
+    for name, bags in oversized.items():
+        if bags is not None and len(bags):
+            listed = several(
+                f"{number(take)} {kind} of about {level(animals)} in {season}"
+                for season, kind, take, animals in bags.itertuples(index=False)
+            )
+            yield (
+                f"A bag of {name} is nearly the whole of its class, or more: {listed}. Check those "
+                "bags, and whether the count covers all the animals that are hunted."
+            )
+
+
+def _by_population(checks: pd.DataFrame) -> Iterator[str]:
+    for species, rows in checks[checks["verdict"] != PASSED].groupby("species", sort=False):
+        failed, untested = (rows[rows["verdict"] == one] for one in (FAILED, NOT_TESTED))
+        said = [failure(row.check, row.detail, str(species)) for row in failed.itertuples()]
+        if len(untested):
+            said.append(
+                f"The record of {species} is too short for {counted(len(untested), 'check')} of the fit."
+            )
+        yield " ".join(said)
+
+
+def of_checks(checks: pd.DataFrame) -> list[str]:
+    if checks["species"].nunique() <= FEW:
+        return list(_by_population(checks))
+    failed = checks[checks["verdict"] == FAILED]
+    signs = failed["detail"].str.contains("−") & failed["check"].isin(
+        ["No bias", "No bias in the young", "No bias in the males", "No retrospective drift"]
+    )
+    return [
+        failure(rows["check"].iloc[0], rows["detail"].iloc[0], several(rows["species"], 4))
+        for _, rows in failed.groupby(["check", signs], sort=False)
+    ]
+
+
+def worst_fault(faults: pd.DataFrame) -> str:
+    """From the rows of `faults.fault_risks`, for the populations that are hunted."""
+    others = faults[faults["fault"] != AS_ASSUMED]
+    if others.empty:
+        return ""
+    worst = others.iloc[others["risk"].argmax()]
+    of = f" to {worst['species']}" * (faults["species"].nunique() > 1)
+    if worst["risk"] < 0.005:
+        return (
+            "The risk stays under 1% with each fault that we tried and that the data cannot show."
+        )
+    return (
+        f"The data cannot show every fault. At worst, if {worst['description']}, the risk{of} "
+        f"is {likelihood(worst['risk'])}."
+    )
+
+
+def too_few(options: pd.DataFrame) -> Iterator[str]:
+    """From the rows of `options.COLUMNS` for whole hunted areas."""
+    proposed = options[(options["option"] == "proposed") & (options["chance_too_few"] >= 0.5)]
+    keys = proposed.columns.intersection(["species", "take", "rate", "take_young", "take_males"])
+    for row in proposed.sort_values("years").drop_duplicates(list(keys)).itertuples():
+        what = (
+            f"A take of {number(row.take)}"
+            if pd.isna(row.rate)
+            else f"A rate of {percent(row.rate)}"
+        )
+        when = "at once" if row.years == 1 else f"within {row.years} years"
+        whose = row.species
+        if is_by_class(own := row._asdict()):
+            short = max(CLASSES, key=lambda kind: own[f"take_{kind}"] / (own[kind] + 1))
+            what, whose = f"{what} ({class_words(own)})", f"the {short} of {whose}"
+        yield (
+            f"{what} would probably exhaust {whose} {when}. It is more than there are "
+            "to take, so the forecast takes them all."
+        )
+
+
+REAL_SEASON_LIMITS = (
+    "These shares may overstate the toll: animals are born, or arrive from elsewhere, between the "
+    "survey and the season. They may understate it, as they leave out animals that are hit and lost. "
+    "The rule’s rate follows from a floor and a tolerance that are value judgements. A take above "
+    "it does not show that the population fell, and one below it does not show that it was safe."
+)
+
+
+def _column(quotas: pd.DataFrame, name: str) -> pd.Series:
+    return quotas.set_index("species")[name]
+
+
+def driver_matters(conditions: pd.DataFrame, hunt: Hunt) -> str:
+    """From the rows of `quotas.by_conditions`."""
+    if conditions.empty or conditions["driver"].isna().all():
+        return ""
+    cases = conditions.groupby(["species", "estimate"])
+    swing = (cases["low_5_hunted"].max() - cases["low_5_hunted"].min()).max()
+    return (
+        f"At a given estimate, the {hunt.driver_name} moves the chance of crossing the limit within "
+        f"five years by up to {number(100 * swing, 1)} points. It changes the rate in "
+        f"{(cases['harvest_rate'].nunique() > 1).sum()} of the {cases.ngroups} cases tried."
+    )
+
+
+def total(season: Row, hunt: Hunt) -> str:
+    if pd.isna(season["total_quota"]):
+        return (
+            f"A season’s total needs a quota in {hunt.animals} for each species, so there is none."
+        )
+    name = season["limiting_species"]
+    if not season["total_quota"]:
+        return f"The season should stay closed, as {name} has none to spare."
+    shown = about(season["total_quota"], season["total_mc_error"])
+    text = f"The season’s total is {shown} {hunt.animals}"
+    if pd.isna(season["total_if_closed"]):
+        return f"{text}."
+    return (
+        f"{text}, for all game species together. {name} sets it, allowing for the uncertainty in its "
+        "share of the bag."
+    )
+
+
+def closure(season: Row, hunt: Hunt) -> str:
+    if pd.isna(season.get("total_if_closed")):
+        return ""
+    name, mistaken = season["limiting_species"], hunt.settings.regulations.mistaken_shots
+    assumed = f"We assume that a closed species is still shot {percent(mistaken)} as often."
+    if season["limiting_if_closed"] != name:
+        if season["total_if_closed"] <= season["total_quota"]:
+            assumed = f"That is no gain, since hunters would take more of the others. {assumed}"
+        return (
+            f"Closing {name} would allow {rounded(season['total_if_closed'], 2)}, of which "
+            f"{rounded(season['mistaken_take'], 2)} would be {name} shot by mistake. "
+            f"{season['limiting_if_closed']} would then set the limit. {assumed}"
+        )
+    return (
+        f"Closing {name} would allow {rounded(season['total_if_closed'], 2)}, as those shot by mistake "
+        f"would still be all that it can spare. The other species alone could bear a total of "
+        f"{rounded(season['total_by_others'], 2)}, in which "
+        f"{rounded(season['mistaken_take_by_others'], 2)} "
+        f"{name} would be shot. {assumed}"
+    )
+
+
+def bag_and_days(season: Row, prefix: str = "") -> str:
+    days = counted(int(season[f"{prefix}season_days"]), "day")
+    return f"a daily bag of {number(season[f'{prefix}daily_bag'])} for {days}"
+
+
+def package(season: Row) -> str:
+    if pd.isna(season["total_quota"]):
+        return "With no total, no bag limit can be advised."
+    if season["seasons_fitted"] < FEWEST_SEASONS:
+        return (
+            f"No bag limit can be advised. That needs {FEWEST_SEASONS} undisrupted seasons with a "
+            f"known bag limit, length and take, and the data have {season['seasons_fitted']}."
+        )
+    if not season["total_quota"]:
+        return "No bag limit keeps within a closed season."
+    if pd.isna(season["daily_bag"]):
+        return "No season like those on record would stay within this total."
+    return (
+        f"The most generous season like those on record that would stay within it is "
+        f"{bag_and_days(season)}. Hunters would take about {rounded(season['median_take'])}, "
+        f"with a chance of {whole(season['chance_over_quota'])} of passing the total."
+    )
+
+
+def remaining_choices(season: Row) -> str:
+    """Where no season like those on record fits the total."""
+    if not (season["total_quota"] and pd.isna(season["daily_bag"])):
+        return ""
+    said = "The choices are a closed season, or one stricter than any on record."
+    if pd.isna(season["strictest_daily_bag"]):
+        return said
+    return (
+        f"{said} Even {bag_and_days(season, 'strictest_')} would take about "
+        f"{rounded(season['strictest_median_take'])}, with a chance of "
+        f"{likelihood(season['strictest_chance_over_quota'])} of passing the total."
+    )
+
+
+def other_packages(table: pd.DataFrame) -> str:
+    """From the rows of `comparisons.other_packages`, which run from the weakest response up."""
+    found = [
+        "no season like those on record" if pd.isna(r["daily_bag"]) else bag_and_days(r)
+        for r in table.to_dict("records")
+    ]
+    if len(set(found)) < 2:
+        return "A weaker or stronger response of hunters gives the same answer." if found else ""
+    return f"If hunters respond less, the answer is {found[0]}; if more, {found[-1]}."
+
+
+def other_totals(table: pd.DataFrame) -> str:
+    """From the rows of `comparisons.other_totals`."""
+    if table.empty:
+        return ""
+    totals = span(table["total_quota"], lambda total: rounded(total, 2))
+    text = f"With one assumption changed at a time, the total is {totals}."
+    if (limiting := table["limiting_species"]).nunique() > 1:
+        text += f" The species that caps it could be any of {listing(limiting.unique())}."
+    return text
+
+
+def real_seasons(table: pd.DataFrame) -> list[str]:
+    """From the rows of `comparisons.real_seasons`. It states figures, and draws no conclusion."""
+    if table.empty:
+        return ["No take is on record, so there is no season to set beside the advice."]
+    firm = table[table["is_take_reported"] & table["is_surveyed"]]
+    said = []
+    if len(firm):
+        rows = firm[firm["season"] == firm["season"].max()]
+        said.append(
+            f"In {rows['season'].iloc[0]}, the latest season with both a survey and reported "
+            "takes, the take was this share of the estimate: "
+            f"{each(_column(rows, 'share_taken'), whole)}. The rule would have allowed "
+            f"{each(_column(rows, 'advised_take') / _column(rows, 'abundance'), rate)}."
+        )
+    over, rough = (table["take"] > table["advised_take"]).sum(), len(table) - len(firm)
+    said.append(
+        f"The table sets {counted(len(table), 'past take')} beside what the rule would have allowed. "
+        f"Hunters took more than that in {over} of them."
+    )
+    if rough:
+        said.append(
+            f"In {rough} of the {len(table)} the comparison is rough, since that year had no survey, "
+            "or the species’ share of the take is assumed."
+        )
+    return said
+
+
+FAN_CAPTION = (
+    "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
+    "interval under our advice, and may run off the top."
+)
+
+
+def units(status: pd.DataFrame, hunt: Hunt) -> str:
+    names = {"animals": hunt.animals, "index": hunt.index_name.replace("on the ", "units of the ")}
+    return " or ".join(names[unit] for unit in status["unit"].unique())
+
+
+def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
+    """From the status at the latest survey, and after the takes since."""
+    if later.empty:
+        return ""
+    then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
+    return (
+        f"Projected through the takes since, the species together go from about "
+        f"{rounded(then['median'].sum(), 2)} {hunt.animals} in {then['year'].max()} to "
+        f"{rounded(now['median'].sum(), 2)} in {now['year'].max()}. No survey confirms that. If you "
+        "have a newer survey, enter it in the calculator, and add it to the study’s data."
+    )
+
+
+def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
+    """From the rows of `real_take.conditions_for_safety`."""
+    if needed.empty:
+        return ""
+    growth = needed["times_the_growth"]
+    faster = f", or they must multiply {span(growth, '{:.1f}'.format)} times as fast as fitted"
+    more = span(needed["times_as_many"], "{:.1f}".format)
+    return (
+        f"For the take of {span(needed['season'], '{:.0f}'.format)} to be safe, there must be {more} "
+        f"times as many {hunt.animals} as estimated{faster * bool(growth.notna().all())}. Otherwise "
+        f"one must accept a risk of {span(needed['risk'], likelihood)}, or a lower floor."
+    )
+
+
+def together(status: pd.DataFrame, hunt: Hunt) -> str:
+    """The sum of several species' medians, for a caption."""
+    if len(status) < 2 or not status["unit"].eq("animals").all():
+        return ""
+    return f" The medians add to about {rounded(status['median'].sum(), 2)} {hunt.animals}."
+
+
+Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a table's name
+
+
+@dataclass(frozen=True)
+class Facts:
+    hunt: Hunt
+    status: pd.DataFrame  # of whole hunted areas
+    quotas: pd.DataFrame
+    season: Mapping[str, Any]  # the row of `Season.summary`
+    faults: pd.DataFrame
+
+    @property
+    def is_mixed(self) -> bool:
+        return len(self.quotas) > 1 and not pd.isna(self.season["total_quota"])
+
+    @property
+    def has_regulations(self) -> bool:
+        return self.season.get("seasons_fitted", 0) >= FEWEST_SEASONS
+
+    @property
+    def past_totals(self) -> pd.Series:
+        """Of all game, by season."""
+        takes = self.hunt.seasons.get("take", pd.Series(dtype=float)).dropna()
+        return takes.set_axis(takes.index + self.hunt.season_lag)
+
+
+def _standing(facts: Facts) -> Iterator[Sentence]:
+    hunt, status = facts.hunt, facts.status
+    if status.empty:
+        return
+    first, year = status.to_dict("records")[0], status["year"].max()
+    when = (
+        f"For {year}, we project"
+        if facts.quotas["is_projected"].any()
+        else f"At the latest survey, in {year}, we estimate"
+    )
+    if facts.quotas["estimate"].eq(0).all():
+        when = f"The latest survey found none. For {year}, the model guesses at"
+    if len(status) == 1:
+        numbers = f"{level(first['median'])} {unit_words(first, hunt)}"
+        yield f"{when} {numbers} in {hunt.place}. {trend(first)}", {numbers: "status"}
+    elif status["unit"].eq("animals").all():
+        numbers = f"{rounded(status['median'].sum(), 2)} {hunt.animals}"
+        yield f"{when} {numbers} of {len(status)} species in {hunt.place}.", {numbers: "status"}
+
+
+def _advised(facts: Facts) -> Iterator[Sentence]:
+    hunt, season, rows = facts.hunt, facts.season, facts.quotas.to_dict("records")
+    name = season_name(rows[0], hunt)
+    if facts.is_mixed and not season["total_quota"]:
+        yield (
+            f"We advise that {name} stay closed, as {season['limiting_species']} has none to spare.",
+            {},
+        )
+    elif facts.is_mixed:
+        total = about(season["total_quota"], season["total_mc_error"])
+        limiting = season["limiting_species"]
+        text = f"For {name} we advise taking {total} in all, as more would overhunt {limiting}."
+        yield text, {total: "mixed_bag"}
+    elif len(rows) == 1:
+        quota = "" if pd.isna(rows[0]["quota"]) else quota_words(rows[0])
+        phrase = f"{quota} {hunt.animals}" if quota else rate(rows[0]["harvest_rate"])
+        yield advised(rows[0], hunt), {phrase: "season_quotas"}
+    else:
+        shares = span(facts.quotas["harvest_rate"], rate)
+        yield (
+            f"For {name} we advise taking {shares} of each species, as below.",
+            {shares: "season_quotas"},
+        )
+
+
+def _taken(facts: Facts) -> Iterator[Sentence]:
+    if facts.is_mixed and len(takes := facts.past_totals[-2:]):
+        listed = listing(f"{number(take)} in {season}" for season, take in takes.items())
+        times = takes.mean() / (facts.season["total_quota"] or float("inf"))
+        more = f", about {times:.0f} times as many" * bool(times >= 1.5)
+        table = "fitted_seasons" if facts.has_regulations else "status"
+        yield f"Hunters took {listed}{more}.", dict.fromkeys(map(number, takes), table)
+    elif len(facts.status) == 1 and not pd.isna(take := facts.status["last_take"].item()):
+        year = facts.status["last_take_year"].item()
+        text = f"took {number(take)}"
+        yield (
+            f"Hunters {text} in {'their last season' if pd.isna(year) else int(year)}.",
+            {text: "status"},
+        )
+
+
+def _objective(facts: Facts) -> Iterator[Sentence]:
+    rows = facts.quotas.to_dict("records")
+    said = list(dict.fromkeys(objective(row, facts.hunt) for row in rows))
+    yield said[0] if len(said) == 1 else "Each species has an objective of its own.", {}
+    faults = facts.faults
+    if facts.is_mixed and len(faults):  # the others are hunted at less than their own quotas
+        faults = faults[faults["species"] == facts.season["limiting_species"]]
+    if len(faults) and (worst := faults.iloc[faults["risk"].argmax()])["risk"] >= 0.005:
+        risk, where = likelihood(worst["risk"]), ""
+        if facts.hunt.units or len(facts.quotas) > 1:
+            where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
+        text = f"That chance is {risk}{where} if {worst['description']}."
+        yield text, {f"is {risk}": "fault_risks"}
+
+
+def answer(facts: Facts) -> Iterator[Sentence]:
+    """Where numbers stand, what we advise, what hunters take, and for what objective."""
+    for part in (_standing, _advised, _taken, _objective):
+        yield from part(facts)
+    if facts.has_regulations and facts.season["total_quota"]:
+        if pd.isna(facts.season["daily_bag"]):
+            yield package(facts.season), {}
+        else:
+            pair = bag_and_days(facts.season)
+            yield f"That allows {pair}.", {pair: "take_by_regulation"}

@@ -8,7 +8,7 @@ import pandas as pd
 from wildharvest.advice.status import TOTAL
 from wildharvest.core.words import number, percent, rate, two
 from wildharvest.inputs.classes import CLASSES
-from wildharvest.results.statements import capitalised, level, likelihood, target_words
+from wildharvest.results.sentences import capitalised, level, likelihood, target_words
 
 OPTIONS = {
     "closed": "Closed season",

@@ -9,16 +9,16 @@ from wildharvest.advice.faults import AS_ASSUMED
 from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.acceptance import PASSED
 from wildharvest.core import words as w
+from wildharvest.report.calculator import season_explorer_html
 from wildharvest.report.chapter import Chapter
-from wildharvest.report.chapters import answer_tables, answer_words, season_words
+from wildharvest.report.chapters import answer_tables
 from wildharvest.report.chapters.assessment_words import skill_compared
 from wildharvest.report.chapters.bag_exhibits import show_steps
 from wildharvest.report.chapters.fit_exhibits import LABEL
-from wildharvest.report.chapters.season_explorer import season_explorer_html
 from wildharvest.report.markup import Traced
-from wildharvest.results import cautions, sentences, statements
-from wildharvest.results.forecast_plot import fan_chart
+from wildharvest.results import sentences
 from wildharvest.results.herds import herds_among
+from wildharvest.results.plots import fan_chart
 
 _MOST_ROWS = 12  # of separate regions in a brief
 _RATE_SETTINGS = (
@@ -47,9 +47,9 @@ class Answer:
         return table.astype({column: str for column in ("species", "region") if column in table})
 
     @cached_property
-    def _facts(self) -> answer_words.Facts:
+    def _facts(self) -> sentences.Facts:
         status, faults = self._read("status"), self._read("fault_risks")
-        return answer_words.Facts(
+        return sentences.Facts(
             hunt=self._hunt,
             status=status[status["region"] == TOTAL],
             quotas=self._read("season_quotas"),
@@ -60,14 +60,14 @@ class Answer:
     def title(self) -> str:
         """Such as "Hunting advice for the marsh: the 2026 season"."""
         quota = self._facts.quotas.to_dict("records")[0]
-        return f"Hunting advice for {self._hunt.place}: {statements.season_name(quota, self._hunt)}"
+        return f"Hunting advice for {self._hunt.place}: {sentences.season_name(quota, self._hunt)}"
 
     def words(self) -> None:
         """The answer. Each number links to the table that holds it."""
         if not self.is_built:
             self._chapter.limit("The chapters that give the recommendation are not in this build.")
             return
-        said = list(answer_words.answer(self._facts))
+        said = list(sentences.answer(self._facts))
         links = {
             phrase: self._chapter.address("season", table)
             for _, traced in said
@@ -114,8 +114,8 @@ class Answer:
             name,
             fan_chart(paths, self._facts.status, self._hunt),
             paths,
-            caption=season_words.FAN_CAPTION,
-            alt=" ".join(text for text, _ in answer_words.answer(self._facts)),
+            caption=sentences.FAN_CAPTION,
+            alt=" ".join(text for text, _ in sentences.answer(self._facts)),
         )
 
     def rule(self) -> pd.DataFrame:
@@ -146,13 +146,13 @@ class Answer:
             self._chapter.skip(name)
             return
         show_steps(self._chapter, name, self._read("total_steps"))
-        self._chapter.say(season_words.safe_if(needed, self._hunt), *self._what_is_left())
+        self._chapter.say(sentences.safe_if(needed, self._hunt), *self._what_is_left())
 
     def _what_is_left(self) -> list[str]:
         facts = self._facts
-        later = season_words.projected(facts.status, self._read("projected_status"), self._hunt)
-        choices = season_words.remaining_choices(facts.season) if facts.has_regulations else ""
-        return [f"{season_words.package(facts.season)} {choices}" * bool(choices), later]
+        later = sentences.projected(facts.status, self._read("projected_status"), self._hunt)
+        choices = sentences.remaining_choices(facts.season) if facts.has_regulations else ""
+        return [f"{sentences.package(facts.season)} {choices}" * bool(choices), later]
 
     def calculator(self) -> None:
         """Quotas for a reader's own estimates. Cells tagged `about-calculator` go with it."""
@@ -185,7 +185,7 @@ class Answer:
             skill = " ".join(skill_compared(self._read("hindcast_skill")))
             chapter.bullets(
                 f"{self._range()} {self._checks()}",
-                *cautions.of_checks(self._read("assessment_checks")),
+                *sentences.of_checks(self._read("assessment_checks")),
                 f"We tested the model on years that it had not seen. {skill}",
                 sentences.elasticities(chapter.read("take_elasticities")),
                 *sentences.assumptions(hunt),
@@ -201,14 +201,13 @@ class Answer:
     def before_signing(self) -> None:
         """The few points that a brief must carry."""
         facts, kinds = self._facts, self._chapter.input_kinds()
-        needed = season_words.safe_if(self._read("last_take_conditions"), self._hunt)
+        needed = sentences.safe_if(self._read("last_take_conditions"), self._hunt)
         rough = kinds.loc[kinds["kind"] == "Proxy", "input"]
         proxies = f" Proxies among the inputs: {'; '.join(rough)}." * bool(len(rough))
         self._chapter.bullets(
             *self._warnings(),
             " ".join(
-                statements.on_arrival(row, self._hunt)
-                for row in facts.quotas[:1].to_dict("records")
+                sentences.on_arrival(row, self._hunt) for row in facts.quotas[:1].to_dict("records")
             ),
             needed,
             *self._what_is_left(),

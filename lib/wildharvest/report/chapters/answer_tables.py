@@ -6,10 +6,8 @@ import pandas as pd
 from wildharvest.advice.bag import REPORTED
 from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
 from wildharvest.core import words as w
-from wildharvest.report.chapters.answer_words import Facts
-from wildharvest.report.chapters.season_words import units
 from wildharvest.results import tables
-from wildharvest.results.statements import level, likelihood
+from wildharvest.results.sentences import Facts, level, likelihood, units
 
 
 def of_options(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:

@@ -3,7 +3,7 @@
 import pandas as pd
 
 from wildharvest.assessment.acceptance import PASSED
-from wildharvest.assessment.explanations import parameter_name
+from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import (
     counted,
     each,

@@ -7,13 +7,12 @@ from wildharvest.advice.bag import share_sds
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.assessment.hunt import by_species
 from wildharvest.core import words as w
+from wildharvest.report.calculator import TOLERANCES
 from wildharvest.report.chapter import Chapter
-from wildharvest.report.chapters import season_plots
-from wildharvest.report.chapters import season_words as words
-from wildharvest.report.chapters.season_explorer import TOLERANCES
-from wildharvest.results import real_take, sentences
+from wildharvest.results import plots, real_take, sentences
+from wildharvest.results import sentences as words
 from wildharvest.results.advice import Advice
-from wildharvest.results.statements import likelihood
+from wildharvest.results.sentences import likelihood
 
 _PACKAGE = {"daily_bag": ("Daily bag", "{:g}".format), "season_days": ("Days", 0)}
 _JUDGED = {
@@ -137,7 +136,7 @@ class BagExhibits:
         )
         chapter.figure(
             "package_chances",
-            season_plots.takes(season.options, total, self._hunt.animals),
+            plots.takes(season.options, total, self._hunt.animals),
             season.options,
             caption="What hunters would take, by the bag limit and the season’s length.",
             alt=f"The take rises with the bag limit and the days. {words.package(self._summary)}",

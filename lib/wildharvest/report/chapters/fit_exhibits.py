@@ -7,15 +7,14 @@ import pandas as pd
 
 from wildharvest.advice import rates
 from wildharvest.assessment import fit_cache, hindcasts, replicated, summaries
-from wildharvest.assessment.explanations import parameter_name
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import each_species
 from wildharvest.assessment.policy import Policy
+from wildharvest.assessment.priors import parameter_name
 from wildharvest.core import words as w
 from wildharvest.report.chapter import Chapter
-from wildharvest.report.chapters import assessment_plots
 from wildharvest.report.chapters import assessment_words as words
-from wildharvest.results import cautions, plots, sensitivity, sentences, style
+from wildharvest.results import plots, sensitivity, sentences, style
 from wildharvest.results.drawing import largest_units
 from wildharvest.results.models import AnyFit
 from wildharvest.results.result import FitResult
@@ -192,7 +191,7 @@ class FitExhibits:
             columns=words.CHECK_COLUMNS,
             folded=len(table) > _LONG,
         )
-        chapter.finding(words.checks_tallied(table), *cautions.of_checks(table))
+        chapter.finding(words.checks_tallied(table), *sentences.of_checks(table))
         chapter.figure(
             "retrospective_fits",
             plots.retrospective(self._hunt.by_population(peels), self._colours, self._hunt.unit),
@@ -334,7 +333,7 @@ class FitExhibits:
         said = f"Across these assumptions, the share to take runs from {w.each(ranges)}."
         self._chapter.figure(
             "rate_variants",
-            assessment_plots.variants(variants, colours) if colours else None,
+            plots.variants(variants, colours) if colours else None,
             variants,
             caption="The share to take as fitted (bold line) and under other assumptions, with 95% "
             "Monte Carlo intervals.",

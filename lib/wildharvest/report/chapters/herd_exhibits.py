@@ -8,7 +8,7 @@ from wildharvest.core import words as w
 from wildharvest.herds.herd import MALE_RATIO, YOUNG_RATIO
 from wildharvest.report.chapter import Chapter
 from wildharvest.report.chapters import assessment_words as words
-from wildharvest.results import herd_plots, herds, style, tables
+from wildharvest.results import herds, plots, style, tables
 from wildharvest.results.advice import Advice
 from wildharvest.results.drawing import largest_units
 from wildharvest.results.result import FitResult
@@ -50,16 +50,14 @@ class HerdExhibits:
         classes, ratios = self._result.classes(), self._result.ratios()
         chapter.figure(
             "assessment_classes",
-            herd_plots.classes(
-                self._drawn(classes), self._colours, hunt.unit, herds.last_counts(hunt)
-            ),
+            plots.classes(self._drawn(classes), self._colours, hunt.unit, herds.last_counts(hunt)),
             classes,
             caption="Each class at the time of the count.",
             alt="The fitted young, females and males by year, with their 95% intervals.",
         )
         chapter.figure(
             "assessment_ratios",
-            herd_plots.ratios(self._drawn(ratios), self._colours),
+            plots.ratios(self._drawn(ratios), self._colours),
             ratios,
             caption="The ratios as a survey would find them, with any lasting bias for males."
             + " A bar is the 95% interval of the sample alone."
@@ -120,7 +118,7 @@ class HerdExhibits:
         unit = herds.total_unit(hunt, found)
         self._chapter.figure(
             "take_response",
-            herd_plots.response(table, marks, unit, hunt.policy.risk_tolerance),
+            plots.response(table, marks, unit, hunt.policy.risk_tolerance),
             table,
             caption="The median total and sex ratio, if the same females and males were taken every "
             "year. The take of young is as advised throughout.",

@@ -10,14 +10,14 @@ from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.hunt import by_species
 from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.core import words as w
+from wildharvest.report.calculator import TOLERANCES
 from wildharvest.report.chapter import Chapter
-from wildharvest.report.chapters import season_words as words
 from wildharvest.report.chapters.fit_exhibits import LABEL
-from wildharvest.report.chapters.season_explorer import TOLERANCES
-from wildharvest.results import cautions, plots, sentences, statements, style, tables
-from wildharvest.results.forecast_plot import fan_chart
+from wildharvest.results import plots, sentences, style, tables
+from wildharvest.results import sentences as words
+from wildharvest.results.fits import Sharing
+from wildharvest.results.plots import fan_chart
 from wildharvest.results.result import FitResult
-from wildharvest.results.sharing import Sharing
 
 _LONG = 24  # rows, from which a table is folded away or made sortable
 _LOWS = {
@@ -72,7 +72,7 @@ class SeasonExhibits:
         )
         wholes = status[status["region"] == TOTAL].to_dict("records")
         if len(wholes) == 1:
-            chapter.finding(statements.standing(wholes[0], hunt))
+            chapter.finding(sentences.standing(wholes[0], hunt))
 
     def options(self) -> None:
         """What each take would do, like `FitResult.forecast`, and the fan chart."""
@@ -104,15 +104,15 @@ class SeasonExhibits:
             caption=words.FAN_CAPTION,
             alt="Past numbers, and the median forecast under each option.",
         )
-        chapter.limit(*cautions.too_few(wholes))
+        chapter.limit(*sentences.too_few(wholes))
 
     def quota(self) -> None:
         """Each species' quota, with the warnings that travel with it."""
         chapter, hunt, advice = self._chapter, self._hunt, self.advice
         rows = advice.quotas.to_dict("records")
-        chapter.say(*dict.fromkeys(statements.objective(row, hunt) for row in rows))
+        chapter.say(*dict.fromkeys(sentences.objective(row, hunt) for row in rows))
         shown = advice.quotas.assign(
-            quota=[None if pd.isna(row["quota"]) else statements.quota_words(row) for row in rows]
+            quota=[None if pd.isna(row["quota"]) else sentences.quota_words(row) for row in rows]
         )
         chapter.table(
             "season_quotas",
@@ -121,14 +121,14 @@ class SeasonExhibits:
             caption="Each species’ own quota, and the chance of falling below its limit.",
             columns={"species": "Species", "estimate": ("Estimate", w.size), "cv": ("CV", w.whole)}
             | {"harvest_rate": ("Rate", w.rate), "quota": "Quota"}
-            | {"quota_mc_error": ("Monte Carlo error", statements.error_words)}
+            | {"quota_mc_error": ("Monte Carlo error", sentences.error_words)}
             | ({} if hunt.units else _LOWS),
         )
         if len(rows) == 1:
-            chapter.finding(statements.advised(rows[0], hunt), statements.on_arrival(rows[0], hunt))
+            chapter.finding(sentences.advised(rows[0], hunt), sentences.on_arrival(rows[0], hunt))
         warnings = advice.warnings()
         chapter.write("advice_warnings", pd.DataFrame({"warning": warnings}))
-        chapter.limit(*warnings, *cautions.of_checks(advice.checks), title="Warnings")
+        chapter.limit(*warnings, *sentences.of_checks(advice.checks), title="Warnings")
 
     def risks(self) -> None:
         """The risk under each fault that the data cannot show, like `FitResult.risks`."""
@@ -138,7 +138,7 @@ class SeasonExhibits:
             shown = pd.DataFrame(
                 {"Median unit": shown.median(axis=1), "Worst unit": shown.max(axis=1)}
             )
-        shown = shown.map(statements.likelihood, na_action="ignore").fillna("–")
+        shown = shown.map(sentences.likelihood, na_action="ignore").fillna("–")
         shown.columns = ["Risk"] if shown.shape[1] == 1 else list(map(str, shown.columns))
         self._chapter.table(
             "fault_risks",
@@ -149,7 +149,7 @@ class SeasonExhibits:
             "quota." * bool(faults["fault"].eq("mixed_bag").any()),
             hide_empty=True,
         )
-        self._chapter.finding(cautions.worst_fault(faults))
+        self._chapter.finding(sentences.worst_fault(faults))
 
     def other_estimates(self) -> None:
         """The share to take at any estimate, and in another kind of year. It feeds the calculator."""

@@ -9,15 +9,15 @@ import pytest
 
 from damage import HARMS, cut, damage
 from wildharvest.core.files import checksum
-from wildharvest.results import kept_fits, models
-from wildharvest.results.opening import result_in
-from wildharvest.results.shelves import report_shelf, shelf_in, shelve
+from wildharvest.results import fits, models
+from wildharvest.results.fits import cache_in, report_cache, write_cached
+from wildharvest.results.result import result_in
 from wildharvest.study.hunts import open_hunt
 from wildharvest.study.layout import Layout
 from wildharvest.study.options import study_of
 
 TABLE = pd.DataFrame({"check": list("abcdef"), "value": np.arange(6) / 7})
-NAMES = (kept_fits.DRAWS, kept_fits.CHECKS)
+NAMES = (fits.DRAWS, fits.CHECKS)
 
 
 def build_report(layout, files):
@@ -31,16 +31,16 @@ def build_report(layout, files):
 @pytest.mark.parametrize("file", ["checks.csv", ".checks.csv.seal"])
 def test_a_stored_table_is_whole_or_absent(tmp_path, file, harm):
     for seed in range(5):
-        shelve(tmp_path, "checks", TABLE)
-        assert shelf_in(tmp_path)("checks").equals(TABLE)
+        write_cached(tmp_path, "checks", TABLE)
+        assert cache_in(tmp_path)("checks").equals(TABLE)
         damage(tmp_path / file, harm, seed)
-        assert shelf_in(tmp_path)("checks").empty
+        assert cache_in(tmp_path)("checks").empty
 
 
 def test_a_table_is_not_taken_for_that_of_another_fit(tmp_path):
-    shelve(tmp_path / "one", "checks", TABLE)
-    assert shelf_in(shutil.copytree(tmp_path / "one", tmp_path / "other"))("checks").empty
-    assert shelf_in(shutil.copytree(tmp_path / "one", tmp_path / "moved/one"))("checks").equals(
+    write_cached(tmp_path / "one", "checks", TABLE)
+    assert cache_in(shutil.copytree(tmp_path / "one", tmp_path / "other"))("checks").empty
+    assert cache_in(shutil.copytree(tmp_path / "one", tmp_path / "moved/one"))("checks").equals(
         TABLE
     )
 
@@ -48,21 +48,21 @@ def test_a_table_is_not_taken_for_that_of_another_fit(tmp_path):
 @pytest.mark.parametrize("harm", HARMS)
 @pytest.mark.parametrize("file", ["tables/checks.csv", "run.json"])
 def test_a_reports_table_is_whole_or_absent(tmp_path, file, harm):
-    shelve(tmp_path / "made", "checks", TABLE)
+    write_cached(tmp_path / "made", "checks", TABLE)
     for seed in range(10):
         layout = Layout(tmp_path / str(seed))
         build_report(layout, tmp_path / "made")
-        assert report_shelf(layout)("checks").equals(TABLE)
+        assert report_cache(layout)("checks").equals(TABLE)
         damage(layout.report / file, harm, seed)
-        found = report_shelf(layout)("checks")
+        found = report_cache(layout)("checks")
         assert found.empty or (file == "run.json" and found.equals(TABLE))
 
 
 @pytest.mark.parametrize("notebooks", [None, [], {"a": 1}, {"a": {}}, {"a": {"tables": []}}])
 def test_a_record_of_another_shape_vouches_for_nothing(tmp_path, notebooks):
-    shelve(tmp_path / "report/tables", "checks", TABLE)
+    write_cached(tmp_path / "report/tables", "checks", TABLE)
     (tmp_path / "report/run.json").write_text(json.dumps({"notebooks": notebooks}))
-    assert report_shelf(Layout(tmp_path))("checks").empty
+    assert report_cache(Layout(tmp_path))("checks").empty
 
 
 @pytest.fixture(scope="module")
