@@ -27,9 +27,7 @@ def test_long_tails_are_drawn_in_full_however_many_the_parameters(size, draws):
 
 
 def test_twelve_regions_get_the_rate_of_the_whole_posterior():
-    known = ["assessment.priors.dispersal_sd=0.7"]  # the prior under which the rate is known
-    result = wh.fit(CASES / "twelve_regions/counts.csv", growth_rate=0.3, overrides=known)
-    (found,) = result.fits.values()
+    (found,) = wh.fit(CASES / "twelve_regions/counts.csv", growth_rate=0.3).fits.values()
     advice = recommend(found)
     # Draws that stay near the mode give 6.8%.
     assert advice.harvest_rate == pytest.approx(0.056, abs=4 * advice.mc_error)

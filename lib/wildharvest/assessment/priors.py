@@ -14,7 +14,7 @@ _PEAK_YEARS = _FIRST_YEARS = 3
 _RISE_YEARS, _MOST_RISE = 10, 10
 # In log odds. Where nothing is known of the species, regions may exchange almost none or most.
 # With many regions, the widest prior gives a posterior in two parts that the sampler cannot weigh.
-_KNOWN_DISPERSAL_SD, _UNKNOWN_DISPERSAL_SD, _MANY_REGIONS_DISPERSAL_SD = 0.7, 2.5, 1.5
+_KNOWN_DISPERSAL_SD, _UNKNOWN_DISPERSAL_SD = 0.7, 2.5
 _FEW_REGIONS = 4
 START = "first_abundance"  # a parameter only where the first surveys cannot stand for it
 # For each timing of the count: the share of the year's largest growth that comes before the
@@ -77,8 +77,8 @@ def _dispersal_sd(population: Population, priors: Priors) -> float:
         return priors.dispersal_sd
     if population.dispersal is not None:
         return _KNOWN_DISPERSAL_SD
-    is_few = len(population.regions) <= _FEW_REGIONS
-    return _UNKNOWN_DISPERSAL_SD if is_few else _MANY_REGIONS_DISPERSAL_SD
+    share = min(1.0, _FEW_REGIONS / len(population.regions))
+    return max(share * _UNKNOWN_DISPERSAL_SD, _KNOWN_DISPERSAL_SD)
 
 
 def _season_timing(population: Population, priors: Priors) -> Prior:

@@ -20,8 +20,8 @@ class Priors(Section):
     dispersal: float = setting(0.3, "Share that chooses its region afresh each year", ge=0, lt=1)
     dispersal_sd: _Spread | None = setting(
         None,
-        "SD of that share, in log odds. By default 2.5, or 1.5 with over four regions, or 0.7 for a "
-        "species whose own share is known, as Victoria’s are",
+        "SD of that share, in log odds. By default 2.5, falling to 0.7 with many regions; and 0.7 for "
+        "a species whose own share is known, as Victoria’s are",
     )
     driver_on_capacity_sd: _Spread = setting(0.5, "SD of the driver’s effect on capacity")
     driver_on_growth_sd: _Spread = setting(0.15, "SD of the driver’s effect on growth")
