@@ -6,12 +6,11 @@ from wildharvest import load_study
 from wildharvest.study import provenance
 
 TABLES = [name for name in provenance.SCORED_INPUTS if (ROOT / f"data/{name}.csv").exists()]
-GEESE = ("goose_models", "goose_parameters", "goose_shocks")
 
 
 def test_the_shipped_checksums_are_in_step_with_the_data(study):
     """After a deliberate change to data/, copy the new values into provenance._SHIPPED."""
-    now = {name: provenance._table_digest(study.table(name)) for name in (*TABLES, *GEESE)}
+    now = {name: provenance._table_digest(study.table(name)) for name in TABLES}
     now["thinned_years"] = provenance._thinned_digest(study.table("eaws_counts"))
     now["settings"] = provenance._settings_digest(study.settings)
     assert now == provenance._SHIPPED

@@ -17,6 +17,7 @@ from wildharvest.inputs.values import MONTHS
 MIN_YEARS = 10  # of a series that is fitted
 _MAX_BIRDS = 1e9
 _MAX_SPEI = 15  # SPEIbase reaches about -10; fill values such as -99 lie well outside
+_CLAIM_KINDS = ("independent", "input echoed", "chosen to match", "ensured by form")
 _STATES = ("ACT", "NSW", "NT", "QLD", "SA", "TAS", "VIC", "WA")
 
 _YEAR = Column("year", "year", ("yr", "survey year"))
@@ -89,6 +90,24 @@ SCHEMAS: dict[str, Schema] = {
         "Long-run mean SPEI of each grid cell",
         (_LON, _LAT, _SPEI),
         key=("lon", "lat"),
+        optional=True,
+    ),
+    "published_values": Schema(
+        "The claims of the published reports, and how each is tested",
+        (
+            *(Column(name, "text") for name in ("study", "section", "claim", "published")),
+            Column("test", "choice", choices=("within", "sign", "same", "lead")),
+            Column("points", "number", optional=True, minimum=0),
+            Column("share", "share", optional=True, minimum=0, maximum=1),
+            Column("threshold", "number", optional=True),
+            Column("significant", "choice", optional=True, choices=("yes", "no")),
+            Column("kind", "choice", choices=_CLAIM_KINDS),
+            Column("needs", "text"),
+            *(
+                Column(name, "text", optional=True)
+                for name in ("note", "if_differs", "if_untested")
+            ),
+        ),
         optional=True,
     ),
 }

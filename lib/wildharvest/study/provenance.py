@@ -24,16 +24,15 @@ _SHIPPED = {
     "goose_shocks": "d3928a1c1666ec80",
     "ruddy_duck": "356879832f7e5c42",
     "kangaroo_grid": "3b1606e1f36a8918",
+    "published_values": "be27f6d3e8050dc0",
     "thinned_years": "5fa0ff85ec722244",
     "settings": "73c162f306096555",
 }
 # The inputs that some verdict of the scorecard rests on.
 SCORED_INPUTS = (
-    *(name for name in _SHIPPED if name in SCHEMAS and not name.startswith("goose_")),
-    *("survey_errors", "survey_segments", "kangaroo_density"),
+    *(name for name in _SHIPPED if name in SCHEMAS),
+    *("survey_errors", "survey_segments", "kangaroo_density", "harvests"),
 )
-# Released front pages read every name above, and declare none of these.
-MORE_SCORED_INPUTS = ("goose_models", "goose_parameters", "goose_shocks", "harvests")
 # And of each published value that the report calls so; see `origin`.
 _PUBLISHED = (
     "0122b4 06db64 1482b6 38534b 3af8c7 3d63e4 421dca 59103d 6528d6 74d0f0 "
