@@ -26,7 +26,7 @@ LAYERS = {
         "study": 7,
         "importers": 8,
     },
-    **{"results": 9, "report": 10, "runner": 11, "commands": 12, "cli": 13, "__main__": 14},
+    **{"results": 9, "report": 10, "commands": 12, "cli": 13, "__main__": 14},
 }
 MODEL_LAYER = 3
 
@@ -96,7 +96,7 @@ def test_imports_run_one_way():
         ("assessment", "import wildharvest.herds"),
         ("herds", "import wildharvest.advice"),
         ("results", "import wildharvest.report"),
-        ("report", "import wildharvest.runner"),
+        ("report", "import wildharvest.cli"),
         ("ducks/model", "from wildharvest.ducks.trials import Case"),
         ("ducks/model", "def later():\n    from wildharvest.ducks import trials"),
         ("ducks/model", "if TYPE_CHECKING:\n    import wildharvest.ducks.trials"),

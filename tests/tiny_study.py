@@ -1,4 +1,4 @@
-"""A study of three small notebooks, for tests of the runner and the command line."""
+"""A study of three small notebooks, for tests of the build and the command line."""
 
 import os
 import shutil

@@ -12,7 +12,7 @@ import pytest
 from damage import HARMS, damage
 from wildharvest.core import cache
 from wildharvest.errors import WildharvestError
-from wildharvest.runner.processes import environment_for
+from wildharvest.report.kernels import environment_for
 
 ELSEWHERE = """
 from wildharvest.core.compiling import helper

@@ -3,7 +3,7 @@ import pytest
 from bs4 import BeautifulSoup
 
 from wildharvest.report import markup
-from wildharvest.report.prose import Prose
+from wildharvest.report.pages import Prose
 
 NAMES = ["<script>x</script>", "$a_1$ *b*", "\" onload='x'", "=1+1", "A &amp; B", "NA", "123"]
 

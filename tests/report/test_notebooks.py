@@ -13,9 +13,9 @@ from nbformat.v4 import new_code_cell
 
 from tiny_study import ROOT
 from wildharvest import load_study
-from wildharvest.report.fingerprints import basis
+from wildharvest.report.cache import Dependencies
+from wildharvest.report.kernels import execute
 from wildharvest.report.notebooks import find_notebooks, read_notebook
-from wildharvest.runner.kernel import execute
 from wildharvest.study.new_study import own_notebooks
 
 NOTEBOOKS = {one.number: one for one in find_notebooks(ROOT)}
@@ -89,10 +89,8 @@ def test_every_chapter_but_the_summaries_has_a_change():
     ],
 )
 def test_a_change_reaches_only_the_notebooks_that_use_it(study, change, stale):
-    changed, every = load_study(ROOT, overrides=[change]), list(NOTEBOOKS.values())
-    moved = [
-        n for n, one in NOTEBOOKS.items() if basis(one, every, study) != basis(one, every, changed)
-    ]
+    before, after = Dependencies(study), Dependencies(load_study(ROOT, overrides=[change]))
+    moved = [n for n, one in NOTEBOOKS.items() if before.basis(one) != after.basis(one)]
     assert moved == stale.split()
 
 

@@ -12,11 +12,11 @@ from wildharvest.cli.options import flag, option
 @o.report
 @option("--only", str, "NN", "these notebooks and what they need, such as 05 or 01-08")
 @flag("--force", "rerun notebooks that are up to date")
-def run(**given: Any) -> None:
+def run(only: str | None, force: bool, **options: Any) -> None:
     """Rebuild the report."""
-    from wildharvest.commands.studies import run
+    from wildharvest.report.build import Options, build_report
 
-    run(o.namespace(given))
+    build_report(Options(**options), only=only, force=force)
 
 
 @click.command()
@@ -31,22 +31,22 @@ def simulate(**given: Any) -> None:
 @click.command()
 @click.argument("name")
 @option("--out", o.path, "DIR", "holds report/ (default: the study)")
-def keep(**given: Any) -> None:
+def keep(name: str, out: str | None) -> None:
     """Keep a copy of the report under a NAME, such as 2026."""
-    from wildharvest.commands.reports import keep
+    from wildharvest.report.publish import keep_report, output_folder
 
-    keep(o.namespace(given))
+    keep_report(output_folder(out), name)
 
 
 @click.command()
 @click.argument("old")
 @click.argument("new")
 @option("--out", o.path, "FILE", "the page to write (default: comparison.html)")
-def compare(**given: Any) -> None:
+def compare(old: str, new: str, out: str | None) -> None:
     """Say what changed between two reports. Each is a folder, or a kept name."""
-    from wildharvest.commands.reports import compare
+    from wildharvest.report.compare import compare_reports
 
-    compare(o.namespace(given))
+    compare_reports(old, new, out)
 
 
 COMMANDS = [run, simulate, keep, compare]

@@ -1,4 +1,4 @@
-"""Commands that work on a study: run, check and simulate."""
+"""Commands that work on a study: check and simulate."""
 
 from argparse import Namespace
 from dataclasses import fields
@@ -6,7 +6,8 @@ from functools import singledispatch
 
 from wildharvest.core.words import counted, listing, percent, span
 from wildharvest.inputs.phrases import some
-from wildharvest.runner.build import Options, build_report, sole_use
+from wildharvest.report.build import Options
+from wildharvest.report.publish import sole_use
 from wildharvest.study.base import Study
 from wildharvest.study.own import OwnStudy
 from wildharvest.study.victoria import VictoriaStudy, with_published_model
@@ -17,10 +18,6 @@ _MOST_SERIES = 8
 def _options(arguments: Namespace) -> Options:
     names = [field.name for field in fields(Options)]
     return Options(**{name: getattr(arguments, name) for name in names if name in arguments})
-
-
-def run(arguments: Namespace) -> None:
-    build_report(_options(arguments), only=arguments.only, force=arguments.force)
 
 
 def _reading_lines(study: OwnStudy) -> list[str]:

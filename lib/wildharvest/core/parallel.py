@@ -132,7 +132,7 @@ def cores() -> int:
     return int(cpu_count())
 
 
-# The runner sets this to the notebook's name. Its bars belong on the terminal, and not in the page.
+# A build sets this to the notebook's name. Its bars belong on the terminal, and not in the page.
 ON_TERMINAL = "WILDHARVEST_PROGRESS_ON_TERMINAL"
 
 

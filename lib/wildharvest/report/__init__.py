@@ -5,6 +5,7 @@ from wildharvest._exports import exports
 __all__, __getattr__ = exports(
     __name__,
     {
+        "Chapter": "chapter",
         "open_chapter": "chapter",
         "FitExhibits": "chapters.fit_exhibits",
         "SeasonExhibits": "chapters.season_exhibits",

@@ -5,6 +5,7 @@ import io
 import json
 import struct
 from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -19,15 +20,20 @@ from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted
 from wildharvest.inputs.section import described
 from wildharvest.report import markup
-from wildharvest.report.exchange import DraftExchange, RunExchange
-from wildharvest.report.fingerprints import HUNT, sections, visible_settings
-from wildharvest.report.notebooks import Notebook, notebook_path, read_notebook, with_names_used
-from wildharvest.report.parameters import chosen_options
+from wildharvest.report.by_hand import Drafts, chosen_options, kernel_variables
+from wildharvest.report.cache import ITEMS, visible_keys, visible_settings
+from wildharvest.report.notebooks import (
+    HUNT,
+    Notebook,
+    notebook_path,
+    read_notebook,
+    with_names_used,
+)
 from wildharvest.results.style import GREY, use_style
 from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
 from wildharvest.study.input_kinds import input_kinds
-from wildharvest.study.layout import Layout
+from wildharvest.study.layout import Layout, table_link
 from wildharvest.study.opening import load_study
 
 if TYPE_CHECKING:
@@ -40,7 +46,7 @@ _QUICK = "Quick run: not for citation."
 
 def open_chapter(
     name: str,
-    options: Mapping[str, Any],
+    options: Mapping[str, Any] | None = None,
     parameters: Mapping[str, Any] | None = None,
     *,
     part: str = "Other",
@@ -50,56 +56,49 @@ def open_chapter(
     writes: Sequence[str] = (),
     packages: Sequence[str] = (),
 ) -> "Chapter":
-    """Start a notebook. The runner reads this call too, so its keywords must be literals.
-
-    A notebook sees only what it names here. That is what lets a rerun skip it safely.
+    """Start a notebook. A run reads this call without running it, so its keywords must be literals.
 
     Args:
         name: The notebook's file name, without its suffix, and with or without its number.
-        options: Those of the command line, by name.
-        parameters: The notebook's `globals()`, in which each option may be a variable of its own.
+        options: Those of the command line, by name. By default, the notebook's own parameters.
+        parameters: With `options`, variables that give more of them, such as `globals()`.
         part: The heading under which the contents list it.
-        settings: Sections, such as "harvest", or single keys, such as "species.clutch_size".
-        inputs: Input tables.
-        reads: Tables of earlier notebooks.
-        writes: Its own tables, one for each figure too.
+        settings: The sections that it may see, such as "harvest", or keys, such as "simulation.seed".
+        inputs: Input tables whose names it computes. Literal names are found in its cells.
+        reads: Likewise, tables of earlier notebooks.
+        writes: Likewise, its own tables.
         packages: Optional ones that it imports. A run leaves it out where one is not installed.
-
-    Returns:
-        The chapter, through which it reads, writes and shows.
     """
+    if options is None:
+        parameters = {"rebuild": True, **kernel_variables()}
+        options = parameters.get("options", {})
     options = chosen_options(options, parameters or {})
-    run = options.get("run")
+    run = options.get("run", {})
     root = Path(run["study"]) if run else _study_folder(options.get("study"))
-    data, config, out = (
-        options.get(key) and root / Path(options[key]).expanduser()
-        for key in ("data", "config", "out")
-    )
+    for key in options.keys() & {"data", "config", "out"}:
+        options[key] = root / Path(options[key]).expanduser()
     study = load_study(
         root,
-        data=data,
-        config=config,
+        data=options.get("data"),
+        config=options.get("config"),
         overrides=options.get("overrides", ()),
         quick=options.get("quick", False),
     )
+    path = notebook_path(root, run.get("notebook", name))
+    cells = read_notebook(path).cells if path.is_file() else ()
     declared = (tuple(names) for names in (settings, inputs, reads, writes, packages))
-    path = notebook_path(root, run.get("notebook", name) if run else name)
-    notebook = Notebook(path, name, part, (), *declared)
-    if path.is_file():
-        notebook = with_names_used(notebook, read_notebook(path).cells)
-    exchange: RunExchange | DraftExchange
+    notebook = Notebook(path, name, part, cells, *declared)
+    notebook = with_names_used(notebook, notebook.code)
+    tables: _RunTables | Drafts
     if run:
-        exchange = RunExchange(Path(run["folder"]), run["tables"])
+        tables = _RunTables(Path(run["folder"]), run["tables"])
     else:
         study.check()
-        paths = {"data": data and str(data), "config": config and str(config)}
-        rebuild = options | paths if options.get("rebuild") else None
-        exchange = DraftExchange(notebook, study, Layout(out or root), rebuild)
-        print(f"Study: {root}\nWriting to {exchange.folder}")
+        tables = Drafts(notebook, study, Layout(options.get("out", root)), options)
+        print(f"Study: {root}\nWriting to {tables.folder}")
     use_style()
     pd.set_option("display.max_colwidth", 100)
-    workers = Workers(options.get("jobs"), options.get("scheduler"))
-    return Chapter(notebook, study, exchange, workers)
+    return Chapter(notebook, study, tables, Workers(options.get("jobs"), options.get("scheduler")))
 
 
 def _study_folder(named: str | None) -> Path:
@@ -111,24 +110,52 @@ def _study_folder(named: str | None) -> Path:
     )
 
 
+@dataclass(frozen=True)
+class _RunTables:
+    """In a run, what `Drafts` is by hand: an empty folder to fill, and the files that may be read."""
+
+    folder: Path
+    files: dict[str, str]
+
+    def find(self, name: str) -> Path | None:
+        return Path(self.files[name]) if name in self.files else None
+
+    def save(self, name: str, content: bytes) -> None:
+        write_whole(self.folder / "tables" / f"{name}.csv", content)
+
+    def link(self, name: str) -> str:
+        return table_link(name)
+
+    def page(self, notebook: Notebook) -> str:
+        return notebook.page
+
+
 class Chapter:
-    """One notebook's view of the study. Text given to it is shown as text, never as markup."""
+    """One notebook's view of the study, from `open_chapter`. Text given to it is never markup.
+
+    Its `settings` are those that the notebook declares, and its `workers` follow `--jobs`.
+    """
 
     def __init__(
         self,
         notebook: Notebook,
         study: Study,
-        exchange: RunExchange | DraftExchange,
+        tables: _RunTables | Drafts,
         workers: Workers,
     ) -> None:
         self.settings = visible_settings(notebook, study)
         self.workers = workers
-        self.reads = notebook.reads
         self._notebook = notebook
         self._study = study
-        self._exchange = exchange
+        self._tables = tables
         self._labels = [_QUICK] * study.quick
+        self._written: set[str] = set()
         self._items: dict[str, dict[str, str]] = {}
+
+    @property
+    def reads(self) -> tuple[str, ...]:
+        """The names of the earlier tables that it may read."""
+        return self._notebook.reads
 
     def input(self, name: str) -> pd.DataFrame:
         """An input table."""
@@ -136,14 +163,14 @@ class Chapter:
         return self._study.table(name)
 
     def hunt(self) -> "Hunt":
-        """The study's populations and policy, for the assessment. Declare the input "hunt"."""
+        """The study's populations and policy, for the assessment."""
         from wildharvest.study.hunts import open_hunt  # slow, and most chapters have no use for it
 
         self._require_declared(HUNT, "inputs")
         return open_hunt(self._study)
 
     def input_kinds(self) -> pd.DataFrame:
-        """Whether each input of the advice is observed, a proxy or assumed. Declare the input "hunt"."""
+        """Whether each input of the advice is observed, a proxy or assumed."""
         self._require_declared(HUNT, "inputs")
         return input_kinds(self._study)
 
@@ -160,11 +187,7 @@ class Chapter:
         """Links to other chapters, each named without its number, which differs between studies."""
         paths = (notebook_path(self._study.folder, topic) for topic in topics)
         others = [read_notebook(path) for path in paths if path.is_file()]
-        is_page = isinstance(self._exchange, RunExchange)
-        links = {
-            f"chapter {one.label}, “{one.title}”": one.page if is_page else one.path.name
-            for one in others
-        }
+        links = {f"chapter {one.label}, “{one.title}”": self._tables.page(one) for one in others}
         if links:
             _show(markup.block(markup.links(lead, links)), [lead, *links])
 
@@ -172,8 +195,7 @@ class Chapter:
         """That of a table in another chapter, which is named without its number; empty if absent."""
         if not (path := notebook_path(self._study.folder, topic)).is_file():
             return ""
-        page = f"{path.stem}.html" if isinstance(self._exchange, RunExchange) else path.name
-        return f"{page}#table-{table}"
+        return f"{self._tables.page(read_notebook(path))}#table-{table}"
 
     def leave_out(self, *tags: str) -> None:
         """Keep off the page the cells with these tags, and links to tables of these names."""
@@ -181,7 +203,7 @@ class Chapter:
 
     def assumptions(self) -> pd.DataFrame:
         """setting, value, source and meaning, for the sections that this notebook may see."""
-        seen = sections(self._notebook, self._study)
+        seen = visible_keys(self._notebook, self._study)
         rows = [
             (
                 dotted(key),
@@ -205,22 +227,20 @@ class Chapter:
         _show(markup.heading(text), [text])
 
     def has(self, name: str) -> bool:
-        """Whether an earlier table is there. The summaries may have to do without."""
-        self._require_declared(name, "reads")
-        return self._exchange.find(name) is not None
+        """Whether an earlier notebook has written this table."""
+        return self._find(name) is not None
 
     def read(self, name: str) -> pd.DataFrame:
-        """A table that an earlier notebook wrote."""
-        if name in self._notebook.writes:
-            return read_csv(self._exchange.folder / "tables" / f"{name}.csv")
-        self._require_declared(name, "reads")
-        if path := self._exchange.find(name):
+        """A table that an earlier notebook, or this one, has written."""
+        if path := self._find(name):
             return read_csv(path)
         raise InputError(f"The table {name} is not there. First run the notebook that writes it.")
 
     def write(self, name: str, table: pd.DataFrame) -> None:
+        """Save a table for later notebooks and the reader, without showing it."""
         self._require_declared(name, "writes")
-        self._exchange.save(name, csv_bytes(table))
+        self._tables.save(name, csv_bytes(table))
+        self._written.add(name)
 
     def skip(self, *names: str) -> None:
         """Write the tables of these `names` with no rows, for a section that the data cannot fill."""
@@ -242,12 +262,15 @@ class Chapter:
         self.label(*texts)
 
     def say(self, *paragraphs: str) -> None:
+        """Show paragraphs of computed prose."""
         _show(markup.block(markup.paragraphs(paragraphs)), paragraphs)
 
     def bullets(self, *items: str) -> None:
+        """Show a list."""
         _show(markup.block(markup.bullets(items)), items)
 
     def finding(self, *paragraphs: str, title: str = "Finding") -> None:
+        """Show a result in a box. Nothing is shown if all paragraphs are empty."""
         if any(paragraphs):
             _show(markup.callout("finding", title, paragraphs), paragraphs)
 
@@ -262,7 +285,7 @@ class Chapter:
 
     def link(self, name: str) -> str:
         """The address of a table's CSV, from this page."""
-        return self._exchange.link(name)
+        return self._tables.link(name)
 
     def figure(
         self,
@@ -285,7 +308,7 @@ class Chapter:
         anchor, heading = self._enter("Figure", name, caption, after)
         png = _png(figure, " ".join(self._labels), is_quick=self._study.quick)
         file = f"figures/{self._notebook.number}_{name}.png"
-        write_whole(self._exchange.folder / file, png)
+        write_whole(self._tables.folder / file, png)
         width, height = struct.unpack(">II", png[16:24])
         # JupyterLab shows the image and then the caption; the report shows one <figure> instead.
         page = markup.picture(anchor, file, alt, (width, height), heading)
@@ -334,12 +357,26 @@ class Chapter:
         prefix = "S" if self._notebook.is_front_page else self._notebook.label
         label = self._items.get(anchor, {}).get("label", f"{kind} {prefix}.{earlier + 1}")
         self._items[anchor] = {"kind": kind, "label": label, "caption": caption, "after": after}
-        if isinstance(self._exchange, RunExchange):
-            write_whole(self._exchange.folder / "items.json", json.dumps(self._items).encode())
+        if isinstance(self._tables, _RunTables):
+            write_whole(self._tables.folder / ITEMS, json.dumps(self._items).encode())
         source = " ".join([f"After {after}."] * bool(after) + self._labels)
-        return anchor, markup.caption(label, caption, source, self._exchange.link(name))
+        return anchor, markup.caption(label, caption, source, self._tables.link(name))
+
+    def _find(self, name: str) -> Path | None:
+        if name in self._written:
+            return self._tables.folder / "tables" / f"{name}.csv"
+        if name in self._notebook.writes:
+            return None
+        self._require_declared(name, "reads")
+        return self._tables.find(name)
 
     def _require_declared(self, name: str, keyword: str) -> None:
+        if name not in getattr(self._notebook, keyword) and isinstance(self._tables, Drafts):
+            # The cell may have been typed since the chapter was opened.
+            running = kernel_variables().get("In", [])[-1:]
+            notebook = with_names_used(self._notebook, running)
+            self._tables.provide(notebook)
+            self._notebook = notebook
         if name not in getattr(self._notebook, keyword):
             raise InputError(f"{self._notebook.name}: add {name!r} to open_chapter's {keyword}.")
 

@@ -6,11 +6,10 @@ Results are formatted here, as in the rest of the report. The script looks them 
 from typing import Any
 
 import pandas as pd
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from wildharvest.core.words import counted, percent, rounded, safe_rate
 from wildharvest.errors import InputError
-from wildharvest.report.markup import TEMPLATES, block
+from wildharvest.report.markup import TEMPLATES, block, templates
 
 _REFERENCES = {"unharvested": "unhunted numbers", "capacity": "what the habitat can hold"}
 _CURVE = ["species", "survey_cv", "floor"]
@@ -69,11 +68,9 @@ def explorer_html(
         "curves": {key(labels): _curve(rows) for labels, rows in curves.groupby(_CURVE)},
     }
     cells = {(row["species"], row["survey_cv"]): _cell(row) for row in usual.to_dict("records")}
-    templates = Environment(
-        loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
-    )
-    templates.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
-    html = templates.get_template("explorer.html.j2").render(
+    environment = templates()
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    html = environment.get_template("explorer.html.j2").render(
         selects=selects,
         data=data,
         floor=floor,

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any
 
 import pandas as pd
+from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from wildharvest.core.words import listing, number
 
@@ -15,6 +16,12 @@ TEMPLATES = Path(__file__).parent / "templates"
 _FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]*")
 
 Format = int | Callable[[Any], str]  # a number of decimals, or a function
+
+
+def templates() -> Environment:
+    return Environment(
+        loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
+    )
 
 
 class Traced(str):

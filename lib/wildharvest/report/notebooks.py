@@ -1,27 +1,34 @@
-"""The notebooks of a study, and what each declares that it reads and writes.
+"""The notebooks of a study, and what each reads and writes.
 
-The declaration is the notebook's own `open_chapter(...)` call, read here without running it.
+That is found without running them, from the keywords of `open_chapter(...)` and from the literal
+names in calls such as `chapter.read("spei_annual")`.
 """
 
 import ast
 import json
 import re
+from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
 from wildharvest.errors import InputError, nearest
+from wildharvest.study.upgrade import OFFERED
 
 FRONT_PAGE = "99"
-_DECLARED = ("settings", "inputs", "reads", "writes", "packages")
-# The keyword to which each of Chapter's methods adds its first argument.
-_KEYWORDS = {
-    "input": "inputs",
-    **dict.fromkeys(("read", "has"), "reads"),
-    **dict.fromkeys(("write", "table", "figure", "skip"), "writes"),
+HUNT = "hunt"  # the input that stands for all that the fitted model uses
+PICTURE_TYPES = {
+    ".png": "png",
+    ".jpg": "jpeg",
+    ".jpeg": "jpeg",
+    ".gif": "gif",
+    ".webp": "webp",
+    ".svg": "svg+xml",
 }
+_KEYWORDS = ("settings", "inputs", "reads", "writes", "packages")
 _FIT_TABLES = ("assessment_draws", "assessment_checks")
 
 
@@ -36,7 +43,7 @@ class Notebook:
     reads: tuple[str, ...] = ()  # tables of earlier notebooks
     writes: tuple[str, ...] = ()
     packages: tuple[str, ...] = ()  # optional ones, without which it is left out
-    optional: frozenset[str] = frozenset()  # tables that it need not write, or can do without
+    optional: frozenset[str] = frozenset()  # names that only some studies have a table for
 
     @property
     def missing_packages(self) -> list[str]:
@@ -73,35 +80,75 @@ class Notebook:
     def page(self) -> str:
         return "index.html" if self.is_front_page else f"{self.name}.html"
 
+    @property
+    def code(self) -> list[str]:
+        # JupyterLab adds an empty cell when the last one is run.
+        return [source for kind, source in self.cells if kind == "code" and source]
+
+    @property
+    def prose(self) -> str:
+        return "\n".join(source for kind, source in self.cells if kind == "markdown")
+
+    @property
+    def pictures(self) -> list[Path]:
+        """The files that its Markdown may show."""
+        pattern = r"""\]\(<([^>]+)>|(?:\]\(|\]: *)([^)\s]+)|src=["']([^"']+)"""
+        names = (unquote("".join(found)) for found in re.findall(pattern, self.prose))
+        paths = (self.path.parent / name for name in names)
+        return [path for path in paths if path.suffix.lower() in PICTURE_TYPES and path.is_file()]
+
+    @property
+    def upgrade_advice(self) -> str:
+        """Where an upgrade has put the new version of this edited notebook; empty if nowhere."""
+        folder = self.path.parents[1] / OFFERED / "notebooks"
+        if not (offered := list(folder.glob(f"{self.name}*.ipynb"))):
+            return ""
+        newest = max(offered, key=lambda path: path.stat().st_mtime)
+        return (
+            f"The new version of this notebook is {newest}. Copy your edits into it, and put it "
+            "in the place of yours."
+        )
+
 
 def find_notebooks(study_folder: Path) -> list[Notebook]:
-    """The numbered notebooks in order, once their declarations are known to fit together."""
-    folder = study_folder / "notebooks"
-    paths = [path for path in sorted(folder.glob("*.ipynb")) if is_numbered(path)]
-    if not paths:
-        raise InputError(f"{folder}: has no notebooks. Make a study with `wildharvest init`.")
-    notebooks = [read_notebook(path) for path in paths]
-    problems, numbers = [], set()
-    written: dict[str, str] = {}
-    for notebook in notebooks:
-        if notebook.number in numbers:
-            problems.append(f"{notebook.path}: another notebook has this number. Renumber one.")
-        numbers.add(notebook.number)
-        for table in notebook.reads:
-            if table not in {*written, *notebook.optional} and not notebook.is_summary:
-                problems.append(
-                    f"{notebook.path}: reads {table!r}, which no earlier notebook writes. "
-                    f"The nearest is {nearest(table, written)!r}."
-                )
-        for table in notebook.writes:
-            if table in written:
-                problems.append(
-                    f"{notebook.path}: writes {table!r}, as {written[table]} does. Rename one."
-                )
-            written[table] = notebook.name
+    """The numbered notebooks in order, once what they read and write is known to fit together."""
+    notebooks = [read_notebook(path) for path in _numbered(study_folder)]
+    if not notebooks:
+        raise InputError(
+            f"{study_folder / 'notebooks'}: has no notebooks. Make a study with `wildharvest init`."
+        )
+    problems = [
+        f"{notebook.path}: {problem} {notebook.upgrade_advice}".rstrip()
+        for place, notebook in enumerate(notebooks)
+        for problem in _clashes(notebook, notebooks[:place])
+    ]
     if problems:
         raise InputError(*problems)
     return notebooks
+
+
+def _clashes(notebook: Notebook, earlier: list[Notebook]) -> Iterator[str]:
+    if any(other.number == notebook.number for other in earlier):
+        yield "another notebook has this number. Renumber one."
+    written = {table: other.name for other in earlier for table in other.writes}
+    for table in notebook.reads:
+        if not (table in written or table in notebook.optional or notebook.is_summary):
+            yield (
+                f"reads {table!r}, which no earlier notebook writes. "
+                f"The nearest is {nearest(table, written)!r}."
+            )
+    for table in notebook.writes:
+        if table in written:
+            yield f"writes {table!r}, as {written[table]} does. Rename one."
+
+
+def is_numbered(path: Path) -> bool:
+    # JupyterLab's "05_simulation-Copy1" is somebody's scratch copy, and no chapter.
+    return bool(re.fullmatch(r"\d\d[a-z]?_\w+", path.stem))
+
+
+def _numbered(study_folder: Path) -> list[Path]:
+    return sorted(filter(is_numbered, study_folder.glob("notebooks/*.ipynb")))
 
 
 def _topic(path: Path) -> str:
@@ -110,14 +157,8 @@ def _topic(path: Path) -> str:
 
 def notebook_path(study_folder: Path, name: str) -> Path:
     """The file of that name. One that studies share, under numbers of their own, is named without."""
-    folder = study_folder / "notebooks"
-    numbered = (p for p in sorted(folder.glob("*.ipynb")) if is_numbered(p) and _topic(p) == name)
-    return next(numbered, folder / f"{name}.ipynb")
-
-
-def is_numbered(path: Path) -> bool:
-    # JupyterLab's "05_simulation-Copy1" is somebody's scratch copy, and no chapter.
-    return bool(re.fullmatch(r"\d\d[a-z]?_\w+", path.stem))
+    numbered = (path for path in _numbered(study_folder) if _topic(path) == name)
+    return next(numbered, study_folder / "notebooks" / f"{name}.ipynb")
 
 
 def read_notebook(path: Path) -> Notebook:
@@ -132,68 +173,55 @@ def read_notebook(path: Path) -> Notebook:
         tags = [tag for cell in document["cells"] for tag in cell["metadata"].get("tags", ())]
     except (ValueError, KeyError, TypeError, AttributeError):
         raise InputError(f"{path}: is not a notebook. Restore it, or move it away.") from None
-    declaration = _declaration(path, cells)
-    for key in _DECLARED:
-        names = declaration.get(key, ())
+    notebook = Notebook(path, path.stem, "Other", cells)
+    declared = _keywords(notebook)
+    if "parameters" not in tags:
+        raise InputError(f"{path}: has no cell tagged 'parameters'. Tag the one that sets options.")
+    if heading := re.search(r"^# (.+)", notebook.prose, re.MULTILINE):
+        declared["title"] = heading[1].strip()
+    return with_names_used(replace(notebook, **declared), notebook.code)
+
+
+def parsed(code: Iterable[str]) -> Iterator[ast.Module]:
+    """The cells that are Python, once IPython's magics are taken out."""
+    for source in code:
+        with suppress(SyntaxError, ValueError):
+            yield ast.parse(re.sub(r"(?m)^[%!].*|^( +)[%!]\w.*", r"\1pass", source))
+
+
+def _calls(code: Iterable[str], name: str) -> Iterator[ast.Call]:
+    """In the order written, those of the function, or of the object's methods, with this `name`."""
+    for cell in parsed(source for source in code if name in source):
+        calls = [node for node in ast.walk(cell) if isinstance(node, ast.Call)]
+        for call in sorted(calls, key=lambda call: call.lineno):
+            match call.func:
+                case ast.Name(found) | ast.Attribute(ast.Name(found)) if found == name:
+                    yield call
+
+
+def _keywords(notebook: Notebook) -> dict[str, Any]:
+    path = notebook.path
+    try:
+        call = next(_calls(notebook.code, "open_chapter"))
+        name = ast.literal_eval(call.args[0])
+        given = {word.arg: ast.literal_eval(word.value) for word in call.keywords}
+    except (StopIteration, ValueError, IndexError):
+        raise InputError(
+            f"{path}: does not declare what it reads and writes. Copy the open_chapter(...) cell "
+            "of another notebook, and keep its values literal."
+        ) from None
+    if name not in (path.stem, _topic(path)):
+        raise InputError(f"{path}: give open_chapter the name {path.stem!r}.")
+    declared = {"part": given.get("part", notebook.part)}
+    for key in _KEYWORDS:
+        names = given.get(key, ())
         if not (isinstance(names, list | tuple) and all(_is_name(n, key) for n in names)):
             raise InputError(
                 f"{path}: open_chapter's {key} is {names!r}. Give a list of names made of "
                 'letters, digits and underscores, such as ["spei_annual"].'
             )
-    if "parameters" not in tags:
-        raise InputError(f"{path}: has no cell tagged 'parameters'. Tag the one that sets options.")
-    prose = "\n".join(source for kind, source in cells if kind == "markdown")
-    heading = re.search(r"^# (.+)", prose, re.MULTILINE)
-    notebook = Notebook(
-        path,
-        heading[1].strip() if heading else path.stem,
-        declaration.get("part", "Other"),
-        cells,
-        *(tuple(declaration.get(key, ())) for key in _DECLARED),
-    )
-    return with_names_used(notebook, cells)
-
-
-def with_names_used(notebook: Notebook, cells: tuple[tuple[str, str], ...]) -> Notebook:
-    """Adds the tables that the cells name literally, as in `chapter.read("spei_annual")`."""
-    names = {key: list(getattr(notebook, key)) for key in ("inputs", "reads", "writes")}
-    required = {*notebook.reads, *notebook.writes}
-    for method, arguments in _chapter_calls(cells):
-        if method in ("fit", "hunt", "input_kinds"):
-            names["inputs"].append("hunt")
-        if method == "fit":
-            names["reads"] += _FIT_TABLES
-        for argument in arguments if method == "skip" else arguments[:1]:
-            if method in _KEYWORDS and isinstance(argument, ast.Constant):
-                if not _is_name(name := argument.value, method):
-                    raise InputError(
-                        f"{notebook.path}: chapter.{method} is given {name!r}. Give a name made "
-                        'of letters, digits and underscores, such as "spei_annual".'
-                    )
-                names[_KEYWORDS[method]].append(name)
-                required |= {str(name)} if method == "read" else set()
-    inputs, reads, writes = (tuple(dict.fromkeys(found)) for found in names.values())
-    return replace(
-        notebook,
-        inputs=inputs,
-        reads=tuple(name for name in reads if name not in writes),
-        writes=writes,
-        optional=frozenset({*reads} - required | {*writes} - {*notebook.writes}),
-    )
-
-
-def _chapter_calls(cells: tuple[tuple[str, str], ...]) -> list[tuple[str, list[ast.expr]]]:
-    calls = []
-    for source in (source for kind, source in cells if kind == "code" and "chapter." in source):
-        with suppress(SyntaxError):
-            nodes = ast.walk(ast.parse(re.sub(r"(?m)^[%!].*", "", source)))
-            for node in sorted(
-                (n for n in nodes if isinstance(n, ast.Call)), key=lambda n: n.lineno
-            ):
-                match node.func:
-                    case ast.Attribute(ast.Name("chapter"), method):
-                        calls.append((method, node.args))
-    return calls
+        declared[key] = tuple(names)
+    return declared
 
 
 def _is_name(name: object, keyword: str) -> bool:
@@ -202,22 +230,47 @@ def _is_name(name: object, keyword: str) -> bool:
     return isinstance(name, str) and bool(re.fullmatch(pattern, name))
 
 
-def _declaration(path: Path, cells: tuple[tuple[str, str], ...]) -> dict[str, Any]:
-    fix = "Copy the open_chapter(...) cell of another notebook, and keep its values literal."
-    for kind, source in cells:
-        if kind != "code" or "open_chapter(" not in source:
-            continue
-        try:
-            for node in ast.walk(ast.parse(re.sub(r"(?m)^[%!].*", "", source))):
-                if isinstance(node, ast.Call) and getattr(node.func, "id", "") == "open_chapter":
-                    if ast.literal_eval(node.args[0]) not in (path.stem, _topic(path)):
-                        raise InputError(f"{path}: give open_chapter the name {path.stem!r}.")
-                    return {str(word.arg): ast.literal_eval(word.value) for word in node.keywords}
-        except InputError:
-            raise
-        except (SyntaxError, ValueError, IndexError):
-            break
-    raise InputError(f"{path}: does not declare what it reads and writes. {fix}")
+def with_names_used(notebook: Notebook, code: Iterable[str]) -> Notebook:
+    """Adds the tables that `code` names literally. As it may not reach them, most are optional."""
+    inputs, reads, tested, writes = [], [], [], []
+    for call in _calls(code, "chapter"):
+        match getattr(call.func, "attr", ""):
+            case "input":
+                inputs += _literal_names(notebook, call.args[:1])
+            case "hunt" | "input_kinds":
+                inputs.append(HUNT)
+            case "fit":
+                inputs.append(HUNT)
+                tested += _FIT_TABLES
+            case "read":
+                reads += _literal_names(notebook, call.args[:1])
+            case "has":
+                tested += _literal_names(notebook, call.args[:1])
+            case "write" | "table" | "figure":
+                writes += _literal_names(notebook, call.args[:1])
+            case "skip":
+                writes += _literal_names(notebook, call.args)
+    all_writes = tuple(dict.fromkeys([*notebook.writes, *writes]))
+    all_reads = dict.fromkeys([*notebook.reads, *reads, *tested])
+    declared = {*notebook.inputs, *notebook.reads, *notebook.writes}
+    return replace(
+        notebook,
+        inputs=tuple(dict.fromkeys([*notebook.inputs, *inputs])),
+        reads=tuple(name for name in all_reads if name not in all_writes),
+        writes=all_writes,
+        optional=notebook.optional | ({*inputs, *tested, *writes} - declared),
+    )
+
+
+def _literal_names(notebook: Notebook, arguments: list[ast.expr]) -> list[str]:
+    names = [str(one.value) for one in arguments if isinstance(one, ast.Constant)]
+    for name in names:
+        if not _is_name(name, "writes"):
+            raise InputError(
+                f"{notebook.path}: {name!r} cannot name a table. Use letters, digits and "
+                'underscores, as in "spei_annual".'
+            )
+    return names
 
 
 def sources(notebook: Notebook, notebooks: list[Notebook]) -> list[Notebook]:
@@ -229,8 +282,10 @@ def sources(notebook: Notebook, notebooks: list[Notebook]) -> list[Notebook]:
     ]
 
 
-def select(notebooks: list[Notebook], only: str, *, needs: bool = True) -> list[Notebook]:
+def select(notebooks: list[Notebook], only: str | None, *, needs: bool = True) -> list[Notebook]:
     """The notebooks that `--only` names, such as "05", "01-08" or "02,05", and all they need."""
+    if only is None:
+        return notebooks
     wanted: set[Notebook] = set()
     for piece in (piece.strip().removesuffix(".ipynb") for piece in only.split(",")):
         match = re.fullmatch(r"(\d{1,2})(?:\s*[-–]\s*(\d{1,2}))?", piece)

@@ -1,28 +1,35 @@
-"""The HTML report: a page for each notebook, the appendices, and all of it on one page."""
+"""The HTML report: a page for each notebook, the appendices, and all of it on one page.
 
+The pages need no network. Equations become MathML, and a user's pictures are put into the page.
+"""
+
+import base64
 import json
 import re
 import shutil
+from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import dataclass, field
-from functools import lru_cache
+from html import escape, unescape
 from pathlib import Path
 from typing import Any
+from urllib.parse import unquote
 
+import mistune
 import nbformat
 from bs4 import BeautifulSoup
-from jinja2 import Environment, FileSystemLoader, StrictUndefined
+from latex2mathml.converter import convert
+from mistune.plugins.math import math
+from mistune.plugins.table import table
 from nbconvert import HTMLExporter, TemplateExporter
 from nbconvert.filters import DataTypeFilter, Highlight2HTML
 from traitlets.config import Config
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import dotted, leaves
-from wildharvest.report.executed import EXECUTED, Result
-from wildharvest.report.glossary import glossary
-from wildharvest.report.markup import TEMPLATES
-from wildharvest.report.notebooks import Notebook
-from wildharvest.report.pictures import picture
-from wildharvest.report.prose import Prose, equation
+from wildharvest.report.cache import EXECUTED, Result
+from wildharvest.report.markup import TEMPLATES, templates
+from wildharvest.report.notebooks import PICTURE_TYPES, Notebook
 from wildharvest.study.layout import table_link
 
 _REFERENCES = "references.md"
@@ -34,9 +41,12 @@ _EXPORT = Config(
         "Exporter": {"optimistic_validation": True},  # once, and not after each preprocessor
     }
 )
-_HIGHLIGHT = Highlight2HTML(pygments_lexer="ipython3")
 # Cells with nothing to show between them share one fold.
 _BETWEEN_CODE = re.compile(r'</details><!--code-->\s*<details class="code"><summary>Code</summary>')
+_IMAGE = re.compile(r"""<img\b[^>]*?\bsrc=(["'])(?P<address>.*?)\1[^>]*>""", re.IGNORECASE)
+_UNREAD = re.compile(
+    r'<details class="code">.*?</details>|<(script|style|aside).*?</\1>|<[^>]*>', re.S
+)
 
 
 @dataclass(frozen=True)
@@ -50,6 +60,118 @@ class _Page:
     is_built: bool = True
 
 
+def write_pages(
+    folder: Path,
+    study_folder: Path,
+    notebooks: list[Notebook],
+    results: list[Result],
+    record: dict[str, Any],
+) -> None:
+    site = _Site(notebooks, results, record)
+    in_order = sorted(notebooks, key=lambda notebook: not notebook.is_front_page)
+    pages = [site.chapter(notebook) for notebook in in_order]
+    pages += site.appendices(pages, study_folder / "notebooks" / _REFERENCES)
+
+    whole = "".join(f'<section class="chapter">{page.body}</section>' for page in pages)
+    whole = whole.replace('<details class="more">', '<details class="more" open>')
+    files = {page.file: page for page in pages}
+    files["print.html"] = _Page("print.html", "The whole report", "", whole)
+    files.setdefault("index.html", pages[0])
+    folder.mkdir(parents=True, exist_ok=True)
+    for file, page in files.items():
+        html = site.render("page", page=page, pages=pages)
+        (folder / file).write_text(html, encoding="utf-8", newline="\n")
+    shutil.copyfile(TEMPLATES / "report.css", folder / "report.css")
+
+
+class _Site:
+    """What the pages of one report share."""
+
+    def __init__(
+        self, notebooks: list[Notebook], results: list[Result], record: dict[str, Any]
+    ) -> None:
+        self._record = record
+        self._built = {result.notebook: result for result in results}
+        self._links = {notebook.path.name: notebook.page for notebook in notebooks}
+        self._links[_REFERENCES] = "references.html"
+        unbuilt = [notebook for notebook in notebooks if notebook not in self._built]
+        self._templates = templates()
+        self._templates.globals.update(
+            record=record,
+            table_link=table_link,
+            lacks_only_packages=all(one.missing_packages for one in unbuilt),
+        )
+        self._exporter = HTMLExporter(
+            config=_EXPORT, template_name="base", template_file=str(TEMPLATES / "cells.html.j2")
+        )
+        for name, function in (
+            ("picture", _picture),
+            ("equation", _equation),
+            ("repaired", _repaired),
+            ("highlight_code", Highlight2HTML(pygments_lexer="ipython3")),
+            ("filter_data_type", DataTypeFilter(parent=self._exporter)),
+        ):
+            self._exporter.register_filter(name, function)
+
+    def render(self, template: str, **values: Any) -> str:
+        return self._templates.get_template(f"{template}.html.j2").render(values)
+
+    def chapter(self, notebook: Notebook) -> _Page:
+        prose = Prose(f"s{notebook.number}", self._links, notebook.path.parent)
+        if result := self._built.get(notebook):
+            body = self._executed(result, prose)
+        else:
+            body = self.render("not_built", notebook=notebook)
+        title, part, number = notebook.title, notebook.part, notebook.label
+        if notebook.is_front_page:
+            title, part, number = "Summary", "", ""
+        return _Page(notebook.page, title, part, body, number, prose.sections, bool(result))
+
+    def _executed(self, result: Result, prose: "Prose") -> str:
+        document = nbformat.read(result.folder / EXECUTED, as_version=4)
+        unwanted = _left_out(document)
+        document.cells = [
+            cell for cell in document.cells if not unwanted & set(cell.metadata.get("tags", ()))
+        ]
+        lacking = {f"needs-{number:02}" for number in range(100)}
+        lacking -= {f"needs-{notebook.number}" for notebook in self._built}
+        resources = {"prose": prose, "left_out": lacking | {"working"}}
+        try:
+            # HTMLExporter's own method would go on to parse the whole page, and take twice as long.
+            cells, _ = TemplateExporter.from_notebook_node(self._exporter, document, resources)
+        except InputError as error:
+            raise InputError(f"{result.notebook.path}: {error}") from None
+        tables = [name for name, path in result.tables.items() if _has_rows(path)]
+        return self.render(
+            "chapter",
+            cells=_BETWEEN_CODE.sub("", cells).replace("<!--code-->", ""),
+            notebook=result.notebook,
+            tables=[name for name in tables if name not in unwanted],
+        )
+
+    def appendices(self, chapters: list[_Page], references: Path) -> list[_Page]:
+        results = list(self._built.values())
+        record = self.render(
+            "record",
+            checksums=[(one["file"], one["sha256"]) for one in self._record["inputs"].values()],
+            times=[(result.notebook.name, result.seconds) for result in results],
+            settings=[
+                (dotted(key), json.dumps(value, ensure_ascii=False))
+                for key, value in leaves(self._record["settings"])
+            ],
+        )
+        terms = _glossary("".join(page.body for page in chapters))
+        parts = [
+            ("figures", "Figures and tables", self.render("figures", results=results)),
+            ("record", "Record of this run", record),
+            ("glossary", "Glossary", Prose("glossary", self._links)(terms)),
+        ]
+        if references.is_file():
+            prose = Prose("references", self._links, references.parent)
+            parts.append(("references", "References", prose(references.read_text("utf-8-sig"))))
+        return [_Page(f"{name}.html", title, "Appendices", body) for name, title, body in parts]
+
+
 def _repaired(html: str) -> str:
     """With its tags closed and its images described, so that a user's HTML cannot spoil the page."""
     soup = BeautifulSoup(f"<span></span>{html}", "html.parser")  # bare text would draw a warning
@@ -57,16 +179,6 @@ def _repaired(html: str) -> str:
     for image in soup.find_all("img", alt=False):
         image["alt"] = "An image with no description"
     return str(soup)
-
-
-@lru_cache(4096)
-def _highlighted(source: str, language: str) -> str:
-    return _HIGHLIGHT(source, metadata={"magics_language": language} if language else None)
-
-
-def _filled_tables(result: Result) -> list[str]:
-    """Those that have any rows."""
-    return [name for name, path in result.tables.items() if _has_rows(path)]
 
 
 def _has_rows(path: Path) -> bool:
@@ -80,96 +192,130 @@ def _left_out(document: Any) -> set[str]:
     return {tag for output in outputs for tag in output.get("metadata", {}).get("left_out", ())}
 
 
-def highlight_ahead(notebooks: list[Notebook]) -> None:
-    """Do the slowest part of `write_pages`, which needs no results."""
-    for source in (source for one in notebooks for kind, source in one.cells if kind == "code"):
-        _highlighted(source, "")
+def _glossary(html: str) -> str:
+    """The terms that `html` uses, as Markdown. One in capitals must match in case."""
+    text = _UNREAD.sub(" ", html)
+    lines = (TEMPLATES / "glossary.md").read_text("utf-8").splitlines()
 
-
-def write_pages(
-    folder: Path,
-    study_folder: Path,
-    notebooks: list[Notebook],
-    results: list[Result],
-    record: dict[str, Any],
-) -> None:
-    templates = Environment(
-        loader=FileSystemLoader(TEMPLATES), autoescape=True, undefined=StrictUndefined
-    )
-    templates.globals.update(record=record, table_link=table_link)
-    links = {notebook.path.name: notebook.page for notebook in notebooks}
-    links[_REFERENCES] = "references.html"
-    built = {result.notebook: result for result in results}
-    lacking = {f"needs-{n:02}" for n in range(100)} - {f"needs-{one.number}" for one in built}
-    exporter = HTMLExporter(
-        config=_EXPORT, template_name="base", template_file=str(TEMPLATES / "cells.html.j2")
-    )
-    exporter.register_filter("picture", picture)
-    exporter.register_filter("equation", equation)
-    exporter.register_filter("repaired", _repaired)
-    exporter.register_filter("highlight_code", _highlighted)
-    exporter.register_filter("filter_data_type", DataTypeFilter(parent=exporter))
-
-    unbuilt = [notebook for notebook in notebooks if notebook not in built]
-    templates.globals["lacks_only_packages"] = all(one.missing_packages for one in unbuilt)
-    pages = []
-    for notebook in sorted(notebooks, key=lambda notebook: not notebook.is_front_page):
-        prose = Prose(f"s{notebook.number}", links, notebook.path.parent)
-        if result := built.get(notebook):
-            document = nbformat.read(result.folder / EXECUTED, as_version=4)
-            unwanted = _left_out(document)
-            document.cells = [
-                c for c in document.cells if not unwanted & set(c.metadata.get("tags", ()))
-            ]
-            try:
-                # HTMLExporter's own method would go on to parse the whole page, and take twice as long.
-                cells, _ = TemplateExporter.from_notebook_node(
-                    exporter,
-                    document,
-                    resources={"prose": prose, "left_out": lacking | {"working"}},
-                )
-            except InputError as error:
-                raise InputError(f"{notebook.path}: {error}") from None
-            cells = _BETWEEN_CODE.sub("", cells).replace("<!--code-->", "")
-            body = templates.get_template("chapter.html.j2").render(
-                cells=cells,
-                notebook=notebook,
-                tables=[n for n in _filled_tables(result) if n not in unwanted],
-            )
-        else:
-            body = templates.get_template("not_built.html.j2").render(notebook=notebook)
-        title = "Summary" if notebook.is_front_page else notebook.title
-        part = "" if notebook.is_front_page else notebook.part
-        number = "" if notebook.is_front_page else notebook.label
-        pages.append(_Page(notebook.page, title, part, body, number, prose.sections, bool(result)))
-
-    facts = {
-        "results": results,
-        "checksums": [(file["file"], file["sha256"]) for file in record["inputs"].values()],
-        "times": [(result.notebook.name, result.seconds) for result in results],
-        "settings": [
-            (dotted(key), json.dumps(value, ensure_ascii=False))
-            for key, value in leaves(record["settings"])
-        ],
-    }
-    for name, title in (("figures", "Figures and tables"), ("record", "Record of this run")):
-        body = templates.get_template(f"{name}.html.j2").render(facts)
-        pages.append(_Page(f"{name}.html", title, "Appendices", body))
-    terms = glossary("".join(page.body for page in pages if page.number or not page.part))
-    pages.append(_Page("glossary.html", "Glossary", "Appendices", Prose("glossary", links)(terms)))
-    if (references := study_folder / "notebooks" / _REFERENCES).is_file():
-        body = Prose("references", links, references.parent)(
-            references.read_text(encoding="utf-8-sig")
+    def is_used(line: str) -> bool:
+        terms = re.split(r"[,;] ", line.split("|")[1].strip())
+        return any(
+            re.search(rf"\b{re.escape(term)}s?\b", text, 0 if term.isupper() else re.IGNORECASE)
+            for term in terms
+            if len(term) > 1
         )
-        pages.append(_Page(links[_REFERENCES], "References", "Appendices", body))
 
-    whole = "".join(f'<section class="chapter">{page.body}</section>' for page in pages)
-    whole = whole.replace('<details class="more">', '<details class="more" open>')
-    files = {page.file: page for page in pages}
-    files["print.html"] = _Page("print.html", "The whole report", "", whole)
-    files.setdefault("index.html", pages[0])
-    folder.mkdir(parents=True, exist_ok=True)
-    for file, page in files.items():
-        html = templates.get_template("page.html.j2").render(page=page, pages=pages)
-        (folder / file).write_text(html, encoding="utf-8", newline="\n")
-    shutil.copyfile(TEMPLATES / "report.css", folder / "report.css")
+    return "\n".join([*lines[:4], *filter(is_used, lines[4:])])
+
+
+def _slug(title: str) -> str:
+    return re.sub(r"\W+", "-", title.lower()).strip("-")
+
+
+def _mathml(latex: str, display: str) -> str:
+    try:
+        return convert(latex, display=display)
+    except Exception:  # latex2mathml's errors share no base class
+        raise InputError(f"The equation ${latex}$ cannot be read. Fix its LaTeX.") from None
+
+
+def _equation(latex: str) -> str:
+    """A cell's `latex` output. What MathML cannot show is left as its source."""
+    body = re.sub(r"^(\$\$?|\\\[)|(\$\$?|\\\])$", "", latex.strip())
+    if "$" not in body and "\\begin{tab" not in body:
+        with suppress(InputError):
+            return f'<div class="equation" tabindex="0">{_mathml(body, "block")}</div>'
+    return f"<pre>{escape(latex)}</pre>"
+
+
+class _Renderer(mistune.HTMLRenderer):
+    def __init__(self, prefix: str, pages: dict[str, str]) -> None:
+        super().__init__(escape=False)
+        self.prefix = prefix
+        self.pages = pages
+        self.sections: list[tuple[str, str]] = []
+        self._anchors: set[str] = set()
+
+    def heading(self, text: str, level: int, **attrs: object) -> str:
+        title = unescape(re.sub(r"<[^>]+>", "", text))
+        anchor = f"{self.prefix}-{_slug(title)}"
+        while anchor in self._anchors:
+            anchor += "-again"
+        self._anchors.add(anchor)
+        if level == 2:
+            self.sections.append((anchor, title))
+        return f'<h{level} id="{anchor}">{text}</h{level}>\n'
+
+    def link(self, text: str, url: str, title: str | None = None) -> str:
+        # Notebooks link to each other's files, so that the links work in JupyterLab too.
+        file, _, heading = unquote(url).partition("#")
+        if file in self.pages:
+            prefix = (
+                f"s{file.partition('_')[0]}" if file.endswith(".ipynb") else file.partition(".")[0]
+            )
+            url = self.pages[file] + f"#{prefix}-{_slug(heading)}" * bool(heading)
+        elif re.fullmatch(r"\d\d[a-z]?_\w+\.ipynb", file):
+            return f"{text} (not in this report)"
+        return super().link(text, url, title)
+
+    def image(self, text: str, url: str, title: str | None = None) -> str:
+        # mistune would refuse an attachment's address. `_embed` decides what is shown.
+        alt = escape(unescape(re.sub(r"<[^>]+>", "", text)))
+        return f'<img src="{escape(url)}" alt="{alt}">'
+
+    def block_math(self, text: str) -> str:
+        return f'<div class="equation" tabindex="0">{_mathml(text, "block")}</div>\n'
+
+    def inline_math(self, text: str) -> str:
+        return _mathml(text, "inline")
+
+
+class Prose:
+    """Renders one page's Markdown, and collects its sections for the contents."""
+
+    def __init__(self, prefix: str, pages: dict[str, str], folder: Path | None = None) -> None:
+        self._folder = folder or Path()
+        renderer = _Renderer(prefix, pages)
+        self.sections = renderer.sections
+        self._markdown = mistune.Markdown(renderer, plugins=[math, table])
+
+    def __call__(self, source: str, attachments: Mapping[str, Any] | None = None) -> str:
+        return _embed(str(self._markdown(source)), self._folder, attachments or {})
+
+
+def _address(kind: str, content: str | list[str]) -> str:
+    """A notebook holds SVG as text, and other pictures in base 64. In an <img>, no script runs."""
+    text = "".join(content)
+    if text.lstrip().startswith("<"):
+        text = base64.b64encode(text.encode()).decode()
+    return escape(f"data:{kind};base64,{''.join(text.split())}")
+
+
+def _picture(output: Mapping[str, Any], kind: str) -> str:
+    """A cell's `output` of this `kind`, as HTML."""
+    alt = escape(output["data"].get("text/plain", "Figure"))
+    return f'<img src="{_address(kind, output["data"][kind])}" alt="{alt}">'
+
+
+def _embed(html: str, folder: Path, attachments: Mapping[str, Any]) -> str:
+    """The `html`, with its pictures from `attachments` or from files under `folder` put in."""
+
+    def replace(image: re.Match[str]) -> str:
+        name = unquote(unescape(image["address"]))
+        if name.startswith("data:"):
+            return image[0]
+        if re.match(r"(https?:)?//", name):
+            return f'<a href="{image["address"]}">[Picture: {escape(name)}]</a>'
+        path = folder / name
+        if bundle := attachments.get(name.removeprefix("attachment:")):
+            address = _address(*next(iter(bundle.items())))
+        elif path.suffix.lower() in PICTURE_TYPES and path.is_file():
+            content = base64.b64encode(path.read_bytes()).decode()
+            address = _address(f"image/{PICTURE_TYPES[path.suffix.lower()]}", content)
+        else:
+            print(f"Note: a notebook shows the picture {name}, which was not found.")
+            return f"<strong>[Missing picture: {escape(name)}]</strong>"
+        start, end = (at - image.start() for at in image.span("address"))
+        return image[0][:start] + address + image[0][end:]
+
+    return _IMAGE.sub(replace, html)

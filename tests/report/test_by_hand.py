@@ -1,15 +1,16 @@
-"""Notebooks as they run in JupyterLab, with no runner, and what they must declare."""
+"""Notebooks as they run in JupyterLab, outside any run, and what they must declare."""
 
 import shutil
+from types import SimpleNamespace
 
 import matplotlib
 import pandas as pd
 import pytest
 
 from damage import HARMS, damage
-from tiny_study import ODD_NAME, edit, snapshot, write_notebook
+from tiny_study import ODD_NAME, edit, outcomes, snapshot, write_notebook
 from wildharvest import InputError
-from wildharvest.report import exchange
+from wildharvest.report import by_hand
 from wildharvest.report.chapter import open_chapter
 from wildharvest.report.notebooks import find_notebooks
 
@@ -78,20 +79,24 @@ def test_a_damaged_table_of_the_report_is_not_read(tiny, harm):
 @pytest.mark.parametrize(
     ("change", "still_serves"),
     [
-        (lambda s, _: edit(s / "notebooks/01_first.ipynb", "Title of", "Heading of"), True),
-        (lambda s, _: edit(s / "notebooks/01_first.ipynb", ".sum()", ".max()"), False),
-        (lambda s, _: (s / "notebooks/helpers.py").write_text("x = 1"), False),
-        (lambda _, m: m.setattr(exchange, "identity", lambda: {"wildharvest's source": ""}), False),
+        (lambda s: edit(s / "notebooks/01_first.ipynb", "Title of", "Heading of"), True),
+        (lambda s: edit(s / "notebooks/01_first.ipynb", ".sum()", ".max()"), False),
+        (lambda s: (s / "notebooks/helpers.py").write_text("x = 1"), False),
     ],
-    ids=["prose", "code", "module", "library"],
+    ids=["prose", "code", "module"],
 )
-def test_a_table_serves_only_while_the_code_behind_it_stands(
-    tiny, monkeypatch, change, still_serves
-):
+def test_a_table_serves_only_while_the_code_behind_it_stands(tiny, change, still_serves):
     first().write("totals", pd.DataFrame({"seed": [7]}))
     reader = second()
-    change(tiny, monkeypatch)
+    change(tiny)
     assert reader.has("totals") == still_serves
+
+
+def test_no_table_serves_a_kernel_with_another_library(monkeypatch):
+    first().write("totals", pd.DataFrame({"seed": [7]}))
+    monkeypatch.setattr(by_hand, "identity", lambda: {"wildharvest's source": "new"})
+    with pytest.raises(InputError, match=r"Run 01_first\.ipynb first"):
+        second()
 
 
 def test_a_table_serves_only_while_those_that_it_was_made_from_stand():
@@ -150,3 +155,58 @@ def test_a_notebook_that_declares_single_keys_sees_no_others():
     assert not hasattr(teal, "site_fidelity") and not hasattr(chapter.settings.simulation, "years")
     with pytest.raises(InputError, match=r"nearest is 'simulation\.seed'"):
         open_chapter("03_third", {}, settings=["simulation.sede"])
+
+
+BRANCHING = """
+%config InlineBackend.figure_format = "png"
+counts = chapter.input("eaws_counts")
+chapter.write("some", chapter.read("totals"))
+chapter.table("again", chapter.read("some"), caption="The same.")
+if counts.empty:
+    chapter.write("never", chapter.input("counts"))
+"""
+
+
+def test_literal_names_join_those_of_the_keywords(tiny):
+    code = BRANCHING + "chapter.skip('a', 'b'), chapter.fit(), chapter.read(name), other.read('c')"
+    write_notebook(tiny, "03_x", code, writes=["computed"])
+    notebook = find_notebooks(tiny)[2]
+    assert notebook.inputs == ("eaws_counts", "counts", "hunt")
+    assert notebook.reads == ("totals", "assessment_draws", "assessment_checks")
+    assert notebook.writes == ("computed", "some", "again", "never", "a", "b")
+
+
+@pytest.mark.parametrize(
+    ("code", "message"),
+    [
+        ("chapter.read('total')", "The nearest is 'totals'"),
+        ("chapter.write('totals', table)", "as 01_first does"),
+        ("chapter.write('../table', table)", "cannot name a table"),
+    ],
+)
+def test_literal_names_that_do_not_fit_are_refused(tiny, code, message):
+    write_notebook(tiny, "03_x", code)
+    with pytest.raises(InputError, match=message):
+        find_notebooks(tiny)
+
+
+def test_a_table_in_a_branch_that_is_not_taken_is_only_absent(tiny, cli, capsys):
+    write_notebook(tiny, "03_x", BRANCHING, part="A")
+    write_notebook(tiny, "04_y", "assert chapter.has('again') > chapter.has('never')", part="A")
+    for times in (1, 0):
+        reader = open_chapter("04_y", {"rebuild": True})
+        assert capsys.readouterr().out.count("Rebuilding 03_x") == times
+        assert reader.has("again") and not reader.has("never")
+    shutil.rmtree(tiny / "drafts")
+    status, output, errors = cli("run")
+    assert (status, errors, outcomes(output)[2:4]) == (0, "", ["ran", "ran"])
+    assert not open_chapter("04_y", {}).has("never")
+
+
+def test_a_notebook_needs_to_give_only_its_name_and_may_be_added_to_while_open(monkeypatch):
+    variables = {"overrides": ["simulation.seed=7"], "In": ['chapter.read("totals")']}
+    monkeypatch.setattr(by_hand, "get_ipython", lambda: SimpleNamespace(user_ns=variables))
+    chapter = open_chapter("03_third")
+    assert chapter.read("totals")["seed"].tolist() == [7]
+    with pytest.raises(InputError, match="add 'scenario_summary' to open_chapter's reads"):
+        chapter.read("scenario_summary")

@@ -10,8 +10,9 @@ import pytest
 
 from tiny_study import edit, outcomes, snapshot, start_command, write_notebook
 from wildharvest.core.files import write_whole
-from wildharvest.runner import build as runner
-from wildharvest.runner import publish
+from wildharvest.report import kernels, publish
+from wildharvest.report.cache import Dependencies
+from wildharvest.study.upgrade import OFFERED
 
 pytestmark = pytest.mark.slow
 
@@ -74,6 +75,37 @@ def test_a_failing_notebook_is_named_with_its_cause(tiny, cli, last_report, code
     assert not (tiny / ".wildharvest/results/03_bad").exists()
 
 
+@pytest.mark.parametrize(
+    ("code", "name"),
+    [
+        ("from wildharvest.errors import Old", "wildharvest.errors.Old"),
+        ("from wildharvest.core.old import x", "wildharvest.core.old"),
+        ("import wildharvest.report as report; report.Old", "wildharvest.report.Old"),
+        ("from wildharvest import InputError; InputError().old", "InputError.old"),
+    ],
+)
+def test_a_name_that_is_gone_is_named_with_the_new_notebook(tiny, cli, last_report, code, name):
+    write_notebook(tiny, "03_edited", code)
+    (offered := tiny / OFFERED / "notebooks/03_edited.ipynb").parent.mkdir(parents=True)
+    offered.touch()
+    status, _, errors = cli("run")
+    assert status == 2 and errors.startswith(f"03_edited uses {name} in cell")
+    assert f"The new version of this notebook is {offered}." in errors
+
+
+@pytest.mark.parametrize(
+    ("error", "cell"),
+    [
+        ("AttributeError: 'DataFrame' object has no attribute 'old'", "table.old"),
+        ("AttributeError: 'Options' object has no attribute 'quick'", "undeclared.quick"),
+        ("AttributeError: 'Chapter' object has no attribute 'old'", "fails_inside(chapter)"),
+        ("ModuleNotFoundError: No module named 'wildharvest_extras'", "import wildharvest_extras"),
+    ],
+)
+def test_other_faults_are_not_blamed_on_a_name_that_is_gone(error, cell):
+    assert kernels._missing_name(error, cell) == ""
+
+
 def test_a_notebook_that_papermill_cannot_open_is_named(tiny, cli, last_report):
     edit(tiny / "notebooks/99_summary.ipynb", '"nbformat": 4', '"nbformat": 40')
     status, _, errors = cli("run", "--force", "--only", "99")
@@ -87,14 +119,14 @@ def test_a_bad_equation_names_its_notebook(tiny, cli, last_report):
 
 
 def test_an_edit_between_two_notebooks_is_not_published(tiny, cli, last_report, monkeypatch):
-    def edit_after_the_first(notebook, *others):
-        key = run_key(notebook, *others)
+    def edit_after_the_first(dependencies, notebook, tables):
+        key = result_key(dependencies, notebook, tables)
         if notebook.is_front_page:
             edit(tiny / "data/eaws_counts.csv", ",1225", ",1226")
         return key
 
-    run_key = runner.run_key
-    monkeypatch.setattr(runner, "run_key", edit_after_the_first)
+    result_key = Dependencies.result_key
+    monkeypatch.setattr(Dependencies, "result_key", edit_after_the_first)
     status, _, errors = cli("run")
     assert status == 1 and "changed while the report was being built" in errors
 

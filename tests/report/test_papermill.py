@@ -13,7 +13,7 @@ from papermill import inspect_notebook
 
 from tiny_study import ROOT
 from wildharvest import InputError
-from wildharvest.report.parameters import chosen_options
+from wildharvest.report.by_hand import chosen_options
 
 pytestmark = pytest.mark.slow
 
@@ -105,6 +105,5 @@ def test_each_notebook_offers_every_parameter_and_reuses_no_name(path, caplog):
     assert set(inspect_notebook(path)) == offered
     assert [one.message for one in caplog.records if one.levelname != "INFO"] == []
     later = "\n".join(cell.source for cell in cells[1:])
-    assert "globals()" in later
     names = (node for node in ast.walk(ast.parse(later)) if isinstance(node, ast.Name))
     assert not offered & {node.id for node in names if isinstance(node.ctx, ast.Store)}

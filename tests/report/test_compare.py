@@ -8,8 +8,8 @@ import pytest
 
 from tiny_study import ODD_NAME, edit, run_command, snapshot
 from wildharvest.core.files import checksum, csv_bytes
-from wildharvest.runner import archive
-from wildharvest.runner.comparison import ADVICE, Report, moves
+from wildharvest.report import publish
+from wildharvest.report.compare import ADVICE, Report, moves
 from wildharvest.study.layout import Layout
 
 pytestmark = pytest.mark.slow
@@ -23,7 +23,7 @@ def test_a_partial_run_after_new_data_keeps_the_whole_report(tiny, cli):
         ended = run_command(tiny, "run", "--only", "01", "--force")
         assert ended.returncode == 0, ended.stderr
     (kept,) = (tiny / "reports").iterdir()
-    assert snapshot(kept) == before and not archive.is_whole(tiny / "report")
+    assert snapshot(kept) == before and not publish.is_whole(tiny / "report")
     status, output, _ = cli("compare", "previous", "report")
     assert status == 0 and "Inputs changed: eaws_counts\nSettings changed: none" in output
     assert "The new report is partial" in output and "1 changed, 1 gone" in output.replace(
@@ -38,8 +38,8 @@ def test_trials_of_settings_push_out_neither_the_first_report_nor_another_years(
         path.write_text(
             json.dumps(record | {"inputs": {"year": year}, "settings": {"trial": trial}})
         )
-        archive.keep_replaced(layout, {})
-    kept = [json.loads((f / "run.json").read_bytes()) for f in archive.replaced_reports(layout)]
+        publish.keep_replaced(layout, {})
+    kept = [json.loads((f / "run.json").read_bytes()) for f in publish.replaced_reports(layout)]
     assert [(r["inputs"]["year"], r["settings"]["trial"]) for r in kept] == [
         (1, 0),
         (2, 0),

@@ -1,0 +1,370 @@
+"""Running notebooks through papermill, side by side, in kernels that ignore the user's set-up."""
+
+import ast
+import errno
+import json
+import logging
+import os
+import re
+import shutil
+import site
+import socket
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from collections.abc import Callable, Mapping
+from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
+from contextlib import closing, suppress
+from graphlib import TopologicalSorter
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+from wildharvest import __version__
+from wildharvest.core import ONE_THREAD, cache
+from wildharvest.core.files import write_whole
+from wildharvest.core.parallel import ON_TERMINAL
+from wildharvest.errors import InputError, WildharvestError
+from wildharvest.report import fork_server
+from wildharvest.report.notebooks import Notebook, parsed, sources
+
+# Jupyter's libraries are loaded where they are used: they are slow, and a rerun may start no kernel.
+if TYPE_CHECKING:
+    from nbformat import NotebookNode
+    from papermill.exceptions import PapermillExecutionError
+
+_KERNEL = "wildharvest"
+_MOST_STARTS = 3
+_START_SECONDS = 600  # a start loads the notebook's libraries, perhaps from a slow network drive
+_FOLDER_OF_WARNING = re.compile(r"^(?:[A-Za-z]:)?[/\\].*[/\\](?=[^/\\\n]+\.py:\d+: \w+: )", re.M)
+# Known to be safe to load before a fork, and to change no other notebook's results.
+_LOADED_AHEAD = ("wildharvest", "numpy", "pandas", "scipy", "matplotlib", "seaborn")
+_ARGUMENTS = [
+    *("-f", "{connection_file}"),
+    "--IPKernelApp.capture_fd_output=False",
+    "--IPKernelApp.log_level=ERROR",
+    "--HistoryManager.enabled=False",
+]
+# A user's values of these could change a result, or put warnings into the pages.
+_UNSET = (
+    "JAX_",
+    "XLA_",
+    "NPY_",
+    "NUMBA_",
+    "NUMPYRO_",
+    "PANDAS_",
+    "TQDM_",
+    "PYTHONWARNINGS",
+    "PYTHONOPTIMIZE",
+    "PYTHONSAFEPATH",
+)
+
+
+def side_by_side(
+    notebooks: list[Notebook],
+    work: Callable[[Notebook], None],
+    width: int,
+    stop: Callable[[], None],
+) -> None:
+    """Do the `work` on `width` notebooks at a time, each after those that it reads.
+
+    After a failure or Ctrl-C, `stop` the rest.
+    """
+    needs = {
+        one: notebooks[:place] if one.is_front_page else sources(one, notebooks)
+        for place, one in enumerate(notebooks)
+    }
+    # The longest chains start first, so that no core is left idle at the end.
+    chain: dict[Notebook, int] = {}
+    for notebook in reversed(notebooks):
+        later = (length for other, length in chain.items() if notebook in needs[other])
+        chain[notebook] = 1 + max(later, default=0)
+    order = sorted(notebooks, key=lambda one: -chain[one]) if width > 1 else notebooks
+
+    graph = TopologicalSorter(needs)
+    graph.prepare()
+    ready: list[Notebook] = []
+    running: dict[Future[None], Notebook] = {}
+    with ThreadPoolExecutor(width) as pool:
+        try:
+            while graph.is_active():
+                ready = sorted([*ready, *graph.get_ready()], key=order.index)
+                while ready and len(running) < width:
+                    notebook = ready.pop(0)
+                    running[pool.submit(work, notebook)] = notebook
+                # A wait with no timeout could not be interrupted on Windows.
+                for future in wait(running, 0.25, FIRST_COMPLETED).done:
+                    future.result()
+                    graph.done(running.pop(future))
+        except BaseException:
+            stop()
+            raise
+
+
+def run_option(
+    notebook: Notebook, study_folder: Path, folder: Path, tables: Mapping[str, Path]
+) -> dict[str, Any]:
+    """Tells `open_chapter` of the empty `folder` to fill, and the `tables` that it may read."""
+    run = {"study": study_folder, "notebook": notebook.name, "folder": folder, "tables": tables}
+    return {"run": run}
+
+
+def execute(
+    notebook: Notebook, executed: Path, options: dict[str, Any], kernels: "Kernels | None" = None
+) -> None:
+    """Run `notebook` with these options, and save it with its outputs as `executed`."""
+    if kernels is None:
+        with closing(Kernels()) as own:
+            return execute(notebook, executed, options, own)
+    kernels.prepare(notebook)
+
+    import nbformat
+    from nbclient.exceptions import DeadKernelError
+    from papermill.exceptions import PapermillExecutionError
+
+    for name in ("papermill", "traitlets"):
+        logging.getLogger(name).setLevel(logging.CRITICAL)
+    try:
+        document = _run(notebook, executed, options, kernels)
+    except PapermillExecutionError as error:
+        raise _failure(notebook, error) from None
+    except DeadKernelError:
+        raise WildharvestError(
+            f"{notebook.name} failed: its Python process died, perhaps for want of memory."
+        ) from None
+    except (OSError, WildharvestError):
+        raise
+    except Exception as error:  # such as a damaged notebook
+        raise WildharvestError(
+            f"{notebook.name} could not be run: {type(error).__name__}: {error}"
+        ) from None
+
+    for cell in document.cells:
+        # papermill takes sys.exit() for success, and leaves the later cells unrun.
+        if any(output.get("ename") == "SystemExit" for output in cell.get("outputs", ())):
+            raise WildharvestError(
+                f"{notebook.name} failed in cell [{cell.execution_count}]: it exits before its end."
+            )
+    _forget_paths(document)
+    write_whole(executed, nbformat.writes(document).encode())
+
+
+def _failure(notebook: Notebook, error: "PapermillExecutionError") -> WildharvestError:
+    cause = re.sub(r"\x1b\[[\d;]*m", "", str(error.evalue))
+    if error.ename == InputError.__name__:
+        return InputError(f"{notebook.name} refused its input:", cause)
+    if name := _missing_name(f"{error.ename}: {cause}", error.source):
+        return InputError(
+            f"{notebook.name} uses {name} in cell [{error.exec_count}], and wildharvest "
+            f"{__version__} has no such name.",
+            notebook.upgrade_advice
+            or "Check its spelling, or see “Programs and notebooks” in the changelog.",
+        )
+    message = f"{notebook.name} failed in cell [{error.exec_count}]: {error.ename}: {cause}"
+    if cause.startswith((f"[Errno {errno.ENOSPC}]", f"[Errno {errno.EDQUOT}]")):
+        return WildharvestError(f"{message}. Free some space, and run again.")
+    return WildharvestError(f"{message}\n{notebook.upgrade_advice}".rstrip())
+
+
+def _missing_name(error: str, cell: str) -> str:
+    """The name in the library that a `cell` failed to find, if that is what its `error` says."""
+    module = r"'(?P<module>wildharvest[\w.]*)'"
+    for pattern in (
+        rf"ImportError: cannot import name '(?P<name>\w+)' from {module}",
+        rf"AttributeError: module {module} has no attribute '(?P<name>\w+)'",
+        r"ModuleNotFoundError: No module named '(?P<module>wildharvest)\.(?P<name>[\w.]+)'",
+    ):
+        if found := re.match(pattern, error):
+            return f"{found['module']}.{found['name']}"
+    found = re.match(r"AttributeError: .*'(\w+)'(?: object)? has no attribute '(\w+)'", error)
+    if not found or f".{found[2]}" not in cell:
+        return ""
+    # Of an object, the error gives only the name of its class.
+    owner, name = found.groups()
+    modules = (path.read_text("utf-8") for path in Path(__file__).parents[1].rglob("*.py"))
+    definition = re.compile(rf"^class {owner}\b.*\n(?:(?: .*)?\n)*", re.MULTILINE)
+    bodies = [body for text in modules for body in definition.findall(text)]
+    # A setting that the class has, but that the notebook has not declared, is not gone.
+    is_gone = bodies and not any(f"\n    {name}: " in body for body in bodies)
+    return f"{owner}.{name}" if is_gone else ""
+
+
+def _run(
+    notebook: Notebook, executed: Path, options: dict[str, Any], kernels: "Kernels"
+) -> "NotebookNode":
+    """A kernel that ends before its first cell is tried again, and then without a fork.
+
+    It may only have lost a port, or a library may no longer bear being forked.
+    """
+    import papermill
+
+    has_started = threading.Event()
+    for attempt in range(_MOST_STARTS):
+        deadline = time.monotonic() + _START_SECONDS
+        try:
+            with tempfile.TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
+                manager = kernels.manager(notebook, Path(scratch), may_fork=attempt == 0)
+                return papermill.execute_notebook(
+                    _literal(notebook.path),
+                    _literal(executed),
+                    parameters={"options": json.loads(json.dumps(options, default=str))},
+                    kernel_name=_KERNEL,
+                    kernel_manager_class=manager,
+                    on_notebook_start=lambda **_: has_started.set(),
+                    resources={"metadata": {"path": str(notebook.path.parent)}},
+                    progress_bar=False,
+                    request_save_on_cell_execute=False,
+                    shutdown_kernel="immediate",
+                    start_timeout=_START_SECONDS,
+                )
+        except RuntimeError:  # Jupyter has no class for a failure to start
+            if has_started.is_set() or kernels.is_stopped or time.monotonic() > deadline:
+                raise
+    raise WildharvestError(
+        f"{notebook.name} could not be run: its Python process ended as it started, "
+        f"{_MOST_STARTS} times. Any message above gives the cause."
+    )
+
+
+def _forget_paths(document: "NotebookNode") -> None:
+    """The executed notebook is published, so it must not name this machine's folders."""
+    del document.metadata["papermill"]
+    document.metadata["kernelspec"] = {
+        "name": "python3",
+        "display_name": "Python 3",
+        "language": "python",
+    }
+    document.cells = [
+        cell
+        for cell in document.cells
+        if "injected-parameters" not in cell.metadata.get("tags", ())
+    ]
+    for output in (output for cell in document.cells for output in cell.get("outputs", ())):
+        if output.get("name") == "stderr":
+            output.text = _FOLDER_OF_WARNING.sub("", output.text)
+
+
+def _literal(path: Path) -> str:
+    # papermill fills in {names} in its paths.
+    return str(path).replace("{", "{{").replace("}", "}}")
+
+
+def environment_for(name: str, scratch: Path) -> dict[str, str]:
+    """The user's, less all that could change a result."""
+    values = {key: value for key, value in os.environ.items() if not key.startswith(_UNSET)}
+    (scratch / "matplotlibrc").touch()
+    values |= ONE_THREAD | {
+        ON_TERMINAL: name,
+        "IPYTHONDIR": str(scratch),  # with no start-up files
+        "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        "JAX_PLATFORMS": "cpu",
+        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
+    }
+    if folder := values.get(cache.VARIABLE):  # a kernel works in the notebooks' folder
+        values[cache.VARIABLE] = str(Path(folder).absolute())
+    if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
+        paths = [source_root, *filter(None, [values.get("PYTHONPATH")])]
+        values["PYTHONPATH"] = os.pathsep.join(paths)
+    return values
+
+
+def _transport(scratch: Path) -> dict[str, str]:
+    """Socket files where they work: a port can be taken before the kernel comes to open it."""
+    if os.name == "posix":
+        # The path may be too long or not UTF-8, or its file system may hold no sockets.
+        with suppress(OSError, UnicodeError), socket.socket(socket.AF_UNIX) as trial:
+            trial.bind(str(scratch / "kernel-0").encode())  # Jupyter numbers its own from 1
+            return {"transport": "ipc", "ip": str(scratch / "kernel")}
+    return {}
+
+
+def _imports(notebook: Notebook) -> str:
+    """Its statements that the fork server may run ahead of it, one to a line."""
+    lines = []
+    for statement in (one for cell in parsed(notebook.code) for one in cell.body):
+        if isinstance(statement, ast.Import):
+            lines += [f"import {alias.name}" for alias in statement.names]
+        elif isinstance(statement, ast.ImportFrom):
+            lines.append(ast.unparse(statement))
+    return "\n".join(line for line in lines if line.split()[1].split(".")[0] in _LOADED_AHEAD)
+
+
+class Kernels:
+    """The kernels of one run, which any thread may start, and another may stop."""
+
+    def __init__(self) -> None:
+        self._managers: list[Any] = []
+        self.is_stopped = False
+        self._lock = threading.Lock()
+        self._server: subprocess.Popen | None = None
+        self._scratch: Path | None = None
+
+    def prepare(self, notebook: Notebook) -> None:
+        """Begin to load the libraries, while this process loads its own."""
+        with self._lock:
+            # Off Linux, a fork is missing or unsafe.
+            if sys.platform == "linux" and self._scratch is None:
+                self._scratch = Path(tempfile.mkdtemp())  # which no other user can enter
+                with suppress(OSError):
+                    self._start_server(self._scratch, notebook)
+
+    def _launcher(self, notebook: Notebook, may_fork: bool) -> list[str]:
+        self.prepare(notebook)
+        if self._scratch is None or not may_fork:
+            return [sys.executable, "-m", "ipykernel_launcher"]
+        address = str(self._scratch / "kernels")
+        return [sys.executable, "-P", "-S", fork_server.__file__, address]
+
+    def _start_server(self, scratch: Path, first: Notebook) -> None:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(scratch / "kernels"))
+            listener.listen()
+            self._server = subprocess.Popen(
+                [sys.executable, fork_server.__file__, "--serve", str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                cwd=first.path.parent,
+                env=environment_for("", scratch) | {fork_server.IMPORTS: _imports(first)},
+                pass_fds=[listener.fileno()],
+                start_new_session=True,  # Ctrl-C is the build's to handle
+            )
+
+    def close(self) -> None:
+        """Once no kernel is wanted any more."""
+        if self._server is not None:
+            self._server.communicate()
+        if self._scratch is not None:
+            shutil.rmtree(self._scratch, ignore_errors=True)
+
+    def manager(self, notebook: Notebook, scratch: Path, *, may_fork: bool = True) -> type:
+        """One that starts this very Python: the user's "python3" may be another."""
+        from jupyter_client.kernelspec import KernelSpec
+        from jupyter_client.manager import AsyncKernelManager
+
+        kernels, argv = self, [*self._launcher(notebook, may_fork), *_ARGUMENTS]
+        environment = environment_for(notebook.name, scratch)
+        environment[fork_server.IMPORTS] = _imports(notebook)
+
+        class Manager(AsyncKernelManager):
+            def __init__(self, **options: Any) -> None:
+                super().__init__(**options | _transport(scratch))
+
+            @property
+            def kernel_spec(self) -> KernelSpec:
+                return KernelSpec(argv=argv, display_name="wildharvest", language="python")
+
+            async def start_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                await super().start_kernel(**options | {"env": environment})
+                kernels._managers.append(self)
+                if kernels.is_stopped:
+                    kernels.stop()
+
+        return Manager
+
+    def stop(self) -> None:
+        """Kill them all, and any that is still starting."""
+        self.is_stopped = True
+        for manager in self._managers:
+            if process := getattr(manager.provisioner, "process", None):
+                process.kill()
