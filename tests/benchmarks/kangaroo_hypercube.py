@@ -7,8 +7,7 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in a run
 from wildharvest import load_study
 from wildharvest.core.parallel import Workers
 from wildharvest.kangaroos.landscape import build_landscape
-from wildharvest.kangaroos.sensitivity import simulate_hypercube
-from wildharvest.kangaroos.simulator import World
+from wildharvest.kangaroos.simulation import World, simulate_hypercube
 
 study = load_study()
 grid, settings = study.table("kangaroo_grid"), study.settings.kangaroos

@@ -6,17 +6,24 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
+from wildharvest.kangaroos.model import grow
+from wildharvest.kangaroos.model import take
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
 from wildharvest.core.files import csv_bytes
 from wildharvest.core.parallel import Batch, Workers
 from wildharvest.core.rules import Management
-from wildharvest.kangaroos.demography import asymptotics, grow, vital_rates
-from wildharvest.kangaroos.harvest import known_rates, planned_rates, take
-from wildharvest.kangaroos.landscape import build_landscape, disperse
-from wildharvest.kangaroos.scenarios import Scenario, run_scenarios
-from wildharvest.kangaroos.simulator import RECORDS, World, project
+from wildharvest.kangaroos.landscape import build_landscape, disperse, planned_rates
+from wildharvest.kangaroos.model import asymptotics, vital_rates
+from wildharvest.kangaroos.simulation import (
+    RECORDS,
+    Scenario,
+    World,
+    known_rates,
+    project,
+    run_scenarios,
+)
 
 Z = 4
 # Table 1's likely values, in the matrix as the report prints it.

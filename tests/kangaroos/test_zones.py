@@ -7,11 +7,9 @@ import pandas as pd
 import pytest
 
 from wildharvest.core.parallel import Workers
-from wildharvest.kangaroos.harvest import planned_rates
-from wildharvest.kangaroos.landscape import build_landscape
-from wildharvest.kangaroos.scenarios import Scenario, run_scenarios
-from wildharvest.kangaroos.simulator import World
-from wildharvest.kangaroos.zones import build_culls, build_zones, with_zones
+from wildharvest.kangaroos.landscape import build_culls, build_landscape, build_zones, planned_rates
+from wildharvest.kangaroos.simulation import Scenario, World, run_scenarios
+from wildharvest.kangaroos.tables import with_zones
 
 YEARS = 25
 NO_CULLS = pd.DataFrame({"zone": [], "animals": []})

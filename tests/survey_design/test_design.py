@@ -8,9 +8,8 @@ from scipy import stats
 
 from wildharvest.errors import InputError
 from wildharvest.study.opening import load_study
-from wildharvest.survey_design import balanced, payoff, trials
-from wildharvest.survey_design import wetlands as listed
-from wildharvest.survey_design.effort import Plan, Planner, example_methods
+from wildharvest.survey_design import planning, sampling, trials
+from wildharvest.survey_design.planning import Plan, Planner, example_methods
 
 ROOT = Path(__file__).parents[2]
 rng = np.random.default_rng
@@ -23,28 +22,28 @@ def design():
 
 @pytest.fixture(scope="module")
 def wetlands(design):
-    return listed.example_wetlands(design.example.model_copy(update={"wetlands": 800}), rng(1))
+    return trials.example_wetlands(design.example.model_copy(update={"wetlands": 800}), rng(1))
 
 
 @pytest.fixture(scope="module")
 def ducks(wetlands, design):
-    return listed.simulate_ducks(wetlands, design.ducks, rng(2))
+    return trials.simulate_ducks(wetlands, design.ducks, rng(2))
 
 
 def test_probabilities_are_capped_and_keep_their_sum():
-    assert balanced.proportional(np.array([100.0, 1, 1, 2]), 2) == pytest.approx(
+    assert sampling.proportional(np.array([100.0, 1, 1, 2]), 2) == pytest.approx(
         [1, 0.25, 0.25, 0.5]
     )
 
 
 def test_a_limit_belongs_to_the_drier_stratum():
     table = pd.DataFrame({"water_occurrence_pct": [0, 30, 30.1, 70, 70.1, 100]})
-    assert listed.strata(table).tolist() == [0, 0, 1, 1, 2, 2]
+    assert sampling.occurrence_strata(table).tolist() == [0, 0, 1, 1, 2, 2]
 
 
 def test_sites_are_drawn_as_often_as_stated(wetlands, design):
-    frame, old = listed.weighted_frame(wetlands, design), listed.is_legacy(wetlands)
-    samples = balanced.draw(frame, rng(3), 3000)
+    frame, old = sampling.weighted_frame(wetlands, design), sampling.is_legacy(wetlands)
+    samples = sampling.draw(frame, rng(3), 3000)
     lower, upper = stats.binom.interval(1 - 0.001 / len(old), 3000, frame.probabilities)
     assert np.all((lower <= samples.sum(axis=0)) & (samples.sum(axis=0) <= upper))
     assert samples[:, old].all()
@@ -55,43 +54,43 @@ def test_sites_are_drawn_as_often_as_stated(wetlands, design):
 
 def test_each_quarter_of_a_grid_gets_one_of_four_sites():
     places = np.array(list(product(range(8), repeat=2)), dtype=float)
-    frame = balanced.Frame(places, np.zeros(64, dtype=int), np.full(64, 1 / 16))
-    for sample in balanced.draw(frame, rng(4), 50):
+    frame = sampling.Frame(places, np.zeros(64, dtype=int), np.full(64, 1 / 16))
+    for sample in sampling.draw(frame, rng(4), 50):
         assert sorted(places[sample] // 4 @ [1, 2]) == [0, 1, 2, 3]
 
 
 def test_neighbours_of_legacy_sites_lose_weight(wetlands, design):
     places = np.array([[0.0, 0], [0, 10], [0, 500]])
-    discount = balanced.legacy_discount(places, places[:1], 10, 0.5)
+    discount = sampling.legacy_discount(places, places[:1], 10, 0.5)
     assert discount == pytest.approx([0.5, 1 - 0.5 * np.exp(-0.5), 1])
-    away, plain = (listed.weighted_frame(wetlands, design, avoid_legacy=a) for a in (True, False))
+    away, plain = (sampling.weighted_frame(wetlands, design, avoid_legacy=a) for a in (True, False))
     near = np.abs(away.positions[:, 1] - design.example.height_km / 4) < 5
     assert away.probabilities[near].sum() < plain.probabilities[near].sum()
 
 
 def test_a_random_sample_has_the_textbook_variance():
-    frame = balanced.Frame(np.zeros((10, 2)), np.zeros(10, dtype=int), np.full(10, 0.4))
+    frame = sampling.Frame(np.zeros((10, 2)), np.zeros(10, dtype=int), np.full(10, 0.4))
     counts = np.array([0.0, 3, 5, 12])
     for is_balanced in (False, True):  # with four sites, all are neighbours
-        result = balanced.estimate_total(frame, np.arange(10) < 4, counts, balanced=is_balanced)
+        result = sampling.estimate_total(frame, np.arange(10) < 4, counts, balanced=is_balanced)
         assert result["estimate"] == pytest.approx(50)
         assert result["standard_error"] ** 2 == pytest.approx(100 * 0.6 * counts.var(ddof=1) / 4)
     with pytest.raises(InputError, match="dry wetland"):
-        balanced.estimate_total(frame, np.arange(10) < 4, counts * np.nan)
+        sampling.estimate_total(frame, np.arange(10) < 4, counts * np.nan)
 
 
 def test_a_census_has_only_counting_error():
-    frame = balanced.Frame(np.zeros((2, 2)), np.zeros(2, dtype=int), np.ones(2))
-    result = balanced.estimate_total(frame, np.ones(2, bool), np.array([3.0, 4]), count_cv=0.75)
+    frame = sampling.Frame(np.zeros((2, 2)), np.zeros(2, dtype=int), np.ones(2))
+    result = sampling.estimate_total(frame, np.ones(2, bool), np.array([3.0, 4]), count_cv=0.75)
     assert result["standard_error"] == pytest.approx(5 * 0.6)
 
 
 def test_balance_is_unbiased_covers_and_beats_random_on_patches(wetlands, ducks, design):
-    frame = listed.weighted_frame(wetlands, design)
+    frame = sampling.weighted_frame(wetlands, design)
     ours = trials.performance(frame, ducks, rng(5), 600)
     assert abs(ours["bias"]) < 3.5 * ours["bias_mc_error"]
     assert abs(ours["coverage"] - 0.95) < 3.5 * np.sqrt(0.95 * 0.05 / 600)
-    for rival in (frame, listed.simple_frame(wetlands, design.new_sites)):
+    for rival in (frame, sampling.simple_frame(wetlands, design.new_sites)):
         other = trials.performance(rival, ducks, rng(6), 600, balanced=False)
         assert other["cv"] - ours["cv"] > 3 * np.hypot(other["cv_mc_error"], ours["cv_mc_error"])
 
@@ -165,7 +164,7 @@ def test_steps_are_priced_only_where_they_gain_and_can_be_bought():
         }
     )
     plans = {cv: Plan(None, cost, cv, cost) for cv, cost in {0.1: 9e3, 0.2: 2e3, 0.5: 1e3}.items()}
-    steps = payoff.steps(payoff.priced_rates(safe, plans | {0.0: None}))
+    steps = planning.payoff_steps(planning.priced_rates(safe, plans | {0.0: None}))
     assert steps["bag_birds"].tolist() == [0, 500, 500, 900]
     np.testing.assert_array_equal(steps["aud_per_extra_bird"], [np.nan, 2, np.nan, np.nan])
 

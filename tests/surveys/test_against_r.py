@@ -5,11 +5,9 @@ import pandas as pd
 import pytest
 
 from wildharvest.surveys.abundance import Detectability, stratified_abundance
-from wildharvest.surveys.curves import Distances
-from wildharvest.surveys.detection import fit_detection
-from wildharvest.surveys.double_observer import fit_double_observer
-from wildharvest.surveys.smooths import smooth
-from wildharvest.surveys.surface import fit_surface
+from wildharvest.surveys.detection import Distances, fit_detection
+from wildharvest.surveys.surface import fit_surface, smooth
+from wildharvest.surveys.visibility import fit_double_observer
 
 pytestmark = pytest.mark.reference
 

@@ -8,8 +8,7 @@ import pytest
 
 from wildharvest.cli import data as cli_options
 from wildharvest.surveys import flatfile
-from wildharvest.surveys.curves import Distances
-from wildharvest.surveys.detection import fit_detection
+from wildharvest.surveys.detection import Distances, fit_detection
 
 UNITS = ("--distance-unit", "m", "--effort-unit", "km", "--area-unit", "km2")
 PLAIN = ("--key", "half-normal", "--adjustments", "none")

@@ -8,15 +8,12 @@ from scipy import stats
 
 from wildharvest import InputError
 from wildharvest.core.parallel import Workers
-from wildharvest.surveys import chain, simulated, tweedie
-from wildharvest.surveys.calibration import calibrate
-from wildharvest.surveys.curves import Distances
-from wildharvest.surveys.detection import candidates, fit_detection
-from wildharvest.surveys.double_observer import fit_double_observer
+from wildharvest.surveys import mapping, simulated
+from wildharvest.surveys.detection import KEYS, Distances, fit_detection, search
 from wildharvest.surveys.hunters import total_harvest
-from wildharvest.surveys.repeats import repeat_survey
-from wildharvest.surveys.smooths import linear, smooth
-from wildharvest.surveys.surface import block_weights, fit_surface
+from wildharvest.surveys.simulated import repeat_survey
+from wildharvest.surveys.surface import block_weights, fit_surface, linear, smooth
+from wildharvest.surveys.visibility import calibrate, fit_double_observer
 
 Z = 4
 BREAKS = np.array([0.0, 20, 40, 70, 100, 150])
@@ -39,7 +36,7 @@ def test_the_half_normal_has_its_closed_form():
 
 def test_adjustments_never_let_the_curve_rise_and_a_bad_fit_is_seen():
     humped = np.random.default_rng(2).normal(40, 15, 600).clip(0, 100)
-    fits = candidates(Distances(humped, 100.0))
+    fits, _ = search(Distances(humped, 100.0), KEYS, "cosine")
     assert any(fit.curve.orders for fit in fits)
     for fit in fits:
         heights = fit.curve(np.linspace(0, 100, 101))
@@ -58,13 +55,13 @@ def test_adjustments_never_let_the_curve_rise_and_a_bad_fit_is_seen():
 )
 def test_distances_that_fix_no_curve_are_refused(distances, breaks, words):
     with pytest.raises(InputError, match=words):
-        candidates(Distances(distances, 150.0, breaks))
+        search(Distances(distances, 150.0, breaks), KEYS, "cosine")
 
 
 @pytest.mark.slow
 def test_the_whole_chain_is_unbiased_and_its_intervals_cover(study):
     settings = study.settings.surveys.model_copy(update={"repeats": 60})
-    found = repeat_survey(study.table("kangaroo_grid"), chain.MODELS[1], settings, 3, Workers(1))
+    found = repeat_survey(study.table("kangaroo_grid"), mapping.MODELS[1], settings, 3, Workers(1))
     for _, table in found.groupby("method"):
         assert_unbiased(table["estimate"], simulated.KANGAROOS)
         assert_covers(table["is_covered"])
@@ -76,7 +73,10 @@ def segments_with(density, rng, power=1.4, scale=3.0, count=1500):
         {"z": rng.uniform(0, 1, count), "effective_area": rng.uniform(1, 3, count)}
     )
     mean = density(segments["z"].to_numpy()) * segments["effective_area"].to_numpy()
-    return segments.assign(count=tweedie.draw(mean, scale, power, rng))
+    # A Tweedie count is the sum of a Poisson number of gamma-sized clumps.
+    clumps = rng.poisson(mean ** (2 - power) / (scale * (2 - power)))
+    size = scale * (power - 1) * mean ** (power - 1)
+    return segments.assign(count=rng.gamma(clumps * ((2 - power) / (power - 1)), size))
 
 
 @pytest.mark.parametrize("power", [1.2, 1.6])

@@ -8,7 +8,7 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
-from wildharvest.commands import estimate as command
+from wildharvest.results import transects as command
 from wildharvest.surveys import tables
 
 UNITS = ("--distance-unit", "m", "--effort-unit", "km", "--area-unit", "km2")

@@ -5,9 +5,9 @@ import pytest
 from html_faults import report_faults
 from tiny_study import ROOT, run_command
 from wildharvest import InputError, load_study
-from wildharvest.surveys import chain, simulated
+from wildharvest.surveys import abundance, mapping, simulated
 from wildharvest.surveys.detection import fit_detection
-from wildharvest.surveys.landscape import fine_cells
+from wildharvest.surveys.mapping import fine_cells
 
 BREAKS = np.array([0.0, 20, 40, 70, 100, 150])
 
@@ -44,9 +44,9 @@ def test_transects_with_no_sightings_count_as_effort(tables):
     empty = segments.assign(transect="empty " + segments["transect"])
     totals = []
     for flown in (segments, pd.concat([segments, empty])):
-        survey = chain.prepare(flown, sightings, grid, BREAKS)
+        survey = mapping.survey_on_grid(flown, sightings, grid, BREAKS)
         detection = fit_detection(survey.distances, "half-normal")
-        totals.append(chain.design_based(survey, detection, 0).iloc[-1]["estimate"])
+        totals.append(abundance.design_based(survey, detection, 0).iloc[-1]["estimate"])
     assert totals[1] == pytest.approx(totals[0] / 2)
 
 
@@ -86,7 +86,9 @@ def test_segments_are_ordered_along_a_transect_that_runs_north(tables):
     north = segments.assign(
         x_km=lines["x_km"].transform("mean") + 0.1 * (place % 2), y_km=segments["y_km"] + place
     )
-    survey = chain.prepare(north, tables["survey_sightings"], tables["kangaroo_grid"], BREAKS)
+    survey = mapping.survey_on_grid(
+        north, tables["survey_sightings"], tables["kangaroo_grid"], BREAKS
+    )
     assert set(survey.segments.groupby("transect")["segment"].agg("".join)) == {"12345"}
 
 

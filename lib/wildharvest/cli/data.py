@@ -57,9 +57,41 @@ def _path(text: str | None) -> Path | None:
 @o.as_json
 def estimate(**given: Any) -> None:
     """Estimate abundance from line transects. FILE is a flat file, as for Distance."""
-    from wildharvest.commands.estimate import estimate
+    from wildharvest.results.transects import report_estimate
+    from wildharvest.surveys.estimation import Analysis
 
-    estimate(o.namespace(given))
+    # As in Distance, covariates take the place of adjustments unless both are asked for.
+    series, orders = given["adjustments"] or (None if given["covariates"] else "cosine", None)
+    width, share = given["truncate"] or (None, 0.0)
+    asked = Analysis(
+        given["distance_unit"],
+        given["effort_unit"],
+        given["area_unit"],
+        truncate=width,
+        truncated_share=share,
+        left=given["left"],
+        breaks=given["breaks"],
+        key=given["key"],
+        series=series,
+        orders=orders,
+        covariates=given["covariates"],
+        divisors=given["divide_by"],
+        headings=dict(given["column"]),
+        ignored=given["ignore_column"],
+        mean_of_visits=given["mean_of_visits"],
+        pool_years=given["pool_years"],
+        year=given["year"],
+    )
+    report_estimate(
+        Path(given["file"]),
+        asked,
+        plot=_path(given["plot"]),
+        out=_path(given["out"]),
+        force=given["force"],
+        species=given["species"],
+        region=given["region"],
+        as_json=given["json"],
+    )
 
 
 @click.command("import-spei")

@@ -21,9 +21,8 @@ from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Schema
 from wildharvest.inputs.tables import read_table
-from wildharvest.study.models import SCHEMAS
+from wildharvest.survey_design.tables import SCHEMAS, STRATUM_LIMITS
 
-CLASS_LIMITS = (30, 70)  # per cent; Ramsey et al. (2017)
 _MOST = {"pc_wet": 100.0, "px_wet": 1e9}
 _SCHEMA = Schema(
     "A wetland's satellite passes",
@@ -185,11 +184,11 @@ def import_water(
 
 def _classes(table: pd.DataFrame, wet_above: float) -> list[str]:
     ours, *others = (
-        np.searchsorted(CLASS_LIMITS, table[name].round(4))
+        np.searchsorted(STRATUM_LIMITS, table[name].round(4))
         for name in ("water_occurrence_pct", "if_any", "if_twice")
     )
     low, middle, high = np.bincount(ours, minlength=3)
-    first, second = CLASS_LIMITS
+    first, second = STRATUM_LIMITS
     return [
         f"Holding water up to {first}% of the time: {low:,}; up to {second}%: {middle:,}; more: "
         f"{high:,}.",

@@ -3,5 +3,5 @@
 from wildharvest._exports import exports
 
 __all__, __getattr__ = exports(
-    __name__, {"World": "simulator", "build_landscape": "landscape", "run_scenarios": "scenarios"}
+    __name__, {"World": "simulation", "build_landscape": "landscape", "run_scenarios": "simulation"}
 )

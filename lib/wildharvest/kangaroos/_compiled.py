@@ -8,7 +8,7 @@ import numpy as np
 from wildharvest.core.arrays import Counts, Floats, Singles, packed
 from wildharvest.core.compiling import compiled
 from wildharvest.core.draws import binomials, coarse_normals, poissons
-from wildharvest.kangaroos.demography import (
+from wildharvest.kangaroos.model import (
     ADULT_FEMALE,
     ADULT_MALE,
     JUVENILE,
@@ -25,26 +25,31 @@ def _grow(
 ) -> None:
     stages, size, cells = animals.shape
     alive, kept = np.empty((stages, cells)), np.empty((stages, cells))
-    room, chance, males, births = np.empty(cells), np.empty(cells), np.empty(cells), np.empty(cells)
+    damping, chance, males, births = (
+        np.empty(cells),
+        np.empty(cells),
+        np.empty(cells),
+        np.empty(cells),
+    )
     for n in range(size):
-        room[:] = 0
+        damping[:] = 0
         for stage in range(stages):
             for cell in range(cells):
                 alive[stage, cell] = animals[stage, n, cell]
-                room[cell] += alive[stage, cell]
+                damping[cell] += alive[stage, cell]
         for cell in range(cells):
-            crowded = capacity[n, cell] + excess[n] * room[cell]
-            room[cell] = capacity[n, cell] / crowded if crowded > 0 else 1.0
+            divisor = capacity[n, cell] + excess[n] * damping[cell]
+            damping[cell] = capacity[n, cell] / divisor if divisor > 0 else 1.0
         young = rates[1, n] + rates[2, n]
         for stage in range(stages):
             survival = young if stage == JUVENILE else rates[2 + stage, n]
             for cell in range(cells):
-                chance[cell] = min(survival * room[cell], 1.0)
+                chance[cell] = min(survival * damping[cell], 1.0)
             binomials(alive[stage], chance, normal[1 + stage, n], kept[stage])
         chance[:] = rates[1, n] / max(young, 1e-300)
         binomials(kept[JUVENILE], chance, normal[0, n], males)
         for cell in range(cells):
-            chance[cell] = rates[0, n] * room[cell] * alive[ADULT_FEMALE, cell]
+            chance[cell] = rates[0, n] * damping[cell] * alive[ADULT_FEMALE, cell]
         poissons(chance, normal[-1, n], births)
         for cell in range(cells):
             animals[JUVENILE, n, cell] = births[cell]

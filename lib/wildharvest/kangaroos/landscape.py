@@ -1,4 +1,7 @@
-"""The cells, and movement between them. Source: Scroggie & Ramsey (2020), sections 2.1 and 2.2.3."""
+"""The cells of the kangaroo model, their harvest zones, and the culls and rates that are set by place.
+
+Source: Scroggie & Ramsey (2020), section 2.1.
+"""
 
 from dataclasses import dataclass
 
@@ -6,7 +9,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.surveys.landscape import CELL_KM
+from wildharvest.kangaroos.tables import with_zones
+from wildharvest.surveys.tables import CELL_KM
 
 
 @dataclass(frozen=True)
@@ -39,15 +43,7 @@ def is_invented(density: pd.DataFrame) -> bool:
 
 
 def build_landscape(grid: pd.DataFrame, density: pd.DataFrame) -> Landscape:
-    """The land on which the kangaroos live.
-
-    Args:
-        grid: The table kangaroo_grid.
-        density: `cell` and `animals_per_km2` of land.
-
-    Returns:
-        Each cell's animals, its distances in km, and its shares of land, Victoria and open country.
-    """
+    """The land of the table kangaroo_grid. `density` has `cell` and `animals_per_km2` of land."""
     per_km2 = grid["cell"].map(density.set_index("cell")["animals_per_km2"]).to_numpy(float)
     land, victoria, forest = (
         grid[f"{name}_share"].to_numpy(float) for name in ("land", "victoria", "victorian_forest")
@@ -64,20 +60,63 @@ def build_landscape(grid: pd.DataFrame, density: pd.DataFrame) -> Landscape:
     )
 
 
-def disperse(animals: Counts, movement: Floats, rng: np.random.Generator) -> Counts:
-    """Move the expected numbers, and round them without bias and without losing an animal.
+@dataclass(frozen=True)
+class Zones:
+    """Arrays are (zone, cell), and give each zone its share of a cell's animals."""
 
-    Rounding the running total over cells, from one random offset, does both.
+    names: list[str]
+    whole: Floats
+    harvestable: Floats
+
+
+def build_zones(grid: pd.DataFrame, land: Landscape) -> Zones:
+    """A zone that has any Victorian land counts that land alone."""
+    names = sorted(set(grid["zone"]) - {""})
+    inside = np.array([grid["zone"].eq(name) for name in names], dtype=float)
+    is_victorian = (inside @ land.victorian > 0)[:, None]
+    whole = inside * np.where(is_victorian, land.victorian, 1)
+    return Zones(
+        names, whole, inside * np.where(is_victorian, land.victorian_open, land.harvestable)
+    )
+
+
+@dataclass(frozen=True)
+class Culls:
+    """Animals killed for control. They are taken even if they exceed the quota."""
+
+    places: Floats  # (place, cell): each one's share of a cell's harvestable animals
+    numbers: Floats  # (place,), a year
+    share_of_quota: float  # culled on top of those numbers
+    male_share: float
+
+    def wanted(self, harvestable: Floats, quota: Floats) -> Floats:
+        """(replicate, cell). A place's number is spread over its cells as the animals are."""
+        present = harvestable @ self.places.T
+        rates = np.minimum(self.numbers / np.maximum(present, 1), 1) @ self.places
+        return harvestable * rates + self.share_of_quota * quota
+
+
+def build_culls(
+    table: pd.DataFrame, zones: Zones, land: Landscape, share_of_quota: float, male_share: float
+) -> Culls | None:
+    """`table` is kangaroo_culls, in which a row with no zone is for all of Victoria."""
+    if not (table["animals"].sum() or share_of_quota):
+        return None
+    known = {name.casefold(): row for name, row in zip(zones.names, zones.harvestable, strict=True)}
+    places = [known[zone.casefold()] if zone else land.victorian_open for zone in table["zone"]]
+    shares = np.reshape(places, (len(table), len(land.land))) / np.maximum(land.harvestable, 1e-12)
+    return Culls(shares, table["animals"].to_numpy(float), share_of_quota, male_share)
+
+
+def planned_rates(plan: pd.DataFrame, grid: pd.DataFrame, years: int) -> Floats:
+    """Rates (year, 1, cell) from kangaroo_plan. A row holds until a later one for the same place.
+
+    A cell's own rows outrank its zone's, and those outrank rows that name no place.
     """
-    if len(movement) == 1:
-        expected = animals.astype(movement.dtype) @ movement[0]
-    else:
-        expected = (animals.swapaxes(0, 1).astype(movement.dtype) @ movement).swapaxes(0, 1)
-    totals = animals.sum(axis=2, keepdims=True)
-    sums = np.cumsum(expected, axis=2, dtype=float)
-    sums *= totals / np.maximum(sums[..., -1:], 1e-300)  # undoes the rounding of the product
-    sums += rng.random(totals.shape)
-    running = sums.astype(np.int64)
-    running[..., -1:] = totals
-    running[..., 1:] -= running[..., :-1].copy()
-    return running
+    rates, grid = np.zeros((years, 1, len(grid))), with_zones(grid)
+    rank = 2 * plan["cell"].notna() + (plan["zone"] != "")
+    for row in plan.assign(rank=rank).sort_values(["rank", "from_year"]).itertuples():
+        is_zone = grid["zone"].str.casefold() == row.zone.casefold()
+        chosen = (grid["cell"].notna(), is_zone, grid["cell"] == row.cell)[row.rank]
+        rates[row.from_year - 1 :, 0, chosen.to_numpy()] = row.harvest_rate
+    return rates

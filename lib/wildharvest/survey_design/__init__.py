@@ -3,5 +3,5 @@
 from wildharvest._exports import exports
 
 __all__, __getattr__ = exports(
-    __name__, {"Planner": "effort", "draw": "balanced", "estimate_total": "balanced"}
+    __name__, {"Planner": "planning", "draw": "sampling", "estimate_total": "sampling"}
 )

@@ -1,22 +1,39 @@
-"""Density and abundance from a flat file, in the user's own units."""
+"""Density and abundance for each year of a flat file, in the user's own units.
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+A year has its own detection function, or else shares that of all the years.
+"""
+
+import re
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
+from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
-from wildharvest.inputs.phrases import some
-from wildharvest.surveys import chain, flatfile, points
-from wildharvest.surveys.curves import KEY_SIZES
-from wildharvest.surveys.detection import Detection, search
-from wildharvest.surveys.numerics import lognormal_interval
-from wildharvest.surveys.strip import Strip, class_breaks, is_classed, is_short_near_line
+from wildharvest.inputs.cells import fold
+from wildharvest.inputs.faults import row_problems
+from wildharvest.inputs.phrases import some, year_spans
+from wildharvest.inputs.tables import name_rows
+from wildharvest.surveys import flatfile
+from wildharvest.surveys.abundance import Strip, Survey, design_based, lay_out, survey_warnings
+from wildharvest.surveys.detection import (
+    KEY_SIZES,
+    KEYS,
+    Detection,
+    is_short_near_line,
+    lognormal_interval,
+    search,
+)
+from wildharvest.surveys.flatfile import Remarks
+from wildharvest.surveys.tables import FEWEST_SIGHTINGS, is_classed
 
 _MOST_VISITS = 10  # efforts that are all whole and no larger may be visits to points
-FEW_SIGHTINGS, LOW_CHANCE = 40, 0.05
+Years = Mapping[int | None, pd.DataFrame]
+_SAME_AREA = 1.05  # the ratio within which two years' totals can be compared
 
 
 @dataclass(frozen=True)
@@ -32,6 +49,11 @@ class Analysis:
         series: The kind of adjustments, or None for none.
         orders: Their orders; by default, as many as lower the AIC.
         divisors: The value and standard error of each, such as a rate of dung's decay.
+        headings: The file's own heading for some of `flatfile.COLUMNS`.
+        ignored: Columns in which no meaning is sought.
+        mean_of_visits: Whether "Effort" is that of one of several visits.
+        pool_years: Whether all the years share one detection function.
+        year: The survey's, or the one to choose from several.
     """
 
     distance_unit: str
@@ -46,6 +68,22 @@ class Analysis:
     orders: Sequence[int] | None = None
     covariates: Sequence[str] = ()
     divisors: Sequence[tuple[float, float]] = ()
+    headings: Mapping[str, str] = field(default_factory=dict)
+    ignored: Sequence[str] = ()
+    mean_of_visits: bool = False
+    pool_years: bool = False
+    year: int | None = None
+
+
+def _class_breaks(sightings: pd.DataFrame) -> Floats:
+    """The limits of the sightings' own classes, in metres."""
+    near, far = (sightings[f"distance_{end}_m"].astype(float) for end in ("from", "to"))
+    breaks = np.unique(pd.concat([near, far]).dropna())
+    is_split = near.notna() & (np.searchsorted(breaks, far) - np.searchsorted(breaks, near) > 1)
+    if is_split.any():
+        rows = name_rows(list(sightings.index[is_split]))
+        raise InputError(f"The distance class in {rows} overlaps another. Use one set of classes.")
+    return breaks
 
 
 def _strip(sightings: pd.DataFrame, asked: Analysis) -> Strip:
@@ -55,7 +93,7 @@ def _strip(sightings: pd.DataFrame, asked: Analysis) -> Strip:
     )
     breaks = None if asked.breaks is None else np.array(asked.breaks) * metres
     if is_classed(sightings):
-        own = class_breaks(sightings)
+        own = _class_breaks(sightings)
         breaks = own if breaks is None else breaks
         limits = [x for x in (*breaks, left, width) if x is not None and own[0] < x < own[-1]]
         if not all(np.isclose(own, limit).any() for limit in limits):
@@ -83,10 +121,10 @@ def _strip(sightings: pd.DataFrame, asked: Analysis) -> Strip:
 
 @dataclass(frozen=True, eq=False)
 class Estimation:
-    """Tables have the columns of `chain.design_based`, with areas and efforts in the user's units."""
+    """Tables have the columns of `design_based`, with areas and efforts in the user's units."""
 
     asked: Analysis
-    survey: chain.Survey
+    survey: Survey
     fits: list[Detection]  # best AIC first
     notes: list[str]
 
@@ -94,8 +132,8 @@ class Estimation:
     def detection(self) -> Detection:
         return self.fits[0]
 
-    def _table(self, survey: chain.Survey) -> pd.DataFrame:
-        table, asked = chain.design_based(survey, self.detection, np.nan), self.asked
+    def _table(self, survey: Survey) -> pd.DataFrame:
+        table, asked = design_based(survey, self.detection, np.nan), self.asked
         km2 = flatfile.KM2[asked.area_unit or "km2"]
         divisor = np.prod([value for value, _ in asked.divisors])
         cv = np.sqrt(
@@ -144,58 +182,30 @@ class Estimation:
             "species" in term for term in self.asked.covariates
         ):
             found.append("The species share one detection function. Try --covariates species.")
-        if points.cover(self.survey.segments, detection.seen.width) > points.USUAL_COVER:
+        if flatfile.strip_cover(self.survey.segments, detection.seen.width) > flatfile.USUAL_COVER:
             found.append(
-                f"The strips searched come to over {points.USUAL_COVER} times the area. Unless the "
+                f"The strips searched come to over {flatfile.USUAL_COVER} times the area. Unless the "
                 "lines were walked that often, check the units, and that these are not points."
             )
         return found
 
 
-def survey_warnings(detection: Detection, strata: pd.DataFrame) -> list[str]:
-    """What should shake trust in an estimate. `strata` leaves out the total."""
-    found = []
-    if len(alone := strata.loc[strata["is_variance_assumed"], "stratum"]):
-        found.append(
-            f"With one transect, the variance is assumed and not measured: {some(alone)}. It takes "
-            "groups to be scattered at random, so the true error is probably larger."
-        )
-    if is_short_near_line(detection.seen):
-        found.append(
-            "Too few were seen near the line. If there is a blind strip, state it, or the estimate "
-            "will be too low. Animals that flee have the same effect, and so do distances from "
-            "points or cameras, which cannot be analysed."
-        )
-    if detection.goodness_of_fit() < 0.05:
-        found.append("The detection function fits poorly (p < 0.05). Look at its plot.")
-    if len(detection.seen.values) < FEW_SIGHTINGS:
-        found.append(f"With fewer than {FEW_SIGHTINGS} sightings, the detection function is rough.")
-    if detection.curve.probabilities(detection.seen).min() < LOW_CHANCE:
-        found.append(
-            f"Some groups had under a {LOW_CHANCE:.0%} chance of being seen, and so weigh heavily. "
-            "Truncate nearer the line, or use fewer covariates."
-        )
-    return found
+def _tables(rows: pd.DataFrame, asked: Analysis) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return flatfile.transect_tables(rows, asked.distance_unit, asked.effort_unit, asked.area_unit)
 
 
-def estimate(flat: pd.DataFrame, asked: Analysis) -> Estimation:
-    """`flat` is one year of `flat_reading.interpret`, which has found no fault in it."""
-    units = asked.distance_unit, asked.effort_unit, asked.area_unit
-    return estimate_from_tables(flat, *flatfile.transect_tables(flat, *units), asked)
-
-
-def estimate_from_tables(
+def _estimate(
     flat: pd.DataFrame, segments: pd.DataFrame, sightings: pd.DataFrame, asked: Analysis
 ) -> Estimation:
-    """`segments` and `sightings` are the `flatfile.transect_tables` of `flat`."""
+    """`segments` and `sightings` are the `_tables` of `flat`, which is free of faults."""
     if sightings.empty:
         raise InputError(
             'No row has a distance. Head that column "distance", or give "distbegin" and "distend".'
         )
     strip = _strip(sightings, asked)
-    if fault := points.impossible_effort(segments, strip.width):
+    if fault := flatfile.impossible_effort(segments, strip.width):
         raise InputError(fault)
-    survey = chain.lay_out(segments, sightings, strip, asked.covariates)
+    survey = lay_out(segments, sightings, strip, asked.covariates)
     may_be_visits = flat["Effort"].isin(range(1, _MOST_VISITS + 1)).all() and asked.left is None
     if may_be_visits and is_short_near_line(survey.distances):
         raise InputError(
@@ -203,11 +213,8 @@ def estimate_from_tables(
             "numbers, and few distances are short. If they are lines, give the blind strip's width, "
             "or 0, as --left."
         )
-    keys = (
-        [asked.key]
-        if asked.key
-        else [key for key, size in KEY_SIZES.items() if size or not asked.covariates]
-    )
+    usual_keys = KEYS if asked.covariates else KEY_SIZES
+    keys = [asked.key] if asked.key else list(usual_keys)
     fits, failures = search(survey.distances, keys, asked.series, asked.orders)
 
     notes = [f"Not fitted: {failure}" for failure in failures]
@@ -226,3 +233,103 @@ def estimate_from_tables(
             "Without every stratum's area there is no total number, and strata are weighted by effort."
         )
     return Estimation(asked, survey, fits, notes)
+
+
+def _pooled(years: Years, asked: Analysis) -> dict[int | None, Estimation]:
+    tables = []
+    for year, rows in years.items():
+        pair = _tables(rows, asked)
+        tables.append([t.assign(year=year, transect=f"{year} / " + t["transect"]) for t in pair])
+    segments, sightings = (pd.concat(parts) for parts in zip(*tables, strict=True))
+    whole = _estimate(pd.concat(years.values()), segments, sightings, asked)
+    segments, seen, found = whole.survey.segments, whole.survey.sightings, {}
+    for year in years:
+        lines, is_own = segments[segments["year"] == year], seen["year"] == year
+        # The other years' sightings stay in the detection function, as groups of no animals.
+        own = seen.assign(
+            group_size=seen["group_size"] * is_own,
+            transect=seen["transect"].where(is_own, lines["transect"].iloc[0]),
+        )
+        found[year] = replace(whole, survey=replace(whole.survey, segments=lines, sightings=own))
+    return found
+
+
+def _by_year(years: Years, asked: Analysis) -> dict[int | None, Estimation]:
+    """Each year has its own detection function, unless they are pooled or it has too few sightings."""
+    if len(years) == 1:
+        return {year: _estimate(rows, *_tables(rows, asked), asked) for year, rows in years.items()}
+    is_covariate = any(re.fullmatch(r"(.*\()?year\)?", fold(term)) for term in asked.covariates)
+    if asked.pool_years or is_covariate:
+        note = "The years share one detection function, and so their errors are not independent."
+        return {y: replace(e, notes=[note, *e.notes]) for y, e in _pooled(years, asked).items()}
+    found = {}
+    pooled: dict[int | None, Estimation] = {}
+    for year, rows in years.items():
+        try:
+            found[year] = _estimate(rows, *_tables(rows, asked), asked)
+        except InputError as error:
+            if flatfile.is_sighting(rows).sum() >= 2 * FEWEST_SIGHTINGS:
+                raise InputError(
+                    *(f"{year}: {problem}" for problem in error.problems),
+                    "Or fit one detection function to all the years, with --pool-years.",
+                ) from None
+            pooled = pooled or _pooled(years, asked)
+            note = "Too few were seen for a detection function, so that of all the years is used."
+            found[year] = replace(pooled[year], notes=[note, *pooled[year].notes])
+    return found
+
+
+def _unequal_areas(found: Mapping[int | None, Estimation]) -> list[str]:
+    """A warning, if the years' totals are not of one area."""
+    areas = pd.Series({year: one.strata["area"].iloc[-1] for year, one in found.items()}).dropna()
+    if not areas.max() > _SAME_AREA * areas.min():
+        return []
+    listed = some(f"{area:,g} in {year_spans(rows.index)}" for area, rows in areas.groupby(areas))
+    return [
+        f"The area surveyed differs between years ({listed}), so their totals are no series. Keep "
+        "only the strata that were surveyed in every year."
+    ]
+
+
+def _read(path: Path, asked: Analysis) -> flatfile.FlatSurveys:
+    flat = flatfile.read_flatfile(path, asked.headings)
+    flatfile.check_ignored(flat, asked.ignored)
+    read = flatfile.interpret(
+        flat, asked.effort_unit or "km", ignored=asked.ignored, mean_of_visits=asked.mean_of_visits
+    )
+    problems = row_problems(read.faults, {flatfile.NAME: path})
+    for heading, faults in flat.attrs["unreadable"].items():
+        if any(fold(heading) in fold(term) for term in asked.covariates):
+            problems += faults
+    examples = {"distance": "m", "effort": "km"}
+    if (flat["Area"] > 0).any():
+        examples["area"] = "km2"
+    if lacking := [
+        f"--{name}-unit (such as {unit})"
+        for name, unit in examples.items()
+        if not getattr(asked, f"{name}_unit")
+    ]:
+        problems.append(f"{path}: its units are never guessed. Give {', '.join(lacking)}.")
+    if problems:
+        raise InputError(*problems)
+    return read
+
+
+def estimate_file(path: Path, asked: Analysis) -> tuple[dict[int | None, Estimation], Remarks]:
+    """Each year's estimate, under None if no year is known, and what to say of the whole file."""
+    read = _read(path, asked)
+    years, remarks = read.years, read.remarks
+    if asked.year and len(years) == 1:
+        ((own, rows),) = years.items()
+        years = {asked.year: rows}
+        if own not in (None, asked.year):
+            remarks.warnings.append(f"The file's year is {own}, but --year is used.")
+    elif asked.year and asked.year not in years:
+        held = year_spans(year for year in years if year)
+        raise InputError(f"--year {asked.year}: {path} has only {held}. Choose one of those.")
+    try:
+        found = _by_year(years, asked)
+    except InputError as error:
+        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
+    remarks.warnings += _unequal_areas(found)
+    return found, remarks

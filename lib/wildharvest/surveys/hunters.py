@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.risk import TOTAL
-from wildharvest.surveys.numerics import lognormal_interval
+from wildharvest.surveys.detection import lognormal_interval
 
 _KEYS = ["year", "species", "region"]
 

@@ -4,13 +4,27 @@ The kangaroo survey has the design of the one flown in 2018 (Scroggie & Ramsey 2
 its distance classes and its total. The shape of the surface and all else here are our assumptions.
 """
 
+from collections.abc import Sequence
+from functools import partial
+
 import numpy as np
 import pandas as pd
 from scipy.special import expit
 
 from wildharvest.core.arrays import Floats
-from wildharvest.surveys.curves import Curve
-from wildharvest.surveys.landscape import SPLIT
+from wildharvest.core.parallel import Workers
+from wildharvest.core.streams import stream
+from wildharvest.surveys.abundance import design_based
+from wildharvest.surveys.detection import Curve, fit_detection
+from wildharvest.surveys.mapping import (
+    SPLIT,
+    fine_cells,
+    held_to_survey,
+    survey_on_grid,
+    with_search_area,
+)
+from wildharvest.surveys.surface import Term, fit_surface, total_abundance
+from wildharvest.surveys.tables import Surveys
 
 KANGAROOS = 1_128_500  # in Victoria's open country
 _MARK = "Simulated"  # starts the name of each transect
@@ -21,6 +35,7 @@ MEAN_GROUP, PATCHINESS = 2.5, 0.8  # the second is the CV of a segment's density
 OBSERVER = (1.6, -2.6)  # the logit of detection on the line, and its change across the strip
 AERIAL = (0.5, 0.75, 1.5)  # the calibration's intercept, slope and error
 LICENCES, PERIODS, RESPONDENTS = 22_000, 6, 200
+_RESAMPLES = 40
 
 
 def kangaroo_density(points: pd.DataFrame, cells: pd.DataFrame) -> Floats:
@@ -125,3 +140,36 @@ def observer_truth() -> tuple[float, float]:
     """Each simulated observer's chance of seeing a group on the line, and anywhere in the strip."""
     level, change = OBSERVER
     return expit(level), (np.logaddexp(0, level + change) - np.logaddexp(0, level)) / change
+
+
+def _fly(
+    number: int, grid: pd.DataFrame, terms: Sequence[Term], settings: Surveys, seed: int
+) -> pd.DataFrame:
+    rng, cells = stream(seed, "repeated survey", number), fine_cells(grid)
+    breaks = settings.distance_breaks_m
+    survey = survey_on_grid(*kangaroo_survey(cells, np.array(breaks), rng), grid, breaks)
+    detection = fit_detection(survey.distances, "half-normal")
+    surveyed = cells[cells["open_km2"] > 0]
+    by_surface = total_abundance(
+        fit_surface(with_search_area(survey, detection), terms),
+        held_to_survey(surveyed, survey, terms),
+        surveyed["open_km2"].to_numpy(),
+        detection_cv=detection.cv,
+        resamples=_RESAMPLES,
+        block=settings.block_segments,
+        rng=rng,
+    )
+    by_design = design_based(survey, detection, surveyed["open_km2"].sum()).iloc[-1].to_dict()
+    table = pd.DataFrame([by_surface, by_design])[["estimate", "lower", "upper"]]
+    methods = ["Density surface", "Design alone"]
+    return table.assign(method=methods, survey=number + 1, fit_p_value=detection.goodness_of_fit())
+
+
+def repeat_survey(
+    grid: pd.DataFrame, terms: Sequence[Term], settings: Surveys, seed: int, workers: Workers
+) -> pd.DataFrame:
+    """A row for each survey and method. All use the half-normal, and a surface with these terms."""
+    work = partial(_fly, grid=grid, terms=terms, settings=settings, seed=seed)
+    table = pd.concat(workers.map(work, range(settings.repeats), "Repeating the survey"))
+    is_covered = table["lower"].lt(KANGAROOS) & table["upper"].gt(KANGAROOS)
+    return table.assign(error=table["estimate"] / KANGAROOS - 1, is_covered=is_covered)

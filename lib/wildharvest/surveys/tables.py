@@ -1,24 +1,54 @@
-"""The input tables of survey estimation, and the faults that no single cell shows."""
+"""The settings and input tables of survey estimation, and the faults that no single cell shows."""
 
 from collections.abc import Iterator
 from dataclasses import replace
 from itertools import pairwise
 from pathlib import Path
+from typing import Annotated, ClassVar
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads its slow parts when they are first used
+from numpy.typing import NDArray
+from pydantic import AfterValidator, Field
 
 from wildharvest.inputs.faults import Fault, half_given, row_problems
 from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.surveys import flatfile, points
-from wildharvest.surveys.curves import FEWEST_SIGHTINGS as FEWEST_SIGHTINGS
-from wildharvest.surveys.flat_reading import interpret
-from wildharvest.surveys.landscape import CELL_KM as CELL_KM
-from wildharvest.surveys.landscape import is_within_grid
-from wildharvest.surveys.settings import Surveys, SurveySettings
-from wildharvest.surveys.strip import is_classed
+from wildharvest.inputs.section import NonNegative, Section, setting
+from wildharvest.surveys import flatfile
+from wildharvest.surveys.flatfile import AreaUnit, LengthUnit
 
+
+def _rising(breaks: list[float]) -> list[float]:
+    if any(far <= near for near, far in pairwise(breaks)):
+        raise ValueError("must rise")
+    return breaks
+
+
+class Surveys(Section):
+    quick_caps: ClassVar = {"resamples": 50, "repeats": 4}
+
+    distance_breaks_m: Annotated[
+        list[NonNegative], Field(min_length=3, max_length=50), AfterValidator(_rising)
+    ] = setting(..., "Edges of the distance classes, m; the last is the strip’s half-width")
+    resamples: int = setting(..., "Resamples of the moving-block bootstrap", ge=20, le=100_000)
+    repeats: int = setting(..., "Repeats of the simulated survey", ge=2, le=10_000)
+    block_segments: int = setting(..., "Segments in a block of that bootstrap", ge=1, le=1000)
+    detection_covariates: list[str] = setting(
+        [], "Terms that act on the detection function’s scale"
+    )
+    distance_unit: LengthUnit | None = setting(None, "Of the flat file’s distances")
+    effort_unit: LengthUnit | None = setting(None, "Of the flat file’s effort")
+    area_unit: AreaUnit | None = setting(None, "Of the flat file’s areas")
+
+
+class SurveySettings(Section):
+    surveys: Surveys
+
+
+FEWEST_SIGHTINGS = 10  # for a detection function
+CELL_KM = 50.0  # the side of a cell of kangaroo_grid
 FEWEST_WETLANDS = 5  # for a calibration
 
 _X, _Y = (Column(f"{axis}_km", "number", minimum=-20_000, maximum=20_000) for axis in "xy")
@@ -122,6 +152,24 @@ SCHEMAS = {
 }
 
 
+def is_classed(sightings: pd.DataFrame) -> bool:
+    """Whether distances are known only by class: some are missing, or all are their class's middle."""
+    middle = (sightings["distance_from_m"] + sightings["distance_to_m"]) / 2
+    distance = sightings["distance_m"]
+    return bool(
+        distance.isna().any() or np.isclose(distance, middle.astype(float), rtol=0.02).all()
+    )
+
+
+def is_within_grid(points: pd.DataFrame, grid: pd.DataFrame) -> NDArray[np.bool_]:
+    """Whether each point has a position, within a cell's width of the grid."""
+    places = points[["x_km", "y_km"]].to_numpy(float)
+    gaps, _ = scipy.spatial.KDTree(grid[["x_km", "y_km"]].to_numpy(float)).query(
+        np.nan_to_num(places), p=np.inf
+    )
+    return (gaps <= CELL_KM) & np.isfinite(places).all(axis=1)
+
+
 def problems(
     settings: Surveys, tables: dict[str, pd.DataFrame], paths: dict[str, Path]
 ) -> list[str]:
@@ -137,7 +185,7 @@ def problems(
         tables = tables | dict(zip(sorted(pair), survey_tables(settings, flat), strict=True))
         paths = paths | dict.fromkeys(pair, paths[name])
         width = settings.distance_breaks_m[-1]
-        if fault := points.impossible_effort(tables["survey_segments"], width):
+        if fault := flatfile.impossible_effort(tables["survey_segments"], width):
             return [*found, f"{paths[name]}: {fault}"]
     found += [f"{paths[name]}: {text}" for name, text in _shortfalls(settings, tables)]
     faults = [*_grid_faults(tables), *_other_faults(tables)]
@@ -149,7 +197,7 @@ def problems(
 def survey_tables(settings: Surveys, flat: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """survey_segments and survey_sightings, from the latest year of survey_flatfile."""
     assert settings.distance_unit and settings.effort_unit
-    *_, latest = interpret(flat, settings.effort_unit).years.values()
+    *_, latest = flatfile.interpret(flat, settings.effort_unit).years.values()
     return flatfile.transect_tables(
         latest, settings.distance_unit, settings.effort_unit, settings.area_unit
     )
@@ -167,7 +215,7 @@ def added_columns(segments: pd.DataFrame) -> list[str]:
 def _flatfile_problems(settings: Surveys, flat: pd.DataFrame, paths: dict[str, Path]) -> list[str]:
     path, needed = paths[flatfile.NAME], ["distance_unit", "effort_unit"]
     needed += ["area_unit"] if (flat["Area"] > 0).any() else []
-    found = row_problems(interpret(flat, settings.effort_unit or "km").faults, paths)
+    found = row_problems(flatfile.interpret(flat, settings.effort_unit or "km").faults, paths)
     if lacking := [f"surveys.{key}" for key in needed if getattr(settings, key) is None]:
         found.append(f"{path}: its units are never guessed. Set {', '.join(lacking)}.")
     if "survey_segments" in paths:
@@ -317,7 +365,7 @@ def flatfile_notes(settings: Surveys, flat: pd.DataFrame) -> list[str]:
     """How the flat file was read, wherever it could have been read otherwise."""
     if flat.empty:
         return []
-    read = interpret(flat, settings.effort_unit or "km")
+    read = flatfile.interpret(flat, settings.effort_unit or "km")
     latest = [f"Only its latest year, {list(read.years)[-1]}, is used."] * (len(read.years) > 1)
     return [*latest, *read.remarks.warnings, *read.remarks.notes]
 

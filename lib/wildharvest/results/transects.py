@@ -1,55 +1,61 @@
-"""`wildharvest estimate`: a flat file of line transects in, density and abundance out."""
+"""What `wildharvest estimate` gives: text or JSON, a table of totals, and the detection plot."""
 
 import io
 import json
-import re
 import textwrap
-from argparse import Namespace
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.figure import Figure
 
+from wildharvest.core.arrays import Floats
 from wildharvest.core.files import csv_bytes, plain, write_whole
 from wildharvest.core.words import number, p_value, size, tenth
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import fold
-from wildharvest.inputs.faults import row_problems
 from wildharvest.inputs.phrases import year_spans
-from wildharvest.report.chapters import survey_plots
 from wildharvest.results import style
-from wildharvest.surveys import flat_reading, flatfile, yearly
-from wildharvest.surveys.detection import compare
-from wildharvest.surveys.estimation import Analysis, Estimation
-from wildharvest.surveys.flat_columns import Remarks
+from wildharvest.surveys import flatfile
+from wildharvest.surveys.detection import Detection, compare
+from wildharvest.surveys.estimation import Analysis, Estimation, estimate_file
+from wildharvest.surveys.flatfile import Remarks
 
+TRUTH: dict[str, Any] = {"color": style.BROWN, "ls": "dashed"}
 ByYear = Mapping[int | None, Estimation]
 
 
-def estimate(arguments: Namespace) -> None:
-    path = Path(arguments.file)
-    plot = Path(arguments.plot or f"{path.stem}_detection.png").resolve()
+def report_estimate(
+    path: Path,
+    asked: Analysis,
+    *,
+    plot: Path | None = None,
+    out: Path | None = None,
+    force: bool = False,
+    species: str | None = None,
+    region: str | None = None,
+    as_json: bool = False,
+) -> None:
+    """Print the estimates, and write the `plot` and any table `out` of that species and region."""
+    plot = (plot or Path(f"{path.stem}_detection.png")).resolve()
     if plot.suffix.lower() != ".png":
         raise InputError(f"--plot {plot}: the plot is a PNG image. End its name in .png.")
-    out = arguments.out and Path(arguments.out)
-    if out and (out == path or (out.exists() and not arguments.force)):
+    if out and (out == path or (out.exists() and not force)):
         raise InputError(
             f"--out {out}: exists already. Name another file, or add --force to replace it."
         )
-    read = _read(path, arguments)
-    by_year = _estimates(path, read, arguments)
-    year = arguments.year or list(by_year)[-1]
+    by_year, remarks = estimate_file(path, asked)
+    year = asked.year or list(by_year)[-1]
     found = by_year[year]
-    chosen = {year: found} if arguments.year else by_year
-    table = _counts_table(chosen, arguments) if out else None
+    chosen = {year: found} if asked.year else by_year
+    table = _counts_table(chosen, species, region) if out else None
     write_whole(plot, _plot(found))
     written = {"plot": str(plot)}
-    if table is not None:
+    if out and table is not None:
         write_whole(out, csv_bytes(table))
         written["table"] = str(out)
-    record: dict[str, Any] = {**_record(by_year, year, read.remarks), **written}
+    record: dict[str, Any] = {**_record(by_year, year, remarks), **written}
     if table is not None and year is None:
         record["notes"].append("The table has no year. Give --year, if it is for init --counts.")
     if table is not None and (table["estimate"] == 0).any():
@@ -58,54 +64,8 @@ def estimate(arguments: Namespace) -> None:
             "that was not looked for."
         )
     print(
-        json.dumps(plain(record), indent=2, allow_nan=False)
-        if arguments.json
-        else _as_text(found, record)
+        json.dumps(plain(record), indent=2, allow_nan=False) if as_json else _as_text(found, record)
     )
-
-
-def _read(path: Path, arguments: Namespace) -> flat_reading.FlatSurveys:
-    flat = flat_reading.read_flatfile(path, dict(arguments.column or ()))
-    ignored = arguments.ignore_column or []
-    flat_reading.check_ignored(flat, ignored)
-    read = flat_reading.interpret(
-        flat,
-        arguments.effort_unit or "km",
-        ignored=ignored,
-        mean_of_visits=arguments.mean_of_visits,
-    )
-    problems = row_problems(read.faults, {flatfile.NAME: path})
-    for heading, faults in flat.attrs["unreadable"].items():
-        if any(fold(heading) in fold(term) for term in arguments.covariates):
-            problems += faults
-    needed = {"distance": "m", "effort": "km"} | (
-        {"area": "km2"} if (flat["Area"] > 0).any() else {}
-    )
-    if lacking := [
-        f"--{n}-unit (such as {u})"
-        for n, u in needed.items()
-        if not getattr(arguments, f"{n}_unit")
-    ]:
-        problems.append(f"{path}: its units are never guessed. Give {', '.join(lacking)}.")
-    if problems:
-        raise InputError(*problems)
-    return read
-
-
-def _estimates(path: Path, read: flat_reading.FlatSurveys, arguments: Namespace) -> ByYear:
-    years, asked = read.years, _analysis(arguments)
-    if arguments.year and len(years) == 1:
-        years = dict.fromkeys([arguments.year], *years.values())
-        if (own := next(iter(read.years))) not in (None, arguments.year):
-            read.remarks.warnings.append(f"The file's year is {own}, but --year is used.")
-    elif arguments.year and arguments.year not in years:
-        held = year_spans(year for year in years if year)
-        raise InputError(f"--year {arguments.year}: {path} has only {held}. Choose one of those.")
-    is_covariate = any(re.fullmatch(r"(.*\()?year\)?", fold(term)) for term in asked.covariates)
-    try:
-        return yearly.estimate_years(years, asked, pool_years=arguments.pool_years or is_covariate)
-    except InputError as error:
-        raise InputError(*(f"{path}: {problem}" for problem in error.problems)) from None
 
 
 def _dated(sentences: Mapping[Any, list[str]]) -> list[str]:
@@ -120,30 +80,10 @@ def _dated(sentences: Mapping[Any, list[str]]) -> list[str]:
     ]
 
 
-def _analysis(arguments: Namespace) -> Analysis:
-    # As in Distance, covariates take the place of adjustments unless both are asked for.
-    series, orders = arguments.adjustments or (None if arguments.covariates else "cosine", None)
-    width, share = arguments.truncate or (None, 0.0)
-    return Analysis(
-        arguments.distance_unit,
-        arguments.effort_unit,
-        arguments.area_unit,
-        truncate=width,
-        truncated_share=share,
-        left=arguments.left,
-        breaks=arguments.breaks,
-        key=arguments.key,
-        series=series,
-        orders=orders,
-        covariates=arguments.covariates,
-        divisors=arguments.divide_by or (),
-    )
-
-
-def _counts_table(by_year: ByYear, arguments: Namespace) -> pd.DataFrame:
+def _counts_table(by_year: ByYear, label: str | None, region: str | None) -> pd.DataFrame:
     """The totals, as `init --counts` and `quota --surveys` read them."""
     species = sorted({name for found in by_year.values() for name in found.by_species})
-    if len(species) > 1 and arguments.species:
+    if len(species) > 1 and label:
         raise InputError("--species: the file names several of its own. Leave this out.")
     rows = []
     for year, found in by_year.items():
@@ -151,11 +91,11 @@ def _counts_table(by_year: ByYear, arguments: Namespace) -> pd.DataFrame:
             raise InputError(
                 '--out: a quota needs a number of animals. Give every stratum its "Area".'
             )
-        only = {arguments.species or "".join(species): found.strata}
+        only = {label or "".join(species): found.strata}
         for name in species if len(species) > 1 else only:
             strata = (found.by_species if len(species) > 1 else only).get(name)
             total = {"estimate": 0.0} if strata is None else strata.iloc[-1].to_dict()
-            rows.append(total | {"species": name, "year": year, "region": arguments.region})
+            rows.append(total | {"species": name, "year": year, "region": region})
     columns = ["species", "year", "region", "estimate", "cv", "lower", "upper"]
     table = pd.DataFrame(rows, columns=columns)
     # To one decimal: three would read as thousands in some places.
@@ -165,12 +105,47 @@ def _counts_table(by_year: ByYear, arguments: Namespace) -> pd.DataFrame:
     return table.replace({"species": {"": None}}).dropna(axis="columns", how="all")
 
 
+def detection_table(detection: Detection, breaks: Floats | None = None) -> pd.DataFrame:
+    """distance_m, the `fitted` chance, and the sightings `observed` in its class on the same scale."""
+    seen = detection.seen
+    if breaks is None:
+        bars = int(np.clip(np.sqrt(len(seen.values)), 5, 20))
+        breaks = (
+            np.linspace(seen.left, seen.width, bars + 1) if seen.breaks is None else seen.breaks
+        )
+    counts = np.bincount(seen.classes(breaks), minlength=len(breaks) - 1)
+    heights = (
+        counts / counts.sum() / np.diff(breaks) * detection.probability * (seen.width - seen.left)
+    )
+    distances = np.union1d(np.linspace(0, seen.width, 76), breaks)
+    observed = np.where(
+        distances > seen.left, heights[np.searchsorted(breaks[1:-1], distances)], np.nan
+    )
+    return pd.DataFrame(
+        {"distance_m": distances, "fitted": detection.mean_curve(distances), "observed": observed}
+    )
+
+
+def plot_detection(table: pd.DataFrame, unit: str = "m") -> Figure:
+    """A `detection_table`, and any column `truth` that has been added to it."""
+    figure, [[ax]] = style.panels(
+        x=f"Distance from the line ({unit})", y="Chance of being seen", height=2.3
+    )
+    x = table["distance_m"].to_numpy() / flatfile.METRES[unit]
+    ax.stairs(table["observed"].fillna(0)[1:], x, fill=True, color=style.PALE)
+    ax.plot(x, table["fitted"], color=style.INK, lw=2)
+    key = {"Sightings, rescaled": {"color": style.PALE, "lw": 8}, "Fitted": style.INK}
+    if "truth" in table:
+        ax.plot(x, table["truth"], **TRUTH)
+        key["Truth"] = TRUTH
+    style.legend(figure, key)
+    return figure
+
+
 def _plot(found: Estimation) -> bytes:
     style.use_style()
-    unit, buffer = found.asked.distance_unit, io.BytesIO()
-    figure = survey_plots.detection(
-        survey_plots.detection_table(found.detection), unit, flatfile.METRES[unit]
-    )
+    figure = plot_detection(detection_table(found.detection), found.asked.distance_unit)
+    buffer = io.BytesIO()
     figure.axes[0].set_title(found.detection.name)
     figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
     return buffer.getvalue()
@@ -189,7 +164,7 @@ def _record(by_year: ByYear, year: int | None, remarks: Remarks) -> dict[str, An
     )
     return years[year] | {
         "years": list(years.values()),
-        "warnings": [*remarks.warnings, *yearly.unequal_areas(by_year), *warnings],
+        "warnings": [*remarks.warnings, *warnings],
         "notes": [*remarks.notes, *notes],
     }
 

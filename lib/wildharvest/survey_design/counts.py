@@ -13,17 +13,14 @@ import pandas as pd
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
-from wildharvest.survey_design.balanced import Frame, estimate_total
-from wildharvest.surveys.double_observer import seen_by_either
-from wildharvest.surveys.numerics import jacobian, lognormal_interval
+from wildharvest.survey_design.sampling import Frame, estimate_total
+from wildharvest.surveys.detection import jacobian, lognormal_interval
 from wildharvest.surveys.tables import FEWEST_WETLANDS
+from wildharvest.surveys.visibility import seen_by_either
 
 OBSERVERS = ["first_only", "second_only", "both"]
-COMPLETE = (
-    "ground",
-    "legacy",
-)  # methods whose counts stand as they are, unless two observers made them
-SIMULATED_OBSERVERS = (0.7, 0.6)  # assumed: the share of the birds that each sees
+# Methods whose counts stand as they are, unless two observers made them.
+COMPLETE = ("ground", "legacy")
 _GROUP = ["stratum", "method"]
 
 
@@ -158,17 +155,3 @@ def abundance(rows: pd.DataFrame) -> pd.DataFrame:
     ]
     table = pd.DataFrame(found, columns=columns).astype({"year": "Int64"})
     return table.round({"estimate": 1, "lower": 1, "upper": 1})
-
-
-def simulate_counts(sites: pd.DataFrame, ducks: Floats, rng: np.random.Generator) -> pd.DataFrame:
-    """wetland_counts for these sampled sites, by two observers who each see a set share. Not data."""
-    first, second = SIMULATED_OBSERVERS
-    chances = [
-        first * (1 - second),
-        second * (1 - first),
-        first * second,
-        (1 - first) * (1 - second),
-    ]
-    seen = rng.multinomial(ducks.astype(int), chances)[:, :3]
-    tallies = dict(zip(OBSERVERS, seen.T.astype(float), strict=True))
-    return sites.assign(species="", year=np.nan, method="helicopter", count=np.nan, **tallies)

@@ -10,6 +10,7 @@ visibility correction is shared by all its cells, so its error does not shrink w
 Every assignment of methods to cells is tried, each with its best n ∝ N √((S² + c² Q) / cost).
 """
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import product
 
@@ -18,9 +19,15 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
-from wildharvest.survey_design import wetlands as listed
-from wildharvest.survey_design.balanced import FEWEST, Frame, Indices
-from wildharvest.survey_design.settings import Design
+from wildharvest.survey_design.sampling import (
+    FEWEST,
+    Frame,
+    Indices,
+    is_legacy,
+    occurrence_strata,
+    wetland_positions,
+)
+from wildharvest.survey_design.tables import STRATA, Design
 
 
 @dataclass(frozen=True)
@@ -46,7 +53,7 @@ class Planner:
     ) -> None:
         self.methods, self.ducks = methods, ducks
         self._wetlands, self._legacy_cv = wetlands, design.legacy_count_cv
-        self._old = listed.is_legacy(wetlands)
+        self._old = is_legacy(wetlands)
         self._cell_of, self._cells = _cells(wetlands, ducks, design.area_limits_ha)
         cells = self._cells
         choices = np.array(list(product(*(_able(cell, methods) for _, cell in cells.iterrows()))))
@@ -118,7 +125,7 @@ class Planner:
         """The frame from which to draw the wetlands of a `plan`."""
         shares = (plan.cells["counted"] / plan.cells["wetlands"]).to_numpy()
         chances = np.where(self._old, 1.0, shares[self._cell_of])
-        return Frame(listed.positions(self._wetlands), self._cell_of, chances)
+        return Frame(wetland_positions(self._wetlands), self._cell_of, chances)
 
     def method_of(self, plan: Plan) -> np.ndarray:
         """Each wetland's method under a `plan`, or "legacy"."""
@@ -140,15 +147,15 @@ def _cells(
             'No wetland holds a duck, so no CV can be planned for. Check "water_occurrence_pct" '
             "in wetlands.csv, and design.ducks in the settings."
         )
-    areas, is_new = wetlands["area_ha"].to_numpy(float), ~listed.is_legacy(wetlands)
-    layers = listed.strata(wetlands)
+    areas, is_new = wetlands["area_ha"].to_numpy(float), ~is_legacy(wetlands)
+    layers = occurrence_strata(wetlands)
     codes = layers * (len(limits) + 1) + np.searchsorted(limits, areas)
     cell_of = np.full(len(areas), -1)
     cell_of[is_new] = np.unique(codes[is_new], return_inverse=True)[1]
     members = (cell_of == cell for cell in range(cell_of.max() + 1))
     return cell_of, pd.DataFrame(
         {
-            "stratum": listed.STRATA[layers[own][0]],
+            "stratum": STRATA[layers[own][0]],
             "smallest_ha": areas[own].min(),
             "largest_ha": areas[own].max(),
             "mean_area_ha": areas[own].mean(),
@@ -172,3 +179,33 @@ def _able(cell: pd.Series, methods: pd.DataFrame) -> Indices:
             "(or design.methods), or set design.area_limits_ha to match them."
         )
     return able
+
+
+def priced_rates(safe_rates: pd.DataFrame, plans: Mapping[float, Plan | None]) -> pd.DataFrame:
+    """The safe rates above the unharvested floor, least precise first, with the survey's cost."""
+    costs = {cv: plan.cost if plan else np.nan for cv, plan in plans.items()}
+    rows = safe_rates[safe_rates["reference"] == "unharvested"]
+    rows = rows.sort_values("survey_cv", ascending=False, kind="stable")
+    return rows.assign(cost_aud=rows["survey_cv"].map(costs)).reset_index(drop=True)
+
+
+def payoff_steps(priced: pd.DataFrame) -> pd.DataFrame:
+    """For each CV, the bag of all species, and the price of the gain on the CV before.
+
+    A species with no safe rate adds nothing to the bag. A step that gains nothing has no price.
+    """
+    bags = priced["mean_harvest"].where(priced["harvest_rate"].notna(), 0.0)
+    table = (
+        priced.assign(bag=bags)
+        .groupby("survey_cv", sort=False)
+        .agg(
+            cost_aud=("cost_aud", "first"),
+            bag_birds=("bag", "sum"),
+            is_highest_tried=("is_highest_tried", "any"),
+        )
+        .reset_index()
+    )
+    cost, birds = table["cost_aud"].diff(), table["bag_birds"].diff()
+    return table.assign(
+        extra_cost_aud=cost, extra_birds=birds, aud_per_extra_bird=cost / birds.where(birds > 0)
+    )

@@ -1,8 +1,10 @@
-"""Double-observer detection: the trial design, with full independence.
+"""Visibility bias: two ways to measure the animals that are missed even on the line.
 
-Each group that the second observer sees is a trial for the first, whose successes follow a logistic
-regression on distance and any covariates. Unlike distance sampling, it need not assume that every
-group on the line is seen. It does assume that the covariates are all that makes both miss a group.
+Double observers (the trial design, with full independence). Each group that the second observer sees
+is a trial for the first, whose successes follow a logistic regression on distance and any covariates.
+It assumes that the covariates are all that makes both miss a group.
+
+Calibration against ground counts (Ramsey et al. 2017, appendix): √aerial = a + b √ground + error.
 """
 
 import warnings
@@ -12,14 +14,14 @@ from functools import partial
 
 import numpy as np
 import pandas as pd
+from scipy import stats
 from scipy.special import expit
 
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.errors import InputError
 from wildharvest.surveys.abundance import Detectability
-from wildharvest.surveys.curves import Distances
-from wildharvest.surveys.detection import candidates
-from wildharvest.surveys.numerics import integrate, jacobian
+from wildharvest.surveys.detection import KEYS, Distances, integrate, jacobian, search
+from wildharvest.surveys.tables import FEWEST_WETLANDS
 
 
 @dataclass(frozen=True)
@@ -107,9 +109,62 @@ def compare_observers(trials: pd.DataFrame, width: float) -> pd.DataFrame:
         rows = {"Two observers": (np.nan, share, len(seen) / share)}
     else:
         double = fit_double_observer(trials, width)
-        single = candidates(Distances(seen["distance"].to_numpy(float), width))[0].probability
+        fits, _ = search(Distances(seen["distance"].to_numpy(float), width), KEYS, "cosine")
+        single = fits[0].probability
         rows = {
             "Distances alone": (1.0, single, len(seen) / single),
             "Two observers": (double.on_the_line, double.probability, double.groups),
         }
     return pd.DataFrame.from_dict(rows, "index", columns=columns).reset_index(names="method")
+
+
+@dataclass(frozen=True)
+class Calibration:
+    intercept: float
+    slope: float
+    error: float  # the residual standard deviation
+    roots: Floats  # of the ground counts that it was fitted to
+
+    @property
+    def _margin(self) -> float:
+        return stats.t.ppf(0.975, len(self.roots) - 2) * self.error
+
+    @property
+    def _spread(self) -> float:
+        return float(np.sum((self.roots - self.roots.mean()) ** 2))
+
+    def aerial(self, ground: Floats) -> pd.DataFrame:
+        """The median aerial count of a new wetland, and its 95% prediction interval."""
+        root = np.sqrt(ground)
+        leverage = 1 / len(self.roots) + (root - self.roots.mean()) ** 2 / self._spread
+        return _squared(self.intercept + self.slope * root, self._margin * np.sqrt(1 + leverage))
+
+    def ground(self, aerial: Floats) -> pd.DataFrame:
+        """The ground count behind a new aerial one, and all those whose interval would hold it."""
+        centre = self.roots.mean()
+        gap = np.sqrt(aerial) - self.intercept - self.slope * centre
+        firmness = self.slope**2 - self._margin**2 / self._spread
+        if self.slope <= 0 or firmness <= 0:
+            raise InputError(
+                "Aerial counts do not clearly rise with ground counts, so one cannot be turned into "
+                "the other. Count more wetlands both ways, over a wider range of sizes."
+            )
+        half = self._margin * np.sqrt(firmness * (1 + 1 / len(self.roots)) + gap**2 / self._spread)
+        table = _squared(centre + self.slope * gap / firmness, half / firmness)
+        return table.assign(estimate=np.maximum(centre + gap / self.slope, 0) ** 2)
+
+
+def _squared(middle: Floats, half: Floats) -> pd.DataFrame:
+    roots = {"estimate": middle, "lower": middle - half, "upper": middle + half}
+    return pd.DataFrame(roots).clip(lower=0) ** 2
+
+
+def calibrate(aerial: Floats, ground: Floats) -> Calibration:
+    x, y = np.sqrt(np.asarray(ground, float)), np.sqrt(np.asarray(aerial, float))
+    if len(x) < FEWEST_WETLANDS or np.ptp(x) == 0:
+        raise InputError(
+            f"Calibration needs {FEWEST_WETLANDS} wetlands, whose ground counts differ."
+        )
+    slope, intercept = np.polyfit(x, y, 1)
+    error = np.sqrt(np.sum((y - intercept - slope * x) ** 2) / (len(x) - 2))
+    return Calibration(intercept, slope, error, x)

@@ -4,13 +4,20 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
+from wildharvest.kangaroos.model import take
 
 from wildharvest.core.parallel import Batch, Workers
 from wildharvest.core.rules import Management, Manager, fixed_number
-from wildharvest.kangaroos.harvest import known_rates, surveyed, take
 from wildharvest.kangaroos.landscape import build_landscape
-from wildharvest.kangaroos.scenarios import Scenario, run_scenarios
-from wildharvest.kangaroos.simulator import RECORDS, World, project
+from wildharvest.kangaroos.simulation import (
+    RECORDS,
+    Scenario,
+    World,
+    known_rates,
+    project,
+    run_scenarios,
+    surveyed,
+)
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 MANY = 1e12

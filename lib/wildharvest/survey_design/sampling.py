@@ -9,16 +9,19 @@ at every unit of length from a random start. So the probabilities are met exactl
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 from scipy.spatial import KDTree
 
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.errors import InputError
-from wildharvest.surveys.numerics import lognormal_interval
+from wildharvest.survey_design.tables import STRATUM_LIMITS, Design
+from wildharvest.surveys.detection import lognormal_interval
 
 Indices = NDArray[np.intp]
 FEWEST = 2  # sites in a stratum, for it to have a variance
 _NEIGHBOURS = 3
+_LEAST_OCCURRENCE = 5  # per cent; a wetland never yet seen wet must still have a chance
 
 
 @dataclass(frozen=True)
@@ -94,16 +97,9 @@ def _splits(positions: Floats) -> list[tuple[Indices, Indices]]:
 def draw(
     frame: Frame, rng: np.random.Generator, samples: int = 1, *, balanced: bool = True
 ) -> NDArray[np.bool_]:
-    """Draw samples of sites.
+    """Whether each site is in each sample, (sample, site). A `balanced` one is spread over the map.
 
-    Args:
-        frame: The sites' positions in km, their strata and their inclusion probabilities.
-        rng: Draws the samples.
-        samples: How many.
-        balanced: Whether to spread each sample over the map.
-
-    Returns:
-        Whether each site is in each sample, (sample, site).
+    The `frame` has the sites' positions in km, their strata and their inclusion probabilities.
     """
     chosen = np.tile(frame.probabilities >= 1, (samples, 1))
     for sites in frame.uncertain():
@@ -128,20 +124,10 @@ def estimate_total(
     count_cv: Value = 0.0,
     balanced: bool = True,
 ) -> dict[str, float]:
-    """The Horvitz–Thompson total, with a log-normal interval.
+    """The Horvitz–Thompson `estimate`, its `standard_error`, and its 95% `lower` and `upper`.
 
-    In a balanced sample the variance comes from differences between neighbours in a stratum,
-    since the design has already removed the broad pattern.
-
-    Args:
-        frame: As for `draw`.
-        sample: Whether each site was drawn.
-        counts: Birds at the sampled sites, in the frame's order, corrected for visibility.
-        count_cv: The CV of a count; one value, or one for each.
-        balanced: Whether the sample was.
-
-    Returns:
-        The `estimate` in birds, its standard error, and its 95% interval (`lower`, `upper`).
+    `counts` are of the sampled sites, in the frame's order, and corrected for visibility. In a
+    `balanced` sample the variance comes from differences between neighbours in a stratum.
     """
     chances, strata = frame.probabilities[sample], frame.strata[sample]
     if np.shape(counts) != chances.shape or not np.all(np.isfinite(counts) & (counts >= 0)):
@@ -171,3 +157,42 @@ def estimate_total(
         total, error / total if total else 0.0, degrees_of_freedom or np.inf
     )
     return {"estimate": total, "standard_error": error, **interval}
+
+
+def wetland_positions(wetlands: pd.DataFrame) -> Floats:
+    return wetlands[["easting_km", "northing_km"]].to_numpy(float)
+
+
+def occurrence_strata(wetlands: pd.DataFrame) -> Indices:
+    return np.searchsorted(STRATUM_LIMITS, wetlands["water_occurrence_pct"].to_numpy(float))
+
+
+def is_legacy(wetlands: pd.DataFrame) -> np.ndarray:
+    return wetlands["legacy"].isin(["yes"]).to_numpy()
+
+
+def weighted_frame(wetlands: pd.DataFrame, design: Design, *, avoid_legacy: bool = True) -> Frame:
+    """Legacy sites for certain, and new ones with chances that rise with area and water."""
+    places, old, layers = (
+        wetland_positions(wetlands),
+        is_legacy(wetlands),
+        occurrence_strata(wetlands),
+    )
+    # A count that is y with chance p, and else 0, has a root mean square of y √p.
+    weights = wetlands["area_ha"].to_numpy(float) ** design.ducks.area_exponent * np.sqrt(
+        wetlands["water_occurrence_pct"].to_numpy(float).clip(_LEAST_OCCURRENCE)
+    )
+    if avoid_legacy and old.any():
+        weights *= legacy_discount(
+            places, places[old], design.legacy_reach_km, design.legacy_avoidance
+        )
+    probabilities = np.ones(len(wetlands))
+    probabilities[~old] = inclusion_probabilities(weights[~old], layers[~old], design.new_sites)
+    return Frame(places, layers, probabilities)
+
+
+def simple_frame(wetlands: pd.DataFrame, new_sites: int) -> Frame:
+    """Legacy sites for certain, and an equal chance for every other wetland."""
+    old = is_legacy(wetlands)
+    chances = np.where(old, 1.0, min(1.0, new_sites / (~old).sum()))
+    return Frame(wetland_positions(wetlands), np.zeros(len(old), dtype=np.intp), chances)

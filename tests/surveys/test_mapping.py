@@ -10,9 +10,9 @@ from html_faults import report_faults
 from tiny_study import ROOT, run_command
 from wildharvest import load_study
 from wildharvest.core.parallel import Workers
-from wildharvest.surveys import chain, mapping, tables
+from wildharvest.surveys import abundance, mapping, tables
 from wildharvest.surveys.detection import fit_detection
-from wildharvest.surveys.extent import find_extent
+from wildharvest.surveys.mapping import find_extent
 
 UNITS = [f"surveys.{key}" for key in ("distance_unit=m", "effort_unit=km", "area_unit=ha")]
 
@@ -61,10 +61,10 @@ def mapped(folder, flat, cells=None):
     study.check()
     settings, grid = study.settings.surveys, study.table("kangaroo_grid")
     given = tables.survey_tables(settings, study.table("survey_flatfile"))
-    survey = chain.prepare(*given, grid, settings.distance_breaks_m)
+    survey = mapping.survey_on_grid(*given, grid, settings.distance_breaks_m)
     detection = fit_detection(survey.distances, "half-normal")
     extent = find_extent(survey, grid, study.table("prediction_grid"))
-    by_design = chain.design_based(survey, detection, extent.area_km2).iloc[-1]
+    by_design = abundance.design_based(survey, detection, extent.area_km2).iloc[-1]
     return mapping.map_density(extent, detection, settings, 0, Workers(1)), by_design, grid
 
 
