@@ -6,9 +6,7 @@ import pytest
 from slow_draws import Scripted, assert_alike
 from wildharvest.core.draws import coarse_normals
 from wildharvest.kangaroos import _compiled as fast
-from wildharvest.kangaroos.model import grow
-from wildharvest.kangaroos.model import take
-from wildharvest.kangaroos.model import disperse
+from wildharvest.kangaroos.model import disperse, grow, take
 
 RATES = np.array([1.2, 0.3, 0.44, 0.8, 0.85, 0.9, 0.95])[:, None]
 SIZE, CELLS = 6, 23

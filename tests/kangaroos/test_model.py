@@ -6,16 +6,14 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from scipy import stats
-from wildharvest.kangaroos.model import grow
-from wildharvest.kangaroos.model import take
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
 from wildharvest.core.files import csv_bytes
 from wildharvest.core.parallel import Batch, Workers
 from wildharvest.core.rules import Management
-from wildharvest.kangaroos.landscape import build_landscape, disperse, planned_rates
-from wildharvest.kangaroos.model import asymptotics, vital_rates
+from wildharvest.kangaroos.landscape import build_landscape, planned_rates
+from wildharvest.kangaroos.model import asymptotics, disperse, grow, take, vital_rates
 from wildharvest.kangaroos.simulation import (
     RECORDS,
     Scenario,

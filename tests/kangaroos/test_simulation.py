@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from scipy import stats
-from wildharvest.kangaroos.model import take
 
 from wildharvest.core.parallel import Batch, Workers
 from wildharvest.core.rules import Management, Manager, fixed_number
 from wildharvest.kangaroos.landscape import build_landscape
+from wildharvest.kangaroos.model import take
 from wildharvest.kangaroos.simulation import (
     RECORDS,
     Scenario,

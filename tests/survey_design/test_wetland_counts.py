@@ -32,7 +32,9 @@ def country(study):
 
 
 def test_two_observers_give_the_lincoln_petersen_estimate():
-    table = wetland_counts(wetland=list("abcde"), probability=1.0, first_only=30, second_only=10, both=30)
+    table = wetland_counts(
+        wetland=list("abcde"), probability=1.0, first_only=30, second_only=10, both=30
+    )
     (row,) = counts.abundance(counts.corrected(table, NO_PAIRS)).itertuples()
     assert row.estimate == 5 * 60 * 40 / 30
 
