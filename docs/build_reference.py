@@ -12,7 +12,7 @@ from typing import Any, get_args
 from pydantic import BaseModel
 
 import wildharvest
-from wildharvest.study.own_settings import OwnSettings
+from wildharvest.study.settings import OwnSettings
 
 _METHODS = (FunctionType, classmethod, staticmethod)
 PAGE = Path(__file__).with_name("reference.md")

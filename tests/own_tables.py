@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 from wildharvest import InputError
-from wildharvest.study.options import study_of
+from wildharvest.study.opening import study_of
 
 YEARS = list(range(2012, 2022))
 HERD = [12264, 9710, 13397, 11800, 12950, 10400, 11120, 12010, 13300, 11500]

@@ -9,7 +9,7 @@ from wildharvest import __version__, fit
 from wildharvest.cli import options as types
 from wildharvest.errors import InputError
 from wildharvest.inputs.config import read_settings
-from wildharvest.study.own_settings import OwnSettings
+from wildharvest.study.settings import OwnSettings
 
 SMALL = ("--set", "simulation.replicates=4", "--set", "harvest.rates=0.1")
 

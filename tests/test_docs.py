@@ -13,7 +13,7 @@ from nbformat.v4 import new_code_cell
 from tiny_study import ROOT, run_command, write_notebook
 from wildharvest import load_study
 from wildharvest.cli import wildharvest as program
-from wildharvest.study import own_tables
+from wildharvest.study import tables as own_tables
 from wildharvest.study.models import SCHEMAS
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]

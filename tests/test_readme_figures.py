@@ -20,7 +20,7 @@ from wildharvest.assessment.projection import project
 from wildharvest.core.rules import proportional
 from wildharvest.ducks.harvest_rules import Case, Trial, floors, management, other_forms
 from wildharvest.ducks.parameters import uncertain_parameters
-from wildharvest.study.duck_hunt import duck_hunt
+from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.published_model import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
@@ -97,7 +97,7 @@ def test_the_built_table_comes_from_the_same_simulation(quick_report, quick_stud
 
 @pytest.mark.parametrize("species", sorted({name for _, name in ADVISED}))
 def test_the_readmes_recommended_rates_are_the_fitted_models(study, species):
-    hunt = duck_hunt(study)
+    hunt = open_hunt(study)
     world = project(fit(hunt.populations[species], hunt.settings, seed=hunt.seed), hunt.policy)
     sealed = replace(world.parameters, dispersal=0 * world.parameters.dispersal)
     worlds = {"Recommended": world}

@@ -10,8 +10,8 @@ import pytest
 import wildharvest
 from tiny_study import ROOT
 from wildharvest.core.rules import proportional
-from wildharvest.study.own_settings import OwnSettings
-from wildharvest.study.settings import Settings
+from wildharvest.study.models import Settings
+from wildharvest.study.settings import OwnSettings
 
 BUILDER = runpy.run_path(str(ROOT / "docs/build_reference.py"))
 PUBLIC = BUILDER["public_names"]()

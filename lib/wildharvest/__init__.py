@@ -9,7 +9,7 @@ if TYPE_CHECKING:
     from wildharvest.errors import WildharvestError as WildharvestError
     from wildharvest.results.result import FitResult as FitResult
     from wildharvest.results.result import fit as fit
-    from wildharvest.study.base import Study as Study
+    from wildharvest.study.opening import Study as Study
     from wildharvest.study.opening import load_study as load_study
     from wildharvest.study.published_model import evaluate_rule as evaluate_rule
     from wildharvest.study.published_model import simulate as simulate

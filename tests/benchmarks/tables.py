@@ -8,7 +8,7 @@ import pandas as pd
 
 from wildharvest import InputError
 from wildharvest.inputs.cells import MAX_ROWS
-from wildharvest.study.options import study_of
+from wildharvest.study.opening import study_of
 
 SIZES = {"40 species in 20 regions": (40, 20, 100), "500 regions": (1, 500, 100)}
 SIZES["The most rows"] = (20, 500, 100)

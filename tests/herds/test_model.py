@@ -14,8 +14,8 @@ from wildharvest.herds.life import LifeHistory
 from wildharvest.herds.problem import herd_problem
 from wildharvest.herds.settings import HerdPriors
 from wildharvest.herds.splitting import FEWEST_MALES, Split, shared_kill
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.options import study_of
+from wildharvest.study.assessment_inputs import open_hunt
+from wildharvest.study.opening import study_of
 
 
 def awkward(timing, first_breeding):

@@ -7,8 +7,8 @@ import pytest
 import herd_truths
 from wildharvest.errors import InputError
 from wildharvest.herds.bags import known_bags
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.options import study_of
+from wildharvest.study.assessment_inputs import open_hunt
+from wildharvest.study.opening import study_of
 
 TABLES = herd_truths.example()
 LIFE = {"adult_survival": 0.93, "first_breeding": 2, "young_per_female": 0.75}

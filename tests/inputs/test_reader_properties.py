@@ -15,8 +15,7 @@ from wildharvest import load_study
 from wildharvest.errors import InputError
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import read_table
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.names import load_names
+from wildharvest.study.models import SCHEMAS, load_names
 
 DATA = Path(__file__).parents[2] / "data"
 SETTINGS = load_study(DATA.parent).settings

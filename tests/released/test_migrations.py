@@ -8,7 +8,7 @@ import pytest
 from released import frozen
 from tiny_study import snapshot
 from wildharvest import InputError, load_study
-from wildharvest.study.hunts import open_hunt
+from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.migrations import FORMAT, migrated_text, recorded_settings
 
 KINDS = ("victoria", "own", "herd", "regions")

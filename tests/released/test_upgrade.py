@@ -15,7 +15,7 @@ from tiny_study import ROOT, edit, snapshot, write_notebook
 from wildharvest import __version__, load_study
 from wildharvest.errors import WildharvestError
 from wildharvest.study import upgrade as plan
-from wildharvest.study.layout import Layout
+from wildharvest.study.folders import Layout
 from wildharvest.study.upgrade import OFFERED, REPLACED, content_checksum
 
 SETTINGS = "data/parameters.toml"

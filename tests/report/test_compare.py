@@ -10,7 +10,7 @@ from tiny_study import ODD_NAME, edit, run_command, snapshot
 from wildharvest.core.files import checksum, csv_bytes
 from wildharvest.report import publish
 from wildharvest.report.compare import ADVICE, Report, moves
-from wildharvest.study.layout import Layout
+from wildharvest.study.folders import Layout
 
 pytestmark = pytest.mark.slow
 

@@ -16,7 +16,7 @@ from wildharvest import load_study
 from wildharvest.report.cache import Dependencies
 from wildharvest.report.kernels import execute
 from wildharvest.report.notebooks import find_notebooks, read_notebook
-from wildharvest.study.new_study import own_notebooks
+from wildharvest.study.folders import own_notebooks
 
 NOTEBOOKS = {one.number: one for one in find_notebooks(ROOT)}
 CODE = [text for one in NOTEBOOKS.values() for kind, text in one.cells if kind == "code"]

@@ -12,9 +12,9 @@ from wildharvest.core.files import checksum
 from wildharvest.results import fits, models
 from wildharvest.results.fits import cache_in, report_cache, write_cached
 from wildharvest.results.result import result_in
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.layout import Layout
-from wildharvest.study.options import study_of
+from wildharvest.study.assessment_inputs import open_hunt
+from wildharvest.study.folders import Layout
+from wildharvest.study.opening import study_of
 
 TABLE = pd.DataFrame({"check": list("abcdef"), "value": np.arange(6) / 7})
 NAMES = (fits.DRAWS, fits.CHECKS)

@@ -4,7 +4,8 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import InputError
-from wildharvest.study.settings import load_settings
+from wildharvest.study.migrations import migrated
+from wildharvest.study.models import load_settings
 
 SHIPPED = ROOT / "data/parameters.toml"
 
@@ -17,7 +18,8 @@ def load(tmp_path):
 
     def call(*overrides, base=None, config=None, quick=False):
         base = SHIPPED if base is None else file("parameters.toml", base)
-        return load_settings(SHIPPED, base, config and file("mine.toml", config), overrides, quick)
+        files = migrated(base, config and file("mine.toml", config)).layers
+        return load_settings(SHIPPED, files, overrides, quick)
 
     return call
 

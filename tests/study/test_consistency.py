@@ -6,9 +6,7 @@ import pytest
 from wildharvest import load_study
 from wildharvest.ducks.settings import Capacity
 from wildharvest.inputs.tables import read_table
-from wildharvest.study.checks import check_tables
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.names import load_names
+from wildharvest.study.models import SCHEMAS, check_tables, load_names
 
 DATA = Path(__file__).parents[2] / "data"
 SETTINGS = load_study(DATA.parent).settings

@@ -13,7 +13,7 @@ from tiny_study import ROOT
 from wildharvest.assessment.priors import joint_prior, widened_priors
 from wildharvest.inputs.config import dotted, leaves
 from wildharvest.inputs.section import described
-from wildharvest.study.hunts import open_hunt
+from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.migrations import FORMAT
 
 CASE = ROOT / "tests/cases/default_keys"

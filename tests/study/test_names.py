@@ -5,7 +5,7 @@ import pytest
 
 from wildharvest import load_study
 from wildharvest.errors import InputError
-from wildharvest.study.names import load_names
+from wildharvest.study.models import load_names
 
 DATA = Path(__file__).parents[2] / "data"
 SETTINGS = load_study(DATA.parent).settings

@@ -10,8 +10,8 @@ import pytest
 from wildharvest import InputError, load_study, simulate
 from wildharvest.assessment.growth import growth_from_survival, growth_spread
 from wildharvest.inputs.section import described
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.own_settings import OwnSettings
+from wildharvest.study.assessment_inputs import open_hunt
+from wildharvest.study.settings import OwnSettings
 
 YEARS = range(2001, 2011)
 LONG = pd.DataFrame(

@@ -21,7 +21,7 @@ from own_tables import (
 from tiny_study import ROOT
 from wildharvest import load_study
 from wildharvest.inputs.classes import class_of
-from wildharvest.study.own_tables import yearly_driver
+from wildharvest.study.tables import yearly_driver
 
 LENIENT = ["reading.strict=false"]
 BY_SEX = yearly(stags=600, hinds=[take - 700 for take in TAKES], calves=100)

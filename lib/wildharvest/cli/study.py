@@ -1,5 +1,6 @@
 """Commands that make a study, check it and bring it up to date."""
 
+from pathlib import Path
 from typing import Any
 
 import click
@@ -40,28 +41,34 @@ from wildharvest.cli.options import flag, option, repeated
 @option("--columns-are", ["species", "regions", "surveys"], None, "in a wide table")
 @repeated("--column", o.heading, "NAME=HEADING", "which heading holds a column")
 @repeated("--confirm", str, "QUERY", "a queried value is real")
-def init(**given: Any) -> None:
+def init(folder: str, **given: Any) -> None:
     """Make a new study: of your own animals, or a copy of the shipped one."""
-    from wildharvest.commands.init import init
+    from wildharvest.study.new_study import init
 
-    init(o.namespace(given | {"separate_regions": given["separate_regions"] or None}))
+    options = {name: one for name, one in given.items() if one is not False and one != ()}
+    options |= {name: dict(options[name]) for name in ("growth_rate", "column") if name in options}
+    print(*init(Path(folder), **options), sep="\n")
 
 
 @click.command()
 @o.report
-def check(**given: Any) -> None:
+def check(
+    data: str | None, config: str | None, overrides: tuple[str, ...], quick: bool, **_: Any
+) -> None:
     """Read every input and setting, and say what was understood."""
-    from wildharvest.commands.studies import check
+    from wildharvest.study.new_study import understood
+    from wildharvest.study.opening import load_study
 
-    check(o.namespace(given))
+    study = load_study(data=data, config=config, overrides=overrides, quick=quick)
+    print(f"Study:      {study.folder}", *understood(study), "No problems found.", sep="\n")
 
 
 @click.command()
-def examples(**given: Any) -> None:
+def examples() -> None:
     """Copy the tutorials' tables into examples/, in this folder."""
-    from wildharvest.commands.examples import examples
+    from wildharvest.study.new_study import copy_examples
 
-    examples(o.namespace(given))
+    print(*copy_examples(), sep="\n")
 
 
 @click.command()

@@ -14,10 +14,9 @@ from wildharvest.errors import InputError
 from wildharvest.results.advice import Advice
 from wildharvest.results.result import result_in
 from wildharvest.results.seasons import new_estimates, stale_species
-from wildharvest.study.base import Study
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
-from wildharvest.study.folders import enclosing_study
-from wildharvest.study.layout import Layout
+from wildharvest.study.folders import Layout, enclosing_study
+from wildharvest.study.opening import Study
 
 _NUMBERS = ("estimate", "cv", "se", "lower", "upper")
 WIDTH = 96

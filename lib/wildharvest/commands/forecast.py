@@ -22,7 +22,7 @@ from wildharvest.results import sentences, tables
 from wildharvest.results.advice import Advice
 from wildharvest.results.arguments import given_proposals
 from wildharvest.results.sentences import NOTICE
-from wildharvest.study.hunts import open_hunt
+from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.opening import load_study
 
 

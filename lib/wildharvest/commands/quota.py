@@ -10,18 +10,16 @@ from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
 from wildharvest.results.advice import Data
 from wildharvest.results.sentences import NOTICE
-from wildharvest.study.base import Study
+from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.estimates import Estimates
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.opening import load_study
-from wildharvest.study.victoria import VictoriaStudy, with_published_model
+from wildharvest.study.opening import Study, load_study
 
 
 def quota(arguments: Namespace) -> None:
     study = load_study(data=arguments.data, config=arguments.config, overrides=arguments.overrides)
     if arguments.basis == "published":
-        with_published_model(study, "--basis published")
-    estimates = asked_estimates(arguments, study, is_needed=isinstance(study, VictoriaStudy))
+        study.require_published_model("--basis published")
+    estimates = asked_estimates(arguments, study, is_needed=not study.is_own)
     is_fitted = arguments.basis == "fitted"
     findings, blocks = (_fitted if is_fitted else _published)(arguments, study, estimates)
     record: Data = {
@@ -53,7 +51,7 @@ def _published(arguments: Namespace, study: Study, estimates: Estimates) -> tupl
 def _fitted(arguments: Namespace, study: Study, estimates: Estimates) -> tuple[Data, list[str]]:
     hunt = open_hunt(study)
     published: Data = {"threshold": hunt.policy.threshold, "advice": []}
-    if isinstance(study, VictoriaStudy):
+    if not study.is_own:
         published, _ = _published(arguments, study, estimates)
     floor = {"reference": arguments.floor, "threshold": published["threshold"]}
     hunt = replace(hunt, policy=replace(hunt.policy, **floor))

@@ -20,9 +20,8 @@ from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import Draft, find_table, name_rows, read_draft, read_table
-from wildharvest.study.base import Study
-from wildharvest.study.checks import check_tables
-from wildharvest.study.models import SCHEMAS
+from wildharvest.study.models import SCHEMAS, check_tables
+from wildharvest.study.opening import Study
 
 _PROGRAMME = {
     "eaws",

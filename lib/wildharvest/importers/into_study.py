@@ -11,11 +11,8 @@ from wildharvest.core.files import csv_bytes, new_folder, staging
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported, eaws, water
 from wildharvest.inputs.tables import find_table
-from wildharvest.study.base import Study
 from wildharvest.study.folders import enclosing_study
-from wildharvest.study.opening import load_study
-from wildharvest.study.own import OwnStudy
-from wildharvest.study.victoria import with_published_model
+from wildharvest.study.opening import Study, load_study
 
 # The readers of grids are imported where they are used, since xarray is slow to load.
 if TYPE_CHECKING:
@@ -43,13 +40,13 @@ class Destination:
     def import_spei(self, path: Path, boundaries: Path | None, first_year: int) -> None:
         from wildharvest.importers.spei import import_spei
 
-        with_published_model(self.study(), "import-spei")
+        self.study().require_published_model("import-spei")
         tables = ["spei_monthly", "spei_cells", *["grid_cells"] * bool(boundaries)]
         read = partial(import_spei, path, boundaries=boundaries, first_year=first_year)
         self._receive(path, tables, read)
 
     def import_eaws(self, path: Path, passes: str) -> None:
-        with_published_model(self.study(), "import-eaws")
+        self.study().require_published_model("import-eaws")
         self._receive(path, ["eaws_counts"], partial(eaws.import_eaws, path, passes=passes))
 
     def import_weather(
@@ -65,14 +62,14 @@ class Destination:
             raise InputError(
                 "--boundaries: is for a NetCDF grid. A table names its own subregions."
             )
-        is_own = isinstance(self.study(), OwnStudy)
+        is_own = self.study().is_own
 
         def read(study: Study) -> Imported:
             if is_grid:
                 return import_weather_grid(
                     path, recipe, study, boundaries=boundaries, first_year=first_year
                 )
-            if isinstance(study, OwnStudy):
+            if study.is_own:
                 found = import_weather_table(path, recipe)
                 return as_drivers(found.tables["spei_monthly"], study, found.facts)
             return import_weather_table(path, recipe, study.names)

@@ -17,7 +17,7 @@ from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.files import MAX_FILE_MB
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
-from wildharvest.study.base import Study
+from wildharvest.study.opening import Study
 
 # Centres are tested a hair to the north-east, so one on a shared border has just one owner.
 _NUDGE_EAST, _NUDGE_NORTH = 1e-8, 0.618e-8

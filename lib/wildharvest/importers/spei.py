@@ -25,9 +25,8 @@ from wildharvest.importers.regions import (
 from wildharvest.inputs.cells import quote, text_of
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.values import MONTHS
-from wildharvest.study.base import Study
 from wildharvest.study.models import SCHEMAS
-from wildharvest.study.own import OwnStudy
+from wildharvest.study.opening import Study
 from wildharvest.study.reading.findings import ONE_REGION
 
 _DECIMALS = 6  # all that single precision holds
@@ -244,7 +243,7 @@ def _some_months(months: pd.Index) -> str:
     return some(map(month_name, months), 4)
 
 
-def as_drivers(monthly: pd.DataFrame, study: OwnStudy, facts: list[str]) -> Imported:
+def as_drivers(monthly: pd.DataFrame, study: Study, facts: list[str]) -> Imported:
     """From year, month, subregion and spei. A blank region stands for all of the study's."""
     table = monthly.rename(columns={"subregion": "region", "spei": "value"})
     regions = study.names.known("subregion")
@@ -257,7 +256,7 @@ def as_drivers(monthly: pd.DataFrame, study: OwnStudy, facts: list[str]) -> Impo
 
 
 def average_regions(
-    grid: Grid, study: OwnStudy, facts: list[str], boundaries: Path | None, first_year: int
+    grid: Grid, study: Study, facts: list[str], boundaries: Path | None, first_year: int
 ) -> Imported:
     """Each region's plain mean of the cells of an open `grid`, from January of `first_year`."""
     if boundaries is None:

@@ -21,8 +21,7 @@ from wildharvest.importers.drought_index import ADVISED_YEARS, BOUND, FEWEST_YEA
 from wildharvest.importers.grid import Grid, grid_of, month_lengths, month_name, open_dataset
 from wildharvest.importers.spei import average_grid, average_regions
 from wildharvest.inputs.cells import fold, quote
-from wildharvest.study.base import Study
-from wildharvest.study.own import OwnStudy
+from wildharvest.study.opening import Study
 
 _TERM = r"[a-z]+(?:\*\*-?[1-9])?"
 _PRODUCT = re.compile(rf"(\d*\.?\d+(?:e-?\d)?)? ?({_TERM}(?:[ /]{_TERM}){{0,5}})")
@@ -391,7 +390,7 @@ def import_weather_grid(
         facts = [
             f"Read {', '.join(str(variables[name].name) for name in used)} of {path.name}; {basis}."
         ]
-        if isinstance(study, OwnStudy):
+        if study.is_own:
             imported = average_regions(computed, study, facts, boundaries, first_year)
         else:
             imported = average_grid(computed, study, (basis, facts), boundaries, first_year)

@@ -16,9 +16,8 @@ from wildharvest.report.cache import EXECUTED, Dependencies, Result
 from wildharvest.report.kernels import Kernels, execute, run_option, side_by_side
 from wildharvest.report.notebooks import HUNT, Notebook, is_numbered, select, sources
 from wildharvest.report.publish import output_folder, publish, sole_use
-from wildharvest.study.base import Study
-from wildharvest.study.layout import Layout
-from wildharvest.study.opening import load_study
+from wildharvest.study.folders import Layout
+from wildharvest.study.opening import Study, load_study
 from wildharvest.study.upgrade import upgrade_if_older
 
 _MOST_KERNELS = 4  # each may need half a gigabyte, and has threads of its own
@@ -52,7 +51,7 @@ def build_report(options: Options, *, only: str | None = None, force: bool = Fal
     notes = study.check()
     build = _Build(options, Dependencies(study), only, force)
     if any(HUNT in notebook.inputs for notebook in build.chosen):
-        from wildharvest.study.hunts import open_hunt
+        from wildharvest.study.assessment_inputs import open_hunt
 
         open_hunt(study)  # refuses what cannot be fitted, before any notebook starts
     Workers(options.jobs, options.scheduler).check()

@@ -17,8 +17,8 @@ from wildharvest.errors import InputError, nearest
 from wildharvest.report.cache import EXECUTED, Dependencies, Result
 from wildharvest.report.kernels import Kernels, execute, run_option, side_by_side
 from wildharvest.report.notebooks import Notebook, parsed, read_notebook, sources
-from wildharvest.study.base import Study
-from wildharvest.study.layout import Layout, built_table
+from wildharvest.study.folders import Layout, built_table
+from wildharvest.study.opening import Study
 
 _INJECTED = "# Parameters\n"  # how papermill starts the cell that it adds
 

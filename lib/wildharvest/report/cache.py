@@ -21,7 +21,7 @@ from wildharvest.core.files import checksum
 from wildharvest.errors import InputError, WildharvestError, nearest
 from wildharvest.inputs.section import described
 from wildharvest.report.notebooks import HUNT, Notebook, find_notebooks, sources
-from wildharvest.study.base import Study
+from wildharvest.study.opening import Study
 
 EXECUTED = "notebook.ipynb"
 ITEMS = "items.json"
@@ -63,9 +63,9 @@ def _digest(*values: object) -> str:
 
 def visible_keys(notebook: Notebook, study: Study) -> dict[str, set[str] | None]:
     """The sections of the settings that a notebook may see, each with its keys, or None for all."""
-    visible: dict[str, set[str] | None] = dict.fromkeys(study.common_sections)
+    visible: dict[str, set[str] | None] = dict.fromkeys(study.adapter.common_sections)
     whole = [name for name in notebook.settings if "." not in name]
-    whole += study.hunt_sections if HUNT in notebook.inputs else ()
+    whole += study.adapter.hunt_sections if HUNT in notebook.inputs else ()
     for section, key in (name.split(".") for name in notebook.settings if "." in name):
         # Names decide how every table is read.
         visible[section] = (visible.get(section) or {"name", "include"}) | {key}
@@ -97,7 +97,7 @@ class Dependencies:
         self.study = study
         self.notebooks = find_notebooks(study.folder)
         self.library = library or library_digest()
-        paths = {name: study.path(name) for name in study.input_names}
+        paths = {name: study.path(name) for name in study.adapter.input_names}
         self.inputs = {name: checksum(path) for name, path in paths.items() if path}
         self._bases: dict[Notebook, str] = {}
         self._setting_names = set(type(study.settings).model_fields)
@@ -109,8 +109,8 @@ class Dependencies:
         """A checksum of the settings and inputs behind a notebook, and behind those that it reads."""
         if notebook not in self._bases:
             self._require_known(notebook)
-            names = [*self.study.common_inputs, *notebook.inputs]
-            names += self.study.hunt_inputs if HUNT in notebook.inputs else ()
+            names = [*self.study.adapter.common_inputs, *notebook.inputs]
+            names += self.study.adapter.hunt_inputs if HUNT in notebook.inputs else ()
             self._bases[notebook] = _digest(
                 self._settings(notebook),
                 {name: self.inputs.get(name) for name in sorted(names)},
@@ -151,7 +151,11 @@ class Dependencies:
     def _require_known(self, notebook: Notebook) -> None:
         for kind, declared, known in (
             ("settings", {*notebook.settings}, self._setting_names),
-            ("inputs", {*notebook.inputs} - notebook.optional, {*self.study.input_names, HUNT}),
+            (
+                "inputs",
+                {*notebook.inputs} - notebook.optional,
+                {*self.study.adapter.input_names, HUNT},
+            ),
         ):
             for name in declared - known:
                 raise InputError(

@@ -30,11 +30,8 @@ from wildharvest.report.notebooks import (
     with_names_used,
 )
 from wildharvest.results.style import GREY, use_style
-from wildharvest.study.base import Study
-from wildharvest.study.folders import enclosing_study
-from wildharvest.study.input_kinds import input_kinds
-from wildharvest.study.layout import Layout, table_link
-from wildharvest.study.opening import load_study
+from wildharvest.study.folders import Layout, enclosing_study, table_link
+from wildharvest.study.opening import Study, load_study
 
 if TYPE_CHECKING:
     from wildharvest.assessment.hunt import Hunt
@@ -164,7 +161,9 @@ class Chapter:
 
     def hunt(self) -> "Hunt":
         """The study's populations and policy, for the assessment."""
-        from wildharvest.study.hunts import open_hunt  # slow, and most chapters have no use for it
+        from wildharvest.study.assessment_inputs import (
+            open_hunt,  # slow, and most chapters have no use for it
+        )
 
         self._require_declared(HUNT, "inputs")
         return open_hunt(self._study)
@@ -172,7 +171,7 @@ class Chapter:
     def input_kinds(self) -> pd.DataFrame:
         """Whether each input of the advice is observed, a proxy or assumed."""
         self._require_declared(HUNT, "inputs")
-        return input_kinds(self._study)
+        return self._study.input_kinds()
 
     def fit(self) -> "FitResult":
         """What `wildharvest.fit` gives for the study. It reuses the draws and checks that are read."""

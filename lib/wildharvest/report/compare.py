@@ -19,10 +19,10 @@ from wildharvest.inputs.config import dotted
 from wildharvest.inputs.phrases import some
 from wildharvest.report.markup import TEMPLATES, templates
 from wildharvest.report.publish import find_report, is_whole, output_folder
-from wildharvest.study.layout import RUN_RECORD, read_record, table_link
+from wildharvest.study.folders import RUN_RECORD, read_record, table_link
 from wildharvest.study.migrations import recorded_settings
-from wildharvest.study.own_settings import OwnSettings
-from wildharvest.study.settings import Settings
+from wildharvest.study.models import Settings
+from wildharvest.study.settings import OwnSettings
 
 SAME, WITHIN, BEYOND, CHANGED = "same", "within chance", "beyond chance", "changed"
 ADDED, REMOVED = "new", "gone"

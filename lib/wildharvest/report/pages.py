@@ -30,7 +30,7 @@ from wildharvest.inputs.config import dotted, leaves
 from wildharvest.report.cache import EXECUTED, Result
 from wildharvest.report.markup import TEMPLATES, templates
 from wildharvest.report.notebooks import PICTURE_TYPES, Notebook
-from wildharvest.study.layout import table_link
+from wildharvest.study.folders import table_link
 
 _REFERENCES = "references.md"
 # What a page can show of an output, the best first. A widget or a script falls back to its text.

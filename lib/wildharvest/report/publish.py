@@ -20,10 +20,16 @@ from typing import Any
 from wildharvest.core.files import checksum, staging, write_whole
 from wildharvest.errors import InputError
 from wildharvest.report.cache import EXECUTED, Dependencies, Result, versions, versions_of
-from wildharvest.study.base import Study
-from wildharvest.study.folders import enclosing_study
-from wildharvest.study.layout import REWRITTEN_TABLES, RUN_RECORD, Layout, read_record, table_link
+from wildharvest.study.folders import (
+    REWRITTEN_TABLES,
+    RUN_RECORD,
+    Layout,
+    enclosing_study,
+    read_record,
+    table_link,
+)
 from wildharvest.study.migrations import FORMAT
+from wildharvest.study.opening import Study
 
 _RENDERERS = ("beautifulsoup4", "jinja2", "latex2mathml", "mistune", "nbconvert", "pygments")
 _REPLACED = "replaced-"
@@ -103,7 +109,7 @@ def _run_record(
 def _settings(study: Study) -> dict[str, Any]:
     """Those that differ from their defaults, and the entries left out."""
     values = study.settings.model_dump(exclude_defaults=True)
-    for section in study.common_sections:
+    for section in study.adapter.common_sections:
         for name in study.settings.left_out(section):
             values.setdefault(section, {})[name] = {"include": False}
     return values

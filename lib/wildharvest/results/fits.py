@@ -18,7 +18,7 @@ from wildharvest.core.files import csv_bytes, read_csv
 from wildharvest.core.parallel import Workers, cores, progress_bar
 from wildharvest.results import models
 from wildharvest.results.models import AnyFit, AnyProblem, Trials
-from wildharvest.study.layout import Layout, built_table
+from wildharvest.study.folders import Layout, built_table
 
 Cache = Callable[[str], pd.DataFrame]  # gives a table by its name; with no rows if it has none
 

@@ -12,8 +12,8 @@ from wildharvest.ducks import harvest_rules
 from wildharvest.ducks.harvest_rules import BASELINE, UNCERTAIN, Case, Search
 from wildharvest.ducks.model import Model
 from wildharvest.ducks.parameters import uncertain_parameters
-from wildharvest.study.base import Study
 from wildharvest.study.estimates import Estimate
+from wildharvest.study.opening import Study
 from wildharvest.study.provenance import spei_label
 from wildharvest.study.published_model import fit_study
 

@@ -38,12 +38,10 @@ from wildharvest.results.fits import (
 )
 from wildharvest.results.herds import require_herds, responses
 from wildharvest.results.models import AnyFit
-from wildharvest.study.base import Study
-from wildharvest.study.folders import is_installed
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.layout import Layout
-from wildharvest.study.options import study_of
-from wildharvest.study.own_objectives import with_target
+from wildharvest.study.assessment_inputs import open_hunt
+from wildharvest.study.folders import Layout, is_installed
+from wildharvest.study.objectives import with_target
+from wildharvest.study.opening import Study, study_of
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure

@@ -5,6 +5,7 @@ import re
 from dataclasses import dataclass, field, replace
 from difflib import get_close_matches
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -17,24 +18,28 @@ from wildharvest.inputs.files import open_table
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import name_rows, read_laid_out
-from wildharvest.study.base import Study
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.own import OwnStudy
+from wildharvest.study.opening import Study
 from wildharvest.study.reading.vocabulary import LABELS, error_column, stated_level
 
-_SHIPPED = SCHEMAS["abundance_surveys"]
-_MOST_BIRDS = _SHIPPED.column("estimate").maximum
+_MOST_BIRDS = 1e9
+
+
+def _amount(name: str, *synonyms: str, optional: bool = True) -> Column:
+    limits: dict[str, Any] = {"minimum": 0, "maximum": _MOST_BIRDS, "mostly_whole": name != "se"}
+    return Column(name, "number", synonyms, optional=optional, **limits)
+
+
 _SCHEMA = Schema(
     "Survey estimates for a quota",
     (
-        *(_SHIPPED.column(name) for name in ("species", "lower", "upper")),
-        replace(_SHIPPED.column("estimate"), positive=False),
-        replace(_SHIPPED.column("region"), optional=True),
-        replace(_SHIPPED.column("year"), kind="season", optional=True),
+        Column("species", "species", ("species name", "common name", "species code")),
+        _amount("lower", "lcl", "lower limit"),
+        _amount("upper", "ucl", "upper limit"),
+        _amount("estimate", "abundance", optional=False),
+        Column("region", "region", ("subregion",), optional=True),
+        Column("year", "season", ("yr", "survey year"), optional=True),
         Column("cv", "share", ("survey cv",), optional=True, minimum=0),
-        replace(
-            _SHIPPED.column("lower"), name="se", synonyms=("standard error",), mostly_whole=False
-        ),
+        _amount("se", "standard error"),
     ),
 )
 _NUMBERS = ("estimate", "cv", "lower", "upper", "se")
@@ -116,7 +121,8 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
         typed[name] is not None for name in ("cv", "lower", "upper")
     ):
         raise InputError("--se: give this, or --cv, or --lower and --upper, but only one of them.")
-    values, problems, least = {}, [], study.smallest_estimate
+    values, problems = {}, []
+    least = 0.001 if study.is_own else 1  # an index may be a fraction
     is_zero = _number(typed["estimate"], is_share=False) == 0
     for name, text in typed.items():
         values[name] = math.nan if text is None else _number(text, is_share=name == "cv")
@@ -200,7 +206,7 @@ def _names_regions(heading: str, cells: list[Cell], study: Study) -> bool:
     is_numeric = mostly_numbers(cells)
     if any(study.names.resolve("subregion", text_of(cell)) for cell in cells):
         return is_headed or not is_numeric
-    is_divided = isinstance(study, OwnStudy) and len(study.names.known("subregion")) > 1
+    is_divided = study.is_own and len(study.names.known("subregion")) > 1
     return is_headed and is_divided and is_numeric == mostly_numbers(study.hunted)
 
 

@@ -1,16 +1,16 @@
-"""A study of one's own animals: counts, and perhaps drivers and harvests."""
+"""The files of a study of one's own animals, which are the ordinary tables, and their checks."""
 
 import re
-from collections.abc import Collection, Iterable, Iterator, Mapping
+from collections.abc import Collection, Iterable, Iterator
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
-from typing import ClassVar
 
 import pandas as pd
 
 from wildharvest.assessment.growth import growth_from_survival
 from wildharvest.assessment.hunt import OLD_SURVEY
+from wildharvest.core.words import listing
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote
 from wildharvest.inputs.config import dotted
@@ -18,17 +18,24 @@ from wildharvest.inputs.frames import Source
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.inputs.tables import name_rows
-from wildharvest.study import own_tables
-from wildharvest.study.base import Study
-from wildharvest.study.own_settings import Growth, OwnSettings
 from wildharvest.study.reading import composition, drivers, harvests
 from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
 from wildharvest.study.reading.tables import all_findings, read_beside, read_counts
-from wildharvest.study.unread import unread_files
+from wildharvest.study.settings import GROWTH_NEEDED, OwnSettings
+from wildharvest.study.tables import (
+    ASSUMED,
+    OBSERVED,
+    SCHEMAS,
+    Adapter,
+    InputKind,
+    Tables,
+    unread_files,
+    yearly_driver,
+)
 
 _MOST_FINDINGS = 20  # that are listed
 MOST_SPECIES = 40
-GROWTH_NEEDED = "The advice rests on how fast the animals can multiply, which counts seldom show."
+_MOST_SERIES = 8  # of a wide table, that are listed
 
 
 def _slip_for(name: str, others: Iterable[str]) -> str:
@@ -40,25 +47,23 @@ def _slip_for(name: str, others: Iterable[str]) -> str:
 
 
 @dataclass(frozen=True, eq=False)
-class OwnStudy(Study):
+class OwnData(Adapter):
     """Its species and regions are those of its counts."""
 
     settings: OwnSettings
-    given: Mapping[str, Source] = field(default_factory=dict, kw_only=True)  # in place of files
     _accounts: dict[str, Account] = field(default_factory=dict, init=False, repr=False)
 
-    settings_type: ClassVar[type] = OwnSettings
-    common_inputs: ClassVar[tuple[str, ...]] = ("counts",)
-    common_sections: ClassVar[tuple[str, ...]] = ("study", "species", "regions")
-    hunt_inputs: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
-    hunt_sections: ClassVar[tuple[str, ...]] = tuple(OwnSettings.model_fields)
-    input_names: ClassVar[tuple[str, ...]] = tuple(own_tables.SCHEMAS)
+    common_inputs = ("counts",)
+    common_sections = ("study", "species", "regions")
+    hunt_inputs = tuple(SCHEMAS)
+    hunt_sections = tuple(OwnSettings.model_fields)
+    input_names = tuple(SCHEMAS)
 
     def source(self, name: str) -> Source | None:
         """Where the table of this `name` is; None if there is none."""
         return self.given.get(name) or self.path(name)
 
-    def _read(self, name: str) -> pd.DataFrame:
+    def read(self, name: str) -> pd.DataFrame:
         if name != "counts" and self.source(name) is None:
             readers = {"harvests": harvests, "drivers": drivers, "composition": composition}
             return pd.DataFrame(columns=readers[name].COLUMNS)
@@ -66,7 +71,7 @@ class OwnStudy(Study):
 
     def _account(self, name: str) -> Account:
         if name not in self._accounts:
-            source = self.source(name) or self._required_path(name)
+            source = self.source(name) or self.required_path(name)
             self._accounts[name] = (
                 read_counts(source, self.settings)
                 if name == "counts"
@@ -79,12 +84,10 @@ class OwnStudy(Study):
         return {name: self._account(name) for name in given}
 
     def reading(self) -> pd.DataFrame:
-        """table, heading and read_as: what each heading was taken to be, or "not used"."""
         rows = [(n, *row) for n, one in self._given_accounts().items() for row in one.headings]
         return pd.DataFrame(rows, columns=["table", "heading", "read_as"])
 
     def warnings(self) -> list[str]:
-        """The sentences about the reading that must travel with the advice."""
         said = [finding.as_warning() for finding in self._unconfirmed()]
         if len(said) > _MOST_FINDINGS:
             said[_MOST_FINDINGS:] = [f"The tables have {len(said) - _MOST_FINDINGS} more doubts."]
@@ -101,7 +104,7 @@ class OwnStudy(Study):
                     f"advice. In release 0.2.0, {'; '.join(account.changes)}. Set reading.strict = "
                     "true once you have checked it."
                 )
-        return [*said, *self.migration_remarks]
+        return said
 
     @cached_property
     def _findings(self) -> list[Finding]:
@@ -110,7 +113,7 @@ class OwnStudy(Study):
         return all_findings(accounts, about, included, self.hunted, self._growth_rate)
 
     def _growth_rate(self, species: str) -> float:
-        growth = self.growth(species)
+        growth = self.settings.growth_of(species)
         if growth.adult_survival is None or growth.first_breeding is None:
             return growth.growth_rate or 0.0
         return growth_from_survival(growth.adult_survival, growth.first_breeding)
@@ -129,7 +132,7 @@ class OwnStudy(Study):
         applied = {key for account in self._given_accounts().values() for key in account.choices}
         for key, heading in self.settings.reading.columns.items():
             if key not in applied:
-                names = sorted({c.name for one in own_tables.SCHEMAS.values() for c in one.columns})
+                names = sorted({c.name for one in SCHEMAS.values() for c in one.columns})
                 meant = nearest(key.rpartition(".")[2], names)
                 yield (
                     f"Settings, reading.columns: no table has both a column called {quote(key)} and "
@@ -180,21 +183,59 @@ class OwnStudy(Study):
         is_named = len(self.hunted) == 1 and self.hunted != [ONE_REGION]
         return self.settings.study.place or (self.hunted[0] if is_named else "the study area")
 
-    def growth(self, species: str) -> Growth:
-        """The species' own, or else that of all."""
-        own = (one for name, one in self.settings.species.items() if fold(name) == fold(species))
-        return next((one for one in own if one.is_given), self.settings.growth)
-
-    def is_herd(self, species: str) -> bool:
-        return self.growth(species).young_per_female is not None
-
     @property
     def has_separate_regions(self) -> bool:
-        """Each region's herd is its own."""
-        return self.settings.study.separate_regions or any(map(self.is_herd, self.modelled))
+        return self.settings.separates_regions(self.modelled)
+
+    def ordinary(self) -> Tables:
+        takes = self.table("harvests")
+        taken = takes["harvest"].astype(float)
+        return Tables(
+            settings=self.settings,
+            counts=self.table("counts").reset_index(drop=True),
+            drivers=self.table("drivers"),
+            harvests=takes.assign(cv=takes["se"].astype(float) / taken.where(taken > 0)),
+            composition=self.table("composition"),
+            sources={name: one.source for name, one in self._given_accounts().items()},
+            modelled=self.modelled,
+            regions=self.regions,
+            hunted=self.hunted,
+            place=self.place,
+            reading=self.reading(),
+        )
+
+    def input_kinds(self) -> list[InputKind]:
+        titles = {"harvests": "Takes", "drivers": "Driver"}
+        rows = [
+            (titles.get(name, name.capitalize()), OBSERVED, f"As supplied, in {source.name}")
+            for name in self.input_names
+            if (source := self.source(name))
+        ]
+        assumed = {"Past takes": "None is on record"} if self.source("harvests") is None else {}
+        assumed["How fast the animals can multiply"] = "A prior, which the counts may move"
+        if any(map(self.settings.is_herd, self.modelled)):
+            assumed["Survival of the males and the young"] = "Priors, which the data may move"
+        if self.settings.study.animals_per_count:
+            assumed["Animals for each one counted"] = "A prior, set by this study’s author"
+        assumed["Animals lost or not reported"] = "A setting"
+        return rows + [(name, ASSUMED, note) for name, note in assumed.items()]
+
+    def summary(self) -> list[str]:
+        """A table of the headings. A wide table's run of columns is cut short."""
+        rows = [("Table", "Heading", "Read as")]
+        for name, own in self.reading().groupby("table", sort=False):
+            is_series = own["read_as"].str.contains(" of the ")
+            is_shown = ~is_series | (is_series.cumsum() <= _MOST_SERIES)
+            rows += own[is_shown].itertuples(index=False, name=None)
+            if not is_shown.all():
+                rows.append((str(name), f"{(~is_shown).sum()} more", "likewise"))
+        widths = [max(len(row[column]) for row in rows) for column in (0, 1)]
+        lines = [f"{a:<{widths[0]}}  {b:<{widths[1]}}  {c}" for a, b, c in rows]
+        hunted = listing(self.hunted) if len(self.hunted) <= 20 else some(self.hunted)
+        return [*lines, "", f"Hunted: {hunted}"]
 
     @cached_property
-    def _notes(self) -> list[str]:
+    def notes(self) -> list[str]:
         self._account("counts")  # without these, nothing else can be judged
         problems, notes = (
             [*self._slips(), *self._settings_problems()],
@@ -255,7 +296,9 @@ class OwnStudy(Study):
                 f"{self.source('counts')}: has {len(self.modelled)} species, and the limit is "
                 f"{MOST_SPECIES}. Split the study, or set include = false for some."
             )
-        if lacking := [name for name in self.modelled if not self.growth(name).is_given]:
+        if lacking := [
+            name for name in self.modelled if not self.settings.growth_of(name).is_given
+        ]:
             yield (
                 f"Settings: there is no growth rate for {some(lacking)}. {GROWTH_NEEDED} Under "
                 "[growth], or the species' own section, give growth_rate, or adult_survival and "
@@ -299,7 +342,7 @@ class OwnStudy(Study):
         if other := sorted(set(taken) - {"", *self._seen("species")}):
             yield f"Taken but not counted, and so treated as other game: {some(other)}."
         if name == "drivers":
-            yearly = own_tables.yearly_driver(table, about.survey_month)
+            yearly = yearly_driver(table, about.survey_month)
             known = yearly[yearly.columns.intersection(["", *self.regions])].dropna().index
             if spare := sorted(set(table["region"]) - {"", *self._seen("region")}):
                 yield f"Regions that have a driver but no counts: {some(spare)}."

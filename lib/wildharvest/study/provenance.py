@@ -6,8 +6,7 @@ from typing import Literal
 
 import pandas as pd
 
-from wildharvest.study.models import SCHEMAS
-from wildharvest.study.settings import Settings
+from wildharvest.study.models import SCHEMAS, Settings
 
 _PROXY_BASES = {"stations", "reconstructed"}
 # Checksums of the shipped content. They are written here, and not computed from data/, because

@@ -15,8 +15,7 @@ from wildharvest.ducks.model import Model, build_models
 from wildharvest.ducks.regression import pair_counts
 from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
 from wildharvest.errors import InputError, nearest
-from wildharvest.study.base import Study
-from wildharvest.study.victoria import with_published_model
+from wildharvest.study.opening import Study
 
 
 class Fitted(NamedTuple):
@@ -28,7 +27,7 @@ class Fitted(NamedTuple):
 @lru_cache(maxsize=4)
 def fit_study(study: Study) -> Fitted:
     """Each species' model, by the same steps as notebooks 01 to 04."""
-    study = with_published_model(study, "This simulation")
+    study.require_published_model("This simulation")
     study.check()
     settings = study.settings
     annual = annual_spei(study.table("spei_monthly"), settings.subregions)
@@ -61,7 +60,7 @@ def simulate(
         and over replicates its `mean`, 95% range (`lower`, `upper`) and `mc_error`. A metric that
         ends in pct_k is a per cent of capacity, and the others are birds.
     """
-    study = with_published_model(study, "This simulation")
+    study.require_published_model("This simulation")
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
     rates = _listed(harvest_rate, study.settings.harvest.rates, "harvest_rate")
     scenarios = _listed(scenario, SCENARIOS, "scenario")
@@ -110,7 +109,7 @@ def evaluate_rule(
     """
     from wildharvest.ducks.harvest_rules import measure_rule
 
-    study = with_published_model(study, "This simulation")
+    study.require_published_model("This simulation")
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
     models = [fit_study(study).models[name] for name in dict.fromkeys(names)]
     work = partial(measure_rule, rule=rule, settings=study.settings)

@@ -19,10 +19,15 @@ from wildharvest.core.files import write_whole
 from wildharvest.core.words import listing
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.inputs.tables import find_table
-from wildharvest.study.folders import PARAMETERS, enclosing_study, shipped_files, shipped_folder
-from wildharvest.study.layout import Layout
+from wildharvest.study.folders import (
+    PARAMETERS,
+    Layout,
+    enclosing_study,
+    own_notebooks,
+    shipped_files,
+    shipped_folder,
+)
 from wildharvest.study.migrations import is_own, migrated_text
-from wildharvest.study.new_study import own_notebooks
 
 UPGRADES = "upgrades"  # not in .wildharvest/, which is safe to delete
 RECORD = f"{UPGRADES}/record.json"

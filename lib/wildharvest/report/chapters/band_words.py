@@ -8,7 +8,7 @@ import pandas as pd
 
 from wildharvest.core.words import listing, number, percent, span, whole, with_interval
 from wildharvest.state_space.integrated import Records
-from wildharvest.study.settings import Settings
+from wildharvest.study.models import Settings
 
 
 def power(trials: pd.DataFrame, assumed: Mapping[str, float]) -> Iterator[str]:

@@ -8,8 +8,8 @@ import pandas as pd
 from wildharvest.core.words import size
 from wildharvest.inputs.cells import quote
 from wildharvest.inputs.phrases import some, year_spans
-from wildharvest.study.own_settings import About
 from wildharvest.study.reading.findings import Account, subjects, token, whose
+from wildharvest.study.settings import About
 
 _SERIES = ["species", "region"]
 _MEMORY = 3  # years for which a count speaks for the population, as a crash may follow the take

@@ -12,11 +12,11 @@ from wildharvest.inputs.classes import CLASSES, UNCLASSIFIED, class_of
 from wildharvest.inputs.frames import Source
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column
-from wildharvest.study.own_settings import OwnSettings
 from wildharvest.study.reading import vocabulary
 from wildharvest.study.reading.by_class import is_all_classes
 from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.header import Header
+from wildharvest.study.settings import OwnSettings
 
 RATIOS = {"young": "young_per_female", "males": "males_per_female"}
 _KEY = ["year", "species", "region", "timing"]

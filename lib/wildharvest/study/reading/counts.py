@@ -9,7 +9,6 @@ from wildharvest.inputs.classes import CLASSES, class_of
 from wildharvest.inputs.frames import Source
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.phrases import some
-from wildharvest.study.own_settings import OwnSettings
 from wildharvest.study.reading import vocabulary
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
 from wildharvest.study.reading.findings import Account, token
@@ -17,6 +16,7 @@ from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import ERRORS, name_errors, stated_cv
 from wildharvest.study.reading.sums import without_sums
 from wildharvest.study.reading.surveys import name_method, with_surveys
+from wildharvest.study.settings import OwnSettings
 
 COLUMNS = ["year", "species", "region", "survey", "timing", "class", "count", "estimate", "cv"]
 _KEY = ["year", "species", "region", "survey", "class"]

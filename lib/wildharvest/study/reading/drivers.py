@@ -8,10 +8,10 @@ from wildharvest.inputs.frames import Source
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.values import MONTHS
-from wildharvest.study.own_settings import OwnSettings
-from wildharvest.study.own_tables import usual_months
 from wildharvest.study.reading.findings import Account
 from wildharvest.study.reading.header import Header
+from wildharvest.study.settings import OwnSettings
+from wildharvest.study.tables import usual_months
 
 COLUMNS = ["year", "month", "region", "value"]
 

@@ -12,14 +12,14 @@ from wildharvest.inputs.frames import Source
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column
-from wildharvest.study.own_settings import OwnSettings
-from wildharvest.study.own_tables import SCHEMAS
 from wildharvest.study.reading import vocabulary
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
 from wildharvest.study.reading.findings import ONE_SPECIES, Account, token
 from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import name_errors
 from wildharvest.study.reading.sums import adds_up, without_sums
+from wildharvest.study.settings import OwnSettings
+from wildharvest.study.tables import SCHEMAS
 
 COLUMNS = [column.name for column in SCHEMAS["harvests"].columns if column.name != "class"]
 _KEY = ["year", "species", "region"]

@@ -18,10 +18,10 @@ from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema, Wide
 from wildharvest.inputs.tables import read_laid_out, repeated_rows
 from wildharvest.inputs.values import first_year, missing_value
-from wildharvest.study.own_tables import SCHEMAS
 from wildharvest.study.reading.findings import Account
 from wildharvest.study.reading.vocabulary import LABELS, YEAR_HEADINGS
-from wildharvest.study.reading_settings import Reading
+from wildharvest.study.settings import Reading
+from wildharvest.study.tables import SCHEMAS
 
 UNUSED = "unused"  # as a name in reading.columns
 NOT_USED = "not used"

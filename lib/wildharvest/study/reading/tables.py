@@ -9,9 +9,9 @@ import pandas as pd
 
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.frames import Source
-from wildharvest.study.own_settings import About, OwnSettings
 from wildharvest.study.reading import agreement, composition, counts, drivers, harvests, slips
 from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
+from wildharvest.study.settings import About, OwnSettings
 
 UNNAMED = {"species": ONE_SPECIES, "region": ONE_REGION}
 

@@ -13,7 +13,7 @@ from wildharvest.errors import InputError
 from wildharvest.herds.takes import as_setting, by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.section import Section
-from wildharvest.study.own_settings import Aim, OwnSettings, Proposals
+from wildharvest.study.settings import Aim, OwnSettings, Proposals
 
 CONFIRMATION = "objective"
 HERD_AIMS = ("males_per_female", "young_share", "female_share")

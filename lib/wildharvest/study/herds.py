@@ -16,9 +16,9 @@ from wildharvest.herds.life import AFTER_HUNT, BEFORE_HUNT, LATEST_BREEDING, Lif
 from wildharvest.inputs.cells import words_of
 from wildharvest.inputs.classes import CLASSES, UNCLASSIFIED, class_of
 from wildharvest.inputs.phrases import year_spans
-from wildharvest.study.own import OwnStudy
-from wildharvest.study.own_objectives import HERD_AIMS
+from wildharvest.study.objectives import HERD_AIMS
 from wildharvest.study.reading.composition import RATIOS
+from wildharvest.study.tables import Tables
 
 CONFIRMATION = "class-bag"
 _LEAST_RATIO, _ZERO_VARIANCE = 0.01, 1.0  # for a ratio of none, from a sample of unknown size
@@ -26,8 +26,8 @@ _SLOWEST, _FASTEST = 0.001, 3  # growth rates, as for any population
 _FAR_TOO_MANY = 1.5  # times its class: more than the errors of the surveys would explain
 
 
-def _life(study: OwnStudy, species: str) -> LifeHistory:
-    growth, settings = study.growth(species), study.settings
+def _life(tables: Tables, species: str) -> LifeHistory:
+    growth, settings = tables.settings.growth_of(species), tables.settings
     assert growth.adult_survival and growth.first_breeding and growth.young_per_female
     lead = f"Settings, the growth of {species}:"
     if growth.first_breeding > LATEST_BREEDING:
@@ -50,12 +50,12 @@ def _life(study: OwnStudy, species: str) -> LifeHistory:
     return life
 
 
-def _own_rows(study: OwnStudy, species: str, region: str) -> pd.DataFrame:
-    rows, herds = study.table("composition"), list(filter(study.is_herd, study.modelled))
-    for column, name, names in (("species", species, herds), ("region", region, study.hunted)):
+def _own_rows(tables: Tables, species: str, region: str) -> pd.DataFrame:
+    rows, herds = tables.composition, list(filter(tables.settings.is_herd, tables.modelled))
+    for column, name, names in (("species", species, herds), ("region", region, tables.hunted)):
         if len(rows) and len(names) > 1 and rows[column].eq("").all():
             raise InputError(
-                f"{study.source('composition')}: does not say which {column} each row is of, and "
+                f"{tables.sources['composition']}: does not say which {column} each row is of, and "
                 f"{several(names)} are separate herds. Add a column headed {column}."
             )
         rows = rows[rows[column].isin(["", name])]
@@ -66,40 +66,40 @@ def _ratios(rows: pd.DataFrame, timing: str) -> pd.DataFrame:
     """Half an animal is added to each number classified, so that none is no infinity."""
     timings = rows["timing"].replace("", timing)
     years = rows["year"] + timings.eq(AFTER_HUNT) - (timing == AFTER_HUNT)
-    tables = []
+    kinds = []
     for kind, name in RATIOS.items():
         above, below, given = (rows[one].astype(float) for one in (kind, "females", name))
         values = ((above + 0.5) / (below + 0.5)).fillna(given.clip(lower=_LEAST_RATIO))
         variance = 1 / (above + 0.5) + 1 / (below + 0.5)
         variance = variance.mask(variance.isna() & (given == 0), _ZERO_VARIANCE)
         columns = (years, timings, name, values, variance)
-        tables.append(pd.DataFrame(dict(zip(RATIO_COLUMNS, columns, strict=True)))[given.notna()])
-    return pd.concat(tables, ignore_index=True).astype({"year": int})
+        kinds.append(pd.DataFrame(dict(zip(RATIO_COLUMNS, columns, strict=True)))[given.notna()])
+    return pd.concat(kinds, ignore_index=True).astype({"year": int})
 
 
-def _is_rest_adult(study: OwnStudy) -> bool:
+def _is_rest_adult(tables: Tables) -> bool:
     """Whether the harvest's only columns of no one class are of yearlings or adults."""
-    reading = study.reading().query("table == 'harvests'")
+    reading = tables.reading.query("table == 'harvests'")
     vague = [set(words_of(one)) for one in reading["heading"] if class_of(one) == UNCLASSIFIED]
     grown = {"yearling", "yearlings", "adult", "adults", "subadult", "subadults"}
     return bool(vague) and all(words & grown for words in vague)
 
 
 def as_herd(
-    study: OwnStudy, population: Population, species: str, region: str, takes: pd.DataFrame
+    tables: Tables, population: Population, species: str, region: str, takes: pd.DataFrame
 ) -> Herd:
     """`takes` are the rows of the harvests for that species and region."""
-    life, timing = _life(study, species), population.timing or BEFORE_HUNT
+    life, timing = _life(tables, species), population.timing or BEFORE_HUNT
     by_class = takes.set_index(takes["year"].astype(int) - (timing == AFTER_HUNT))[list(CLASSES)]
     given: dict[str, Any] = {one.name: getattr(population, one.name) for one in fields(population)}
-    given["growth_rate"] = life.growth_rate(study.settings.herd)
+    given["growth_rate"] = life.growth_rate(tables.settings.herd)
     return Herd(
         **given,
         life=life,
-        priors=study.settings.herd,
-        ratios=_ratios(_own_rows(study, species, region), timing),
+        priors=tables.settings.herd,
+        ratios=_ratios(_own_rows(tables, species, region), timing),
         bags=by_class.astype(float).dropna(how="all").sort_index(),
-        is_rest_adult=_is_rest_adult(study),
+        is_rest_adult=_is_rest_adult(tables),
     )
 
 
@@ -122,11 +122,11 @@ def _oversized(herd: Herd) -> Iterator[str]:
             yield f"the bag of {number(take)} {kind} in {year} is more than the {number(most)} or so"
 
 
-def herd_problems(study: OwnStudy, populations: Mapping[str, Population]) -> Iterator[str]:
-    if study.source("composition") and not any(map(study.is_herd, study.modelled)):
+def herd_problems(tables: Tables, populations: Mapping[str, Population]) -> Iterator[str]:
+    if "composition" in tables.sources and not any(map(tables.settings.is_herd, tables.modelled)):
         yield (
-            f"{study.source('composition')}: is for a herd. Give young_per_female, adult_survival and "
-            "first_breeding under [growth], or move the file out of the folder."
+            f"{tables.sources['composition']}: is for a herd. Give young_per_female, adult_survival "
+            "and first_breeding under [growth], or move the file out of the folder."
         )
     for name, one in populations.items():
         aim = one.objective
@@ -138,10 +138,10 @@ def herd_problems(study: OwnStudy, populations: Mapping[str, Population]) -> Ite
                     f"Settings, objective.{key}: is for a herd, and {name} is not one. Give its "
                     "young_per_female, or leave this out."
                 )
-        elif not one.fault() and CONFIRMATION not in study.settings.reading.confirmed:
+        elif not one.fault() and CONFIRMATION not in tables.settings.reading.confirmed:
             for said in _oversized(one):
                 yield (
-                    f"{study.source('harvests')}: for {name}, {said} that the surveys allow. "
+                    f"{tables.sources['harvests']}: for {name}, {said} that the surveys allow. "
                     f"Correct it. If it is right, add --confirm {CONFIRMATION}, or "
                     f"{CONFIRMATION!r} to reading.confirmed."
                 )
@@ -151,7 +151,7 @@ def _named(herds: list[Herd], has: str) -> str:
     return f"{has} for {several(herd.species for herd in herds)}"
 
 
-def herd_warnings(study: OwnStudy, populations: Mapping[str, Population]) -> Iterator[str]:
+def herd_warnings(tables: Tables, populations: Mapping[str, Population]) -> Iterator[str]:
     """What had to be assumed of a herd, and what a model with no sexes cannot say."""
     herds = [one for one in populations.values() if isinstance(one, Herd)]
     if blind := [one for one in herds if not one.ratio_names]:
@@ -171,8 +171,8 @@ def herd_warnings(study: OwnStudy, populations: Mapping[str, Population]) -> Ite
             f"{_named(vague, 'No bag is given for every class')}. We assume that hunters took the "
             "classes much as they stand in the herd, with a wide doubt of the females’ share."
         )
-    takes = study.table("harvests")
-    others = [name for name in study.modelled if not study.is_herd(name)]
+    takes = tables.harvests
+    others = [name for name in tables.modelled if not tables.settings.is_herd(name)]
     by_sex = takes[takes["species"].isin(["", *others])].dropna(
         subset=["females", "males"], how="all"
     )
@@ -190,11 +190,11 @@ def herd_warnings(study: OwnStudy, populations: Mapping[str, Population]) -> Ite
         )
 
 
-def herd_limits(study: OwnStudy, populations: Mapping[str, Population]) -> Iterator[str]:
+def herd_limits(tables: Tables, populations: Mapping[str, Population]) -> Iterator[str]:
     herds = [one for one in populations.values() if isinstance(one, Herd)]
     if any(herd.timing is None for herd in herds):
         yield "The count is assumed to be made just before the hunt. If not, give its timing."
-    if herds and study.source("composition") and study.table("composition")["timing"].eq("").all():
+    if herds and "composition" in tables.sources and tables.composition["timing"].eq("").all():
         yield "The composition is assumed to be surveyed at the time of the count."
     if any(herd.surveys[herd.unit_survey].counted for herd in herds):
         yield "The main count is of one class, but numbers, targets and limits are of the whole herd."
