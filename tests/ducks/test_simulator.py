@@ -17,7 +17,6 @@ from wildharvest.ducks.simulator import (
     project,
     scale_survival,
 )
-from wildharvest.ducks.toy import toy_case
 
 BLACK_DUCK = {
     "max_growth_rate": 0.34,
@@ -61,9 +60,10 @@ def test_a_sparse_population_grows_by_exp_r_max():
 
 
 def test_five_per_cent_harvest_settles_at_77_6_per_cent():
-    last = toy_case(BIOLOGY, [0.05], birds=10**7, years=150, replicates=200, seed=1).iloc[-1]
-    assert last["equilibrium"] == pytest.approx(77.6, abs=0.05)
-    assert abs(last["mean"] - last["equilibrium"]) < Z * last["mc_error"]
+    settled = run(np.full((150, 1, 200), 1e7), [0.05]).census[-1, 0] / 1e7
+    equilibrium = LIFE.equilibrium(0.05 * 1.23)
+    assert equilibrium == pytest.approx(0.776, abs=0.0005)
+    assert abs(settled.mean() - equilibrium) < Z * settled.std() / np.sqrt(200)
 
 
 @settings(derandomize=True, max_examples=40, deadline=None)

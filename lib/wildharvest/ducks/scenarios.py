@@ -13,7 +13,7 @@ import pandas as pd
 
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.parallel import Batch, Workers, cut
-from wildharvest.core.risk import TOTAL, running_mean, summarise
+from wildharvest.core.risk import TOTAL, summarise
 from wildharvest.ducks.model import Model, burn_in
 from wildharvest.ducks.settings import Harvest
 from wildharvest.ducks.simulator import Trajectory, fixed_rates
@@ -202,49 +202,3 @@ def best_rates(summary: pd.DataFrame, harvest: Harvest, scenario: str) -> pd.Dat
             }
         )
     return pd.DataFrame(rows)
-
-
-def decision_margins(
-    summary: pd.DataFrame, replicates: pd.DataFrame, harvest: Harvest
-) -> pd.DataFrame:
-    """How far each of `best_rates`' two choices is from going another way, in Monte Carlo errors.
-
-    Rates share each replicate's weather, so the largest harvest is compared with the runner-up
-    replicate by replicate.
-    """
-    scenario, scopes = replicates["scenario"].iloc[0], [harvest.subregion, TOTAL]
-    minima = summary[
-        (summary["scenario"] == scenario)
-        & summary["scope"].isin(scopes)
-        & (summary["metric"] == "min_pct_k")
-    ]
-    minima = minima.assign(z=(minima["mean"] - 100 * harvest.threshold).abs() / minima["mc_error"])
-    rows = []
-    for species, runs in replicates.groupby("species", sort=False):
-        bag = runs.pivot(index="replicate", columns="harvest_rate", values="cumulative_harvest")
-        ranked = bag.mean().sort_values(ascending=False, kind="stable").index
-        row = {"species": species, "runner_up_rate": np.nan, "lead": np.nan, "lead_z": np.nan}
-        if len(ranked) > 1 and (lead := bag[ranked[0]] - bag[ranked[1]]).sem() > 0:
-            row["runner_up_rate"] = ranked[1]
-            row["lead"] = lead.mean() / bag[ranked[0]].mean()
-            row["lead_z"] = lead.mean() / lead.sem()
-        closest = minima[minima["species"] == species].sort_values("z").iloc[0]
-        rows.append(
-            row
-            | {
-                "closest_scope": closest["scope"],
-                "closest_rate": closest["harvest_rate"],
-                "closest_min_pct_k": closest["mean"],
-                "threshold_z": closest["z"],
-            }
-        )
-    return pd.DataFrame(rows)
-
-
-def convergence(replicates: pd.DataFrame, rates: dict[str, float], metric: str) -> pd.DataFrame:
-    """The running mean of a metric as replicates are added, for each species at its given rate."""
-    runs = replicates.set_index(["species", "harvest_rate"]).sort_index(kind="stable")[metric]
-    return pd.concat(
-        running_mean(runs.loc[species, rate].to_numpy()).assign(species=species, harvest_rate=rate)
-        for species, rate in rates.items()
-    )

@@ -4,8 +4,8 @@ Each row of a Latin hypercube is one replicate, with dispersal and without clima
 """
 
 from dataclasses import dataclass
+from itertools import product
 
-import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
@@ -32,14 +32,23 @@ class SensitivityResults:
     dependence: pd.DataFrame  # parameter, value, prediction; for the tested subregion only
 
 
-def _simulate_rows(task: tuple[Model, pd.DataFrame, Batch]) -> Floats:
-    """The outputs (scope, output, row), for the tested subregion and the total."""
-    baseline, rows, batch = task
-    model = vary(baseline, rows)
-    projection = burn_in(model, batch)
-    hunting = fixed_rates(model.rates(rows["harvest_rate"].to_numpy()))
+def simulate_sets(model: Model, sets: pd.DataFrame, batch: Batch) -> pd.DataFrame:
+    """One replicate of each set of parameters. Columns: (tested subregion or total, output)."""
+    varied = vary(model, sets)
+    projection = burn_in(varied, batch)
+    hunting = fixed_rates(varied.rates(sets["harvest_rate"].to_numpy()))
     metrics = measure(projection.run(hunting, projection.capacity()))
-    return metrics[[model.tested, -1]][:, [METRICS.index(output) for output in OUTPUTS]]
+    scopes = {model.subregions[model.tested]: metrics[model.tested], TOTAL: metrics[-1]}
+    outputs = {
+        (scope, output): values[METRICS.index(output)]
+        for scope, values in scopes.items()
+        for output in OUTPUTS
+    }
+    return pd.DataFrame(outputs, sets.index)
+
+
+def _simulate(task: tuple[Model, pd.DataFrame, Batch]) -> pd.DataFrame:
+    return simulate_sets(*task)
 
 
 def _explain(
@@ -74,17 +83,17 @@ def analyse(
         for name, model in models.items()
         for batch in batches
     ]
-    simulated = np.concatenate(list(workers.map(_simulate_rows, tasks, "Simulating")), axis=-1)
+    parts = workers.map(_simulate, tasks, "Simulating")
+    simulated = pd.concat(list(parts), keys=[model.species for model, _, _ in tasks])
 
     boosting = Boosting(
         options.learning_rate, options.bag_fraction, options.tree_complexity, options.max_trees
     )
-    fits = [
-        ({"species": name, "scope": scope, "metric": metric}, designs[name], output, boosting, seed)
-        for name, outputs in zip(models, np.split(simulated, len(models), axis=-1), strict=True)
-        for scope, by_metric in zip((settings.harvest.subregion, TOTAL), outputs, strict=True)
-        for metric, output in zip(OUTPUTS, by_metric, strict=True)
-    ]
+    fits = []
+    for name, (scope, metric) in product(models, simulated.columns):
+        key = {"species": name, "scope": scope, "metric": metric}
+        output = simulated[scope, metric][models[name].species].to_numpy()
+        fits.append((key, designs[name], output, boosting, seed))
     # Every fit needs all the rows, which are dearer to send to a cluster than to fit here.
     tables = zip(*Workers(workers.jobs).map(_explain, fits, "Fitting trees"), strict=True)
     return SensitivityResults(*(pd.concat(parts, ignore_index=True) for parts in tables))

@@ -247,7 +247,7 @@ class Grid:
         **levels: Iterable[Any],
     ) -> None:
         titles = [list(v.values() if isinstance(v, Mapping) else v) for v in levels.values()]
-        down, across = [[""], *titles][-2:]
+        down, across = [[""], [""], *titles][-2:]
         self.figure, self.axes = panels(down, across, x=x, y=y, height=height, sharey=sharey)
         self._key: dict[str, Any] = {}
         self._panels = []
