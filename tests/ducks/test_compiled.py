@@ -72,7 +72,7 @@ def test_ducks_fare_as_with_exact_draws_and_die_out_as_often(model, birds):
 
 def test_normals_too_many_to_keep_are_the_same_ones(monkeypatch):
     kept = fast.normals(3, ("test",), (5, 3, 7))
-    monkeypatch.setattr(fast, "_MOST_KEPT", 0)
+    monkeypatch.setattr(fast, "_MOST_CACHED", 0)
     np.testing.assert_array_equal(list(fast.normals(3, ("test",), (5, 3, 7))), kept)
 
 

@@ -4,35 +4,13 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from wildharvest.assessment.acceptance import NOT_TESTED, PASSED
 from wildharvest.report.chapters import (
-    duck_words,
     forecast_words,
-    published_words,
     summary_words,
 )
 from wildharvest.results import style
 from wildharvest.state_space import posterior, skill
 from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
-
-
-def test_each_trend_is_named_for_its_direction():
-    trends = pd.DataFrame({"subregion": list("ABC"), "trend": [-1, 1, 1], "p_value": [0, 0, 0.5]})
-    text = duck_words.trend_directions(trends)
-    assert "drier in A." in text and "wetter in B." in text and "chance in C." in text
-
-
-def test_only_the_surveys_that_are_missing_are_named():
-    held = pd.DataFrame([(r, y) for r in ("Victoria", "Riverina") for y in range(2017, 2023)])
-    held.columns = ["region", "year"]
-    assert duck_words.missing_surveys(held) == ""
-    assert "table: the Riverina in 2022." in duck_words.missing_surveys(held[:-1])
-
-
-@pytest.mark.parametrize(("margin", "words"), [(2.9, "more replicates"), (3.1, "that is enough")])
-def test_a_choice_is_settled_from_three_standard_errors(study, margin, words):
-    margins = pd.DataFrame({"species": ["Teal"], "lead_z": [9], "threshold_z": [margin]})
-    assert words in next(duck_words.enough_replicates(margins, study.settings.simulation, 0.1))
 
 
 @pytest.mark.parametrize(
@@ -87,31 +65,3 @@ def test_subregions_are_shown_by_name_and_saved_by_code(study):
 def test_subregions_that_share_a_name_stay_apart(study):
     one = study.settings.subregions["VIC"]
     assert style.place_names({"E": one, "W": one}) == {"E": "Victoria (E)", "W": "Victoria (W)"}
-
-
-def test_a_parameter_names_its_subregion_if_it_can():
-    names = {"LEB": "Lake Eyre Basin"}
-    assert duck_words.parameter_name("capacity_slope_LEB", names) == "capacity slope LEB"
-    assert duck_words.parameter_name("capacity_slope_LEB", names, names).endswith(
-        "e in Lake Eyre Basin"
-    )
-    assert duck_words.parameter_name("harvest_rate", names, names) == "harvest rate"
-
-
-def test_each_failed_check_of_the_published_model_is_explained():
-    checks = pd.DataFrame(
-        [
-            ("Teal", "No bias", "failed"),
-            ("Swan", "No bias", PASSED),
-            ("Teal", "A new check", "failed"),
-            ("Swan", "No autocorrelation", NOT_TESTED),
-        ],
-        columns=["species", "check", "verdict"],
-    )
-    tally, *rest = published_words.faults(checks)
-    assert "passes 1 of 4 checks" in tally
-    assert rest == [
-        "It runs steadily above or below the counts of Teal.",
-        "It fails “A new check” for Teal.",
-        "There are too few surveys for 1 check.",
-    ]

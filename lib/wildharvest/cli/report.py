@@ -23,9 +23,10 @@ def run(only: str | None, force: bool, **options: Any) -> None:
 @o.report
 def simulate(**given: Any) -> None:
     """Run the duck scenarios without the notebooks."""
-    from wildharvest.commands.studies import simulate
+    from wildharvest.report.build import Options
+    from wildharvest.report.simulate import write_scenarios
 
-    simulate(o.namespace(given))
+    write_scenarios(Options(**given))
 
 
 @click.command()
