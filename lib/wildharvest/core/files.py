@@ -20,7 +20,6 @@ _NUMBER = re.compile(r"[+-]?[\d,]*\.?\d+")
 _NAME_COLUMNS = (
     "species",
     "subregion",
-    "region",
     "scope",
     "region",
     "section",
