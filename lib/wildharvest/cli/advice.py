@@ -31,14 +31,26 @@ _survey = o.together(
 )
 
 
+def _asked(
+    data: Any, config: Any, overrides: Any, jobs: Any, scheduler: Any, **survey: Any
+) -> tuple[Any, Any]:
+    """The study, and the question that is put to it."""
+    from wildharvest.core.parallel import Workers
+    from wildharvest.results.terminal import Question
+    from wildharvest.study.opening import load_study
+
+    study = load_study(data=data, config=config, overrides=list(overrides))
+    return study, Question(**survey, workers=Workers(jobs, scheduler))
+
+
 @click.command()
 @_survey
 @option("--basis", ["fitted", "published"], None, "the model that advises", default="fitted")
-def quota(**given: Any) -> None:
+def quota(basis: str, json: bool, **given: Any) -> None:
     """Advise next season's quota."""
-    from wildharvest.commands.quota import quota
+    from wildharvest.results.terminal import print_quota
 
-    quota(o.namespace(given))
+    print_quota(*_asked(**given), basis=basis, as_json=json)
 
 
 @click.command()
@@ -46,11 +58,11 @@ def quota(**given: Any) -> None:
 @repeated("--rate", o.share, "R", "such as 0.1")
 @option("--years", o.horizons, "A,B", "ahead (default: 1,5)", default="1,5")
 @_survey
-def forecast(**given: Any) -> None:
+def forecast(take: Any, rate: Any, years: Any, json: bool, **given: Any) -> None:
     """Say where numbers stand, and what each take would do."""
-    from wildharvest.commands.forecast import forecast
+    from wildharvest.results.terminal import print_forecast
 
-    forecast(o.namespace(given))
+    print_forecast(*_asked(**given), takes=take, rates=rate, years=years, as_json=json)
 
 
 COMMANDS = [quota, forecast]

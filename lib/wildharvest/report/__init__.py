@@ -1,4 +1,4 @@
-"""What a notebook calls: its chapter, and the exhibits of the advice."""
+"""What a notebook calls: its chapter, and the calculator and linked answer of a front page."""
 
 from wildharvest._exports import exports
 
@@ -7,10 +7,7 @@ __all__, __getattr__ = exports(
     {
         "Chapter": "chapter",
         "open_chapter": "chapter",
-        "FitExhibits": "chapters.fit_exhibits",
-        "SeasonExhibits": "chapters.season_exhibits",
-        "BagExhibits": "chapters.bag_exhibits",
-        "HerdExhibits": "chapters.herd_exhibits",
-        "Answer": "chapters.answer",
+        "Traced": "markup",
+        "calculator_html": "calculator",
     },
 )

@@ -1,9 +1,9 @@
-"""The explorer of the season: a reader enters estimates, and sees the total and the bag limit.
+"""The calculator: a reader enters estimates, and sees the total and the bag limit.
 
 The script repeats the arithmetic of `advice.season` on the tables of chapter 17.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -17,9 +17,8 @@ from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.core.files import plain
 from wildharvest.core.words import percent, size
+from wildharvest.herds.herd import Herd
 from wildharvest.report.markup import TEMPLATES, block
-
-TOLERANCES = (0.01, 0.05, 0.1, 0.2)  # offered beside the settings' own
 
 
 def _choices(values: pd.Series, chosen: float) -> list[tuple[str, bool]]:
@@ -74,13 +73,16 @@ def _seasons(hunt: Hunt, read: Callable[[str], pd.DataFrame]) -> dict[str, Any] 
     }
 
 
-def season_explorer_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], notice: str) -> str:
-    """`read` gives chapter 17's tables by name. Empty if the study has no total set by a rate."""
+def calculator_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], labels: Sequence[str]) -> str:
+    """The calculator, from the season's tables, which `read` gives. Empty if no rate sets a total."""
     takes, quotas = read("mixed_bag").set_index("species"), read("season_quotas")
     if takes.empty or (schedules := read("quota_schedules")).empty:
         return ""
     if not set(quotas["species"]) <= set(schedules["species"]):
         return ""
+    said = ["It starts from the latest numbers."]
+    if any(isinstance(one, Herd) for one in hunt.populations.values()):
+        said.append("It gives the total alone. The quota command splits that by class.")
     data = plain(
         {
             "animals": hunt.animals,
@@ -96,7 +98,7 @@ def season_explorer_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], notice
     html = templates.get_template("season.html.j2").render(
         data=data,
         tolerances=_choices(schedules["risk_tolerance"], hunt.policy.risk_tolerance),
-        notice=notice,
+        notice=" ".join([*said, *labels]),
         style=(TEMPLATES / "season.css").read_text(encoding="utf-8"),
         script=(TEMPLATES / "season.js").read_text(encoding="utf-8"),
     )

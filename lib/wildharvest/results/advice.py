@@ -1,7 +1,7 @@
-"""The advice for one season, put together once for the command, the notebooks and Python."""
+"""The advice for one season as tidy tables, made once for the commands, the notebooks and Python."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass, field, replace
 from functools import cached_property, partial
 from typing import Any, NamedTuple
@@ -9,28 +9,40 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice import control_rule, faults, options
-from wildharvest.advice.bag import REPORTED
+from wildharvest.advice import (
+    comparisons,
+    control_rule,
+    exposure,
+    faults,
+    options,
+    other_estimates,
+    real_take,
+    regulations,
+)
+from wildharvest.advice.bag import share_sds
 from wildharvest.advice.classes import table_of
 from wildharvest.advice.options import LAST_TAKE, Option
 from wildharvest.advice.quotas import Adviser, Quota, quota_table
-from wildharvest.advice.season import Season
+from wildharvest.advice.response import response
+from wildharvest.advice.season import Hunters, Season
+from wildharvest.advice.separate_regions import added, shared_out
 from wildharvest.advice.shared_years import SharedYears, shared_years, shocks_of
 from wildharvest.advice.status import TOTAL, Standing, standings, status_table, together
 from wildharvest.advice.trend import fitted_totals
-from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.policy import ByClass, Take
-from wildharvest.core.arrays import apportion
+from wildharvest.assessment.hunt import Hunt, by_species
+from wildharvest.assessment.policy import Take
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
-from wildharvest.core.words import listing, number, several
+from wildharvest.core.words import number
 from wildharvest.errors import InputError
 from wildharvest.herds.fitting import HerdFit
 from wildharvest.herds.summaries import oversized_bags
+from wildharvest.inputs.classes import CLASSES
 from wildharvest.results import sentences
 from wildharvest.results.fits import Sharing
 
 Data = dict[str, Any]
+TOLERANCES = (0.01, 0.05, 0.1, 0.2)  # of risk, offered in the calculator beside the study’s own
 _ABSURD = 10_000  # times the population
 
 
@@ -63,20 +75,30 @@ def _options(task: tuple[Finding, Proposals], years: int) -> list[list[Option]]:
 
 @dataclass(frozen=True, eq=False)
 class Advice:
+    """Each table is worked out when it is asked for. One that does not apply has no rows."""
+
     hunt: Hunt
     advisers: list[Adviser]
-    season: Season | None
+    season: Season  # all species in one bag, and its regulations
     checks: pd.DataFrame
     remarks: Sequence[str] = ()  # warnings of what was set aside
     workers: Workers = field(default_factory=Workers)
+    found: dict[str, Finding] = field(default_factory=dict)  # shared by all with these advisers
 
     @property
     def _sharing(self) -> Sharing:
         return Sharing(self.hunt, self.workers)
 
-    @cached_property
+    @property
     def findings(self) -> dict[str, Finding]:
-        return dict(self._sharing.each(_find, self._named))
+        if not self.found:
+            self.found.update(dict(self._sharing.each(_find, self._named)))
+        return self.found
+
+    @property
+    def is_mixed(self) -> bool:
+        """Whether several species share one total."""
+        return self.season.has_total and len(self.advisers) > 1
 
     def _by_species(self) -> Iterator[tuple[Quota, dict[str, int]]]:
         return ((one.quota, one.by_region) for one in self.advisers)
@@ -174,7 +196,7 @@ class Advice:
         In a mixed bag the advice is for each species' expected take, and not its whole quota.
         """
         ahead = self.options(range(1, years + 1))
-        if self.season and self.season.has_total and len(self.advisers) > 1:
+        if self.is_mixed:
             expected = {n: Proposals([take]) for n, take in self.season.bag.expected_take.items()}
             mixed = self.options(range(1, years + 1), expected).query("option == 'proposed'")
             ahead = pd.concat(
@@ -192,12 +214,12 @@ class Advice:
         return fitted_totals(fit).assign(species=species, option="fitted")
 
     def _mixed_bag_risks(self) -> Iterator[pd.DataFrame]:
-        if not (self.season and self.season.has_total):
+        if not self.season.has_total:
             return
         for name, (adviser, *_) in self.findings.items():
-            if exposure := self.season.exposures.get(name):
+            if exposed := self.season.exposures.get(name):
                 part = self.season.bag.expected_take[name] / (adviser.quota.quota or 1)
-                yield faults.mixed_bag_risks(adviser, part, exposure.risk(part))
+                yield faults.mixed_bag_risks(adviser, part, exposed.risk(part))
 
     @cached_property
     def faults(self) -> pd.DataFrame:
@@ -205,6 +227,114 @@ class Advice:
         tables = [one.faults for one in self.findings.values() if one.adviser.quota.harvest_rate]
         tables += self._mixed_bag_risks()
         return pd.concat(tables or [pd.DataFrame(columns=faults.COLUMNS)], ignore_index=True)
+
+    def class_quotas(self) -> pd.DataFrame:
+        """species, region, class and quota, for the herds."""
+        names = {f"quota_{name}": name for name in CLASSES}
+        wide = self.status.reindex(columns=["species", "region", *names]).rename(columns=names)
+        return wide.melt(["species", "region"], var_name="class", value_name="quota").dropna()
+
+    def marked_takes(self, herd: str) -> pd.DataFrame:
+        """option, take_females and take_males, of the advice, the last take and the steady take."""
+        adviser, (place, *_), *_ = self.findings[herd]
+        bags = {
+            "recommended": list(adviser.by_class.values()),
+            "last_take": place.last_bag,
+            "steady": place.steady_bag,
+        }
+        rows = [(option, *bag[1:]) for option, bag in bags.items() if bag is not None]
+        return pd.DataFrame(rows, columns=["option", "take_females", "take_males"])
+
+    def response(self, herd: str) -> pd.DataFrame:
+        """A herd's total and sex ratio, over a grid that holds its `marked_takes`."""
+        return response(self.findings[herd].adviser, self.marked_takes(herd))
+
+    @property
+    def _sustained(self) -> dict[str, Adviser]:
+        """Those whose advice can be given for any estimate."""
+        named = {} if self.hunt.units else self._named
+        return {n: one for n, one in named.items() if one.fit.has_converged and not one.has_target}
+
+    def _for_any_estimate(
+        self, work: Callable[[Adviser], pd.DataFrame], *, is_heavy: bool = True
+    ) -> pd.DataFrame:
+        return by_species(self._sharing.each(work, self._sustained, is_heavy=is_heavy))
+
+    def rate_curves(self, variants: pd.DataFrame) -> pd.DataFrame:
+        """The share to take at any estimate, and its range under `FitResult.variants`."""
+        work = partial(other_estimates.rate_curve, variants=variants)
+        return self._for_any_estimate(work, is_heavy=False)
+
+    def by_conditions(self) -> pd.DataFrame:
+        """The quotas, had the survey found other numbers, or come in another kind of year."""
+        return self._for_any_estimate(other_estimates.by_conditions)
+
+    def schedules(self) -> pd.DataFrame:
+        """All that sets the quota from next year's survey, by its CV and the risk tolerance."""
+        cvs = self.hunt.survey_cvs
+        work = partial(other_estimates.schedule_table, cvs=cvs, tolerances=TOLERANCES)
+        return self._for_any_estimate(work)
+
+    def safe_parts(self) -> pd.DataFrame:
+        """The part of each quota that a mixed bag may take, by survey CV and risk tolerance."""
+        hunters = self.season.hunters
+        if not self.season.has_total or len(hunters.fits) < 2:
+            return pd.DataFrame(columns=["species", *exposure.COLUMNS])
+        sds, cvs = share_sds(hunters.vulnerability), self.hunt.survey_cvs
+        return by_species(
+            (name, exposure.safe_parts(adviser, sds[name], cvs, TOLERANCES))
+            for name, adviser in self._sustained.items()
+        )
+
+    def mixed_bag(self) -> pd.DataFrame:
+        """Each species' part of the season's total."""
+        takes = self.season.takes
+        parts = self.season.rounded_takes() if self.season.has_total else {}
+        return takes.assign(rounded_take=takes["species"].map(parts))
+
+    def other_totals(self, variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame:
+        """The total under each row of `FitResult.variants` and of `FitResult.worth_measuring`."""
+        season, variants = self.season, comparisons.with_measurable(variants, worth)
+        is_varied = set(season.limits) <= set(variants["species"])
+        return comparisons.other_totals(
+            season if is_varied else Season(season.hunters, []), variants
+        )
+
+    def fitted_seasons(self) -> pd.DataFrame:
+        """The past seasons from which the take is linked to the regulations."""
+        hunters = self.season.hunters
+        past = regulations.usable_seasons(hunters.seasons if hunters.fits else pd.DataFrame())
+        past = past.assign(season=past.index + self.hunt.season_lag)
+        return past[["season", *regulations.TERMS, "take", "active_share", "days_per_hunter"]]
+
+    def take_draws(self) -> pd.DataFrame:
+        """The posterior draws of that link."""
+        return regulations.draws_table(self.season.hunters.take_model)
+
+    def other_packages(self) -> pd.DataFrame:
+        """The most generous bag limit and season, if hunters respond to them less, or more."""
+        return comparisons.other_packages(self.season)
+
+    @cached_property
+    def real_seasons(self) -> pd.DataFrame:
+        """Each known take, beside what the control rule would have allowed."""
+        if not (self.season.has_total and self.quotas["objective"].eq("sustain").all()):
+            return pd.DataFrame(columns=comparisons.REAL_COLUMNS)
+        rates = self.quotas.set_index("species")["full_rate"]
+        fits = {name: fit for name, fit in self.season.hunters.fits.items() if name in rates.index}
+        return comparisons.real_seasons(Hunters(self.hunt, fits), rates)
+
+    def steps(self, summary: pd.DataFrame) -> pd.DataFrame:
+        """From the MSY in `FitResult.summary` to the season's total, one choice at a time."""
+        if self.real_seasons.empty:
+            return pd.DataFrame(columns=real_take.STEP_COLUMNS)
+        yields = summary[summary["parameter"] == "max_sustained_take"].set_index("species")
+        return real_take.steps(self.season, self.advisers, yields["median"])
+
+    def conditions_for_safety(self) -> pd.DataFrame:
+        """What would have to be true for each last take to be safe, where it is not."""
+        advisers = self.advisers if len(self.real_seasons) else []
+        return real_take.conditions_for_safety(advisers, self.status)
 
     def items(self, published: Sequence[Data] = ()) -> list[Data]:
         """Each species' advice."""
@@ -219,7 +349,7 @@ class Advice:
     def as_data(self, published: Sequence[Data] = ()) -> Data:
         """`published` holds each species' advice by the published model, if the study has one."""
         record: Data = {"advice": self.items(published), "faults": self.faults.to_dict("records")}
-        if self.season and self.season.has_total:
+        if self.season.has_total:
             record["season"] = self.season.summary() | {
                 "expected_take": self.season.bag.expected_take,
                 "safe_part": self.season.safe_parts,
@@ -230,69 +360,44 @@ class Advice:
         return plain(record | said | {"assumptions": self.assumptions()})
 
     def doubts_of_estimates(self) -> list[str]:
-        found = sentences.far_outside(self.population_quotas)
-        for adviser in self.advisers:
-            population, year = adviser.fit.population, adviser.reading.year
-            if year is not None and year < population.years[-1]:
-                found.append(
-                    f"The survey of {population.species} is of {year}, but the study has one of "
-                    f"{population.years[-1]}. This is advice for a season that is past."
-                )
-        return found
+        quotas = self.population_quotas
+        years = {name: one.reading.year for name, one in self._named.items()}
+        return [*sentences.far_outside(quotas), *sentences.past_seasons(years, self.hunt)]
 
     def warnings(self) -> list[str]:
+        """Each part of the control rule that acted, and each doubt of the data."""
         hunt, quotas, findings = self.hunt, self.population_quotas, self.findings
         wholes = status_table([one.places[0] for one in findings.values() if one.places])
-        found = [*sentences.what_acted(quotas, hunt), *sentences.declines(wholes)]
-        found += [
-            f"The quota for {name} is cut or closed in {several(low)}, where numbers are low against "
-            "the region’s own limit or reference level."
-            for name, one in findings.items()
-            if (low := one.adviser.low_regions)
-        ]
-        if unsound := [name for name, one in findings.items() if not one.places]:
-            found.append(
-                f"The fit to {several(unsound)} did not converge, so the limit is from the surveys "
-                "alone, and there is no forecast."
-            )
-        found += [
+        return [
+            *sentences.what_acted(quotas, hunt),
+            *sentences.declines(wholes),
+            *sentences.low_regions({n: one.adviser.low_regions for n, one in findings.items()}),
+            *sentences.closed_without_fit([n for n, one in findings.items() if not one.places]),
             *sentences.of_bags({n: one.oversized for n, one in findings.items()}),
             *self.doubts_of_estimates(),
             *self.remarks,
+            *sentences.beyond_record(quotas, hunt),
+            *sentences.of_scale(quotas, hunt),
+            *sentences.unprotected(self.season.unprotected if self.season.has_total else []),
+            *hunt.warnings,
         ]
-        found += [*sentences.beyond_record(quotas, hunt), *sentences.of_scale(quotas, hunt)]
-        if self.season and self.season.has_total and (left_out := self.season.unprotected):
-            found.append(
-                f"There is no estimate of {listing(left_out)}, so the total does not protect "
-                f"{'it' if len(left_out) == 1 else 'them'}."
-            )
-        return [*found, *hunt.warnings]
 
     def notes(self, *, with_regulations: bool = True) -> list[str]:
         notes = [sentences.basis(self.population_quotas, self.hunt)]
         if any(adviser.reading.year is None for adviser in self.advisers):
             notes[0] += " If it is of another year, give --year."
-        if with_regulations and self.season and self.season.hunters.take_model:
+        if with_regulations and self.season.hunters.take_model:
             notes.append(sentences.elasticities(self.season.hunters.elasticities))
         return [*notes, *sentences.of_checks(self.checks)]
 
     def assumptions(self) -> list[str]:
-        hunt, rows = self.hunt, self.quotas.to_dict("records")
-        lines = list(dict.fromkeys(sentences.objective(row, hunt) for row in rows))
-        lines.append(
-            f"Chances are found in {hunt.settings.draws:,} replicates of the fitted model "
-            f"(seed {hunt.seed})."
-        )
+        hunt = self.hunt
+        lines = [*sentences.objectives(self.quotas, hunt), sentences.replicates(hunt)]
         if not self.population_quotas["objective"].eq("target").all():
             lines += [sentences.risk_defined(hunt.policy), sentences.rule_defined(hunt.settings)]
         lines += sentences.assumptions(hunt)
-        if self.season and self.season.has_total and len(self.advisers) > 1:
-            lines += [
-                f"No share of the take is on record for {row.species}. Its vulnerability is "
-                f"{row.basis[0].lower()}{row.basis[1:]}."
-                for row in self.season.takes.itertuples()
-                if row.basis != REPORTED
-            ]
+        if self.is_mixed:
+            lines += sentences.assumed_shares(self.season.takes)
         labels = (one for one in hunt.labels if not any(one in limit for limit in hunt.limits))
         return [*lines, *labels, *hunt.limits]
 
@@ -334,50 +439,9 @@ def _item(quota: Quota, by_region: dict[str, int]) -> Data:
     return item | ({"by_region": by_region} if by_region else {})
 
 
-_ADDED = (
-    "estimate",
-    "usual_level",
-    "lowest_fitted",
-    "highest_fitted",
-    "count",
-    "reference_level",
-    "limit",
-    "target_low",
-    "target_high",
-    "other_removals",
-    "steady_on_arrival",
-)
-_WORST = ("survey_age", "risk", "low_1_closed", "low_1_hunted", "low_5_closed", "low_5_hunted")
-
-
-def _added(species: str, quotas: list[Quota]) -> Quota:
-    """Numbers are summed, and a chance is that of the unit at most risk."""
-    table = quota_table(quotas)
-    estimate, has_numbers = table["estimate"].sum() or math.inf, table["quota"].notna().all()
-
-    def weighted(column: str) -> pd.Series:
-        return table[column].fillna(0) * table["estimate"] / estimate
-
-    fields: Data = {name: table[name].sum(skipna=False) for name in _ADDED}
-    fields |= {name: table[name].max() for name in _WORST}
-    fields |= {name: float(weighted(name).sum()) for name in ("full_rate", "harvest_rate")}
-    fields |= {name: float(np.linalg.norm(weighted(name))) for name in ("cv", "mc_error")}
-    fields |= {n: int(table[n].sum()) if has_numbers else None for n in ("quota", "crippling_loss")}
-    return replace(
-        quotas[0],
-        species=species,
-        **fields,
-        is_projected=bool(table["is_projected"].any()),
-        is_surveyed=bool(table["is_surveyed"].all()),
-        driver=float(table["driver"].mean()),
-        objective="target" if table["objective"].eq("target").any() else "sustain",
-        target_years=max((one.target_years or 0) for one in quotas) or None,
-        acted=" ".join(dict.fromkeys(" ".join(table["acted"]).split())),
-        quota_mc_error=float(np.linalg.norm(table["quota_mc_error"])),
-    )
-
-
 class UnitsAdvice(Advice):
+    """For regions that are populations of their own, added up by species."""
+
     @cached_property
     def _grouped(self) -> dict[str, dict[str, Finding]]:
         """By species, and then by the population's name."""
@@ -397,7 +461,7 @@ class UnitsAdvice(Advice):
         for species, units in self._grouped.items():
             quotas = {self.hunt.units[name][1]: one.adviser.quota for name, one in units.items()}
             by_region = {name: one.quota for name, one in quotas.items() if one.quota is not None}
-            yield _added(species, list(quotas.values())), by_region
+            yield added(species, list(quotas.values())), by_region
 
     @cached_property
     def shared_years(self) -> dict[str, SharedYears]:
@@ -445,7 +509,7 @@ class UnitsAdvice(Advice):
         for species, places in self._standings.items():
             whole, units = places[""], {name: one for name, one in places.items() if name}
             takes, rates = proposals[next(iter(units))]
-            parts = [_shared_out(take, list(units.values())) for take in takes]
+            parts = [shared_out(take, list(units.values())) for take in takes]
             shared = {name: Proposals([p[n] for p in parts], rates) for n, name in enumerate(units)}
             # The largest comes first, as it leads the shared years here and in `together`.
             shared = {n: shared[n] for n in sorted(units, key=lambda n: -units[n].animals)}
@@ -465,23 +529,3 @@ class UnitsAdvice(Advice):
                 sums = [a + b for a, b in zip(sums, tried, strict=True)] if sums else tried
             yield from (row for option in sums for row in option.rows(whole, horizons))
             yield from (row for own in rows.values() for row in own)
-
-
-def _shared_out(take: Take, units: list[Standing]) -> Sequence[Take]:
-    """A take by class is shared as each class is."""
-    if not isinstance(take, ByClass):
-        return _shared(take, np.array([one.animals for one in units]))
-    sizes = [
-        one.animals * np.median(one.classes / one.now, axis=1)
-        for one in units
-        if one.classes is not None
-    ]
-    parts = map(_shared, take, np.transpose(sizes))
-    return [ByClass(*own) for own in zip(*parts, strict=True)]
-
-
-def _shared(take: float, animals: np.ndarray) -> Sequence[float]:
-    """A proposed total falls on the units in proportion to their numbers."""
-    return (
-        apportion(int(take), animals) if take == int(take) else list(take * animals / animals.sum())
-    )

@@ -121,8 +121,8 @@ def by_population(cached: Cache) -> Mapping[str, Cache]:
 class Assessed:
     """One species' fit, hindcasts and checks. Each is made when it is first asked for.
 
-    A fit is found among the `cached` tables or in the `store`, by a key that changes with anything that it
-    rests on. A new one is cached in the store.
+    A fit is found among the `cached` tables or in the `store`, by a checksum of all that it rests
+    on. A new one is cached in the store.
     """
 
     def __init__(self, hunt: Hunt, species: str, cached: Cache | None, store: Path | None) -> None:
@@ -180,10 +180,6 @@ class Assessed:
     @property
     def trials(self) -> Trials:
         return self._trials or self.take_trials(models.tried(self.fit))
-
-    @property
-    def hindcasts(self) -> pd.DataFrame:
-        return self.trials.hindcasts
 
     @property
     def checks(self) -> pd.DataFrame:

@@ -1,4 +1,4 @@
-"""The figures of a result. Each takes a tidy table that is led by species."""
+"""The figures of the fit, the season and a herd. Each takes a tidy table that is led by species."""
 
 from collections.abc import Mapping, Sequence
 from itertools import product
@@ -10,6 +10,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
+from wildharvest.advice.status import TOTAL
 from wildharvest.assessment.hunt import Hunt
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import counted, percent
@@ -183,20 +184,14 @@ _POINT: dict[str, Any] = {
     "ms": 7,
     "ls": "",
 }
-_RIVAL: dict[str, Any] = {"color": style.GREY, "ls": "dashed", "lw": 1}
 
 
-def rule(
-    curves: pd.DataFrame,
-    quotas: pd.DataFrame,
-    colours: Colours,
-    unit: str,
-    rivals: Mapping[str, float] | None = None,
-    rival_name: str = "",
-) -> Figure | None:
-    """The share to take against the estimate. `rivals` are flat rates to set beside it."""
+def control_rule(curves: pd.DataFrame, quotas: pd.DataFrame, hunt: Hunt) -> Figure | None:
+    """The share to take against the estimate, from `Advice.rate_curves`."""
+    quotas = quotas[quotas["species"].isin(curves["species"])]
     if quotas.empty:
         return None
+    colours, unit = style.species_colours(hunt.populations), hunt.unit
     figure, axes = style.wrapped(
         quotas["species"],
         x=f"Estimate ({unit.lower()})",
@@ -213,8 +208,6 @@ def rule(
             rows["estimate"], rows["harvest_rate"], color=colour, lw=3.5, clip_on=False, zorder=3
         )
         ax.plot(quota.estimate, quota.harvest_rate, **_POINT, clip_on=False, zorder=4)
-        if rivals:
-            ax.axhline(rivals.get(quota.species, np.nan), **_RIVAL)
         ax.set_xlim(0, rows["estimate"].max())
         ax.locator_params(nbins=4)
         style.count_axis(ax.xaxis)
@@ -225,13 +218,13 @@ def rule(
         "With other assumptions": {"color": style.PALE, "lw": 8},
         "Latest survey": _POINT,
     }
-    style.legend(figure, key | ({rival_name: _RIVAL} if rivals else {}))
+    style.legend(figure, key)
     return figure
 
 
-def variants(table: pd.DataFrame, colours: Colours) -> Figure:
+def variants(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
     names = list(table["variant"].unique())
-    figure, axes = style.wrapped(colours, x="Share to take", height=0.5 + 0.26 * len(names))
+    figure, axes = style.wrapped(colours, x="Share to take", height=0.5 + 0.26 * len(names), on=on)
     for ax, (species, colour) in zip(axes, colours.items(), strict=True):
         rows = table[table["species"] == species]
         place, rate = rows["variant"].map(names.index), rows["harvest_rate"]
@@ -299,7 +292,8 @@ def _panel(ax: Any, rows: pd.DataFrame, status: Any, colour: str) -> None:
 def fan_chart(
     paths: pd.DataFrame, status: pd.DataFrame, hunt: Hunt, on: Any = None
 ) -> Figure | None:
-    """From `Advice.paths`, and the `status` of whole hunted areas. It is narrow, to suit a phone."""
+    """From `Advice.paths`, and the `status`. It is narrow, to suit a phone."""
+    status = status[status["region"] == TOTAL]
     if status.empty:
         return None
     colours = style.species_colours(dict.fromkeys(map(hunt.species_of, hunt.populations)))
@@ -451,7 +445,7 @@ def response(
     tolerance: float,
     on: Any = None,
 ) -> Figure:
-    """`marks` are each herd's `herds.marked_takes`, and `unit` is that of its total."""
+    """`marks` are each herd's `Advice.marked_takes`, and `unit` is that of its total."""
     horizons = sorted(table["years"].unique())
     titles = [f"After {counted(years, 'season')}" for years in horizons]
     labels = {"x": "Females taken a year", "y": "Males taken a year"}

@@ -1,31 +1,36 @@
-"""The result that an analyst holds."""
+"""`fit`, and the result that an analyst holds."""
 
+import textwrap
 import warnings
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
+from html import escape
 from operator import attrgetter
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from wildharvest.advice import latest_survey
 from wildharvest.advice.bag import share_sds
 from wildharvest.advice.exposure import exposure_of
 from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.rates import Recommendation, rates_around
 from wildharvest.advice.season import Hunters, Season
-from wildharvest.advice.status import TOTAL
+from wildharvest.assessment import hindcasts, replicated, summaries
 from wildharvest.assessment.fit_cache import draws_table
-from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.outlook import HORIZONS, NewEstimate, season_year
+from wildharvest.assessment.hunt import Hunt, by_species, each_species
+from wildharvest.assessment.outlook import HORIZONS, NewEstimate, latest_reading, season_year
 from wildharvest.core.parallel import Workers
 from wildharvest.core.risk import Floor
 from wildharvest.core.rules import Rule
-from wildharvest.core.words import several
+from wildharvest.core.words import counted
 from wildharvest.errors import InputError
 from wildharvest.herds import summaries as herd_summaries
-from wildharvest.results import arguments, display, models, seasons, sentences
-from wildharvest.results.advice import Advice, UnitsAdvice
+from wildharvest.herds.herd import MALE_RATIO, YOUNG_RATIO, Herd
+from wildharvest.results import arguments, models, sensitivity, sentences, tables
+from wildharvest.results.advice import Advice, Finding, UnitsAdvice
 from wildharvest.results.fits import (
     DRAWS,
     Assessed,
@@ -36,7 +41,6 @@ from wildharvest.results.fits import (
     report_cache,
     try_all,
 )
-from wildharvest.results.herds import require_herds, responses
 from wildharvest.results.models import AnyFit
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.folders import Layout, is_installed
@@ -48,6 +52,28 @@ if TYPE_CHECKING:
 
 _Numbers = Sequence[float] | Mapping[str, Sequence[float]]
 _Takes = Sequence[float | Mapping[str, float]] | Mapping[str, Any]
+_Work = Callable[[Any], pd.DataFrame]
+_RATIOS = {YOUNG_RATIO: "Young per female", MALE_RATIO: "Males per female"}
+_MOST_UNITS = 8  # of separate regions, to be drawn and varied one by one
+_MOST_WARNINGS = 3  # with which a result shows itself
+_PLOTS = ("forecast", "abundance", "hindcast", "retrospective", "parameters", "risk", "variants")
+_HERD_PLOTS = ("classes", "ratios", "response")
+
+
+def _predictive_checks(fit: Any) -> pd.DataFrame:
+    return replicated.compare(fit, replicated.replicate(fit))
+
+
+def _largest(hunt: Hunt, names: Iterable[str]) -> list[str]:
+    """All of them, unless they are many separate regions."""
+
+    def size(name: str) -> float:
+        population = hunt.populations[name]
+        return float(population.surveys[population.unit_survey].values.mean(axis=None))
+
+    names = list(names)
+    shown = set(sorted(names, key=size)[-_MOST_UNITS:] if hunt.units else names)
+    return [name for name in names if name in shown]
 
 
 class FitResult:
@@ -56,6 +82,8 @@ class FitResult:
     Attributes:
         hunt: The populations as they were read, and the terms of the advice.
         fits: Each population's posterior draws.
+        largest: The populations that are drawn and varied: all, or the eight largest separate regions.
+        herds: The populations that are fitted by age and sex.
         warnings: The sentences that must travel with the advice.
     """
 
@@ -75,80 +103,125 @@ class FitResult:
         self._assessed = {
             n: one for n, one in self._all.items() if hunt.species_of(n) in self._species
         }
+        self.largest = _largest(hunt, self._assessed)
+        self.herds = [name for name in self._assessed if isinstance(hunt.populations[name], Herd)]
+        self._made: dict[Hashable, dict[str, pd.DataFrame]] = {}
+        self._from_latest: dict[Hashable, tuple[dict[str, Adviser], dict[str, Finding]]] = {}
 
     @cached_property
     def fits(self) -> dict[str, AnyFit]:
         return fit_all(self._assessed, self._sharing)
 
-    def _table(self, tables: Iterable[tuple[str, pd.DataFrame]]) -> pd.DataFrame:
+    def _table(self, parts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
         """Separate regions have a `subregion` column too."""
-        table = by_species(tables)
+        table = by_species(parts)
         if not self.hunt.units or table.empty:
             return table
         species, regions = zip(*map(self.hunt.units.__getitem__, table["species"]), strict=True)
         rest = table.drop(columns=["species", "subregion"], errors="ignore")
         return pd.concat([pd.DataFrame({"species": species, "subregion": regions}), rest], axis=1)
 
+    def _fits_of(self, names: Iterable[str]) -> dict[str, AnyFit]:
+        return fit_all({name: self._assessed[name] for name in names}, self._sharing)
+
     def each(
         self, work: Callable[[AnyFit], pd.DataFrame], names: Iterable[str] | None = None
     ) -> pd.DataFrame:
         """One table from some `work` on each fit, or on those with these `names`, side by side."""
-        fits = self.fits if names is None else {name: self.fits[name] for name in names}
-        return self._table(self._sharing.each(work, fits, is_heavy=names is not None))
+        fits = self.fits if names is None else self._fits_of(names)
+        return self._table(dict(self._sharing.each(work, fits, is_heavy=names is not None)))
 
-    def _trials(self, part: str) -> pd.DataFrame:
-        try_all(self._assessed, self._sharing)
-        return self._table((n, getattr(one.trials, part)) for n, one in self._assessed.items())
+    def _once(
+        self, key: Hashable, work: _Work, names: Collection[str], *, is_heavy: bool = False
+    ) -> dict[str, pd.DataFrame]:
+        """Each population's table, which is made only once for its method and its plot."""
+        made = self._made.setdefault(key, {})
+        lacking = self._fits_of(name for name in names if name not in made)
+        made.update(self._sharing.each(work, lacking, is_heavy=is_heavy))
+        return {name: made[name] for name in names}
+
+    def _trials(self, part: str, names: Iterable[str]) -> dict[str, pd.DataFrame]:
+        assessed = {name: self._assessed[name] for name in names}
+        try_all(assessed, self._sharing)
+        return {name: pd.DataFrame(getattr(one.trials, part)) for name, one in assessed.items()}
+
+    def _require_herds(self, names: Iterable[str]) -> list[str]:
+        if not (herds := [name for name in names if name in self.herds]):
+            raise InputError(
+                "Only a herd has classes. Fit one by giving young_per_female, with adult_survival "
+                "and first_breeding."
+            )
+        return herds
+
+    # The data and the fit
 
     def reading(self) -> pd.DataFrame:
         """Each heading of your tables, and what it was taken to be."""
         return self.hunt.reading.copy()
 
+    def data(self) -> pd.DataFrame:
+        """The regions, years, surveys and takes that each population is fitted to."""
+        populations = {name: self.hunt.populations[name] for name in self._assessed}
+        return each_species(populations, summaries.data_table)
+
+    def draws(self) -> pd.DataFrame:
+        """The posterior draws, as scores on each prior's standard normal scale."""
+        return draws_table(self.fits)
+
     def summary(self) -> pd.DataFrame:
         """Each parameter's median and 95% interval, beside its prior's."""
-        return self.each(models.parameter_table)
+        return self._table(self._once("summary", models.parameter_table, self._assessed))
 
     def abundance(self) -> pd.DataFrame:
         """The fitted numbers by region and year, with their 95% intervals and the surveys."""
-        return self.each(models.state_table)
+        return self._table(self._once("abundance", models.state_table, self._assessed))
 
-    def _of_herds(self, work: Callable[[Any], pd.DataFrame]) -> pd.DataFrame:
-        return self._table(
-            self._sharing.each(work, {name: self.fits[name] for name in self._herds})
+    def _classes(self, herds: Collection[str]) -> dict[str, pd.DataFrame]:
+        last_year = max(season_year(self.hunt.populations[name]) for name in self._assessed)
+        return self._once(
+            "classes", partial(herd_summaries.class_table, last_year=last_year), herds
         )
-
-    @property
-    def _herds(self) -> list[str]:
-        return require_herds(self.hunt, self._assessed)
 
     def classes(self) -> pd.DataFrame:
         """A herd's young, females and males at each year's count, like `assessment_classes.csv`."""
-        last_year = max(season_year(fit.population) for fit in self.fits.values())
-        return self._of_herds(partial(herd_summaries.class_table, last_year=last_year))
+        return self._table(self._classes(self._require_herds(self._assessed)))
 
     def ratios(self) -> pd.DataFrame:
         """A herd's fitted young and males for each female, beside those that were seen."""
-        return self._of_herds(herd_summaries.ratio_table)
+        herds = self._require_herds(self._assessed)
+        return self._table(self._once("ratios", herd_summaries.ratio_table, herds))
 
-    def ratio_hindcast(self) -> pd.DataFrame:
-        """A herd's past ratios, each forecast as `hindcast` forecasts the counts."""
-        herds = {name: self._assessed[name] for name in self._herds}
-        try_all(herds, self._sharing)
-        return self._table(
-            (n, pd.DataFrame(one.trials.ratio_hindcasts)) for n, one in herds.items()
-        )
-
-    def response(self) -> pd.DataFrame:
-        """A herd's total and sex ratio in one and five years, over a grid of female and male takes."""
-        return self._table(responses(self._latest, self._herds).items())
+    # Tests of the fit
 
     def hindcast(self) -> pd.DataFrame:
         """Past surveys, each forecast from earlier ones alone, by the model and two naive methods."""
-        return self._trials("hindcasts")
+        return self._table(self._trials("hindcasts", self._assessed))
+
+    def hindcast_skill(self) -> pd.DataFrame:
+        """Each method's CRPS and coverage in those hindcasts, over all regions."""
+        return hindcasts.skill(self.hindcast())
+
+    def ratio_hindcast(self) -> pd.DataFrame:
+        """A herd's past ratios, each forecast as `hindcast` forecasts the counts."""
+        return self._table(self._trials("ratio_hindcasts", self._require_herds(self._assessed)))
+
+    def ratio_hindcast_skill(self) -> pd.DataFrame:
+        """As `hindcast_skill`, for each of a herd's ratios."""
+        if (forecasts := self.ratio_hindcast()).empty:
+            return pd.DataFrame(columns=["species", "ratio"])
+        forecasts = forecasts.assign(subregion=forecasts["subregion"] + forecasts["timing"])
+        by_ratio = forecasts.groupby(forecasts["ratio"].map(_RATIOS), sort=False)
+        skill = pd.concat({name: hindcasts.skill(rows) for name, rows in by_ratio}, names=["ratio"])
+        skill = skill.reset_index(level="ratio").reset_index(drop=True)
+        return skill[["species", *skill.columns.drop("species")]]
 
     def retrospective(self) -> pd.DataFrame:
         """Abundance by year, as it would have been fitted in each of the last years."""
-        return self._trials("retrospective")
+        return self._table(self._trials("retrospective", self._assessed))
+
+    def predictive_checks(self) -> pd.DataFrame:
+        """The real surveys beside ones that the model simulates. A herd has none."""
+        return self.each(_predictive_checks, [n for n in self.largest if n not in self.herds])
 
     def _checks(self, assessed: Mapping[str, Assessed]) -> dict[str, pd.DataFrame]:
         try_all(assessed, self._sharing, or_checks=True)
@@ -156,7 +229,71 @@ class FitResult:
 
     def checks(self) -> pd.DataFrame:
         """Each check of the fit, with its verdict."""
-        return self._table(self._checks(self._assessed).items())
+        return self._table(self._checks(self._assessed))
+
+    # The long-run rate. In these tables a separate region's name takes the species' place.
+
+    def _sound(self, names: Iterable[str]) -> list[str]:
+        return [name for name, fit in self._fits_of(names).items() if fit.has_converged]
+
+    def _sustained(self, names: Iterable[str]) -> list[str]:
+        return [n for n in self._sound(names) if not self.hunt.populations[n].objective.has_target]
+
+    def _varied(
+        self,
+        work: Callable[..., pd.DataFrame],
+        names: Collection[str],
+        columns: list[str],
+        **terms: Any,
+    ) -> pd.DataFrame:
+        """A table from `sensitivity`, which has its `columns` even if it has no rows."""
+        task = partial(work, policy=self.hunt.policy, **terms)
+        found = self._once((work, repr(terms)), task, names, is_heavy=True)
+        return by_species(found).reindex(columns=["species", *columns])
+
+    def _safe_rates(self, names: Collection[str]) -> pd.DataFrame:
+        columns = ["survey_cv", *Recommendation.__annotations__]
+        table = self._varied(
+            sensitivity.safe_rates, names, columns, survey_cvs=self.hunt.survey_cvs
+        )
+        return table.sort_values("survey_cv", kind="stable", ignore_index=True)
+
+    def safe_rates(self) -> pd.DataFrame:
+        """The highest safe rate at each survey CV, for the `largest` that have no target."""
+        return self._safe_rates(self._sustained(self.largest))
+
+    def _risk_curve(self, names: Collection[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+        """And the safe rates that it is drawn around."""
+        safe = self._safe_rates(names)
+        safe = safe[safe["survey_cv"] == self.hunt.policy.survey_cv]
+        tried = rates_around(safe["harvest_rate"]).tolist()
+        columns = ["harvest_rate", "risk", "depletion", "mean_harvest"]
+        return self._varied(sensitivity.risk_curve, names, columns, tried=tried), safe
+
+    def risk_curve(self) -> pd.DataFrame:
+        """The long-run risk of each rate up to twice the safe one, for the same populations."""
+        return self._risk_curve(self._sustained(self.largest))[0]
+
+    def limit_risks(self) -> pd.DataFrame:
+        """Their chance of ever crossing the limit, with the driver as in the past and on its trend."""
+        columns = ["climate", "low_unhunted", "low_hunted", "harvest_rate", "mc_error"]
+        names = self._sustained(self.largest)
+        return self._varied(sensitivity.limit_risks, names, columns, trend=self.hunt.trend)
+
+    def worth_measuring(self) -> pd.DataFrame:
+        """Their safe rate, if each quantity were measured and proved low, or high."""
+        columns = ["quantity", "if_low", "if_high", "swing", "mc_error"]
+        return self._varied(sensitivity.worth_measuring, self._sustained(self.largest), columns)
+
+    def _variants(self, names: Iterable[str]) -> pd.DataFrame:
+        columns = ["variant", "harvest_rate", "mc_error"]
+        return self._varied(sensitivity.variants, self._sound(names), columns)
+
+    def variants(self) -> pd.DataFrame:
+        """The share to take with one assumption changed at a time. It fits the `largest` again."""
+        return self._variants(self.largest)
+
+    # The coming season
 
     @cached_property
     def _latest(self) -> Advice:
@@ -191,9 +328,18 @@ class FitResult:
         """
         proposals = arguments.given_proposals(self._species, takes, rates)
         table = self._latest.options(arguments.given_horizons(years), proposals)
-        for sentence in sentences.too_few(table[table["region"] == TOTAL]):
+        for sentence in sentences.too_few(table):
             warnings.warn(sentence, stacklevel=2)
         return table
+
+    def _responses(self, herds: Iterable[str]) -> dict[str, pd.DataFrame]:
+        made, sound = self._made.setdefault("response", {}), self._sound(herds)
+        made.update({name: self._latest.response(name) for name in sound if name not in made})
+        return {name: made[name] for name in sound}
+
+    def response(self) -> pd.DataFrame:
+        """A herd's total and sex ratio in one and five years, over a grid of female and male takes."""
+        return self._table(self._responses(self._require_herds(self._assessed)))
 
     def with_target(
         self, target: float | tuple[float, float], years: int = 5, species: str | None = None
@@ -286,45 +432,52 @@ class FitResult:
                 "The regions are separate populations, so one estimate cannot stand for them. Add "
                 "each region's new count to the counts table."
             )
-        stale = {} if estimates or len(self._assessed) == 1 else seasons.stale_species(hunt)
-        remarks = [seasons.stale_remark(name, year, allow_older) for name, year in stale.items()]
+        stale = {} if estimates or len(self._assessed) == 1 else latest_survey.stale_species(hunt)
+        remarks = [sentences.stale_survey(name, year, allow_older) for name, year in stale.items()]
         names = estimates or [n for n in self._assessed if allow_older or n not in stale]
         asked = {name: self._all[name] for name in names}
         is_projected = not hunt.follows_last_survey if through_takes is None else through_takes
-        advisers = self._advisers(asked, estimates or {}, driver, is_projected)
+        findings: dict[str, Finding] = {}
+        if estimates or driver is not None:
+            advisers = self._advisers(asked, estimates or {}, driver, is_projected)
+        else:
+            if (key := (*asked, is_projected)) not in self._from_latest:
+                self._from_latest[key] = self._advisers(asked, {}, None, is_projected), findings
+            advisers, findings = self._from_latest[key]
         if not (allow_older or hunt.accepts_old_surveys):
-            seasons.require_recent(hunt, advisers.values())
+            latest_survey.require_recent(hunt, advisers.values())
         if unsound := [name for name, one in advisers.items() if not one.can_advise]:
             if not (converged_only or hunt.units) or (hunt.units and len(unsound) == len(advisers)):
                 advisers[unsound[0]].fit.require_convergence()
-            remarks.append(
-                f"The fit to {several(unsound)} did not converge, so it gives no advice."
-            )
+            remarks.append(sentences.not_converged(unsound))
         sound = [one for one in advisers.values() if one.can_advise]
         checks = by_species(self._checks(asked) if with_checks else {})
-        workers = self._sharing.workers
+        workers, season = self._sharing.workers, Season(Hunters(hunt, {}), [])
         if hunt.units:
-            return UnitsAdvice(hunt, sound, None, checks, remarks, workers)
+            return UnitsAdvice(hunt, sound, season, checks, remarks, workers, findings)
         has_total = with_total and (len(asked) + len(stale) > 1 or len(hunt.populations) == 1)
         missed = self._missed(advisers, allow_older) if estimates and has_total else {}
         if missed:
-            remarks.append(
-                f"The survey has no estimate of {several(missed)}, so the total rests on a "
-                "projection from the study’s own counts."
-            )
-        in_bag = [*sound, *missed.values()]
-        season = self._season(in_bag, () if allow_older else stale) if has_total else None
-        return Advice(hunt, sound, season, checks, remarks, workers)
+            remarks.append(sentences.not_surveyed(list(missed)))
+        if has_total:
+            season = self._season([*sound, *missed.values()], () if allow_older else stale)
+        return Advice(hunt, sound, season, checks, remarks, workers, findings)
+
+    def _estimates_in(self, year: int | None, fits: Mapping[str, AnyFit]) -> dict[str, NewEstimate]:
+        """Each latest survey, projected to that year if it is a later one."""
+        cv, is_assumed = self.hunt.policy.survey_cv, self.hunt.is_cv_assumed
+        work = partial(latest_reading, usual_cv=cv, year=year, is_cv_assumed=is_assumed)
+        return dict(self._sharing.each(work, fits))
 
     def _missed(self, surveyed: Mapping[str, Adviser], allow_older: bool) -> dict[str, Adviser]:
         """The species that a new survey lacks, projected to its year. One bag takes them too."""
         hunt = self.hunt
-        left_out = {*surveyed, *(() if allow_older else seasons.stale_species(hunt))}
+        left_out = {*surveyed, *(() if allow_older else latest_survey.stale_species(hunt))}
         names = [n for n, one in hunt.populations.items() if not (n in left_out or one.fault())]
         fits = fit_all({name: self._all[name] for name in names}, self._sharing)
         fits = {name: fit for name, fit in fits.items() if fit.has_converged}
         year = max(one.outlook.year for one in surveyed.values())
-        readings = seasons.estimates_in(year, hunt, fits, self._sharing)
+        readings = self._estimates_in(year, fits)
         return {name: Adviser(fit, readings[name], hunt.policy) for name, fit in fits.items()}
 
     def _season(self, advisers: list[Adviser], set_aside: Iterable[str]) -> Season:
@@ -358,10 +511,11 @@ class FitResult:
                 "--driver: this study has no driver. Add a drivers table, or leave it out."
             )
         fits = fit_all(asked, self._sharing)
+        year = max(season_year(fit.population) for fit in fits.values()) if through_takes else None
         estimates = {
-            name: seasons.in_animals(hunt, fits[name], replace(one, driver=driver))
+            name: latest_survey.in_animals(hunt, fits[name], replace(one, driver=driver))
             for name, one in given.items()
-        } or seasons.latest_estimates(hunt, fits, self._sharing, through_takes)
+        } or self._estimates_in(year, fits)
         return {
             name: Adviser(fit, replace(estimates[name], driver=driver), hunt.policy)
             for name, fit in fits.items()
@@ -393,6 +547,8 @@ class FitResult:
             rows.append({"species": name, **found})
         return pd.DataFrame(rows)
 
+    # Figures and display
+
     def plot(
         self, kind: str = "forecast", *, species: str | None = None, ax: Any = None
     ) -> "Figure":
@@ -400,18 +556,76 @@ class FitResult:
 
         Args:
             kind: "forecast" (the counts, the fit and the options), "abundance" (by region),
-                "hindcast", "retrospective", "parameters" or "risk". A herd has "classes", "ratios"
-                and "response" too.
+                "hindcast", "retrospective", "parameters", "risk" or "variants". A herd has
+                "classes", "ratios" and "response" too.
             species: The one to draw; by default, all.
             ax: The axes to draw on, or a list with one for each panel.
         """
-        from wildharvest.results.drawing import draw  # matplotlib is slow to load
+        import matplotlib as mpl  # slow to load, and no part of a fit
 
-        chosen = arguments.chosen_species(self._species, species)
-        assessed = {
-            n: one for n, one in self._assessed.items() if self.hunt.species_of(n) in chosen
-        }
-        return draw(kind, self.hunt, assessed, lambda: self._latest, ax)
+        from wildharvest.results import style
+
+        if kind not in _PLOTS + _HERD_PLOTS:
+            kinds = _PLOTS + _HERD_PLOTS if self.herds else _PLOTS
+            raise InputError(f"kind: {kind!r} is no plot. Choose from {', '.join(kinds)}.")
+        hunt, chosen = self.hunt, arguments.chosen_species(self._species, species)
+        names = _largest(hunt, (n for n in self._assessed if hunt.species_of(n) in chosen))
+        if kind in _HERD_PLOTS:
+            names = self._require_herds(names)
+        if kind in ("risk", "variants", "response"):
+            if not self._sound(names):
+                self.fits[names[0]].require_convergence()
+            names = (kind == "risk" and self._sustained(names)) or self._sound(names)
+        palette = style.species_colours(names if hunt.units else self._all)
+        with mpl.rc_context(style.STYLE):
+            return self._draw(kind, {name: palette[name] for name in names}, ax)
+
+    def _draw(self, kind: str, colours: dict[str, str], ax: Any) -> "Figure":
+        """`colours` has one for each population to draw."""
+        from wildharvest.results import plots
+
+        hunt, names, tolerance = self.hunt, list(colours), self.hunt.policy.risk_tolerance
+
+        def named(parts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
+            return tables.named(self._table(parts), hunt)
+
+        match kind:
+            case "forecast":
+                status, paths = self._latest.status, self._latest.paths(max(HORIZONS))
+                status = status[status["species"].isin(set(map(hunt.species_of, names)))]
+                # A fit that did not converge has no forecast.
+                return plots.fan_chart(paths, status, hunt, ax) or self._draw(
+                    "abundance", colours, ax
+                )
+            case "abundance":
+                states = named(self._once("abundance", models.state_table, names))
+                return plots.states(states, colours, hunt.unit, ax)
+            case "parameters":
+                summary = by_species(self._once("summary", models.parameter_table, names))
+                return plots.learning(summary, colours, ax)
+            case "hindcast":
+                return plots.hindcasts(named(self._trials("hindcasts", names)), colours, ax)
+            case "retrospective":
+                peels = by_species(self._trials("retrospective", names))
+                return plots.retrospective(peels, colours, hunt.unit, ax)
+            case "risk":
+                return plots.risks(*self._risk_curve(names), colours, tolerance, ax)
+            case "variants":
+                return plots.variants(self._variants(names), colours, ax)
+            case "classes":
+                last_counts = {name: hunt.populations[name].years[-1] for name in names}
+                classes = by_species(self._classes(names))
+                return plots.classes(classes, colours, hunt.unit, last_counts, ax)
+            case "ratios":
+                ratios = by_species(self._once("ratios", herd_summaries.ratio_table, names))
+                return plots.ratios(ratios, colours, ax)
+            case _:
+                marks = {name: self._latest.marked_takes(name) for name in names}
+                is_index = any(hunt.populations[name].unit == "index" for name in names)
+                unit = hunt.index_name if is_index else hunt.animals
+                return plots.response(
+                    by_species(self._responses(names)), marks, unit, tolerance, ax
+                )
 
     def to_inference_data(self) -> Any:
         """The draws of the parameters and of abundance, for ArviZ."""
@@ -419,11 +633,30 @@ class FitResult:
 
         return inference_data(self.fits)
 
+    def _briefly(self) -> tuple[str, pd.DataFrame, list[str]]:
+        """A title, a table and the first warnings."""
+        title = f"Advice for {self.hunt.place}, from a fitted model with assumed priors"
+        said = self.warnings[:_MOST_WARNINGS]
+        if rest := self.warnings[_MOST_WARNINGS:]:
+            said.append(f"{counted(len(rest), 'more warning')} in .warnings.")
+        return title, tables.shown_briefly(self._latest.quotas, self.checks()), said
+
     def __repr__(self) -> str:
-        return display.text(self._latest, self.checks(), self.warnings)
+        title, table, said = self._briefly()
+        lines = [title, table.to_string(index=False)] if len(table) else [title]
+        lines += (
+            textwrap.fill(one, 96, initial_indent="! ", subsequent_indent="  ") for one in said
+        )
+        return "\n".join(lines)
 
     def _repr_html_(self) -> str:
-        return display.html(self._latest, self.checks(), self.warnings)
+        title, table, said = self._briefly()
+        rows = table.to_html(index=False, border=0) if len(table) else ""
+        items = "".join(f"<li>{escape(one)}</li>" for one in said)
+        return (
+            '<div class="tex2jax_ignore mathjax_ignore">'
+            f"<p><strong>{escape(title)}</strong></p>{rows}<ul>{items}</ul></div>"
+        )
 
 
 def result_in(

@@ -1,6 +1,6 @@
-"""How the recommended rate moves with what is assumed, and with what could yet be measured."""
+"""The safe rate of a fit, and how it moves with what is assumed and what could yet be measured."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from itertools import chain
 
@@ -29,6 +29,20 @@ from wildharvest.results.models import AnyFit
 NO_IMMIGRANTS = "No immigrants"
 _PRECISION = "Survey precision"
 _TAIL = 0.2  # the lowest and highest fifths, whose middles are the 10th and 90th percentiles
+
+
+def safe_rates(fit: AnyFit, policy: Policy, survey_cvs: Iterable[float]) -> pd.DataFrame:
+    """survey_cv, and the fields of `Recommendation`."""
+    return rates.recommended_rates({"": fit.projection(policy)}, survey_cvs).drop(columns="species")
+
+
+def risk_curve(fit: AnyFit, policy: Policy, tried: Iterable[float]) -> pd.DataFrame:
+    """harvest_rate, risk, depletion and mean_harvest, at each rate that is `tried`."""
+    return rates.outcomes({"": fit.projection(policy)}, tried).drop(columns="species")
+
+
+def limit_risks(fit: AnyFit, policy: Policy, trend: pd.Series | None) -> pd.DataFrame:
+    return under_trend(fit.projection(policy), trend)
 
 
 def _widened(population: Population, factor: float) -> Population:

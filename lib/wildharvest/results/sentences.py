@@ -6,13 +6,14 @@ a `season` is `Season.summary`.
 """
 
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
 
 from wildharvest.advice import control_rule
+from wildharvest.advice.bag import REPORTED
 from wildharvest.advice.faults import AS_ASSUMED
 from wildharvest.advice.quotas import FAR
 from wildharvest.advice.regulations import FEWEST_SEASONS
@@ -20,11 +21,13 @@ from wildharvest.advice.status import TOTAL
 from wildharvest.advice.trend import known_takes
 from wildharvest.assessment.acceptance import FAILED, NOT_TESTED, PASSED
 from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.assessment.policy import Policy
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.words import (
     about,
     amount,
+    chance,
     counted,
     each,
     listing,
@@ -32,6 +35,7 @@ from wildharvest.core.words import (
     percent,
     rate,
     rounded,
+    safe_rate,
     several,
     size,
     span,
@@ -42,15 +46,32 @@ from wildharvest.inputs.classes import CLASSES
 
 Row = Mapping[str, Any]
 PROBABLE = 0.8
+FEW = 6  # populations, beyond which those with the same warning share a sentence
+TERMS = {
+    "daily_bag": "bag limit",
+    "season_days": "season length",
+    "licence_holders": "licences",
+    "abundance": "abundance",
+}
+NOTICE = "This is advice from a model, and not a decision or an official quota."
+CLOSED_SEASON_FAILS = "Even a closed season has more than the tolerated risk, so there is no quota."
+LABEL = "Fitted model, with assumed priors."
+FAN_CAPTION = (
+    "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
+    "interval under our advice, and may run off the top."
+)
+
+
+# Numbers and names
 
 
 def capitalised(text: str) -> str:
     return text[:1].upper() + text[1:]
 
 
-def likelihood(chance: float) -> str:
+def likelihood(share: float) -> str:
     """To the whole per cent. A simulation cannot show that something never or always happens."""
-    return whole(chance) if 0.005 < chance < 0.995 else "under 1%" if chance < 0.5 else "over 99%"
+    return whole(share) if 0.005 < share < 0.995 else "under 1%" if share < 0.5 else "over 99%"
 
 
 def level(value: float) -> str:
@@ -67,47 +88,6 @@ def unit_words(row: Row, hunt: Hunt) -> str:
 def target_words(row: Row) -> str:
     low, high = (f"{row[end]:,.10g}" for end in ("target_low", "target_high"))
     return low if low == high else f"{low} to {high}"
-
-
-def objective(quota: Row, hunt: Hunt) -> str:
-    policy = hunt.policy
-    if quota["objective"] != "target":
-        fall = f"leaves under {percent(policy.threshold)} of the unhunted number"
-        if policy.reference == "capacity":
-            fall = f"leaves under {percent(policy.threshold)} of capacity"
-        elif policy.threshold == 0.5:
-            fall = "halves them" + ", or the females alone," * is_by_class(quota)
-        return (
-            f"The objective is to sustain numbers, with at most a {percent(policy.risk_tolerance)} "
-            f"chance that hunting {fall} in {counted(policy.years, 'year')}."
-        )
-    years = counted(int(quota["target_years"]), "year")
-    if pd.isna(quota["target_low"]):
-        return f"The objective is for each region that has a target to reach it within {years}."
-    aim = f"The objective is a target of {target_words(quota)} {unit_words(quota, hunt)} in {years}"
-    if not quota["limit"]:
-        return f"{aim}."
-    return (
-        f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below "
-        f"{level(quota['limit'])} on the way."
-    )
-
-
-def trend(status: Row) -> str:
-    change, chance = math.expm1(status["trend"]), status["chance_declining"]
-    years = counted(int(status["trend_years"]), "year")
-    if 1 - PROBABLE < chance < PROBABLE:
-        return f"Numbers show no clear trend over {years}."
-    verb = "fallen" if change < 0 else "risen"
-    hedge = "probably " * bool(0.025 < chance < 0.975)
-    pace = "under 1%" if abs(change) < 0.005 else f"about {whole(abs(change))}"
-    return f"Numbers have {hedge}{verb}, by {pace} a year over {years}."
-
-
-def standing(status: Row, hunt: Hunt) -> str:
-    numbers = f"{level(status['median'])} {unit_words(status, hunt)}"
-    numbers += f" (95% interval {level(status['lower'])} to {level(status['upper'])})"
-    return f"In {status['year']}, the model puts {status['species']} at {numbers}. {trend(status)}"
 
 
 def season_name(quota: Row, hunt: Hunt) -> str:
@@ -135,15 +115,70 @@ def error_words(error: float) -> str:
     return "under 1" if error < 1 else rounded(error, 1)
 
 
+def units(status: pd.DataFrame, hunt: Hunt) -> str:
+    names = {"animals": hunt.animals, "index": hunt.index_name.replace("on the ", "units of the ")}
+    return " or ".join(names[unit] for unit in status["unit"].unique())
+
+
+# Status and advice
+
+
+def objective(quota: Row, hunt: Hunt) -> str:
+    policy = hunt.policy
+    if quota["objective"] != "target":
+        fall = f"leaves under {percent(policy.threshold)} of the unhunted number"
+        if policy.reference == "capacity":
+            fall = f"leaves under {percent(policy.threshold)} of capacity"
+        elif policy.threshold == 0.5:
+            fall = "halves them" + ", or the females alone," * is_by_class(quota)
+        return (
+            f"The objective is to sustain numbers, with at most a {percent(policy.risk_tolerance)} "
+            f"chance that hunting {fall} in {counted(policy.years, 'year')}."
+        )
+    years = counted(int(quota["target_years"]), "year")
+    if pd.isna(quota["target_low"]):
+        return f"The objective is for each region that has a target to reach it within {years}."
+    aim = f"The objective is a target of {target_words(quota)} {unit_words(quota, hunt)} in {years}"
+    if not quota["limit"]:
+        return f"{aim}."
+    return (
+        f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below "
+        f"{level(quota['limit'])} on the way."
+    )
+
+
+def objectives(quotas: pd.DataFrame, hunt: Hunt) -> list[str]:
+    return list(dict.fromkeys(objective(row, hunt) for row in quotas.to_dict("records")))
+
+
+def trend(status: Row) -> str:
+    change, falling = math.expm1(status["trend"]), status["chance_declining"]
+    years = counted(int(status["trend_years"]), "year")
+    if 1 - PROBABLE < falling < PROBABLE:
+        return f"Numbers show no clear trend over {years}."
+    verb = "fallen" if change < 0 else "risen"
+    hedge = "probably " * bool(0.025 < falling < 0.975)
+    pace = "under 1%" if abs(change) < 0.005 else f"about {whole(abs(change))}"
+    return f"Numbers have {hedge}{verb}, by {pace} a year over {years}."
+
+
+def standing(status: Row, hunt: Hunt) -> str:
+    numbers = f"{level(status['median'])} {unit_words(status, hunt)}"
+    numbers += f" (95% interval {level(status['lower'])} to {level(status['upper'])})"
+    return f"In {status['year']}, the model puts {status['species']} at {numbers}. {trend(status)}"
+
+
+def no_number(hunt: Hunt) -> str:
+    return f"The counts are only an index, so no number of {hunt.animals} is advised."
+
+
 def advised(quota: Row, hunt: Hunt) -> str:
     season = season_name(quota, hunt)
     if not quota["harvest_rate"] or quota["quota"] == 0:
         return f"We advise that {season} stay closed."
     if pd.isna(quota["quota"]):
-        return (
-            f"For {season} we advise taking at most {rate(quota['harvest_rate'])} of the population. "
-            f"The counts are only an index, so no number of {hunt.animals} is advised."
-        )
+        share = rate(quota["harvest_rate"])
+        return f"For {season} we advise taking at most {share} of the population. {no_number(hunt)}"
     split = f": {class_words(quota)}" if is_by_class(quota) else ""
     return (
         f"For {season} we advise a quota of {quota_words(quota)} {hunt.animals} "
@@ -158,384 +193,27 @@ def on_arrival(quota: Row, hunt: Hunt) -> str:
     return f"At the target, about {shown} {hunt.animals} a year would hold numbers steady."
 
 
-def rule_defined(settings: Assessment) -> str:
-    return (
-        f"The rate applies in full above {percent(settings.taper_trigger)} of the reference level, and "
-        f"tapers to a closed season at {percent(settings.taper_closure)}. The survey’s lasting bias "
-        f"has an SD of {settings.survey_bias_sd:g} on the log scale, and the take misses the quota "
-        f"with a CV of {percent(settings.take_cv)}."
-    )
-
-
-def risk_defined(policy: Policy) -> str:
-    of = {"unharvested": "what a closed season would leave", "capacity": "that year’s capacity"}
-    return (
-        f"The risk is the chance, in {counted(policy.years, 'year')}, that the population ever falls "
-        f"below {percent(policy.threshold)} of {of[policy.reference]}. The recommended rate is the "
-        f"highest that keeps it within {percent(policy.risk_tolerance)}."
-    )
-
-
-TERMS = {
-    "daily_bag": "bag limit",
-    "season_days": "season length",
-    "licence_holders": "licences",
-    "abundance": "abundance",
-}
-NOTICE = "This is advice from a model, and not a decision or an official quota."
-
-
-def far_outside(quotas: pd.DataFrame) -> list[str]:
-    """A warning for each estimate that is unlike any fitted year."""
-    is_low = quotas["estimate"] < quotas["lowest_fitted"] / FAR
-    is_high = quotas["estimate"] > quotas["highest_fitted"] * FAR
-    is_low &= quotas["is_surveyed"].astype(bool) & (quotas["estimate"] > 0)
-    return [
-        f"The estimate of {row.species}, {size(row.estimate)}, is far "
-        f"{'below' if row.estimate < row.lowest_fitted else 'above'} the fitted range of "
-        f"{amount(row.lowest_fitted)} to {amount(row.highest_fitted)}. Check the number and the "
-        "area that it covers. The model has not been tested at such a level."
-        for row in quotas[is_low | is_high].itertuples()
-    ]
-
-
-def basis(quotas: pd.DataFrame, hunt: Hunt) -> str:
-    """Which survey the advice is for, and what is known of that year."""
-    is_projected = quotas.get("is_projected", 0 * quotas["year"]).astype(bool)
-    years = span(quotas["year"], str)
-    text = f"The advice is for the season after the survey of {years}."
-    if is_projected.any():
-        last = (hunt.populations[name].years[-1] for name in quotas.loc[is_projected, "species"])
-        text = (
-            f"The advice is for the {span(quotas['year'] + hunt.season_lag, str)} season, the first "
-            f"with no recorded take. Numbers are projected to {years} from the survey of "
-            f"{span(last, str)}, through the takes since."
-        )
-    if len(fitted := quotas.loc[~quotas["is_surveyed"] & ~is_projected, "species"]):
-        text += (
-            f" That year has no full survey of {several(fitted)}, so the fitted number stands in."
-        )
-    if all(population.driver is None for population in hunt.populations.values()):
-        return text
-    if quotas["driver"].isna().any():
-        return f"{text} That year’s {hunt.driver_name} is not in the data, so it is left uncertain."
-    level = span(quotas["driver"], lambda z: number(z, 1))
-    return f"{text} That year’s {hunt.driver_name} stood {level} SD from its mean."
-
-
-def elasticities(table: pd.DataFrame) -> str:
-    """How much of the link from regulations to take is still the prior's."""
-    if table.empty:
+def chances_of_limit(quota: Row, hunt: Hunt) -> str:
+    if pd.isna(quota["low_1_hunted"]) or not quota["limit"] or hunt.units:
         return ""
-    is_open = ~table["is_informed"].astype(bool) & (table["term"] != "licence_holders")
-    unknown = table.loc[is_open, "term"].map(TERMS)
-    fitted = f"The link from regulations to take is fitted to {table['seasons'].iloc[0]} seasons"
-    if unknown.empty:
-        return f"{fitted}."
+    lows = "; ".join(
+        f"within {counted(years, 'year')}, {chance(quota[f'low_{years}_hunted'])} with the hunt "
+        f"and {chance(quota[f'low_{years}_closed'])} without"
+        for years in HORIZONS
+    )
+    return f"Chance of fewer than {level(quota['limit'])} {unit_words(quota, hunt)}, the limit: {lows}."
+
+
+def beside_published(published: Row, hunt: Hunt) -> str:
+    allowed = safe_rate(published["harvest_rate"], published["is_highest_tried"])
     return (
-        f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly assumed."
+        f"For comparison, the published model gives {allowed}, or {number(published['quota'])} "
+        f"{hunt.animals}, with no taper. Under the fitted model, its long-run risk is "
+        f"{chance(published['risk_under_fitted_model'])}."
     )
 
 
-def _bag_split(herd: Herd) -> str:
-    aim = herd.objective
-    young = (
-        "keep their share of the last five bags" if herd.has_takes else "are taken as they stand"
-    )
-    if aim.young_share is not None:
-        young = f"are {percent(aim.young_share)} of the bag"
-    sexes = "The sexes are split so as to hold today’s ratio"
-    if aim.males_per_female:
-        sexes = (
-            f"The sexes are split so as to approach {aim.males_per_female:g} males for each female"
-        )
-    elif aim.female_share is not None:
-        sexes = f"Females are {percent(aim.female_share)} of the adults taken"
-    return (
-        f"The young {young}. {sexes}. The advice holds only if hunters keep to that split, and its "
-        "risk is judged on the females as well as the total."
-    )
-
-
-def assumptions(hunt: Hunt) -> list[str]:
-    """What a reader of the quota alone needs to know."""
-    populations, policy = hunt.populations.values(), hunt.policy
-    losses = [100 * one.crippling_loss for one in populations]
-    lines = (
-        [f"For each 100 {hunt.animals} bagged, {span(losses)} more are hit and lost."]
-        if any(losses)
-        else []
-    )
-    lines += dict.fromkeys(_bag_split(one) for one in populations if isinstance(one, Herd))
-    if share := max(one.unreported_share for one in populations):
-        lines.append(f"We assume that {percent(share)} of all kills go unreported, then and now.")
-    if removed := sum(one.other_removals for one in populations):
-        lines.append(
-            f"Another {number(removed)} are removed each year outside the hunt. The quota is what is "
-            "left after them."
-        )
-    lines.append(
-        "The advice rests on priors, above all that of the growth rate, which are assumptions. The "
-        "report shows what the data taught, and how far the advice moves with each."
-    )
-    if not all(one.objective.target for one in populations):
-        every = "year" if policy.survey_interval == 1 else f"{policy.survey_interval} years"
-        lines.append(f"Later surveys are as precise as this one, and are made every {every}.")
-    if any(not one.is_hunted.all() for one in populations):
-        lines.append(
-            f"{hunt.animals.capitalize()} from other regions refill the hunted ones, at an assumed "
-            "rate. With fewer of them the rate would be lower."
-        )
-    return lines
-
-
-# What each failure means, and what to do. A pair is for a positive result and a negative one.
-_FAILURES: dict[str, str | tuple[str, str]] = {
-    "Convergence": "The fit to {} did not settle on one answer. Look for errors in its data.",
-    "No bias": (
-        "The surveys of {} have mostly come in above the model’s forecasts. The advice may be cautious.",
-        "The surveys of {} have mostly come in below the model’s forecasts. Take less than is advised.",
-    ),
-    "No autocorrelation": "The model’s misses for {} follow a pattern from year to year, so it lacks "
-    "something, such as a cycle. Trust its forecasts for one year at most.",
-    "Normal residuals": "A few surveys of {} are far from what the model expects. Check them: if they "
-    "are real, such shocks are likelier than the forecasts allow.",
-    "No retrospective drift": (
-        "Each new year of data has tended to lower the model’s earlier estimates of {}. Today’s may "
-        "be too high, so take less than is advised.",
-        "Each new year of data has tended to raise the model’s earlier estimates of {}. Today’s may "
-        "be too low.",
-    ),
-    "Hindcast intervals cover": "Past surveys of {} fell outside the model’s intervals too often. "
-    "Read its intervals as too narrow, and its risks as too low.",
-    "No worse than the last count": "Repeating the last count has forecast {} better than the model. "
-    "Give the surveys more weight than its forecasts.",
-    "Priors suit the data": "The data on {} contradict one of the model’s assumptions. The chapter "
-    "on the fit names it: review it.",
-    "No take at the bound": "A recorded take of {} is as large as the whole population. Check that "
-    "take, and the unit of the counts.",
-    "No bias in the young": (
-        "Surveys of {} have mostly found more young than was forecast. The advice may be cautious.",
-        "Surveys of {} have mostly found fewer young than was forecast. Take less than is advised.",
-    ),
-    "No bias in the males": (
-        "Surveys of {} have mostly found more males for each female than the model forecast. Take "
-        "fewer females than is advised.",
-        "Surveys of {} have mostly found fewer males for each female than the model forecast. Take "
-        "fewer males than is advised.",
-    ),
-    "Hindcasts of ratios cover": "Past ratios of {} fell outside the model’s intervals too often. "
-    "Read its intervals by class as too narrow.",
-    "No bag beyond its class": "A recorded bag of {} is nearly the whole of its class. Check the one "
-    "that the table of checks names.",
-    "Surveys agree in trend": "Two surveys of {} show different trends, so one of them drifts. Find "
-    "out which, and leave it out.",
-}
-
-
-def failure(check: str, detail: str, species: str) -> str:
-    """What a manager should make of a failed check, whose `detail` has the sign of its result."""
-    sentence = _FAILURES.get(check, "The fit to {} failed a check.")
-    return (sentence if isinstance(sentence, str) else sentence["−" in detail]).format(species)
-
-
-FEW = 6  # populations, beyond which those with the same warning share a sentence
-_FAR_ABOVE = 2  # times the largest take on record
-_ACTED = {
-    control_rule.LIMIT: "The season is closed for {names}, as the latest survey or the model puts "
-    "numbers at or below the limit{detail}.",
-    control_rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below "
-    "their part of the limit{detail}.",
-    control_rule.SURVEY_AGE: "The quota for {names} is lowered, as the latest survey is old{detail}. "
-    "It assumes no growth since, and loses {discount} for each year.",
-    control_rule.TAPER: "The rate for {names} is tapered, as the latest survey or the model puts "
-    "numbers under {trigger} of the reference level{detail}.",
-    control_rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the "
-    "chance of falling below the limit{detail}.",
-    control_rule.DECLINE_GUARD: "Numbers of {names} have fallen by over a third in ten years or less, "
-    "by the latest survey or the model. So the rate is held to the mean of the last "
-    f"{control_rule.RATES_KEPT} known, or to the assumed past rate if none is known.",
-    control_rule.LOW_SURVEY: "The latest survey of {names} is below the model’s estimate, and the "
-    "quota is set from the survey. If the model is right, numbers will end above the target.",
-    control_rule.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers "
-    "would probably not reach the target in time.",
-}
-
-
-def _detail(act: str, quota: Row, hunt: Hunt) -> str:
-    unit, population = unit_words(quota, hunt), hunt.populations[quota["species"]]
-    if act == control_rule.SURVEY_AGE:
-        where = " in some region" * (len(population.hunted_regions) > 1)
-        return f" ({counted(quota['survey_age'], 'year')}{where})"
-    if act == control_rule.LOW_CHANCE and any(
-        one.target for one in population.objective.regions.values()
-    ):
-        return ", in some region or in all together"
-    value = quota["reference_level" if act == control_rule.TAPER else "limit"]
-    return f" of {level(value)} {unit}"
-
-
-def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
-    """A sentence for each part of the control rule that lowered a quota."""
-    rows, settings = quotas.to_dict("records"), hunt.settings
-    terms = {"trigger": percent(settings.taper_trigger), "discount": percent(settings.age_discount)}
-    for act, sentence in _ACTED.items():
-        hit = [row for row in rows if act in str(row["acted"]).split()]
-        if hit:
-            detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
-            names = several(row["species"] for row in hit)
-            is_late = act == control_rule.LOW_CHANCE and all(
-                row["objective"] == "target" for row in hit
-            )
-            late = " So the target will take longer to reach." * is_late
-            yield sentence.format(names=names, detail=detail, **terms) + late
-
-
-def declines(status: pd.DataFrame) -> Iterator[str]:
-    """`status` has one row for each population."""
-    falling = status[status["chance_declining"] >= PROBABLE]
-    if len(falling) > FEW:
-        yield f"Numbers are probably in decline for {several(falling['species'])}."
-        return
-    for row in falling.itertuples():
-        fall = -math.expm1(row.trend * row.trend_years)
-        yield (
-            f"Numbers of {row.species} are probably in decline (a chance of "
-            f"{likelihood(row.chance_declining)}): they have fallen by about "
-            f"{whole(min(fall, 0.99))} in {counted(row.trend_years, 'year')}."
-        )
-
-
-def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
-    far = {}
-    for row in quotas[quotas["objective"] == "target"].itertuples():
-        most = known_takes(hunt.populations[row.species]).sum(axis=1).max()
-        if not pd.isna(row.quota) and row.quota > _FAR_ABOVE * most:
-            far[row.species] = most
-    if far:
-        largest = f", of which the largest is {number(max(far.values()))}" * (len(far) == 1)
-        yield (
-            f"The quota for {several(far)} is far above any take on record{largest}. Hunters may not "
-            "reach it, and the model has not been tested at such a take."
-        )
-
-
-def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
-    populations = [hunt.populations[name] for name in quotas["species"]]
-    if rough := [p.species for p in populations if p.is_scaled_by_takes]:
-        yield (
-            f"Only the takes tie the index of {several(rough)} to a number of {hunt.animals}, so the "
-            "quota is rough. Hunting is taken to have been heavy unless the counts show otherwise. "
-            "If it has been light, the numbers and the quota are much too low. An estimate of "
-            "abundance, or a known conversion, would settle it."
-        )
-    if unused := [p.species for p in populations if p.has_takes and not p.has_scale]:
-        yield (
-            f"The takes of {several(unused)} between the first count and the last were too few to "
-            f"tie the index to a number of {hunt.animals}, so the fit leaves all takes out. An "
-            "estimate of abundance, or a known conversion, would give a quota."
-        )
-
-
-def of_bags(oversized: Mapping[str, pd.DataFrame | None]) -> Iterator[str]:
-    """From each herd's rows of `herds.summaries.oversized_bags`."""
-    for name, bags in oversized.items():
-        if bags is not None and len(bags):
-            listed = several(
-                f"{number(take)} {kind} of about {level(animals)} in {season}"
-                for season, kind, take, animals in bags.itertuples(index=False)
-            )
-            yield (
-                f"A bag of {name} is nearly the whole of its class, or more: {listed}. Check those "
-                "bags, and whether the count covers all the animals that are hunted."
-            )
-
-
-def _by_population(checks: pd.DataFrame) -> Iterator[str]:
-    for species, rows in checks[checks["verdict"] != PASSED].groupby("species", sort=False):
-        failed, untested = (rows[rows["verdict"] == one] for one in (FAILED, NOT_TESTED))
-        said = [failure(row.check, row.detail, str(species)) for row in failed.itertuples()]
-        if len(untested):
-            said.append(
-                f"The record of {species} is too short for {counted(len(untested), 'check')} of the fit."
-            )
-        yield " ".join(said)
-
-
-def of_checks(checks: pd.DataFrame) -> list[str]:
-    if checks["species"].nunique() <= FEW:
-        return list(_by_population(checks))
-    failed = checks[checks["verdict"] == FAILED]
-    signs = failed["detail"].str.contains("−") & failed["check"].isin(
-        ["No bias", "No bias in the young", "No bias in the males", "No retrospective drift"]
-    )
-    return [
-        failure(rows["check"].iloc[0], rows["detail"].iloc[0], several(rows["species"], 4))
-        for _, rows in failed.groupby(["check", signs], sort=False)
-    ]
-
-
-def worst_fault(faults: pd.DataFrame) -> str:
-    """From the rows of `faults.fault_risks`, for the populations that are hunted."""
-    others = faults[faults["fault"] != AS_ASSUMED]
-    if others.empty:
-        return ""
-    worst = others.iloc[others["risk"].argmax()]
-    of = f" to {worst['species']}" * (faults["species"].nunique() > 1)
-    if worst["risk"] < 0.005:
-        return (
-            "The risk stays under 1% with each fault that we tried and that the data cannot show."
-        )
-    return (
-        f"The data cannot show every fault. At worst, if {worst['description']}, the risk{of} "
-        f"is {likelihood(worst['risk'])}."
-    )
-
-
-def too_few(options: pd.DataFrame) -> Iterator[str]:
-    """From the rows of `options.COLUMNS` for whole hunted areas."""
-    proposed = options[(options["option"] == "proposed") & (options["chance_too_few"] >= 0.5)]
-    keys = proposed.columns.intersection(["species", "take", "rate", "take_young", "take_males"])
-    for row in proposed.sort_values("years").drop_duplicates(list(keys)).itertuples():
-        what = (
-            f"A take of {number(row.take)}"
-            if pd.isna(row.rate)
-            else f"A rate of {percent(row.rate)}"
-        )
-        when = "at once" if row.years == 1 else f"within {row.years} years"
-        whose = row.species
-        if is_by_class(own := row._asdict()):
-            short = max(CLASSES, key=lambda kind: own[f"take_{kind}"] / (own[kind] + 1))
-            what, whose = f"{what} ({class_words(own)})", f"the {short} of {whose}"
-        yield (
-            f"{what} would probably exhaust {whose} {when}. It is more than there are "
-            "to take, so the forecast takes them all."
-        )
-
-
-REAL_SEASON_LIMITS = (
-    "These shares may overstate the toll: animals are born, or arrive from elsewhere, between the "
-    "survey and the season. They may understate it, as they leave out animals that are hit and lost. "
-    "The rule’s rate follows from a floor and a tolerance that are value judgements. A take above "
-    "it does not show that the population fell, and one below it does not show that it was safe."
-)
-
-
-def _column(quotas: pd.DataFrame, name: str) -> pd.Series:
-    return quotas.set_index("species")[name]
-
-
-def driver_matters(conditions: pd.DataFrame, hunt: Hunt) -> str:
-    """From the rows of `quotas.by_conditions`."""
-    if conditions.empty or conditions["driver"].isna().all():
-        return ""
-    cases = conditions.groupby(["species", "estimate"])
-    swing = (cases["low_5_hunted"].max() - cases["low_5_hunted"].min()).max()
-    return (
-        f"At a given estimate, the {hunt.driver_name} moves the chance of crossing the limit within "
-        f"five years by up to {number(100 * swing, 1)} points. It changes the rate in "
-        f"{(cases['harvest_rate'].nunique() > 1).sum()} of the {cases.ngroups} cases tried."
-    )
+# The season, for all species together
 
 
 def total(season: Row, hunt: Hunt) -> str:
@@ -604,7 +282,8 @@ def package(season: Row) -> str:
 
 def remaining_choices(season: Row) -> str:
     """Where no season like those on record fits the total."""
-    if not (season["total_quota"] and pd.isna(season["daily_bag"])):
+    is_fitted = season.get("seasons_fitted", 0) >= FEWEST_SEASONS
+    if not (is_fitted and season["total_quota"] and pd.isna(season["daily_bag"])):
         return ""
     said = "The choices are a closed season, or one stricter than any on record."
     if pd.isna(season["strictest_daily_bag"]):
@@ -616,64 +295,12 @@ def remaining_choices(season: Row) -> str:
     )
 
 
-def other_packages(table: pd.DataFrame) -> str:
-    """From the rows of `comparisons.other_packages`, which run from the weakest response up."""
-    found = [
-        "no season like those on record" if pd.isna(r["daily_bag"]) else bag_and_days(r)
-        for r in table.to_dict("records")
-    ]
-    if len(set(found)) < 2:
-        return "A weaker or stronger response of hunters gives the same answer." if found else ""
-    return f"If hunters respond less, the answer is {found[0]}; if more, {found[-1]}."
-
-
 def other_totals(table: pd.DataFrame) -> str:
-    """From the rows of `comparisons.other_totals`."""
-    if table.empty:
+    """From the rows of `Advice.other_totals`."""
+    if len(table) < 2 or not table["total_quota"].any():
         return ""
     totals = span(table["total_quota"], lambda total: rounded(total, 2))
-    text = f"With one assumption changed at a time, the total is {totals}."
-    if (limiting := table["limiting_species"]).nunique() > 1:
-        text += f" The species that caps it could be any of {listing(limiting.unique())}."
-    return text
-
-
-def real_seasons(table: pd.DataFrame) -> list[str]:
-    """From the rows of `comparisons.real_seasons`. It states figures, and draws no conclusion."""
-    if table.empty:
-        return ["No take is on record, so there is no season to set beside the advice."]
-    firm = table[table["is_take_reported"] & table["is_surveyed"]]
-    said = []
-    if len(firm):
-        rows = firm[firm["season"] == firm["season"].max()]
-        said.append(
-            f"In {rows['season'].iloc[0]}, the latest season with both a survey and reported "
-            "takes, the take was this share of the estimate: "
-            f"{each(_column(rows, 'share_taken'), whole)}. The rule would have allowed "
-            f"{each(_column(rows, 'advised_take') / _column(rows, 'abundance'), rate)}."
-        )
-    over, rough = (table["take"] > table["advised_take"]).sum(), len(table) - len(firm)
-    said.append(
-        f"The table sets {counted(len(table), 'past take')} beside what the rule would have allowed. "
-        f"Hunters took more than that in {over} of them."
-    )
-    if rough:
-        said.append(
-            f"In {rough} of the {len(table)} the comparison is rough, since that year had no survey, "
-            "or the species’ share of the take is assumed."
-        )
-    return said
-
-
-FAN_CAPTION = (
-    "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
-    "interval under our advice, and may run off the top."
-)
-
-
-def units(status: pd.DataFrame, hunt: Hunt) -> str:
-    names = {"animals": hunt.animals, "index": hunt.index_name.replace("on the ", "units of the ")}
-    return " or ".join(names[unit] for unit in status["unit"].unique())
+    return f"With one assumption changed at a time, the advised take is {totals}."
 
 
 def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
@@ -690,7 +317,7 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
 
 
 def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
-    """From the rows of `real_take.conditions_for_safety`."""
+    """From the rows of `Advice.conditions_for_safety`."""
     if needed.empty:
         return ""
     growth = needed["times_the_growth"]
@@ -703,23 +330,25 @@ def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
     )
 
 
-def together(status: pd.DataFrame, hunt: Hunt) -> str:
-    """The sum of several species' medians, for a caption."""
-    if len(status) < 2 or not status["unit"].eq("animals").all():
-        return ""
-    return f" The medians add to about {rounded(status['median'].sum(), 2)} {hunt.animals}."
-
+# The answer, on the front page and in the brief
 
 Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a table's name
 
 
 @dataclass(frozen=True)
 class Facts:
+    """The tables that the answer is made from."""
+
     hunt: Hunt
-    status: pd.DataFrame  # of whole hunted areas
+    places: pd.DataFrame  # the status, with its regions
     quotas: pd.DataFrame
-    season: Mapping[str, Any]  # the row of `Season.summary`
+    season: Row
     faults: pd.DataFrame
+
+    @property
+    def status(self) -> pd.DataFrame:
+        """Of whole hunted areas."""
+        return self.places[self.places["region"] == TOTAL]
 
     @property
     def is_mixed(self) -> bool:
@@ -798,10 +427,9 @@ def _taken(facts: Facts) -> Iterator[Sentence]:
 
 
 def _objective(facts: Facts) -> Iterator[Sentence]:
-    rows = facts.quotas.to_dict("records")
-    said = list(dict.fromkeys(objective(row, facts.hunt) for row in rows))
+    said = objectives(facts.quotas, facts.hunt)
     yield said[0] if len(said) == 1 else "Each species has an objective of its own.", {}
-    faults = facts.faults
+    faults = facts.faults[facts.faults["fault"] != AS_ASSUMED]
     if facts.is_mixed and len(faults):  # the others are hunted at less than their own quotas
         faults = faults[faults["species"] == facts.season["limiting_species"]]
     if len(faults) and (worst := faults.iloc[faults["risk"].argmax()])["risk"] >= 0.005:
@@ -812,13 +440,474 @@ def _objective(facts: Facts) -> Iterator[Sentence]:
         yield text, {f"is {risk}": "fault_risks"}
 
 
-def answer(facts: Facts) -> Iterator[Sentence]:
-    """Where numbers stand, what we advise, what hunters take, and for what objective."""
-    for part in (_standing, _advised, _taken, _objective):
-        yield from part(facts)
+def _regulations(facts: Facts) -> Iterator[Sentence]:
     if facts.has_regulations and facts.season["total_quota"]:
         if pd.isna(facts.season["daily_bag"]):
             yield package(facts.season), {}
         else:
             pair = bag_and_days(facts.season)
             yield f"That allows {pair}.", {pair: "take_by_regulation"}
+
+
+def answer(facts: Facts) -> Sentence:
+    """Where numbers stand, what we advise, what hunters take, and for what objective."""
+    parts = (_standing, _advised, _taken, _objective, _regulations)
+    said = [sentence for part in parts for sentence in part(facts)]
+    sources = {phrase: table for _, traced in said for phrase, table in traced.items()}
+    return " ".join(text for text, _ in said), sources
+
+
+def what_is_left(facts: Facts, later: pd.DataFrame) -> list[str]:
+    """The choices where no usual season fits, and the `later` status, after the takes since."""
+    choices = remaining_choices(facts.season)
+    return [
+        choices and f"{package(facts.season)} {choices}",
+        projected(facts.status, later, facts.hunt),
+    ]
+
+
+# What the advice rests on
+
+
+def replicates(hunt: Hunt) -> str:
+    draws = f"{hunt.settings.draws:,}"
+    return f"Chances are found in {draws} replicates of the fitted model (seed {hunt.seed})."
+
+
+def rule_defined(settings: Assessment) -> str:
+    return (
+        f"The rate applies in full above {percent(settings.taper_trigger)} of the reference level, and "
+        f"tapers to a closed season at {percent(settings.taper_closure)}. The survey’s lasting bias "
+        f"has an SD of {settings.survey_bias_sd:g} on the log scale, and the take misses the quota "
+        f"with a CV of {percent(settings.take_cv)}."
+    )
+
+
+def risk_defined(policy: Policy) -> str:
+    of = {"unharvested": "what a closed season would leave", "capacity": "that year’s capacity"}
+    return (
+        f"The risk is the chance, in {counted(policy.years, 'year')}, that the population ever falls "
+        f"below {percent(policy.threshold)} of {of[policy.reference]}. The recommended rate is the "
+        f"highest that keeps it within {percent(policy.risk_tolerance)}."
+    )
+
+
+def basis(quotas: pd.DataFrame, hunt: Hunt) -> str:
+    """Which survey the advice is for, and what is known of that year."""
+    is_projected = quotas.get("is_projected", 0 * quotas["year"]).astype(bool)
+    years = span(quotas["year"], str)
+    text = f"The advice is for the season after the survey of {years}."
+    if is_projected.any():
+        last = (hunt.populations[name].years[-1] for name in quotas.loc[is_projected, "species"])
+        text = (
+            f"The advice is for the {span(quotas['year'] + hunt.season_lag, str)} season, the first "
+            f"with no recorded take. Numbers are projected to {years} from the survey of "
+            f"{span(last, str)}, through the takes since."
+        )
+    if len(fitted := quotas.loc[~quotas["is_surveyed"] & ~is_projected, "species"]):
+        text += (
+            f" That year has no full survey of {several(fitted)}, so the fitted number stands in."
+        )
+    if all(population.driver is None for population in hunt.populations.values()):
+        return text
+    if quotas["driver"].isna().any():
+        return f"{text} That year’s {hunt.driver_name} is not in the data, so it is left uncertain."
+    level = span(quotas["driver"], lambda z: number(z, 1))
+    return f"{text} That year’s {hunt.driver_name} stood {level} SD from its mean."
+
+
+def elasticities(table: pd.DataFrame) -> str:
+    """How much of the link from regulations to take is still the prior's."""
+    if table.empty:
+        return ""
+    is_open = ~table["is_informed"].astype(bool) & (table["term"] != "licence_holders")
+    unknown = table.loc[is_open, "term"].map(TERMS)
+    fitted = f"The link from regulations to take is fitted to {table['seasons'].iloc[0]} seasons"
+    if unknown.empty:
+        return f"{fitted}."
+    return (
+        f"{fitted}. They teach little of the effect of {listing(unknown)}, which is mostly assumed."
+    )
+
+
+def assumed_shares(takes: pd.DataFrame) -> Iterator[str]:
+    for row in takes[takes["basis"] != REPORTED].itertuples():
+        yield (
+            f"No share of the take is on record for {row.species}. Its vulnerability is "
+            f"{row.basis[0].lower()}{row.basis[1:]}."
+        )
+
+
+def _bag_split(herd: Herd) -> str:
+    aim = herd.objective
+    young = (
+        "keep their share of the last five bags" if herd.has_takes else "are taken as they stand"
+    )
+    if aim.young_share is not None:
+        young = f"are {percent(aim.young_share)} of the bag"
+    sexes = "The sexes are split so as to hold today’s ratio"
+    if aim.males_per_female:
+        sexes = (
+            f"The sexes are split so as to approach {aim.males_per_female:g} males for each female"
+        )
+    elif aim.female_share is not None:
+        sexes = f"Females are {percent(aim.female_share)} of the adults taken"
+    return (
+        f"The young {young}. {sexes}. The advice holds only if hunters keep to that split, and its "
+        "risk is judged on the females as well as the total."
+    )
+
+
+def assumptions(hunt: Hunt) -> list[str]:
+    """What a reader of the quota alone needs to know."""
+    populations, policy = hunt.populations.values(), hunt.policy
+    losses = [100 * one.crippling_loss for one in populations]
+    lines = (
+        [f"For each 100 {hunt.animals} bagged, {span(losses)} more are hit and lost."]
+        if any(losses)
+        else []
+    )
+    lines += dict.fromkeys(_bag_split(one) for one in populations if isinstance(one, Herd))
+    if share := max(one.unreported_share for one in populations):
+        lines.append(f"We assume that {percent(share)} of all kills go unreported, then and now.")
+    if removed := sum(one.other_removals for one in populations):
+        lines.append(
+            f"Another {number(removed)} are removed each year outside the hunt. The quota is what is "
+            "left after them."
+        )
+    lines.append(
+        "The advice rests on priors, above all that of the growth rate, which are assumptions. The "
+        "report shows what the data taught, and how far the advice moves with each."
+    )
+    if not all(one.objective.target for one in populations):
+        every = "year" if policy.survey_interval == 1 else f"{policy.survey_interval} years"
+        lines.append(f"Later surveys are as precise as this one, and are made every {every}.")
+    if any(not one.is_hunted.all() for one in populations):
+        lines.append(
+            f"{hunt.animals.capitalize()} from other regions refill the hunted ones, at an assumed "
+            "rate. With fewer of them the rate would be lower."
+        )
+    return lines
+
+
+# The model's record, and its checks
+
+_NAIVE = {"last_count": "repeating the last count", "past_counts": "guessing from all past counts"}
+
+
+def against_rival(rival: pd.DataFrame) -> str:
+    """The fitted model against one rival's rows of `hindcast_skill`, by two standard errors."""
+
+    def verdict(excess: float, error: float) -> str:
+        side = "better" if excess > 0 else "worse"
+        return side if abs(excess) > 2 * error else f"{side}, but within chance,"
+
+    found = {row.species: verdict(row.excess, row.excess_error) for row in rival.itertuples()}
+    if len(found) == 1:
+        return next(iter(found.values())).rstrip(",")
+    return each(found) if found else "untested"
+
+
+def skill_compared(skill: pd.DataFrame) -> list[str]:
+    if skill.empty:
+        return ["The series are too short to hold any years back, so the model is untested."]
+    return [
+        f"Compared with {_NAIVE[str(method)]}, the model’s forecasts are {against_rival(rows)}."
+        for method, rows in skill[skill["method"] != "fitted"].groupby("method", sort=False)
+    ]
+
+
+def checks_passed(checks: pd.DataFrame) -> str:
+    passed = (checks["verdict"] == PASSED).sum()
+    return f"The model passes {passed:,} of its {counted(len(checks), 'check')}."
+
+
+# What each failure means, and what to do. A pair is for a positive result and a negative one.
+_FAILURES: dict[str, str | tuple[str, str]] = {
+    "Convergence": "The fit to {} did not settle on one answer. Look for errors in its data.",
+    "No bias": (
+        "The surveys of {} have mostly come in above the model’s forecasts. The advice may be cautious.",
+        "The surveys of {} have mostly come in below the model’s forecasts. Take less than is advised.",
+    ),
+    "No autocorrelation": "The model’s misses for {} follow a pattern from year to year, so it lacks "
+    "something, such as a cycle. Trust its forecasts for one year at most.",
+    "Normal residuals": "A few surveys of {} are far from what the model expects. Check them: if they "
+    "are real, such shocks are likelier than the forecasts allow.",
+    "No retrospective drift": (
+        "Each new year of data has tended to lower the model’s earlier estimates of {}. Today’s may "
+        "be too high, so take less than is advised.",
+        "Each new year of data has tended to raise the model’s earlier estimates of {}. Today’s may "
+        "be too low.",
+    ),
+    "Hindcast intervals cover": "Past surveys of {} fell outside the model’s intervals too often. "
+    "Read its intervals as too narrow, and its risks as too low.",
+    "No worse than the last count": "Repeating the last count has forecast {} better than the model. "
+    "Give the surveys more weight than its forecasts.",
+    "Priors suit the data": "The data on {} contradict one of the model’s assumptions. The chapter "
+    "on the fit names it: review it.",
+    "No take at the bound": "A recorded take of {} is as large as the whole population. Check that "
+    "take, and the unit of the counts.",
+    "No bias in the young": (
+        "Surveys of {} have mostly found more young than was forecast. The advice may be cautious.",
+        "Surveys of {} have mostly found fewer young than was forecast. Take less than is advised.",
+    ),
+    "No bias in the males": (
+        "Surveys of {} have mostly found more males for each female than the model forecast. Take "
+        "fewer females than is advised.",
+        "Surveys of {} have mostly found fewer males for each female than the model forecast. Take "
+        "fewer males than is advised.",
+    ),
+    "Hindcasts of ratios cover": "Past ratios of {} fell outside the model’s intervals too often. "
+    "Read its intervals by class as too narrow.",
+    "No bag beyond its class": "A recorded bag of {} is nearly the whole of its class. Check the one "
+    "that the table of checks names.",
+    "Surveys agree in trend": "Two surveys of {} show different trends, so one of them drifts. Find "
+    "out which, and leave it out.",
+}
+
+
+def failure(check: str, detail: str, species: str) -> str:
+    """What a manager should make of a failed check, whose `detail` has the sign of its result."""
+    sentence = _FAILURES.get(check, "The fit to {} failed a check.")
+    return (sentence if isinstance(sentence, str) else sentence["−" in detail]).format(species)
+
+
+def _by_population(checks: pd.DataFrame) -> Iterator[str]:
+    for species, rows in checks[checks["verdict"] != PASSED].groupby("species", sort=False):
+        failed, untested = (rows[rows["verdict"] == one] for one in (FAILED, NOT_TESTED))
+        said = [failure(row.check, row.detail, str(species)) for row in failed.itertuples()]
+        if len(untested):
+            said.append(
+                f"The record of {species} is too short for {counted(len(untested), 'check')} of the fit."
+            )
+        yield " ".join(said)
+
+
+def of_checks(checks: pd.DataFrame) -> list[str]:
+    if checks["species"].nunique() <= FEW:
+        return list(_by_population(checks))
+    failed = checks[checks["verdict"] == FAILED]
+    signs = failed["detail"].str.contains("−") & failed["check"].isin(
+        ["No bias", "No bias in the young", "No bias in the males", "No retrospective drift"]
+    )
+    return [
+        failure(rows["check"].iloc[0], rows["detail"].iloc[0], several(rows["species"], 4))
+        for _, rows in failed.groupby(["check", signs], sort=False)
+    ]
+
+
+# Warnings
+
+_FAR_ABOVE = 2  # times the largest take on record
+_ACTED = {
+    control_rule.LIMIT: "The season is closed for {names}, as the latest survey or the model puts "
+    "numbers at or below the limit{detail}.",
+    control_rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below "
+    "their part of the limit{detail}.",
+    control_rule.SURVEY_AGE: "The quota for {names} is lowered, as the latest survey is old{detail}. "
+    "It assumes no growth since, and loses {discount} for each year.",
+    control_rule.TAPER: "The rate for {names} is tapered, as the latest survey or the model puts "
+    "numbers under {trigger} of the reference level{detail}.",
+    control_rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the "
+    "chance of falling below the limit{detail}.",
+    control_rule.DECLINE_GUARD: "Numbers of {names} have fallen by over a third in ten years or less, "
+    "by the latest survey or the model. So the rate is held to the mean of the last "
+    f"{control_rule.RATES_KEPT} known, or to the assumed past rate if none is known.",
+    control_rule.LOW_SURVEY: "The latest survey of {names} is below the model’s estimate, and the "
+    "quota is set from the survey. If the model is right, numbers will end above the target.",
+    control_rule.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers "
+    "would probably not reach the target in time.",
+}
+
+
+def _detail(act: str, quota: Row, hunt: Hunt) -> str:
+    unit, population = unit_words(quota, hunt), hunt.populations[quota["species"]]
+    if act == control_rule.SURVEY_AGE:
+        where = " in some region" * (len(population.hunted_regions) > 1)
+        return f" ({counted(quota['survey_age'], 'year')}{where})"
+    if act == control_rule.LOW_CHANCE and any(
+        one.target for one in population.objective.regions.values()
+    ):
+        return ", in some region or in all together"
+    value = quota["reference_level" if act == control_rule.TAPER else "limit"]
+    return f" of {level(value)} {unit}"
+
+
+def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    """A sentence for each part of the control rule that lowered a quota."""
+    rows, settings = quotas.to_dict("records"), hunt.settings
+    terms = {"trigger": percent(settings.taper_trigger), "discount": percent(settings.age_discount)}
+    for act, sentence in _ACTED.items():
+        hit = [row for row in rows if act in str(row["acted"]).split()]
+        if hit:
+            detail = _detail(act, hit[0], hunt) if len(hit) == 1 else ""
+            names = several(row["species"] for row in hit)
+            is_late = act == control_rule.LOW_CHANCE and all(
+                row["objective"] == "target" for row in hit
+            )
+            late = " So the target will take longer to reach." * is_late
+            yield sentence.format(names=names, detail=detail, **terms) + late
+
+
+def declines(status: pd.DataFrame) -> Iterator[str]:
+    """`status` has one row for each population."""
+    falling = status[status["chance_declining"] >= PROBABLE]
+    if len(falling) > FEW:
+        yield f"Numbers are probably in decline for {several(falling['species'])}."
+        return
+    for row in falling.itertuples():
+        fall = -math.expm1(row.trend * row.trend_years)
+        yield (
+            f"Numbers of {row.species} are probably in decline (a chance of "
+            f"{likelihood(row.chance_declining)}): they have fallen by about "
+            f"{whole(min(fall, 0.99))} in {counted(row.trend_years, 'year')}."
+        )
+
+
+def far_outside(quotas: pd.DataFrame) -> list[str]:
+    """A warning for each estimate that is unlike any fitted year."""
+    is_low = quotas["estimate"] < quotas["lowest_fitted"] / FAR
+    is_high = quotas["estimate"] > quotas["highest_fitted"] * FAR
+    is_low &= quotas["is_surveyed"].astype(bool) & (quotas["estimate"] > 0)
+    return [
+        f"The estimate of {row.species}, {size(row.estimate)}, is far "
+        f"{'below' if row.estimate < row.lowest_fitted else 'above'} the fitted range of "
+        f"{amount(row.lowest_fitted)} to {amount(row.highest_fitted)}. Check the number and the "
+        "area that it covers. The model has not been tested at such a level."
+        for row in quotas[is_low | is_high].itertuples()
+    ]
+
+
+def past_seasons(years: Mapping[str, int | None], hunt: Hunt) -> Iterator[str]:
+    """`years` are those of the surveys that were asked about."""
+    for name, year in years.items():
+        if year is not None and year < (latest := hunt.populations[name].years[-1]):
+            yield (
+                f"The survey of {name} is of {year}, but the study has one of {latest}. This is "
+                "advice for a season that is past."
+            )
+
+
+def stale_survey(name: str, year: int, is_used: bool) -> str:
+    fate = (
+        "Its numbers are projected from then." if is_used else "It is set aside, and gets no quota."
+    )
+    return f"The latest survey of {name} is of {year}, and older than those of the rest. {fate}"
+
+
+def not_surveyed(names: Sequence[str]) -> str:
+    return (
+        f"The survey has no estimate of {several(names)}, so the total rests on a projection from "
+        "the study’s own counts."
+    )
+
+
+def unprotected(names: Sequence[str]) -> Iterator[str]:
+    if names:
+        them = "it" if len(names) == 1 else "them"
+        yield f"There is no estimate of {listing(names)}, so the total does not protect {them}."
+
+
+def not_converged(names: Sequence[str]) -> str:
+    return f"The fit to {several(names)} did not converge, so it gives no advice."
+
+
+def closed_without_fit(names: Sequence[str]) -> Iterator[str]:
+    if names:
+        yield (
+            f"The fit to {several(names)} did not converge, so the limit is from the surveys alone, "
+            "and there is no forecast."
+        )
+
+
+def low_regions(by_population: Mapping[str, Sequence[str]]) -> Iterator[str]:
+    for name, regions in by_population.items():
+        if regions:
+            yield (
+                f"The quota for {name} is cut or closed in {several(regions)}, where numbers are low "
+                "against the region’s own limit or reference level."
+            )
+
+
+def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    far = {}
+    for row in quotas[quotas["objective"] == "target"].itertuples():
+        most = known_takes(hunt.populations[row.species]).sum(axis=1).max()
+        if not pd.isna(row.quota) and row.quota > _FAR_ABOVE * most:
+            far[row.species] = most
+    if far:
+        largest = f", of which the largest is {number(max(far.values()))}" * (len(far) == 1)
+        yield (
+            f"The quota for {several(far)} is far above any take on record{largest}. Hunters may not "
+            "reach it, and the model has not been tested at such a take."
+        )
+
+
+def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+    populations = [hunt.populations[name] for name in quotas["species"]]
+    if rough := [p.species for p in populations if p.is_scaled_by_takes]:
+        yield (
+            f"Only the takes tie the index of {several(rough)} to a number of {hunt.animals}, so the "
+            "quota is rough. Hunting is taken to have been heavy unless the counts show otherwise. "
+            "If it has been light, the numbers and the quota are much too low. An estimate of "
+            "abundance, or a known conversion, would settle it."
+        )
+    if unused := [p.species for p in populations if p.has_takes and not p.has_scale]:
+        yield (
+            f"The takes of {several(unused)} between the first count and the last were too few to "
+            f"tie the index to a number of {hunt.animals}, so the fit leaves all takes out. An "
+            "estimate of abundance, or a known conversion, would give a quota."
+        )
+
+
+def of_bags(oversized: Mapping[str, pd.DataFrame | None]) -> Iterator[str]:
+    """From each herd's rows of `herds.summaries.oversized_bags`."""
+    for name, bags in oversized.items():
+        if bags is not None and len(bags):
+            listed = several(
+                f"{number(take)} {kind} of about {level(animals)} in {season}"
+                for season, kind, take, animals in bags.itertuples(index=False)
+            )
+            yield (
+                f"A bag of {name} is nearly the whole of its class, or more: {listed}. Check those "
+                "bags, and whether the count covers all the animals that are hunted."
+            )
+
+
+def worst_fault(faults: pd.DataFrame) -> str:
+    """From the rows of `faults.fault_risks`, for the populations that are hunted."""
+    others = faults[faults["fault"] != AS_ASSUMED]
+    if others.empty:
+        return ""
+    worst = others.iloc[others["risk"].argmax()]
+    of = f" to {worst['species']}" * (faults["species"].nunique() > 1)
+    if worst["risk"] < 0.005:
+        return (
+            "The risk stays under 1% with each fault that we tried and that the data cannot show."
+        )
+    return (
+        f"The data cannot show every fault. At worst, if {worst['description']}, the risk{of} "
+        f"is {likelihood(worst['risk'])}."
+    )
+
+
+def too_few(options: pd.DataFrame) -> Iterator[str]:
+    """From the rows of `FitResult.forecast`."""
+    options = options[options["region"] == TOTAL]
+    proposed = options[(options["option"] == "proposed") & (options["chance_too_few"] >= 0.5)]
+    keys = proposed.columns.intersection(["species", "take", "rate", "take_young", "take_males"])
+    for row in proposed.sort_values("years").drop_duplicates(list(keys)).itertuples():
+        what = (
+            f"A take of {number(row.take)}"
+            if pd.isna(row.rate)
+            else f"A rate of {percent(row.rate)}"
+        )
+        when = "at once" if row.years == 1 else f"within {row.years} years"
+        whose = row.species
+        if is_by_class(own := row._asdict()):
+            short = max(CLASSES, key=lambda kind: own[f"take_{kind}"] / (own[kind] + 1))
+            what, whose = f"{what} ({class_words(own)})", f"the {short} of {whose}"
+        yield (
+            f"{what} would probably exhaust {whose} {when}. It is more than there are "
+            "to take, so the forecast takes them all."
+        )

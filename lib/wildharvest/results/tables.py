@@ -1,14 +1,39 @@
-"""The status and the options as a reader sees them: few columns, in words and rounded."""
+"""Tidy tables as a reader sees them: few columns, in words and rounded."""
 
 from collections.abc import Callable
 
 import numpy as np
 import pandas as pd
 
+from wildharvest.advice.bag import REPORTED
+from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
 from wildharvest.advice.status import TOTAL
-from wildharvest.core.words import number, percent, rate, two
+from wildharvest.assessment.acceptance import PASSED
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.priors import parameter_name
+from wildharvest.core.words import (
+    about,
+    chance,
+    listing,
+    number,
+    percent,
+    rate,
+    size,
+    step_of,
+    two,
+    whole,
+)
+from wildharvest.herds.herd import Herd
 from wildharvest.inputs.classes import CLASSES
-from wildharvest.results.sentences import capitalised, level, likelihood, target_words
+from wildharvest.results.sentences import (
+    Facts,
+    capitalised,
+    level,
+    likelihood,
+    quota_words,
+    target_words,
+    units,
+)
 
 OPTIONS = {
     "closed": "Closed season",
@@ -17,9 +42,50 @@ OPTIONS = {
     "steady": "Steady take",
     "proposed": "Proposed",
 }
-
-
+METHODS = {"fitted": "Fitted model", "last_count": "Last count", "past_counts": "Past counts"}
+STATISTICS = {
+    "sd": "Spread between years (SD)",
+    "slope": "Slope on the driver",
+    "autocorrelation": "Likeness to the year before",
+}
+CHECK_COLUMNS = {"species": "Species", "check": "Check", "verdict": "Verdict", "detail": "Detail"}
+SCORE_COLUMNS = {
+    "forecasts": "Forecasts",
+    "crps": ("CRPS", 2),
+    "coverage_80": ("In the 80% interval", whole),
+    "coverage_95": ("In the 95% interval", whole),
+}
+STATISTIC_COLUMNS = {
+    **{"species": "Species", "subregion": "Region", "statistic": "Measure"},
+    **{name: (name.capitalize(), 2) for name in ("observed", "median", "lower", "upper")},
+}
+LIMIT_COLUMNS = {
+    "low_1_hunted": ("Under the limit in 1 year", chance),
+    "low_1_closed": ("If not hunted", chance),
+    "low_5_hunted": ("Within 5 years", chance),
+    "low_5_closed": ("If not hunted", chance),
+}
+STEP_COLUMNS = {"step": "Step", "total": ("Take a year", 0), "change": ("Change", 0)}
+LONG = 24  # rows, from which a table is folded away
 BAG, RATIO = "Young + females + males", "Males per female"
+
+
+def spelt_out(texts: pd.Series, hunt: Hunt) -> pd.Series:
+    """With each region's name in place of its code."""
+    names = hunt.region_names
+    return texts.astype(str).str.replace(
+        r"\w+", lambda word: names.get(word[0], word[0]), regex=True
+    )
+
+
+def named(table: pd.DataFrame, hunt: Hunt) -> pd.DataFrame:
+    """With each row's population as its species, its region spelt out, and any parameter's `name`."""
+    table = hunt.by_population(table)
+    if "subregion" in table:
+        table = table.assign(subregion=spelt_out(table["subregion"], hunt))
+    if "parameter" in table:
+        table = table.assign(name=spelt_out(table["parameter"].map(parameter_name), hunt))
+    return table
 
 
 def _bags(table: pd.DataFrame, prefix: str) -> list[str | None] | None:
@@ -126,3 +192,173 @@ def shown_options(options: pd.DataFrame) -> pd.DataFrame:
         "Over the target": _known(options["chance_above_target"], likelihood),
     }
     return _filled(columns, options.index)
+
+
+def shown_quotas(quotas: pd.DataFrame) -> pd.DataFrame:
+    """With each quota to the precision that it has."""
+    rows = quotas.to_dict("records")
+    return quotas.assign(quota=[None if pd.isna(r["quota"]) else quota_words(r) for r in rows])
+
+
+def shown_briefly(quotas: pd.DataFrame, checks: pd.DataFrame) -> pd.DataFrame:
+    """A row for each species, with which a result shows itself."""
+    passed = checks["verdict"].eq(PASSED).groupby(checks["species"])
+    columns = {
+        "Species": quotas["species"],
+        "Year": quotas["year"].astype(str),
+        "Estimate": quotas["estimate"].map(size),
+        "CV": quotas["cv"].map(whole),
+        "Objective": quotas["objective"],
+        "Rate": quotas["harvest_rate"].map(rate),
+        "Quota": shown_quotas(quotas)["quota"].fillna("none: an index"),
+        "Checks passed": [f"{passed.sum()[n]} of {passed.size()[n]}" for n in quotas["species"]],
+    }
+    return pd.DataFrame(columns)
+
+
+def shown_risks(faults: pd.DataFrame, hunt: Hunt) -> pd.DataFrame:
+    """A row for each robustness scenario, and a column for each species."""
+    risks = faults.pivot_table("risk", "description", "species", sort=False).astype(float)
+    if hunt.units:
+        risks = pd.DataFrame({"Median unit": risks.median(axis=1), "Worst unit": risks.max(axis=1)})
+    shown = risks.map(likelihood, na_action="ignore").fillna("–")
+    shown.columns = ["Risk"] if shown.shape[1] == 1 else list(map(str, shown.columns))
+    return shown.rename_axis("If").reset_index()
+
+
+def shown_steps(steps: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """`Advice.steps`, rounded so that each change is the difference of two totals, and a caption."""
+    totals = steps["total"].astype(float)
+    step = step_of(max(totals.min() / 10, totals.max() / 1000)) if len(totals) else 1
+    totals = (totals / step).round() * step
+    caption = "From a take with even odds to our advice."
+    if steps["step"].astype(str).str.startswith("The largest").any():
+        caption = (
+            "From the largest take that could last to our advice. The first row adds medians that "
+            "each have a wide interval."
+        )
+    return steps.assign(total=totals, change=totals.diff()), caption
+
+
+def _by_option(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """For one species: next year, and the last year of the forecast."""
+    ahead = paths[paths["option"].isin(NAMES)].assign(region="")
+    if ahead.empty:
+        return ahead, ""
+    first, last = (ahead[ahead["years"] == years] for years in (1, ahead["years"].max()))
+    soon, late = (shown_options(part.reset_index(drop=True)) for part in (first, last))
+    year, end = (int(part["year"].iloc[0]) for part in (first, last))
+    shown = soon[soon.columns.intersection(["Option", "Take a year", BAG])].assign(
+        **{
+            f"In {year}": soon["Numbers then (95% interval)"],
+            f"Chance of a fall by {year}": soon["Chance of a fall"],
+            f"In {end}": late["Numbers then (95% interval)"],
+            f"Under the limit by {end}": late["Under the limit"],
+        }
+    )
+    if RATIO in late:
+        shown[f"{RATIO} in {end}"] = late[RATIO]
+    if "Under the target" in late:
+        shown[f"Under the target in {end}"] = late["Under the target"]
+    caption = (
+        f"What each take would do if it were repeated every year. Numbers are in "
+        f"{units(facts.status, facts.hunt)}, with 95% intervals. The limit is "
+        f"{level(facts.status['limit'].iloc[0])}."
+    )
+    return shown, caption
+
+
+def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """`takes` is the mixed bag by species. The columns of takes add up."""
+    status = facts.status.set_index("species")
+    last = paths[paths["years"] == paths["years"].max()]
+    end, quotas = int(last["year"].max()), facts.quotas.set_index("species")
+
+    def change(option: str) -> pd.Series:
+        medians = last[last["option"] == option].set_index("species")["median"]
+        shares = (medians / status["median"] - 1).dropna()
+        return shares.map(lambda share: f"{share:+z.0%}".replace("-", "−"))
+
+    numbers = shown_status(status.reset_index())["Numbers (95% interval)"].to_numpy()
+    shown = pd.DataFrame({f"In {status['year'].max()} (95% interval)": numbers}, status.index)
+    advised = takes["rounded_take"] if facts.is_mixed else quotas["harvest_rate"].map(rate)
+    real, season = status["last_take"].round(), status["last_take_year"].max()
+    total = facts.past_totals.get(season, np.nan)
+    if facts.is_mixed:
+        in_all = int(
+            about(facts.season["total_quota"], facts.season["total_mc_error"]).replace(",", "")
+        )
+        step = step_of(real.min() / 10) if real.notna().any() else 1
+        real = (real / step).round() * step
+        rest = {
+            "Other game": (in_all - advised.sum(), total - real.sum()),
+            "Total": (in_all, total),
+        }
+        for name, (ours, theirs) in rest.items():
+            if name == "Total" or ours > 0 or theirs > step * len(status):
+                advised[name], real[name] = ours, theirs
+        if "Other game" not in real.index:
+            real["Total"] = real[status.index].sum(skipna=False)
+        shown, advised = shown.reindex(advised.index), advised.map(number)
+    shown["Advised take"], shown[f"Change by {end}"] = advised, change(RECOMMENDED)
+    if real.notna().any():
+        shown[f"Take in {season:.0f}"] = real.map(number, na_action="ignore")
+        shown[f"Change by {end}, at that take"] = change(LAST_TAKE)
+    falls = last[last["option"] == RECOMMENDED]["chance_below_limit"].max()
+    caption = (
+        "Where each species stands, and its median change if each take were repeated every year. "
+        "Under our advice, the chance that any one falls low enough to close the season by "
+        f"{end} is at most {likelihood(falls).removeprefix('under ')}."
+    )
+    if len(assumed := takes.index[takes["basis"] != REPORTED]) and real.notna().any():
+        caption += f" The share of the take is assumed for {listing(assumed)}."
+    return shown.fillna("").rename_axis("Species").reset_index(), caption
+
+
+def by_region(facts: Facts) -> tuple[pd.DataFrame, str]:
+    """The status and quota of each region, and a caption."""
+    status = facts.places
+    caption = (
+        f"Each region’s numbers in {status['year'].max()}, in {units(status, facts.hunt)}, and its "
+        f"takes and quota in {facts.hunt.animals}."
+    )
+    return shown_status(status), caption
+
+
+def answer(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+    """The one table of the answer, and its caption, from `Advice.paths` and `Advice.mixed_bag`."""
+    if len(facts.status) > 1:
+        return _by_species(facts, paths, takes.set_index("species"))
+    return _by_option(facts, paths)
+
+
+def with_expected_takes(quotas: pd.DataFrame, takes: pd.DataFrame) -> pd.DataFrame:
+    """The numbers behind that table."""
+    expected = takes.set_index("species")["expected_take"]
+    return quotas.assign(expected_take=quotas["species"].map(expected))
+
+
+_RATE_SETTINGS = (
+    r"rules\.(threshold|survey_|highest)|simulation\.years|assessment\.(taper|take_cv|survey_bias)"
+)
+_REGIONAL_SETTINGS = (
+    r"assessment\.priors\.(growth|curvature|dispersal|driver_on_cap|\w*noise|habitat|season)"
+)
+_MIXED_SETTINGS = r"assessment\.(share_cv|borrowed|look_alikes)"
+
+
+def shown_settings(settings: pd.DataFrame, hunt: Hunt) -> pd.DataFrame:
+    """Less the defaults that have no bearing on this study."""
+    populations = hunt.populations.values()
+    is_herd = [isinstance(one, Herd) for one in populations]
+    is_unused = {
+        _RATE_SETTINGS: all(one.objective.has_target for one in populations),
+        _MIXED_SETTINGS: len(set(map(hunt.species_of, hunt.populations))) == 1,
+        _REGIONAL_SETTINGS: all(is_herd),
+        r"assessment\.regulations": hunt.seasons.get("daily_bag", pd.Series()).isna().all(),
+        r"herd\.": not any(is_herd),
+    }
+    for pattern in filter(is_unused.get, is_unused):
+        is_default = settings["setting"].str.match(pattern) & (settings["source"] == "assumed")
+        settings = settings[~is_default]
+    return settings

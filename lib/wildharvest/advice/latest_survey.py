@@ -1,18 +1,16 @@
-"""Which season is advised, for which populations, and from what estimate of each."""
+"""The survey that the advice starts from: whether it is recent enough, and its value in animals."""
 
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
 from wildharvest.advice.quotas import Adviser
 from wildharvest.assessment import outlook
+from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.hunt import OLD_SURVEY, OLDEST_SURVEY, Hunt
 from wildharvest.assessment.outlook import NewEstimate
 from wildharvest.errors import InputError
-from wildharvest.results.fits import Sharing
-from wildharvest.results.models import AnyFit
-from wildharvest.study.estimates import Estimate
+from wildharvest.herds.fitting import HerdFit
 
 
 def stale_species(hunt: Hunt) -> dict[str, int]:
@@ -20,13 +18,6 @@ def stale_species(hunt: Hunt) -> dict[str, int]:
     last = {name: one.years[-1] for name, one in hunt.populations.items() if not one.fault()}
     is_one_bag = not (hunt.units or hunt.follows_last_survey)
     return {name: year for name, year in last.items() if is_one_bag and year < max(last.values())}
-
-
-def stale_remark(name: str, year: int, is_used: bool) -> str:
-    fate = (
-        "Its numbers are projected from then." if is_used else "It is set aside, and gets no quota."
-    )
-    return f"The latest survey of {name} is of {year}, and older than those of the rest. {fate}"
 
 
 def require_recent(hunt: Hunt, advisers: Iterable[Adviser]) -> None:
@@ -47,31 +38,7 @@ def require_recent(hunt: Hunt, advisers: Iterable[Adviser]) -> None:
         raise InputError(*problems[:10])
 
 
-def _latest(fit: AnyFit, usual_cv: float, year: int | None, is_cv_assumed: bool) -> NewEstimate:
-    return outlook.latest_reading(fit, usual_cv, year, is_cv_assumed=is_cv_assumed)
-
-
-def latest_estimates(
-    hunt: Hunt, fits: Mapping[str, AnyFit], sharing: Sharing, through_takes: bool
-) -> dict[str, NewEstimate]:
-    """With `through_takes`, all are for the first season that has no recorded take."""
-    year = (
-        max(outlook.season_year(fit.population) for fit in fits.values()) if through_takes else None
-    )
-    return estimates_in(year, hunt, fits, sharing)
-
-
-def estimates_in(
-    year: int | None, hunt: Hunt, fits: Mapping[str, AnyFit], sharing: Sharing
-) -> dict[str, NewEstimate]:
-    """Each latest survey, projected to that year if it is a later one."""
-    work = partial(
-        _latest, usual_cv=hunt.policy.survey_cv, year=year, is_cv_assumed=hunt.is_cv_assumed
-    )
-    return dict(sharing.each(work, fits))
-
-
-def in_animals(hunt: Hunt, fit: AnyFit, given: NewEstimate) -> NewEstimate:
+def in_animals(hunt: Hunt, fit: Fit | HerdFit, given: NewEstimate) -> NewEstimate:
     """A new survey's value. One of the index is converted, and may leave its CV as NaN."""
     if given.count is not None and "count" not in fit.population.surveys:
         raise InputError(
@@ -82,11 +49,3 @@ def in_animals(hunt: Hunt, fit: AnyFit, given: NewEstimate) -> NewEstimate:
         cv = outlook.unstated_cv(fit, "count", hunt.policy.survey_cv, hunt.is_cv_assumed)
         given = replace(given, cv=cv)
     return given if given.count is None else outlook.converted(fit, given)
-
-
-def new_estimates(estimates: Iterable[Estimate]) -> dict[str, NewEstimate]:
-    """Those of the command line or of a table, by species."""
-    return {
-        one.species: NewEstimate(one.birds, one.precision, one.year, regions=one.regions)
-        for one in estimates
-    }

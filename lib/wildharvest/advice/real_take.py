@@ -1,16 +1,16 @@
 """Why the advice is below what hunters take, and what would have to be true for that take to be safe."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 
 from wildharvest.advice import rates
-from wildharvest.advice.quotas import Adviser
-from wildharvest.advice.status import TOTAL
+from wildharvest.advice.quotas import Adviser, quota_table
+from wildharvest.advice.season import Season
 from wildharvest.core.words import percent
-from wildharvest.results.advice import Advice
+from wildharvest.status import TOTAL
 
 STEP_COLUMNS = ["step", "total", "change"]
 SAFE_COLUMNS = ["species", "season", "take", "share", "risk", "times_as_many", "times_the_growth"]
@@ -22,14 +22,13 @@ def _rate_at_even_odds(adviser: Adviser) -> float:
     return float(np.nan_to_num(rates.search(even, adviser.survey_cv).harvest_rate))
 
 
-def steps(advice: Advice, largest: Mapping[str, float]) -> pd.DataFrame:
-    """From the sum of the `largest` sustained takes to the season's total, one choice at a time."""
-    season, advisers = advice.season, advice.advisers
-    if not (season and season.has_total) or any(
-        a.has_target or not a.fit.has_converged for a in advisers
-    ):
+def steps(
+    season: Season, advisers: Sequence[Adviser], largest: Mapping[str, float]
+) -> pd.DataFrame:
+    """From the sum of the `largest` takes (MSY) to the season's total, one choice at a time."""
+    if not season.has_total or any(a.has_target or not a.fit.has_converged for a in advisers):
         return pd.DataFrame(columns=STEP_COLUMNS)
-    quotas, policy = advice.quotas, advice.hunt.policy
+    quotas, policy = quota_table(season.quotas), season.hunters.hunt.policy
     totals = {
         "The largest takes that could last, at the best numbers in a constant world": sum(
             largest.get(name, np.nan) for name in quotas["species"]
@@ -70,10 +69,10 @@ def _growth_needed(adviser: Adviser, rate: float) -> float:
     return np.nan if high == np.log(_FASTEST) else float(np.exp(high))
 
 
-def conditions_for_safety(advice: Advice) -> pd.DataFrame:
+def conditions_for_safety(advisers: Sequence[Adviser], status: pd.DataFrame) -> pd.DataFrame:
     """For each species whose last take, as a share of its estimate, is above the recommended rate."""
-    last, rows = advice.status[advice.status["region"] == TOTAL].set_index("species"), []
-    for adviser in advice.advisers:
+    last, rows = status[status["region"] == TOTAL].set_index("species"), []
+    for adviser in advisers:
         quota = adviser.quota
         if adviser.has_target or quota.species not in last.index or not quota.estimate:
             continue

@@ -1,0 +1,320 @@
+"""`wildharvest quota` and `wildharvest forecast`: a question in, and the advice out as text or JSON."""
+
+import json
+import math
+import textwrap
+from collections.abc import Sequence
+from dataclasses import asdict, dataclass, field, replace
+from pathlib import Path
+from typing import Any
+
+import pandas as pd
+
+from wildharvest.advice.latest_survey import stale_species
+from wildharvest.advice.season import Season
+from wildharvest.advice.status import TOTAL
+from wildharvest.assessment.hunt import Hunt
+from wildharvest.assessment.outlook import NewEstimate
+from wildharvest.core.files import plain
+from wildharvest.core.parallel import Workers
+from wildharvest.core.words import about, chance, counted, number, percent, rate, rounded, size
+from wildharvest.errors import InputError
+from wildharvest.herds.takes import as_option
+from wildharvest.results import sentences, tables
+from wildharvest.results.advice import Advice, Data
+from wildharvest.results.arguments import given_proposals
+from wildharvest.results.result import result_in
+from wildharvest.study.base import Study
+from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
+from wildharvest.study.folders import enclosing_study
+from wildharvest.study.hunts import open_hunt
+from wildharvest.study.layout import Layout
+from wildharvest.study.victoria import VictoriaStudy, with_published_model
+
+_NUMBERS = ("estimate", "cv", "se", "lower", "upper")
+_WIDTH = 96
+
+
+@dataclass(frozen=True)
+class Question:
+    """The options that both commands take. With no survey, the advice is from the latest counts."""
+
+    species: str | None = None
+    estimate: str | None = None  # these five are as they were typed
+    cv: str | None = None
+    se: str | None = None
+    lower: str | None = None
+    upper: str | None = None
+    count: float | None = None
+    surveys: Path | None = None
+    year: int | None = None
+    allow_older: bool = False
+    driver: float | None = None
+    floor: str = "unharvested"
+    workers: Workers = field(default_factory=Workers)
+
+    @property
+    def typed(self) -> dict[str, str | None]:
+        return {name: getattr(self, name) for name in ("species", *_NUMBERS)}
+
+
+def print_quota(study: Study, asked: Question, *, basis: str, as_json: bool) -> None:
+    """`basis` is the model that advises: "fitted" or "published"."""
+    if basis == "published":
+        with_published_model(study, "--basis published")
+        asked = replace(asked, allow_older=True)
+    estimates = _estimates(study, asked, is_needed=isinstance(study, VictoriaStudy))
+    findings, blocks = (_fitted if basis == "fitted" else _published)(study, asked, estimates)
+    warnings, notes = estimates.warnings + findings["warnings"], estimates.notes + findings["notes"]
+    if as_json:
+        terms = {
+            "basis": basis,
+            "subregion": ", ".join(study.hunted),
+            "risk_tolerance": study.settings.rules.risk_tolerance,
+        }
+        _print_json(terms | findings | {"warnings": warnings, "notes": notes + warnings})
+    else:
+        _print_text(warnings, blocks, Notes=notes, Assumptions=findings["assumptions"])
+
+
+def print_forecast(
+    study: Study,
+    asked: Question,
+    *,
+    takes: Sequence[Any],
+    rates: Sequence[float],
+    years: Sequence[int],
+    as_json: bool,
+) -> None:
+    """With no `takes` or `rates`, any proposals in the settings are tried."""
+    estimates, hunt = _estimates(study, asked), open_hunt(study)
+    hunt = replace(hunt, policy=replace(hunt.policy, reference=asked.floor))
+    proposals = given_proposals(study.modelled, takes or None, rates or None, as_option)
+    advice = _advice(study, hunt, asked, estimates)
+    options = advice.options(years, proposals)
+    warnings = [*estimates.warnings, *sentences.too_few(options), *advice.warnings()]
+    notes = [*estimates.notes, *advice.notes(with_regulations=False), *hunt.labels]
+    if proposals and len(advice.quotas) > 1:
+        notes.insert(0, "Each proposal is tried on each species. Choose one with --species.")
+    if as_json:
+        rows = {"status": advice.status.to_dict("records"), "options": options.to_dict("records")}
+        _print_json(plain({**rows, "warnings": warnings, "notes": notes}))
+    else:
+        _print_text(warnings, _forecast_blocks(advice, options), Notes=notes)
+
+
+# From the question to the advice
+
+
+def _estimates(study: Study, asked: Question, *, is_needed: bool = False) -> Estimates:
+    """None are given where the advice is from the latest counts, or from a value of the index."""
+    values = asked.typed | {"count": asked.count}
+    given = [f"--{name}" for name, value in values.items() if value is not None]
+    if asked.surveys is not None:
+        if given:
+            raise InputError(
+                f"--surveys: the table takes the place of {', '.join(given)}. Give one."
+            )
+        return read_surveys(
+            Path(asked.surveys), study, year=asked.year, allow_older=asked.allow_older
+        )
+    if asked.count is not None and asked.estimate is not None:
+        raise InputError("--count: give this, or --estimate, but not both.")
+    is_latest = not is_needed and asked.year is None and set(given) <= {"--species"}
+    if asked.count is not None or is_latest:
+        return Estimates([])
+    return Estimates([replace(typed_estimate(study, **asked.typed), year=asked.year)])
+
+
+def _count(study: Study, asked: Question) -> dict[str, NewEstimate]:
+    if (count := asked.count) is None:
+        return {}
+    if asked.species is None and len(study.modelled) > 1:
+        raise InputError("--count: there are several species. Name one with --species.")
+    cv = math.nan
+    if count and any(asked.typed[name] is not None for name in _NUMBERS):
+        cv = typed_estimate(study, **asked.typed | {"estimate": f"{count:.6f}"}).precision
+    species = study.species(asked.species or study.modelled[0])
+    return {species: NewEstimate(count, cv, asked.year, count=count)}
+
+
+def _require_fresh(hunt: Hunt) -> None:
+    """As for --surveys. A species that was never surveyed beside the rest is simply set aside."""
+    stale = stale_species(hunt)
+    fresh = [one for name, one in hunt.populations.items() if name not in stale and not one.fault()]
+    if dropped := [name for name in stale if stale[name] >= min(one.years[0] for one in fresh)]:
+        raise InputError(
+            *(
+                f"The latest survey of {name} is of {stale[name]}, and not {fresh[0].years[-1]}. Add "
+                "the newer one, leave the species out, or accept it with --allow-older."
+                for name in dropped
+            )
+        )
+
+
+def _advice(study: Study, hunt: Hunt, asked: Question, estimates: Estimates) -> Advice:
+    given = {
+        one.species: NewEstimate(one.birds, one.precision, one.year, regions=one.regions)
+        for one in estimates.found
+    }
+    given |= _count(study, asked)
+    chosen = None if asked.species is None else [study.species(asked.species)]
+    if not (given or chosen or asked.allow_older):
+        _require_fresh(hunt)
+    result = result_in(Layout(enclosing_study() or Path.cwd()), hunt, chosen, asked.workers)
+    return result.advice(given, asked.driver, allow_older=asked.allow_older)
+
+
+def _by_published_model(
+    study: Study, asked: Question, estimates: Estimates
+) -> tuple[Data, list[str]]:
+    from wildharvest.results.published_quota import published_advice  # it loads the duck model
+
+    return published_advice(study, estimates.found, asked.floor, asked.workers)
+
+
+def _published(study: Study, asked: Question, estimates: Estimates) -> tuple[Data, list[str]]:
+    if asked.driver is not None:
+        raise InputError("--driver: the published model takes no account of it. Leave one out.")
+    if asked.count is not None:
+        raise InputError("--count: the published model needs a number of birds. Give --estimate.")
+    return _by_published_model(study, asked, estimates)
+
+
+def _fitted(study: Study, asked: Question, estimates: Estimates) -> tuple[Data, list[str]]:
+    hunt = open_hunt(study)
+    published: Data = {"threshold": hunt.policy.threshold, "advice": []}
+    if isinstance(study, VictoriaStudy):
+        published, _ = _by_published_model(study, asked, estimates)
+    floor: Data = {"reference": asked.floor, "threshold": published["threshold"]}
+    advice = _advice(study, replace(hunt, policy=replace(hunt.policy, **floor)), asked, estimates)
+    findings = floor | advice.as_data(published["advice"])
+    return findings, _quota_blocks(advice, findings["advice"])
+
+
+# From the advice to text
+
+
+def _print_json(record: Data) -> None:
+    print(json.dumps({"notice": sentences.NOTICE, **record}, indent=2, allow_nan=False))
+
+
+def _print_text(warnings: list[str], blocks: list[str], **lists: list[str]) -> None:
+    warned = (textwrap.fill(f"WARNING: {line}", _WIDTH) for line in warnings)
+    print(sentences.NOTICE, *warned, *blocks, sep="\n\n")
+    for title, lines in lists.items():
+        if unsaid := [line for line in lines if line not in warnings]:
+            print(f"\n{title}")
+        for line in unsaid:
+            print(textwrap.fill(line, _WIDTH, initial_indent="  - ", subsequent_indent="    "))
+
+
+def _indented(*paragraphs: str) -> list[str]:
+    wrapper = textwrap.TextWrapper(_WIDTH, initial_indent="  ", subsequent_indent="  ")
+    return [wrapper.fill(text) for text in paragraphs if text]
+
+
+def _table_block(title: str, table: pd.DataFrame) -> str:
+    lines = table.to_string(index=False).splitlines()
+    return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
+
+
+def _forecast_blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
+    hunt, status, blocks = advice.hunt, advice.status, []
+    for quota in advice.quotas.to_dict("records"):
+        places, own = (table[table["species"] == quota["species"]] for table in (status, options))
+        said = [sentences.standing(row, hunt) for row in places[:1].to_dict("records")]
+        said += [sentences.objective(quota, hunt), sentences.advised(quota, hunt)]
+        blocks.append(textwrap.fill(" ".join(said), _WIDTH))
+        if len(places):
+            blocks.append(_table_block("Status", tables.shown_status(places)))
+        if len(classes := tables.shown_classes(places)):
+            blocks.append(_table_block("By class", classes))
+        for years, rows in own[own["region"] == TOTAL].groupby("years"):
+            title = f"In {quota['year'] + years}, after {counted(years, 'season')}"
+            blocks.append(_table_block(title, tables.shown_options(rows)))
+    if status["region"].nunique() > 1:
+        blocks.append("--json gives the options of each region too.")
+    return blocks
+
+
+def _quota_blocks(advice: Advice, items: Sequence[Data]) -> list[str]:
+    season, blocks = advice.season, [_species_block(item, advice) for item in items]
+    if season.has_total and (advice.is_mixed or season.hunters.has_regulations):
+        blocks.insert(0, _season_block(season))
+    if len(season.longest):
+        blocks.append(_longest_block(season.longest, advice.hunt.settings.regulations.tolerance))
+    return blocks
+
+
+def _season_block(season: Season) -> str:
+    summary, hunt = season.summary(), season.hunters.hunt
+    package = sentences.package(summary) if season.hunters.has_regulations else ""
+    lines = [f"The season in {hunt.place}"]
+    lines += _indented(
+        sentences.total(summary, hunt), package, sentences.remaining_choices(summary)
+    )
+    if len(season.quotas) > 1:
+        width, parts = max(map(len, [*season.limits, "Other game"])) + 2, season.rounded_takes()
+        rows = [("", "Expected take", "Own quota")]
+        for one in season.quotas:
+            rows.append(
+                (one.species, number(parts[one.species]), sentences.quota_words(asdict(one)))
+            )
+        rows.append(("Other game", number(parts[""]), ""))
+        lines += [f"    {name:<{width}}{take:>14}{own:>12}".rstrip() for name, take, own in rows]
+    return "\n".join([*lines, *_indented(sentences.closure(summary, hunt))])
+
+
+def _figures(item: Data, hunt: Hunt) -> dict[str, str]:
+    rows = {"Recommended rate": rate(item["harvest_rate"]) + " or more" * item["is_highest_tried"]}
+    if item["quota"] is not None:
+        error, parts = item["quota_mc_error"], item.get("by_class", {})
+        parts = parts | {f"in {name}": part for name, part in item.get("by_region", {}).items()}
+        # The parts are whole animals that add to the total, so it is then given in full.
+        quota = number(item["quota"]) if parts else sentences.quota_words(item)
+        rows[f"Quota, {hunt.animals} bagged"] = quota
+        rows |= {f"  {name}": number(part) for name, part in parts.items()}
+        if item["quota"]:
+            rows["Its Monte Carlo error"] = sentences.error_words(error)
+        if lost := item["crippling_loss"]:
+            rows["Crippling loss on top"] = about(lost, error * lost / item["quota"])
+            rows["Total killed"] = about(item["total_kill"], error)
+    if item["risk"] is not None:
+        is_target = item["objective"] == "target"
+        name = "Risk of crossing the limit" if is_target else "Long-run risk of the rule"
+        rows[name] = chance(item["risk"])
+    return rows
+
+
+def _species_block(item: Data, advice: Advice) -> str:
+    hunt, name = advice.hunt, item["species"]
+    faults = advice.faults[advice.faults["species"].map(hunt.species_of) == name]
+    said = [sentences.objective(item, hunt), sentences.on_arrival(item, hunt)]
+    if item["closed_season_fails"]:
+        said.append(sentences.CLOSED_SEASON_FAILS)
+    said += [sentences.chances_of_limit(item, hunt), sentences.worst_fault(faults)]
+    if item["quota"] is None:
+        said.append(sentences.no_number(hunt))
+    if published := item.get("published_model"):
+        said.append(sentences.beside_published(published, hunt))
+    numbers = f"{size(item['count'])} {sentences.unit_words(item, hunt)}"
+    if item["unit"] == "index" and item["quota"] is not None:
+        numbers += f", or about {sentences.level(item['estimate'])} {hunt.animals}"
+    basis = f"projected to {item['year']}" if item["is_projected"] else f"CV {item['cv']:.1%}"
+    heading = f"{sentences.capitalised(name)} in {hunt.place}: {numbers}, {basis}"
+    lines = [f"  {label:<28}{value:>12}" for label, value in _figures(item, hunt).items()]
+    return "\n".join([heading, *lines, *_indented(*said)])
+
+
+def _longest_block(longest: pd.DataFrame, tolerance: float) -> str:
+    lines = [
+        f"The longest season for each bag, with at most a {percent(tolerance)} chance of "
+        "passing the total"
+    ]
+    lines += [
+        f"  Bag {row.daily_bag}: {counted(row.season_days, 'day')}, taking about "
+        f"{rounded(row.median_take, 2)}{' (unlike any season on record)' * bool(row.is_outside_seen)}"
+        for row in longest.itertuples()
+    ]
+    return "\n".join(lines)
