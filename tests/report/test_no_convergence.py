@@ -10,7 +10,7 @@ def test_a_run_in_which_no_fit_converges_says_so(tmp_path, cli, monkeypatch):
         "year,estimate\n" + "".join(f"{2000 + n},{900 + 70 * (n % 4)}\n" for n in range(8))
     )
     assert cli("init", study, "--counts", counts, "--growth-rate", 0.3)[0] == 0
-    opening = '"chapter = open_chapter(\\n",'
+    opening = '"chapter = open_chapter('
     unreachable = '"import wildharvest.assessment.sampling as s; s.MOST_MEMORY = -2\\n",'
     edit(study / "notebooks/01_assessment.ipynb", opening, unreachable + opening)
     monkeypatch.delenv("WILDHARVEST_STUDY", raising=False)

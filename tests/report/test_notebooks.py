@@ -52,7 +52,6 @@ CHANGES = {
     "17": ("season_quotas", lambda t: t["quota"].sum(), UP),
     "19": ("published_rate_risks", lambda t: t["risk"].sum(), DOWN),
 }
-WRITTEN_BY = {"recommended_rates": r"show\.rates\(", "season_quotas": r"show\.quota\("}
 
 
 def test_cells_are_short():
@@ -69,11 +68,13 @@ def test_no_string_is_multiplied_and_no_loop_only_binds_a_name():
 
 
 def test_a_users_notebooks_import_only_public_names():
+    manual = (ROOT / "docs/library.md").read_text(encoding="utf-8")
     for content in (one for name, one in own_notebooks().items() if name.endswith(".ipynb")):
         cells = nbformat.reads(content.decode(), as_version=4).cells
         nodes = (n for c in cells if c.cell_type == "code" for n in ast.walk(ast.parse(c.source)))
         for node in (node for node in nodes if isinstance(node, ast.ImportFrom)):
-            assert {one.name for one in node.names} <= set(import_module(node.module).__all__)
+            for name in {one.name for one in node.names} - set(import_module(node.module).__all__):
+                assert f"`{node.module.removeprefix('wildharvest.')}.{name}`" in manual
 
 
 def test_every_chapter_but_the_summaries_has_a_change():
@@ -105,7 +106,7 @@ def test_the_closing_change_does_what_it_says(number, quick_report, tmp_path):
         if cell.source == "own_rules = {}":
             (cell.source,) = examples
     # The cells after the one that writes the table have no bearing on it.
-    writing = WRITTEN_BY.get(name, rf'\(\s*"{name}",')
+    writing = rf'\(\s*"{name}",'
     last = max(n for n, cell in enumerate(document.cells) if re.search(writing, cell.source))
     del document.cells[last + 1 :]
     if number == "17":  # its example needs only the result

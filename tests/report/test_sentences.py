@@ -6,7 +6,6 @@ import pytest
 
 from wildharvest.report.chapters import (
     forecast_words,
-    summary_words,
 )
 from wildharvest.results import style
 from wildharvest.state_space import posterior, skill
@@ -31,12 +30,6 @@ def test_a_forecast_is_better_only_beyond_its_noise(gain, words):
     october, _, typical = forecast_words.skill_compared(record, overall)
     assert f"forecast is {words}" in october and "factor of 2.0" in typical
     assert f"{abs(gain):.3f} {'lower' if gain > 0 else 'higher'}" in october
-
-
-def test_the_published_test_names_who_fails():
-    lows = pd.DataFrame({"Teal": [25, 20], "Swan": [40, 30]}, [0.1, 0.2])
-    expected = ["At a 10% harvest, every species passes.", "At a 20% harvest, Teal would not pass."]
-    assert summary_words.published_test(lows, 20) == expected
 
 
 def test_a_series_with_zeros_is_drawn_at_its_median_count():

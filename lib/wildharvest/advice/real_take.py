@@ -9,8 +9,8 @@ import pandas as pd
 from wildharvest.advice import rates
 from wildharvest.advice.quotas import Adviser, quota_table
 from wildharvest.advice.season import Season
+from wildharvest.advice.status import TOTAL
 from wildharvest.core.words import percent
-from wildharvest.status import TOTAL
 
 STEP_COLUMNS = ["step", "total", "change"]
 SAFE_COLUMNS = ["species", "season", "take", "share", "risk", "times_as_many", "times_the_growth"]

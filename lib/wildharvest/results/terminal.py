@@ -24,12 +24,10 @@ from wildharvest.results import sentences, tables
 from wildharvest.results.advice import Advice, Data
 from wildharvest.results.arguments import given_proposals
 from wildharvest.results.result import result_in
-from wildharvest.study.base import Study
+from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
-from wildharvest.study.folders import enclosing_study
-from wildharvest.study.hunts import open_hunt
-from wildharvest.study.layout import Layout
-from wildharvest.study.victoria import VictoriaStudy, with_published_model
+from wildharvest.study.folders import Layout, enclosing_study
+from wildharvest.study.opening import Study
 
 _NUMBERS = ("estimate", "cv", "se", "lower", "upper")
 _WIDTH = 96
@@ -61,9 +59,9 @@ class Question:
 def print_quota(study: Study, asked: Question, *, basis: str, as_json: bool) -> None:
     """`basis` is the model that advises: "fitted" or "published"."""
     if basis == "published":
-        with_published_model(study, "--basis published")
+        study.require_published_model("--basis published")
         asked = replace(asked, allow_older=True)
-    estimates = _estimates(study, asked, is_needed=isinstance(study, VictoriaStudy))
+    estimates = _estimates(study, asked, is_needed=not study.is_own)
     findings, blocks = (_fitted if basis == "fitted" else _published)(study, asked, estimates)
     warnings, notes = estimates.warnings + findings["warnings"], estimates.notes + findings["notes"]
     if as_json:
@@ -184,7 +182,7 @@ def _published(study: Study, asked: Question, estimates: Estimates) -> tuple[Dat
 def _fitted(study: Study, asked: Question, estimates: Estimates) -> tuple[Data, list[str]]:
     hunt = open_hunt(study)
     published: Data = {"threshold": hunt.policy.threshold, "advice": []}
-    if isinstance(study, VictoriaStudy):
+    if not study.is_own:
         published, _ = _by_published_model(study, asked, estimates)
     floor: Data = {"reference": asked.floor, "threshold": published["threshold"]}
     advice = _advice(study, replace(hunt, policy=replace(hunt.policy, **floor)), asked, estimates)
