@@ -16,6 +16,7 @@ from tiny_study import ROOT
 from wildharvest import assessment
 from wildharvest.advice import recommend
 from wildharvest.core import rules
+from wildharvest.results import sensitivity
 
 FEW = ["assessment.draws=400"]
 YEARS = np.arange(2000, 2020)
@@ -185,6 +186,34 @@ def test_a_plot_goes_on_new_or_given_axes_and_leaves_the_style_alone(result, kin
     assert dict(mpl.rcParams) == before
 
 
+def test_the_risk_curve_crosses_the_tolerance_at_the_safe_rate(result):
+    policy, curve = result.hunt.policy, result.risk_curve()
+    safe = result.safe_rates().set_index("survey_cv")["harvest_rate"]
+    assert safe.is_monotonic_decreasing and safe.iloc[0] > safe.iloc[-1]
+    is_lower = curve["harvest_rate"] <= safe[policy.survey_cv] + 1e-9
+    assert (curve["risk"] <= policy.risk_tolerance).equals(is_lower) and not is_lower.all()
+
+
+def test_a_target_has_no_long_run_rate_but_its_tables_keep_their_columns(result):
+    aimed = result.with_target(800)
+    for name in ("safe_rates", "risk_curve", "limit_risks", "worth_measuring"):
+        none, some = getattr(aimed, name)(), getattr(result, name)()
+        assert none.empty and list(none) == list(some) and len(some) > 0
+
+
+def test_a_table_is_made_once_for_its_plot_and_is_the_callers_to_change(monkeypatch):
+    made, rates = (
+        [],
+        pd.DataFrame({"variant": ["As fitted"], "harvest_rate": 0.1, "mc_error": 0.01}),
+    )
+    monkeypatch.setattr(sensitivity, "variants", lambda fit, policy: made.append(fit) or rates)
+    result = fitted()
+    table = result.variants()
+    table.loc[0, "harvest_rate"] = 0.9
+    assert result.plot("variants").axes[0].has_data() and len(made) == 1
+    assert result.variants()["harvest_rate"].item() == 0.1
+
+
 def test_the_draws_for_arviz_are_those_of_the_tables(result):
     posterior = result.to_inference_data().posterior
     growth = result.summary().set_index("parameter").loc["max_growth_rate", "median"]
@@ -216,7 +245,7 @@ def test_a_quota_needs_no_folder_and_loads_no_plotting(tmp_path):
     code = (
         f"import sys; sys.path.insert(0, {str(ROOT / 'lib')!r}); import pandas as pd, wildharvest\n"
         f"wildharvest.fit(pd.DataFrame({COUNTS.to_dict('list')}), growth_rate=0.3).quota()\n"
-        "print(sorted({'jax', 'matplotlib', 'IPython'} & set(sys.modules)))"
+        "print(sorted({'jax', 'matplotlib', 'IPython', 'wildharvest.report'} & set(sys.modules)))"
     )
     ended = subprocess.run(
         [sys.executable, "-c", code], cwd=tmp_path, capture_output=True, text=True
