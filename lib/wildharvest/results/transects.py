@@ -134,7 +134,10 @@ def plot_detection(table: pd.DataFrame, unit: str = "m") -> Figure:
     x = table["distance_m"].to_numpy() / flatfile.METRES[unit]
     ax.stairs(table["observed"].fillna(0)[1:], x, fill=True, color=style.PALE)
     ax.plot(x, table["fitted"], color=style.INK, lw=2)
-    key = {"Sightings, rescaled": {"color": style.PALE, "lw": 8}, "Fitted": style.INK}
+    key: dict[str, Any] = {
+        "Sightings, rescaled": {"color": style.PALE, "lw": 8},
+        "Fitted": style.INK,
+    }
     if "truth" in table:
         ax.plot(x, table["truth"], **TRUTH)
         key["Truth"] = TRUTH
