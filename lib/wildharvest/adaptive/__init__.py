@@ -2,4 +2,4 @@
 
 from wildharvest._exports import exports
 
-__all__, __getattr__ = exports(__name__, {"Cycle": "cycle", "solve": "policy"})
+__all__, __getattr__ = exports(__name__, {"Cycle": "cycle", "solve": "cycle"})

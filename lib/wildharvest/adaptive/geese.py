@@ -47,11 +47,8 @@ class GooseModel:
 
         All are thousands of birds, and `thaw` is in days.
         """
-        total, survival, ratio = (
-            young + adults,
-            self.terms["survival_constant"],
-            self.terms["age_ratio_constant"],
-        )
+        total = young + adults
+        survival, ratio = self.terms["survival_constant"], self.terms["age_ratio_constant"]
         if np.isnan(survival):
             survival = expit(self._rate("survival", thaw, "total_thousands", total))
         if np.isnan(ratio):
@@ -59,9 +56,8 @@ class GooseModel:
         fledged = self.constants["z"] * ratio
         in_bag = self.constants["vulnerability_of_young"] * fledged
         young_shot = np.minimum(quota * in_bag / (1 + in_bag), total * survival * fledged)
-        return total * survival * fledged - young_shot, np.maximum(
-            total * survival - (quota - young_shot), 0
-        )
+        adults_left = np.maximum(total * survival - (quota - young_shot), 0)
+        return total * survival * fledged - young_shot, adults_left
 
     def __call__(self, state: tuple[Value, Value, Value], quota: Value) -> LogNormal:
         """Next spring's total, as a lognormal with the mean and variance that the shocks give."""
@@ -136,10 +132,8 @@ def optimal_quotas(
             grids, fine, ("young_multiplier", "adult_multiplier"), strict=True
         )
     )
-    rewards, moves = (
-        np.zeros(quota.shape),
-        sparse.csr_array((quota.size, fine[0].size * fine[1].size)),
-    )
+    rewards = np.zeros(quota.shape)
+    moves = sparse.csr_array((quota.size, fine[0].size * fine[1].size))
     for model, weight in zip(models.values(), weights / weights.sum(), strict=True):
         if weight:
             left = model.survivors(young, adults, thaw, quota)
@@ -215,9 +209,8 @@ def weigh_years(cycle: Cycle, years: pd.DataFrame) -> pd.DataFrame:
     """
     table = years.set_index("year")[[*STATE, "harvest_thousands"]].astype(float)
     rows, last = [], np.full(4, np.nan)
-    for year, *values in table.reindex(
-        range(table.index.min(), table.index.max() + 1)
-    ).itertuples():
+    every_year = range(table.index.min(), table.index.max() + 1)
+    for year, *values in table.reindex(every_year).itertuples():
         if not np.isnan(last).any():
             seen = np.maximum(values[0] + values[1], _ONE_BIRD)
             cycle = cycle.update(cycle.observe(cycle.predict(tuple(last[:3]), last[3]), seen))
@@ -254,18 +247,9 @@ def goose_learning(
         path = history[[*STATE, "harvest_thousands"]].to_numpy().reshape(years + 1, replicates, 4)
         own = Cycle.start(cycle.models, cycle.policy, np.outer(cycle.weights, np.ones(replicates)))
         for now, then in pairwise(path.transpose(0, 2, 1)):
-            own = own.update(
-                own.observe(
-                    own.predict(tuple(now[:3]), now[3]), np.maximum(then[0] + then[1], _ONE_BIRD)
-                )
-            )
+            predictions = own.predict(tuple(now[:3]), now[3])
+            own = own.update(own.observe(predictions, np.maximum(then[0] + then[1], _ONE_BIRD)))
         forms = truth.terms["survival_form"], truth.terms["reproduction_form"]
-        rows.append(
-            (
-                name,
-                *forms,
-                np.median(own.weights[place]),
-                (own.weights.argmax(axis=0) == place).mean(),
-            )
-        )
+        leads = (own.weights.argmax(axis=0) == place).mean()
+        rows.append((name, *forms, np.median(own.weights[place]), leads))
     return pd.DataFrame(rows, columns=["model", "survival", "reproduction", "median", "leads"])

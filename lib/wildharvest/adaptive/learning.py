@@ -1,38 +1,195 @@
-"""How long a manager takes to tell additive from compensatory harvest, by survey precision.
+"""Additive or compensatory harvest: the best rates, the time to learn which holds, and its worth.
 
-Each year the manager sets the rate that is best for the latest estimate and weights. Each
-hypothesis filters the estimates for itself, so that a survey's error is not mistaken for a change
-in the population.
+The duck model with measured survival is cut down to one closed subregion and two states, the census
+N and a class of SPEI. Density dependence acts on this year's census and not last year's, so
+N = A (1 + m(N/K) / 2) fixes the adults A. That leaves the simulator's equilibria as they are.
+
+Each year a manager sets the rate that is best for the latest estimate and weights. Each hypothesis
+filters the estimates for itself, so that observation error is not mistaken for process error.
 """
 
-from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
-
+from functools import cached_property
 import numpy as np
 import pandas as pd
-
+from scipy import sparse
+from wildharvest.adaptive.policy import normal_nodes, onto_grid, solve
+from wildharvest.adaptive.settings import AdaptiveSettings
+from wildharvest.core.arrays import Counts, Floats, Value
+from wildharvest.ducks.demography import LifeHistory, scale_fecundity
+from wildharvest.ducks.model import Model
+from wildharvest.errors import InputError
+from collections.abc import Callable, Iterable
+from functools import partial
 from wildharvest.adaptive.cycle import Cycle, LogNormal
 from wildharvest.adaptive.policy import normal_nodes
 from wildharvest.adaptive.settings import Adaptive, AdaptiveSettings
-from wildharvest.adaptive.stock import (
-    HYPOTHESES,
-    Policies,
-    Stock,
-    optimal_rates,
-    value_of_information,
-)
 from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.rules import lognormal_error
 from wildharvest.core.streams import stream
 
+HYPOTHESES = ("additive", "compensatory")
+BELIEFS = np.linspace(0, 1, 5)  # the weights on additive harvest at which a policy is found
+_CLASSES, _ABUNDANCES, _RATES = 5, 90, 21
+_LOG_DENSITY = np.linspace(-25, 15, 2001)  # log(N / K)
 _UNHUNTED_YEARS = 20
 _POINTS, _CHANCES = normal_nodes(3)
 _Normal = tuple[Floats, Floats]  # the mean and variance of a log abundance, (replicate,)
 
 
+
+
 @dataclass(frozen=True)
-class _Knowledge:
+class Stock:
+    """One hypothesis about one species. Abundances are natural logarithms of birds."""
+
+    life: LifeHistory
+    crippling_loss: float
+    process_sd: float
+    spei: Floats  # each class's mean, from dry to wet
+    log_capacity: Floats  # (class,)
+    weather: Floats  # the chance of (this year's class, next year's)
+
+    def survivors(self, census: Floats, weather: Counts, rate: Value) -> Floats:
+        """Next year's adults, before process error."""
+        life = self.life
+        young = life.clutch(np.exp(census - self.log_capacity[weather])) / 2  # for each adult
+        kill = np.minimum(0.999, rate * (1 + self.crippling_loss))
+        left = life.hunted(life.adult_survival, kill)
+        left = left + young * life.hunted(life.juvenile_survival, kill)
+        return census + np.log(left / (1 + young))
+
+    def breed(self, adults: Floats, weather: Counts | int) -> Floats:
+        """The census that these adults and their young make."""
+        return adults + np.interp(adults - self.log_capacity[weather], *self._breeding)
+
+    @cached_property
+    def _breeding(self) -> tuple[Floats, Floats]:
+        growth = np.log1p(self.life.clutch(np.exp(_LOG_DENSITY)) / 2)
+        return _LOG_DENSITY - growth, growth
+
+
+def weather_classes(spei: Floats) -> tuple[Floats, Floats]:
+    """The means of equally common classes of a yearly series, and the chances between them."""
+    classes = np.argsort(np.argsort(spei, kind="stable")) * _CLASSES // len(spei)
+    moves = np.zeros((_CLASSES, _CLASSES))
+    # The last year leads back to the first, so that no class is a dead end.
+    np.add.at(moves, (classes, np.roll(classes, -1)), 1)
+    years = moves.sum(axis=1)
+    return np.bincount(classes, spei) / years, moves / years[:, None]
+
+
+def rival_stocks(model: Model, settings: AdaptiveSettings, process_sd: float) -> dict[str, Stock]:
+    """The tested subregion under each of the `HYPOTHESES`, with this SD of log abundance."""
+    species = settings.species[model.species]
+    if species.adult_survival >= 1 or species.juvenile_survival <= 0:
+        raise InputError(
+            f"Settings: {model.species} needs an adult_survival below 1 and a juvenile_survival "
+            "above 0 for additive and compensatory harvest to be compared."
+        )
+    life = scale_fecundity(
+        max_growth_rate=species.max_growth_rate,
+        juvenile_survival=species.juvenile_survival,
+        adult_survival=species.adult_survival,
+        density_curvature=species.density_curvature,
+    )
+    spei, weather = weather_classes(model.decades[:, :, model.tested].ravel())
+    capacity = np.log(model.curve.at(spei[:, None, None])[:, model.tested, 0])
+    shared = (settings.harvest.crippling_loss, process_sd, spei, capacity, weather)
+    return {
+        name: Stock(replace(life, compensation=compensation), *shared)
+        for name, compensation in zip(HYPOTHESES, (0, settings.rules.compensation), strict=True)
+    }
+
+
+@dataclass(frozen=True)
+class Policies:
+    """The rates that maximise the long-run mean bag, at each of the `BELIEFS`."""
+
+    census: Floats  # the grid, in logarithms
+    rates: Floats  # (belief, class, census)
+    mean_bag: Floats  # birds a year, (belief acted on, hypothesis that is true)
+
+    def rate(self, census: Floats, weather: Counts, additive_weight: Floats) -> Floats:
+        """The rate at the nearest belief and census."""
+        belief = np.rint(additive_weight * (len(BELIEFS) - 1)).astype(int)
+        place = np.rint(np.interp(census, self.census, np.arange(len(self.census)))).astype(int)
+        return self.rates[belief, weather, place]
+
+
+def _transitions(stock: Stock, census: Floats, rates: Floats) -> sparse.csr_array:
+    """Chances from (rate, class, census) to (class, census)."""
+    points, chances = normal_nodes(7)
+    classes = np.arange(len(stock.spei))
+    adults = stock.survivors(census, classes[:, None], rates[:, None, None])
+    shocked = adults[..., None] + stock.process_sd * points
+    blocks = [
+        onto_grid(census, stock.breed(shocked, then), stock.weather[:, then, None, None] * chances)
+        for then in range(len(classes))
+    ]
+    return sparse.hstack(blocks, format="csr")
+
+
+def optimal_rates(stocks: dict[str, Stock], highest_rate: float) -> Policies:
+    """Policies for a manager who knows the census, and what each yields under each hypothesis."""
+    capacity = stocks["additive"].log_capacity
+    census = np.linspace(capacity.min() - 5, capacity.max() + 1.5, _ABUNDANCES)
+    rates = np.linspace(0, highest_rate, _RATES)
+    bagged = np.minimum(rates, 1 / (1 + stocks["additive"].crippling_loss))
+    bags = np.outer(bagged, np.tile(np.exp(census), len(capacity)))
+    # The grid's foot stands for a lost population, which must not be a source of birds to shoot.
+    bags[:, :: len(census)] = 0
+    additive, compensatory = (_transitions(stocks[name], census, rates) for name in HYPOTHESES)
+    states = np.arange(bags.shape[1])
+
+    def best(rewards: Floats, moves: sparse.csr_array) -> tuple[Counts, float]:
+        solution = solve(
+            rewards,
+            lambda values: (moves @ values).reshape(rewards.shape),
+            lambda actions: moves[actions * len(states) + states].__matmul__,
+        )
+        return solution.actions, solution.gain
+
+    chosen = np.array([best(bags, w * additive + (1 - w) * compensatory)[0] for w in BELIEFS])
+    mean_bag = [
+        [
+            best(bags[actions, states][None], truth[actions * len(states) + states])[1]
+            for truth in (additive, compensatory)
+        ]
+        for actions in chosen
+    ]
+    return Policies(
+        census, rates[chosen].reshape(len(BELIEFS), -1, len(census)), np.array(mean_bag)
+    )
+
+
+def rate_table(stock: Stock, policies: Policies) -> pd.DataFrame:
+    """The best rate under each hypothesis, by SPEI and abundance."""
+    levels = {"hypothesis": HYPOTHESES, "spei": stock.spei, "abundance": np.exp(policies.census)}
+    columns = np.meshgrid(*map(np.asarray, levels.values()), indexing="ij")
+    table = pd.DataFrame({name: c.ravel() for name, c in zip(levels, columns, strict=True)})
+    capacity = np.exp(stock.log_capacity).repeat(len(policies.census))
+    return table.assign(capacity=np.tile(capacity, 2), harvest_rate=policies.rates[[-1, 0]].ravel())
+
+
+def value_of_information(mean_bag: Floats, additive_weight: float) -> dict[str, float]:
+    """What knowing the true hypothesis adds to the best policy that never learns, in birds a year."""
+    weights = np.array([additive_weight, 1 - additive_weight])
+    known = mean_bag.max(axis=0)
+    informed, uninformed = known @ weights, (mean_bag @ weights).max()
+    return {
+        "bag_if_additive": known[0],
+        "bag_if_compensatory": known[1],
+        "bag_if_wrongly_compensatory": mean_bag[0, 0],
+        "bag_informed": informed,
+        "bag_uninformed": uninformed,
+        "value": informed - uninformed,
+        "value_share": 1 - uninformed / informed if informed > 0 else 0.0,
+    }
+
+
+@dataclass(frozen=True)
+class _FilteredState:
     census: dict[str, _Normal]  # as each hypothesis sees it
     weather: Counts
     next_weather: Counts  # known by the time of the next survey; never used to choose a rate
@@ -44,21 +201,21 @@ def _through(change: Callable[[Floats], Floats], mean: Floats, variance: Floats)
     return centre, (_CHANCES[:, None] * (values - centre) ** 2).sum(axis=0)
 
 
-def _predict(name: str, stock: Stock, noise: float, known: _Knowledge, rate: Floats) -> LogNormal:
-    """The next estimate, whose logarithm has an error of variance `noise`."""
+def _predict(name: str, stock: Stock, survey_variance: float, known: _FilteredState, rate: Floats) -> LogNormal:
+    """The next estimate, whose logarithm has an error of variance `survey_variance`."""
     mean, variance = _through(
         lambda x: stock.survivors(x, known.weather, rate), *known.census[name]
     )
     variance = variance + stock.process_sd**2
     mean, variance = _through(lambda x: stock.breed(x, known.next_weather), mean, variance)
-    return LogNormal(mean - noise / 2, variance + noise)
+    return LogNormal(mean - survey_variance / 2, variance + survey_variance)
 
 
-def _correct(prediction: LogNormal, estimate: Floats, noise: float) -> _Normal:
+def _correct(prediction: LogNormal, estimate: Floats, survey_variance: float) -> _Normal:
     """Kalman's update of the log census."""
-    gain = 1 - noise / np.asarray(prediction.log_variance)
-    mean = prediction.log_mean + noise / 2 + gain * (np.log(estimate) - prediction.log_mean)
-    return mean, gain * noise
+    gain = 1 - survey_variance / np.asarray(prediction.log_variance)
+    mean = prediction.log_mean + survey_variance / 2 + gain * (np.log(estimate) - prediction.log_mean)
+    return mean, gain * survey_variance
 
 
 def simulate_learning(
@@ -71,7 +228,7 @@ def simulate_learning(
     rng: np.random.Generator,
 ) -> Floats:
     """The weight on the `truth` after each season, (year, replicate)."""
-    real, size, noise = stocks[truth], settings.replicates, float(np.log1p(survey_cv**2))
+    real, size, survey_variance = stocks[truth], settings.replicates, float(np.log1p(survey_cv**2))
     thresholds = real.weather.cumsum(axis=1)[:, :-1]
 
     def advance(census: Floats, weather: Counts, rate: Floats) -> tuple[Floats, Counts]:
@@ -90,8 +247,8 @@ def simulate_learning(
     for _ in range(_UNHUNTED_YEARS):
         census, weather = advance(census, weather, np.zeros(size))
     estimate = survey(census)
-    beliefs = dict.fromkeys(HYPOTHESES, (np.log(estimate) + noise / 2, np.full(size, noise)))
-    models = {name: partial(_predict, name, stocks[name], noise) for name in HYPOTHESES}
+    filtered = dict.fromkeys(HYPOTHESES, (np.log(estimate) + survey_variance / 2, np.full(size, survey_variance)))
+    models = {name: partial(_predict, name, stocks[name], survey_variance) for name in HYPOTHESES}
     prior = np.outer([settings.additive_weight, 1 - settings.additive_weight], np.ones(size))
     cycle = Cycle.start(models, policy, prior)
 
@@ -99,10 +256,10 @@ def simulate_learning(
     for year in range(settings.learning_years):
         rate = cycle.choose((estimate, weather))
         census, then = advance(census, weather, rate)
-        predictions = cycle.predict(_Knowledge(beliefs, weather, then), rate)
+        predictions = cycle.predict(_FilteredState(filtered, weather, then), rate)
         estimate, weather = survey(census), then
         cycle = cycle.update(cycle.observe(predictions, estimate))
-        beliefs = {name: _correct(seen, estimate, noise) for name, seen in predictions.items()}
+        filtered = {name: _correct(seen, estimate, survey_variance) for name, seen in predictions.items()}
         history[year] = cycle.weights[HYPOTHESES.index(truth)]
     return history
 
@@ -137,25 +294,3 @@ def learning_table(
     return pd.DataFrame(rows)
 
 
-def learning_by_noise(
-    stocks: dict[str, Stock], noises: Iterable[float], settings: AdaptiveSettings
-) -> pd.DataFrame:
-    """`learning_table` of the `stocks` at the usual survey CV, for each of the `noises`.
-
-    It adds process_sd, and value_share from `value_of_information`.
-    """
-    tables, adaptive, rules = [], settings.adaptive, settings.rules
-    for noise in noises:
-        noisy = with_noise(stocks, noise)
-        policies = optimal_rates(noisy, rules.highest_rate)
-        worth = value_of_information(policies.mean_bag, adaptive.additive_weight)["value_share"]
-        table = learning_table(
-            noisy, policies, adaptive, [rules.survey_cv], settings.simulation.seed
-        )
-        tables.append(table.assign(process_sd=noise, value_share=worth))
-    return pd.concat(tables, ignore_index=True)
-
-
-def with_noise(stocks: dict[str, Stock], process_sd: float) -> dict[str, Stock]:
-    """The `stocks`, with this `process_sd` of log abundance."""
-    return {name: replace(stock, process_sd=process_sd) for name, stock in stocks.items()}

@@ -27,8 +27,8 @@ def _on_diagonal(blocks: Floats) -> Floats:
     return np.einsum("ab,aij->aibj", np.eye(len(blocks)), blocks).reshape(len(blocks) * _STAGES, -1)
 
 
-def _breeding(biology: Biology, crowding: Floats) -> Floats:
-    clutches = np.asarray(biology.life.clutch(crowding))
+def _breeding(biology: Biology, density: Floats) -> Floats:
+    clutches = np.asarray(biology.life.clutch(density))
     return _on_diagonal(_ADULTS + clutches[:, None, None] * _YOUNG_OF_FEMALES)
 
 

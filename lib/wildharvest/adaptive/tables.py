@@ -1,14 +1,91 @@
-"""The input tables of adaptive management, and the faults that no single cell shows."""
+"""The settings and input tables of adaptive management, and their data checks."""
 
+from typing import ClassVar
+from wildharvest.ducks.settings import DuckSettings
+from wildharvest.inputs.section import PositiveShare, Section, setting
+from collections.abc import Iterator
 from pathlib import Path
-
 import pandas as pd
-
-from wildharvest.adaptive import goose_tables
-from wildharvest.adaptive.settings import Adaptive, AdaptiveSettings
+from wildharvest.inputs.faults import half_given, row_problems
+from wildharvest.inputs.schema import Column, Schema
 from wildharvest.errors import nearest
 from wildharvest.inputs.part import Part
-from wildharvest.inputs.schema import Column, Schema
+
+class Adaptive(Section):
+    quick_caps: ClassVar = {"replicates": 50}
+
+    mallard_summer_survival: PositiveShare = setting(
+        ..., "Of male mallards; it only scales the harvest"
+    )
+    drought_prior_sd: float = setting(
+        ..., "Prior SD of the change in log abundance for a unit of SPEI", ge=0.01, le=10
+    )
+    process_sd: float = setting(..., "Low end of the yearly noise in log abundance", ge=0.01, le=1)
+    additive_weight: float = setting(
+        ..., "Weight on additive harvest, before any learning", gt=0, lt=1
+    )
+    confidence: float = setting(..., "Weight at which a model counts as learnt", gt=0.5, lt=1)
+    learning_years: int = setting(..., "Years of simulated learning", ge=1, le=200)
+    replicates: int = setting(..., "Replicates of each simulation", ge=10, le=10_000)
+
+
+class AdaptiveSettings(DuckSettings):
+    adaptive: Adaptive
+
+
+_GOOSE_CONSTANTS = ("vulnerability_of_young", "z", "target", "utility_alpha")
+_GOOSE_SHOCKS = ("young_multiplier", "adult_multiplier", "thaw_days")
+_GOOSE_TERMS = {"survival": "total_thousands", "young": "adults_thousands"}
+_GOOSE_FIXED = {"survival": "survival_constant", "young": "age_ratio_constant"}
+
+_GOOSE_SCHEMAS = {
+    "goose_models": Schema(
+        "Coefficients and weights of the goose models",
+        (
+            Column("model", "text"),
+            *(Column(f"{rate}_form", "text") for rate in ("survival", "reproduction")),
+            *(
+                Column(name, "number", blank=True, positive=True, maximum=1)
+                for name in _GOOSE_FIXED.values()
+            ),
+            *(
+                Column(f"{rate}_logit_{term}", "number", blank=True, minimum=-10, maximum=10)
+                for rate, density in _GOOSE_TERMS.items()
+                for term in ("intercept", "thaw_days", density)
+            ),
+            *(Column(f"weight_{year}", "share", minimum=0, maximum=1) for year in (2016, 2017)),
+        ),
+        key=("model",),
+    ),
+    "goose_parameters": Schema(
+        "Constants of the goose models",
+        (Column("name", "text"), Column("value", "number", positive=True)),
+        key=("name",),
+    ),
+    "goose_shocks": Schema(
+        "Yearly chance in the goose models",
+        (
+            Column("shock", "choice", choices=_GOOSE_SHOCKS),
+            Column("value", "number", minimum=0, maximum=31),
+            Column("probability", "share", positive=True, maximum=1),
+        ),
+        key=("shock", "value"),
+    ),
+    "goose_counts": Schema(
+        "Geese in spring, the thaw, and the harvest that followed",
+        (
+            Column("year", "year"),
+            *(
+                Column(f"{name}_thousands", "number", blank=True, minimum=0, maximum=500)
+                for name in ("young", "adults", "harvest")
+            ),
+            Column("thaw_days", "number", blank=True, minimum=0, maximum=31),
+        ),
+        key=("year",),
+        optional=True,
+    ),
+}
+
 
 _YEAR = Column("year", "year", ("yr", "season"))
 _PACKAGES = ("closed", "restrictive", "moderate", "liberal")
@@ -79,7 +156,7 @@ SCHEMAS: dict[str, Schema] = {
         ),
         key=("year",),
     ),
-    **goose_tables.SCHEMAS,
+    **_GOOSE_SCHEMAS,
 }
 
 
@@ -93,7 +170,7 @@ def problems(
         if name in tables
         for problem in check(tables[name])
     ]
-    found += goose_tables.problems(tables, paths)
+    found += _goose_problems(tables, paths)
     if max(settings.additive_weight, 1 - settings.additive_weight) >= settings.confidence:
         found.append(
             "Settings: adaptive.additive_weight already gives one model the weight "
@@ -127,6 +204,31 @@ def _season_problems(seasons: pd.DataFrame) -> list[str]:
         for fault, rows in faults.items()
         for year in seasons.loc[rows, "year"]
     ]
+
+
+def _goose_problems(tables: dict[str, pd.DataFrame], paths: dict[str, Path]) -> Iterator[str]:
+    if (table := tables.get(name := "goose_parameters")) is not None:
+        for absent in sorted(set(_GOOSE_CONSTANTS) - set(table["name"])):
+            yield f"{paths[name]}: has no row for {absent}. Add it."
+    if (table := tables.get(name := "goose_shocks")) is not None:
+        chances = (
+            table.groupby("shock")["probability"].agg(["sum", "size"]).reindex(_GOOSE_SHOCKS).fillna(0)
+        )
+        for shock in chances.index[((chances["sum"] - 1).abs() > 0.01) | (chances["size"] < 2)]:
+            yield f"{paths[name]}: {shock} needs two or more rows, whose probabilities add to 1."
+    if (table := tables.get(name := "goose_models")) is not None:
+        for rate, fixed in _GOOSE_FIXED.items():
+            is_unclear = table[fixed].isna() == table[f"{rate}_logit_intercept"].isna()
+            text = f'give one of "{fixed}" and "{rate}_logit_intercept".'
+            yield from row_problems([(name, is_unclear, text)], paths)
+        if not table.filter(like="weight_").sum().all():
+            yield f"{paths[name]}: a year's weights are all 0. Give some model a weight."
+    if (table := tables.get(name := "goose_counts")) is not None:
+        yield from row_problems(
+            [half_given(name, table, "young_thousands", "adults_thousands")], paths
+        )
+
+
 
 
 PART = Part(AdaptiveSettings, SCHEMAS, lambda settings, *given: problems(settings.adaptive, *given))

@@ -22,6 +22,7 @@ from wildharvest.core.posterior import negative_binomial
 from wildharvest.core.risk import TOTAL
 from wildharvest.errors import InputError
 from wildharvest.state_space.harvests import harvest_normal
+from wildharvest.state_space.skill import absorb_count
 
 MODELS = {  # whether each has density dependence, and a drought effect
     "neither": (False, False),
@@ -35,7 +36,6 @@ _PERSISTENCE = (np.arange(8) + 0.5) / 8  # b
 _PROCESS_SDS = np.geomspace(0.05, 1.5, 8)
 _COUNT_CVS = np.geomspace(0.1, 1.5, 8)  # beyond Poisson error
 _LEVEL_SD = 1.5  # of the first x and of μ, about the first count
-_POINTS, _CHANCES = normal_nodes(9)
 
 
 @dataclass(frozen=True)
@@ -47,29 +47,6 @@ class Evidence:
     drought_sd: float
     process_sd: float = np.nan  # its posterior mean
     last_state: float = np.nan  # the mean of the last year's x
-
-
-def _see_count(
-    count: float, mean: Floats, variance: Floats, size: Floats
-) -> tuple[Floats, Floats, Floats]:
-    """The count's log likelihood for a normal x, and the mean and variance of x after it."""
-    log_size = np.log(size)
-    precision = 1 / (1 / (count + 0.5) + 1 / size)
-    mode = (mean / variance + precision * np.log(count + 0.5)) / (1 / variance + precision)
-    for _ in range(6):  # Newton's method finds the peak, on which the quadrature is centred
-        share = expit(mode - log_size)
-        curvature = 1 / variance + (count + size) * share * (1 - share)
-        slope = (mean - mode) / variance + count - (count + size) * share
-        mode = mode + np.clip(slope / curvature, -1, 1)
-    x = mode + _POINTS[:, None] / np.sqrt(curvature)
-    log_count = negative_binomial(count, size, x - log_size) - gammaln(count + 1)
-    log_mass = log_count - (x - mean) ** 2 / (2 * variance) - np.log(variance * curvature) / 2
-    log_mass += (np.log(_CHANCES) + _POINTS**2 / 2)[:, None]
-    peak = log_mass.max(axis=0)
-    mass = np.exp(log_mass - peak)
-    total = mass.sum(axis=0)
-    after = (mass * x).sum(axis=0) / total
-    return peak + np.log(total), after, (mass * (x - after) ** 2).sum(axis=0) / total
 
 
 def score_model(
@@ -103,7 +80,7 @@ def score_model(
         if np.isnan(count):
             continue
         variance = covariance[:, 0, 0]
-        likelihood, x, x_variance = _see_count(count, mean[:, 0], variance, cv**-2)
+        x, x_variance, likelihood = absorb_count(count, mean[:, 0], variance, cv**2)
         gain = covariance[:, 0] / variance[:, None]
         mean = mean + gain * (x - mean[:, 0])[:, None]
         covariance = covariance + np.einsum("ci,cj,c->cij", gain, gain, x_variance - variance)
@@ -192,9 +169,3 @@ def weigh_counts(
     return table[columns], refused
 
 
-def final_weights(weights: pd.DataFrame) -> pd.DataFrame:
-    """The last row of each series in `weights`, with any_density and any_drought: each idea's sum."""
-    last = weights.groupby(["species", "scope"], sort=False).tail(1)
-    return last.assign(
-        any_density=last["density"] + last["both"], any_drought=last["drought"] + last["both"]
-    )

@@ -47,3 +47,9 @@ def negative_binomial(
     """
     kernel = count * log_odds - (count + size) * arrays.log1p(arrays.exp(log_odds))
     return kernel + gammaln(count + size) - gammaln(size)
+
+
+def normal_nodes(count: int) -> tuple[Floats, Floats]:
+    """Gauss-Hermite points and chances that stand in for a standard normal variable."""
+    points, weights = np.polynomial.hermite_e.hermegauss(count)
+    return points, weights / weights.sum()

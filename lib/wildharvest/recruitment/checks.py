@@ -7,6 +7,9 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.posterior import interval
+from scipy.stats import chi2_contingency
+from wildharvest.core.risk import Z_95
+from wildharvest.recruitment.rates import SEXES
 from wildharvest.core.streams import stream
 from wildharvest.recruitment.rates import METHODS, QUANTITIES, Estimates, Records
 from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share
@@ -102,3 +105,30 @@ def clumping_study(levels: Iterable[float], studies: int, seed: int) -> pd.DataF
     return table.groupby(["clumping", "model"], sort=False, as_index=False).agg(
         coverage=("coverage", "mean"), mc_error=("coverage", "sem"), width=("width", "mean")
     )
+
+
+def heterogeneity(sexed: pd.DataFrame) -> pd.DataFrame:
+    """Pearson's test that each population's years in `sexed` share one sex ratio.
+
+    Columns: population, years, adults, chi_square and p_value.
+    """
+    rows = []
+    for name, own in sexed.groupby("population", sort=False):
+        counts = own[SEXES].to_numpy(float)
+        counts = counts[counts.sum(axis=1) > 0]
+        if len(counts) > 1 and counts.sum(axis=0).all():
+            test = chi2_contingency(counts, correction=False)
+            rows.append((name, len(counts), counts.sum(), test.statistic, test.pvalue))
+    return pd.DataFrame(rows, columns=["population", "years", "adults", "chi_square", "p_value"])
+
+
+def birds_needed(immature: float, margin: float, adult_male: float, adult_male_sd: float) -> float:
+    """Birds to classify so that the immature share's 95% interval is ± `margin`.
+
+    By the delta method. It is infinite where uncertainty in the sex ratio alone passes the margin.
+    """
+    male_like = adult_male * (1 - immature)
+    spare = (margin / Z_95) ** 2 - (male_like * adult_male_sd / adult_male**2) ** 2
+    return np.ceil(male_like * (1 - male_like) / adult_male**2 / spare) if spare > 0 else np.inf
+
+

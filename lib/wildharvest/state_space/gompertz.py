@@ -11,22 +11,29 @@ With neither zeros nor harvest, a Kalman filter integrates the states out. Other
 
 from dataclasses import replace
 from typing import Any
-
 import numpy as np
-
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import negative_binomial
-from wildharvest.state_space._libraries import dist, gammaln, jax, jnp, norm, numpyro
-from wildharvest.state_space.sampling import Fit, Sampler
+from wildharvest.state_space._jax import dist, gammaln, jax, jnp, norm, numpyro
+from wildharvest.state_space.sampler import Fit, Sampler
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,
+    ISSUES,
     LEVEL_PRIOR,
     PERSISTENCE_PRIOR,
     Priors,
     Series,
 )
 from wildharvest.state_space.settings import StateSpace
+from collections.abc import Mapping
+import pandas as pd
+from scipy import stats
+from wildharvest.core.posterior import interval
+from wildharvest.state_space.harvests import after_harvest
+from wildharvest.state_space.series import Series, observe
 
+Draws = Mapping[str, Floats]
+CHECKS = ("spread", "autocorrelation", "trend", "lowest")
 _PADDED_COVARIATES = 3  # so that models with fewer share one compilation
 _PARAMETERS = ("level", "persistence", "effects", "process_sd", "observation_sd")
 
@@ -59,7 +66,7 @@ class Gompertz:
             "covariates": np.pad(covariates, [(0, 0), (0, max(0, _PADDED_COVARIATES - used))]),
             "priors": np.array([priors.process_sd, priors.observation_sd, priors.spread], float),
         }
-        if needs_states(series):
+        if series.has_zeros or series.harvest.any():
             harvest = series.harvest.astype(float)
             sampler = self._with_zeros if series.has_zeros else self._latent
             fit = sampler.fit(
@@ -71,10 +78,6 @@ class Gompertz:
             state = _sample_backwards(fit, covariates, rng)
         draws = {name: fit.draws[name] for name in _PARAMETERS}
         return replace(fit, draws=draws | {"effects": draws["effects"][:, :used], "state": state})
-
-
-def needs_states(series: Series) -> bool:
-    return series.has_zeros or bool(series.harvest.any())
 
 
 def kalman_filter(
@@ -91,9 +94,9 @@ def kalman_filter(
     """
 
     def step(predicted: Any, year: Any) -> Any:
-        seen, counted, push, noise = year
+        seen, counted, push, error = year
         mean, variance = predicted[0] + push, predicted[1]
-        gain = counted * variance / (variance + noise)
+        gain = counted * variance / (variance + error)
         after = mean + gain * (seen - mean), (1 - gain) * variance
         ahead = jnp.stack([persistence * after[0], persistence**2 * after[1] + process_variance])
         return ahead, jnp.stack([mean, variance, *after])
@@ -104,7 +107,7 @@ def kalman_filter(
     return jnp.sum(is_counted * each), path[:, 2], path[:, 3]
 
 
-def _parameters(log_counts: Any, is_counted: Any, covariates: Any, priors: Any) -> tuple[Any, ...]:
+def _sample_parameters(log_counts: Any, is_counted: Any, covariates: Any, priors: Any) -> tuple[Any, ...]:
     # A stretched beta prior, written out because NumPyro's gamma sampler is slow to compile.
     share = numpyro.sample("share", dist.Uniform(0.0, 1.0))
     a, b = PERSISTENCE_PRIOR
@@ -132,7 +135,7 @@ def _parameters(log_counts: Any, is_counted: Any, covariates: Any, priors: Any) 
 def _filtered_model(
     log_counts: Any, is_counted: Any, survey_variance: Any, covariates: Any, priors: Any
 ) -> None:
-    level, persistence, forcing, process, error = _parameters(
+    level, persistence, forcing, process, error = _sample_parameters(
         log_counts, is_counted, covariates, priors
     )
     likelihood, mean, variance = kalman_filter(
@@ -144,6 +147,7 @@ def _filtered_model(
 
 
 def _sample_backwards(fit: Fit, covariates: Floats, rng: np.random.Generator) -> Floats:
+    """A path of log abundance for each draw, from its filtered means and variances."""
     draws = fit.draws
     mean, variance = draws["filtered_mean"], draws["filtered_variance"]
     persistence, process = draws["persistence"], draws["process_sd"] ** 2
@@ -167,7 +171,7 @@ def _latent_model(
     harvest: Any,
     as_count: Any,
 ) -> None:
-    level, persistence, forcing, process, error = _parameters(
+    level, persistence, forcing, process, error = _sample_parameters(
         log_counts, is_counted, covariates, priors
     )
     is_first = jnp.arange(len(counts)) == 0
@@ -205,3 +209,81 @@ def _latent_model(
     binomial = negative_binomial(counts, size, odds, arrays=jnp, gammaln=gammaln)
     lognormal = norm.logpdf(log_counts, state, jnp.sqrt(error))
     numpyro.factor("surveys", is_counted * jnp.where(as_count, binomial, lognormal))
+
+
+def parameters(series: Series, draws: Draws) -> pd.DataFrame:
+    """parameter, median, lower, upper. A covariate's effect goes by its name."""
+    named = {name: draws[name] for name in ("level", "persistence", "process_sd", "observation_sd")}
+    named |= dict(zip(series.climate, draws["effects"].T, strict=True))
+    return pd.DataFrame([{"parameter": name, **interval(one)} for name, one in named.items()])
+
+
+def states(series: Series, draws: Draws) -> pd.DataFrame:
+    """year, count, and the fitted index with its 95% interval."""
+    index = interval(np.exp(draws["state"]))
+    table = pd.DataFrame({"year": series.years, "count": series.counts, **index})
+    return as_median_count(series, draws, table)
+
+
+def as_median_count(series: Series, draws: Draws, table: pd.DataFrame) -> pd.DataFrame:
+    """A `table` of the index of a `series`, on the scale of its median count under these `draws`.
+
+    The index is the median of a lognormal count, but the mean of a negative binomial one.
+    """
+    size = np.median(draws["observation_sd"]) ** -2
+    ratio = stats.gamma.median(size) / size if series.has_zeros else 1.0
+    return table.assign(**{end: ratio * table[end] for end in ("median", "lower", "upper")})
+
+
+def _grow(draws: Draws, state: Floats, weather: Floats, rng: np.random.Generator) -> Floats:
+    expected = draws["level"] + draws["persistence"] * (state - draws["level"])
+    return rng.normal(expected + (draws["effects"] * weather).sum(axis=-1), draws["process_sd"])
+
+
+def forecast(series: Series, draws: Draws, issued: str, rng: np.random.Generator) -> Floats:
+    """Draws of next year's index, free of counting error and after `series.next_harvest`."""
+    weather = series.weather(series.years[-1] + 1, issued, len(draws["level"]), rng)
+    grown = _grow(draws, draws["state"][:, -1], weather, rng)
+    return np.exp(after_harvest(grown, series.next_harvest))
+
+
+def forecasts(series: Series, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
+    """The October forecast and, if next year's covariates are in, the July one."""
+    year = series.years[-1] + 1
+    table = pd.DataFrame(
+        {"year": year, "issued": issued, **interval(forecast(series, draws, issued, rng))}
+        for issued in ISSUES[: 1 + series.knows(year)]
+    )
+    return as_median_count(series, draws, table)
+
+
+def replicate(series: Series, draws: Draws, rng: np.random.Generator) -> Floats:
+    """New histories of counts, (draw, year), under the same weather and harvests."""
+    stationary = draws["process_sd"] / np.sqrt(1 - draws["persistence"] ** 2)
+    state, path = rng.normal(draws["level"], stationary), []
+    for weather, harvest in zip(series.covariates, series.harvest, strict=True):
+        grown = np.exp(_grow(draws, state, weather, rng))
+        state = np.log(np.maximum(grown - harvest, 1e-9))
+        path.append(state)
+    variance = draws["observation_sd"][:, None] ** 2 + series.survey_variance
+    counts = observe(np.stack(path, axis=1), variance, series.has_zeros, rng)
+    return np.where(series.is_counted, counts, np.nan)
+
+
+def _statistics(counts: Floats) -> Floats:
+    logs = np.log1p(counts)
+    centred = logs - np.nanmean(logs, axis=1, keepdims=True)
+    time = np.where(np.isnan(logs[0]), np.nan, np.arange(logs.shape[1]))
+    time -= np.nanmean(time)
+    squares = np.maximum(np.nansum(centred**2, axis=1), 1e-12)
+    lagged = np.nansum(centred[:, 1:] * centred[:, :-1], axis=1) / squares
+    trend = np.nansum(centred * time, axis=1) / np.nansum(time**2)
+    return np.column_stack([np.nanstd(logs, axis=1), lagged, trend, np.nanmin(logs, axis=1)])
+
+
+def predictive_checks(series: Series, draws: Draws, rng: np.random.Generator) -> pd.DataFrame:
+    """Statistics of log(count + 1), and the share of replicates below each. Ties count half."""
+    seen, replicated = _statistics(series.counts[None]), _statistics(replicate(series, draws, rng))
+    below = (replicated < seen).mean(axis=0) + (replicated == seen).mean(axis=0) / 2
+    table = pd.DataFrame({"check": CHECKS, "observed": seen[0], **interval(replicated)})
+    return table.assign(share_below=below, is_extreme=np.abs(below - 0.5) > 0.475)

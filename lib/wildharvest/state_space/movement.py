@@ -21,8 +21,8 @@ from wildharvest.core.posterior import interval, negative_binomial
 from wildharvest.core.streams import stream
 from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.errors import InputError
-from wildharvest.state_space._libraries import dist, gammaln, jax, jnp, numpyro
-from wildharvest.state_space.sampling import Fit, Sampler
+from wildharvest.state_space._jax import dist, gammaln, jax, jnp, numpyro
+from wildharvest.state_space.sampler import Fit, Sampler
 from wildharvest.state_space.settings import StateSpaceSettings
 
 _PRIOR_DRAWS = 20_000

@@ -10,7 +10,6 @@ from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.state_space import skill
 from wildharvest.state_space.harvests import after_harvest
-from wildharvest.state_space.kalman import beliefs
 from wildharvest.state_space.series import Series
 from wildharvest.state_space.settings import StateSpace
 
@@ -19,14 +18,6 @@ NONE, ALL = "None", "All three"
 MODELS = {NONE: (), **{name: (name,) for name in COVARIATES}, ALL: COVARIATES}
 PROPORTIONAL, REACTIVE, NO_QUOTA = "proportional", "reactive", "no quota"
 _DRAWS = 20_000
-
-
-def nsw_climate(climate: pd.DataFrame, annual: pd.DataFrame, subregion: str) -> pd.DataFrame:
-    """Rain, SOI and the subregion's SPEI, by year."""
-    yearly = climate.set_index("year")
-    spei = annual[annual["subregion"] == subregion].set_index("year")["spei"]
-    columns = (yearly["rain_nb_mm"], yearly["soi"], spei)
-    return pd.DataFrame(dict(zip(COVARIATES, columns, strict=True))).astype(float).sort_index()
 
 
 def compare_covariates(series: Series, settings: StateSpace, seed: int) -> pd.DataFrame:
@@ -57,18 +48,17 @@ def tested_forecast(
     year = int(series.years[-1]) + 1
     known = tuple(name for name in COVARIATES if series.using([name]).knows(year))
     usable, rng = series.using(known), stream(seed, "NSW forecast")
-    *_, belief = beliefs(usable, settings, stream(seed, "filters"))
-    state, _ = belief.predict(usable.weather(year, "July", _DRAWS, rng), rng)
+    *_, filtered = skill.filtered_states(usable, settings, stream(seed, "filters"))
+    state, _ = filtered.predict(usable.weather(year, "July", _DRAWS, rng), rng)
     if name := next((name for name, names in MODELS.items() if names == known), None):
         own = record[record["model"] == name]
     else:
         own = skill.model_forecasts(usable, settings, seed, ("July",))
-    pair = pd.concat(
-        [record[record["model"] == NONE], own.assign(model=ALL).head(len(own) if known else 0)]
-    )
-    gain, error = (
-        skill.advantage(pair, "model", ALL, NONE) if known and len(own) else (np.nan, np.nan)
-    )
+    pair = record[record["model"] == NONE]
+    gain, error = np.nan, np.nan
+    if known and len(own):
+        pair = pd.concat([pair, own.assign(model=ALL)])
+        gain, error = skill.advantage(pair, "model", ALL, NONE)
     forecast = {
         "year": year,
         "issued": "July" if known else "October",
@@ -90,10 +80,13 @@ def decide(
         return NO_QUOTA, np.nan, "no correction factor"
     if predictable is None:
         return NO_QUOTA, np.nan, "its forecasts could not be scored"
-    faults = ["too few birds"] * bool(birds <= settings.nsw_threshold)
-    faults += ["climate does not clearly improve its forecasts"] * (not predictable)
-    if faults:
-        return REACTIVE, np.nan, " and ".join(faults)
+    reasons = []
+    if birds <= settings.nsw_threshold:
+        reasons.append("too few birds")
+    if not predictable:
+        reasons.append("climate does not clearly improve its forecasts")
+    if reasons:
+        return REACTIVE, np.nan, " and ".join(reasons)
     return PROPORTIONAL, settings.nsw_rate * birds, "numerous and predictable"
 
 
@@ -117,9 +110,6 @@ def quotas(
             "birds_lower": row["lower"] * scale,
             "birds_upper": row["upper"] * scale,
         }
-        rows.append(
-            row
-            | sizes
-            | {"predictable": predictable, "rule": rule, "quota": quota, "reason": reason}
-        )
+        decision = {"predictable": predictable, "rule": rule, "quota": quota, "reason": reason}
+        rows.append(row | sizes | decision)
     return pd.DataFrame(rows)

@@ -1,20 +1,31 @@
-"""Yearly counts with their covariates, and the priors, as the Gompertz models take them."""
+"""A population's yearly counts, covariates and harvests, as the Gompertz models take them.
+
+The sampled fit (`gompertz`) and the rolling forecasts (`skill`) share these series, the priors, and
+the way that a harvest comes off. Nothing here needs JAX.
+"""
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-
 import numpy as np
 import pandas as pd
-
 from wildharvest.core.arrays import Counts, Floats
-from wildharvest.ducks.tables import MIN_YEARS
+from wildharvest.ducks.consistency import MIN_YEARS
+from wildharvest.core.posterior import normal_nodes
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import InputError
 from wildharvest.state_space.settings import StateSpace
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from wildharvest.core.arrays import Floats, Value
+from collections.abc import Mapping
 
+ISSUES = ("October", "July")  # a forecast is issued before, or after, its covariates are known
 MIN_SIGHTINGS = 5  # years in which a bird was seen
 LEVEL_PRIOR = (8.0, 4.0)  # mean and SD of the usual log count: about 1 to 8 million birds
 PERSISTENCE_PRIOR = (3.0, 2.0)  # a beta distribution, stretched over -1 to 1
 EFFECT_PRIOR_SD = 0.5  # log abundance for one SD of a covariate
+MOST_TAKEN = 0.9  # of a population, whatever the quota and however small a forecast makes it
+_NODES, _CHANCES = normal_nodes(9)
 
 
 @dataclass(frozen=True)
@@ -129,16 +140,13 @@ def build_series(
     *,
     at_least_one: bool = False,
 ) -> tuple[dict[str, Series], dict[str, str]]:
-    """A series for each species that can be fitted.
+    """The series of each species that can be fitted, and the reason for each that cannot.
 
     Args:
         totals: Birds counted, indexed by year, with a column for each species.
         climate: Covariates in any units, indexed by year. They are standardised here.
         errors: `species`, `year` and `standard_error`, in birds counted.
         at_least_one: Whether to refuse if no species can be fitted.
-
-    Returns:
-        The series by species, and the reason for each species that is left out.
     """
     reasons = {str(name): _too_short(totals[name].to_numpy(float)) for name in totals}
     refused = {name: reason for name, reason in reasons.items() if reason}
@@ -171,3 +179,96 @@ def observe(state: Floats, variance: Floats, as_count: bool, rng: np.random.Gene
         return np.exp(rng.normal(state, np.sqrt(variance)))
     expected = np.exp(state) * rng.gamma(1 / variance, variance)
     return np.asarray(rng.poisson(np.minimum(expected, 1e15)), float)
+
+
+def after_harvest(log_abundance: Floats, harvest: Value) -> Floats:
+    """The `log_abundance` that is left when the `harvest`, in the same units, is taken."""
+    return log_abundance + np.log1p(-np.minimum(harvest * np.exp(-log_abundance), MOST_TAKEN))
+
+
+def harvest_normal(mean: Floats, variance: Floats, harvest: float) -> tuple[Floats, Floats, Floats]:
+    """`after_harvest` of a normal `mean` and `variance`: the new two, and the slope of new on old."""
+    offsets = np.sqrt(variance) * _NODES[:, None]
+    left = after_harvest(mean + offsets, harvest)
+    centre = _CHANCES @ left
+    return centre, _CHANCES @ (left - centre) ** 2, _CHANCES @ (left * offsets) / variance
+
+
+def index_harvests(
+    harvests: pd.DataFrame,
+    counts: pd.DataFrame,
+    factors: pd.DataFrame,
+    settings: DuckSettings,
+    subregions: Sequence[str],
+) -> tuple[dict[str, pd.Series], list[str]]:
+    """Each species' kill in the `subregions`, in units of their summed `counts`; and notes.
+
+    `harvests` holds birds bagged, in the hunted subregion where it names none. The kill adds their
+    crippling loss. Birds are the index times the correction `factors`, over the survey's coverage.
+    A series is indexed by the year of the survey after the kill.
+    """
+    coverage = {code: one.coverage for code, one in settings.subregions.items()}
+    rows = harvests.dropna(subset="harvest")
+    rows = rows.assign(
+        region=rows["region"].replace("", settings.harvest.subregion),
+        harvest=rows["harvest"] * (1 + settings.harvest.crippling_loss),
+    )
+    counted = counts[counts["subregion"].isin(subregions)].astype({"count": float})
+    usual = counted.groupby(["species", "subregion"])["count"].mean().reset_index().merge(factors)
+    usual["birds"] = usual["count"] * usual["correction_factor"] / usual["subregion"].map(coverage)
+    sums = usual.groupby("species")[["count", "birds"]].sum().query("birds > 0")
+    found, notes = {}, []
+    for name, own in rows[rows["region"].isin(subregions)].groupby("species"):
+        if name not in sums.index:
+            notes.append(f"The harvest of {name} is not used: it has no correction factor here.")
+            continue
+        wide = own.pivot_table("harvest", "year", "region", "sum").astype(float)
+        seasons = pd.RangeIndex(counted["year"].min(), counted["year"].max() + 1)
+        if unknown := int(wide.reindex(seasons[:-1]).isna().any(axis=1).sum()):
+            notes.append(
+                f"The harvest of {name} is unknown in {unknown} seasons, which get the mean of "
+                "the others."
+            )
+        birds = wide.reindex(seasons).fillna(wide.mean()).sum(axis=1)
+        found[str(name)] = birds.set_axis(seasons + 1) * sums["count"][name] / sums["birds"][name]
+    return found, notes
+
+
+def with_harvests(
+    series: Mapping[str, Series], harvests: Mapping[str, pd.Series]
+) -> dict[str, Series]:
+    """The `series`, each with its own of the `harvests` from `index_harvests`, if it has one."""
+    hunted = dict(series)
+    for name in series.keys() & harvests.keys():
+        years = series[name].years
+        kill = harvests[name].reindex([*years, years[-1] + 1]).fillna(0).to_numpy(float)
+        hunted[name] = replace(series[name], harvest=kill[:-1], next_harvest=kill[-1])
+    return hunted
+
+
+def simulate_series(
+    truth: Mapping[str, float],
+    years: int,
+    rng: np.random.Generator,
+    *,
+    highest_rate: float = 0.3,
+    as_count: bool = False,
+) -> Series:
+    """A hunted population that follows the model, with a `truth` for each parameter and for SPEI.
+
+    Each year's kill is a random share, up to `highest_rate`, of the count before it.
+    """
+    level, persistence = truth["level"], truth["persistence"]
+    spei, variance = rng.normal(size=years), np.array(truth["observation_sd"] ** 2)
+    state = rng.normal(level, truth["process_sd"] / np.sqrt(1 - persistence**2))
+    counts, harvest = np.zeros(years), np.zeros(years)
+    for t in range(years):
+        expected = level + persistence * (state - level) + truth["SPEI"] * spei[t]
+        birds = np.exp(rng.normal(expected, truth["process_sd"]))
+        if t:
+            harvest[t] = min(rng.uniform(0, highest_rate) * counts[t - 1], MOST_TAKEN * birds)
+        state = np.log(birds - harvest[t])
+        counts[t] = observe(np.array(state), variance, as_count, rng)
+    return Series(np.arange(years), counts, pd.DataFrame({"SPEI": spei}), np.zeros(years), harvest)
+
+

@@ -1,24 +1,151 @@
-"""One-year forecasts made from earlier counts alone, scored on the scale of log(count + 1)."""
+"""Rolling one-year forecasts of the Gompertz model and its rivals, and their skill.
 
-from dataclasses import replace
+Given the persistence and the two SDs, the model is linear: a Kalman filter on (state, level,
+effects) learns the rest exactly. We run one filter at each of many quasi-random values of those
+three, and weight it by the counts so far. No forecast can then see a later count. A negative
+binomial count is absorbed by matching two moments, and so is a harvest.
 
+Forecasts are scored on the scale of log(count + 1).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
 import numpy as np
-import pandas as pd
-
+from scipy import special, stats
 from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import negative_binomial
+from wildharvest.state_space.harvests import after_harvest, harvest_normal
+from wildharvest.state_space.series import (
+    EFFECT_PRIOR_SD,
+    LEVEL_PRIOR,
+    PERSISTENCE_PRIOR,
+    Priors,
+    Series,
+    observe,
+)
+from wildharvest.state_space.settings import StateSpace
+from dataclasses import replace
+import pandas as pd
 from wildharvest.core.posterior import coverage, crps
 from wildharvest.core.streams import stream
-from wildharvest.ducks.tables import MIN_YEARS
-from wildharvest.state_space.kalman import beliefs
-from wildharvest.state_space.posterior import ISSUES
+from wildharvest.ducks.consistency import MIN_YEARS
+from wildharvest.state_space.series import ISSUES
+from wildharvest.core.posterior import normal_nodes
 from wildharvest.state_space.series import Series
-from wildharvest.state_space.settings import StateSpace
 
 GOMPERTZ, REGRESSION, LAST_YEAR = "State-space model", "Regression", "Same as last year"
 MIN_FILTERS = 20  # effective ones; with fewer, a forecast is numerically unreliable
 _DRAWS = 4000
 _SCORES = ["count", "median", "lower", "upper", "error", "crps", "in_80", "in_95"]
 COLUMNS = ["method", "issued", "year", *_SCORES, "filters"]
+_WIDER = 1.7  # than the priors of the SDs, so that a posterior in their tails is still covered
+_NODES, _CHANCES = normal_nodes(9)
+
+
+@dataclass(frozen=True)
+class FilteredState:
+    """What the counts before `year` say. The last axis runs over the filters."""
+
+    year: int
+    weights: Floats
+    persistence: Floats
+    process_variance: Floats
+    observation_variance: Floats
+    mean: Floats  # last year's state, the level and the effects
+    covariance: Floats
+
+    @property
+    def effective_filters(self) -> float:
+        return float(1 / np.sum(self.weights**2))
+
+    def predict(self, weather: Floats, rng: np.random.Generator) -> tuple[Floats, Floats]:
+        """Draws of the year's log abundance and counting variance, one for each row of weather."""
+        size = len(weather)
+        picks = np.searchsorted(np.cumsum(self.weights)[:-1], rng.random(size))
+        row = np.vstack([self.persistence[picks], 1 - self.persistence[picks], weather.T])
+        variance = np.einsum("in,ijn,jn->n", row, self.covariance.take(picks, -1), row)
+        sd = np.sqrt(variance + self.process_variance[picks])
+        state = rng.normal((row * self.mean.take(picks, -1)).sum(axis=0), sd)
+        return state, self.observation_variance[picks]
+
+    def counts(self, series: Series, issued: str, size: int, rng: np.random.Generator) -> Floats:
+        """Draws of the year's count."""
+        state, variance = self.predict(series.weather(self.year, issued, size, rng), rng)
+        state = after_harvest(state, series.harvest_before(self.year))
+        known = series.survey_variance[series.is_counted & (series.years < self.year)]
+        return observe(state, variance + known.mean(), series.has_zeros, rng)
+
+
+def filtered_states(series: Series, settings: StateSpace, rng: np.random.Generator) -> Iterator[FilteredState]:
+    """The filtered state before each year but the first, and before the year after the last."""
+    priors, power = Priors.of(settings), (settings.filters - 1).bit_length()
+    points = stats.qmc.Sobol(3, rng=rng).random_base2(power).T.clip(1e-9, 1 - 1e-9)
+    persistence = 2 * stats.beta.ppf(points[0], *PERSISTENCE_PRIOR) - 1
+    normal = _WIDER * stats.norm.ppf(points[1:])
+    log_weights = -0.5 * (1 - _WIDER**-2) * (normal**2).sum(axis=0)
+    medians = np.array([[priors.process_sd], [priors.observation_sd]])
+    process, error = (medians * np.exp(priors.spread * normal)) ** 2
+
+    effects, ones = series.climate.shape[1], np.ones_like(process)
+    mean = np.outer([0, LEVEL_PRIOR[0], *[0] * effects], ones)
+    covariance = np.diag([0, LEVEL_PRIOR[1], *[EFFECT_PRIOR_SD] * effects])[..., None] ** 2 * ones
+    absorb = absorb_count if series.has_zeros else _absorb_logarithm
+    for t, weather in enumerate(series.covariates):
+        kept = persistence * (t > 0)
+        row = np.vstack([kept, 1 - kept, np.outer(weather, ones)])
+        shared = np.einsum("ijn,jn->in", covariance, row)
+        noise = process if t else process / (1 - persistence**2)
+        shared[0] = (row * shared).sum(axis=0) + noise
+        grown = (row * mean).sum(axis=0)
+        if series.harvest[t]:
+            grown, variance, slope = harvest_normal(grown, shared[0], series.harvest[t])
+            shared = np.vstack([variance, slope * shared[1:]])
+        mean, covariance = mean.copy(), covariance.copy()
+        mean[0], covariance[0], covariance[:, 0] = grown, shared, shared
+        if series.is_counted[t]:
+            centre, variance, likelihood = absorb(
+                series.counts[t], mean[0], shared[0], error + series.survey_variance[t]
+            )
+            slope = shared / shared[0]
+            mean += slope * (centre - mean[0])
+            covariance += slope[:, None] * slope * (variance - shared[0])
+            log_weights = log_weights + likelihood
+        weights, year = special.softmax(log_weights), int(series.years[t]) + 1
+        yield FilteredState(year, weights, persistence, process, error, mean, covariance)
+
+
+def _absorb_logarithm(
+    count: float, mean: Floats, variance: Floats, error: Floats
+) -> tuple[Floats, Floats, Floats]:
+    total, innovation = variance + error, np.log(count) - mean
+    likelihood = -0.5 * (np.log(total) + innovation**2 / total)
+    return mean + variance / total * innovation, variance * error / total, likelihood
+
+
+def absorb_count(
+    count: float, mean: Floats, variance: Floats, error: Floats
+) -> tuple[Floats, Floats, Floats]:
+    """A normal log abundance after a negative binomial count: its mean, variance and log likelihood.
+
+    `error` is the count's squared CV beyond Poisson error. The integrals are by Gauss-Hermite
+    quadrature about the mode, which Newton's method finds.
+    """
+    size, log_error = 1 / error, np.log(error)
+    mode = _absorb_logarithm(count + 0.5, mean, variance, error + 1 / (count + 0.5))[0]
+    for _ in range(8):
+        share = special.expit(mode + log_error)
+        curvature = (count + size) * share * (1 - share) + 1 / variance
+        slope = count - (count + size) * share - (mode - mean) / variance
+        mode = mode + np.clip(slope / curvature, -1, 1)
+    states = mode + _NODES[:, None] / np.sqrt(curvature)
+    logs = negative_binomial(count, size, states + log_error) - special.gammaln(count + 1)
+    logs += (np.log(_CHANCES) + _NODES**2 / 2)[:, None] - (states - mean) ** 2 / (2 * variance)
+    top = logs.max(axis=0)
+    weights = np.exp(logs - top)
+    total = weights.sum(axis=0)
+    centre = (weights * states).sum(axis=0) / total
+    likelihood = top + np.log(total) - 0.5 * np.log(variance * curvature)
+    return centre, (weights * (states - centre) ** 2).sum(axis=0) / total, likelihood
 
 
 def _score(logs: Floats, count: float) -> list[float]:
@@ -52,11 +179,11 @@ def model_forecasts(
         if not group:
             continue
         known = replace(series, counts=np.where(series.years < group[-1], series.counts, 1.0))
-        for belief in beliefs(known, settings, stream(seed, "filters")):
-            for issued in issues if belief.year in group else ():
-                draws = belief.counts(known, issued, _DRAWS, stream(seed, "skill", belief.year))
-                scores = _score(np.log1p(draws), series.counts[belief.year - series.years[0]])
-                rows.append([GOMPERTZ, issued, belief.year, *scores, belief.effective_filters])
+        for filtered in filtered_states(known, settings, stream(seed, "filters")):
+            for issued in issues if filtered.year in group else ():
+                draws = filtered.counts(known, issued, _DRAWS, stream(seed, "skill", filtered.year))
+                scores = _score(np.log1p(draws), series.counts[filtered.year - series.years[0]])
+                rows.append([GOMPERTZ, issued, filtered.year, *scores, filtered.effective_filters])
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
@@ -67,10 +194,8 @@ def simple_forecasts(series: Series, latest: int, seed: int) -> pd.DataFrame:
     for year in scored_years(series, latest):
         t, past = year - series.years[0], _pairs(series, year)
         inverse = np.linalg.pinv(design[past])
-        slopes, degrees_of_freedom = (
-            inverse @ logs[past],
-            len(past) - np.linalg.matrix_rank(design[past]),
-        )
+        slopes = inverse @ logs[past]
+        degrees_of_freedom = len(past) - np.linalg.matrix_rank(design[past])
         variance = np.sum((logs[past] - design[past] @ slopes) ** 2) / degrees_of_freedom
         step = np.sqrt(np.mean((logs[past] - logs[past - 1]) ** 2))
         for issued in ISSUES:

@@ -1,4 +1,4 @@
-"""The No-U-Turn sampler, compiled once for many data sets, and the tests that a fit must pass."""
+"""The No-U-Turn sampler, compiled once for many data sets, and the diagnostics that a fit must pass."""
 
 import threading
 from collections.abc import Callable, Iterable, Mapping
@@ -12,8 +12,9 @@ from scipy.stats import rankdata
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.parallel import stop_if_cancelled
-from wildharvest.state_space import _executables
-from wildharvest.state_space._libraries import (
+from wildharvest.state_space._jax import (
+    compile_or_load,
+    lower,
     NUTS,
     arviz,
     init_to_median,
@@ -84,8 +85,8 @@ class Sampler:
         with self._compiling:
             if shapes not in self._compiled:
                 with _TRACING:
-                    lowered = _executables.lower(self._chain, np.zeros(2, np.uint32), arrays)
-                self._compiled[shapes] = _executables.compile_or_load(lowered)
+                    lowered = lower(self._chain, np.zeros(2, np.uint32), arrays)
+                self._compiled[shapes] = compile_or_load(lowered)
             return self._compiled[shapes]
 
     def _chain(self, key: Any, data: dict[str, Any]) -> Any:
@@ -148,7 +149,12 @@ def diagnostics_table(fits: Mapping[Any, Fit], *keys: str) -> pd.DataFrame:
     return table.assign(verdict=np.where(table["is_sound"], "passes", "FAILS"))
 
 
-# For `chapter.table`, after the columns of the keys.
+def flagged(name: str, is_sound: bool) -> str:
+    """A population's name, marked if its fit failed the diagnostics."""
+    return name if is_sound else f"{name} (fit FAILS)"
+
+
+# The headings of `diagnostics_table`, after the columns of its keys.
 DIAGNOSTIC_COLUMNS: dict[str, Any] = {
     "r_hat": ("Worst R-hat", 3),
     "ess_bulk": ("Least bulk ESS", 0),

@@ -1,0 +1,107 @@
+"""JAX, NumPyro and ArviZ, imported quietly and in double precision, and a cache of compiled programs.
+
+JAX has a cache of its own, but it does not write an entry in one step, and never replaces a
+damaged one: every later run would warn, and compile again.
+"""
+
+import os
+import sys
+import warnings
+import pickle
+import zlib
+from collections.abc import Callable
+from contextlib import suppress
+from importlib.metadata import version
+from typing import Any
+from wildharvest.core import cache
+
+# A loop over the years is then one compiled call and not hundreds, which samples thrice as fast.
+# JAX reads this only as it starts, and a version that has no such option passes over it.
+_WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
+if "jax" not in sys.modules:
+    os.environ["XLA_FLAGS"] = f"{_WHOLE_LOOPS} {os.environ.get('XLA_FLAGS', '')}".strip()
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
+    warnings.filterwarnings("ignore", "IProgress not found")  # NumPyro looks for Jupyter widgets
+    try:
+        import arviz
+        import jax
+        import jax.numpy as jnp
+        import numpyro
+        import numpyro.distributions as dist
+        from jax.flatten_util import ravel_pytree
+        from jax.scipy.special import gammaln
+        from jax.scipy.stats import norm
+        from numpyro.infer import NUTS, init_to_median
+        from numpyro.infer.util import initialize_model
+    except ModuleNotFoundError as error:
+        raise ModuleNotFoundError(
+            f"The Bayesian fits of chapter 10 need {error.name}, which is not installed. Where JAX has "
+            "builds, add it with: pip install jax numpyro arviz",
+            name=error.name,
+        ) from None
+
+try:
+    from jax.experimental import serialize_executable
+except ImportError:  # programs are then compiled each time
+    serialize_executable = None  # type: ignore[assignment]
+
+jax.config.update("jax_enable_x64", True)
+
+__all__ = [
+    "NUTS",
+    "arviz",
+    "dist",
+    "gammaln",
+    "init_to_median",
+    "initialize_model",
+    "jax",
+    "jnp",
+    "norm",
+    "numpyro",
+    "ravel_pytree",
+    "compile_or_load",
+    "lower",
+]
+
+
+# Together these save a third of the compiling, and the program runs no slower. JAX promises
+# neither, so each is used only where it is known.
+_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+
+
+def lower(function: Callable[..., Any], *arguments: Any) -> Any:
+    """The program for arguments of these shapes, with all that it rests on in its text.
+
+    JAX leaves large constants out of a program's text, but an exported one must stand alone.
+    """
+    exported = jax.export.export(jax.jit(function))(*arguments)
+    return jax.jit(exported.call).lower(*arguments)
+
+
+def compile_or_load(lowered: Any) -> Any:
+    """The program that `lower` describes."""
+    setup = (version("jax"), version("jaxlib"), jax.devices(), os.environ.get("XLA_FLAGS"))
+    trees = (lowered.in_tree, lowered.out_tree)
+    entry = cache.entry(lowered.as_text(), repr((setup, trees, _OPTIONS)))
+    if content := cache.load(entry):
+        with suppress(Exception):  # this JAX cannot load it
+            saved = pickle.loads(zlib.decompress(content))
+            return serialize_executable.deserialize_and_load(*saved)
+    compiled = _compile(lowered)
+    with suppress(Exception):  # this JAX cannot save it
+        saved = serialize_executable.serialize(compiled)
+        cache.keep(entry, zlib.compress(pickle.dumps(saved), 1))
+    return compiled
+
+
+def _compile(lowered: Any) -> Any:
+    return lowered.compile({name: on for name, on in _OPTIONS.items() if _is_known(name, on)})
+
+
+def _is_known(name: str, value: Any) -> bool:
+    with suppress(Exception):
+        jax.jit(lambda: None).lower().compile({name: value})
+        return True
+    return False
