@@ -8,16 +8,16 @@ import pytest
 from scipy import stats
 
 from wildharvest.adaptive import mallards
-from wildharvest.adaptive.learning import simulate_learning
-from wildharvest.adaptive.matrix import projection_matrix
-from wildharvest.adaptive.stock import (
+from wildharvest.adaptive.learning import (
     Policies,
     Stock,
     _transitions,
     optimal_rates,
     rival_stocks,
+    simulate_learning,
     weather_classes,
 )
+from wildharvest.adaptive.matrix import projection_matrix
 from wildharvest.ducks.simulator import Biology, Dispersal, LifeHistory
 from wildharvest.study.published_model import fit_study
 

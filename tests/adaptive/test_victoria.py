@@ -1,11 +1,9 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from wildharvest.adaptive.victoria import (
     MODELS,
-    _see_count,
     score_model,
     weigh_counts,
     weigh_series,
@@ -19,18 +17,6 @@ def simulate(rng, years, persistence, effect, level=7.0):
         x[t] = level + persistence * (x[t - 1] - level) + effect * spei[t] + rng.normal(0, 0.25)
     counts = rng.negative_binomial(16, 16 / (16 + np.exp(x)))
     return pd.Series(counts, dtype=float), pd.Series(spei)
-
-
-@pytest.mark.parametrize("count", [0, 3, 5000])
-@pytest.mark.parametrize(("mean", "variance", "size"), [(1, 2, 0.5), (6, 1, 50), (4, 0.05, 4)])
-def test_one_count_against_direct_integration(count, mean, variance, size):
-    x, step = np.linspace(-15, 20, 20_001, retstep=True)
-    mass = stats.nbinom.logpmf(count, size, size / (size + np.exp(x)))
-    mass = np.exp(mass + stats.norm.logpdf(x, mean, variance**0.5))
-    centre = np.average(x, weights=mass)
-    exact = np.log(mass.sum() * step), centre, np.average((x - centre) ** 2, weights=mass)
-    ours = _see_count(count, *np.array([[mean], [variance], [size]], dtype=float))
-    assert np.ravel(ours) == pytest.approx(exact, abs=0.01)
 
 
 @pytest.mark.parametrize("truth", MODELS)

@@ -129,7 +129,7 @@ def test_only_the_entries_longest_unused_are_removed(kept, monkeypatch):
 @pytest.fixture
 def executables():
     pytest.importorskip("jax")
-    return importlib.import_module("wildharvest.state_space._executables")
+    return importlib.import_module("wildharvest.state_space._jax")
 
 
 @pytest.fixture

@@ -3,12 +3,20 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from notebook_functions import functions_of
 from wildharvest.recruitment import checks
-from wildharvest.recruitment.periods import fit_growth, period_rates
-from wildharvest.recruitment.rates import estimate, gather
-from wildharvest.recruitment.settings import Population
-from wildharvest.recruitment.shares import birds_needed, draw_clumped_shares, immature_share
-from wildharvest.recruitment.tables import SCHEMAS, winter_of
+from wildharvest.recruitment.checks import birds_needed
+from wildharvest.recruitment.rates import (
+    SEXES,
+    draw_clumped_shares,
+    draw_mean_and_size,
+    estimate,
+    fit_growth,
+    gather,
+    immature_share,
+    period_rates,
+)
+from wildharvest.recruitment.tables import SCHEMAS, Population, sexed_adults, winter_of
 
 COLUMNS = [column.name for column in SCHEMAS["ruddy_duck"].columns]
 Z = 4
@@ -151,3 +159,39 @@ def test_a_wrong_sex_ratio_moves_the_share_by_the_formula(settings):
     records = gather(table, {}, sexed=(6e6, 4e6))
     (row,) = checks.sex_ratio_effect(records, estimate(records, settings, 1), [0.15]).itertuples()
     assert (row.immature_share, row.recruitment_rate) == pytest.approx((0.6, 0.72), abs=1e-3)
+
+
+def test_the_uks_sex_ratio_differs_among_years_and_widens_the_intervals(study):
+    settings = study.settings.recruitment
+    records = gather(study.table("ruddy_duck"), settings.ruddy_duck)
+    tests = checks.heterogeneity(sexed_adults(records.yearly, records.populations))
+    assert tests.set_index("population")["p_value"]["UK"] < 0.05
+    pooled, varying = (
+        estimate(records, settings, 1, sex_ratio_varies=varies).of(
+            "UK", "counting", "immature_share"
+        )
+        for varies in (False, True)
+    )
+    assert (varying.std(axis=1) > pooled.std(axis=1)).all()
+
+
+def test_the_spread_among_years_is_recovered():
+    rng = np.random.default_rng(1)
+    males = rng.binomial(2000, rng.beta(60, 40, 80))
+    mean, size = draw_mean_and_size(np.column_stack([males, 2000 - males]), 2000, rng)
+    assert abs(mean.mean() - 0.6) < 4 * mean.std() < 0.05
+    assert abs(np.log(size / 100).mean()) < 4 * np.log(size).std() < 1
+
+
+def test_an_impossible_survival_is_left_out_of_the_range_and_named():
+    rows = pd.DataFrame(
+        {"year": [2001, 2002, 2003], "median": [0.6, 3.1, 0.7], "flag": ["", "above one", ""]}
+    ).assign(population="Pond", method="counting")
+    inside, outside = functions_of("12_recruitment").yearly_ranges(rows, ["Pond"]).split("left out")
+    assert "0.70" in inside and "3.1" not in inside and "Pond in 2002, 3.10" in outside
+
+
+def test_pearsons_statistic_is_the_textbooks():
+    sexed = pd.DataFrame([[30, 10], [20, 20]], columns=SEXES).assign(population="Pond")
+    expected = 80 * (30 * 20 - 10 * 20) ** 2 / (40 * 40 * 50 * 30)
+    assert checks.heterogeneity(sexed)["chi_square"][0] == pytest.approx(expected)

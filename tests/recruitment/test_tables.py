@@ -83,7 +83,7 @@ def test_bad_tables_are_refused(tmp_path, overrides, tables, words):
 @pytest.mark.slow
 def test_the_notebook_runs_on_dated_counts_alone(tmp_path):
     (tmp_path / "data").mkdir()
-    (tmp_path / "data/plumage_counts.csv").write_text(DATED)
+    (tmp_path / "data/plumage_counts.csv").write_text(DATED + "=Lake <b>;06/01/2019;;\n")
     settings = [
         word for text in (*SEXED, "recruitment.beta_binomial=true") for word in ("--set", text)
     ]
@@ -91,6 +91,8 @@ def test_the_notebook_runs_on_dated_counts_alone(tmp_path):
     ended = run_command(ROOT, "run", "--quick", "--only", "12", *folders, *settings)
     assert ended.returncode == 0, ended.stderr
     assert report_faults(tmp_path / "report") == []
+    page = (tmp_path / "report/12_recruitment.html").read_text("utf-8")
+    assert "by plumage: =Lake &lt;b&gt; on 2019-01-06." in page and "1 fell outside" in page
     table = pd.read_csv(tmp_path / "report/tables/recruitment.csv")
     assert table[["year", "quantity"]].to_numpy().tolist() == [
         [2021, "immature_share"],

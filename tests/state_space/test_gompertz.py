@@ -6,13 +6,18 @@ import pandas as pd
 import pytest
 from scipy import optimize, stats
 
+from gompertz_truth import TRUTH
 from wildharvest.core.streams import stream
-from wildharvest.state_space import posterior
-from wildharvest.state_space._libraries import arviz
-from wildharvest.state_space.gompertz import Gompertz, kalman_filter
-from wildharvest.state_space.harvest_trial import TRUTH, against_truth, simulate_series
-from wildharvest.state_space.kalman import beliefs
-from wildharvest.state_space.sampling import Fit, _diagnose, diagnostics_table
+from wildharvest.state_space.gompertz import (
+    Gompertz,
+    as_median_count,
+    forecast,
+    kalman_filter,
+    parameters,
+    predictive_checks,
+)
+from wildharvest.state_space.series import simulate_series
+from wildharvest.state_space.skill import filtered_states
 
 YEARS = 40
 
@@ -72,9 +77,10 @@ def test_known_parameters_are_recovered_with_sound_coverage(gompertz, level, rat
         series = replace(series, counts=np.where(series.years % 13 == 5, np.nan, series.counts))
         assert series.has_zeros == as_count
         fit = gompertz.fit(series, rng)
-        tables.append(against_truth(posterior.parameters(series, fit.draws), truth))
+        tables.append(parameters(series, fit.draws))
     table = pd.concat(tables)
-    assert table["covered"].sum() >= stats.binom.ppf(0.001, len(table), 0.95)
+    covered = table["parameter"].map(truth).between(table["lower"], table["upper"])
+    assert covered.sum() >= stats.binom.ppf(0.001, len(table), 0.95)
     for name in ("level", "SPEI"):
         rows = table[table["parameter"] == name]
         sd = (rows["upper"] - rows["lower"]).mean() / 3.92
@@ -100,16 +106,16 @@ def test_the_sampler_and_the_rolling_filter_make_the_same_forecast(study, gomper
     series = simulate_series(truth, YEARS, rng, highest_rate=0, as_count=zeros)
     series = replace(series, survey_variance=rng.uniform(0, 0.2, YEARS))
     assert series.has_zeros == zeros
-    *_, belief = beliefs(series, study.settings.state_space, rng)
-    rolling = belief.predict(series.weather(YEARS, "October", 40_000, rng), rng)[0]
+    *_, filtered = filtered_states(series, study.settings.state_space, rng)
+    rolling = filtered.predict(series.weather(YEARS, "October", 40_000, rng), rng)[0]
     if route == "sampled states":
         series = replace(series, harvest=np.full(YEARS, 1e-9))
     fit = gompertz.fit(series, rng)
-    sampled = np.log(posterior.forecast(series, fit.draws, "October", rng))
+    sampled = np.log(forecast(series, fit.draws, "October", rng))
     error = rolling.std() / np.sqrt(len(sampled) / 2)
     assert sampled.mean() == pytest.approx(rolling.mean(), abs=4 * error)
     assert sampled.std() == pytest.approx(rolling.std(), abs=3 * error)
-    noise = np.sqrt(belief.observation_variance) @ belief.weights
+    noise = np.sqrt(filtered.observation_variance) @ filtered.weights
     draws = fit.draws["observation_sd"]
     assert draws.mean() == pytest.approx(noise, abs=4 * draws.std() / np.sqrt(fit.ess_bulk))
 
@@ -120,43 +126,17 @@ def test_a_fit_is_fixed_by_its_stream_and_its_checks_notice_a_trend(gompertz):
     series = replace(series, counts=series.counts * np.exp(-0.15 * series.years))
     first, second = (gompertz.fit(series, stream(1, "fit")) for _ in range(2))
     np.testing.assert_array_equal(first.draws["state"], second.draws["state"])
-    checks = posterior.predictive_checks(series, first.draws, stream(1, "checks"))
+    checks = predictive_checks(series, first.draws, stream(1, "checks"))
     assert checks.set_index("check").loc["trend", "share_below"] < 0.05
 
 
-def test_each_diagnostic_can_fail_a_fit():
-    chains = stream(1, "chains").normal(size=(4, 1000, 2))
-    sound = Fit({}, *_diagnose([chains]), 0)
-    assert sound.ess_bulk == pytest.approx(4000, rel=0.2)
-    fits = {
-        "sound": sound,
-        "apart": Fit({}, *_diagnose([chains + np.arange(4)[:, None, None]]), 0),
-        "stuck": Fit({}, *_diagnose([0 * chains]), 0),
-        "short": Fit({}, *_diagnose([chains[:, :40]]), 0),
-        "thin tail": replace(sound, ess_tail=399),
-        "unknown": replace(sound, r_hat=np.nan),
-        "divergent": replace(sound, divergences=1),
-    }
-    assert diagnostics_table(fits, "fit").query("is_sound")["fit"].tolist() == ["sound"]
-
-
-@pytest.mark.parametrize("kind", ["drifting", "unequal spread", "tied"])
-def test_the_diagnostics_are_those_of_arviz_with_its_own_ranks(kind):
-    noise = stream(2, "chains").normal(size=(4, 301, 3))
-    chains = {
-        "drifting": noise + 0.1 * noise.cumsum(axis=1),
-        "unequal spread": noise * np.array([1, 1, 1, 3])[:, None, None],
-        "tied": noise.round(1),
-    }[kind]
-    each = np.moveaxis(chains, -1, 0)
-    expected = (
-        max(arviz.rhat(one) for one in each),
-        min(arviz.ess(one, method="bulk") for one in each),
-        min(arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in each),
+def test_a_series_with_zeros_is_drawn_at_its_median_count():
+    series = simulate_series(TRUTH, 12, np.random.default_rng(1))
+    index, draws = (
+        pd.DataFrame({"median": [100.0], "lower": 1, "upper": 1}),
+        {"observation_sd": [1]},
     )
-    assert _diagnose([chains]) == pytest.approx(np.array(expected), rel=1e-9)
-
-
-def test_a_site_with_no_quantities_changes_no_diagnostic():
-    chains = stream(3, "chains").normal(size=(4, 100))
-    assert _diagnose([chains, np.zeros((4, 100, 0))]) == _diagnose([chains])
+    assert as_median_count(series, draws, index)["median"][0] == 100
+    series.counts[3] = 0
+    # At a CV of 1 the counts are exponential, whose median is ln 2 of its mean.
+    assert as_median_count(series, draws, index)["median"][0] == pytest.approx(100 * np.log(2))

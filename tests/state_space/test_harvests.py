@@ -3,15 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from gompertz_truth import TRUTH
 
 from wildharvest.adaptive.victoria import score_model, weigh_series
 from wildharvest.core.streams import stream
-from wildharvest.state_space import nsw, posterior, skill
-from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
-from wildharvest.state_space.harvests import (
+from wildharvest.state_space import gompertz, nsw, skill
+from wildharvest.state_space.series import (
     after_harvest,
     harvest_normal,
     index_harvests,
+    simulate_series,
     with_harvests,
 )
 
@@ -40,18 +41,21 @@ def test_the_matched_moments_are_those_of_draws():
     assert slope == pytest.approx(np.polyfit(draws, left, 1)[0], rel=0.01)
 
 
-def test_birds_become_an_index_and_belong_to_the_next_survey():
+def test_birds_become_an_index_and_belong_to_the_next_survey(study):
     years = range(2000, 2012)
     counts = pd.DataFrame({"year": years, "species": "Teal", "subregion": "A", "count": 100})
     factors = pd.DataFrame({"species": ["Teal"], "subregion": "A", "correction_factor": 2.0})
     bags = pd.DataFrame(
         {"year": [2003, 2011, 2003], "species": ["Teal", "Teal", "Swan"], "region": ""}
     ).assign(harvest=[400, 800, 5])
-    found, notes = index_harvests(bags, counts, factors, {"A": 0.1}, ["A"], "A")
-    assert found["Teal"][[2004, 2005, 2012]].tolist() == pytest.approx([20, 30, 40])
+    hunting = study.settings.harvest.model_copy(update={"subregion": "A", "crippling_loss": 0.5})
+    place = study.settings.subregions["VIC"].model_copy(update={"coverage": 0.1})
+    settings = study.settings.model_copy(update={"harvest": hunting, "subregions": {"A": place}})
+    found, notes = index_harvests(bags, counts, factors, settings, ["A"])
+    assert found["Teal"][[2004, 2005, 2012]].tolist() == pytest.approx([30, 45, 60])
     assert "Swan is not used" in notes[0] and "unknown in 10 seasons" in notes[1]
     series = with_harvests({"Teal": replace(hunted(12), years=np.array(years))}, found)["Teal"]
-    assert (series.harvest_before(2004), series.next_harvest) == pytest.approx((20, 40))
+    assert (series.harvest_before(2004), series.next_harvest) == pytest.approx((30, 60))
 
 
 def test_rolling_forecasts_gain_from_known_harvests(scoring):
@@ -85,7 +89,7 @@ def test_this_seasons_harvest_lowers_next_years_forecast():
 
     draws = {"level": np.log([5000.0]), "state": np.log([[5000.0]]), "effects": np.zeros((1, 1))}
     draws |= {"persistence": np.zeros(1), "process_sd": np.zeros(1)}
-    ahead = posterior.forecast(replace(series, next_harvest=2000), draws, "October", stream(1, "x"))
+    ahead = gompertz.forecast(replace(series, next_harvest=2000), draws, "October", stream(1, "x"))
     assert ahead == pytest.approx(3000)
 
 

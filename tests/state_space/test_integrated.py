@@ -8,8 +8,8 @@ from wildharvest import InputError, load_study
 from wildharvest.core.files import csv_bytes
 from wildharvest.core.parallel import Workers
 from wildharvest.state_space import integrated
-from wildharvest.state_space.bands import band_log_likelihood, tabulate_bands
-from wildharvest.state_space.fieldwork import simulate_fieldwork
+from wildharvest.state_space.bands import tabulate_bands
+from wildharvest.state_space.integrated import band_log_likelihood, simulate_fieldwork
 
 
 @pytest.fixture

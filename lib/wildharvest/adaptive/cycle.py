@@ -11,14 +11,12 @@ greatest long-run mean reward a year, with no discounting.
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, Protocol, Self
+
 import numpy as np
-from wildharvest.core.arrays import Floats, Value
-from wildharvest.errors import InputError
-from collections.abc import Callable
-from dataclasses import dataclass
 from scipy import sparse
-from wildharvest.core.arrays import Counts, Floats
-from wildharvest.errors import WildharvestError
+
+from wildharvest.core.arrays import Counts, Floats, Value
+from wildharvest.errors import InputError, WildharvestError
 
 _TOLERANCE = 1e-7  # of the largest reward
 _MOST_SWEEPS = 50_000

@@ -19,8 +19,7 @@ from scipy import sparse
 from scipy.interpolate import RegularGridInterpolator
 from scipy.special import expit
 
-from wildharvest.adaptive.cycle import Cycle, LogNormal
-from wildharvest.adaptive.policy import onto_grid, solve
+from wildharvest.adaptive.cycle import Cycle, LogNormal, onto_grid, solve
 from wildharvest.core.arrays import Floats, Value
 
 STATE = ["young_thousands", "adults_thousands", "thaw_days"]

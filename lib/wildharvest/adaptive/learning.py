@@ -8,25 +8,23 @@ Each year a manager sets the rate that is best for the latest estimate and weigh
 filters the estimates for itself, so that observation error is not mistaken for process error.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
+
 import numpy as np
 import pandas as pd
 from scipy import sparse
-from wildharvest.adaptive.policy import normal_nodes, onto_grid, solve
-from wildharvest.adaptive.settings import AdaptiveSettings
+
+from wildharvest.adaptive.cycle import Cycle, LogNormal, onto_grid, solve
+from wildharvest.adaptive.tables import Adaptive, AdaptiveSettings
 from wildharvest.core.arrays import Counts, Floats, Value
-from wildharvest.ducks.demography import LifeHistory, scale_fecundity
-from wildharvest.ducks.model import Model
-from wildharvest.errors import InputError
-from collections.abc import Callable, Iterable
-from functools import partial
-from wildharvest.adaptive.cycle import Cycle, LogNormal
-from wildharvest.adaptive.policy import normal_nodes
-from wildharvest.adaptive.settings import Adaptive, AdaptiveSettings
-from wildharvest.core.arrays import Counts, Floats
+from wildharvest.core.posterior import normal_nodes
 from wildharvest.core.rules import lognormal_error
 from wildharvest.core.streams import stream
+from wildharvest.ducks.model import Model
+from wildharvest.ducks.simulator import LifeHistory, scale_fecundity
+from wildharvest.errors import InputError
 
 HYPOTHESES = ("additive", "compensatory")
 BELIEFS = np.linspace(0, 1, 5)  # the weights on additive harvest at which a policy is found
@@ -35,8 +33,6 @@ _LOG_DENSITY = np.linspace(-25, 15, 2001)  # log(N / K)
 _UNHUNTED_YEARS = 20
 _POINTS, _CHANCES = normal_nodes(3)
 _Normal = tuple[Floats, Floats]  # the mean and variance of a log abundance, (replicate,)
-
-
 
 
 @dataclass(frozen=True)
@@ -201,7 +197,9 @@ def _through(change: Callable[[Floats], Floats], mean: Floats, variance: Floats)
     return centre, (_CHANCES[:, None] * (values - centre) ** 2).sum(axis=0)
 
 
-def _predict(name: str, stock: Stock, survey_variance: float, known: _FilteredState, rate: Floats) -> LogNormal:
+def _predict(
+    name: str, stock: Stock, survey_variance: float, known: _FilteredState, rate: Floats
+) -> LogNormal:
     """The next estimate, whose logarithm has an error of variance `survey_variance`."""
     mean, variance = _through(
         lambda x: stock.survivors(x, known.weather, rate), *known.census[name]
@@ -214,7 +212,9 @@ def _predict(name: str, stock: Stock, survey_variance: float, known: _FilteredSt
 def _correct(prediction: LogNormal, estimate: Floats, survey_variance: float) -> _Normal:
     """Kalman's update of the log census."""
     gain = 1 - survey_variance / np.asarray(prediction.log_variance)
-    mean = prediction.log_mean + survey_variance / 2 + gain * (np.log(estimate) - prediction.log_mean)
+    mean = (
+        prediction.log_mean + survey_variance / 2 + gain * (np.log(estimate) - prediction.log_mean)
+    )
     return mean, gain * survey_variance
 
 
@@ -247,7 +247,9 @@ def simulate_learning(
     for _ in range(_UNHUNTED_YEARS):
         census, weather = advance(census, weather, np.zeros(size))
     estimate = survey(census)
-    filtered = dict.fromkeys(HYPOTHESES, (np.log(estimate) + survey_variance / 2, np.full(size, survey_variance)))
+    filtered = dict.fromkeys(
+        HYPOTHESES, (np.log(estimate) + survey_variance / 2, np.full(size, survey_variance))
+    )
     models = {name: partial(_predict, name, stocks[name], survey_variance) for name in HYPOTHESES}
     prior = np.outer([settings.additive_weight, 1 - settings.additive_weight], np.ones(size))
     cycle = Cycle.start(models, policy, prior)
@@ -259,7 +261,9 @@ def simulate_learning(
         predictions = cycle.predict(_FilteredState(filtered, weather, then), rate)
         estimate, weather = survey(census), then
         cycle = cycle.update(cycle.observe(predictions, estimate))
-        filtered = {name: _correct(seen, estimate, survey_variance) for name, seen in predictions.items()}
+        filtered = {
+            name: _correct(seen, estimate, survey_variance) for name, seen in predictions.items()
+        }
         history[year] = cycle.weights[HYPOTHESES.index(truth)]
     return history
 
@@ -292,5 +296,3 @@ def learning_table(
                 {"truth": truth, "survey_cv": cv, **years_to_learn(path, settings.confidence)}
             )
     return pd.DataFrame(rows)
-
-

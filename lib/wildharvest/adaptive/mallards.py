@@ -15,9 +15,9 @@ from itertools import product
 import numpy as np
 import pandas as pd
 
-from wildharvest.adaptive.cycle import Cycle, LogNormal
-from wildharvest.adaptive.policy import normal_nodes, onto_grid, solve
+from wildharvest.adaptive.cycle import Cycle, LogNormal, onto_grid, solve
 from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.posterior import normal_nodes
 
 PACKAGES = {"C": "closed", "R": "restrictive", "M": "moderate", "L": "liberal"}
 _MALLARDS = np.arange(1, 73) / 4  # the grids of the policy

@@ -1,15 +1,18 @@
 """The settings and input tables of adaptive management, and their data checks."""
 
-from typing import ClassVar
-from wildharvest.ducks.settings import DuckSettings
-from wildharvest.inputs.section import PositiveShare, Section, setting
 from collections.abc import Iterator
 from pathlib import Path
+from typing import ClassVar
+
 import pandas as pd
-from wildharvest.inputs.faults import half_given, row_problems
-from wildharvest.inputs.schema import Column, Schema
+
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import nearest
+from wildharvest.inputs.faults import half_given, row_problems
 from wildharvest.inputs.part import Part
+from wildharvest.inputs.schema import Column, Schema
+from wildharvest.inputs.section import PositiveShare, Section, setting
+
 
 class Adaptive(Section):
     quick_caps: ClassVar = {"replicates": 50}
@@ -212,7 +215,10 @@ def _goose_problems(tables: dict[str, pd.DataFrame], paths: dict[str, Path]) -> 
             yield f"{paths[name]}: has no row for {absent}. Add it."
     if (table := tables.get(name := "goose_shocks")) is not None:
         chances = (
-            table.groupby("shock")["probability"].agg(["sum", "size"]).reindex(_GOOSE_SHOCKS).fillna(0)
+            table.groupby("shock")["probability"]
+            .agg(["sum", "size"])
+            .reindex(_GOOSE_SHOCKS)
+            .fillna(0)
         )
         for shock in chances.index[((chances["sum"] - 1).abs() > 0.01) | (chances["size"] < 2)]:
             yield f"{paths[name]}: {shock} needs two or more rows, whose probabilities add to 1."
@@ -227,8 +233,6 @@ def _goose_problems(tables: dict[str, pd.DataFrame], paths: dict[str, Path]) -> 
         yield from row_problems(
             [half_given(name, table, "young_thousands", "adults_thousands")], paths
         )
-
-
 
 
 PART = Part(AdaptiveSettings, SCHEMAS, lambda settings, *given: problems(settings.adaptive, *given))

@@ -13,15 +13,12 @@ from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
-from scipy.special import expit, gammaln
 
 from wildharvest.adaptive.cycle import reweigh
-from wildharvest.adaptive.policy import normal_nodes
 from wildharvest.core.arrays import Floats
-from wildharvest.core.posterior import negative_binomial
 from wildharvest.core.risk import TOTAL
 from wildharvest.errors import InputError
-from wildharvest.state_space.harvests import harvest_normal
+from wildharvest.state_space.series import harvest_normal
 from wildharvest.state_space.skill import absorb_count
 
 MODELS = {  # whether each has density dependence, and a drought effect
@@ -167,5 +164,3 @@ def weigh_counts(
     columns += ["process_sd", *(f"next_{name}" for name in MODELS)]
     table = pd.concat(tables, ignore_index=True) if tables else pd.DataFrame(columns=columns)
     return table[columns], refused
-
-

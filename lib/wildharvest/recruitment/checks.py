@@ -4,15 +4,22 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
+from scipy.stats import chi2_contingency
 
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.posterior import interval
-from scipy.stats import chi2_contingency
 from wildharvest.core.risk import Z_95
-from wildharvest.recruitment.rates import SEXES
 from wildharvest.core.streams import stream
-from wildharvest.recruitment.rates import METHODS, QUANTITIES, Estimates, Records
-from wildharvest.recruitment.shares import draw_clumped_shares, draw_share, immature_share
+from wildharvest.recruitment.rates import (
+    METHODS,
+    QUANTITIES,
+    SEXES,
+    Estimates,
+    Records,
+    draw_clumped_shares,
+    draw_share,
+    immature_share,
+)
 
 # The simulated flocks. These are assumptions, chosen to be like a small wintering population's.
 WINTERS, VISITS, BIRDS_PER_VISIT, MALE_LIKE = 8, 4, 150, 0.4
@@ -130,5 +137,3 @@ def birds_needed(immature: float, margin: float, adult_male: float, adult_male_s
     male_like = adult_male * (1 - immature)
     spare = (margin / Z_95) ** 2 - (male_like * adult_male_sd / adult_male**2) ** 2
     return np.ceil(male_like * (1 - male_like) / adult_male**2 / spare) if spare > 0 else np.inf
-
-

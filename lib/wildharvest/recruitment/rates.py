@@ -13,25 +13,30 @@ Equation 7 of the paper's 2021 draft.
 """
 
 from collections.abc import Sequence
-import numpy as np
-from scipy.special import betaln, logsumexp, softmax
-from wildharvest.core.arrays import Floats, Value
-from wildharvest.core.risk import Z_95
-import pandas as pd
-from scipy.special import betaln, softmax
-from scipy.stats import chi2_contingency
-from wildharvest.core.arrays import Floats
 from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+from scipy.special import betaln, logsumexp, softmax
+
+from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
-from wildharvest.recruitment.settings import Population, Recruitment
-from wildharvest.recruitment.tables import sexed_adults, winter_of
-from wildharvest.recruitment.settings import Recruitment
+from wildharvest.recruitment.tables import Population, Recruitment, sexed_adults, winter_of
 
 METHODS = {"counting": ["male_like", "female_like"], "sampling": ["bag_immatures", "bag_adults"]}
 QUANTITIES = ("immature_share", "recruits", "recruitment_rate", "adult_survival")
 _KEYS = ["population", "year", "method", "quantity"]
-_PERIOD_COLUMNS = ["population", "quantity", "period", "method", "years", "median", "lower", "upper"]
+_PERIOD_COLUMNS = [
+    "population",
+    "quantity",
+    "period",
+    "method",
+    "years",
+    "median",
+    "lower",
+    "upper",
+]
 _Spans = Sequence[Sequence[int]]
 SEXES = ["adult_males_shot", "adult_females_shot"]
 FEWEST_YEARS = 3  # to learn how much years differ
@@ -310,4 +315,6 @@ def period_rates(
     types = {"year": int, "span": int, "fitted": float}
     fitted = pd.concat(lines, ignore_index=True) if lines else pd.DataFrame()
     fitted = fitted.reindex(columns=["population", "period", *types]).astype(types)
-    return pd.DataFrame(rows, columns=_PERIOD_COLUMNS).astype(dict.fromkeys(_PERIOD_COLUMNS[-3:], float)), fitted
+    return pd.DataFrame(rows, columns=_PERIOD_COLUMNS).astype(
+        dict.fromkeys(_PERIOD_COLUMNS[-3:], float)
+    ), fitted

@@ -1,17 +1,19 @@
 """The settings and input tables of the recruitment study, and their data checks."""
 
-from itertools import pairwise
-from typing import Annotated, ClassVar
-from pydantic import AfterValidator, Field
-from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR
-from wildharvest.inputs.section import Ordered, Pair, Section, Share, setting
 from dataclasses import replace
+from itertools import pairwise
 from pathlib import Path
+from typing import Annotated, ClassVar
+
 import pandas as pd
+from pydantic import AfterValidator, Field
+
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.faults import half_given, row_problems
 from wildharvest.inputs.part import Part
-from wildharvest.inputs.schema import Column, Schema
+from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Schema
+from wildharvest.inputs.section import Ordered, Pair, Section, Share, setting
+
 
 def _in_sequence(months: list[int]) -> list[int]:
     if any(later != earlier % 12 + 1 for earlier, later in pairwise(months)):

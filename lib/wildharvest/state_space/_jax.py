@@ -5,14 +5,15 @@ damaged one: every later run would warn, and compile again.
 """
 
 import os
+import pickle
 import sys
 import warnings
-import pickle
 import zlib
 from collections.abc import Callable
 from contextlib import suppress
 from importlib.metadata import version
 from typing import Any
+
 from wildharvest.core import cache
 
 # A loop over the years is then one compiled call and not hundreds, which samples thrice as fast.
@@ -52,17 +53,17 @@ jax.config.update("jax_enable_x64", True)
 __all__ = [
     "NUTS",
     "arviz",
+    "compile_or_load",
     "dist",
     "gammaln",
     "init_to_median",
     "initialize_model",
     "jax",
     "jnp",
+    "lower",
     "norm",
     "numpyro",
     "ravel_pytree",
-    "compile_or_load",
-    "lower",
 ]
 
 

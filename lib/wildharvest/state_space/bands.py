@@ -16,19 +16,18 @@ is normal, and the ages share it. The fit is by maximum likelihood, with normal 
 for overdispersion.
 """
 
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from functools import partial
+
 import numpy as np
 import pandas as pd
-from wildharvest.core.arrays import Floats
-from wildharvest.state_space.field_tables import AGES
-from collections.abc import Callable, Mapping
-from functools import partial
-from itertools import product
 from scipy.optimize import least_squares
 from scipy.special import expit, logit, xlogy
+
+from wildharvest.core.arrays import Floats
 from wildharvest.core.risk import Z_95
-from wildharvest.state_space.settings import Simulated
+from wildharvest.state_space.tables import AGES, Simulated
 
 _TINY = 1e-9
 _WELL_FILLED = 2  # expected bands, for a cell to count towards the overdispersion
@@ -213,5 +212,3 @@ def simulate_bands(
         ],
         ignore_index=True,
     )
-
-

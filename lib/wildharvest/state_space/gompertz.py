@@ -9,11 +9,16 @@ distribution. A count is lognormal about N or, in a series with zeros, negative 
 With neither zeros nor harvest, a Kalman filter integrates the states out. Otherwise they are sampled.
 """
 
+from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
+
 import numpy as np
+import pandas as pd
+from scipy import stats
+
 from wildharvest.core.arrays import Floats
-from wildharvest.core.posterior import negative_binomial
+from wildharvest.core.posterior import interval, negative_binomial
 from wildharvest.state_space._jax import dist, gammaln, jax, jnp, norm, numpyro
 from wildharvest.state_space.sampler import Fit, Sampler
 from wildharvest.state_space.series import (
@@ -23,14 +28,10 @@ from wildharvest.state_space.series import (
     PERSISTENCE_PRIOR,
     Priors,
     Series,
+    after_harvest,
+    observe,
 )
-from wildharvest.state_space.settings import StateSpace
-from collections.abc import Mapping
-import pandas as pd
-from scipy import stats
-from wildharvest.core.posterior import interval
-from wildharvest.state_space.harvests import after_harvest
-from wildharvest.state_space.series import Series, observe
+from wildharvest.state_space.tables import StateSpace
 
 Draws = Mapping[str, Floats]
 CHECKS = ("spread", "autocorrelation", "trend", "lowest")
@@ -107,7 +108,9 @@ def kalman_filter(
     return jnp.sum(is_counted * each), path[:, 2], path[:, 3]
 
 
-def _sample_parameters(log_counts: Any, is_counted: Any, covariates: Any, priors: Any) -> tuple[Any, ...]:
+def _sample_parameters(
+    log_counts: Any, is_counted: Any, covariates: Any, priors: Any
+) -> tuple[Any, ...]:
     # A stretched beta prior, written out because NumPyro's gamma sampler is slow to compile.
     share = numpyro.sample("share", dist.Uniform(0.0, 1.0))
     a, b = PERSISTENCE_PRIOR

@@ -10,9 +10,12 @@ Survival from bands is net of hunting, so the printed harvest term would kill th
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
 from typing import Any
+
 import numpy as np
 import pandas as pd
 from scipy.linalg import eigh
+from scipy.special import expit, logit
+
 from wildharvest.core.arrays import Floats
 from wildharvest.core.parallel import Workers
 from wildharvest.core.posterior import interval
@@ -20,11 +23,8 @@ from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 from wildharvest.state_space._jax import dist, jax, jnp, numpyro
 from wildharvest.state_space.bands import Bands, tabulate_bands
-from wildharvest.state_space.field_tables import AGES
 from wildharvest.state_space.sampler import Fit, Sampler
-from wildharvest.state_space.settings import FEWEST_YEARS, StateSpaceSettings
-from scipy.special import expit, logit
-from wildharvest.state_space.settings import Integrated
+from wildharvest.state_space.tables import AGES, FEWEST_YEARS, Integrated, StateSpaceSettings
 
 CONSTANTS = (
     "adult_survival",
@@ -40,8 +40,6 @@ YEARLY = ("population", "adult_survival", "young_survival", "productivity", "gro
 _START_SD = 10.0  # of the first log population, about the mean log estimate: all but flat
 _FIRST_YEAR = 2001  # of simulated fieldwork; arbitrary, as is the first population
 _FIRST_POPULATION = 500_000
-
-
 
 
 @dataclass(frozen=True)
@@ -239,7 +237,7 @@ def estimate_table(
 def simulate_fieldwork(
     species: str, settings: Integrated, rng: np.random.Generator
 ) -> tuple[dict[str, pd.DataFrame], dict[str, Any]]:
-    """The three input tables of a simulated programme, and the true value of all that the model estimates."""
+    """The three tables of a simulated programme, and the truth of all that the model estimates."""
     true = settings.simulated
     years = _FIRST_YEAR + np.arange(true.years)
     usual = logit([[true.adult_survival], [true.young_survival]])

@@ -23,7 +23,7 @@ from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.errors import InputError
 from wildharvest.state_space._jax import dist, gammaln, jax, jnp, numpyro
 from wildharvest.state_space.sampler import Fit, Sampler
-from wildharvest.state_space.settings import StateSpaceSettings
+from wildharvest.state_space.tables import StateSpaceSettings
 
 _PRIOR_DRAWS = 20_000
 _PROCESS_PRIOR = (np.log(0.7), 0.5)  # lognormal

@@ -9,9 +9,8 @@ import pandas as pd
 from wildharvest.core.posterior import interval
 from wildharvest.core.streams import stream
 from wildharvest.state_space import skill
-from wildharvest.state_space.harvests import after_harvest
-from wildharvest.state_space.series import Series
-from wildharvest.state_space.settings import StateSpace
+from wildharvest.state_space.series import Series, after_harvest
+from wildharvest.state_space.tables import StateSpace
 
 COVARIATES = ("Rain", "SOI", "SPEI")
 NONE, ALL = "None", "All three"

@@ -13,16 +13,16 @@ from scipy.stats import rankdata
 from wildharvest.core.arrays import Floats
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.state_space._jax import (
-    compile_or_load,
-    lower,
     NUTS,
     arviz,
+    compile_or_load,
     init_to_median,
     initialize_model,
     jax,
+    lower,
     ravel_pytree,
 )
-from wildharvest.state_space.settings import StateSpace
+from wildharvest.state_space.tables import StateSpace
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400

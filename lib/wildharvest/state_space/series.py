@@ -4,20 +4,18 @@ The sampled fit (`gompertz`) and the rolling forecasts (`skill`) share these ser
 the way that a harvest comes off. Nothing here needs JAX.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+
 import numpy as np
 import pandas as pd
-from wildharvest.core.arrays import Counts, Floats
-from wildharvest.ducks.consistency import MIN_YEARS
+
+from wildharvest.core.arrays import Counts, Floats, Value
 from wildharvest.core.posterior import normal_nodes
 from wildharvest.ducks.settings import DuckSettings
+from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.errors import InputError
-from wildharvest.state_space.settings import StateSpace
-from collections.abc import Mapping, Sequence
-from dataclasses import replace
-from wildharvest.core.arrays import Floats, Value
-from collections.abc import Mapping
+from wildharvest.state_space.tables import StateSpace
 
 ISSUES = ("October", "July")  # a forecast is issued before, or after, its covariates are known
 MIN_SIGHTINGS = 5  # years in which a bird was seen
@@ -270,5 +268,3 @@ def simulate_series(
         state = np.log(birds - harvest[t])
         counts[t] = observe(np.array(state), variance, as_count, rng)
     return Series(np.arange(years), counts, pd.DataFrame({"SPEI": spei}), np.zeros(years), harvest)
-
-

@@ -9,29 +9,28 @@ Forecasts are scored on the scale of log(count + 1).
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+
 import numpy as np
+import pandas as pd
 from scipy import special, stats
+
 from wildharvest.core.arrays import Floats
-from wildharvest.core.posterior import negative_binomial
-from wildharvest.state_space.harvests import after_harvest, harvest_normal
+from wildharvest.core.posterior import coverage, crps, negative_binomial, normal_nodes
+from wildharvest.core.streams import stream
+from wildharvest.ducks.tables import MIN_YEARS
 from wildharvest.state_space.series import (
     EFFECT_PRIOR_SD,
+    ISSUES,
     LEVEL_PRIOR,
     PERSISTENCE_PRIOR,
     Priors,
     Series,
+    after_harvest,
+    harvest_normal,
     observe,
 )
-from wildharvest.state_space.settings import StateSpace
-from dataclasses import replace
-import pandas as pd
-from wildharvest.core.posterior import coverage, crps
-from wildharvest.core.streams import stream
-from wildharvest.ducks.consistency import MIN_YEARS
-from wildharvest.state_space.series import ISSUES
-from wildharvest.core.posterior import normal_nodes
-from wildharvest.state_space.series import Series
+from wildharvest.state_space.tables import StateSpace
 
 GOMPERTZ, REGRESSION, LAST_YEAR = "State-space model", "Regression", "Same as last year"
 MIN_FILTERS = 20  # effective ones; with fewer, a forecast is numerically unreliable
@@ -76,7 +75,9 @@ class FilteredState:
         return observe(state, variance + known.mean(), series.has_zeros, rng)
 
 
-def filtered_states(series: Series, settings: StateSpace, rng: np.random.Generator) -> Iterator[FilteredState]:
+def filtered_states(
+    series: Series, settings: StateSpace, rng: np.random.Generator
+) -> Iterator[FilteredState]:
     """The filtered state before each year but the first, and before the year after the last."""
     priors, power = Priors.of(settings), (settings.filters - 1).bit_length()
     points = stats.qmc.Sobol(3, rng=rng).random_base2(power).T.clip(1e-9, 1 - 1e-9)

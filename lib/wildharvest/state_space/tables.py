@@ -1,15 +1,17 @@
 """The settings and input tables of the state-space models, and their data checks."""
 
-from typing import Annotated, ClassVar
-from pydantic import Field
-from wildharvest.ducks.settings import DuckSettings
-from wildharvest.inputs.section import Section, Share, setting
 from collections.abc import Iterator
 from pathlib import Path
+from typing import Annotated, ClassVar
+
 import pandas as pd
+from pydantic import Field
+
+from wildharvest.ducks.settings import DuckSettings
 from wildharvest.inputs.faults import Fault, half_given, row_problems
-from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.part import Part
+from wildharvest.inputs.schema import Column, Schema
+from wildharvest.inputs.section import Section, Share, setting
 
 _Spread = Annotated[float, Field(ge=0.01, le=5)]
 

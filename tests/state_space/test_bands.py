@@ -3,11 +3,10 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+from notebook_functions import functions_of
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
-from wildharvest.report.chapters import band_words
-from wildharvest.state_space import band_survival
-from wildharvest.state_space.band_survival import fit_bands, recovery_chances, simulate_bands
+from wildharvest.state_space.bands import _slopes, fit_bands, recovery_chances, simulate_bands
 
 ASSUMED = {"reporting_rate": 0.8, "crippling_loss": 0.2, "survival_sd": 0.02}
 
@@ -53,9 +52,10 @@ def test_additivity_is_in_proportion_to_the_reporting_rate(effort):
 
 
 def test_the_finding_names_the_assumption_that_overturns_it(effort):
-    varied = band_survival.vary_assumptions(bands(1, effort), ASSUMED).assign(species="Teal")
+    notebook = functions_of("10c_bands")
+    varied = notebook.vary_assumptions(bands(1, effort), ASSUMED)
     varied[["lower", "upper"]] = [[0.5, 1.5]] * 3 + [[-0.5, 1.5]]
-    (sentence,) = band_words.additivity(varied)
+    sentence = notebook.conclusion("Teal", varied)
     assert "rule out wholly compensatory" in sentence
     assert sentence.endswith("That changes with yearly chance in survival doubled.")
 
@@ -96,5 +96,5 @@ def test_the_real_mallards_verdict_turns_on_the_years_when_reporting_rose(refere
 
 
 def test_slopes_of_many_points_at_once_match_the_closed_form():
-    slopes = band_survival._slopes(lambda x: x[..., :1] * x, np.array([2.0, 3.0]), 1e-7)
+    slopes = _slopes(lambda x: x[..., :1] * x, np.array([2.0, 3.0]), 1e-7)
     assert slopes == pytest.approx(np.array([[4, 0], [3, 2]]), abs=1e-5)

@@ -9,16 +9,17 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 import pytest
+from gompertz_truth import TRUTH
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
+from notebook_functions import functions_of
 from tiny_study import ROOT
 from wildharvest import InputError
 from wildharvest.core.posterior import quantiles
 from wildharvest.core.streams import stream
 from wildharvest.state_space import nsw, skill
-from wildharvest.state_space.harvest_trial import TRUTH, simulate_series
-from wildharvest.state_space.series import Series, build_series, summed_counts
+from wildharvest.state_space.series import Series, build_series, simulate_series, summed_counts
 
 
 @pytest.fixture
@@ -180,3 +181,29 @@ def test_the_quick_quantiles_are_those_of_numpy(size):
 
 def test_a_draw_that_is_not_a_number_leaves_no_quantile():
     assert np.isnan(quantiles(np.array([1, 2, 3, np.nan]), [0.1, 0.5])).all()
+
+
+@pytest.mark.parametrize(
+    ("gain", "verdict"), [(0.3, "clearly better"), (0.05, "not clearly"), (-0.3, "clearly worse")]
+)
+def test_a_forecast_is_called_better_only_beyond_its_error(gain, verdict):
+    scores = {skill.GOMPERTZ: np.tile([1.2, 0.8], 8) - gain, skill.LAST_YEAR: 1}
+    record = pd.concat(
+        pd.DataFrame({"year": range(16), "method": method, "crps": crps})
+        for method, crps in scores.items()
+    )
+    text = functions_of("10_state_space").against(record, skill.LAST_YEAR, "last year")
+    assert text.startswith(verdict)
+    assert f"{abs(gain):.3f} {'lower' if gain > 0 else 'higher'}" in text
+
+
+@pytest.mark.parametrize("count", [0, 3, 5000])
+@pytest.mark.parametrize(("mean", "variance", "size"), [(1, 2, 0.5), (6, 1, 50), (4, 0.05, 4)])
+def test_one_count_against_direct_integration(count, mean, variance, size):
+    x, step = np.linspace(-15, 20, 20_001, retstep=True)
+    mass = stats.nbinom.logpmf(count, size, size / (size + np.exp(x)))
+    mass = np.exp(mass + stats.norm.logpdf(x, mean, variance**0.5))
+    centre = np.average(x, weights=mass)
+    exact = centre, np.average((x - centre) ** 2, weights=mass), np.log(mass.sum() * step)
+    ours = skill.absorb_count(count, *np.array([[mean], [variance], [1 / size]], dtype=float))
+    assert np.ravel(ours) == pytest.approx(exact, abs=0.01)

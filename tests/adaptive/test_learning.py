@@ -3,14 +3,16 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from wildharvest.adaptive.learning import learning_table, simulate_learning, years_to_learn
-from wildharvest.adaptive.stock import (
+from wildharvest.adaptive.learning import (
     HYPOTHESES,
     Stock,
+    learning_table,
     optimal_rates,
     rate_table,
+    simulate_learning,
     value_of_information,
     weather_classes,
+    years_to_learn,
 )
 from wildharvest.ducks.simulator import scale_fecundity
 

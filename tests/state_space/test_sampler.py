@@ -1,0 +1,66 @@
+import re
+import subprocess
+import sys
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from tiny_study import ROOT
+from wildharvest.core.streams import stream
+from wildharvest.state_space._jax import arviz
+from wildharvest.state_space.sampler import Fit, _diagnose, diagnostics_table
+
+
+def test_one_module_imports_jax():
+    """The order of a notebook's imports then cannot matter."""
+    importing = re.compile(r"^\s*(import|from) (jax|numpyro)\b", re.MULTILINE)
+    modules = (ROOT / "lib").rglob("*.py")
+    assert [p.name for p in modules if importing.search(p.read_text("utf-8"))] == ["_jax.py"]
+
+
+@pytest.mark.slow
+def test_the_likelihood_of_bands_is_in_double_precision_when_imported_alone():
+    code = "from wildharvest.state_space import integrated; print(integrated.jnp.ones(1).dtype)"
+    ended = subprocess.run(
+        [sys.executable, "-c", code], cwd=ROOT / "lib", capture_output=True, text=True
+    )
+    assert (ended.stdout, ended.stderr) == ("float64\n", "")
+
+
+def test_each_diagnostic_can_fail_a_fit():
+    chains = stream(1, "chains").normal(size=(4, 1000, 2))
+    sound = Fit({}, *_diagnose([chains]), 0)
+    assert sound.ess_bulk == pytest.approx(4000, rel=0.2)
+    fits = {
+        "sound": sound,
+        "apart": Fit({}, *_diagnose([chains + np.arange(4)[:, None, None]]), 0),
+        "stuck": Fit({}, *_diagnose([0 * chains]), 0),
+        "short": Fit({}, *_diagnose([chains[:, :40]]), 0),
+        "thin tail": replace(sound, ess_tail=399),
+        "unknown": replace(sound, r_hat=np.nan),
+        "divergent": replace(sound, divergences=1),
+    }
+    assert diagnostics_table(fits, "fit").query("is_sound")["fit"].tolist() == ["sound"]
+
+
+@pytest.mark.parametrize("kind", ["drifting", "unequal spread", "tied"])
+def test_the_diagnostics_are_those_of_arviz_with_its_own_ranks(kind):
+    noise = stream(2, "chains").normal(size=(4, 301, 3))
+    chains = {
+        "drifting": noise + 0.1 * noise.cumsum(axis=1),
+        "unequal spread": noise * np.array([1, 1, 1, 3])[:, None, None],
+        "tied": noise.round(1),
+    }[kind]
+    each = np.moveaxis(chains, -1, 0)
+    expected = (
+        max(arviz.rhat(one) for one in each),
+        min(arviz.ess(one, method="bulk") for one in each),
+        min(arviz.ess(one, method="tail", prob=(0.05, 0.95)) for one in each),
+    )
+    assert _diagnose([chains]) == pytest.approx(np.array(expected), rel=1e-9)
+
+
+def test_a_site_with_no_quantities_changes_no_diagnostic():
+    chains = stream(3, "chains").normal(size=(4, 100))
+    assert _diagnose([chains, np.zeros((4, 100, 0))]) == _diagnose([chains])
