@@ -23,7 +23,9 @@ class Adaptive(Section):
     drought_prior_sd: float = setting(
         ..., "Prior SD of the change in log abundance for a unit of SPEI", ge=0.01, le=10
     )
-    process_sd: float = setting(..., "Low end of the yearly noise in log abundance", ge=0.01, le=1)
+    process_sd: float = setting(
+        ..., "Low end of the SD of process error, on the log scale", ge=0.01, le=1
+    )
     additive_weight: float = setting(
         ..., "Weight on additive harvest, before any learning", gt=0, lt=1
     )
