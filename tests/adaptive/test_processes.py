@@ -140,7 +140,7 @@ def test_the_stocks_policy_expects_breeding_in_next_years_weather():
 
 def test_rival_stocks_differ_in_compensation_and_share_the_settings(study):
     model = fit_study(study).models["Grey Teal"]
-    additive, compensatory = rival_stocks(model, study.settings).values()
+    additive, compensatory = rival_stocks(model, study.settings, 0.17).values()
     assert (additive.life.compensation, compensatory.life.compensation) == (0, 0.5)
     assert (additive.crippling_loss, additive.process_sd) == (0.23, 0.17)
     slopes = np.diff(additive.log_capacity) / np.diff(additive.spei)

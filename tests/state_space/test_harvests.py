@@ -3,8 +3,8 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from gompertz_truth import TRUTH
 
+from gompertz_truth import TRUTH
 from wildharvest.adaptive.victoria import score_model, weigh_series
 from wildharvest.core.streams import stream
 from wildharvest.state_space import gompertz, nsw, skill

@@ -9,10 +9,10 @@ from operator import attrgetter
 import numpy as np
 import pandas as pd
 import pytest
-from gompertz_truth import TRUTH
 from scipy import stats
 from statsmodels.regression.linear_model import OLS
 
+from gompertz_truth import TRUTH
 from notebook_functions import functions_of
 from tiny_study import ROOT
 from wildharvest import InputError
