@@ -151,11 +151,6 @@ def support(replay: pd.DataFrame, hypothesis: str) -> pd.Series:
     return replay.loc[holds].groupby("year")["weight"].sum()
 
 
-def years_underpredicted(replay: pd.DataFrame) -> int:
-    """In how many years of `replay_weights` every model predicted too few birds."""
-    return int((replay["predicted"] < replay["observed"]).groupby(replay["year"]).all().sum())
-
-
 def support_by_rate(
     constants: _Constants, surveys: pd.DataFrame, rates: Iterable[float]
 ) -> pd.DataFrame:
