@@ -15,8 +15,7 @@ from wildharvest.ducks import build_models, run_scenarios
 from wildharvest.ducks.capacity import survey_factors
 from wildharvest.kangaroos.landscape import is_invented
 from wildharvest.recruitment import checks
-from wildharvest.recruitment.periods import period_rates
-from wildharvest.recruitment.rates import estimate, gather
+from wildharvest.recruitment.rates import estimate, gather, period_rates
 from wildharvest.report.notebooks import read_notebook
 from wildharvest.surveys.simulated import is_our_own
 
