@@ -1,11 +1,7 @@
 """The branches of the report's sentences that the shipped study does not reach."""
 
-import numpy as np
 import pandas as pd
-import pytest
 
-from wildharvest.report.chapters import (
-)
 from wildharvest.results import style
 
 
