@@ -11,7 +11,7 @@ import nbformat
 import pytest
 from papermill import inspect_notebook
 
-from tiny_study import ROOT
+from tiny_study import ROOT, edit, run_command, write_notebook
 from wildharvest import InputError
 from wildharvest.report.by_hand import chosen_options
 
@@ -43,6 +43,17 @@ def test_parameters_take_effect_in_the_named_study(study):
     text = (study.parent / "out.ipynb").read_text(encoding="utf-8")
     assert "Quick run: not for citation" in text and "uses the computed factors" in text
     assert (study / "drafts/tables/applied_factors.csv").is_file()
+
+
+def test_a_notebook_with_the_shortest_opening_rebuilds_what_it_reads(tiny):
+    write_notebook(tiny, "03_x", "chapter.write('copy', chapter.read('totals'))", part="A")
+    edit(tiny / "notebooks/03_x.ipynb", "options, ", "")
+    edit(tiny / "notebooks/03_x.ipynb", "options = {}", "overrides = []")
+    ended = papermill(tiny, "notebooks/03_x.ipynb", "-p", "overrides", "simulation.seed=7")
+    assert ended.returncode == 0, ended.stderr
+    assert (tiny / "drafts/tables/copy.csv").read_text(encoding="utf-8").endswith(",7\n")
+    assert run_command(tiny, "run", "--only", "03").returncode == 0
+    assert (tiny / "report/tables/copy.csv").read_text(encoding="utf-8").endswith(",2023\n")
 
 
 def test_the_study_is_never_guessed(study):
