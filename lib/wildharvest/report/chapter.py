@@ -83,8 +83,17 @@ def open_chapter(
     )
     path = notebook_path(root, run.get("notebook", name))
     cells = read_notebook(path).cells if path.is_file() else ()
-    declared = (tuple(names) for names in (settings, inputs, reads, writes, packages))
-    notebook = Notebook(path, name, part, cells, *declared)
+    notebook = Notebook(
+        path,
+        name,
+        part,
+        cells,
+        tuple(settings),
+        tuple(inputs),
+        tuple(reads),
+        tuple(writes),
+        tuple(packages),
+    )
     notebook = with_names_used(notebook, notebook.code)
     tables: _RunTables | Drafts
     if run:

@@ -232,7 +232,7 @@ def _is_name(name: object, keyword: str) -> bool:
 
 def with_names_used(notebook: Notebook, code: Iterable[str]) -> Notebook:
     """Adds the tables that `code` names literally. As it may not reach them, most are optional."""
-    inputs, reads, tested, writes = [], [], [], []
+    inputs, reads, tested, writes = (list[str]() for _ in range(4))
     for call in _calls(code, "chapter"):
         match getattr(call.func, "attr", ""):
             case "input":
