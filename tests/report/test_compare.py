@@ -92,6 +92,7 @@ def test_a_report_of_the_first_release_is_read(quick_report, tmp_path, cli):
     )
     record = json.loads((old / "run.json").read_bytes())
     record["notebooks"] = {k: v for k, v in record["notebooks"].items() if not "16" <= k < "99"}
+    del record["settings_format"]
     record["settings"]["adaptive"]["simulated_seasons"] = 30
     (old / "run.json").write_text(json.dumps(record))
     status, output, _ = cli("compare", old, quick_report, "--out", tmp_path)
