@@ -300,7 +300,8 @@ def other_totals(table: pd.DataFrame) -> str:
     if len(table) < 2 or not table["total_quota"].any():
         return ""
     totals = span(table["total_quota"], lambda total: rounded(total, 2))
-    return f"With one assumption changed at a time, the advised take is {totals}."
+    moves = "runs from" if " to " in totals else "stays at"
+    return f"With one assumption changed at a time, the advised take {moves} {totals}."
 
 
 def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
