@@ -19,7 +19,7 @@ from wildharvest.recruitment.rates import estimate, gather, period_rates
 from wildharvest.report.notebooks import read_notebook
 from wildharvest.surveys.simulated import is_our_own
 
-NOTEBOOK = ROOT / "notebooks" / "20_scorecard.ipynb"
+NOTEBOOK = ROOT / "notebooks" / "98_scorecard.ipynb"
 READS = read_notebook(NOTEBOOK).reads
 CELLS = [source for kind, source in read_notebook(NOTEBOOK).cells if kind == "code"]
 CODE = compile("\n".join(cell for cell in CELLS if "open_chapter(" not in cell), NOTEBOOK, "exec")
@@ -220,7 +220,7 @@ def test_the_headline_counts_independent_claims_alone(quick_report):
     assert tally["agrees"].to_dict() == agreed.to_dict()
     tuned = card.filter(regex="^SPEI trend|^Zero counts .* in SA", axis=0)
     assert set(tuned["kind"]) == {"chosen to match"}
-    page = (quick_report / "20_scorecard.html").read_text(encoding="utf-8")
+    page = (quick_report / "98_scorecard.html").read_text(encoding="utf-8")
     assert "South Australia’s border" in page
 
 
