@@ -6,7 +6,7 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest.core.words import about
-from wildharvest.results import models
+from wildharvest.results import fits
 
 FEW = ("--set", "simulation.replicates=100", "--set", "assessment.draws=200")
 TEAL = ("--species", "Grey Teal", "--estimate", "349800")
@@ -126,8 +126,8 @@ def test_the_year_and_the_driver_reach_the_advice(cli):
 
 
 def test_a_kept_fit_is_used_only_while_its_inputs_stand(cli, folder, tmp_path, monkeypatch):
-    made, real = [], models.fitted
-    monkeypatch.setattr(models, "fitted", lambda *a, **k: made.append(1) or real(*a, **k))
+    made, real = [], fits.solve
+    monkeypatch.setattr(fits, "solve", lambda *a, **k: made.append(1) or real(*a, **k))
 
     def quota(*options):
         return advice(cli, *TEAL, "--cv", "0.2", *options)["advice"][0]["usual_level"], len(made)

@@ -16,7 +16,6 @@ from tiny_study import ROOT
 from wildharvest import load_study
 from wildharvest.advice.rates import search
 from wildharvest.assessment import fit
-from wildharvest.assessment.projection import project
 from wildharvest.core.rules import proportional
 from wildharvest.ducks.harvest_rules import Case, Trial, floors, management, other_forms
 from wildharvest.ducks.parameters import uncertain_parameters
@@ -98,7 +97,7 @@ def test_the_built_table_comes_from_the_same_simulation(quick_report, quick_stud
 @pytest.mark.parametrize("species", sorted({name for _, name in ADVISED}))
 def test_the_readmes_recommended_rates_are_the_fitted_models(study, species):
     hunt = open_hunt(study)
-    world = project(fit(hunt.populations[species], hunt.settings, seed=hunt.seed), hunt.policy)
+    world = fit(hunt.populations[species], hunt.settings, seed=hunt.seed).projection(hunt.policy)
     sealed = replace(world.parameters, dispersal=0 * world.parameters.dispersal)
     worlds = {"Recommended": world}
     worlds["If no birds fly in from other states"] = replace(world, parameters=sealed)

@@ -7,7 +7,7 @@ import pytest
 import truths
 import wildharvest as wh
 from wildharvest import InputError
-from wildharvest.advice.shared_years import SharedYears, reordered
+from wildharvest.advice.separate_regions import SharedYears, reordered
 from wildharvest.core.parallel import Workers
 from wildharvest.results import fits
 from wildharvest.results.result import FitResult

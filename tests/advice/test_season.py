@@ -8,17 +8,19 @@ import pytest
 from scipy import stats
 
 from made_populations import FEW, LOSS, ordinary
-from wildharvest.advice import bag, comparisons, faults, regulations
-from wildharvest.advice.effort import Effort
-from wildharvest.advice.exposure import Exposure, exposure_of, safe_parts
+from wildharvest.advice import mixed_bag, regulations, robustness
 from wildharvest.advice.quotas import Adviser
-from wildharvest.advice.season import Hunters, Season
-from wildharvest.assessment import Policy, filtering, fit
-from wildharvest.assessment.history import history
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.advice.regulations import Effort
+from wildharvest.advice.robustness import Exposure, exposure_of, safe_parts
+from wildharvest.advice.season import Hunters, Season, other_totals
+from wildharvest.assessment import Policy, fit
+from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import Objective
-from wildharvest.assessment.outlook import NewEstimate, Outlook, latest_reading
+from wildharvest.assessment.outlook import Outlook, latest_reading
+from wildharvest.assessment.population import NewEstimate
 from wildharvest.assessment.projection import draw_driver
+from wildharvest.assessment.regions import filtering
+from wildharvest.assessment.regions.filtering import history
 from wildharvest.assessment.settings import Regulations
 from wildharvest.core.words import about, number
 
@@ -60,9 +62,9 @@ def test_an_update_by_the_years_own_estimate_is_the_filters(teal):
         teal, problem=replace(teal.problem, population=replace(teal.population, estimates=alone))
     )
     *_, step = filtering.run_filter(fitted.parameters, history(fitted.population))
-    belief = Outlook(fitted, reading, POLICY).belief(reading.estimate, reading.cv)
-    np.testing.assert_allclose(belief.mean, step.updated.mean)
-    np.testing.assert_allclose(belief.covariance, step.updated.covariance, atol=1e-12)
+    state = Outlook(fitted, reading, POLICY).state_after.filtered(reading.estimate, reading.cv)
+    np.testing.assert_allclose(state.mean, step.updated.mean)
+    np.testing.assert_allclose(state.covariance, step.updated.covariance, atol=1e-12)
 
 
 def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
@@ -115,7 +117,9 @@ def test_a_flat_rate_is_riskier_than_the_tapering_one(teal):
 def vulnerability(settings=FEW, **shares):
     animals = pd.DataFrame({"A": [100.0, 50], "B": [300.0, 900], "C": [100.0, 50]}, [2000, 2001])
     is_surveyed = pd.DataFrame([[True] * 3, [False] * 3], animals.index, animals.columns)
-    return bag.vulnerabilities(pd.DataFrame(shares, animals.index), animals, is_surveyed, settings)
+    return mixed_bag.vulnerabilities(
+        pd.DataFrame(shares, animals.index), animals, is_surveyed, settings
+    )
 
 
 def test_vulnerability_is_the_share_of_the_take_over_that_of_the_surveyed_animals():
@@ -132,21 +136,23 @@ def test_vulnerability_is_the_share_of_the_take_over_that_of_the_surveyed_animal
 def test_shares_that_scatter_are_less_sure_than_the_settings_assume():
     animals = pd.DataFrame({"A": 100.0, "B": 900.0}, [2000, 2001])
     shares = pd.DataFrame({"A": [0.05, 0.25], "B": [0.95, 0.75]}, animals.index)
-    table = bag.vulnerabilities(shares, animals, animals > 0, FEW)
+    table = mixed_bag.vulnerabilities(shares, animals, animals > 0, FEW)
     assert list(table["cv"]) == pytest.approx([1 / 1.5, 0.2])  # A's v is 0.5 and then 2.5
 
 
 def test_with_no_shares_hunters_take_species_in_proportion():
-    shares = bag.expected_shares(vulnerability(), {"A": 1, "B": 1, "C": 2})
+    shares = mixed_bag.expected_shares(vulnerability(), {"A": 1, "B": 1, "C": 2})
     assert list(shares) == pytest.approx([0.25, 0.25, 0.5])
 
 
 def test_the_total_and_a_closure_by_hand():
     shares, quotas = pd.Series({"A": 0.5, "B": 0.3}), {"A": 100, "B": 150}
-    found = bag.largest_bag(shares, quotas)
+    found = mixed_bag.largest_bag(shares, quotas)
     assert (found.total_quota, found.limiting_species) == (200, "A")
     assert found.expected_take == {"A": 100, "B": 60}
-    closed = bag.largest_bag(bag.with_closure(shares, "A", 0.1), quotas)  # 0.05 : 0.3 : 0.2 other
+    closed = mixed_bag.largest_bag(
+        mixed_bag.with_closure(shares, "A", 0.1), quotas
+    )  # 0.05 : 0.3 : 0.2 other
     assert (closed.total_quota, closed.limiting_species) == (275, "B")
     assert closed.expected_take == {"A": 25, "B": 150}
 
@@ -157,10 +163,10 @@ def test_no_expected_take_exceeds_its_quota_and_a_larger_total_would(seed):
     table = vulnerability(A=rng.uniform(0.05, 0.6, 2), B=rng.uniform(0.05, 0.4, 2))
     estimates = dict(zip("ABC", rng.lognormal(10, 2, 3), strict=True))
     quotas = {name: int(n * rng.choice([0, 0.05, 0.1, 0.1])) for name, n in estimates.items()}
-    shares = bag.expected_shares(table, estimates)
+    shares = mixed_bag.expected_shares(table, estimates)
     assert shares.sum() <= 1 + 1e-12
-    for mixed in (shares, bag.with_closure(shares, "A", 0.1)):
-        found = bag.largest_bag(mixed, quotas)
+    for mixed in (shares, mixed_bag.with_closure(shares, "A", 0.1)):
+        found = mixed_bag.largest_bag(mixed, quotas)
         assert all(found.expected_take[name] <= quotas[name] for name in quotas)
         name = found.limiting_species
         assert (found.total_quota + 1) * mixed[name] > quotas[name]
@@ -184,7 +190,7 @@ def test_the_safe_part_holds_the_risk_when_the_error_in_the_share_is_simulated(t
     part = exposure_of(adviser, sd).safe_part(0.05)
     errors = np.random.default_rng(0).lognormal(-(sd**2) / 2, sd, (20, FEW.draws))
     safe, whole = (
-        np.mean([faults.failures(adviser, POLICY, part=p * one) for one in errors])
+        np.mean([robustness.failures(adviser, POLICY, part=p * one) for one in errors])
         for p in (part, 1)
     )
     error = 0.002 + 3 * np.sqrt(0.05 / errors.size)  # a part is rounded down
@@ -201,7 +207,7 @@ def test_a_scarce_species_share_is_as_unsure_as_the_common_one_that_it_is_shot_b
     sds = np.sqrt(np.log1p(table["cv"] ** 2))
     weights = np.random.default_rng(0).lognormal(0, sds, (20_000, 2)) * [0.05, 0.85]
     scarce = np.log(weights[:, 0] / weights.sum(axis=1)).std()
-    assert list(bag.share_sds(table)) == pytest.approx([scarce, sds[1]], rel=0.02)
+    assert list(mixed_bag.share_sds(table)) == pytest.approx([scarce, sds[1]], rel=0.02)
 
 
 def made_seasons(rng, count, with_effort=True):
@@ -270,7 +276,7 @@ def test_disrupted_closed_and_unknown_seasons_are_left_out():
     seasons.loc[1, "licence_holders"] = np.nan
     model = regulations.fit_takes(seasons, Regulations(), rng)
     assert list(model.seasons.index) == [0, 1]
-    assert not regulations.elasticity_table(model, Regulations())["is_informed"][2]
+    assert not regulations.elasticity_table(model)["is_informed"][2]
     assert regulations.fit_takes(seasons[1:], Regulations(), rng) is None
 
 
@@ -285,7 +291,7 @@ def test_the_most_liberal_package_is_the_largest_take_within_the_tolerance():
 
 
 def hunters(fitted, **tables):
-    hunt = Hunt(
+    hunt = AssessmentInputs(
         {"Teal": fitted.population}, FEW, POLICY, [0.2], 0, "East", "birds", "rain", **tables
     )
     return Hunters(hunt, {"Teal": fitted})
@@ -314,7 +320,7 @@ def test_rounded_takes_add_to_the_total_and_the_limiting_one_is_its_quota(teal, 
     ]
     season = Season(hunters(teal), quotas)
     shares = pd.Series(rng.dirichlet(np.ones(4))[:3], list("ABC"))
-    found = vars(season)["bag"] = bag.largest_bag(shares, season.limits)
+    found = vars(season)["bag"] = mixed_bag.largest_bag(shares, season.limits)
     parts, own = season.rounded_takes(), season.limits[found.limiting_species]
     assert number(sum(parts.values())) == about(found.total_quota, season.total_error)
     assert number(parts[found.limiting_species]) == about(own, 0.03 * own)
@@ -330,5 +336,5 @@ def test_other_totals_scale_with_the_rate(teal):
         }
     )
     total = season.quotas[0].quota
-    assert list(comparisons.other_totals(season, variants)["total_quota"]) == [total, total // 2, 0]
+    assert list(other_totals(season, variants)["total_quota"]) == [total, total // 2, 0]
     assert season.options.empty and season.summary()["daily_bag"] is None

@@ -8,7 +8,6 @@ import pytest
 
 from made_populations import LOSS, ordinary
 from wildharvest.assessment import Assessment, Population, Survey, fit
-from wildharvest.assessment.summaries import parameter_table
 
 
 def exact_model(population, prior):
@@ -88,7 +87,7 @@ def test_the_albacores_sustained_take_is_within_spicts_interval(reference):
     table = pd.read_csv(reference / "statespace/albacore.csv", index_col="year")
     index, catch = (Survey(table[name].to_frame("Sea")) for name in ("index", "catch"))
     population = Population("Albacore", ("Sea",), 0.25, index, takes=catch, growth_rate_sd=0.5)
-    found = parameter_table(fit(population, Assessment(draws=1000))).set_index("parameter")
+    found = fit(population, Assessment(draws=1000)).parameter_table().set_index("parameter")
     take = found.loc["max_sustained_take"]
     assert 17.1 < take["median"] < 29.9
     assert take["upper"] / take["lower"] < take["prior_upper"] / take["prior_lower"] / 2

@@ -10,12 +10,19 @@ from made_populations import FEW, ordinary
 from tiny_study import ROOT
 from wildharvest import InputError, WildharvestError
 from wildharvest.advice.rates import recommend
-from wildharvest.assessment import Policy, Population, Survey, acceptance, fit, fit_cache, hindcasts
-from wildharvest.assessment.history import History, history
-from wildharvest.assessment.problem import build_problem
-from wildharvest.assessment.projection import project
+from wildharvest.assessment import Policy, Population, Survey, fit, models
+from wildharvest.assessment.checks import (
+    against_last_count,
+    diagnose,
+    normality,
+    prior_conflict,
+    residual_checks,
+)
+from wildharvest.assessment.hindcast import hindcast
+from wildharvest.assessment.models import build_problem
+from wildharvest.assessment.regions.filtering import History, history
+from wildharvest.assessment.regions.projection import NO_IMMIGRANTS
 from wildharvest.assessment.settings import Priors
-from wildharvest.assessment.summaries import oversized_takes, parameter_table, state_table
 from wildharvest.results import sensitivity as varied
 
 WHOLE = ordinary()
@@ -45,8 +52,8 @@ def fitted():
 def test_awkward_data_get_advice_and_checks(changes):
     found = fit(replace(WHOLE, **changes), FEW)
     assert 0.02 < recommend(found).harvest_rate < 0.2
-    assert np.isfinite(state_table(found)[["median", "lower", "upper"]]).all(axis=None)
-    assert len(acceptance.acceptance(found, hindcasts.hindcast(found))) >= 8
+    assert np.isfinite(found.state_table()[["median", "lower", "upper"]]).all(axis=None)
+    assert len(diagnose(found).checks) >= 8
 
 
 @pytest.mark.parametrize(
@@ -65,9 +72,9 @@ def test_data_that_cannot_be_fitted_are_refused_with_the_reason(changes, words):
 def test_a_take_larger_than_the_population_is_flagged(fitted):
     takes = Survey(pd.DataFrame({"East": [3000.0, 5e6]}, [2005, 2009]))
     found = fit(replace(WHOLE, takes=takes), FEW)
-    assert oversized_takes(found)["year"].tolist() == [2009]
-    assert acceptance.takes_at_bound(found).verdict == "failed"
-    assert np.isfinite(found.states).all() and oversized_takes(fitted).empty
+    assert found.oversized_takes()["year"].tolist() == [2009]
+    assert [one.verdict for one in found.own_checks(pd.DataFrame())] == ["failed"]
+    assert np.isfinite(found.states).all() and fitted.oversized_takes().empty
 
 
 def test_a_fit_that_did_not_converge_gives_no_advice(fitted):
@@ -76,13 +83,13 @@ def test_a_fit_that_did_not_converge_gives_no_advice(fitted):
 
 
 def test_the_table_says_what_the_data_did_not_inform(fitted):
-    informed = parameter_table(fitted).set_index("parameter")["is_informed"]
+    informed = fitted.parameter_table().set_index("parameter")["is_informed"]
     assert informed["factor:East"] and not informed["season_timing"]
 
 
 def test_a_hindcast_does_not_see_its_own_year_or_later_ones(fitted):
     later = replace(WHOLE, counts=Survey(COUNTS.mul(np.where(COUNTS.index >= 2018, 9, 1), axis=0)))
-    one, other = (hindcasts.hindcast(found) for found in (fitted, fit(later, FEW)))
+    one, other = (hindcast(found) for found in (fitted, fit(later, FEW)))
     is_earlier = one["year"] <= 2018
     assert one["median"][is_earlier].equals(other["median"][is_earlier])
     assert (one["median"] != other["median"])[~is_earlier].all()
@@ -91,7 +98,7 @@ def test_a_hindcast_does_not_see_its_own_year_or_later_ones(fitted):
 def test_residual_checks_fail_on_bias_and_on_autocorrelation():
     noise = np.random.default_rng(0).standard_normal((80, 2))
     verdicts = [
-        [check.verdict for check in acceptance.residual_checks(values)]
+        [check.verdict for check in residual_checks(values)]
         for values in (noise, noise + 0.6, noise[1:] + noise[:-1])
     ]
     assert verdicts == [["passed", "passed"], ["failed", "passed"], ["passed", "failed"]]
@@ -99,14 +106,14 @@ def test_residual_checks_fail_on_bias_and_on_autocorrelation():
 
 def test_residuals_with_an_outlier_are_not_normal():
     noise = np.random.default_rng(0).standard_normal(40)
-    verdicts = [acceptance.normality(values).verdict for values in (noise, np.append(noise, 7))]
+    verdicts = [normality(values).verdict for values in (noise, np.append(noise, 7))]
     assert verdicts == ["passed", "failed"]
 
 
 def test_hindcasts_that_lose_to_the_last_count_fail(fitted):
-    forecasts = hindcasts.hindcast(fitted)
+    forecasts = hindcast(fitted)
     worse = forecasts.assign(crps=forecasts["crps"] + 0.5 * (forecasts["method"] == "fitted"))
-    verdicts = [acceptance.against_last_count(one).verdict for one in (forecasts, worse)]
+    verdicts = [against_last_count(one).verdict for one in (forecasts, worse)]
     assert verdicts == ["passed", "failed"]
 
 
@@ -114,7 +121,7 @@ def test_a_prior_that_the_data_contradict_is_named():
     logs = 0.3 * np.arange(20) + np.random.default_rng(0).normal(0, 0.1, 20)
     growing = Survey(pd.DataFrame({"East": 100 * np.exp(logs)}, range(2000, 2020)))
     checks = [
-        acceptance.prior_conflict(fit(Population("Goose", ("East",), rate, estimates=growing), FEW))
+        prior_conflict(fit(Population("Goose", ("East",), rate, estimates=growing), FEW))
         for rate in (0.35, 0.15)
     ]
     assert [one.verdict for one in checks] == ["passed", "failed"] and "Growth" in checks[1].detail
@@ -122,38 +129,40 @@ def test_a_prior_that_the_data_contradict_is_named():
 
 def test_a_fixed_parameter_is_listed_as_assumed():
     fixed = FEW.model_copy(update={"priors": Priors(growth_rate_sd=0)})
-    row = parameter_table(fit(WHOLE, fixed)).set_index("parameter").loc["max_growth_rate"]
+    row = fit(WHOLE, fixed).parameter_table().set_index("parameter").loc["max_growth_rate"]
     assert not row["is_informed"] and row["lower"] == row["upper"] == WHOLE.growth_rate
 
 
 def test_a_refit_that_did_not_converge_is_not_scored(fitted, monkeypatch):
-    monkeypatch.setattr(hindcasts, "fit", lambda *_, **__: replace(fitted, max_mode_distance=2.0))
-    assert hindcasts.hindcast(fitted).empty
+    monkeypatch.setattr(type(fitted), "sampled", lambda *_: replace(fitted, max_mode_distance=2.0))
+    assert hindcast(fitted).empty
 
 
 def test_the_rate_follows_growth_and_immigration(fitted):
     found = varied.variants(fit(WHOLE, FEW.model_copy(update={"draws": 1200})), Policy())
     rate = found.set_index("variant")["harvest_rate"]
     assert rate["Prior growth rate a quarter lower"] < rate["Prior growth rate a quarter higher"]
-    assert rate[varied.NO_IMMIGRANTS] < rate[varied.BASELINE]
+    assert rate[NO_IMMIGRANTS] < rate[varied.BASELINE]
 
 
 def test_only_the_absolute_floor_sees_a_failing_climate(fitted):
     trend = pd.Series(-0.1, WHOLE.regions)
-    low = varied.under_trend(project(fitted, Policy()), trend).set_index("climate")["low_unhunted"]
+    low = varied.under_trend(fitted.projection(Policy()), trend).set_index("climate")[
+        "low_unhunted"
+    ]
     assert low["past"] < 0.1 and low["trend"] > low["past"] + 0.2
 
 
 def test_a_kept_fit_is_the_same_fit_until_anything_changes(fitted, tmp_path):
-    fit_cache.draws_table({"Teal": fitted}).to_csv(tmp_path / "draws.csv")
+    models.draws_table({"Teal": fitted}).to_csv(tmp_path / "draws.csv")
     draws = pd.read_csv(tmp_path / "draws.csv")
-    assert recommend(fit_cache.restore(build_problem(WHOLE, FEW, 0), draws)) == recommend(fitted)
+    assert recommend(models.restore(build_problem(WHOLE, FEW, 0), draws)) == recommend(fitted)
     wider = FEW.model_copy(update={"priors": FEW.priors.model_copy(update={"noise_sd": 2})})
     changes = [{"counts": Survey(COUNTS + 1)}, {"driver": -WHOLE.driver}, {"growth_rate": 0.3}]
     others = [build_problem(replace(WHOLE, **change), FEW, 0) for change in changes]
     for problem in (*others, build_problem(WHOLE, wider, 0), build_problem(WHOLE, FEW, 1)):
-        assert fit_cache.restore(problem, draws) is None
-    assert fit_cache.restore(build_problem(WHOLE, FEW, 0), draws[:-1]) is None
+        assert models.restore(problem, draws) is None
+    assert models.restore(build_problem(WHOLE, FEW, 0), draws[:-1]) is None
 
 
 def test_the_advice_needs_no_jax():
@@ -173,9 +182,9 @@ def test_a_hindcast_is_the_same_if_no_year_of_the_filter_is_reused(monkeypatch):
     counts.loc[2004, "East"], counts.loc[2011, "East"] = 0, counts["East"].min() / 2
     takes = Survey(5 * counts[["East"]] + 500)
     found = fit(replace(population, counts=Survey(counts), takes=takes), FEW, starts=1)
-    reusing = hindcasts.hindcast(found)
+    reusing = hindcast(found)
     monkeypatch.setattr(History, "years_shared", lambda *_: 0)
-    pd.testing.assert_frame_equal(reusing, hindcasts.hindcast(found), check_exact=True)
+    pd.testing.assert_frame_equal(reusing, hindcast(found), check_exact=True)
 
 
 def test_records_are_shared_up_to_the_first_year_that_a_change_bears_on():

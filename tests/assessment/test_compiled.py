@@ -7,9 +7,13 @@ import pandas as pd
 import pytest
 
 from made_populations import FEW, LOSS, ordinary
-from wildharvest.assessment import Policy, Survey, dynamics, filtering, fit
-from wildharvest.assessment.problem import build_problem
-from wildharvest.assessment.projection import Projection
+from wildharvest.assessment import Policy, Survey, fit
+from wildharvest.assessment.models import build_problem
+from wildharvest.assessment.objective import Levels
+from wildharvest.assessment.problem import bounded
+from wildharvest.assessment.regions import dynamics, filtering
+from wildharvest.assessment.regions._compiled import log_likelihoods
+from wildharvest.assessment.regions.projection import RegionsProjection
 from wildharvest.core.rules import lognormal_error
 
 
@@ -72,7 +76,7 @@ def drawn(population, draws=50):
 def test_the_likelihood_is_the_plain_filters(change):
     problem, p = drawn(change(ordinary()))
     plain = [t for step in filtering.run_filter(p, problem.record) for t in step.log_likelihoods]
-    np.testing.assert_allclose(filtering.log_likelihoods(p, problem.record), plain, 1e-7, 1e-9)
+    np.testing.assert_allclose(log_likelihoods(p, problem.record), plain, 1e-7, 1e-9)
 
 
 def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
@@ -82,12 +86,12 @@ def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
     p = replace(p, log_first=p.log_first + np.linspace(0, 60, 50))
     plain = next(filtering.run_filter(p, problem.record)).log_likelihoods[0]
     assert plain.min() < -1000
-    np.testing.assert_allclose(filtering.log_likelihoods(p, problem.record)[0], plain, 1e-10)
+    np.testing.assert_allclose(log_likelihoods(p, problem.record)[0], plain, 1e-10)
 
 
 def test_failed_arithmetic_is_impossible_and_not_missing():
     problem, p = drawn(ordinary())
-    terms = filtering.log_likelihoods(replace(p, log_capacity=p.log_capacity + 1e4), problem.record)
+    terms = log_likelihoods(replace(p, log_capacity=p.log_capacity + 1e4), problem.record)
     assert (terms.sum(axis=0) == -np.inf).all()
 
 
@@ -99,13 +103,22 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
     start = np.vstack([p.log_capacity, np.full(50, 0.1)])
     driver = np.random.default_rng(2).standard_normal((years, 2, 50))
     policy = Policy(years, survey_interval=interval)
-    projection = Projection(problem, p, start, driver, 80_000, policy, 50, first)
+    projection = RegionsProjection(
+        problem=problem,
+        parameters=p,
+        start=start,
+        driver=driver,
+        policy=policy,
+        levels=Levels(80_000, 16_000),
+        effective_draws=50,
+        first_estimate=first,
+    )
     projection.run(rate, 0.1)  # whose errors must not be taken for the next one's
     path = projection.run(rate, 0.3, tapers=tapers)
 
     drift = dynamics.drift_path(p, start[-1], years, problem.stream("drift"))
     noise = dynamics.process_noise(p, years, problem.stream("noise"))
-    chances = projection._chances
+    chances = projection._management
     lasting, survey, missed = chances.lasting, chances.survey, chances.missed
     animals = np.exp(start[:-1])
     luck = problem.stream("luck").standard_normal((years, 2, 50), np.float32)
@@ -115,7 +128,7 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
         estimate = first if first and not year else estimate
         quota = rate * estimate * (np.interp(estimate, [16_000, 40_000], [0, 1]) if tapers else 1)
         bagged = np.array([quota * missed[year] / animals[0], p.past_harvest_rate[1]])
-        kill = dynamics.bounded(dynamics.wanted_kill(p, bagged, LOSS))
+        kill = bounded(dynamics.wanted_kill(p, bagged, LOSS))
         bag = kill[0] * animals[0] * p.season_timing / (1 + LOSS)
         shares = dynamics.habitat_share(capacities)
         grown = dynamics.advance(p, animals * (1 - kill), capacities, shares, driver[year])
@@ -129,7 +142,7 @@ def test_a_hunt_follows_the_plain_equations(tapers, interval, first):
 def test_the_compiled_hunt_is_the_plain_one_with_removals_and_a_doubtful_scale():
     fitted = fit(small_and_surveyed_twice(ordinary()), FEW)
     projection = fitted.projection(Policy(12))
-    assert np.ptp(fitted.misjudged) > 0.3
+    assert np.ptp(fitted.scale_error) > 0.3
     compiled = projection.run(0.1, 0.2, tapers=False)
     plain = projection.outcome(lambda seen: np.maximum(0.1 * seen.estimate - 8, 0))
     assert plain.measures([])["mean_harvest"] == pytest.approx(compiled.bag.mean(), rel=1e-3)

@@ -10,7 +10,7 @@ import pytest
 import wildharvest as wh
 from made_populations import FEW, ordinary
 from wildharvest.assessment import Assessment, Population, Survey
-from wildharvest.assessment.problem import build_problem
+from wildharvest.assessment.models import build_problem
 
 CASES = Path(__file__).parents[1] / "cases"
 

@@ -9,20 +9,14 @@ from scipy import stats
 
 from made_populations import FEW, LOSS, Truth, ordinary
 from wildharvest.advice import rates
-from wildharvest.assessment import (
-    Assessment,
-    Policy,
-    Population,
-    Survey,
-    dynamics,
-    filtering,
-    fit,
-    sampling,
-)
-from wildharvest.assessment.fitting import solve
-from wildharvest.assessment.problem import Problem, build_problem
-from wildharvest.assessment.projection import draw_driver, project
-from wildharvest.assessment.summaries import max_sustained_take
+from wildharvest.assessment import Assessment, Policy, Population, Survey, fit, sampler
+from wildharvest.assessment.models import build_problem
+from wildharvest.assessment.problem import FilteredState, bounded
+from wildharvest.assessment.projection import draw_driver
+from wildharvest.assessment.regions import dynamics, filtering
+from wildharvest.assessment.regions._compiled import log_likelihoods
+from wildharvest.assessment.regions.dynamics import max_sustained_take
+from wildharvest.assessment.regions.model import RegionsFit, RegionsProblem
 
 
 @pytest.fixture(scope="module")
@@ -41,7 +35,7 @@ def test_a_year_matches_the_plain_simulator():
     p = replace(at_medians(ordinary())[1], season_timing=1.3, **changes)
     p = replace(p, log_capacity=np.log(truth.capacity)[:, None])
     animals, driver = np.array([[20e3], [150e3]]), np.array([[1.0], [-0.5]])
-    left = animals * (1 - dynamics.bounded(dynamics.wanted_kill(p, 0.1, LOSS)))
+    left = animals * (1 - bounded(dynamics.wanted_kill(p, 0.1, LOSS)))
     capacities = dynamics.log_capacity(p, driver, 0.0)
     ours = dynamics.advance(p, left, capacities, dynamics.habitat_share(capacities), driver)
     theirs, _ = truth.year(animals, 0.1 * animals, np.zeros(1), driver, np.random.default_rng(0))
@@ -54,7 +48,7 @@ def test_the_filters_derivatives_match_finite_differences():
     state, unit = np.array([[10.5], [11.8], [0.1]]), np.eye(3)[:, :, None]
 
     def predict(mean):
-        return filtering._predict(p, problem.record, 3, filtering.Belief(mean, unit))
+        return filtering._predict(p, problem.record, 3, FilteredState(mean, unit))
 
     steps = [predict(state + 1e-6 * e)[0].mean - predict(state - 1e-6 * e)[0].mean for e in unit]
     assert predict(state)[1][:, :, 0] == pytest.approx(np.hstack(steps) / 2e-6, abs=1e-5)
@@ -65,15 +59,15 @@ def test_the_first_years_likelihood_is_a_multivariate_normal():
     exact = stats.multivariate_normal(
         (p.log_first - p.log_factor).ravel(), (1 + 0.13**2) * np.eye(2) + 0.075**2
     ).logpdf(problem.record.readings["count"].logs[0])
-    assert filtering.log_likelihoods(p, problem.record)[:2].sum() == pytest.approx(exact)
+    assert log_likelihoods(p, problem.record)[:2].sum() == pytest.approx(exact)
 
 
 def test_the_sampler_draws_a_skewed_posterior_that_the_mode_misses():
     def likelihood(scores):
         return stats.norm.logcdf(6 * scores[:1])
 
-    mode = sampling.find_mode(likelihood, np.zeros(3)).scores
-    drawn = sampling.sample(likelihood, mode, 4000, np.random.default_rng(0)).scores[0]
+    mode = sampler.find_mode(likelihood, np.zeros(3)).scores
+    drawn = sampler.sample(likelihood, mode, 4000, np.random.default_rng(0)).scores[0]
     exact = stats.skewnorm(6)
     error = 4 * exact.std() / np.sqrt(len(drawn) / 2)
     assert drawn.mean() == pytest.approx(exact.mean(), abs=error)
@@ -97,7 +91,7 @@ def test_every_year_of_the_driver_is_as_likely_to_be_drawn():
 
 
 def test_the_recommended_rate_is_the_highest_within_the_tolerance(fitted):
-    projection, found = project(fitted, Policy()), rates.recommend(fitted)
+    projection, found = fitted.projection(Policy()), rates.recommend(fitted)
     risks = rates.outcomes({"": projection}, [found.harvest_rate, found.harvest_rate + 0.001])[
         "risk"
     ]
@@ -115,15 +109,17 @@ def test_worse_management_or_a_higher_floor_lowers_the_rate(fitted, harder):
 
 
 @pytest.mark.parametrize("lesser", [0.3, 0.001])
-def test_two_peaks_are_both_sampled_at_their_weights(fitted, lesser):
-    class TwoPeaks(Problem):
+def test_two_modes_are_both_sampled_at_their_weights(fitted, lesser):
+    class TwoModes(RegionsProblem):
         def likelihood(self, scores):
             one, other = (stats.norm.logpdf(scores[:1], centre, 0.1) for centre in (1, -1))
             return np.logaddexp(one, other + np.log(lesser))
 
     points = np.zeros((3, len(fitted.standardised_draws)))
     points[:, 0] = 1.2, -1.2, 0.7
-    found = solve(TwoPeaks(fitted.population, FEW.model_copy(update={"draws": 2000}), 0), points)
+    found = RegionsFit.sampled(
+        TwoModes(fitted.population, FEW.model_copy(update={"draws": 2000}), 0), points
+    )
     share = lesser / (1 + lesser)
     error = 4 * np.sqrt(share * (1 - share) / found.effective_draws * 2)
     assert found.has_converged

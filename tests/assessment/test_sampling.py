@@ -8,7 +8,7 @@ from scipy import special, stats
 
 import wildharvest as wh
 from wildharvest.advice.rates import recommend
-from wildharvest.assessment import fit, sampling
+from wildharvest.assessment import fit, sampler
 
 CASES = Path(__file__).parents[1] / "cases"
 
@@ -18,8 +18,8 @@ def test_long_tails_are_drawn_in_full_however_many_the_parameters(size, draws):
     def likelihood(scores):
         return stats.norm.logcdf(4 * scores)
 
-    mode = sampling.find_mode(likelihood, np.zeros(size)).scores
-    drawn = sampling.sample(likelihood, mode, draws, np.random.default_rng(0)).scores
+    mode = sampler.find_mode(likelihood, np.zeros(size)).scores
+    drawn = sampler.sample(likelihood, mode, draws, np.random.default_rng(0)).scores
     exact = stats.skewnorm(4)
     error = 4 * exact.std() / np.sqrt(drawn.size / 2)
     assert drawn.mean() == pytest.approx(exact.mean(), abs=error)

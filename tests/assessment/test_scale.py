@@ -9,11 +9,11 @@ import pytest
 import truths
 import wildharvest as wh
 from tiny_study import ROOT
-from wildharvest import assessment
 from wildharvest.advice import rates
-from wildharvest.advice.trend import known_rates
-from wildharvest.assessment import Assessment, Population, Survey, filtering
-from wildharvest.assessment.problem import build_problem
+from wildharvest.advice.evidence import known_rates
+from wildharvest.assessment import Assessment, Population, Survey, sampler
+from wildharvest.assessment.models import build_problem
+from wildharvest.assessment.regions._compiled import log_likelihoods
 from wildharvest.core import rules
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -67,7 +67,7 @@ def test_the_search_for_the_mode_stays_where_the_parameters_are_finite():
     def endless_slope(scores):
         return scores**2 / 2 + scores - np.exp(-np.exp(10 * scores))
 
-    assert np.isfinite(assessment.sampling.find_mode(endless_slope, np.ones(1)).scores).all()
+    assert np.isfinite(sampler.find_mode(endless_slope, np.ones(1)).scores).all()
 
 
 def index_problem(counts, takes):
@@ -92,7 +92,7 @@ def test_takes_that_follow_the_animals_do_not_hide_their_toll():
     )
 
     def support(record):
-        return -np.diff(filtering.log_likelihoods(p, record).sum(axis=0)).item()
+        return -np.diff(log_likelihoods(p, record).sum(axis=0)).item()
 
     assert support(problem.record) > 0 > support(replace(problem.record, take_surprises=0.0))
 

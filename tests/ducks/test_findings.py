@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from tiny_study import ROOT
-from wildharvest.assessment.acceptance import NOT_TESTED, PASSED
+from wildharvest.assessment.fitting import NOT_TESTED, PASSED
 from wildharvest.core import words
 
 

@@ -12,9 +12,9 @@ import herd_truths
 import wildharvest as wh
 from herd_loop import CLASSES
 from tiny_study import ROOT
+from wildharvest.assessment.models import restore
 from wildharvest.core.files import read_csv
 from wildharvest.errors import InputError
-from wildharvest.results import models
 
 TABLES = herd_truths.example()
 TAKES = [f"take_{name}" for name in CLASSES]
@@ -197,14 +197,12 @@ def test_a_past_bag_near_its_whole_class_fails_a_check():
 
 
 def test_a_kept_fit_is_not_used_for_other_ratios(result, monkeypatch):
-    from wildharvest.assessment.fit_cache import draws_table
+    from wildharvest.assessment.models import draws_table
 
     (fit,), table = result.fits.values(), draws_table(result.fits)
-    assert models.restored(fit.problem, table).hunted_abundance == pytest.approx(
-        fit.hunted_abundance
-    )
+    assert restore(fit.problem, table).hunted_abundance == pytest.approx(fit.hunted_abundance)
     (other,) = fitted(composition=TABLES["composition"][1:]).fits.values()
-    assert models.restored(other.problem, table) is None
+    assert restore(other.problem, table) is None
 
 
 @pytest.mark.parametrize(("kind", "panels"), [("classes", 3), ("ratios", 2), ("response", 2)])

@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 
 import herd_truths
-from wildharvest.assessment.policy import ByClass, Policy
-from wildharvest.herds import bags, filtering
-from wildharvest.herds.fitting import HerdFit
-from wildharvest.herds.life import LifeHistory
-from wildharvest.herds.problem import herd_problem
-from wildharvest.herds.settings import HerdPriors
-from wildharvest.herds.splitting import FEWEST_MALES, Split, shared_kill
+from wildharvest.assessment.herds import filtering
+from wildharvest.assessment.herds._compiled import log_likelihoods
+from wildharvest.assessment.herds.herd import LifeHistory, known_bags
+from wildharvest.assessment.herds.model import HerdFit
+from wildharvest.assessment.herds.splitting import FEWEST_MALES, Split, shared_kill
+from wildharvest.assessment.models import build_problem
+from wildharvest.assessment.objective import ByClass, Policy
+from wildharvest.assessment.settings import HerdPriors
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.opening import study_of
 
@@ -36,7 +37,7 @@ def awkward(timing, first_breeding):
     }
     losses = ["harvest.crippling_loss=0.1", "harvest.other_removals=30"]
     hunt = open_hunt(study_of(options, losses))
-    return herd_problem(*hunt.populations.values(), hunt.settings, 0)
+    return build_problem(*hunt.populations.values(), hunt.settings, 0)
 
 
 @pytest.fixture(
@@ -57,14 +58,14 @@ def test_the_compiled_filter_is_the_plain_one(problem):
     plain = [
         one for step in filtering.run_filter(p, problem.record) for one in step.log_likelihoods
     ]
-    assert filtering.log_likelihoods(p, problem.record) == pytest.approx(np.array(plain), rel=1e-7)
+    assert log_likelihoods(p, problem.record) == pytest.approx(np.array(plain), rel=1e-7)
 
 
 @pytest.mark.parametrize("move", filtering._MOVES)
 def test_each_move_has_the_jacobian_of_its_mean(problem, move):
     p, record = problem.prior.parameters(scores(problem, 5)), problem.record
     record = replace(record, removals=0.0, scarce_males=0.2)  # removals are taken as a fixed rate
-    state = filtering.first_belief(p).mean + 0.1
+    state = filtering.first_state(p).mean + 0.1
     year = int(np.flatnonzero(record.bags.rest > 0)[0])
     mean, jacobian, _ = move(p, record, year, state)
     for n, step in enumerate(1e-6 * np.eye(len(state))):
@@ -107,7 +108,7 @@ def test_a_bag_with_no_classes_is_split_as_the_others_and_a_missing_one_is_not_z
     past, herd = problem.record.bags, problem.population
     known = herd.bags.sum()
     assert past.filled[2] == pytest.approx(herd.takes.values.iloc[2].item() * known / known.sum())
-    assert 1995 not in bags.known_bags(herd).index
+    assert 1995 not in known_bags(herd).index
     p = problem.prior.parameters(np.zeros((len(problem.prior.free), 1)))
     guessed = filtering.unclassified_bag(p, problem.record, 5, np.array([7000.0])).sum()
     assert guessed == pytest.approx(herd.takes.values.median().item(), rel=0.3)

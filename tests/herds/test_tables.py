@@ -5,8 +5,8 @@ import pandas as pd
 import pytest
 
 import herd_truths
+from wildharvest.assessment.herds.herd import known_bags
 from wildharvest.errors import InputError
-from wildharvest.herds.bags import known_bags
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.opening import study_of
 

@@ -9,7 +9,7 @@ import pytest
 
 from damage import HARMS, cut, damage
 from wildharvest.core.files import checksum
-from wildharvest.results import fits, models
+from wildharvest.results import fits
 from wildharvest.results.fits import cache_in, report_cache, write_cached
 from wildharvest.results.result import result_in
 from wildharvest.study.assessment_inputs import open_hunt
@@ -80,7 +80,7 @@ def fitted(tmp_path_factory):
 
 @pytest.mark.parametrize("place", ["report", "store"])
 @pytest.mark.parametrize(
-    ("name", "remade"), [(None, []), (NAMES[0], ["fitted", "tried"]), (NAMES[1], ["tried"])]
+    ("name", "remade"), [(None, []), (NAMES[0], ["solve", "diagnose"]), (NAMES[1], ["diagnose"])]
 )
 def test_what_is_damaged_is_remade_once(fitted, tmp_path, monkeypatch, place, name, remade):
     hunt, checks, summary, kept = fitted
@@ -94,11 +94,11 @@ def test_what_is_damaged_is_remade_once(fitted, tmp_path, monkeypatch, place, na
         damage(folder / f"{name}.csv", cut)
 
     def count(step):
-        real = getattr(models, step)
-        monkeypatch.setattr(models, step, lambda *a, **k: made.append(step) or real(*a, **k))
+        real = getattr(fits, step)
+        monkeypatch.setattr(fits, step, lambda *a, **k: made.append(step) or real(*a, **k))
 
-    count("fitted")
-    count("tried")
+    count("solve")
+    count("diagnose")
     for _ in range(2):
         result = result_in(layout, hunt)
         assert result.checks().to_dict("list") == checks.to_dict("list")

@@ -10,7 +10,8 @@ import pytest
 
 import wildharvest as wh
 from tiny_study import ROOT
-from wildharvest.assessment.priors import joint_prior, widened_priors
+from wildharvest.assessment.priors import widened_priors
+from wildharvest.assessment.regions.dynamics import joint_prior
 from wildharvest.inputs.config import dotted, leaves
 from wildharvest.inputs.section import described
 from wildharvest.study.assessment_inputs import open_hunt

@@ -8,7 +8,7 @@ import pytest
 
 import wildharvest as wh
 from tiny_study import ROOT
-from wildharvest.assessment import sampling
+from wildharvest.assessment import sampler
 from wildharvest.results.sentences import Facts, answer
 from wildharvest.results.tables import shown_options, shown_status
 
@@ -69,8 +69,8 @@ def test_a_closed_season_takes_none_even_of_an_index():
 
 
 def test_a_collapse_closes_the_season_even_with_no_fit(command, monkeypatch):
-    monkeypatch.setattr(sampling, "MOST_MEMORY", -2)
-    monkeypatch.setattr(sampling, "_MOST_MOVES", 1)
+    monkeypatch.setattr(sampler, "MOST_AUTOCORRELATION", -2)
+    monkeypatch.setattr(sampler, "_MOST_MOVES", 1)
     record, counts = (
         command("sudden_collapse"),
         pd.read_csv(HISTORIES / "sudden_collapse/counts.csv"),

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from wildharvest import InputError, load_study, simulate
-from wildharvest.assessment.growth import growth_from_survival, growth_spread
+from wildharvest.assessment.population import growth_from_survival, growth_spread
 from wildharvest.inputs.section import described
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.settings import OwnSettings

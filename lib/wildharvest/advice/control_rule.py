@@ -12,9 +12,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from wildharvest.advice.evidence import Appraisal, Evidence
-from wildharvest.advice.model import Fitted, Model
-from wildharvest.advice.trend import known_rates, trend_start
+from wildharvest.advice.evidence import Appraisal, Evidence, known_rates, trend_start
+from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.objective import Levels
 from wildharvest.core.arrays import Floats
 
@@ -81,7 +80,7 @@ class ControlRule:
         if reason := self.closed_by(abundance, females):
             return Decision(0.0, acted=(reason,))
         take = max(wanted * self.taper(abundance) - self.removals, 0.0)
-        acted = (TAPER,) if wanted and abundance < self.trigger else ()
+        acted: tuple[str, ...] = (TAPER,) if wanted and abundance < self.trigger else ()
         caps = {}
         if abundance < self.fallen_below:
             caps[DECLINE_GUARD] = self.past_rate * evidence.basis
@@ -98,7 +97,7 @@ def margin_for(tolerance: float) -> float:
     return NormalDist().inv_cdf(1 - min(max(tolerance, 1e-9), 0.5))
 
 
-def sustaining_rule(fit: Fitted, levels: Levels, tolerance: float, share: float = 1) -> ControlRule:
+def sustaining_rule(fit: Fit, levels: Levels, tolerance: float, share: float = 1) -> ControlRule:
     """For a place with these levels, which bears this `share` of the other removals."""
     return ControlRule(
         levels.limit,
@@ -111,7 +110,7 @@ def sustaining_rule(fit: Fitted, levels: Levels, tolerance: float, share: float 
     )
 
 
-def control_rules(fit: Model, year: int, tolerance: float) -> list[ControlRule]:
+def control_rules(fit: Fit, year: int, tolerance: float) -> list[ControlRule]:
     """For the hunted area, and then for each of its regions if it has several."""
     population, settings = fit.population, fit.settings
     regions = list(fit.region_levels.values()) if len(population.hunted_regions) > 1 else []
@@ -119,7 +118,7 @@ def control_rules(fit: Model, year: int, tolerance: float) -> list[ControlRule]:
         return [ControlRule(one.limit, one.female_limit) for one in (fit.levels, *regions)]
 
     # A floor that sinks with the habitat cannot see a decline, so the past must.
-    then = np.quantile(fit.reckoned_in(trend_start(fit, year)).sum(axis=0), 1 - SURE)
+    then = np.quantile(fit.perceived_in(trend_start(fit, year)).sum(axis=0), 1 - SURE)
     rates = known_rates(fit, year).iloc[-RATES_KEPT:]
     past_rate = float(rates.mean()) if len(rates) else settings.priors.past_harvest_rate
     whole = sustaining_rule(fit, fit.levels, tolerance)

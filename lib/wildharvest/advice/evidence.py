@@ -1,18 +1,22 @@
 """What the latest survey and the model say of numbers now: all that the control rule is told.
 
-Numbers are in animals, as a manager would reckon them.
+Numbers are in animals, as a manager would perceive them.
 """
 
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
-from wildharvest.advice.model import Model
-from wildharvest.assessment.outlook import NewEstimate, latest_by_region, survey_kind
-from wildharvest.assessment.policy import Policy
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.herds.herd import FEMALES
+from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.outlook import Outlook, latest_by_region, survey_kind
+from wildharvest.assessment.population import NewEstimate, known_takes
 from wildharvest.core.arrays import Floats
-from wildharvest.herds.life import FEMALES
+
+TREND_YEARS = 10
 
 _NO_NEWS = 1e100  # the CV of a survey that tells the model nothing
 
@@ -91,7 +95,7 @@ def _female_share(classes: Floats | None) -> float:
     return float(np.median(classes[FEMALES]) / np.median(classes.sum(axis=0)))
 
 
-def _survey_errors(fit: Model, kind: str) -> tuple[float, float]:
+def _survey_errors(fit: Fit, kind: str) -> tuple[float, float]:
     """The added and the least error of `Prediction`."""
     survey, priors = fit.population.surveys.get(kind), fit.settings.priors
     if survey is None:
@@ -100,11 +104,11 @@ def _survey_errors(fit: Model, kind: str) -> tuple[float, float]:
     return (fitted, 0.0) if survey.has_errors else (0.0, fitted)
 
 
-def predictions(fit: Model, reading: NewEstimate, policy: Policy) -> Predictions:
+def predictions(fit: Fit, reading: NewEstimate, policy: Policy) -> Predictions:
     """For a survey of this kind, year and driver. They do not depend on what it found."""
     population, usual = fit.population, fit.usual_level
     unread = replace(reading, estimate=usual, is_surveyed=True, regions={})
-    before = next(fit.outlook(unread, policy).projections([usual], _NO_NEWS, 1))
+    before = Outlook(fit, unread, policy).projection(usual, _NO_NEWS, 1)
     errors = _survey_errors(fit, survey_kind(population, reading))
 
     def prediction(animals: Floats, share: float) -> Prediction:
@@ -122,10 +126,10 @@ def predictions(fit: Model, reading: NewEstimate, policy: Policy) -> Predictions
     return Predictions(whole, regions, _female_share(before.classes_now))
 
 
-def _carried(fit: Model, region: str, latest: NewEstimate, year: int, modelled: float) -> float:
+def _carried(fit: Fit, region: str, latest: NewEstimate, year: int, modelled: float) -> float:
     """An old survey falls as the model's numbers have since, and never rises with them."""
     population = fit.population
-    then = np.median(fit.reckoned_in(latest.year or year)[population.hunted_regions.index(region)])
+    then = np.median(fit.perceived_in(latest.year or year)[population.hunted_regions.index(region)])
     share = min(latest.estimate / then, 1.0)
     taken = 0.0
     if population.takes is not None and region in population.takes.values:
@@ -134,7 +138,7 @@ def _carried(fit: Model, region: str, latest: NewEstimate, year: int, modelled: 
     return float(np.clip(share * modelled - (1 - share) * taken, 0, latest.estimate))
 
 
-def recorded(fit: Model, year: int, now: Floats, classes: Floats | None) -> Appraisal:
+def recorded(fit: Fit, year: int, now: Floats, classes: Floats | None) -> Appraisal:
     """From the study's own surveys. `now` is the model's (hunted region, draw) in that `year`."""
     regions = []
     for (region, latest), animals in zip(latest_by_region(fit).items(), now, strict=True):
@@ -146,6 +150,20 @@ def recorded(fit: Model, year: int, now: Floats, classes: Floats | None) -> Appr
             survey = _carried(fit, region, latest, year, modelled)
         regions.append(Evidence(survey, modelled, sd, age))
     whole = Evidence(sum(one.survey for one in regions), *median_and_sd(now.sum(axis=0)))
-    last_fitted = np.median(fit.reckoned_in(fit.population.years[-1]).sum(axis=0))
+    last_fitted = np.median(fit.perceived_in(fit.population.years[-1]).sum(axis=0))
     females = _female_share(classes) * min(whole.modelled, float(last_fitted))
     return Appraisal(whole if len(regions) > 1 else regions[0], regions, females)
+
+
+def trend_start(fit: Fit, year: int) -> int:
+    """Ten years before, or the nearest fitted year to that."""
+    years = fit.population.years
+    return min(max(year - TREND_YEARS, years[0]), years[-1])
+
+
+def known_rates(fit: Fit, year: int) -> pd.Series:
+    """Each known take before that `year`'s, as a share of the animals at the survey before it."""
+    takes = known_takes(fit.population).sum(axis=1)
+    if (takes := takes[takes.index < year]).empty or not fit.population.has_scale:
+        return 0 * takes  # with no scale they count as none, as in the fit
+    return (takes / fit.yearly_abundance()["abundance"]).dropna()

@@ -1,18 +1,21 @@
-"""What each of several takes would do, on common random numbers."""
+"""What each of several takes would do, on common random numbers: a herd's by class too."""
 
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, replace
+from itertools import product
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
-from wildharvest.advice import takes
-from wildharvest.advice.classes import class_columns, take_columns
+from wildharvest.advice import targets
 from wildharvest.advice.quotas import Adviser
-from wildharvest.advice.shared_years import Order, reordered
-from wildharvest.advice.status import Standing
-from wildharvest.assessment.policy import Take
+from wildharvest.advice.separate_regions import Order, reordered
+from wildharvest.advice.status import StockStatus, class_columns, take_columns
+from wildharvest.assessment.herds.herd import FEMALES, MALES
+from wildharvest.assessment.objective import Take
+from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.core.arrays import Floats, Value, apportion
 from wildharvest.core.posterior import interval
 
@@ -34,7 +37,7 @@ class Option:
     rate: float  # NaN, unless the option is a rate
     path: Floats  # (year, replicate), in the unit of the counts
     is_short: np.ndarray  # likewise: whether there were too few animals for it
-    # The rest are a herd's, as in `policy.Forecast`.
+    # The rest are a herd's, as in `projection.Forecast`.
     judged: Floats | None = None
     classes: Floats | None = None
     bag: Floats | None = None
@@ -53,21 +56,21 @@ class Option:
         sums = {name: getattr(self, name) + getattr(other, name) for name in names}
         return replace(self, rate=rate, is_short=is_short, **sums)
 
-    def rows(self, standing: Standing, horizons: Sequence[int]) -> Iterator[dict[str, Any]]:
+    def rows(self, status: StockStatus, horizons: Sequence[int]) -> Iterator[dict[str, Any]]:
         for years in horizons:
             then, judged = (
                 self.path[years - 1],
                 None if self.judged is None else self.judged[:years],
             )
             yield {
-                "species": standing.species,
-                "region": standing.region,
+                "species": status.species,
+                "region": status.region,
                 "option": self.name,
-                "take": self.take if standing.has_scale else math.nan,
+                "take": self.take if status.has_scale else math.nan,
                 "years": years,
                 **interval(then),
-                "chance_decline": float(np.mean(then < standing.now)),
-                **standing.against_levels(self.path[:years], judged),
+                "chance_decline": float(np.mean(then < status.now)),
+                **status.against_levels(self.path[:years], judged),
                 "rate": self.rate,
                 "chance_too_few": float(self.is_short[:years].any(axis=0).mean()),
             } | self._by_class(years)
@@ -80,12 +83,12 @@ class Option:
 
 def options(
     adviser: Adviser,
-    places: Sequence[Standing],
+    places: Sequence[StockStatus],
     years: int,
     proposed_takes: Sequence[Take] = (),
     proposed_rates: Sequence[float] = (),
 ) -> list[list[Option]]:
-    """For each of the `places` of `status.standings`, the usual options and then those proposed."""
+    """For each of the `places` of `status.stock_statuses`, the usual options and then those proposed."""
     near, per_count, (whole, *regions) = adviser.near(years), adviser.fit.per_count, places
     animals = np.array([one.animals for one in regions or places])
 
@@ -104,7 +107,7 @@ def options(
         if not math.isnan(whole.last_take):
             last = np.array([one.last_take for one in regions]) if regions else whole.last_take
             tried.append((LAST_TAKE, last if whole.last_bag is None else whole.last_bag, math.nan))
-        tried.append((STEADY, takes.whole_animals(whole.steady_take), math.nan))
+        tried.append((STEADY, targets.whole_animals(whole.steady_take), math.nan))
         tried += [(PROPOSED, np.array(take, float), math.nan) for take in proposed_takes]
     else:
         tried.append((RECOMMENDED, 0.0, adviser.decision.take / whole.animals))
@@ -126,3 +129,35 @@ def options(
             part = float(np.asarray(parts)[n])
             found[n + 1].append(Option(name, part, rate, path[:, n] / per_count, is_short))
     return found
+
+
+_RESPONSE_COLUMNS = [
+    "years",
+    "take_young",
+    "take_females",
+    "take_males",
+    "median",
+    "males_per_female",
+]
+_RESPONSE_COLUMNS += ["chance_below_limit"]
+_STEPS = 9
+_WIDEST = 1.5  # times the largest take that the grid must hold
+
+
+def response(adviser: Adviser, held: pd.DataFrame) -> pd.DataFrame:
+    """Over a grid that holds the take_females and take_males of `held`, with the young as advised."""
+    near, young, rows = adviser.near(max(HORIZONS)), adviser.by_class["young"], []
+    assert near.classes_now is not None
+    least = np.median(near.classes_now, axis=1)[[FEMALES, MALES]] / 10
+    tops = _WIDEST * np.fmax(held[["take_females", "take_males"]].max().to_numpy(float), least)
+    grids = (np.arange(_STEPS) * np.ceil(top / (_STEPS - 1)) for top in tops)
+    for females, males in product(*grids):
+        ahead = near.forecast(max(HORIZONS), np.array([young, females, males]))
+        assert ahead.classes is not None
+        for years in HORIZONS:
+            then, is_low = ahead.classes[years - 1], ahead.against_limit[:years] < near.low_level
+            medians = np.median(
+                [then.sum(axis=0) / adviser.fit.per_count, then[MALES] / then[FEMALES]], axis=1
+            )
+            rows.append((years, young, females, males, *medians, is_low.any(axis=0).mean()))
+    return pd.DataFrame(rows, columns=_RESPONSE_COLUMNS)

@@ -1,4 +1,4 @@
-"""One species' quota for the coming season, under its objective."""
+"""One species' quota for the coming season, and what it would be had the survey found otherwise."""
 
 import math
 from collections.abc import Iterable
@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice import evidence, rates, takes, targets
+from wildharvest.advice import evidence, rates, targets
 from wildharvest.advice.control_rule import (
     LIMIT,
     LOW_SURVEY,
@@ -16,14 +16,27 @@ from wildharvest.advice.control_rule import (
     Decision,
     control_rules,
     controlled,
+    margin_for,
 )
 from wildharvest.advice.evidence import Appraisal, Predictions
-from wildharvest.advice.model import Model, NearFuture, Replicates
-from wildharvest.assessment.outlook import HORIZONS, NewEstimate, latest_by_region, latest_reading
-from wildharvest.assessment.policy import Policy
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.inputs import OLD_SURVEY, OLDEST_SURVEY, AssessmentInputs
+from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.outlook import (
+    HORIZONS,
+    Outlook,
+    converted,
+    latest_by_region,
+    latest_reading,
+    unstated_cv,
+)
+from wildharvest.assessment.population import NewEstimate
+from wildharvest.assessment.projection import Projection
 from wildharvest.core.arrays import Floats, Value, apportion, cached_property
-from wildharvest.herds.herd import Herd
+from wildharvest.errors import InputError
 from wildharvest.inputs.classes import CLASSES
+
+TOTAL = "total"
 
 FAR = 2  # an estimate is far outside the fitted range if it misses it by this factor
 _NOTICEABLE = 0.95  # a start under this share of the model’s estimate is named as a cause
@@ -96,7 +109,7 @@ class Quota:
 class Adviser:
     """Sets one species' quota from a reading, and judges other rates in the same replicates."""
 
-    fit: Model
+    fit: Fit
     reading: NewEstimate
     policy: Policy
 
@@ -106,16 +119,16 @@ class Adviser:
         return {name: vars(self)[name] for name in kept if name in vars(self)}
 
     @cached_property
-    def outlook(self) -> NearFuture:
-        return self.fit.outlook(self.reading, self.policy)
+    def outlook(self) -> Outlook:
+        return Outlook(self.fit, self.reading, self.policy)
 
     @cached_property
-    def projection(self) -> Replicates:
+    def projection(self) -> Projection:
         return self.fit.projection(self.policy)
 
-    def near(self, years: int) -> Replicates:
+    def near(self, years: int) -> Projection:
         """The next `years`, from this reading."""
-        return next(self.outlook.projections([self.reading.estimate], self.reading.cv, years))
+        return self.outlook.projection(self.reading.estimate, self.reading.cv, years)
 
     @property
     def survey_cv(self) -> float:
@@ -186,10 +199,10 @@ class Adviser:
         fit, (whole, regions, _) = self.fit, self.appraisal
         # The habitat follows the abundance, at the precision that the study's surveys have had.
         usual_cv = latest_reading(fit, self.policy.survey_cv, is_cv_assumed=True).cv
-        outlook = fit.outlook(replace(self.reading, regions={}), self.policy)
+        outlook = Outlook(fit, replace(self.reading, regions={}), self.policy)
         start = targets.starting_level(fit.levels, whole)
         news = min(whole.survey, start) if self.reading.is_surveyed else start
-        near = next(outlook.projections([news], usual_cv, targets.horizon(fit)))
+        near = outlook.projection(news, usual_cv, targets.horizon(fit))
         wanted = targets.to_target(fit, near, whole) if fit.levels.target else self._to_sustain()
         if any(one.target for one in fit.region_levels.values()):
             wanted = targets.to_regional_targets(fit, near, regions, wanted)
@@ -243,7 +256,7 @@ class Adviser:
     @cached_property
     def by_class(self) -> dict[str, int]:
         """Whole animals that add to the quota; empty unless it is a herd's."""
-        if not isinstance(self.fit.population, Herd):
+        if self.fit.classes is None:
             return {}
         split = self.near(1).forecast(1, self._take).take if self._take else None
         return dict(zip(CLASSES, map(int, split or (0, 0, 0)), strict=True))
@@ -251,11 +264,11 @@ class Adviser:
     @property
     def _take(self) -> float:
         take = self.decision.take
-        return takes.whole_animals(take) if self.fit.population.has_scale else take
+        return targets.whole_animals(take) if self.fit.population.has_scale else take
 
     @property
     def advised_take(self) -> Value:
-        """The quota, as `Replicates.forecast` takes it."""
+        """The quota, as `Projection.forecast` takes it."""
         is_split = self.decision.by_region is not None
         return self._take * self.region_shares if is_split else self._take
 
@@ -340,3 +353,104 @@ class Adviser:
 def quota_table(quotas: Iterable[Quota]) -> pd.DataFrame:
     """A row for each, with the fields of `Quota`."""
     return pd.DataFrame(map(asdict, quotas), columns=list(Quota.__annotations__))
+
+
+def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
+    """estimate and harvest_rate, from none to past both the reading and the reference level.
+
+    `lowest` and `highest` scale it as the species' rates in `sensitivity.variants` are scaled.
+    """
+    top = 1.3 * max(adviser.reading.estimate, adviser.fit.levels.reference)
+    estimates = np.linspace(0, top, 14 if adviser.has_target else 131)
+    anew = adviser.had_it_found(top)
+    curve = np.array([n and anew.had_it_found(n).decision.take / n for n in estimates])
+    own = variants.loc[variants["species"] == adviser.quota.species, "harvest_rate"]
+    ratios = own / own.iloc[0] if len(own) and own.iloc[0] > 0 else pd.Series([1.0])
+    ends = {"lowest": curve * ratios.min(), "highest": curve * ratios.max()}
+    return pd.DataFrame({"estimate": estimates, "harvest_rate": curve, **ends})
+
+
+def schedule_table(
+    adviser: Adviser, cvs: Iterable[float], tolerances: Iterable[float]
+) -> pd.DataFrame:
+    """All that sets the quota from next year's survey, by survey_cv, risk_tolerance and region.
+
+    The columns are the full_rate, and the fields of `ControlRule` and `Prediction`. One of the
+    unit of the counts is `per_count` animals.
+    """
+    fit, policy = adviser.fit, adviser.policy
+    is_index = fit.population.unit_survey == "count"
+    reading = NewEstimate(fit.usual_level, adviser.reading.cv, count=1.0 if is_index else None)
+    coming = Adviser(fit, reading, policy)
+    whole, regions, female_share = coming.predictions
+    places = [
+        {"region": name, **asdict(rule), **prediction._asdict()}
+        for (name, prediction), rule in zip(
+            {TOTAL: whole, **regions}.items(), coming.rules, strict=True
+        )
+    ]
+    constants = {
+        "female_share": female_share,
+        "per_count": fit.animals_per(reading) if is_index else 1,
+    }
+    tolerances = sorted({*tolerances, policy.risk_tolerance})
+    return pd.DataFrame(
+        {"survey_cv": cv, "risk_tolerance": tolerance, "full_rate": found.harvest_rate}
+        | place
+        | constants
+        | {"margin": margin_for(tolerance)}
+        for cv in sorted({*cvs, reading.cv})
+        for tolerance, found in zip(
+            tolerances, rates.rule_rates(adviser.projection, cv, tolerances), strict=True
+        )
+        for place in places
+    )
+
+
+def by_conditions(adviser: Adviser) -> pd.DataFrame:
+    """The rows of `quota_table`, had the latest survey found fewer, or come in another kind of year."""
+    drivers = [None] if adviser.fit.population.driver is None else [-2.0, 0.0, 2.0]
+    quotas = (
+        adviser.had_it_found(share * adviser.fit.levels.reference, driver).quota
+        for share in (0.25, 0.4, 1)
+        for driver in drivers
+    )
+    return quota_table(quotas).drop(columns="species")
+
+
+def stale_species(hunt: AssessmentInputs) -> dict[str, int]:
+    """Those that the latest survey missed, each with its last year. Separate regions are projected."""
+    last = {name: one.years[-1] for name, one in hunt.populations.items() if not one.fault()}
+    is_one_bag = not (hunt.units or hunt.follows_last_survey)
+    return {name: year for name, year in last.items() if is_one_bag and year < max(last.values())}
+
+
+def require_recent(hunt: AssessmentInputs, advisers: Iterable[Adviser]) -> None:
+    """Advice from a very old survey must be asked for."""
+    problems = []
+    for adviser in (one for one in advisers if one.reading.is_recorded):
+        population, year = adviser.fit.population, adviser.outlook.year
+        for region in population.hunted_regions:
+            if year - (last := population.last_survey_of(region)) > OLDEST_SURVEY:
+                where = f" in {region}" * (len(population.hunted_regions) > 1)
+                problems.append(
+                    f"The latest survey of {population.species}{where} is of {last}, over "
+                    f"{OLDEST_SURVEY} years before the {year + hunt.season_lag} season. Add a newer "
+                    f'one. To advise from it, at a lower quota, add "{OLD_SURVEY}" to '
+                    "reading.confirmed in the settings, or give quota or forecast --allow-older."
+                )
+    if problems:
+        raise InputError(*problems[:10])
+
+
+def in_animals(hunt: AssessmentInputs, fit: Fit, given: NewEstimate) -> NewEstimate:
+    """A new survey's value. One of the index is converted, and may leave its CV as NaN."""
+    if given.count is not None and "count" not in fit.population.surveys:
+        raise InputError(
+            f"count: the surveys of {fit.population.species} are of animals, and no index. Give "
+            "the number as an estimate."
+        )
+    if math.isnan(given.cv):
+        cv = unstated_cv(fit, "count", hunt.policy.survey_cv, hunt.is_cv_assumed)
+        given = replace(given, cv=cv)
+    return given if given.count is None else converted(fit, given)

@@ -13,8 +13,9 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wildharvest.advice.model import Model, Replicates
-from wildharvest.assessment.policy import Path, Policy
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.projection import Path, Projection
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.risk import Z_95
 
@@ -62,7 +63,7 @@ def added_to(anyway: NDArray[np.bool_], fails: Fails) -> Fails:
 
 
 def critical_rates(
-    projection: Replicates, survey_cv: float, fails: Fails, highest: float
+    projection: Projection, survey_cv: float, fails: Fails, highest: float
 ) -> Floats:
     """By bisection. A replicate that fails under a closed season gets a rate below zero."""
     borne = np.full(projection.size, -1)
@@ -87,7 +88,7 @@ def rate_error(critical: Floats, tolerance: float, effective_draws: float) -> fl
     return (upper - lower) / (2 * Z_95)
 
 
-def search(projection: Replicates, survey_cv: float, fails: Fails | None = None) -> Recommendation:
+def search(projection: Projection, survey_cv: float, fails: Fails | None = None) -> Recommendation:
     """Against the policy's floor, unless `fails` gives another test."""
     policy, fails = projection.policy, fails or below(projection.floor)
     critical = critical_rates(projection, survey_cv, fails, policy.highest_rate)
@@ -99,7 +100,7 @@ def rounded_cv(survey_cv: float) -> float:
 
 
 def rule_rates(
-    projection: Replicates, survey_cv: float, tolerances: Iterable[float]
+    projection: Projection, survey_cv: float, tolerances: Iterable[float]
 ) -> list[Recommendation]:
     """The control rule's full rate at each tolerance.
 
@@ -111,12 +112,12 @@ def rule_rates(
     return [recommendation_at(projection, cv, fails, critical, t, better) for t in tolerances]
 
 
-def rule_rate(projection: Replicates, survey_cv: float) -> Recommendation:
+def rule_rate(projection: Projection, survey_cv: float) -> Recommendation:
     return rule_rates(projection, survey_cv, [projection.policy.risk_tolerance])[0]
 
 
 def recommendation_at(
-    projection: Replicates,
+    projection: Projection,
     survey_cv: float,
     fails: Fails,
     critical: Floats,
@@ -146,19 +147,19 @@ def recommendation_at(
     )
 
 
-def mean_harvest(projection: Replicates, path: Path) -> float:
+def mean_harvest(projection: Projection, path: Path) -> float:
     """NaN if it rests on the prior of capacity, which says how far the population can grow."""
     bag = float(path.bag.mean(dtype=float))
     return bag if projection.shows_capacity or not bag else np.nan
 
 
-def depletion(projection: Replicates, path: Path) -> float:
+def depletion(projection: Projection, path: Path) -> float:
     return float(
         1 - (path.abundance.mean(axis=0) / projection.unhunted.mean(axis=0)).mean(dtype=float)
     )
 
 
-def recommend(fit: Model, policy: Policy | None = None) -> Recommendation:
+def recommend(fit: Fit, policy: Policy | None = None) -> Recommendation:
     """The recommended rate, under the whole posterior.
 
     Args:
@@ -174,7 +175,7 @@ def recommend(fit: Model, policy: Policy | None = None) -> Recommendation:
 
 
 def recommended_rates(
-    projections: Mapping[str, Replicates], survey_cvs: Iterable[float]
+    projections: Mapping[str, Projection], survey_cvs: Iterable[float]
 ) -> pd.DataFrame:
     """species, survey_cv, and the fields of `Recommendation`."""
     rows = [
@@ -190,7 +191,7 @@ def rates_around(recommended: pd.Series) -> Floats:
     return np.linspace(0, 2 * np.nanmax([0.005, *recommended]), 21)
 
 
-def outcomes(projections: Mapping[str, Replicates], rates: Iterable[float]) -> pd.DataFrame:
+def outcomes(projections: Mapping[str, Projection], rates: Iterable[float]) -> pd.DataFrame:
     """species, harvest_rate, risk, depletion and mean_harvest, at the policy's survey precision."""
     rows = []
     for rate in rates:

@@ -1,20 +1,20 @@
-"""From a bag limit and a season's length to the take, by the model of `effort`.
+"""From a bag limit and a season's length to the take: licences × active share × days × birds a day.
 
-It is fitted to total takes, and to the active share and the days hunted where they are known.
+The model is fitted to total takes, and to the active share and the days hunted where they are known.
+Parameters are arrays over draws, and seasons are columns (season, 1), so results are (season, draw).
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
-from scipy.special import betaincinv, expit, ndtr
+from scipy.special import betainc, betaincinv, expit, ndtr
 
-from wildharvest.advice.effort import Effort
-from wildharvest.assessment import sampling
+from wildharvest.assessment import sampler
+from wildharvest.assessment.fitting import MOVED, NARROWED
 from wildharvest.assessment.settings import Regulations
-from wildharvest.assessment.summaries import MOVED, NARROWED
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.posterior import interval
 
 TERMS = ("daily_bag", "season_days", "licence_holders", "abundance")
@@ -35,17 +35,43 @@ _DRAWS = 2000
 _OF_HUNTERS = _OF_DAYS = 0.25
 
 
+class Effort(NamedTuple):
+    active_share: Floats  # of the licence holders
+    days_power: Floats  # e: days hunted rise as this power of a long season's length
+    days_scale: Floats  # c: the length from which that slowing shows
+    birds_a_day: Floats  # what a hunter would take with no limit, at the usual abundance
+    birds_power: Floats  # the elasticity of that to abundance
+    evenness: Floats  # the negative binomial's size: small where a few days give most of the birds
+    licence_factor: Floats  # 1, unless the number of licences is never known
+    noise: Floats  # the SD of the log take
+
+    def days_hunted(self, season_days: Value) -> Floats:
+        """1 + c((1 + (S − 1) / c)^e − 1), which never passes the season's length S."""
+        scale = self.days_scale
+        return 1 + scale * ((1 + (season_days - 1) / scale) ** self.days_power - 1)
+
+    def daily_take(self, limit: Value, relative_abundance: Value) -> Floats:
+        """The mean of a negative binomial count that is cut off at the bag limit."""
+        mean, size = self.birds_a_day * relative_abundance**self.birds_power, self.evenness
+        limit, chance = np.ceil(limit), size / (size + mean)
+        under = betainc(size + 1, np.maximum(limit - 1, 1), chance) * (limit > 1)
+        return mean * under + limit * betainc(limit, size, 1 - chance)
+
+    def take(self, limit: Value, days: Value, licences: Value, relative_abundance: Value) -> Floats:
+        hunters = licences * self.licence_factor * self.active_share
+        return hunters * self.days_hunted(days) * self.daily_take(limit, relative_abundance)
+
+
 @dataclass(frozen=True)
 class TakeModel:
     """Posterior draws. The elasticities and levels are those at the mean of the seasons fitted."""
 
     seasons: pd.DataFrame  # those fitted, with their gaps filled
+    effort: Effort
+    process_error: Floats  # a new season's, as a factor
+    levels: Floats  # the log take, with that error
     elasticities: Floats  # (draw, term)
-    levels: Floats  # the log take, with a new season's noise
-    prior_sd: float  # of an elasticity
-    effort: Effort | None = None  # without it, the elasticities are taken to be constant
-    luck: Floats | float = 1.0  # a new season's noise, as a factor
-    prior_elasticities: Floats | None = None
+    prior_elasticities: Floats
 
     @property
     def centres(self) -> Floats:
@@ -54,8 +80,6 @@ class TakeModel:
     def takes(self, planned: pd.DataFrame) -> Floats:
         """(planned season, draw). None is more than the law allows."""
         terms = planned[list(TERMS)].to_numpy(float)
-        if self.effort is None:
-            return np.exp(self.levels + (np.log(terms) - self.centres) @ self.elasticities.T)
         limit, days, licences, _ = terms.T[:, :, None]
         effort = self.effort
         # A day's take is the slow part, and many packages share one.
@@ -64,7 +88,9 @@ class TakeModel:
             place.ravel()
         ]
         hunters = licences * effort.licence_factor
-        takes = hunters * effort.active_share * effort.days_hunted(days) * daily * self.luck
+        takes = (
+            hunters * effort.active_share * effort.days_hunted(days) * daily * self.process_error
+        )
         return np.minimum(takes, hunters * days * limit)
 
 
@@ -149,21 +175,22 @@ def fit_takes(
             terms = _likelihood(_prior(scores, used, settings, has_licences), used, usable)
         return np.where(np.isfinite(terms), terms, -np.inf)
 
-    mode = sampling.find_mode(likelihood, np.zeros(len(Effort._fields))).scores
-    scores = sampling.sample(likelihood, mode, _DRAWS, rng).scores
+    mode = sampler.find_mode(likelihood, np.zeros(len(Effort._fields))).scores
+    scores = sampler.sample(likelihood, mode, _DRAWS, rng).scores
     drawn, unfitted = (
         _prior(one, used, settings, has_licences)
         for one in (scores, rng.standard_normal(scores.shape))
     )
     # Rounded, so that a page can hold the very same draws.
     effort = Effort(*map(_to_four_figures, drawn))
-    luck = _to_four_figures(rng.lognormal(0, effort.noise))
+    error = _to_four_figures(rng.lognormal(0, effort.noise))
     level, elasticities = _at_centre(effort, used)
-    prior_sd = np.sqrt(settings.elasticity * (1 - settings.elasticity) / (PRIOR_WEIGHT + 1))
     return TakeModel(
-        *(used, elasticities.round(3), (level + np.log(luck)).round(3), float(prior_sd)),
+        seasons=used,
         effort=effort,
-        luck=luck,
+        process_error=error,
+        levels=(level + np.log(error)).round(3),
+        elasticities=elasticities.round(3),
         prior_elasticities=_at_centre(unfitted, used)[1],
     )
 
@@ -172,7 +199,7 @@ def _to_four_figures(values: Floats) -> Floats:
     return np.array([float(f"{value:.4g}") for value in values])
 
 
-def elasticity_table(model: TakeModel | None, settings: Regulations) -> pd.DataFrame:
+def elasticity_table(model: TakeModel | None) -> pd.DataFrame:
     """Each term's median (`estimate`) and interval, and whether the `seasons` informed it.
 
     The take is in proportion to the licences by assumption.
@@ -181,9 +208,7 @@ def elasticity_table(model: TakeModel | None, settings: Regulations) -> pd.DataF
     if model is None:
         return pd.DataFrame(columns=columns)
     draws, prior = model.elasticities, model.prior_elasticities
-    mean, sd = (
-        (settings.elasticity, model.prior_sd) if prior is None else (prior.mean(0), prior.std(0))
-    )
+    mean, sd = prior.mean(axis=0), prior.std(axis=0)
     is_informed = (draws.std(axis=0) < NARROWED * sd) | (
         abs(draws.mean(axis=0) - mean) > MOVED * sd
     )
@@ -197,12 +222,12 @@ def elasticity_table(model: TakeModel | None, settings: Regulations) -> pd.DataF
 
 
 def draws_table(model: TakeModel | None) -> pd.DataFrame:
-    """A row for each draw: the level, each term's elasticity, the parameters, and a season's luck."""
+    """A row for each draw: the level, each term's elasticity, the parameters, and a season's error."""
     if model is None:
         return pd.DataFrame(columns=["level", *TERMS, *Effort._fields, "luck"])
     table = pd.DataFrame(model.elasticities, columns=TERMS)
-    effort = {} if model.effort is None else model.effort._asdict()
-    return table.assign(level=model.levels, **effort, luck=model.luck)[
+    effort = model.effort._asdict()
+    return table.assign(level=model.levels, **effort, luck=model.process_error)[
         ["level", *TERMS, *effort, "luck"]
     ]
 

@@ -1,21 +1,27 @@
-"""The season as a whole: a total for all species, and the regulations that keep within it."""
+"""The season as a whole: its total and its regulations, beside other assumptions and past seasons."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from wildharvest.advice import bag, regulations
-from wildharvest.advice.bag import Bag
-from wildharvest.advice.exposure import Exposure
-from wildharvest.advice.model import Model
-from wildharvest.advice.quotas import Quota
-from wildharvest.advice.takes import whole_animals
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.advice import mixed_bag, rates, regulations
+from wildharvest.advice.control_rule import sustaining_rule
+from wildharvest.advice.mixed_bag import Bag
+from wildharvest.advice.quotas import TOTAL, Adviser, Quota, quota_table
+from wildharvest.advice.robustness import Exposure
+from wildharvest.advice.targets import whole_animals
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.core.arrays import apportion, cached_property
 from wildharvest.core.streams import stream
-from wildharvest.core.words import step_of
+from wildharvest.core.words import percent, step_of
+
+BASELINE = "As fitted"
+REAL_COLUMNS = ["species", "season", "take", "is_take_reported", "abundance", "is_surveyed"]
+REAL_COLUMNS += ["share_taken", "advised_take", "times_advised"]
 
 _TAKE_COLUMNS = ["species", "vulnerability", "basis", "usual_share", "share", "expected_take"]
 _TAKE_COLUMNS += ["quota", "safe_part", "chance_over_quota"]
@@ -25,8 +31,8 @@ _TAKE_COLUMNS += ["quota", "safe_part", "chance_over_quota"]
 class Hunters:
     """What past seasons say of what hunters take. `fits` are those that have converged."""
 
-    hunt: Hunt
-    fits: Mapping[str, Model]
+    hunt: AssessmentInputs
+    fits: Mapping[str, Fit]
 
     @cached_property
     def _years(self) -> pd.DataFrame:
@@ -45,7 +51,9 @@ class Hunters:
     @cached_property
     def vulnerability(self) -> pd.DataFrame:
         hunt = self.hunt
-        return bag.vulnerabilities(hunt.shares, self.abundance, self.is_surveyed, hunt.settings)
+        return mixed_bag.vulnerabilities(
+            hunt.shares, self.abundance, self.is_surveyed, hunt.settings
+        )
 
     @property
     def weights(self) -> pd.Series:
@@ -72,7 +80,7 @@ class Hunters:
 
     @property
     def elasticities(self) -> pd.DataFrame:
-        return regulations.elasticity_table(self.take_model, self.hunt.settings.regulations)
+        return regulations.elasticity_table(self.take_model)
 
     @cached_property
     def packages(self) -> pd.DataFrame:
@@ -115,8 +123,8 @@ class Season:
 
     @cached_property
     def bag(self) -> Bag:
-        shares = bag.expected_shares(self.hunters.vulnerability, self.estimates)
-        return bag.largest_bag(shares, self.limits)
+        shares = mixed_bag.expected_shares(self.hunters.vulnerability, self.estimates)
+        return mixed_bag.largest_bag(shares, self.limits)
 
     @property
     def total_error(self) -> float:
@@ -145,9 +153,9 @@ class Season:
         if len(self.quotas) < 2:
             return None
         closed, settings = self.bag.limiting_species, self.hunters.hunt.settings.regulations
-        shares = bag.with_closure(self.bag.shares, closed, settings.mistaken_shots)
+        shares = mixed_bag.with_closure(self.bag.shares, closed, settings.mistaken_shots)
         others = {name: limit for name, limit in self.limits.items() if name != closed}
-        return bag.largest_bag(shares, self.limits), bag.largest_bag(shares, others)
+        return mixed_bag.largest_bag(shares, self.limits), mixed_bag.largest_bag(shares, others)
 
     @cached_property
     def takes(self) -> pd.DataFrame:
@@ -156,7 +164,7 @@ class Season:
             return pd.DataFrame(columns=_TAKE_COLUMNS)
         table, rng = self.hunters.vulnerability, stream(self.hunters.hunt.seed, "bag")
         quotas = {one.species: one.quota or 0 for one in self.quotas}
-        chances = bag.chances_over(table, self.bag, quotas, rng)
+        chances = mixed_bag.chances_over(table, self.bag, quotas, rng)
         takes, shares = self.bag.expected_take, self.bag.shares
         rows = [
             (
@@ -228,3 +236,150 @@ class Season:
                 for k in keys[:4]
             },
         }
+
+
+def _totals(season: Season, variants: pd.DataFrame) -> Iterator[tuple[str, mixed_bag.Bag]]:
+    rates = variants.pivot_table("harvest_rate", "variant", "species", sort=False, dropna=False)
+    # A variant that does not apply to a species leaves it as fitted; one with no rate closes it.
+    applies = pd.crosstab(variants["variant"], variants["species"]).reindex_like(rates) > 0
+    ratios = (rates / rates.loc[BASELINE]).fillna(0).where(applies, 1).clip(upper=100)
+    for name, row in ratios.iterrows():
+        limits = {species: limit * row[species] for species, limit in season.limits.items()}
+        yield str(name), mixed_bag.largest_bag(season.bag.shares, limits)
+    table = season.hunters.vulnerability
+    for species in table.index[table["basis"] != mixed_bag.REPORTED] if len(table) > 1 else ():
+        for words, factor in (("half", 0.5), ("twice", 2)):
+            changed = table.copy()
+            changed.loc[species, "mean"] *= factor
+            shares = mixed_bag.expected_shares(changed, season.estimates)
+            yield f"{species} {words} as vulnerable", mixed_bag.largest_bag(shares, season.limits)
+
+
+def with_measurable(variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame:
+    """The variants, and each quantity of `sensitivity.worth_measuring` at its low and its high."""
+    ends = [
+        pd.DataFrame(
+            {
+                "species": worth["species"],
+                "variant": [f"{quantity} {side}" for quantity in worth["quantity"]],
+                "harvest_rate": worth[f"if_{side}"],
+            }
+        )
+        for side in ("low", "high")
+    ]
+    return pd.concat([variants, *ends], ignore_index=True) if len(worth) else variants
+
+
+def other_totals(season: Season, variants: pd.DataFrame) -> pd.DataFrame:
+    """assumption, total_quota and limiting_species, with one assumption changed at a time.
+
+    Each quota is scaled as its rate is in `variants`, the rows of `sensitivity.variants`.
+    """
+    totals = _totals(season, variants) if season.has_total else ()
+    rows = [(name, b.total_quota, b.limiting_species) for name, b in totals]
+    return pd.DataFrame(rows, columns=["assumption", "total_quota", "limiting_species"])
+
+
+def other_packages(season: Season) -> pd.DataFrame:
+    """The most liberal package, under each prior mean of the elasticities."""
+    hunt, rows = season.hunters.hunt, []
+    columns = ["elasticity", "daily_bag", "season_days", "least_chance_over_quota"]
+    means = sorted({0.25, hunt.settings.regulations.elasticity, 0.75})
+    for mean in means if len(season.options) else ():
+        prior = hunt.settings.regulations.model_copy(update={"elasticity": mean})
+        changed = replace(hunt, settings=hunt.settings.model_copy(update={"regulations": prior}))
+        other = replace(season, hunters=Hunters(changed, season.hunters.fits))
+        rows.append({"elasticity": mean, **other.summary()})
+    return pd.DataFrame(rows, columns=columns)
+
+
+def real_seasons(hunters: Hunters, full_rates: Mapping[str, float]) -> pd.DataFrame:
+    """Each known take in the hunted regions, beside what the tapering rule would have allowed."""
+    hunt, rows = hunters.hunt, []
+    for name, fit in hunters.fits.items():
+        population = fit.population
+        if population.takes is None:
+            continue
+        takes = population.takes.values.reindex(columns=population.hunted_regions).dropna()
+        rule = sustaining_rule(fit, fit.levels, hunt.policy.risk_tolerance)
+        reported = hunt.shares.get(name, pd.Series(dtype=float)).dropna().index
+        for year, take in takes.sum(axis=1).items():
+            if pd.isna(animals := hunters.abundance[name].get(year)):
+                continue
+            rate = 0 if pd.isna(full_rates[name]) else full_rates[name]
+            advised = whole_animals(rate * animals * rule.taper(animals))
+            row = (name, year + hunt.season_lag, take, year in reported, animals)
+            ratios = (take / animals, advised, take / advised if advised else None)
+            rows.append((*row, hunters.is_surveyed.loc[year, name], *ratios))
+    return pd.DataFrame(rows, columns=REAL_COLUMNS)
+
+
+STEP_COLUMNS = ["step", "total", "change"]
+SAFE_COLUMNS = ["species", "season", "take", "share", "risk", "times_as_many", "times_the_growth"]
+_FASTEST, _HALVINGS = 8, 6  # of the search for the growth that would bear a take
+
+
+def _rate_at_even_odds(adviser: Adviser) -> float:
+    even = adviser.projection.under(replace(adviser.policy, risk_tolerance=0.5))
+    return float(np.nan_to_num(rates.search(even, adviser.survey_cv).harvest_rate))
+
+
+def steps(
+    season: Season, advisers: Sequence[Adviser], largest: Mapping[str, float]
+) -> pd.DataFrame:
+    """From the sum of the `largest` takes (MSY) to the season's total, one choice at a time."""
+    if not season.has_total or any(a.has_target or not a.fit.has_converged for a in advisers):
+        return pd.DataFrame(columns=STEP_COLUMNS)
+    quotas, policy = quota_table(season.quotas), season.hunters.hunt.policy
+    totals = {
+        "The largest takes that could last, at the best numbers in a constant world": sum(
+            largest.get(name, np.nan) for name in quotas["species"]
+        ),
+        f"At today’s numbers, with even odds of staying above {percent(policy.threshold)} of the "
+        "unhunted population": sum(_rate_at_even_odds(a) * a.reading.estimate for a in advisers),
+        f"With a risk of only {percent(policy.risk_tolerance)}": float(
+            quotas["full_rate"].fillna(0) @ quotas["estimate"]
+        ),
+    }
+    if quotas["acted"].ne("").any() or quotas["other_removals"].any():
+        totals["After the control rule and other removals"] = quotas["quota"].sum()
+    if len(advisers) > 1:
+        mixed = season.bag
+        totals[f"In one bag, which ends when {mixed.limiting_species} can safely give no more"] = (
+            sum(mixed.expected_take.values())
+        )
+        if mixed.shares.sum() < 0.999:
+            totals["With the other game that hunters would take"] = mixed.total_quota
+    table = pd.DataFrame({"step": list(totals), "total": list(totals.values())})
+    # There is no largest take for a herd, or where the data do not show capacity.
+    table = table.dropna(ignore_index=True)
+    return table.assign(change=table["total"].diff())
+
+
+def _risk(adviser: Adviser, rate: float, growth: float = 1.0) -> float:
+    projection = adviser.projection.under(adviser.policy, growth)
+    return float(rates.below(projection.floor)(projection.run(rate, adviser.survey_cv)).mean())
+
+
+def _growth_needed(adviser: Adviser, rate: float) -> float:
+    """As a multiple of the fitted rate; NaN if even the fastest tried would not do."""
+    low, high = 0.0, np.log(_FASTEST)
+    for _ in range(_HALVINGS):
+        middle = (low + high) / 2
+        is_safe = _risk(adviser, rate, np.exp(middle)) <= adviser.policy.risk_tolerance
+        low, high = (low, middle) if is_safe else (middle, high)
+    return np.nan if high == np.log(_FASTEST) else float(np.exp(high))
+
+
+def conditions_for_safety(advisers: Sequence[Adviser], status: pd.DataFrame) -> pd.DataFrame:
+    """For each species whose last take, as a share of its estimate, is above the recommended rate."""
+    last, rows = status[status["region"] == TOTAL].set_index("species"), []
+    for adviser in advisers:
+        quota = adviser.quota
+        if adviser.has_target or quota.species not in last.index or not quota.estimate:
+            continue
+        take, season = last.loc[quota.species, ["last_take", "last_take_year"]]
+        if (share := take / quota.estimate) > quota.full_rate > 0:
+            needed = share / quota.full_rate, _growth_needed(adviser, share)
+            rows.append((quota.species, season, take, share, _risk(adviser, share), *needed))
+    return pd.DataFrame(rows, columns=SAFE_COLUMNS)

@@ -1,34 +1,57 @@
-"""Where a population stands: in the hunted area, and in each of its regions."""
+"""Stock status: where a population stands, in the hunted area and in each of its regions."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice import takes
-from wildharvest.advice.classes import class_columns, table_of, take_columns
-from wildharvest.advice.quotas import Adviser
-from wildharvest.advice.shared_years import SharedYears, order_at
-from wildharvest.advice.trend import known_takes, trend_start
+from wildharvest.advice import targets
+from wildharvest.advice.evidence import trend_start
+from wildharvest.advice.quotas import TOTAL, Adviser
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.herds.herd import FEMALES, MALES, YOUNG
 from wildharvest.assessment.objective import Levels
-from wildharvest.core.arrays import Floats, apportion
+from wildharvest.assessment.population import known_takes
+from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
-from wildharvest.herds.bags import known_bags
-from wildharvest.herds.herd import Herd
-from wildharvest.herds.life import FEMALES
+from wildharvest.inputs.classes import CLASSES
 
-TOTAL = "total"
 COLUMNS = ["species", "region", "year", "unit", "median", "lower", "upper", "reference_level"]
 COLUMNS += ["limit", "trend", "chance_declining", "last_take", "steady_take", "steady_rate"]
 COLUMNS += ["trend_years", "last_take_year", "chance_below_limit", "target_low", "target_high"]
 COLUMNS += ["chance_below_target", "chance_above_target", "share_of_capacity"]
 
 
+def table_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
+    """The usual `columns`, and after them those that only a herd's rows have."""
+    return pd.DataFrame(rows, columns=list(dict.fromkeys(chain(columns, *rows))))
+
+
+def take_columns(prefix: str, take: Sequence[float] | Floats | None) -> dict[str, float]:
+    """Such as take_young, take_females and take_males."""
+    numbers = [math.nan] * 3 if take is None else take
+    return {f"{prefix}_{name}": number for name, number in zip(CLASSES, numbers, strict=True)}
+
+
+def class_columns(classes: Floats) -> dict[str, float]:
+    """The median ratios, and each class's median and interval, from (class, replicate)."""
+    found = {
+        "males_per_female": float(np.median(classes[MALES] / classes[FEMALES])),
+        "young_per_female": float(np.median(classes[YOUNG] / classes[FEMALES])),
+    }
+    for name, values in zip(CLASSES, classes, strict=True):
+        found |= zip(
+            (name, f"{name}_lower", f"{name}_upper"), interval(values).values(), strict=True
+        )
+    return found
+
+
 @dataclass(frozen=True)
-class Standing:
+class StockStatus:
     """Abundance and levels are in the unit of the counts, by replicate. Takes are in animals."""
 
     species: str
@@ -53,7 +76,7 @@ class Standing:
     def against_levels(self, path: Floats, judged: Floats | None = None) -> dict[str, float]:
         """The chances for the last year of a path (year, replicate). The limit counts in any year.
 
-        For a herd, it is `judged` on the females too: see `policy.Path`.
+        For a herd, it is `judged` on the females too: see `projection.Path`.
         """
         lowest = (path if judged is None else judged).min(axis=0)
         low, high = self.levels.target or (math.nan, math.nan)
@@ -78,7 +101,7 @@ class Standing:
             "limit": self.levels.limit,
             "trend": float(np.median(change)),
             "chance_declining": float(np.mean(change < 0)),
-            "steady_take": takes.whole_animals(self.steady_take) if self.has_scale else math.nan,
+            "steady_take": targets.whole_animals(self.steady_take) if self.has_scale else math.nan,
             "steady_rate": self.steady_take / self.animals,
             "target_low": low,
             "target_high": high,
@@ -107,18 +130,18 @@ def _in_counts(levels: Levels, per_count: float) -> Levels:
     return Levels(scaled(levels.reference), limit, target, levels.years, female_limit)
 
 
-def standings(adviser: Adviser) -> list[Standing]:
+def stock_statuses(adviser: Adviser) -> list[StockStatus]:
     """The hunted area, and then each of its regions if it has several."""
     fit, near, year = adviser.fit, adviser.near(1), adviser.outlook.year
     fit.require_convergence()
     population, per_count, start = fit.population, fit.per_count, trend_start(fit, year)
-    now, then, known = near.now, fit.reckoned_in(start), known_takes(population)
+    now, then, known = near.now, fit.perceived_in(start), known_takes(population)
     last = known.iloc[-1].to_numpy() if len(known) else np.full(len(now), np.nan)
     capacity = np.where(fit.shows_capacity, fit.capacity, np.nan)
 
-    def standing(region: str, rows: slice, levels: Levels, steady: float) -> Standing:
+    def status_of(region: str, rows: slice, levels: Levels, steady: float) -> StockStatus:
         here = now[rows].sum(axis=0)
-        return Standing(
+        return StockStatus(
             *(population.species, region, year, population.unit),
             levels=_in_counts(levels, per_count),
             now=here / per_count,
@@ -132,73 +155,29 @@ def standings(adviser: Adviser) -> list[Standing]:
             has_scale=population.has_scale,
         )
 
-    found = [standing(TOTAL, slice(None), fit.levels, takes.steady_take(near))]
-    if isinstance(population, Herd) and (classes := near.classes_now) is not None:
-        bags = known_bags(population).to_numpy()
-        steady_bag = np.array(near.forecast(1, takes.whole_animals(found[0].steady_take)).take)
-        last_bag = np.array(apportion(round(bags[-1].sum()), bags[-1])) if len(bags) else None
-        return [
-            replace(found[0], classes=classes / per_count, steady_bag=steady_bag, last_bag=last_bag)
-        ]
+    found = [status_of(TOTAL, slice(None), fit.levels, targets.steady_take(near))]
+    if (classes := near.classes_now) is not None:
+        steady_bag = np.array(near.forecast(1, targets.whole_animals(found[0].steady_take)).take)
+        whole = replace(found[0], classes=classes / per_count)
+        return [replace(whole, steady_bag=steady_bag, last_bag=fit.last_bag)]
     animals = np.median(now, axis=1)
     shared = found[0].steady_take * animals / animals.sum()
     for n, (region, levels) in enumerate(fit.region_levels.items() if len(now) > 1 else ()):
-        run = takes.one_region(near, 1, shared, n)
-        steady = takes.largest_take(run, takes.steady(now[n]), animals[n])
-        found.append(standing(region, slice(n, n + 1), levels, steady))
+        run = targets.one_region(near, 1, shared, n)
+        steady = targets.largest_take(run, targets.steady(now[n]), animals[n])
+        found.append(status_of(region, slice(n, n + 1), levels, steady))
     return found
 
 
-def _in_step(part: Standing, lead: Standing, shared: SharedYears) -> Standing:
-    """With its replicates in the order that the shared years give them."""
-    now, then = order_at(
-        shared.seen, np.array([part.now, part.then]), np.array([lead.now, lead.then])
-    )
-    # What the data leave unknown of capacity comes from one prior, so its errors do not cancel.
-    (capacity,) = order_at(1.0, part.capacity[None], lead.capacity[None])
-    return replace(
-        part,
-        now=part.now[now],
-        then=part.then[then],
-        capacity=part.capacity[capacity],
-        classes=None if part.classes is None else part.classes[:, now],
-    )
-
-
-def together(parts: Sequence[Standing], shared: SharedYears) -> Standing:
-    """Separate populations as one. The largest leads the years that they share."""
-    lead = max(parts, key=lambda part: part.animals)
-    parts = [_in_step(part, lead, shared) for part in parts]
-
-    def total(name: str) -> Any:
-        values = [getattr(part, name) for part in parts]
-        return None if any(one is None for one in values) else sum(values)
-
-    levels = [part.levels for part in parts]
-    targets = np.sum([one.target or (np.nan, np.nan) for one in levels], axis=0)
-    span = max(part.trend_years for part in parts)
-    years = {part.last_take_year for part in parts}
-    return replace(
-        parts[0],
-        region=TOTAL,
-        levels=Levels(
-            sum(one.reference for one in levels),
-            sum(one.limit for one in levels),
-            None if np.isnan(targets).any() else (float(targets[0]), float(targets[1])),
-            female_limit=sum(one.female_limit for one in levels),
-        ),
-        # A shorter record is carried back at its own trend, so that all span the same years.
-        then=np.sum([p.now * (p.then / p.now) ** (span / max(p.trend_years, 1)) for p in parts], 0),
-        trend_years=span,
-        steady_take=sum(
-            takes.whole_animals(p.steady_take) if p.has_scale else p.steady_take for p in parts
-        ),
-        last_take_year=years.pop() if len(years) == 1 else math.nan,
-        has_scale=all(part.has_scale for part in parts),
-        **{name: total(name) for name in ("now", "capacity", "animals", "last_take")},
-        **{name: total(name) for name in ("classes", "steady_bag", "last_bag")},
-    )
-
-
-def status_table(found: Sequence[Standing]) -> pd.DataFrame:
+def status_table(found: Sequence[StockStatus]) -> pd.DataFrame:
     return table_of([one.row() for one in found], COLUMNS)
+
+
+def fitted_totals(fit: Fit) -> pd.DataFrame:
+    """year, median, lower, upper and the `survey`, for the hunted area in the unit of the counts."""
+    population = fit.population
+    totals = np.array([fit.perceived_in(year).sum(axis=0) for year in population.years])
+    survey = population.surveys[population.unit_survey]
+    seen = {} if survey.counted else survey.totals(population.hunted_regions)
+    table = pd.DataFrame({"year": population.years, **interval(totals.T / fit.per_count)})
+    return table.assign(survey=table["year"].map(seen))

@@ -1,4 +1,11 @@
-"""A population model fitted to counts, its checks, and the advice that follows from it."""
+"""A Bayesian state-space surplus-production model: its fit, its checks and its projections.
+
+Growth follows the generalised Beverton–Holt curve of Maynard Smith and Slatkin, which has a
+curvature θ. In a herd, which has sexes and ages, that curve acts on births.
+
+The frame is written once: `problem`, `fitting`, `hindcast`, `checks`, `outlook` and `projection`.
+`regions` and `herds` each supply priors, a step and an observation, and `models` lists the two.
+"""
 
 from wildharvest._exports import exports
 
@@ -6,9 +13,9 @@ __all__, __getattr__ = exports(
     __name__,
     {
         "Assessment": "settings",
-        "Policy": "policy",
+        "Policy": "objective",
         "Population": "population",
         "Survey": "population",
-        "fit": "fitting",
+        "fit": "models",
     },
 )

@@ -1,15 +1,62 @@
-"""What a population is managed for, and the levels that it is judged against."""
+"""What a population is managed for: its objective and reference points, the policy, and takes."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
+from typing import Literal, NamedTuple
 
 import numpy as np
 
-from wildharvest.assessment.policy import Take
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Floats, Value
+from wildharvest.errors import InputError
+from wildharvest.inputs.cells import quote
+from wildharvest.inputs.classes import CLASSES, class_of
 
 REFERENCE_YEARS = 5
+
+
+class ByClass(NamedTuple):
+    """A take from a herd."""
+
+    young: float
+    females: float
+    males: float
+
+
+Take = float | ByClass
+
+
+@dataclass(frozen=True)
+class Policy:
+    """The risk that is accepted, and how well the hunt is run.
+
+    Attributes:
+        years: The horizon.
+        reference: What the floor is a share of: the "unharvested" population, or "capacity".
+        threshold: That share.
+        risk_tolerance: The accepted chance of ever falling below the floor.
+        highest_rate: No higher rate is tried.
+        survey_cv: The usual precision of the survey.
+        survey_bias: A known factor by which estimates run high, on top of the unknown one.
+        survey_interval: Years between surveys. The last estimate stands meanwhile.
+        take_cv: How far the take misses the quota, if that is more than the assessment assumes.
+        survey_drift: The yearly growth of the log of the survey's bias.
+        take_bias: Animals taken for each one of the quota, on average.
+        kept_split: A herd's bag, whose make-up is kept for good. By default it is split each year.
+    """
+
+    years: int = 50
+    reference: Literal["unharvested", "capacity"] = "unharvested"
+    threshold: float = 0.5
+    risk_tolerance: float = 0.05
+    highest_rate: float = 0.5
+    survey_cv: float = 0.2
+    survey_bias: float = 1.0
+    survey_interval: int = 1
+    take_cv: float = 0.0
+    survey_drift: float = 0.0
+    take_bias: Value = 1.0
+    kept_split: ByClass | None = None
 
 
 @dataclass(frozen=True)
@@ -67,3 +114,37 @@ def levels(
     if objective.limit is not None:
         limit = objective.limit * per_count
     return Levels(reference, limit, target, objective.years)
+
+
+Writer = Callable[[Mapping[str, str]], str]  # of a take, in the form that its user can paste
+
+
+def as_option(take: Mapping[str, str]) -> str:
+    return "--take " + ",".join(f"{name}={number}" for name, number in take.items())
+
+
+def as_python(take: Mapping[str, str]) -> str:
+    return "{" + ", ".join(f'"{name}": {number}' for name, number in take.items()) + "}"
+
+
+def as_setting(take: Mapping[str, str]) -> str:
+    return "{ " + ", ".join(f"{name} = {number}" for name, number in take.items()) + " }"
+
+
+def by_class(place: str, numbers: Mapping[str, float], written: Writer) -> ByClass:
+    """Each name is any word for its class, such as calves. Every class must be named."""
+    sums: dict[str, float] = {}
+    for name, number in numbers.items():
+        if (kind := class_of(str(name))) not in CLASSES:
+            raise InputError(
+                f"{place}: {quote(str(name))} is not one class of a herd. The classes are young, "
+                "females and males."
+            )
+        sums[str(kind)] = sums.get(str(kind), 0.0) + number
+    if missing := [name for name in CLASSES if name not in sums]:
+        whole = written({name: f"{sums.get(name, 0):.13g}" for name in CLASSES})
+        raise InputError(
+            f"{place}: does not say how many {' or '.join(missing)} are taken. Give every class. "
+            f"If none are, write {whole}"
+        )
+    return ByClass(**sums)

@@ -1,4 +1,4 @@
-"""All that is known of one species before it is fitted.
+"""All that is known of one species before it is fitted, and a new survey of it.
 
 Each table has a row for each year and a column for each region, and NaN where nothing is known.
 """
@@ -10,6 +10,8 @@ from typing import Self
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
+from scipy.optimize import brentq
+from scipy.special import expit, logit
 
 from wildharvest.assessment.objective import Objective, highest_mean
 from wildharvest.core.arrays import cached_property
@@ -285,7 +287,7 @@ class Population:
         return (self.crippling_loss + self.unreported_share) / (1 - self.unreported_share)
 
     @cached_property
-    def swayed_surveys(self) -> list[str]:
+    def driven_surveys(self) -> list[str]:
         """Those whose findings the driver may change. An exact conversion leaves it no room."""
         acts_on = self.driver_acts_on
         if self.driver is None or (acts_on is not None and "counts" not in acts_on):
@@ -361,6 +363,22 @@ class Population:
             return self
         return self.with_surveys(lambda _, s: replace(s, collapse_year=year, region_collapses=own))
 
+    def widened(self, factor: float) -> Self:
+        """With the SD of each of its own priors times this `factor`."""
+        return replace(self, growth_rate_sd=self.growth_rate_sd and factor * self.growth_rate_sd)
+
+    def growth_variants(self, factor: float) -> dict[str, Self]:
+        """By name, with each prior that sets how fast it can grow times this `factor` in turn."""
+        return {"growth rate": replace(self, growth_rate=factor * self.growth_rate)}
+
+    def with_harvest(self, factor: float, assumed_rate: float) -> Self:
+        """With the hunted regions' takes and past rates (or the `assumed_rate`) times `factor`."""
+        rates = {name: factor * self.harvest_rates.get(name, assumed_rate) for name in self.hunted}
+        if takes := self.takes:
+            factors = np.where(takes.values.columns.isin(self.hunted), factor, 1)
+            takes = replace(takes, values=takes.values * factors)
+        return replace(self, takes=takes, harvest_rates={**self.harvest_rates, **rates})
+
     def check(self) -> None:
         """Raises InputError if the model cannot be fitted to this."""
         if fault := self.fault():
@@ -398,3 +416,109 @@ class Population:
                     f"{', '.join(self.regions)}. Add those values, or leave the driver out."
                 )
         return ""
+
+
+def growth_from_survival(survival: float, first_breeding: float) -> float:
+    """r = log λ, where λ = exp(1 / (A + s / (λ − s))), after Niel & Lebreton (2005).
+
+    The survival must be that of adults that are not hunted, in good conditions.
+    """
+
+    def gap(rate: float) -> float:
+        return rate - 1 / (first_breeding + survival / (np.exp(rate) - survival))
+
+    return float(brentq(gap, 0, 1 / first_breeding))
+
+
+def growth_spread(survival: float, survival_sd: float, first_breeding: float) -> float:
+    """The SD of log r that follows from an SD of the survival, in log odds."""
+    low, high = expit(logit(survival) + np.array([-1, 1]) * survival_sd)
+    ratio = growth_from_survival(low, first_breeding) / growth_from_survival(high, first_breeding)
+    return float(np.log(ratio) / 2)
+
+
+def known_takes(population: Population) -> pd.DataFrame:
+    """(year, hunted region), for the years in which all are known."""
+    takes = pd.DataFrame() if population.takes is None else population.takes.values
+    return takes.reindex(columns=population.hunted_regions).dropna().astype(float)
+
+
+def data_table(population: Population) -> pd.DataFrame:
+    """One row: the regions and years, and how many values there are of each kind."""
+    values = {
+        kind: survey.values[survey.detection_limits.dropna().index]
+        for kind, survey in population.surveys.items()
+    }
+    row = {
+        "regions": ", ".join(population.regions),
+        "years": f"{population.years[0]}–{population.years[-1]}",
+        **{
+            f"{kind}s": int(
+                sum(one.count().sum() for k, one in values.items() if k.startswith(kind))
+            )
+            for kind in ("count", "estimate")
+        },
+        "zeros": sum(int((table == 0).sum().sum()) for table in values.values()),
+        "takes": 0 if population.takes is None else int(population.takes.values.count().sum()),
+    }
+    return pd.DataFrame([row])
+
+
+@dataclass(frozen=True)
+class NewEstimate:
+    """The hunted regions' abundance in one year.
+
+    Attributes:
+        estimate: In animals; or on the index's own scale, where nothing ties it to animals.
+        cv: Its coefficient of variation.
+        year: That of the survey. By default, `next_year`.
+        driver: That year's driver in SDs from its mean, in place of the data's.
+        is_surveyed: If not, it is the model's own figure, and so is no news to the model.
+        count: The value of the index from which the estimate was converted, if it was.
+        is_recorded: Whether it comes from the study's own surveys. If `year` is later than they
+            are, it is projected, and the `cv` is theirs, as later ones will be like them.
+        regions: Each hunted region's estimate and CV, where a new survey gave them.
+    """
+
+    estimate: float
+    cv: float
+    year: int | None = None
+    driver: float | None = None
+    is_surveyed: bool = True
+    count: float | None = None
+    is_recorded: bool = False
+    regions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
+
+
+def next_year(population: Population) -> int:
+    """The year of a new survey: after every survey and season, and not before the last driver."""
+    years = [population.years[-1] + 1, population.last_seen]
+    if population.takes is not None:
+        years += list(population.takes.values.dropna(how="all").index + 1)
+    if population.driver is not None:
+        years += list(population.driver.dropna(how="all").index)
+    return int(max(years))
+
+
+def season_year(population: Population) -> int:
+    """The year before the first season that has no recorded take, from the last survey's on."""
+    years = [population.last_seen]
+    if population.takes is not None:
+        takes = population.takes.values.reindex(columns=population.hunted_regions)
+        years += list(takes.dropna(how="all").index + 1)
+    return int(max(years))
+
+
+def surveyed(population: Population, kind: str = "estimate") -> dict[int, NewEstimate]:
+    """By year, the sum of a survey where every hunted region has a value. A CV may be NaN."""
+    survey, regions = population.surveys.get(kind), population.hunted_regions
+    if survey is None or (survey.counted and kind == "estimate"):
+        return {}
+    values = survey.values.reindex(columns=regions).dropna()
+    values = values[values.sum(axis=1) > 0]
+    variances = np.expm1(survey.log_variances().reindex_like(values)) * values**2
+    errors = np.sqrt(variances.sum(axis=1)) if survey.has_errors else np.nan * values.sum(axis=1)
+    return {
+        int(year): NewEstimate(float(total), float(errors[year] / total), int(year))
+        for year, total in values.sum(axis=1).items()
+    }

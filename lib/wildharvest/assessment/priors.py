@@ -1,13 +1,26 @@
-"""The prior of each parameter, from the settings and from the scale of the surveys."""
+"""The priors that every model shares: the surveys' scales, capacity, the first year, past harvest.
+
+A fit works on the parameters' standard normal scores.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
+from scipy.special import expit, logit
 
 from wildharvest.assessment.objective import highest_mean
-from wildharvest.assessment.parameters import JointPrior, Prior
-from wildharvest.assessment.population import Population
-from wildharvest.assessment.scales import Follows, Scales, scales
+from wildharvest.assessment.population import Population, Survey, is_index
 from wildharvest.assessment.settings import Priors
+from wildharvest.core.arrays import Floats, cached_property
+
+CONVERSION = "animals_per_count"
+_GUESSED_SD = 1.0  # of a factor whose median is only a guess from the data
+_FEWEST_TAKES = 10  # from which the usual take of a year can be told
+_DELIBERATE = 2.5  # SDs. A take further than this from the usual one was decided, and tells nothing
+_NEAREST = 3  # the values by which two surveys that never overlap are joined
 
 _HIGHEST_PAST_RATE = 0.6
 _PEAK_YEARS = _FIRST_YEARS = 3
@@ -27,52 +40,173 @@ _TIMINGS = {
 }
 
 
-def joint_prior(population: Population, priors: Priors) -> JointPrior:
-    """Parameters that cannot matter, such as dispersal with one region, are fixed."""
-    is_linked, is_driven = len(population.regions) > 1, population.driver is not None
-    acts_on = population.driver_acts_on or ("capacity", "growth")
+@dataclass(frozen=True)
+class Prior:
+    """Normal on its `scale`. With an SD of 0 the parameter is fixed.
 
-    def pair(local: float, shared: float, sd: float) -> tuple[Prior, Prior]:
-        if is_linked:
-            return Prior(local, sd), Prior(shared, sd)
-        return Prior(float(np.hypot(local, shared)), sd), Prior(0, 0)
+    It `follows` other parameters: it is multiplied by each one's ratio to its median, to a power.
+    """
 
-    def own(value: float | None, default: float) -> float:
-        return default if value is None else value
+    median: float
+    sd: float
+    scale: Literal["log", "logit", "plain"] = "log"
+    follows: tuple[tuple[str, float], ...] = ()
 
-    local_noise, shared_noise = pair(priors.local_noise, priors.shared_noise, priors.noise_sd)
-    dispersal = own(population.dispersal, priors.dispersal) if is_linked else 0
-    on_counts = priors.driver_on_counts_sd if population.swayed_surveys else 0
-    on_capacity = priors.driver_on_capacity_sd * is_driven * ("capacity" in acts_on)
-    on_growth = priors.driver_on_growth_sd * is_driven * ("growth" in acts_on)
-    found = {
-        "max_growth_rate": Prior(
-            population.growth_rate, own(population.growth_rate_sd, priors.growth_rate_sd)
-        ),
-        "density_curvature": Prior(priors.curvature, priors.curvature_sd),
-        "dispersal": Prior(dispersal, _dispersal_sd(population, priors) * (dispersal < 1), "logit"),
-        "driver_on_capacity": Prior(0, on_capacity, "plain"),
-        "driver_on_growth": Prior(0, on_growth, "plain"),
-        "driver_on_counts": Prior(0, on_counts, "plain"),
-        "shared_noise": shared_noise,
-        "local_noise": local_noise,
-        "habitat_drift": Prior(priors.habitat_drift, priors.noise_sd),
-        "season_timing": _season_timing(population, priors),
+    def at(self, score: Floats) -> Floats:
+        if self.scale == "log":
+            return self.median * np.exp(self.sd * score)
+        if self.scale == "logit":
+            return expit(logit(self.median) + self.sd * score)
+        return self.median + self.sd * score
+
+
+def _can_vary(prior: Prior) -> bool:
+    return prior.scale == "plain" or prior.median > 0
+
+
+def factor_name(kind: str) -> str:
+    """`factor` for the counts, and `factor[thermal]` for a further survey."""
+    return "factor" + "".join(kind.partition("[")[1:])
+
+
+@dataclass(frozen=True)
+class NamedPriors(ABC):
+    """Those of any model's parameters."""
+
+    priors: dict[str, Prior]
+
+    @cached_property
+    def free(self) -> list[str]:
+        return [name for name, prior in self.priors.items() if prior.sd > 0 and _can_vary(prior)]
+
+    def values(self, scores: Floats) -> dict[str, Floats]:
+        """Every parameter in its own unit, from scores (free parameter, draw)."""
+        given, fixed = dict(zip(self.free, scores, strict=True)), np.zeros(scores.shape[1])
+        values: dict[str, Floats] = {}
+        for name, prior in self.priors.items():  # one that is followed comes first
+            values[name] = prior.at(given.get(name, fixed))
+            for other, power in prior.follows:
+                values[name] = values[name] * (values[other] / self.priors[other].median) ** power
+        return values
+
+    @abstractmethod
+    def parameters(self, scores: Floats) -> Any:
+        """The same values, in the form that the model's step takes."""
+
+    def ends(self, name: str) -> Floats:
+        """A prior's median and 95% interval, with the uncertainty of the parameters that it follows."""
+
+        def variance(one: Prior) -> float:
+            return one.sd**2 + sum(n**2 * variance(self.priors[k]) for k, n in one.follows)
+
+        prior = self.priors[name]
+        return replace(prior, sd=np.sqrt(variance(prior))).at(np.array([0, -1.96, 1.96]))
+
+
+Follows = tuple[tuple[str, float], ...]
+
+
+@dataclass(frozen=True)
+class Scales:
+    priors: dict[str, Prior]  # of every survey's factors
+    logs: pd.DataFrame  # (year, region): log abundance, at the factors' medians
+    follows: dict[str, Follows]  # by region, the factor on which those logs mostly rest
+    unit_logs: pd.DataFrame  # like `logs`, from the survey that gives the unit alone
+
+
+def _from_takes(population: Population, logs: pd.DataFrame) -> float | None:
+    """A guess that the takes have killed the whole of the largest growth.
+
+    Steady counts look much the same under light hunting as under heavy. So the guess is the
+    fewest animals that could have borne the takes, and the counts must show that there are more.
+    """
+    if not population.is_scaled_by_takes:
+        return None
+    takes = population.surveyed_takes.mean().reindex(logs.columns).dropna()
+    kill = takes.sum() * (1 + population.unbagged) + population.other_removals
+    counted = np.exp(logs.mean())[takes.index].sum()
+    largest_rate = -np.expm1(-population.growth_rate)
+    return float(kill / largest_rate / counted) if kill and counted else None
+
+
+def take_surprises(population: Population, logs: pd.DataFrame) -> tuple[pd.DataFrame, pd.Series]:
+    """How far each log take lay from what the record foretold, and each region's variance of that.
+
+    Hunters take more when there are more animals than the survey found. So a large take tends to
+    be followed by a large count, which hides its effect and makes the population seem larger.
+    """
+    surprises, variances = {}, {}
+    for name, takes in population.surveyed_takes.items() if population.is_scaled_by_takes else ():
+        counted = logs[name].reindex(population.years).ffill()
+        taken = np.log(takes.where(takes > 0)).reindex(population.years)
+        known = [taken, taken.shift(), counted, counted.shift()]
+        rows = pd.concat(known, axis=1, ignore_index=True).assign(level=1.0).dropna()
+        if len(rows) < _FEWEST_TAKES:
+            continue
+        taken, predictors = rows.pop(0), rows.to_numpy()
+        gaps = taken - predictors @ np.linalg.lstsq(predictors, taken)[0]
+        variances[name] = (gaps**2).sum() / (len(rows) - predictors.shape[1])
+        surprises[name] = gaps.where(gaps**2 < _DELIBERATE**2 * variances[name], 0.0)
+    return pd.DataFrame(surprises, dtype=float), pd.Series(variances, dtype=float)
+
+
+def _gap(known: pd.Series, new: pd.Series) -> float:
+    """The mean difference of two series, where they overlap or come nearest to it."""
+    known, new = known.dropna(), new.dropna()
+    if known.empty or len(shared := (known - new).dropna()):
+        return np.nan if known.empty else float(shared.mean())
+    apart = np.abs(np.subtract.outer(known.index.to_numpy(), new.index.to_numpy()))
+    ours, theirs = (np.argsort(apart.min(axis), kind="stable")[:_NEAREST] for axis in (1, 0))
+    return float(known.iloc[ours].mean() - new.iloc[theirs].mean())
+
+
+def _factors(
+    population: Population, kind: str, sd: float, known: Scales | None
+) -> dict[str, Prior]:
+    logs = population.surveys[kind].logs()
+    if kind == "count" and population.factors is not None:
+        return {name: Prior(population.factors[name], sd) for name in logs}
+    if kind == "count" and population.conversion is not None:
+        return dict.fromkeys(logs, Prior(population.conversion[0], 0, follows=((CONVERSION, 1),)))
+    if known is None:
+        guess = _from_takes(population, logs) if is_index(kind) else None
+        return dict.fromkeys(logs, Prior(guess, _GUESSED_SD) if guess else Prior(1, 0))
+    gaps = pd.Series({name: _gap(known.logs[name], logs[name]) for name in logs})
+    gaps = gaps.fillna(gaps.mean()).fillna(0)
+    return {
+        name: Prior(float(np.exp(gaps[name])), _GUESSED_SD, follows=known.follows[name])
+        for name in logs
     }
-    for kind, survey in population.surveys.items():
-        sizes = (priors.local_error, priors.shared_error)
-        if survey.has_errors:
-            sizes = (priors.extra_local_error, priors.extra_shared_error)
-        found[f"{kind}_local_error"], found[f"{kind}_shared_error"] = pair(*sizes, priors.error_sd)
-
-    scaled = scales(population, priors.correction_factor_sd)
-    found |= scaled.priors | capacity_priors(scaled, priors)
-    found |= first_year_priors(population, scaled, priors, found)
-    found |= past_rate_priors(population, scaled, priors)
-    return JointPrior(found, population.regions, list(population.surveys))
 
 
-def _dispersal_sd(population: Population, priors: Priors) -> float:
+def scales(population: Population, correction_factor_sd: float) -> Scales:
+    """The survey that gives the unit comes first, and each of the rest is matched to those before."""
+    regions, fixed = population.regions, Prior(1, 0)
+    priors = {} if "count" in population.surveys else {f"factor:{name}": fixed for name in regions}
+    if population.conversion is not None and "count" in population.surveys:
+        median, cv = population.conversion
+        priors[CONVERSION] = Prior(median, float(np.sqrt(np.log1p(cv**2))))
+    found, tables = None, []
+    follows: dict[str, Follows] = dict.fromkeys(regions, ())
+    most = dict.fromkeys(regions, 0)
+    for kind in dict.fromkeys([population.unit_survey, *population.surveys]):
+        logs = population.surveys[kind].logs()
+        if kind != "estimate":
+            factors = _factors(population, kind, correction_factor_sd, found)
+            priors |= {f"{factor_name(kind)}:{name}": factors.get(name, fixed) for name in regions}
+            logs = logs + np.log([factors[name].median for name in logs])
+        for name, count in logs.count().items():
+            if count > most[name]:
+                link = () if kind == "estimate" else ((f"{factor_name(kind)}:{name}", 1.0),)
+                most[name], follows = count, follows | {name: link}
+        tables.append(logs.reindex(columns=regions))
+        pooled = pd.concat(tables).groupby(level=0).mean() if len(tables) > 1 else tables[0]
+        found = Scales(priors, pooled, follows, tables[0])
+    assert found is not None
+    return found
+
+
+def dispersal_sd(population: Population, priors: Priors) -> float:
     if priors.dispersal_sd is not None:
         return priors.dispersal_sd
     if population.dispersal is not None:
@@ -81,7 +215,7 @@ def _dispersal_sd(population: Population, priors: Priors) -> float:
     return max(share * _UNKNOWN_DISPERSAL_SD, _KNOWN_DISPERSAL_SD)
 
 
-def _season_timing(population: Population, priors: Priors) -> Prior:
+def season_timing_prior(population: Population, priors: Priors) -> Prior:
     share, timed_sd = _TIMINGS[population.timing]
     median, sd = priors.season_timing, priors.season_timing_sd
     return Prior(
@@ -90,11 +224,18 @@ def _season_timing(population: Population, priors: Priors) -> Prior:
     )
 
 
+def error_medians(survey: Survey, priors: Priors) -> tuple[float, float]:
+    """The local and the shared error: on top of those stated, or else the whole of them."""
+    if survey.has_errors:
+        return priors.extra_local_error, priors.extra_shared_error
+    return priors.local_error, priors.shared_error
+
+
 def widened_priors(population: Population, priors: Priors, factor: float) -> Priors:
     """Every SD times the `factor`, whether it is given or worked out for this population."""
     values = dict(priors) | {
-        "season_timing_sd": _season_timing(population, priors).sd,
-        "dispersal_sd": _dispersal_sd(population, priors),
+        "season_timing_sd": season_timing_prior(population, priors).sd,
+        "dispersal_sd": dispersal_sd(population, priors),
     }
     wider = {name: factor * value for name, value in values.items() if name.endswith("_sd")}
     return priors.model_copy(update=wider)

@@ -1,111 +1,132 @@
-"""A population with its priors: all that a fit starts from."""
+"""A population with its priors, and what every model's extended Kalman filter has in common.
+
+Means are (state, draw), and covariances (state, state, draw).
+"""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass, replace
-from typing import TypeVar
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
-import pandas as pd
 
-from wildharvest.assessment import dynamics, filtering
-from wildharvest.assessment.history import History, history
-from wildharvest.assessment.parameters import JointPrior, NamedPriors
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.priors import START, joint_prior
-from wildharvest.assessment.scales import scales, take_surprises
+from wildharvest.assessment.priors import NamedPriors
 from wildharvest.assessment.settings import Assessment
-from wildharvest.core.arrays import Floats, cached_property
+from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 
-_Population = TypeVar("_Population", bound=Population)
+MOST_KILLED = 0.95
+FEW = 4  # added to N in the demographic variance, so that more animals never leave fewer
+
+LOG_ROOT_2PI = np.log(2 * np.pi) / 2
+
+
+def bounded(wanted: Floats) -> Floats:
+    """The share killed: within 0.1% of that wanted up to a half, and never over `MOST_KILLED`."""
+    wanted = np.minimum(wanted, 100)
+    eighth_power = np.square(np.square(np.square(wanted / MOST_KILLED)))
+    return wanted / np.sqrt(np.sqrt(np.sqrt(1 + eighth_power)))
+
+
+class FilteredState(NamedTuple):
+    mean: Floats
+    covariance: Floats
+
+    def sample(self, normal: Floats) -> Floats:
+        """One state for each draw, from standard normal values (state, draw)."""
+        covariance = np.moveaxis(self.covariance, -1, 0)
+        root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(self.mean)))
+        return self.mean + np.einsum("dij,jd->id", root, normal)
+
+
+class Step(NamedTuple):
+    """One year of the filter."""
+
+    predicted: FilteredState  # from earlier years alone
+    updated: FilteredState
+    with_last_year: Floats  # the covariance of this year's state with last year's
+    log_likelihoods: list[Floats]  # of each value seen
+    residuals: dict[tuple[str, int], Floats]  # standardised, by kind of survey and region
+
+
+def smooth(steps: list[Step], normal: Floats) -> Floats:
+    """A path of states for each draw, given all years. Both arrays are (year, state, draw).
+
+    With zeros for `normal`, it is the mean path.
+    """
+    path = np.empty_like(normal)
+    path[-1] = steps[-1].updated.sample(normal[-1])
+    for year in range(len(steps) - 2, -1, -1):
+        now, later = steps[year].updated, steps[year + 1]
+        ahead, cross = (
+            np.moveaxis(one, -1, 0) for one in (later.predicted.covariance, later.with_last_year)
+        )
+        gain = np.linalg.solve(ahead, cross)
+        mean = now.mean + np.einsum("dji,jd->id", gain, path[year + 1] - later.predicted.mean)
+        covariance = now.covariance - np.einsum("dji,djk->ikd", gain, cross)
+        path[year] = FilteredState(mean, covariance).sample(normal[year])
+    return path
 
 
 @dataclass(frozen=True, eq=False)
-class Fittable(ABC):
-    """All that the sampler and the checks ask of a model."""
+class Problem(ABC):
+    """All that a fit starts from. A model supplies its priors, its record and its filter."""
 
     population: Population
     settings: Assessment
     seed: int
 
+    @classmethod
+    def of(cls, population: Population, settings: Assessment, seed: int) -> Self:
+        """With its zeros read as the settings say. Raises InputError if it cannot be fitted."""
+        if settings.zeros == "missing":
+            population = population.without_zeros()
+        elif settings.zeros == "collapse" and not population.fault():
+            population = population.with_collapse()
+        population.check()
+        problem = cls(population, settings, seed)
+        if not problem.prior.free:
+            raise InputError(
+                "assessment.priors: every SD is 0, so there is nothing to fit. Raise one."
+            )
+        return problem
+
     @property
     @abstractmethod
     def prior(self) -> NamedPriors: ...
 
+    @property
     @abstractmethod
-    def likelihood(self, scores: Floats) -> Floats:
-        """See `sampling.Likelihood`."""
+    def record(self) -> Any:
+        """The data as arrays, with the `years`, the `driver` and whether it `is_driver_unknown`."""
 
     @abstractmethod
-    def abundance_at(self, scores: Floats) -> Floats:
-        """The hunted regions' mean path over the population's years, for one set of scores."""
+    def record_of(self, population: Any, last_year: int) -> Any:
+        """Of these data, or later ones, on the terms of this problem's priors."""
+
+    @abstractmethod
+    def likelihood(self, scores: Floats) -> Floats:
+        """By the compiled filter: (value seen, draw), and −∞ where the arithmetic fails."""
+
+    @abstractmethod
+    def steps(self, scores: Floats) -> list[Step]:
+        """The same filter over the record, keeping every state."""
+
+    @abstractmethod
+    def hunted_abundance(self, states: Floats) -> Floats:
+        """(year, draw) over the population's years, from a path of states (step, state, draw)."""
 
     @property
     def further_terms(self) -> tuple[object, ...]:
         """Whatever the fit rests on, beyond the priors and the fields of any population."""
         return ()
 
+    def abundance_at(self, scores: Floats) -> Floats:
+        """The hunted regions' mean path, for one set of scores."""
+        steps = self.steps(scores[:, None])
+        path = smooth(steps, np.zeros((len(steps), *steps[0].updated.mean.shape)))
+        return self.hunted_abundance(path)[:, 0]
+
     def stream(self, *labels: str | int) -> np.random.Generator:
         return stream(self.seed, "assessment", self.population.species, *labels)
-
-
-@dataclass(frozen=True, eq=False)
-class Problem(Fittable):
-    """A population with its priors: all that a fit starts from."""
-
-    @cached_property
-    def prior(self) -> JointPrior:
-        return joint_prior(self.population, self.settings.priors)
-
-    @cached_property
-    def record(self) -> History:
-        return self.record_of(self.population, self.population.years[-1])
-
-    @cached_property
-    def _surprises(self) -> tuple[pd.DataFrame, pd.Series]:
-        logs = scales(self.population, self.settings.priors.correction_factor_sd).logs
-        return take_surprises(self.population, logs)
-
-    def record_of(self, population: Population, last_year: int) -> History:
-        """Of these data, or later ones, on the terms of this problem's priors."""
-        own, priors = self.population, self.prior.priors
-        sizes = own.is_hunted * [priors[f"capacity:{name}"].median for name in own.regions]
-        has_start = START in priors or "first_depletion" in priors
-        years, (surprises, variances) = range(own.years[0], last_year + 1), self._surprises
-        record = history(population, years)
-        return replace(
-            record,
-            # Animals cannot be taken from an index with no scale, so its known takes count as none.
-            takes=record.takes * own.has_scale,
-            take_surprises=surprises.reindex(index=years, columns=own.regions).fillna(0).to_numpy(),
-            surprise_variances=variances.reindex(own.regions, fill_value=1.0).to_numpy(),
-            removals=own.other_removals * sizes / sizes.sum(),
-            start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
-        )
-
-    def likelihood(self, scores: Floats) -> Floats:
-        return filtering.log_likelihoods(self.prior.parameters(scores), self.record)
-
-    def abundance_at(self, scores: Floats) -> Floats:
-        steps = list(filtering.run_filter(self.prior.parameters(scores[:, None]), self.record))
-        path = filtering.smooth(steps, np.zeros((len(steps), *steps[0].updated.mean.shape)))
-        return np.exp(path[:, :-1, 0][:, self.population.is_hunted]).sum(axis=1)
-
-
-def ready_to_fit(population: _Population, settings: Assessment) -> _Population:
-    """With its zeros read as the settings say. Raises InputError if it cannot be fitted."""
-    if settings.zeros == "missing":
-        population = population.without_zeros()
-    elif settings.zeros == "collapse" and not population.fault():
-        population = population.with_collapse()
-    population.check()
-    return population
-
-
-def build_problem(population: Population, settings: Assessment, seed: int) -> Problem:
-    """The problem to fit, once the population is known to allow one."""
-    problem = Problem(ready_to_fit(population, settings), settings, seed)
-    if not problem.prior.free:
-        raise InputError("assessment.priors: every SD is 0, so there is nothing to fit. Raise one.")
-    return problem

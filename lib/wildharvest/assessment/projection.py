@@ -1,23 +1,60 @@
-"""The harvest rule, tried on replicates of the fitted model.
+"""Takes and harvest rules, tried on replicates of a fitted model.
 
-Each replicate has its own parameters, weather, noise and errors. All rates meet the same ones
-(common random numbers), and so does the closed season that they are judged against.
+Each replicate has its own parameters, weather, process error and management errors. Every run meets
+the same ones (common random numbers), and so does the closed season that it is judged against.
 """
 
-from dataclasses import dataclass, replace
+from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from dataclasses import dataclass
+from typing import Any, NamedTuple, Self
 
 import numpy as np
 
-from wildharvest.assessment import dynamics
-from wildharvest.assessment.parameters import Parameters
-from wildharvest.assessment.policy import Forecast, Path, Policy
+from wildharvest.assessment.objective import ByClass, Levels, Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.posterior import FittedDraws
-from wildharvest.assessment.problem import Fittable, Problem
-from wildharvest.core.arrays import Floats, Singles, Value, cached_property, packed
+from wildharvest.assessment.problem import Problem
+from wildharvest.core.arrays import Floats, Value, cached_property
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.risk import Outcome, assess
 from wildharvest.core.rules import Management, Rule, RuleInForce, lognormal_error
+
+
+class Path(NamedTuple):
+    """The hunted regions' totals, (year, replicate)."""
+
+    abundance: Floats  # at the survey that follows each season
+    bag: Floats
+    # A herd's females have a floor and a limit too. Scaled to the total's, the lower of the two.
+    lower_by_floor: Floats | None = None
+    lower_by_limit: Floats | None = None
+
+    @property
+    def against_floor(self) -> Floats:
+        return self.abundance if self.lower_by_floor is None else self.lower_by_floor
+
+    @property
+    def against_limit(self) -> Floats:
+        return self.abundance if self.lower_by_limit is None else self.lower_by_limit
+
+
+class Forecast(NamedTuple):
+    """The years ahead under one take."""
+
+    abundance: Floats  # (year, hunted region, replicate), at the survey that follows each season
+    is_short: np.ndarray  # (year, replicate): whether there were too few animals for the take
+    # The rest are a herd's.
+    lower_by_limit: Floats | None = None  # as in `Path`
+    classes: Floats | None = None  # (year, class, replicate)
+    take: ByClass | None = None  # in the first year
+
+    @property
+    def total(self) -> Floats:
+        return self.abundance.sum(axis=1)
+
+    @property
+    def against_limit(self) -> Floats:
+        return self.total if self.lower_by_limit is None else self.lower_by_limit
 
 
 def draw_driver(
@@ -44,10 +81,10 @@ def draw_driver(
     return record[positions % len(record)].transpose(0, 2, 1)
 
 
-class Chances:
+class ManagementErrors:
     """How the survey and the take err in each year and replicate, whatever the model."""
 
-    def __init__(self, problem: Fittable, policy: Policy, shape: tuple[int, int]) -> None:
+    def __init__(self, problem: Problem, policy: Policy, shape: tuple[int, int]) -> None:
         settings, stream = problem.settings, problem.stream
         bias = stream("bias").standard_normal(shape[1])
         self.lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
@@ -66,210 +103,132 @@ class Chances:
         return errors
 
 
-@dataclass(frozen=True, eq=False)
-class Projection:
-    """Regions that are not hunted under the rule keep their past harvest rate.
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Projection(ABC):
+    """Abundance is as a manager would perceive it: see `Fit.scale_error`.
 
-    Abundance is given as a manager would reckon it: see `FittedDraws.misjudged`.
+    A model supplies one season and its compiled loop. Its *totals* are the hunted abundance, and
+    then whatever else has a floor of its own.
     """
 
     problem: Problem
-    parameters: Parameters
-    start: Floats  # (state, replicate), at the survey before the first season
+    parameters: Any
+    start: Floats  # the model's state before the first season, ending with the replicate
     driver: Floats  # (year, region, replicate), for the year after each season
-    reference_level: float
     policy: Policy
+    levels: Levels
     effective_draws: float  # the number of independent draws that the replicates are worth
-    first_estimate: float | None = None  # where that survey has been made already
-    limit: float | None = None  # by default, the settings' share of the reference level
-    misjudged: Value = 1.0  # (region, replicate)
-    shows_capacity: bool = False  # as the fit has it
-
-    @cached_property
-    def _habitat(self) -> Singles:
-        """All that does not depend on the hunt, (year, kind, region, replicate).
-
-        The kinds are the share of all capacity, the capacity, the growth of a sparse population,
-        and, where numbers are of animals, a standard normal value for their luck.
-        """
-        p, years, stream = self.parameters, len(self.driver), self.problem.stream
-        drift = dynamics.drift_path(p, self.start[-1], years, stream("drift"))
-        capacities = dynamics.log_capacity(p, self.driver, drift)
-        noise = dynamics.process_noise(p, years, stream("noise"))
-        # Single precision is far finer than Monte Carlo error, and halves the memory.
-        kinds = 3 + self.problem.population.has_known_scale
-        habitat = np.empty((years, kinds, *self.start[:-1].shape), np.float32)
-        habitat[:, 3:] = stream("luck").standard_normal(habitat[:, 3:].shape, np.float32)
-        habitat[:, 0], habitat[:, 1] = dynamics.habitat_share(capacities), np.exp(capacities)
-        habitat[:, 2] = np.exp(p.max_growth_rate + p.driver_on_growth * self.driver + noise)
-        return habitat
-
-    @cached_property
-    def _chances(self) -> Chances:
-        return Chances(self.problem, self.policy, (len(self.driver), self.size))
-
-    def under(self, policy: Policy, growth: float = 1.0) -> "Projection":
-        """The same replicates, under another policy, or with the growth rate times `growth`."""
-        p = replace(self.parameters, max_growth_rate=growth * self.parameters.max_growth_rate)
-        other = replace(self, policy=policy, parameters=p)
-        shared = ("_habitat", "unhunted") if growth == 1 else ()
-        vars(other).update({name: vars(self)[name] for name in shared if name in vars(self)})
-        return other
+    scale_error: Value = 1.0
+    shows_capacity: bool = False
+    first_estimate: float | None = None  # where the survey before that season has been made
 
     @property
-    def unspared(self) -> "Projection":
-        """Only a herd has females to spare."""
-        return self
-
-    def scaled(self, factors: Value) -> "Projection":
-        """The same replicates, with the animals now times these (hunted region, replicate)."""
-        start = self.start.copy()
-        start[:-1][self.problem.population.is_hunted] += np.log(factors)
-        return replace(self, start=start)
-
-    def run(self, rate: Value, survey_cv: float, *, tapers: bool = True) -> Path:
-        """`rate` is one for all replicates, or one for each."""
-        from wildharvest.assessment._compiled_hunt import hunt
-
-        stop_if_cancelled()
-        p, population, settings = self.parameters, self.problem.population, self.problem.settings
-        loss, errors = population.unbagged, self._chances.errors(float(survey_cv))
-        rates = (p.dispersal, p.density_curvature, np.expm1(p.max_growth_rate))
-        rates_of_hunt = (dynamics.wanted_kill(p, 1.0, loss), rate, self._removed)
-        levels = np.array([settings.taper_closure, settings.taper_trigger]) * self.reference_level
-        first = np.nan if self.first_estimate is None else self.first_estimate
-        path, shape = np.empty_like(errors), self._habitat.shape[2:]
-        hunt(
-            packed(np.exp(self.start[:-1]), shape),
-            np.array([packed(one, shape[1:]) for one in (*rates, *rates_of_hunt)]),
-            self._habitat,
-            packed(population.is_hunted, shape[:1], bool),
-            np.array([packed(one, shape) for one in (1 - self._elsewhere, self.misjudged)]),
-            errors,
-            # Every estimate is above 0.
-            np.append(levels if tapers else [-1.0, 0.0], [first, population.other_removals]),
-            self.policy.survey_interval,
-            path,
-        )
-        return Path(*path)
-
-    @cached_property
-    def _elsewhere(self) -> Floats:
-        """The share killed where the rule does not apply."""
-        p, loss = self.parameters, self.problem.population.unbagged
-        return dynamics.bounded(dynamics.wanted_kill(p, p.past_harvest_rate, loss))
-
-    @property
-    def _removed(self) -> Floats:
-        """The other removals, in animals at the survey."""
-        return self.problem.population.other_removals / self.parameters.season_timing
-
-    def _after(self, year: int, animals: Floats, kill: Floats) -> Floats:
-        """Next year's animals in every region, after this `kill` in the hunted ones."""
-        p, population = self.parameters, self.problem.population
-        killed = self._elsewhere.copy()
-        killed[population.is_hunted] = kill
-        shares, capacities, growth, *luck = self._habitat[year].astype(float)
-        grown = dynamics.advance(p, animals * (1 - killed), np.log(capacities), shares, 0.0)
-        animals = np.exp(grown.log_abundance - p.max_growth_rate) * growth
-        for normal in luck:
-            animals *= np.exp(normal * np.sqrt(dynamics.demographic_variance(animals)))
-        return animals
-
-    def _reckoned(self, animals: Floats) -> Floats:
-        return (animals * self.misjudged)[..., self.problem.population.is_hunted, :]
-
-    @property
-    def classes_now(self) -> None:
-        """This model has no classes."""
-
-    @cached_property
+    @abstractmethod
     def now(self) -> Floats:
         """(hunted region, replicate)."""
-        return self._reckoned(np.exp(self.start[:-1]))
 
+    @abstractmethod
     def forecast(self, years: int, take: Value = 0.0, rate: float = 0.0) -> Forecast:
-        """Under a yearly take, or else a rate, which is taken exactly while the animals last.
+        """Under a yearly take, or else a rate, which is taken exactly while the animals last."""
 
-        A take for the whole hunted area falls on all its animals alike. A list has each region's.
-        """
-        p, population = self.parameters, self.problem.population
-        per_bag = dynamics.wanted_kill(p, self.policy.take_bias, population.unbagged)
-        animals, path, is_short = np.exp(self.start[:-1]), [self.now], []
-        for year in range(years):
-            present = animals[population.is_hunted]
-            total = present.sum(axis=0)
-            bagged = np.reshape(take, (-1, 1)) / (present if np.ndim(take) else total)
-            wanted = (bagged + rate * path[-1].sum(axis=0) / total) * per_bag
-            wanted = wanted + self._removed / total
-            is_short.append((wanted * present).sum(axis=0) >= total)
-            animals = self._after(year, animals, np.minimum(wanted, 1 - 1e-9))
-            path.append(self._reckoned(animals))
-        return Forecast(np.array(path[1:]), np.array(is_short))
+    @abstractmethod
+    def under(self, policy: Policy, growth: float = 1.0) -> Self:
+        """The same replicates, under another policy, or with the growth rate times `growth`."""
 
-    def outcome(self, rule: Rule) -> Outcome:
-        """How any rule fares. It meets the errors that `run` does, a year at a time."""
-        p, population, policy = self.parameters, self.problem.population, self.policy
-        management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
-        manager = RuleInForce(rule, management, *self._chances.errors(policy.survey_cv))
-        per_bag = dynamics.wanted_kill(p, 1.0, population.unbagged)
-        animals, path = np.exp(self.start[:-1]), np.empty((2, len(self.driver), self.size))
-        for year in range(len(self.driver)):
-            present = animals[population.is_hunted].sum(axis=0)
-            take = manager.take(year, self._reckoned(animals).sum(axis=0))
-            kill = dynamics.bounded((take * per_bag + self._removed) / present)
-            animals = self._after(year, animals, kill)
-            bag = np.maximum(kill * present - self._removed, 0) / per_bag
-            path[:, year] = self._reckoned(animals).sum(axis=0), bag
-        references = {"unharvested": self.unhunted, "capacity": self._capacity}
-        return assess(path[0], references, path[1], manager.quotas)
+    @abstractmethod
+    def scaled(self, factors: Value) -> Self:
+        """The same replicates, with the animals now times these (hunted region, replicate)."""
+
+    @abstractmethod
+    def measurable(self) -> dict[str, Floats]:
+        """By name, each replicate's value of what a field study could measure."""
+
+    @property
+    @abstractmethod
+    def _capacity(self) -> Floats:
+        """(year, replicate)."""
+
+    @property
+    @abstractmethod
+    def _first_state(self) -> Any: ...
+
+    @abstractmethod
+    def _totals(self, state: Any) -> list[Floats]: ...
+
+    @abstractmethod
+    def _season(self, year: int, state: Any, take: Floats) -> tuple[Any, Floats]:
+        """The state a year later, and the bag, where hunters try for this `take`."""
+
+    @abstractmethod
+    def _compiled(self, rate: Value, errors: Floats, rule: Floats) -> Floats:
+        """The totals and then the bag, each (year, replicate), under the tapering `rule`."""
+
+    def _path(self, rows: Floats) -> Path:
+        return Path(rows[0], rows[-1])
+
+    @property
+    def classes_now(self) -> Floats | None:
+        """(class, replicate), in a model that has classes."""
+        return None
+
+    @property
+    def unspared(self) -> Self:
+        """Without the sparing of females, in a model that has them."""
+        return self
+
+    def variants(self, highest_level: float) -> Iterator[tuple[str, Self]]:
+        """Other assumptions that need no refit, by name."""
+        return iter(())
 
     @property
     def size(self) -> int:
-        return self.start.shape[1]
-
-    @property
-    def _capacity(self) -> Floats:
-        return self._reckoned(self._habitat[:, 1].astype(float)).sum(axis=1)
-
-    @cached_property
-    def unhunted(self) -> Floats:
-        return self.run(0.0, 0.0).abundance
-
-    @cached_property
-    def floor(self) -> Floats:
-        """The policy's floor, (year, replicate)."""
-        if self.policy.reference == "unharvested":
-            return self.policy.threshold * self.unhunted
-        return self.policy.threshold * self._capacity
+        return self.start.shape[-1]
 
     @property
     def low_level(self) -> float:
-        """The absolute floor."""
-        share = self.problem.settings.limit_share
-        return share * self.reference_level if self.limit is None else self.limit
+        """The limit reference point."""
+        return self.levels.limit
 
+    @cached_property
+    def _management(self) -> ManagementErrors:
+        return ManagementErrors(self.problem, self.policy, (len(self.driver), self.size))
 
-def project(fit: FittedDraws, policy: Policy, *, repeats: int = 1) -> Projection:
-    """Each draw, `repeats` times, from the last fitted year."""
-    problem, draws = fit.problem, np.tile(np.arange(fit.standardised_draws.shape[1]), repeats)
-    driver = draw_driver(
-        fit.population,
-        problem.settings.block_years,
-        policy.years,
-        len(draws),
-        problem.stream("driver"),
-    )
-    parameters = fit.parameters.each(lambda values: values[..., draws])
-    return Projection(
-        problem,
-        parameters,
-        fit.states[-1][:, draws],
-        driver,
-        fit.levels.reference,
-        policy,
-        fit.effective_draws,
-        limit=fit.levels.limit,
-        misjudged=fit.misjudged[:, draws],
-        shows_capacity=fit.shows_capacity,
-    )
+    def _rows(self, rate: Value, survey_cv: float, tapers: bool) -> Floats:
+        stop_if_cancelled()
+        settings = self.problem.settings
+        taper = np.array([settings.taper_closure, settings.taper_trigger]) * self.levels.reference
+        first = np.nan if self.first_estimate is None else self.first_estimate
+        untapered = [-1.0, 0.0]  # every estimate is above 0
+        rule = [*(taper if tapers else untapered), first, self.problem.population.other_removals]
+        return self._compiled(rate, self._management.errors(float(survey_cv)), np.array(rule))
+
+    def run(self, rate: Value, survey_cv: float, *, tapers: bool = True) -> Path:
+        """Under the harvest control rule. `rate` is one for all replicates, or one for each."""
+        return self._path(self._rows(rate, survey_cv, tapers))
+
+    def outcome(self, rule: Rule) -> Outcome:
+        """How any rule fares. It meets the errors that `run` does, a year at a time."""
+        policy = self.policy
+        management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
+        manager = RuleInForce(rule, management, *self._management.errors(policy.survey_cv))
+        state, years = self._first_state, []
+        for year in range(len(self.driver)):
+            state, bag = self._season(year, state, manager.take(year, self._totals(state)[0]))
+            years.append([*self._totals(state), bag])
+        path = self._path(np.stack(years, axis=1))
+        references = {"unharvested": self.unhunted, "capacity": self._capacity}
+        return assess(path.against_floor, references, path.bag, manager.quotas)
+
+    @cached_property
+    def _closed_rows(self) -> Floats:
+        return self._rows(0.0, 0.0, tapers=True)
+
+    @property
+    def unhunted(self) -> Floats:
+        return self._closed_rows[0]
+
+    @cached_property
+    def floor(self) -> Floats:
+        """The policy's risk threshold, (year, replicate)."""
+        is_relative = self.policy.reference == "unharvested"
+        return self.policy.threshold * (self.unhunted if is_relative else self._capacity)

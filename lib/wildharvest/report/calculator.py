@@ -10,14 +10,12 @@ import numpy as np
 import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
-from wildharvest.advice.effort import Effort
-from wildharvest.advice.quotas import FAR
-from wildharvest.advice.regulations import TERMS, usable_seasons
-from wildharvest.advice.status import TOTAL
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.advice.quotas import FAR, TOTAL
+from wildharvest.advice.regulations import TERMS, Effort, usable_seasons
+from wildharvest.assessment.herds.herd import Herd
+from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.core.files import plain
 from wildharvest.core.words import percent, size
-from wildharvest.herds.herd import Herd
 from wildharvest.report.markup import TEMPLATES, block
 
 
@@ -26,7 +24,7 @@ def _choices(values: pd.Series, chosen: float) -> list[tuple[str, bool]]:
 
 
 def _species(
-    quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame, hunt: Hunt
+    quota: Any, schedules: pd.DataFrame, takes: pd.DataFrame, hunt: AssessmentInputs
 ) -> dict[str, Any]:
     rows, own = schedules[schedules["species"] == quota.species], takes.loc[quota.species]
     choices = rows[rows["region"] == TOTAL].pivot(index="survey_cv", columns="risk_tolerance")
@@ -57,7 +55,7 @@ def _safe_parts(table: pd.DataFrame, species: str) -> dict[str, dict[str, float]
     return found
 
 
-def _seasons(hunt: Hunt, read: Callable[[str], pd.DataFrame]) -> dict[str, Any] | None:
+def _seasons(hunt: AssessmentInputs, read: Callable[[str], pd.DataFrame]) -> dict[str, Any] | None:
     if (tried := read("take_by_regulation")).empty:
         return None
     seen, settings = tried[~tried["is_outside_seen"]], hunt.settings.regulations
@@ -73,7 +71,9 @@ def _seasons(hunt: Hunt, read: Callable[[str], pd.DataFrame]) -> dict[str, Any] 
     }
 
 
-def calculator_html(hunt: Hunt, read: Callable[[str], pd.DataFrame], labels: Sequence[str]) -> str:
+def calculator_html(
+    hunt: AssessmentInputs, read: Callable[[str], pd.DataFrame], labels: Sequence[str]
+) -> str:
     """The calculator, from the season's tables, which `read` gives. Empty if no rate sets a total."""
     takes, quotas = read("mixed_bag").set_index("species"), read("season_quotas")
     if takes.empty or (schedules := read("quota_schedules")).empty:

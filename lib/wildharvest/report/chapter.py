@@ -34,7 +34,7 @@ from wildharvest.study.folders import Layout, enclosing_study, table_link
 from wildharvest.study.opening import Study, load_study
 
 if TYPE_CHECKING:
-    from wildharvest.assessment.hunt import Hunt
+    from wildharvest.assessment.inputs import AssessmentInputs
     from wildharvest.results.result import FitResult
 
 _DOTS_PER_INCH = 150
@@ -168,7 +168,7 @@ class Chapter:
         self._require_declared(name, "inputs")
         return self._study.table(name)
 
-    def hunt(self) -> "Hunt":
+    def hunt(self) -> "AssessmentInputs":
         """The study's populations and policy, for the assessment."""
         from wildharvest.study.assessment_inputs import (
             open_hunt,  # slow, and most chapters have no use for it

@@ -9,34 +9,51 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice import (
-    comparisons,
-    control_rule,
-    exposure,
-    faults,
-    options,
-    other_estimates,
-    real_take,
-    regulations,
+from wildharvest.advice import control_rule, options, regulations, robustness
+from wildharvest.advice.mixed_bag import share_sds
+from wildharvest.advice.options import LAST_TAKE, Option, response
+from wildharvest.advice.quotas import (
+    TOTAL,
+    Adviser,
+    Quota,
+    by_conditions,
+    quota_table,
+    rate_curve,
+    schedule_table,
 )
-from wildharvest.advice.bag import share_sds
-from wildharvest.advice.classes import table_of
-from wildharvest.advice.options import LAST_TAKE, Option
-from wildharvest.advice.quotas import Adviser, Quota, quota_table
-from wildharvest.advice.response import response
-from wildharvest.advice.season import Hunters, Season
-from wildharvest.advice.separate_regions import added, shared_out
-from wildharvest.advice.shared_years import SharedYears, shared_years, shocks_of
-from wildharvest.advice.status import TOTAL, Standing, standings, status_table, together
-from wildharvest.advice.trend import fitted_totals
-from wildharvest.assessment.hunt import Hunt, by_species
-from wildharvest.assessment.policy import Take
+from wildharvest.advice.season import (
+    REAL_COLUMNS,
+    STEP_COLUMNS,
+    Hunters,
+    Season,
+    conditions_for_safety,
+    other_packages,
+    other_totals,
+    real_seasons,
+    steps,
+    with_measurable,
+)
+from wildharvest.advice.separate_regions import (
+    SharedYears,
+    added,
+    shared_out,
+    shared_years,
+    shocks_of,
+    together,
+)
+from wildharvest.advice.status import (
+    StockStatus,
+    fitted_totals,
+    status_table,
+    stock_statuses,
+    table_of,
+)
+from wildharvest.assessment.inputs import AssessmentInputs, by_species
+from wildharvest.assessment.objective import Take
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
 from wildharvest.core.words import number
 from wildharvest.errors import InputError
-from wildharvest.herds.fitting import HerdFit
-from wildharvest.herds.summaries import oversized_bags
 from wildharvest.inputs.classes import CLASSES
 from wildharvest.results import sentences
 from wildharvest.results.fits import Sharing
@@ -50,7 +67,7 @@ class Finding(NamedTuple):
     """Of one population. With no sound fit it has only a closed season."""
 
     adviser: Adviser
-    places: list[Standing]
+    places: list[StockStatus]
     faults: pd.DataFrame
     oversized: pd.DataFrame | None = None  # a herd's past bags that were nearly their whole class
 
@@ -63,9 +80,9 @@ class Proposals(NamedTuple):
 def _find(adviser: Adviser) -> Finding:
     _ = adviser.quota, adviser.by_class  # kept if it is sent back
     if not adviser.fit.has_converged:
-        return Finding(adviser, [], pd.DataFrame(columns=faults.COLUMNS))
-    oversized = oversized_bags(adviser.fit) if isinstance(adviser.fit, HerdFit) else None
-    return Finding(adviser, standings(adviser), faults.fault_risks(adviser), oversized)
+        return Finding(adviser, [], pd.DataFrame(columns=robustness.COLUMNS))
+    oversized = adviser.fit.oversized_bags()
+    return Finding(adviser, stock_statuses(adviser), robustness.fault_risks(adviser), oversized)
 
 
 def _options(task: tuple[Finding, Proposals], years: int) -> list[list[Option]]:
@@ -77,7 +94,7 @@ def _options(task: tuple[Finding, Proposals], years: int) -> list[list[Option]]:
 class Advice:
     """Each table is worked out when it is asked for. One that does not apply has no rows."""
 
-    hunt: Hunt
+    hunt: AssessmentInputs
     advisers: list[Adviser]
     season: Season  # all species in one bag, and its regulations
     checks: pd.DataFrame
@@ -133,7 +150,7 @@ class Advice:
         """A row for each population that was fitted on its own."""
         return self.quotas
 
-    def _places(self) -> list[Standing]:
+    def _places(self) -> list[StockStatus]:
         return [place for found in self.findings.values() for place in found.places]
 
     @cached_property
@@ -219,14 +236,14 @@ class Advice:
         for name, (adviser, *_) in self.findings.items():
             if exposed := self.season.exposures.get(name):
                 part = self.season.bag.expected_take[name] / (adviser.quota.quota or 1)
-                yield faults.mixed_bag_risks(adviser, part, exposed.risk(part))
+                yield robustness.mixed_bag_risks(adviser, part, exposed.risk(part))
 
     @cached_property
     def faults(self) -> pd.DataFrame:
         """The risk of each open season's advice, under each fault that the data cannot show."""
         tables = [one.faults for one in self.findings.values() if one.adviser.quota.harvest_rate]
         tables += self._mixed_bag_risks()
-        return pd.concat(tables or [pd.DataFrame(columns=faults.COLUMNS)], ignore_index=True)
+        return pd.concat(tables or [pd.DataFrame(columns=robustness.COLUMNS)], ignore_index=True)
 
     def class_quotas(self) -> pd.DataFrame:
         """species, region, class and quota, for the herds."""
@@ -262,27 +279,27 @@ class Advice:
 
     def rate_curves(self, variants: pd.DataFrame) -> pd.DataFrame:
         """The share to take at any estimate, and its range under `FitResult.variants`."""
-        work = partial(other_estimates.rate_curve, variants=variants)
+        work = partial(rate_curve, variants=variants)
         return self._for_any_estimate(work, is_heavy=False)
 
     def by_conditions(self) -> pd.DataFrame:
         """The quotas, had the survey found other numbers, or come in another kind of year."""
-        return self._for_any_estimate(other_estimates.by_conditions)
+        return self._for_any_estimate(by_conditions)
 
     def schedules(self) -> pd.DataFrame:
         """All that sets the quota from next year's survey, by its CV and the risk tolerance."""
         cvs = self.hunt.survey_cvs
-        work = partial(other_estimates.schedule_table, cvs=cvs, tolerances=TOLERANCES)
+        work = partial(schedule_table, cvs=cvs, tolerances=TOLERANCES)
         return self._for_any_estimate(work)
 
     def safe_parts(self) -> pd.DataFrame:
         """The part of each quota that a mixed bag may take, by survey CV and risk tolerance."""
         hunters = self.season.hunters
         if not self.season.has_total or len(hunters.fits) < 2:
-            return pd.DataFrame(columns=["species", *exposure.COLUMNS])
+            return pd.DataFrame(columns=["species", *robustness._PART_COLUMNS])
         sds, cvs = share_sds(hunters.vulnerability), self.hunt.survey_cvs
         return by_species(
-            (name, exposure.safe_parts(adviser, sds[name], cvs, TOLERANCES))
+            (name, robustness.safe_parts(adviser, sds[name], cvs, TOLERANCES))
             for name, adviser in self._sustained.items()
         )
 
@@ -294,11 +311,9 @@ class Advice:
 
     def other_totals(self, variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame:
         """The total under each row of `FitResult.variants` and of `FitResult.worth_measuring`."""
-        season, variants = self.season, comparisons.with_measurable(variants, worth)
+        season, variants = self.season, with_measurable(variants, worth)
         is_varied = set(season.limits) <= set(variants["species"])
-        return comparisons.other_totals(
-            season if is_varied else Season(season.hunters, []), variants
-        )
+        return other_totals(season if is_varied else Season(season.hunters, []), variants)
 
     def fitted_seasons(self) -> pd.DataFrame:
         """The past seasons from which the take is linked to the regulations."""
@@ -313,28 +328,28 @@ class Advice:
 
     def other_packages(self) -> pd.DataFrame:
         """The most generous bag limit and season, if hunters respond to them less, or more."""
-        return comparisons.other_packages(self.season)
+        return other_packages(self.season)
 
     @cached_property
     def real_seasons(self) -> pd.DataFrame:
         """Each known take, beside what the control rule would have allowed."""
         if not (self.season.has_total and self.quotas["objective"].eq("sustain").all()):
-            return pd.DataFrame(columns=comparisons.REAL_COLUMNS)
+            return pd.DataFrame(columns=REAL_COLUMNS)
         rates = self.quotas.set_index("species")["full_rate"]
         fits = {name: fit for name, fit in self.season.hunters.fits.items() if name in rates.index}
-        return comparisons.real_seasons(Hunters(self.hunt, fits), rates)
+        return real_seasons(Hunters(self.hunt, fits), rates)
 
     def steps(self, summary: pd.DataFrame) -> pd.DataFrame:
         """From the MSY in `FitResult.summary` to the season's total, one choice at a time."""
         if self.real_seasons.empty:
-            return pd.DataFrame(columns=real_take.STEP_COLUMNS)
+            return pd.DataFrame(columns=STEP_COLUMNS)
         yields = summary[summary["parameter"] == "max_sustained_take"].set_index("species")
-        return real_take.steps(self.season, self.advisers, yields["median"])
+        return steps(self.season, self.advisers, yields["median"])
 
     def conditions_for_safety(self) -> pd.DataFrame:
         """What would have to be true for each last take to be safe, where it is not."""
         advisers = self.advisers if len(self.real_seasons) else []
-        return real_take.conditions_for_safety(advisers, self.status)
+        return conditions_for_safety(advisers, self.status)
 
     def items(self, published: Sequence[Data] = ()) -> list[Data]:
         """Each species' advice."""
@@ -402,7 +417,7 @@ class Advice:
         return [*lines, *labels, *hunt.limits]
 
 
-def _require_takes(whole: Standing, takes: Sequence[Take]) -> None:
+def _require_takes(whole: StockStatus, takes: Sequence[Take]) -> None:
     if whole.classes is None and any(map(np.ndim, takes)):
         raise InputError(
             f"A take by class is for a herd, and {whole.species} is not fitted as one. Give one "
@@ -474,7 +489,7 @@ class UnitsAdvice(Advice):
         return found
 
     @cached_property
-    def _standings(self) -> dict[str, dict[str, Standing]]:
+    def _standings(self) -> dict[str, dict[str, StockStatus]]:
         """By species: its total, under the name "", and then each unit that has a sound fit."""
         found = {}
         for species, units in self._grouped.items():
@@ -488,7 +503,7 @@ class UnitsAdvice(Advice):
                 found[species] = {"": whole, **places}
         return found
 
-    def _places(self) -> list[Standing]:
+    def _places(self) -> list[StockStatus]:
         return [place for places in self._standings.values() for place in places.values()]
 
     def _past(self, species: str) -> pd.DataFrame:

@@ -5,10 +5,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
-from wildharvest.assessment.outlook import LONGEST_HORIZON, NewEstimate
-from wildharvest.assessment.policy import Take
+from wildharvest.assessment.objective import Take, Writer, as_python, by_class
+from wildharvest.assessment.outlook import LONGEST_HORIZON
+from wildharvest.assessment.population import NewEstimate
 from wildharvest.errors import InputError
-from wildharvest.herds.takes import Writer, as_python, by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.classes import class_of
 from wildharvest.results.advice import Proposals

@@ -10,14 +10,14 @@ from typing import TypeVar
 
 import pandas as pd
 
-from wildharvest.assessment import fit_cache
-from wildharvest.assessment.acceptance import Check
-from wildharvest.assessment.hunt import Hunt, by_species
+from wildharvest.assessment.checks import Diagnostics, diagnose
+from wildharvest.assessment.fitting import Check, Fit
+from wildharvest.assessment.inputs import AssessmentInputs, by_species
+from wildharvest.assessment.models import build_problem, draws_table, fit_key, restore, solve
+from wildharvest.assessment.problem import Problem
 from wildharvest.core.cache import read_sealed, write_sealed
 from wildharvest.core.files import csv_bytes, read_csv
 from wildharvest.core.parallel import Workers, cores, progress_bar
-from wildharvest.results import models
-from wildharvest.results.models import AnyFit, AnyProblem, Trials
 from wildharvest.study.folders import Layout, built_table
 
 Cache = Callable[[str], pd.DataFrame]  # gives a table by its name; with no rows if it has none
@@ -64,7 +64,7 @@ _MANY = 12  # populations, from which processes repay their start; fewer get thr
 class Sharing:
     """Each population has random streams of its own, so results do not depend on who works on it."""
 
-    hunt: Hunt
+    hunt: AssessmentInputs
     workers: Workers
 
     def _is_shared(self, names: list[str], is_heavy: bool) -> bool:
@@ -125,24 +125,26 @@ class Assessed:
     on. A new one is cached in the store.
     """
 
-    def __init__(self, hunt: Hunt, species: str, cached: Cache | None, store: Path | None) -> None:
+    def __init__(
+        self, hunt: AssessmentInputs, species: str, cached: Cache | None, store: Path | None
+    ) -> None:
         self._hunt, self._species, self._store = hunt, species, store
         self._caches = [cached] if cached else []
-        self._fit: AnyFit | None = None
-        self._trials: Trials | None = None
+        self._fit: Fit | None = None
+        self._trials: Diagnostics | None = None
 
     @cached_property
-    def problem(self) -> AnyProblem:
-        return models.problem_of(
+    def problem(self) -> Problem:
+        return build_problem(
             self._hunt.populations[self._species], self._hunt.settings, self._hunt.seed
         )
 
     @cached_property
-    def _cached(self) -> tuple[AnyFit | None, list[Cache]]:
+    def _cached(self) -> tuple[Fit | None, list[Cache]]:
         """The fit, and the caches whose checks would be of it."""
-        stored = [cache_in(self._store / fit_cache.fit_key(self.problem))] if self._store else []
+        stored = [cache_in(self._store / fit_key(self.problem))] if self._store else []
         for cached in [*self._caches, *stored]:
-            if restored := models.restored(self.problem, cached(DRAWS)):
+            if restored := restore(self.problem, cached(DRAWS)):
                 return restored, [cached, *stored]
         return None, []
 
@@ -162,24 +164,24 @@ class Assessed:
     def has_trials(self, *, or_checks: bool) -> bool:
         return self._trials is not None or (or_checks and self._cached_checks is not None)
 
-    def take_fit(self, new: AnyFit) -> AnyFit:
+    def take_fit(self, new: Fit) -> Fit:
         self._fit = new
         if self._store:
-            self._keep(DRAWS, fit_cache.draws_table({self._species: new}))
+            self._keep(DRAWS, draws_table({self._species: new}))
         return new
 
-    def take_trials(self, trials: Trials) -> Trials:
+    def take_trials(self, trials: Diagnostics) -> Diagnostics:
         self._trials = trials
         self._keep(CHECKS, by_species({self._species: trials.checks}))
         return trials
 
     @property
-    def fit(self) -> AnyFit:
-        return self._fit or self._cached[0] or self.take_fit(models.fitted(self.problem))
+    def fit(self) -> Fit:
+        return self._fit or self._cached[0] or self.take_fit(solve(self.problem))
 
     @property
-    def trials(self) -> Trials:
-        return self._trials or self.take_trials(models.tried(self.fit))
+    def trials(self) -> Diagnostics:
+        return self._trials or self.take_trials(diagnose(self.fit))
 
     @property
     def checks(self) -> pd.DataFrame:
@@ -190,15 +192,15 @@ class Assessed:
             return
         most = max(_MOST_CACHED, 2 * len(self._hunt.populations))
         with suppress(OSError):  # a study that cannot be written to still gets its quota
-            write_cached(self._store / fit_cache.fit_key(self.problem), name, table)
+            write_cached(self._store / fit_key(self.problem), name, table)
             if len(kept := list(self._store.iterdir())) > most:
                 for old in sorted(kept, key=lambda folder: folder.stat().st_mtime)[:-most]:
                     shutil.rmtree(old, ignore_errors=True)
 
 
-def fit_all(assessed: Mapping[str, Assessed], sharing: Sharing) -> dict[str, AnyFit]:
+def fit_all(assessed: Mapping[str, Assessed], sharing: Sharing) -> dict[str, Fit]:
     lacking = {name: one.problem for name, one in assessed.items() if not one.has_fit}
-    for name, new in sharing.each(models.fitted, lacking, is_heavy=True):
+    for name, new in sharing.each(solve, lacking, is_heavy=True):
         assessed[name].take_fit(new)
     return {name: one.fit for name, one in assessed.items()}
 
@@ -207,5 +209,5 @@ def try_all(assessed: Mapping[str, Assessed], sharing: Sharing, *, or_checks: bo
     """With `or_checks`, cached checks will do."""
     fits = fit_all(assessed, sharing)
     lacking = {n: fits[n] for n, one in assessed.items() if not one.has_trials(or_checks=or_checks)}
-    for name, trials in sharing.each(models.tried, lacking, is_heavy=True):
+    for name, trials in sharing.each(diagnose, lacking, is_heavy=True):
         assessed[name].take_trials(trials)

@@ -9,32 +9,30 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from wildharvest.herds.fitting import HerdFit
+from wildharvest.assessment.fitting import Fit
 from wildharvest.inputs.classes import CLASSES
-from wildharvest.results.models import AnyFit
 
 # A variable is named for its region, but netCDF and xarray's trees read a "/" as a path.
 _SLASH = "\N{FULLWIDTH SOLIDUS}"
 
 
-def _posterior(fit: AnyFit) -> xr.Dataset:
+def _posterior(fit: Fit) -> xr.Dataset:
     prior, population = fit.problem.prior, fit.population
     values = prior.values(fit.standardised_draws)
     found: dict[str, Any] = {
         name.replace("/", _SLASH): (("chain", "draw"), values[name][None]) for name in prior.free
     }
     places: dict[str, Any] = {"year": list(population.years), "region": population.regions}
-    if isinstance(fit, HerdFit):
+    if fit.classes is not None:
         classes = np.moveaxis(fit.classes[: len(population.years)], -1, 0)
         found["by_class"] = (("chain", "draw", "year", "class"), classes[None])
-        abundance, places["class"] = classes.sum(axis=-1, keepdims=True), list(CLASSES)
-    else:
-        abundance = np.exp(np.moveaxis(fit.states[:, :-1], -1, 0))
+        places["class"] = list(CLASSES)
+    abundance = np.moveaxis(fit.regional_abundance, -1, 0)
     found["abundance"] = (("chain", "draw", "year", "region"), abundance[None])
     return xr.Dataset(found, {"chain": [0], "draw": np.arange(len(abundance)), **places})
 
 
-def inference_data(fits: Mapping[str, AnyFit]) -> Any:
+def inference_data(fits: Mapping[str, Fit]) -> Any:
     """One chain, since the draws come from sequential Monte Carlo. Several species are a dimension."""
     posterior, *others = map(_posterior, fits.values())
     if others:

@@ -10,11 +10,11 @@ import pandas as pd
 from matplotlib.figure import Figure
 from matplotlib.ticker import MaxNLocator
 
-from wildharvest.advice.status import TOTAL
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.advice.quotas import TOTAL
+from wildharvest.assessment.herds.herd import RATIOS
+from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import counted, percent
-from wildharvest.herds.herd import RATIOS
 from wildharvest.inputs.classes import CLASSES
 from wildharvest.results import style
 from wildharvest.results.sentences import capitalised
@@ -186,7 +186,9 @@ _POINT: dict[str, Any] = {
 }
 
 
-def control_rule(curves: pd.DataFrame, quotas: pd.DataFrame, hunt: Hunt) -> Figure | None:
+def control_rule(
+    curves: pd.DataFrame, quotas: pd.DataFrame, hunt: AssessmentInputs
+) -> Figure | None:
     """The share to take against the estimate, from `Advice.rate_curves`."""
     quotas = quotas[quotas["species"].isin(curves["species"])]
     if quotas.empty:
@@ -290,7 +292,7 @@ def _panel(ax: Any, rows: pd.DataFrame, status: Any, colour: str) -> None:
 
 
 def fan_chart(
-    paths: pd.DataFrame, status: pd.DataFrame, hunt: Hunt, on: Any = None
+    paths: pd.DataFrame, status: pd.DataFrame, hunt: AssessmentInputs, on: Any = None
 ) -> Figure | None:
     """From `Advice.paths`, and the `status`. It is narrow, to suit a phone."""
     status = status[status["region"] == TOTAL]

@@ -6,30 +6,32 @@ from collections.abc import Callable, Collection, Hashable, Iterable, Mapping, S
 from dataclasses import replace
 from functools import cached_property, partial
 from html import escape
-from operator import attrgetter
+from operator import attrgetter, methodcaller
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from wildharvest.advice import latest_survey
-from wildharvest.advice.bag import share_sds
-from wildharvest.advice.exposure import exposure_of
-from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.mixed_bag import share_sds
+from wildharvest.advice.quotas import Adviser, in_animals, require_recent, stale_species
 from wildharvest.advice.rates import Recommendation, rates_around
+from wildharvest.advice.robustness import exposure_of
 from wildharvest.advice.season import Hunters, Season
-from wildharvest.assessment import hindcasts, replicated, summaries
-from wildharvest.assessment.fit_cache import draws_table
-from wildharvest.assessment.hunt import Hunt, by_species, each_species
-from wildharvest.assessment.outlook import HORIZONS, NewEstimate, latest_reading, season_year
+from wildharvest.assessment.fitting import Fit
+from wildharvest.assessment.herds.herd import MALE_RATIO, YOUNG_RATIO, Herd
+from wildharvest.assessment.herds.model import HerdFit
+from wildharvest.assessment.hindcast import skill
+from wildharvest.assessment.inputs import AssessmentInputs, by_species, each_species
+from wildharvest.assessment.models import draws_table
+from wildharvest.assessment.outlook import HORIZONS, latest_reading
+from wildharvest.assessment.population import NewEstimate, data_table, season_year
+from wildharvest.assessment.regions import predictive
 from wildharvest.core.parallel import Workers
 from wildharvest.core.risk import Floor
 from wildharvest.core.rules import Rule
 from wildharvest.core.words import counted
 from wildharvest.errors import InputError
-from wildharvest.herds import summaries as herd_summaries
-from wildharvest.herds.herd import MALE_RATIO, YOUNG_RATIO, Herd
-from wildharvest.results import arguments, models, sensitivity, sentences, tables
+from wildharvest.results import arguments, sensitivity, sentences, tables
 from wildharvest.results.advice import Advice, Finding, UnitsAdvice
 from wildharvest.results.fits import (
     DRAWS,
@@ -41,7 +43,6 @@ from wildharvest.results.fits import (
     report_cache,
     try_all,
 )
-from wildharvest.results.models import AnyFit
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.folders import Layout, is_installed
 from wildharvest.study.objectives import with_target
@@ -61,10 +62,10 @@ _HERD_PLOTS = ("classes", "ratios", "response")
 
 
 def _predictive_checks(fit: Any) -> pd.DataFrame:
-    return replicated.compare(fit, replicated.replicate(fit))
+    return predictive.compare(fit, predictive.replicate(fit))
 
 
-def _largest(hunt: Hunt, names: Iterable[str]) -> list[str]:
+def _largest(hunt: AssessmentInputs, names: Iterable[str]) -> list[str]:
     """All of them, unless they are many separate regions."""
 
     def size(name: str) -> float:
@@ -89,7 +90,7 @@ class FitResult:
 
     def __init__(
         self,
-        hunt: Hunt,
+        hunt: AssessmentInputs,
         species: Iterable[str] | None = None,
         *,
         cached: Cache | None = None,
@@ -109,7 +110,7 @@ class FitResult:
         self._from_latest: dict[Hashable, tuple[dict[str, Adviser], dict[str, Finding]]] = {}
 
     @cached_property
-    def fits(self) -> dict[str, AnyFit]:
+    def fits(self) -> dict[str, Fit]:
         return fit_all(self._assessed, self._sharing)
 
     def _table(self, parts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
@@ -121,11 +122,11 @@ class FitResult:
         rest = table.drop(columns=["species", "subregion"], errors="ignore")
         return pd.concat([pd.DataFrame({"species": species, "subregion": regions}), rest], axis=1)
 
-    def _fits_of(self, names: Iterable[str]) -> dict[str, AnyFit]:
+    def _fits_of(self, names: Iterable[str]) -> dict[str, Fit]:
         return fit_all({name: self._assessed[name] for name in names}, self._sharing)
 
     def each(
-        self, work: Callable[[AnyFit], pd.DataFrame], names: Iterable[str] | None = None
+        self, work: Callable[[Fit], pd.DataFrame], names: Iterable[str] | None = None
     ) -> pd.DataFrame:
         """One table from some `work` on each fit, or on those with these `names`, side by side."""
         fits = self.fits if names is None else self._fits_of(names)
@@ -162,7 +163,7 @@ class FitResult:
     def data(self) -> pd.DataFrame:
         """The regions, years, surveys and takes that each population is fitted to."""
         populations = {name: self.hunt.populations[name] for name in self._assessed}
-        return each_species(populations, summaries.data_table)
+        return each_species(populations, data_table)
 
     def draws(self) -> pd.DataFrame:
         """The posterior draws, as scores on each prior's standard normal scale."""
@@ -170,17 +171,15 @@ class FitResult:
 
     def summary(self) -> pd.DataFrame:
         """Each parameter's median and 95% interval, beside its prior's."""
-        return self._table(self._once("summary", models.parameter_table, self._assessed))
+        return self._table(self._once("summary", methodcaller("parameter_table"), self._assessed))
 
     def abundance(self) -> pd.DataFrame:
         """The fitted numbers by region and year, with their 95% intervals and the surveys."""
-        return self._table(self._once("abundance", models.state_table, self._assessed))
+        return self._table(self._once("abundance", methodcaller("state_table"), self._assessed))
 
     def _classes(self, herds: Collection[str]) -> dict[str, pd.DataFrame]:
         last_year = max(season_year(self.hunt.populations[name]) for name in self._assessed)
-        return self._once(
-            "classes", partial(herd_summaries.class_table, last_year=last_year), herds
-        )
+        return self._once("classes", partial(HerdFit.class_table, last_year=last_year), herds)
 
     def classes(self) -> pd.DataFrame:
         """A herd's young, females and males at each year's count, like `assessment_classes.csv`."""
@@ -189,7 +188,7 @@ class FitResult:
     def ratios(self) -> pd.DataFrame:
         """A herd's fitted young and males for each female, beside those that were seen."""
         herds = self._require_herds(self._assessed)
-        return self._table(self._once("ratios", herd_summaries.ratio_table, herds))
+        return self._table(self._once("ratios", HerdFit.ratio_table, herds))
 
     # Tests of the fit
 
@@ -199,7 +198,7 @@ class FitResult:
 
     def hindcast_skill(self) -> pd.DataFrame:
         """Each method's CRPS and coverage in those hindcasts, over all regions."""
-        return hindcasts.skill(self.hindcast())
+        return skill(self.hindcast())
 
     def ratio_hindcast(self) -> pd.DataFrame:
         """A herd's past ratios, each forecast as `hindcast` forecasts the counts."""
@@ -211,9 +210,9 @@ class FitResult:
             return pd.DataFrame(columns=["species", "ratio"])
         forecasts = forecasts.assign(subregion=forecasts["subregion"] + forecasts["timing"])
         by_ratio = forecasts.groupby(forecasts["ratio"].map(_RATIOS), sort=False)
-        skill = pd.concat({name: hindcasts.skill(rows) for name, rows in by_ratio}, names=["ratio"])
-        skill = skill.reset_index(level="ratio").reset_index(drop=True)
-        return skill[["species", *skill.columns.drop("species")]]
+        table = pd.concat({name: skill(rows) for name, rows in by_ratio}, names=["ratio"])
+        table = table.reset_index(level="ratio").reset_index(drop=True)
+        return table[["species", *table.columns.drop("species")]]
 
     def retrospective(self) -> pd.DataFrame:
         """Abundance by year, as it would have been fitted in each of the last years."""
@@ -432,7 +431,7 @@ class FitResult:
                 "The regions are separate populations, so one estimate cannot stand for them. Add "
                 "each region's new count to the counts table."
             )
-        stale = {} if estimates or len(self._assessed) == 1 else latest_survey.stale_species(hunt)
+        stale = {} if estimates or len(self._assessed) == 1 else stale_species(hunt)
         remarks = [sentences.stale_survey(name, year, allow_older) for name, year in stale.items()]
         names = estimates or [n for n in self._assessed if allow_older or n not in stale]
         asked = {name: self._all[name] for name in names}
@@ -445,7 +444,7 @@ class FitResult:
                 self._from_latest[key] = self._advisers(asked, {}, None, is_projected), findings
             advisers, findings = self._from_latest[key]
         if not (allow_older or hunt.accepts_old_surveys):
-            latest_survey.require_recent(hunt, advisers.values())
+            require_recent(hunt, advisers.values())
         if unsound := [name for name, one in advisers.items() if not one.can_advise]:
             if not (converged_only or hunt.units) or (hunt.units and len(unsound) == len(advisers)):
                 advisers[unsound[0]].fit.require_convergence()
@@ -463,7 +462,7 @@ class FitResult:
             season = self._season([*sound, *missed.values()], () if allow_older else stale)
         return Advice(hunt, sound, season, checks, remarks, workers, findings)
 
-    def _estimates_in(self, year: int | None, fits: Mapping[str, AnyFit]) -> dict[str, NewEstimate]:
+    def _estimates_in(self, year: int | None, fits: Mapping[str, Fit]) -> dict[str, NewEstimate]:
         """Each latest survey, projected to that year if it is a later one."""
         cv, is_assumed = self.hunt.policy.survey_cv, self.hunt.is_cv_assumed
         work = partial(latest_reading, usual_cv=cv, year=year, is_cv_assumed=is_assumed)
@@ -472,7 +471,7 @@ class FitResult:
     def _missed(self, surveyed: Mapping[str, Adviser], allow_older: bool) -> dict[str, Adviser]:
         """The species that a new survey lacks, projected to its year. One bag takes them too."""
         hunt = self.hunt
-        left_out = {*surveyed, *(() if allow_older else latest_survey.stale_species(hunt))}
+        left_out = {*surveyed, *(() if allow_older else stale_species(hunt))}
         names = [n for n, one in hunt.populations.items() if not (n in left_out or one.fault())]
         fits = fit_all({name: self._all[name] for name in names}, self._sharing)
         fits = {name: fit for name, fit in fits.items() if fit.has_converged}
@@ -513,7 +512,7 @@ class FitResult:
         fits = fit_all(asked, self._sharing)
         year = max(season_year(fit.population) for fit in fits.values()) if through_takes else None
         estimates = {
-            name: latest_survey.in_animals(hunt, fits[name], replace(one, driver=driver))
+            name: in_animals(hunt, fits[name], replace(one, driver=driver))
             for name, one in given.items()
         } or self._estimates_in(year, fits)
         return {
@@ -598,10 +597,10 @@ class FitResult:
                     "abundance", colours, ax
                 )
             case "abundance":
-                states = named(self._once("abundance", models.state_table, names))
+                states = named(self._once("abundance", methodcaller("state_table"), names))
                 return plots.states(states, colours, hunt.unit, ax)
             case "parameters":
-                summary = by_species(self._once("summary", models.parameter_table, names))
+                summary = by_species(self._once("summary", methodcaller("parameter_table"), names))
                 return plots.learning(summary, colours, ax)
             case "hindcast":
                 return plots.hindcasts(named(self._trials("hindcasts", names)), colours, ax)
@@ -617,7 +616,7 @@ class FitResult:
                 classes = by_species(self._classes(names))
                 return plots.classes(classes, colours, hunt.unit, last_counts, ax)
             case "ratios":
-                ratios = by_species(self._once("ratios", herd_summaries.ratio_table, names))
+                ratios = by_species(self._once("ratios", HerdFit.ratio_table, names))
                 return plots.ratios(ratios, colours, ax)
             case _:
                 marks = {name: self._latest.marked_takes(name) for name in names}
@@ -660,7 +659,10 @@ class FitResult:
 
 
 def result_in(
-    layout: Layout, hunt: Hunt, species: Iterable[str] | None = None, workers: Workers | None = None
+    layout: Layout,
+    hunt: AssessmentInputs,
+    species: Iterable[str] | None = None,
+    workers: Workers | None = None,
 ) -> FitResult:
     """One that reuses the fits in a study's folder, and keeps new ones there."""
     return FitResult(hunt, species, cached=report_cache(layout), store=layout.fits, workers=workers)

@@ -13,16 +13,16 @@ from typing import Any
 import pandas as pd
 
 from wildharvest.advice import control_rule
-from wildharvest.advice.bag import REPORTED
-from wildharvest.advice.faults import AS_ASSUMED
-from wildharvest.advice.quotas import FAR
+from wildharvest.advice.mixed_bag import REPORTED
+from wildharvest.advice.quotas import FAR, TOTAL
 from wildharvest.advice.regulations import FEWEST_SEASONS
-from wildharvest.advice.status import TOTAL
-from wildharvest.advice.trend import known_takes
-from wildharvest.assessment.acceptance import FAILED, NOT_TESTED, PASSED
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.advice.robustness import AS_ASSUMED
+from wildharvest.assessment.fitting import FAILED, NOT_TESTED, PASSED
+from wildharvest.assessment.herds.herd import Herd
+from wildharvest.assessment.inputs import AssessmentInputs
+from wildharvest.assessment.objective import Policy
 from wildharvest.assessment.outlook import HORIZONS
-from wildharvest.assessment.policy import Policy
+from wildharvest.assessment.population import known_takes
 from wildharvest.assessment.settings import Assessment
 from wildharvest.core.words import (
     about,
@@ -41,7 +41,6 @@ from wildharvest.core.words import (
     span,
     whole,
 )
-from wildharvest.herds.herd import Herd
 from wildharvest.inputs.classes import CLASSES
 
 Row = Mapping[str, Any]
@@ -81,7 +80,7 @@ def level(value: float) -> str:
     return "0" if value < 1e-6 else amount(value) if value < 10 else rounded(round(value))
 
 
-def unit_words(row: Row, hunt: Hunt) -> str:
+def unit_words(row: Row, hunt: AssessmentInputs) -> str:
     return hunt.animals if row["unit"] == "animals" else hunt.index_name
 
 
@@ -90,7 +89,7 @@ def target_words(row: Row) -> str:
     return low if low == high else f"{low} to {high}"
 
 
-def season_name(quota: Row, hunt: Hunt) -> str:
+def season_name(quota: Row, hunt: AssessmentInputs) -> str:
     return f"the {quota['year'] + hunt.season_lag} season"
 
 
@@ -115,7 +114,7 @@ def error_words(error: float) -> str:
     return "under 1" if error < 1 else rounded(error, 1)
 
 
-def units(status: pd.DataFrame, hunt: Hunt) -> str:
+def units(status: pd.DataFrame, hunt: AssessmentInputs) -> str:
     names = {"animals": hunt.animals, "index": hunt.index_name.replace("on the ", "units of the ")}
     return " or ".join(names[unit] for unit in status["unit"].unique())
 
@@ -123,7 +122,7 @@ def units(status: pd.DataFrame, hunt: Hunt) -> str:
 # Status and advice
 
 
-def objective(quota: Row, hunt: Hunt) -> str:
+def objective(quota: Row, hunt: AssessmentInputs) -> str:
     policy = hunt.policy
     if quota["objective"] != "target":
         fall = f"leaves under {percent(policy.threshold)} of the unhunted number"
@@ -147,7 +146,7 @@ def objective(quota: Row, hunt: Hunt) -> str:
     )
 
 
-def objectives(quotas: pd.DataFrame, hunt: Hunt) -> list[str]:
+def objectives(quotas: pd.DataFrame, hunt: AssessmentInputs) -> list[str]:
     return list(dict.fromkeys(objective(row, hunt) for row in quotas.to_dict("records")))
 
 
@@ -162,17 +161,17 @@ def trend(status: Row) -> str:
     return f"Numbers have {hedge}{verb}, by {pace} a year over {years}."
 
 
-def standing(status: Row, hunt: Hunt) -> str:
+def standing(status: Row, hunt: AssessmentInputs) -> str:
     numbers = f"{level(status['median'])} {unit_words(status, hunt)}"
     numbers += f" (95% interval {level(status['lower'])} to {level(status['upper'])})"
     return f"In {status['year']}, the model puts {status['species']} at {numbers}. {trend(status)}"
 
 
-def no_number(hunt: Hunt) -> str:
+def no_number(hunt: AssessmentInputs) -> str:
     return f"The counts are only an index, so no number of {hunt.animals} is advised."
 
 
-def advised(quota: Row, hunt: Hunt) -> str:
+def advised(quota: Row, hunt: AssessmentInputs) -> str:
     season = season_name(quota, hunt)
     if not quota["harvest_rate"] or quota["quota"] == 0:
         return f"We advise that {season} stay closed."
@@ -186,14 +185,14 @@ def advised(quota: Row, hunt: Hunt) -> str:
     )
 
 
-def on_arrival(quota: Row, hunt: Hunt) -> str:
+def on_arrival(quota: Row, hunt: AssessmentInputs) -> str:
     if pd.isna(take := quota["steady_on_arrival"]) or pd.isna(quota["quota"]):
         return ""
     shown = rounded(round(take), 2)
     return f"At the target, about {shown} {hunt.animals} a year would hold numbers steady."
 
 
-def chances_of_limit(quota: Row, hunt: Hunt) -> str:
+def chances_of_limit(quota: Row, hunt: AssessmentInputs) -> str:
     if pd.isna(quota["low_1_hunted"]) or not quota["limit"] or hunt.units:
         return ""
     lows = "; ".join(
@@ -204,7 +203,7 @@ def chances_of_limit(quota: Row, hunt: Hunt) -> str:
     return f"Chance of fewer than {level(quota['limit'])} {unit_words(quota, hunt)}, the limit: {lows}."
 
 
-def beside_published(published: Row, hunt: Hunt) -> str:
+def beside_published(published: Row, hunt: AssessmentInputs) -> str:
     allowed = safe_rate(published["harvest_rate"], published["is_highest_tried"])
     return (
         f"For comparison, the published model gives {allowed}, or {number(published['quota'])} "
@@ -216,7 +215,7 @@ def beside_published(published: Row, hunt: Hunt) -> str:
 # The season, for all species together
 
 
-def total(season: Row, hunt: Hunt) -> str:
+def total(season: Row, hunt: AssessmentInputs) -> str:
     if pd.isna(season["total_quota"]):
         return (
             f"A season’s total needs a quota in {hunt.animals} for each species, so there is none."
@@ -234,7 +233,7 @@ def total(season: Row, hunt: Hunt) -> str:
     )
 
 
-def closure(season: Row, hunt: Hunt) -> str:
+def closure(season: Row, hunt: AssessmentInputs) -> str:
     if pd.isna(season.get("total_if_closed")):
         return ""
     name, mistaken = season["limiting_species"], hunt.settings.regulations.mistaken_shots
@@ -304,7 +303,7 @@ def other_totals(table: pd.DataFrame) -> str:
     return f"With one assumption changed at a time, the advised take {moves} {totals}."
 
 
-def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
+def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs) -> str:
     """From the status at the latest survey, and after the takes since."""
     if later.empty:
         return ""
@@ -317,7 +316,7 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: Hunt) -> str:
     )
 
 
-def safe_if(needed: pd.DataFrame, hunt: Hunt) -> str:
+def safe_if(needed: pd.DataFrame, hunt: AssessmentInputs) -> str:
     """From the rows of `Advice.conditions_for_safety`."""
     if needed.empty:
         return ""
@@ -340,7 +339,7 @@ Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a
 class Facts:
     """The tables that the answer is made from."""
 
-    hunt: Hunt
+    hunt: AssessmentInputs
     places: pd.DataFrame  # the status, with its regions
     quotas: pd.DataFrame
     season: Row
@@ -470,7 +469,7 @@ def what_is_left(facts: Facts, later: pd.DataFrame) -> list[str]:
 # What the advice rests on
 
 
-def replicates(hunt: Hunt) -> str:
+def replicates(hunt: AssessmentInputs) -> str:
     draws = f"{hunt.settings.draws:,}"
     return f"Chances are found in {draws} replicates of the fitted model (seed {hunt.seed})."
 
@@ -493,7 +492,7 @@ def risk_defined(policy: Policy) -> str:
     )
 
 
-def basis(quotas: pd.DataFrame, hunt: Hunt) -> str:
+def basis(quotas: pd.DataFrame, hunt: AssessmentInputs) -> str:
     """Which survey the advice is for, and what is known of that year."""
     is_projected = quotas.get("is_projected", 0 * quotas["year"]).astype(bool)
     years = span(quotas["year"], str)
@@ -559,7 +558,7 @@ def _bag_split(herd: Herd) -> str:
     )
 
 
-def assumptions(hunt: Hunt) -> list[str]:
+def assumptions(hunt: AssessmentInputs) -> list[str]:
     """What a reader of the quota alone needs to know."""
     populations, policy = hunt.populations.values(), hunt.policy
     losses = [100 * one.crippling_loss for one in populations]
@@ -721,7 +720,7 @@ _ACTED = {
 }
 
 
-def _detail(act: str, quota: Row, hunt: Hunt) -> str:
+def _detail(act: str, quota: Row, hunt: AssessmentInputs) -> str:
     unit, population = unit_words(quota, hunt), hunt.populations[quota["species"]]
     if act == control_rule.SURVEY_AGE:
         where = " in some region" * (len(population.hunted_regions) > 1)
@@ -734,7 +733,7 @@ def _detail(act: str, quota: Row, hunt: Hunt) -> str:
     return f" of {level(value)} {unit}"
 
 
-def what_acted(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+def what_acted(quotas: pd.DataFrame, hunt: AssessmentInputs) -> Iterator[str]:
     """A sentence for each part of the control rule that lowered a quota."""
     rows, settings = quotas.to_dict("records"), hunt.settings
     terms = {"trigger": percent(settings.taper_trigger), "discount": percent(settings.age_discount)}
@@ -779,7 +778,7 @@ def far_outside(quotas: pd.DataFrame) -> list[str]:
     ]
 
 
-def past_seasons(years: Mapping[str, int | None], hunt: Hunt) -> Iterator[str]:
+def past_seasons(years: Mapping[str, int | None], hunt: AssessmentInputs) -> Iterator[str]:
     """`years` are those of the surveys that were asked about."""
     for name, year in years.items():
         if year is not None and year < (latest := hunt.populations[name].years[-1]):
@@ -830,7 +829,7 @@ def low_regions(by_population: Mapping[str, Sequence[str]]) -> Iterator[str]:
             )
 
 
-def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+def beyond_record(quotas: pd.DataFrame, hunt: AssessmentInputs) -> Iterator[str]:
     far = {}
     for row in quotas[quotas["objective"] == "target"].itertuples():
         most = known_takes(hunt.populations[row.species]).sum(axis=1).max()
@@ -844,7 +843,7 @@ def beyond_record(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
         )
 
 
-def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
+def of_scale(quotas: pd.DataFrame, hunt: AssessmentInputs) -> Iterator[str]:
     populations = [hunt.populations[name] for name in quotas["species"]]
     if rough := [p.species for p in populations if p.is_scaled_by_takes]:
         yield (
@@ -862,7 +861,7 @@ def of_scale(quotas: pd.DataFrame, hunt: Hunt) -> Iterator[str]:
 
 
 def of_bags(oversized: Mapping[str, pd.DataFrame | None]) -> Iterator[str]:
-    """From each herd's rows of `herds.summaries.oversized_bags`."""
+    """From each herd's rows of `Fit.oversized_bags`."""
     for name, bags in oversized.items():
         if bags is not None and len(bags):
             listed = several(

@@ -5,11 +5,12 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice.bag import REPORTED
+from wildharvest.advice.mixed_bag import REPORTED
 from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
-from wildharvest.advice.status import TOTAL
-from wildharvest.assessment.acceptance import PASSED
-from wildharvest.assessment.hunt import Hunt
+from wildharvest.advice.quotas import TOTAL
+from wildharvest.assessment.fitting import PASSED
+from wildharvest.assessment.herds.herd import Herd
+from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import (
     about,
@@ -23,7 +24,6 @@ from wildharvest.core.words import (
     two,
     whole,
 )
-from wildharvest.herds.herd import Herd
 from wildharvest.inputs.classes import CLASSES
 from wildharvest.results.sentences import (
     Facts,
@@ -70,7 +70,7 @@ LONG = 24  # rows, from which a table is folded away
 BAG, RATIO = "Young + females + males", "Males per female"
 
 
-def spelt_out(texts: pd.Series, hunt: Hunt) -> pd.Series:
+def spelt_out(texts: pd.Series, hunt: AssessmentInputs) -> pd.Series:
     """With each region's name in place of its code."""
     names = hunt.region_names
     return texts.astype(str).str.replace(
@@ -78,7 +78,7 @@ def spelt_out(texts: pd.Series, hunt: Hunt) -> pd.Series:
     )
 
 
-def named(table: pd.DataFrame, hunt: Hunt) -> pd.DataFrame:
+def named(table: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFrame:
     """With each row's population as its species, its region spelt out, and any parameter's `name`."""
     table = hunt.by_population(table)
     if "subregion" in table:
@@ -216,7 +216,7 @@ def shown_briefly(quotas: pd.DataFrame, checks: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame(columns)
 
 
-def shown_risks(faults: pd.DataFrame, hunt: Hunt) -> pd.DataFrame:
+def shown_risks(faults: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFrame:
     """A row for each robustness scenario, and a column for each species."""
     risks = faults.pivot_table("risk", "description", "species", sort=False).astype(float)
     if hunt.units:
@@ -347,7 +347,7 @@ _REGIONAL_SETTINGS = (
 _MIXED_SETTINGS = r"assessment\.(share_cv|borrowed|look_alikes)"
 
 
-def shown_settings(settings: pd.DataFrame, hunt: Hunt) -> pd.DataFrame:
+def shown_settings(settings: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFrame:
     """Less the defaults that have no bearing on this study."""
     populations = hunt.populations.values()
     is_herd = [isinstance(one, Herd) for one in populations]

@@ -10,16 +10,15 @@ from typing import Any
 
 import pandas as pd
 
-from wildharvest.advice.latest_survey import stale_species
+from wildharvest.advice.quotas import TOTAL, stale_species
 from wildharvest.advice.season import Season
-from wildharvest.advice.status import TOTAL
-from wildharvest.assessment.hunt import Hunt
-from wildharvest.assessment.outlook import NewEstimate
+from wildharvest.assessment.inputs import AssessmentInputs
+from wildharvest.assessment.objective import as_option
+from wildharvest.assessment.population import NewEstimate
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
 from wildharvest.core.words import about, chance, counted, number, percent, rate, rounded, size
 from wildharvest.errors import InputError
-from wildharvest.herds.takes import as_option
 from wildharvest.results import sentences, tables
 from wildharvest.results.advice import Advice, Data
 from wildharvest.results.arguments import given_proposals
@@ -136,7 +135,7 @@ def _count(study: Study, asked: Question) -> dict[str, NewEstimate]:
     return {species: NewEstimate(count, cv, asked.year, count=count)}
 
 
-def _require_fresh(hunt: Hunt) -> None:
+def _require_fresh(hunt: AssessmentInputs) -> None:
     """As for --surveys. A species that was never surveyed beside the rest is simply set aside."""
     stale = stale_species(hunt)
     fresh = [one for name, one in hunt.populations.items() if name not in stale and not one.fault()]
@@ -150,7 +149,7 @@ def _require_fresh(hunt: Hunt) -> None:
         )
 
 
-def _advice(study: Study, hunt: Hunt, asked: Question, estimates: Estimates) -> Advice:
+def _advice(study: Study, hunt: AssessmentInputs, asked: Question, estimates: Estimates) -> Advice:
     given = {
         one.species: NewEstimate(one.birds, one.precision, one.year, regions=one.regions)
         for one in estimates.found
@@ -264,7 +263,7 @@ def _season_block(season: Season) -> str:
     return "\n".join([*lines, *_indented(sentences.closure(summary, hunt))])
 
 
-def _figures(item: Data, hunt: Hunt) -> dict[str, str]:
+def _figures(item: Data, hunt: AssessmentInputs) -> dict[str, str]:
     rows = {"Recommended rate": rate(item["harvest_rate"]) + " or more" * item["is_highest_tried"]}
     if item["quota"] is not None:
         error, parts = item["quota_mc_error"], item.get("by_class", {})

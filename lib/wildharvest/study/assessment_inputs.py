@@ -7,15 +7,19 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.growth import growth_from_survival, growth_spread
-from wildharvest.assessment.hunt import OLD_SURVEY, Hunt
-from wildharvest.assessment.outlook import surveyed
-from wildharvest.assessment.policy import Policy
-from wildharvest.assessment.population import Population, Survey
+from wildharvest.assessment.herds.herd import AFTER_HUNT
+from wildharvest.assessment.inputs import OLD_SURVEY, AssessmentInputs
+from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.population import (
+    Population,
+    Survey,
+    growth_from_survival,
+    growth_spread,
+    surveyed,
+)
 from wildharvest.assessment.settings import Priors
 from wildharvest.core.words import several
 from wildharvest.errors import InputError
-from wildharvest.herds.life import AFTER_HUNT
 from wildharvest.inputs.classes import CLASSES
 from wildharvest.inputs.phrases import year_spans
 from wildharvest.study.herds import as_herd, herd_limits, herd_problems, herd_warnings
@@ -45,7 +49,7 @@ _ASSUMED_CV = 0.2  # of a survey that states none
 _LARGE_COUNT = 10  # the fewest otherwise seen, from which a zero is odd
 
 
-def open_hunt(study: Study) -> Hunt:
+def open_hunt(study: Study) -> AssessmentInputs:
     """All that the fit and the advice need of a study. Refuses what cannot be fitted."""
     study.check()
     tables = study.adapter.ordinary()
@@ -76,7 +80,7 @@ def open_hunt(study: Study) -> Hunt:
     )
     heading = tables.drivers.attrs.get("heading", "driver")
     lag = int(all(one.timing == AFTER_HUNT for one in populations.values()))
-    hunt = Hunt(
+    hunt = AssessmentInputs(
         populations,
         settings.assessment,
         policy,

@@ -7,12 +7,21 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wildharvest.assessment.herds.herd import (
+    AFTER_HUNT,
+    BEFORE_HUNT,
+    LATEST_BREEDING,
+    MALE_RATIO,
+    RATIO_COLUMNS,
+    YOUNG_RATIO,
+    Herd,
+    LifeHistory,
+    bags,
+    classified,
+)
 from wildharvest.assessment.population import Population
 from wildharvest.core.words import number, several, whole
 from wildharvest.errors import InputError
-from wildharvest.herds import bags
-from wildharvest.herds.herd import MALE_RATIO, RATIO_COLUMNS, YOUNG_RATIO, Herd
-from wildharvest.herds.life import AFTER_HUNT, BEFORE_HUNT, LATEST_BREEDING, LifeHistory
 from wildharvest.inputs.cells import words_of
 from wildharvest.inputs.classes import CLASSES, UNCLASSIFIED, class_of
 from wildharvest.inputs.phrases import year_spans
@@ -166,7 +175,7 @@ def herd_warnings(tables: Tables, populations: Mapping[str, Population]) -> Iter
                 f"{_named(lacking, f'No composition survey gives the {words}')}, so their number "
                 "rests on the assumed births and survival."
             )
-    if vague := [one for one in herds if one.has_takes and not len(bags.classified(one))]:
+    if vague := [one for one in herds if one.has_takes and not len(classified(one))]:
         yield (
             f"{_named(vague, 'No bag is given for every class')}. We assume that hunters took the "
             "classes much as they stand in the herd, with a wide doubt of the females’ share."
@@ -200,12 +209,12 @@ def herd_limits(tables: Tables, populations: Mapping[str, Population]) -> Iterat
         yield "The main count is of one class, but numbers, targets and limits are of the whole herd."
     split, missing = set(), set()
     for herd in herds:
-        past, lag = bags.bags(herd, herd.years[:-1]), herd.season_lag
+        past, lag = bags(herd, herd.years[:-1]), herd.season_lag
         split |= {year + lag for year, rest in zip(herd.years, past.rest, strict=False) if rest > 0}
         missing |= {
             year + lag for year, rest in zip(herd.years, past.rest, strict=False) if np.isnan(rest)
         }
-    if split and any(len(bags.classified(herd)) for herd in herds):
+    if split and any(len(classified(herd)) for herd in herds):
         yield f"Kills of no stated class, in {year_spans(split)}, are split as usual, with doubt."
     if missing and any(herd.has_takes for herd in herds):
         yield f"The bag is unknown in {year_spans(missing)}. It is taken to be a usual one, with doubt."

@@ -7,11 +7,11 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
+from wildharvest.assessment.herds.herd import Herd
 from wildharvest.assessment.population import Population
 from wildharvest.core.files import staging, write_whole
 from wildharvest.core.words import counted, listing, span
 from wildharvest.errors import InputError
-from wildharvest.herds.herd import Herd
 from wildharvest.inputs.config import dotted
 from wildharvest.inputs.files import read_bytes
 from wildharvest.inputs.section import described

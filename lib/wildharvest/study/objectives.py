@@ -6,11 +6,10 @@ from typing import Any
 
 import numpy as np
 
-from wildharvest.assessment.objective import Objective, highest_mean
+from wildharvest.assessment.objective import Objective, as_setting, by_class, highest_mean
 from wildharvest.assessment.population import Population
 from wildharvest.core.words import amount
 from wildharvest.errors import InputError
-from wildharvest.herds.takes import as_setting, by_class
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.section import Section
 from wildharvest.study.settings import Aim, OwnSettings, Proposals

@@ -8,8 +8,8 @@ from functools import cached_property
 
 import pandas as pd
 
-from wildharvest.assessment.growth import growth_from_survival
-from wildharvest.assessment.hunt import OLD_SURVEY
+from wildharvest.assessment.inputs import OLD_SURVEY
+from wildharvest.assessment.population import growth_from_survival
 from wildharvest.core.words import listing
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote

@@ -9,9 +9,8 @@ from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wildharvest.assessment.settings import AssessmentSettings
+from wildharvest.assessment.settings import AssessmentSettings, HerdPriors
 from wildharvest.errors import InputError
-from wildharvest.herds.settings import HerdPriors
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.config import Layer, read_settings
 from wildharvest.inputs.section import PositiveShare, Section, Share, Shares, setting

@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.hunt import OLD_SURVEY
-from wildharvest.assessment.shares import species_shares, species_takes
+from wildharvest.assessment.inputs import OLD_SURVEY
+from wildharvest.assessment.tables import species_shares, species_takes
 from wildharvest.core.rules import cv_from_limits
 from wildharvest.core.words import counted, listing, percent, span
 from wildharvest.ducks.capacity import applied_factors, survey_factors

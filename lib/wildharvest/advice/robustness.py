@@ -1,0 +1,143 @@
+"""The risk of the advice under robustness scenarios, which the data cannot show. The fit is kept.
+
+One is the mixed bag. A species' share of it is uncertain, and an error in it lasts. Hunters who are
+expected to take its whole quota may therefore take far more, year after year. Its *exposure* gives
+the part of its quota that it can safely supply.
+"""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import ndtr
+
+from wildharvest.advice import rates, targets
+from wildharvest.advice.quotas import Adviser
+from wildharvest.assessment.objective import ByClass, Policy
+from wildharvest.core.arrays import Floats, Value
+
+AS_ASSUMED = "none"
+DESCRIPTIONS = {
+    AS_ASSUMED: "all is as assumed",
+    "slow_growth": "the animals multiply a third more slowly than fitted",
+    "unreported_kills": "40% of kills go unreported from now on",
+    "survey_drift": "the survey drifts upwards by 2% a year, unnoticed",
+    "fewer_animals": "there are half as many animals as the takes suggest",
+    "kept_split": "this season’s split of the bag is kept for good, whatever the sex ratio does",
+    "mixed_bag": "its share of the mixed bag has a lasting error, as large as our uncertainty in it",
+    "twice_as_vulnerable": "hunters take it twice as readily as assumed",
+}
+COLUMNS = ["species", "fault", "description", "risk"]
+
+
+def _scenarios(adviser: Adviser) -> Iterator[tuple[str, Policy, float]]:
+    """Each that could apply, with the policy and the factor on growth that stand for it."""
+    policy, population = adviser.policy, adviser.fit.population
+    yield AS_ASSUMED, policy, 1.0
+    yield "slow_growth", policy, 2 / 3
+    if not population.unreported_share:
+        yield "unreported_kills", replace(policy, take_bias=policy.take_bias / 0.6), 1.0
+    if not adviser.has_target:  # a constant take does not follow the survey
+        yield "survey_drift", replace(policy, survey_drift=0.02), 1.0
+        if any(adviser.by_class.values()):
+            yield "kept_split", replace(policy, kept_split=ByClass(**adviser.by_class)), 1.0
+    if population.is_scaled_by_takes:
+        yield "fewer_animals", replace(policy, take_bias=2 * policy.take_bias), 1.0
+
+
+def failures(
+    adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1.0
+) -> NDArray[np.bool_]:
+    """Which replicates fail with that `part` of the quota taken, which may be one for each."""
+    if adviser.has_target:
+        years = targets.horizon(adviser.fit)
+        near = adviser.near(years).under(replace(policy, take_bias=policy.take_bias * part), growth)
+        path = near.forecast(years, adviser.advised_take).against_limit
+        return path.min(axis=0) < near.low_level
+    projection = adviser.projection.under(policy, growth)
+    rate = part * np.nan_to_num(adviser.quota.full_rate)
+    return rates.below(projection.floor)(projection.run(rate, adviser.survey_cv))
+
+
+def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:
+    species = adviser.fit.population.species
+    rows = [(species, name, DESCRIPTIONS[name], risk) for name, risk in risks.items()]
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def fault_risks(adviser: Adviser) -> pd.DataFrame:
+    """The risk is that of the quota's own objective."""
+    risks = {
+        name: failures(adviser, policy, growth).mean()
+        for name, policy, growth in _scenarios(adviser)
+    }
+    return _table(adviser, risks)
+
+
+def mixed_bag_risks(adviser: Adviser, part: float, with_share_error: float) -> pd.DataFrame:
+    """Where hunters are expected to take that `part` of the species' quota."""
+    doubled = failures(adviser, adviser.policy, part=2 * part).mean()
+    return _table(adviser, {"mixed_bag": with_share_error, "twice_as_vulnerable": doubled})
+
+
+_PART_COLUMNS = ["survey_cv", "risk_tolerance", "safe_part"]
+_PARTS = np.arange(101) / 100
+_MOST_BORNE, _HALVINGS = 16.0, 11  # of the search for the multiple of a take that is borne
+
+
+@dataclass(frozen=True, eq=False)
+class Exposure:
+    """One species' risk, by the part of its quota that hunters are expected to take."""
+
+    borne: Floats  # the largest multiple of the advice that each replicate bears
+    share_sd: float  # of the log of its share of the bag
+
+    def risk(self, part: float) -> float:
+        """Averaged over a lognormal error in the share, whose mean is 1."""
+        sd, least = max(self.share_sd, 1e-9), 1e-100
+        excess = np.log(max(part, least) / np.maximum(self.borne, least**2))
+        return float(ndtr(excess / sd - sd / 2).mean())
+
+    def safe_part(self, tolerance: float) -> float:
+        """The largest whole per cent whose risk is within the tolerance."""
+        return next((float(p) for p in _PARTS[::-1] if self.risk(p) <= tolerance + 1e-12), 0.0)
+
+
+def _critical_rates(adviser: Adviser, cv: float) -> Floats:
+    projection = adviser.projection
+    return rates.critical_rates(projection, cv, rates.below(projection.floor), highest=1.0)
+
+
+def _of_rate(adviser: Adviser, critical: Floats, tolerance: float, share_sd: float) -> Exposure:
+    advised = min(rates.rate_within(critical, tolerance), adviser.policy.highest_rate)
+    # A critical rate was rounded down to a step, so the middle of that step stands for it.
+    return Exposure((critical + 0.5 / rates.STEPS) / max(advised, 1 / rates.STEPS), share_sd)
+
+
+def _of_take(adviser: Adviser, share_sd: float) -> Exposure:
+    borne = np.zeros(adviser.near(1).size)
+    for halving in range(1, _HALVINGS + 1):
+        tried = borne + _MOST_BORNE / 2**halving
+        borne = np.where(failures(adviser, adviser.policy, part=tried), borne, tried)
+    return Exposure(borne + (borne > 0) * _MOST_BORNE / 2 ** (_HALVINGS + 1), share_sd)
+
+
+def exposure_of(adviser: Adviser, share_sd: float) -> Exposure:
+    """The risk is that of the quota's own objective."""
+    if adviser.has_target:
+        return _of_take(adviser, share_sd)
+    critical = _critical_rates(adviser, adviser.survey_cv)
+    return _of_rate(adviser, critical, adviser.policy.risk_tolerance, share_sd)
+
+
+def safe_parts(
+    adviser: Adviser, share_sd: float, cvs: Iterable[float], tolerances: Iterable[float]
+) -> pd.DataFrame:
+    """For the calculator: at the adviser's own precision and tolerance, and at these others."""
+    rows, tolerances = [], sorted({*tolerances, adviser.policy.risk_tolerance})
+    for cv in sorted({*cvs, adviser.reading.cv}):
+        critical = _critical_rates(adviser, rates.rounded_cv(cv))
+        rows += [(cv, t, _of_rate(adviser, critical, t, share_sd).safe_part(t)) for t in tolerances]
+    return pd.DataFrame(rows, columns=_PART_COLUMNS)

@@ -1,0 +1,1 @@
+"""The model of a herd, by sex and age."""

@@ -1,0 +1,1 @@
+"""The model of one population in linked regions, or in one: a metapopulation with harvest."""

@@ -1,0 +1,298 @@
+"""The record of linked regions, and the extended Kalman filter that integrates out their states.
+
+The state is each region's log abundance, and then the habitat's drift u. Records are (year, region).
+"""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import takewhile
+
+import numpy as np
+import pandas as pd
+from numpy.typing import NDArray
+from scipy.special import log_ndtr
+
+from wildharvest.assessment.population import Population, is_index
+from wildharvest.assessment.problem import LOG_ROOT_2PI, MOST_KILLED, FilteredState, Step, bounded
+from wildharvest.assessment.regions import dynamics
+from wildharvest.assessment.regions.dynamics import START_SD, Parameters
+from wildharvest.core.arrays import Floats, Value
+from wildharvest.core.parallel import stop_if_cancelled
+
+
+@dataclass(frozen=True)
+class Readings:
+    """One kind of survey."""
+
+    logs: Floats  # NaN where there was none; a zero stands at its limit
+    is_zero: NDArray[np.bool_]
+    variances: Floats  # of the stated sampling error
+    is_detection_driven: bool = False  # whether the driver changes what it finds
+
+
+@dataclass(frozen=True)
+class History:
+    years: range
+    readings: dict[str, Readings]
+    driver: Floats  # standardised; 0 where it is unknown
+    is_driver_unknown: NDArray[np.bool_]
+    driver_correlation: Floats  # (region, region)
+    takes: Floats  # NaN where unknown
+    take_sds: Floats  # on the log scale
+    crippling_loss: float  # with the unreported kills
+    removals: Floats | float = 0.0  # other than by the hunt, a year, by region
+    is_in_animals: bool = False  # if so, there is demographic noise
+    start_sd: float = START_SD
+    take_surprises: Floats | float = 0.0  # see `priors.take_surprises`; 0 where there is none
+    surprise_variances: Floats | float = 1.0  # by region
+
+    def driver_covariance(self, year: int) -> Floats:
+        """Of what is unknown of the driver in the year at that position."""
+        is_unknown = self.is_driver_unknown[year]
+        return self.driver_correlation * np.outer(is_unknown, is_unknown)
+
+    def years_shared(self, other: "History") -> int:
+        """The number of first years that a filter would find the same in the `other` record."""
+
+        def constants(one: History) -> tuple[object, ...]:
+            return (
+                one.years[0],
+                [*one.readings],
+                one.crippling_loss,
+                np.asarray(one.removals).tobytes(),
+                one.start_sd,
+                np.asarray(one.surprise_variances).tobytes(),
+                one.driver_correlation.tobytes(),
+            )
+
+        def yearly(one: History) -> Floats:
+            # A take bears on the year after its own.
+            takes = (np.vstack([0 * a[:1], a[:-1]]) for a in (one.takes, one.take_sds))
+            seen = (a for k in one.readings.values() for a in (k.logs, k.is_zero, k.variances))
+            surprises = np.broadcast_to(one.take_surprises, one.takes.shape)
+            return np.hstack([one.driver, one.is_driver_unknown, *takes, surprises, *seen])
+
+        if constants(self) != constants(other):
+            return 0
+        pairs = zip(yearly(self), yearly(other), strict=False)
+        return sum(1 for _ in takewhile(lambda pair: np.array_equal(*pair, equal_nan=True), pairs))
+
+
+def history(population: Population, years: range | None = None) -> History:
+    years = years or population.years
+
+    def grid(table: pd.DataFrame | None) -> Floats:
+        table = pd.DataFrame() if table is None else table
+        return table.reindex(index=years, columns=population.regions).to_numpy(float)
+
+    readings = {
+        kind: Readings(
+            grid(survey.logs()),
+            grid(survey.values) == 0,
+            np.nan_to_num(grid(survey.log_variances())),
+            kind in population.driven_surveys,
+        )
+        for kind, survey in population.surveys.items()
+    }
+    driver, takes = grid(population.standard_driver), population.takes
+    is_driven = population.driver is not None
+    correlation = population.standard_driver.dropna().corr() if is_driven else None
+    return History(
+        years=years,
+        readings=readings,
+        driver=np.nan_to_num(driver),
+        is_driver_unknown=np.isnan(driver) & is_driven,
+        driver_correlation=(
+            np.eye(len(population.regions))
+            if correlation is None
+            else np.nan_to_num(correlation.to_numpy())
+        ),
+        takes=grid(takes and takes.values),
+        take_sds=np.sqrt(np.nan_to_num(grid(takes and takes.log_variances()))),
+        crippling_loss=population.unbagged,
+        is_in_animals=population.has_known_scale,
+    )
+
+
+def _outer(vector: Floats) -> Floats:
+    return vector[:, None] * vector
+
+
+def first_state(parameters: Parameters, record: History) -> FilteredState:
+    regions, draws = parameters.log_capacity.shape
+    mean = np.zeros((regions + 1, draws))
+    mean[:-1] = parameters.log_capacity if parameters.log_first is None else parameters.log_first
+    covariance = np.zeros((regions + 1, regions + 1, draws))
+    covariance[range(regions), range(regions)] = record.start_sd**2
+    covariance[-1, -1] = dynamics.drift_sd(parameters) ** 2
+    return FilteredState(mean, covariance)
+
+
+def _predict(
+    p: Parameters, record: History, year: int, last: FilteredState
+) -> tuple[FilteredState, Floats]:
+    regions, draws = p.log_capacity.shape
+    each = np.arange(regions)
+    animals, driver = np.exp(last.mean[:-1]), record.driver[year][:, None]
+    takes = record.takes[year - 1][:, None]
+    is_known = ~np.isnan(takes)
+    rate = np.where(is_known, takes / animals, p.past_harvest_rate)
+    hunted = dynamics.wanted_kill(p, rate, record.crippling_loss)
+    removed = np.reshape(record.removals, (-1, 1)) / (animals * p.season_timing)
+    kill = bounded(hunted + removed)
+    survivors, drift = animals * (1 - kill), dynamics.DRIFT_PERSISTENCE * last.mean[-1]
+    capacities = dynamics.log_capacity(p, driver, drift)
+    new = dynamics.advance(p, survivors, capacities, dynamics.habitat_share(capacities), driver)
+
+    # The derivatives of next year's log abundance: in log capacity, then in the log survivors.
+    by_capacity = p.density_curvature * new.density_dependence / (1 + new.density_dependence)
+    by_moved = (1 - by_capacity) / new.moved
+    by_arrivals = by_moved * p.dispersal * new.habitat_share
+    jacobian = np.zeros((regions + 1, regions + 1, draws))
+    jacobian[:-1, :-1] = by_arrivals[:, None] * survivors
+    jacobian[each, each] += by_moved * (1 - p.dispersal) * survivors
+    by_drift = np.vstack([by_capacity, np.ones(draws)])
+    jacobian[:, -1] = dynamics.DRIFT_PERSISTENCE * by_drift
+    noise = _outer(by_drift * p.habitat_drift)
+    noise[:-1, :-1] += p.shared_noise**2
+    noise[each, each] += p.local_noise**2
+    if record.is_in_animals:
+        noise[each, each] += dynamics.demographic_variance(np.exp(new.log_abundance))
+
+    if (
+        is_known.any() or removed.any()
+    ):  # a known number is a heavier harvest mortality on fewer animals
+        mortality = kill * (1 - (kill / MOST_KILLED) ** 8) / (1 - kill)
+        mortality /= np.maximum(hunted + removed, 1e-300)
+        missed = mortality * is_known * hunted * record.take_sds[year - 1][:, None]
+        noise += _outer((jacobian[:, :-1] * missed).sum(axis=1))
+        jacobian[:, :-1] *= 1 + mortality * (is_known * hunted + removed)
+    if record.is_driver_unknown[year].any():
+        pull = by_arrivals * survivors.sum(axis=0) * p.driver_on_capacity
+        by_driver = -pull[:, None] * new.habitat_share
+        by_driver[each, each] += pull + by_capacity * p.driver_on_capacity + p.driver_on_growth
+        spread = np.einsum("ijd,jk->ikd", by_driver, record.driver_covariance(year))
+        noise[:-1, :-1] += np.einsum("ikd,jkd->ijd", spread, by_driver)
+
+    with_last_year = np.einsum("ijd,jkd->ikd", jacobian, last.covariance)
+    noise += np.einsum("ikd,jkd->ijd", with_last_year, jacobian)
+    return FilteredState(np.vstack([new.log_abundance, drift]), noise), with_last_year
+
+
+def offsets(
+    p: Parameters, kind: str, driver: Floats, is_detection_driven: bool | None = None
+) -> Floats:
+    """What a survey's log value adds to log abundance, (region, draw).
+
+    Unless it is said otherwise, the driver affects detection in an index, and not in an estimate.
+    """
+    is_detection_driven = is_index(kind) if is_detection_driven is None else is_detection_driven
+    return is_detection_driven * p.driver_on_counts * driver[:, None] - p.log_factors(kind)
+
+
+def offsets_in(p: Parameters, record: History, kind: str, year: int) -> Floats:
+    """The same, in the year at that position."""
+    is_detection_driven = kind in record.readings and record.readings[kind].is_detection_driven
+    return offsets(p, kind, record.driver[year], is_detection_driven)
+
+
+def error_variances(p: Parameters, record: History, kind: str, year: int) -> tuple[Floats, Floats]:
+    """A survey's local variance (region, draw), and its shared one (draw,)."""
+    local, shared = (sd**2 for sd in p.errors[kind])
+    if record.readings[kind].is_detection_driven and record.is_driver_unknown[year].any():
+        shared = shared + p.driver_on_counts**2
+    return local + record.readings[kind].variances[year][:, None], shared
+
+
+def _innovation(gap: Floats, sd: Floats, is_zero: bool) -> tuple[Floats, Value, Floats]:
+    """A value's standardised residual, the share of its variance removed, and its likelihood."""
+    score = gap / sd
+    density = -0.5 * score**2 - LOG_ROOT_2PI
+    if not is_zero:
+        return score, 1.0, density - np.log(sd)
+    below = log_ndtr(score)  # all that is known is that the value lay below the limit
+    ratio = np.exp(density - below)
+    return -ratio, np.clip(ratio * (ratio + score), 0, 1), below
+
+
+def _update(
+    p: Parameters, record: History, year: int, predicted: FilteredState, cross: Floats
+) -> Step:
+    filtered, likelihoods, residuals = predicted, [], {}
+    size, draws = predicted.mean.shape
+    for kind, readings in record.readings.items():
+        if not len(seen := np.flatnonzero(~np.isnan(readings.logs[year]))):
+            continue
+        # The shared error joins the state for a moment, so that regions can be taken in turn.
+        mean, covariance = np.zeros((size + 1, draws)), np.zeros((size + 1, size + 1, draws))
+        mean[:-1], covariance[:-1, :-1] = filtered
+        local, covariance[-1, -1] = error_variances(p, record, kind, year)
+        values = readings.logs[year][:, None] - offsets_in(p, record, kind, year)
+        for region in seen:
+            link = covariance[region] + covariance[-1]
+            sd = np.sqrt(link[region] + link[-1] + local[region])
+            gap = values[region] - mean[region] - mean[-1]
+            residual, removed, likelihood = _innovation(gap, sd, readings.is_zero[year, region])
+            link /= sd
+            mean += link * residual
+            covariance -= link[:, None] * (link * removed)
+            likelihoods.append(likelihood)
+            residuals[kind, int(region)] = residual
+        filtered = FilteredState(mean[:-1], covariance[:-1, :-1])
+    return Step(predicted, _after_take(record, year, filtered), cross, likelihoods, residuals)
+
+
+def _after_take(record: History, year: int, filtered: FilteredState) -> FilteredState:
+    """The regression of log abundance on the take's surprise, if the take follows the animals.
+
+    It may not, so the state is moved and is not narrowed.
+    """
+    surprises = np.broadcast_to(record.take_surprises, record.takes.shape)[year]
+    variances, mean = np.diagonal(filtered.covariance).T[:-1], filtered.mean.copy()
+    slopes = variances / np.maximum(variances, np.reshape(record.surprise_variances, (-1, 1)))
+    mean[:-1] += slopes * surprises[:, None]
+    return FilteredState(mean, filtered.covariance)
+
+
+def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:
+    stop_if_cancelled()
+    first = first_state(parameters, record)
+    step = _update(parameters, record, 0, first, first.covariance)
+    yield step
+    yield from resume_filter(parameters, record, 0, step.updated)
+
+
+def resume_filter(
+    parameters: Parameters, record: History, after: int, filtered: FilteredState
+) -> Iterator[Step]:
+    """The years after the one at that position, whose updated `filtered` is known."""
+    for year in range(after + 1, len(record.years)):
+        step = _update(parameters, record, year, *_predict(parameters, record, year, filtered))
+        filtered = step.updated
+        yield step
+
+
+def run_on(
+    p: Parameters, record: History, after: int, start: Floats, rng: np.random.Generator
+) -> Floats:
+    """States (year, state, draw), from the `start` in the year at that position to the last."""
+    states, draws = [start], start.shape[1]
+    for year in range(after + 1, len(record.years)):
+        animals, takes = np.exp(states[-1][:-1]), record.takes[year - 1][:, None]
+        takes = takes * np.exp(record.take_sds[year - 1][:, None] * rng.standard_normal(draws))
+        rate = np.where(np.isnan(takes), p.past_harvest_rate, takes / animals)
+        removed = np.reshape(record.removals, (-1, 1)) / (animals * p.season_timing)
+        kill = bounded(dynamics.wanted_kill(p, rate, record.crippling_loss) + removed)
+        driver = record.driver[year][:, None]
+        if record.is_driver_unknown[year].any():
+            spread = record.driver_covariance(year)
+            driver = rng.multivariate_normal(driver[:, 0], spread, draws, "ignore", method="eigh").T
+        drift = dynamics.drift_path(p, states[-1][-1], 1, rng)[0]
+        capacities = dynamics.log_capacity(p, driver, drift)
+        shares = dynamics.habitat_share(capacities)
+        logs = dynamics.advance(p, animals * (1 - kill), capacities, shares, driver).log_abundance
+        logs = logs + dynamics.process_noise(p, 1, rng)[0]
+        if record.is_in_animals:
+            logs += rng.normal(0, np.sqrt(dynamics.demographic_variance(np.exp(logs))))
+        states.append(np.vstack([logs, drift]))
+    return np.stack(states)

@@ -1,0 +1,406 @@
+"""Linked regions in the frame of fitted models: the problem, the fit, and a new survey."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.assessment.fitting import Check, Fit, HeldBack, SurveyUpdate, derived_row, judged
+from wildharvest.assessment.hindcast import (
+    COUNT,
+    FEWEST_EARLIER_YEARS,
+    FEWEST_PAST_VALUES,
+    naive_forecasts,
+    resampled,
+    zero_limit,
+)
+from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.outlook import survey_kind
+from wildharvest.assessment.population import COLLAPSE_SHARE, NewEstimate, Population, next_year
+from wildharvest.assessment.priors import CONVERSION, START, scales, take_surprises
+from wildharvest.assessment.problem import MOST_KILLED, FilteredState, Problem, Step, smooth
+from wildharvest.assessment.projection import Projection
+from wildharvest.assessment.regions import dynamics, filtering
+from wildharvest.assessment.regions.dynamics import JointPrior, Parameters, joint_prior
+from wildharvest.assessment.regions.filtering import History, history
+from wildharvest.assessment.regions.projection import RegionsProjection
+from wildharvest.core.arrays import Floats, cached_property
+from wildharvest.core.parallel import stop_if_cancelled
+from wildharvest.core.posterior import interval
+from wildharvest.core.words import listing
+
+_TAKE_DRAWS = 400
+
+
+class RegionsProblem(Problem):
+    @cached_property
+    def prior(self) -> JointPrior:
+        return joint_prior(self.population, self.settings.priors)
+
+    @cached_property
+    def record(self) -> History:
+        return self.record_of(self.population, self.population.years[-1])
+
+    @cached_property
+    def _surprises(self) -> tuple[pd.DataFrame, pd.Series]:
+        logs = scales(self.population, self.settings.priors.correction_factor_sd).logs
+        return take_surprises(self.population, logs)
+
+    def record_of(self, population: Population, last_year: int) -> History:
+        """Of these data, or later ones, on the terms of this problem's priors."""
+        own, priors = self.population, self.prior.priors
+        sizes = own.is_hunted * [priors[f"capacity:{name}"].median for name in own.regions]
+        has_start = START in priors or "first_depletion" in priors
+        years, (surprises, variances) = range(own.years[0], last_year + 1), self._surprises
+        record = history(population, years)
+        return replace(
+            record,
+            # Animals cannot be taken from an index with no scale, so its known takes count as none.
+            takes=record.takes * own.has_scale,
+            take_surprises=surprises.reindex(index=years, columns=own.regions).fillna(0).to_numpy(),
+            surprise_variances=variances.reindex(own.regions, fill_value=1.0).to_numpy(),
+            removals=own.other_removals * sizes / sizes.sum(),
+            start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
+        )
+
+    def likelihood(self, scores: Floats) -> Floats:
+        from wildharvest.assessment.regions._compiled import log_likelihoods
+
+        stop_if_cancelled()
+        return log_likelihoods(self.prior.parameters(scores), self.record)
+
+    def steps(self, scores: Floats) -> list[Step]:
+        return list(filtering.run_filter(self.prior.parameters(scores), self.record))
+
+    def hunted_abundance(self, states: Floats) -> Floats:
+        return np.exp(states[:, :-1][:, self.population.is_hunted]).sum(axis=1)
+
+
+class RegionsFit(Fit):
+    """A state is each region's log abundance, and then the habitat's drift."""
+
+    problem: RegionsProblem
+    parameters: Parameters
+    deciding = ("max_growth_rate", "density_curvature", "dispersal", "season_timing", CONVERSION)
+
+    @cached_property
+    def _filtered(self) -> tuple[Floats, FilteredState]:
+        steps = self.problem.steps(self.standardised_draws)
+        shape = (len(steps), *steps[0].updated.mean.shape)
+        return smooth(steps, self.problem.stream("states").standard_normal(shape)), steps[
+            -2
+        ].updated
+
+    @property
+    def states(self) -> Floats:
+        return self._filtered[0]
+
+    @property
+    def regional_abundance(self) -> Floats:
+        return np.exp(self.states[:, :-1])
+
+    def follow(self, record: History) -> Iterator[Step]:
+        """The filter over a record that differs from the fitted one in its last year, or runs on.
+
+        The steps end with the record's last year, and need not start with its first.
+        """
+        known = len(self.population.years) - 1
+        if len(record.years) <= known:
+            return filtering.run_filter(self.parameters, record)
+        return filtering.resume_filter(self.parameters, record, known - 1, self._filtered[1])
+
+    def state_in(self, year: int) -> Floats:
+        """(state, draw): as fitted, or as projected from the last survey."""
+        years, problem = self.population.years, self.problem
+        if year in years:
+            return self.states[years.index(year)]
+        record, rng = problem.record_of(self.population, year), problem.stream("later years")
+        return filtering.run_on(self.parameters, record, len(years) - 1, self.states[-1], rng)[-1]
+
+    @cached_property
+    def per_count(self) -> float:
+        animals = np.exp(self.states[-1, :-1][self.population.is_hunted])
+        factors = self.parameters.log_factors(self.population.unit_survey)
+        counted = animals * np.exp(-factors[self.population.is_hunted])
+        return float(f"{np.median(animals.sum(axis=0) / counted.sum(axis=0)):.12g}")
+
+    @cached_property
+    def scale_error(self) -> Floats:
+        return self.per_count * np.exp(-self.parameters.log_factors(self.population.unit_survey))
+
+    def perceived_in(self, year: int) -> Floats:
+        return (np.exp(self.state_in(year)[:-1]) * self.scale_error)[self.population.is_hunted]
+
+    @property
+    def capacity(self) -> Floats:
+        return (np.exp(self.parameters.log_capacity) * self.scale_error)[self.population.is_hunted]
+
+    def error_of_sum(self, kind: str, shares: Floats) -> Floats:
+        """The `survey_error` of regions that hold these shares of the total."""
+        own, common = self.parameters.errors[kind]
+        return own**2 * (shares**2).sum(axis=0) + common**2
+
+    def survey_error(self, kind: str) -> Floats:
+        animals = self.perceived_in(self.population.years[-1])
+        return self.error_of_sum(kind, animals / animals.sum(axis=0))
+
+    def animals_per(self, count: NewEstimate) -> float:
+        population, p = self.population, self.parameters
+        record = self.problem.record_of(population, count.year or next_year(population))
+        driver = record.driver[-1] if count.driver is None else 0 * record.driver[-1] + count.driver
+        offsets = filtering.offsets(p, "count", driver, "count" in population.driven_surveys)
+        animals = np.exp(self.states[-1, :-1])[population.is_hunted]
+        counted = (animals * np.exp(offsets[population.is_hunted])).sum(axis=0)
+        return float(f"{np.median(animals.sum(axis=0) / counted):.12g}")
+
+    def survey_update(self, reading: NewEstimate, record: History) -> SurveyUpdate:
+        return RegionsUpdate(self, reading, record)
+
+    def projection_from(
+        self, start: Floats | None, driver: Floats, policy: Policy, estimate: float | None = None
+    ) -> Projection:
+        return RegionsProjection(
+            problem=self.problem,
+            parameters=self.parameters,
+            start=self.states[-1] if start is None else start,
+            driver=driver,
+            policy=policy,
+            levels=self.levels,
+            effective_draws=self.effective_draws,
+            scale_error=self.scale_error,
+            shows_capacity=self.shows_capacity,
+            first_estimate=estimate,
+        )
+
+    def repeated_projection(self, policy: Policy, repeats: int) -> Projection:
+        draws = np.tile(np.arange(self.draws), repeats)
+        driver = self._long_run_driver(policy, len(draws))
+        return replace(
+            self.projection_from(self.states[-1][:, draws], driver, policy),
+            parameters=self.parameters.each(lambda values: values[..., draws]),
+            scale_error=self.scale_error[:, draws],
+        )
+
+    def tested_years(self) -> list[int]:
+        logs = self.population.surveys[self.population.main_survey].logs()
+        return list(logs.dropna(how="all").index)[FEWEST_EARLIER_YEARS:]
+
+    def held_back(self, earlier: "RegionsFit", years: list[int]) -> Iterator[HeldBack]:
+        kind = self.population.main_survey
+        if kind not in earlier.population.surveys:
+            return
+        survey = self.population.surveys[kind]
+        for year, forecasts in zip(years, _forecasts(self, earlier, years), strict=True):
+            logs = survey.until(year - 1).logs()
+            for region, draws in zip(earlier.population.regions, forecasts, strict=True):
+                past = logs.get(region, pd.Series()).dropna()
+                if len(past) < FEWEST_PAST_VALUES or np.isnan(
+                    value := survey.values.loc[year, region]
+                ):
+                    continue
+                limit, naive = zero_limit(survey, region, year), naive_forecasts(past, year)
+                observed = max(np.log(value), limit) if value else limit
+                yield HeldBack(COUNT, "", region, year, observed, draws, naive, limit)
+
+    def residuals(self) -> tuple[Floats, np.ndarray]:
+        population = self.population
+        found = np.full((len(population.years), len(population.regions)), np.nan)
+        first = population.years.index(population.survey_years[0])  # whose forecast is the prior
+        for year, step in enumerate(self.problem.steps(self.mean_scores)):
+            for (kind, region), value in step.residuals.items():
+                if year > first and kind == population.main_survey:
+                    found[year, region] = value.item()
+        return found, self.problem.record.readings[population.main_survey].is_zero
+
+    def oversized_takes(self) -> pd.DataFrame:
+        """Known takes that, with their crippling loss, pass that year's estimate or fitted abundance.
+
+        The model bounds the kill, so it does not take such a number at its word.
+        """
+        population, record = self.population, self.problem.record
+        alive = np.median(np.exp(self.states[:, :-1]) * self.parameters.season_timing, axis=-1)
+        if estimates := record.readings.get("estimate"):
+            alive = np.fmin(alive, np.exp(estimates.logs))
+        killed = record.takes * (1 + population.unbagged)
+        rows = [
+            (
+                population.regions[region],
+                record.years[year],
+                record.takes[year, region],
+                alive[year, region],
+            )
+            for year, region in np.argwhere(killed > MOST_KILLED * alive)
+        ]
+        return pd.DataFrame(rows, columns=["subregion", "year", "take", "abundance"])
+
+    def own_checks(self, hindcasts: pd.DataFrame) -> list[Check]:
+        if not (self.population.has_takes and self.population.has_scale):
+            return []
+        years = sorted(set(self.oversized_takes()["year"]))
+        detail = (
+            f"After the survey of {listing(years)}"
+            if years
+            else "None is near the whole population"
+        )
+        return [judged("No take at the bound", not years, detail)]
+
+    def state_table(self) -> pd.DataFrame:
+        population, record = self.population, self.problem.record
+        index = pd.MultiIndex.from_product([population.years, population.regions])
+        limits = interval(np.exp(np.moveaxis(self.states[:, :-1], -1, 0)))
+        table = pd.DataFrame({end: values.ravel() for end, values in limits.items()}, index)
+        for kind in ("count", "estimate"):
+            survey = population.surveys.get(kind)
+            table[kind] = np.nan if survey is None else survey.values.stack().reindex(index)
+        scaled = {"count": table["count"]}
+        for kind in (kind for kind in population.surveys if kind != "estimate"):
+            years = range(len(record.years))
+            offsets = [
+                np.median(filtering.offsets_in(self.parameters, record, kind, n), axis=1)
+                for n in years
+            ]
+            scaled[kind] = population.surveys[kind].values.stack().reindex(index) / np.exp(
+                np.ravel(offsets)
+            )
+        table["scaled_count"] = scaled.pop("count")
+        table["other_surveys"] = pd.DataFrame(scaled, index).mean(axis=1).astype(float)
+        table = table.swaplevel().loc[population.regions]
+        return table.rename_axis(["subregion", "year"]).reset_index()
+
+    def _derived_rows(self) -> list[dict[str, Any]]:
+        """The maximum sustainable yield: blank unless the data show capacity."""
+        prior, name = self.problem.prior, "max_sustained_take"
+        if not self.population.has_scale:
+            return []
+        if not self.shows_capacity:
+            return [{"parameter": name}]
+        unfitted = self.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
+        after, before = (
+            dynamics.max_sustained_take(prior.parameters(scores), self.population)
+            for scores in (self.standardised_draws[:, :_TAKE_DRAWS], unfitted)
+        )
+        return [derived_row(name, after, before)]
+
+    def _median_path(self, last_year: int) -> list[float]:
+        population = self.population
+        steps = list(self.follow(self.problem.record_of(population, last_year)))
+        later = (np.exp(one.updated.mean[:-1]) for one in steps[population.years[-1] - last_year :])
+        totals = [*self.hunted_abundance, *(one[population.is_hunted].sum(axis=0) for one in later)]
+        return list(np.median(totals, axis=1))
+
+
+def _forecasts(whole: RegionsFit, part: RegionsFit, years: list[int]) -> Iterator[Floats]:
+    """For each year, the logs of the main survey (region, draw), by a fit to `part` of the record."""
+    population, earlier, kind = whole.population, part.population, whole.population.main_survey
+    parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
+    steps: list[Step] = []
+    last = None
+    for year in years:
+        known = replace(population.until(year - 1).restricted_to(earlier), takes=population.takes)
+        record = part.problem.record_of(known, year)
+        if shared_years := record.years_shared(last) if last else 0:
+            del steps[shared_years:]
+            steps += filtering.resume_filter(parameters, record, len(steps) - 1, steps[-1].updated)
+        else:
+            steps = list(filtering.run_filter(parameters, record))
+        step, last = steps[-1], record
+        stated = part.problem.record_of(population.restricted_to(earlier), year).readings[kind]
+        local, shared = filtering.error_variances(
+            parameters, replace(record, readings={kind: stated}), kind, -1
+        )
+        mean = step.predicted.mean[:-1] + filtering.offsets_in(parameters, record, kind, -1)
+        variance = np.diagonal(step.predicted.covariance).T[:-1] + local + shared
+        chosen = resampled(steps[len(earlier.years) :], rng)
+        yield rng.normal(mean[:, chosen], np.sqrt(variance[:, chosen]))
+
+
+@dataclass(frozen=True, eq=False)
+class RegionsUpdate:
+    """The `SurveyUpdate` of linked regions."""
+
+    fit: RegionsFit
+    reading: NewEstimate
+    record: History
+
+    def __call__(self, estimate: float, cv: float) -> Floats:
+        if not self.reading.is_surveyed:
+            return self._unsurveyed + self._shift(estimate)
+        return self.filtered(estimate, cv).sample(self._normal)
+
+    @property
+    def _kind(self) -> str:
+        return survey_kind(self.fit.population, self.reading)
+
+    @cached_property
+    def _before(self) -> FilteredState:
+        """Without any value that the reading takes the place of."""
+        record = self.record
+        if old := record.readings.get(self._kind):
+            logs = old.logs.copy()
+            logs[-1, self.fit.population.is_hunted] = np.nan
+            readings = record.readings | {self._kind: replace(old, logs=logs)}
+            record = replace(record, readings=readings)
+        *_, step = self.fit.follow(record)
+        return step.updated
+
+    def _error_variance(self, shares: Floats, cv: float) -> Floats:
+        """Of the log reading: its stated error, and what the fit adds to stated errors."""
+        survey, priors = self.fit.population.surveys.get(self._kind), self.fit.settings.priors
+        local, shared = priors.extra_local_error, priors.extra_shared_error
+        if survey is None:
+            return np.log1p(cv**2) + local**2 * (shares**2).sum(axis=0) + shared**2
+        fitted = self.fit.error_of_sum(self._kind, shares)
+        # For a survey that states no errors, the fitted one is the whole of it.
+        return (
+            np.log1p(cv**2) + fitted if survey.has_errors else np.maximum(np.log1p(cv**2), fitted)
+        )
+
+    def _updated(
+        self, before: FilteredState, is_seen: np.ndarray, estimate: float, cv: float
+    ) -> FilteredState:
+        """By a survey of the sum of these regions. It is linearised in their shares."""
+        mean, covariance = before
+        found = np.exp(mean) * np.append(is_seen, False)[:, None]
+        found[:-1] *= np.exp(filtering.offsets_in(self.fit.parameters, self.record, self._kind, -1))
+        shares = found / found.sum(axis=0)
+        # An estimate of none is one of very few, as in the fit.
+        value = (estimate or COLLAPSE_SHARE * self.fit.usual_level) * self._counted_per_animal
+        gap = np.log(value / found.sum(axis=0))
+        link = np.einsum("ijd,jd->id", covariance, shares)
+        variance = (link * shares).sum(axis=0) + self._error_variance(shares, cv)
+        return FilteredState(
+            mean + link * gap / variance, covariance - link[:, None] * link / variance
+        )
+
+    def filtered(self, estimate: float, cv: float) -> FilteredState:
+        """This year's state, had the reading been this."""
+        filtered, population = self._before, self.fit.population
+        if not self.reading.regions:
+            return self._updated(filtered, population.is_hunted, estimate, cv)
+        scale = estimate / (self.reading.estimate or 1)
+        for region in population.hunted_regions:
+            own, own_cv = self.reading.regions[region]
+            filtered = self._updated(
+                filtered, np.equal(population.regions, region), scale * own, own_cv
+            )
+        return filtered
+
+    @cached_property
+    def _counted_per_animal(self) -> float:
+        if self.reading.count is None:
+            return 1.0
+        return 1 / self.fit.animals_per(self.reading)
+
+    def _shift(self, estimate: float) -> Floats:
+        is_hunted = np.append(self.fit.population.is_hunted, False)[:, None]
+        return is_hunted * np.log(max(estimate / self.reading.estimate, 1e-12))
+
+    @cached_property
+    def _normal(self) -> Floats:
+        return self.fit.problem.stream("outlook").standard_normal(self.fit.states.shape[1:])
+
+    @cached_property
+    def _unsurveyed(self) -> Floats:
+        return self.fit.state_in(self.record.years[-1])
