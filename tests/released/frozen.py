@@ -7,6 +7,8 @@ import tarfile
 from pathlib import Path
 from statistics import NormalDist
 
+import tomlkit
+
 HERE = Path(__file__).resolve().parent
 ARCHIVES = {"victoria": "study.tar.xz", "own": "own_study.tar.xz"}
 ALL_ARCHIVES = ARCHIVES | {
@@ -28,6 +30,32 @@ JSON_COMMANDS = {
 }
 # The options with which `quota` and `forecast` gave the recorded advice of each kind of study.
 ADVICE_OPTIONS = {"victoria": [*_TEAL, *_FEW], "own": [], "herd": [], "regions": []}
+# Enough work to pass through the code, and too little for the results to mean anything.
+LIGHT_FIT = ["assessment.draws=200", "assessment.hindcast_years=1", "simulation.years=10"]
+_LIGHT_VICTORIA = [
+    "simulation.replicates=40",
+    "simulation.burn_in_years=5",
+    "rules.survey_cvs=[0.2]",
+    "design.replicates=50",
+    "design.seasons=10",
+    "design.new_sites=40",
+    "design.example.wetlands=400",
+    *(f"species.{name}.include=false" for name in ("Black Duck", "Chestnut Teal")),
+]
+
+
+def lighten(folder):
+    """Edits a study's settings, as its user might, so that it does little work."""
+    path = folder / "data/parameters.toml"
+    settings = tomlkit.parse(path.read_text(encoding="utf-8")).unwrap()
+    for setting in LIGHT_FIT if "study" in settings else LIGHT_FIT + _LIGHT_VICTORIA:
+        key, value = setting.split("=")
+        *tables, name = key.split(".")
+        table = settings
+        for part in tables:
+            table = table.setdefault(part, {})
+        table[name] = json.loads(value)
+    path.write_text(tomlkit.dumps(settings), encoding="utf-8")
 
 
 def releases(holding=ARCHIVES["victoria"]):
@@ -96,6 +124,12 @@ def json_keys(value, path=""):
         return set()
     inner = {f"{path}.{key}".removeprefix("."): one for key, one in value.items()}
     return set(inner).union(*(json_keys(one, key) for key, one in inner.items()))
+
+
+def without_removed(keys):
+    """Less the keys of the fitted model's advice that the changelog lists as gone."""
+    gone = ("advice[].with_uncertain_parameters", "advice[].is_lowered")
+    return {key for key in keys if not key.startswith(gone)}
 
 
 def table_columns(report):

@@ -156,7 +156,7 @@ def test_the_advice_keeps_its_keys_and_hangs_from_the_same_levels(kind, tmp_path
     status, output, errors = cli("quota", "--json")
     assert (status, errors) == (0, "")
     was, now = frozen.recorded_advice("0.3.0", kind, "quota"), json.loads(output)
-    assert frozen.json_keys(was) - frozen.json_keys(now) == set()
+    assert frozen.without_removed(frozen.json_keys(was)) - frozen.json_keys(now) == set()
     for before, after in zip(was["advice"], now["advice"], strict=True):
         for advice in (before, after):
             assert advice["reference_level"] == pytest.approx(advice["usual_level"])

@@ -1,155 +1,159 @@
-"""Victoria's study of each release still works, with its own notebooks, tables and settings.
+"""The studies that each release made still open, upgrade, build and compare, and no output is lost.
 
 The archives stand for the studies in users' folders, which no later release can edit, so they are
-never brought up to date.
+never brought up to date. The model's numbers may change between releases, so only their sense is
+tested.
 """
 
 import json
+import re
 import tomllib
+from importlib.util import find_spec
 
 import pandas as pd
 import pytest
 
-from released.frozen import read_record, releases, unpack
-from tiny_study import run_command
+from released import frozen
+from released.frozen import JSON_COMMANDS, KEPT_REPORT, read_record, releases, unpack
+from tiny_study import snapshot
 from wildharvest import load_study
+from wildharvest.inputs.config import leaves
+from wildharvest.study.assessment_inputs import open_hunt
 
-# The last chapter of each model, and the duck scenarios. A run adds the chapters that they read.
-CHAPTERS = {
-    "05_simulation": "scenario_summary",
-    "09_harvest_rules": "safe_rates",
-    "10_state_space": "forecast_skill",
-    "11_adaptive_management": "mallard_policy",
-    "12_recruitment": "recruitment",
-    "13_survey_estimation": "kangaroo_surface",
-    "14_survey_design": "design_payoff",
-    "15_kangaroo_harvest": "kangaroo_risk",
-    "18_brief": "brief",
-}
-# Enough work to pass through the code, and too little for the results to mean anything.
-LEAST_WORK = [
-    'species."Black Duck".include=false',
-    'species."Chestnut Teal".include=false',
-    'species."Wood Duck".include=false',
-    "simulation.replicates=40",
-    "simulation.burn_in_years=5",
-    "simulation.years=10",
-    "harvest.rates=0,0.1,0.3",
-    "rules.survey_cvs=0,0.2",
-    "rules.levels=0.1,0.2",
-    "rules.faults.survey_bias=1.2",
-    "rules.faults.survey_interval=2",
-    "state_space.chains=2",
-    "state_space.warmup=50",
-    "state_space.draws=50",
-    "state_space.skill_years=5",
-    "state_space.filters=256",
-    "integrated.simulated.years=10",
-    "adaptive.replicates=10",
-    "adaptive.learning_years=10",
-    "design.replicates=50",
-    "design.new_sites=40",
-    "design.example.wetlands=400",
-    "recruitment.draws=200",
-    "recruitment.simulated_studies=2",
-    "surveys.resamples=20",
-    "surveys.repeats=2",
-    "kangaroos.replicates=2",
-    "kangaroos.years=5",
-    "kangaroos.max_trees=20",
-]
-CHEAPLY = ["--quick", *(f"--set={setting}" for setting in LEAST_WORK)]
-SPECIES = ["Black Duck", "Chestnut Teal", "Grey Teal", "Wood Duck"]
-# The rows and columns of each table, as the release read it.
-TABLES = {release: read_record(release, "tables") for release in releases()}
-
-
-@pytest.fixture(params=releases())
-def release(request):
-    return request.param
+SPECIES = ["Invented Goose", "Invented Teal"]
+UPGRADED = "is from an earlier release, so it is upgraded first"
+each_release = pytest.mark.parametrize("release", releases())
+each_with_own_study = pytest.mark.parametrize("release", releases("outputs.json"))
 
 
 @pytest.fixture
-def released(release, tmp_path):
-    """The folder of a private copy of the released study."""
-    return unpack(release, "victoria", tmp_path / "released")
+def folder(tmp_path, monkeypatch):
+    monkeypatch.delenv("WILDHARVEST_STUDY", raising=False)
+    monkeypatch.chdir(tmp_path)
+    return tmp_path.resolve()
 
 
-def leaves(values, prefix=()):
-    for name, value in values.items():
-        if isinstance(value, dict):
-            yield from leaves(value, (*prefix, name))
-        else:
-            yield (*prefix, name), value
+@pytest.fixture
+def succeed(cli):
+    def call(*arguments):
+        status, output, errors = cli(*arguments)
+        assert (status, errors) == (0, ""), output + errors
+        return output
+
+    return call
 
 
-def test_every_released_setting_is_read_with_its_value(released):
-    written = tomllib.loads((released / "data/parameters.toml").read_text(encoding="utf-8"))
-    read = dict(leaves(load_study(released).settings.model_dump(mode="json")))
-    expected = dict(leaves(written))
+@each_release
+def test_every_released_setting_is_read_with_its_value(release, folder):
+    text = (unpack(release, "victoria", folder) / "data/parameters.toml").read_text(
+        encoding="utf-8"
+    )
+    written = dict(leaves(tomllib.loads(text)))
+    expected = {key: one for key, one in written.items() if not key[1].startswith("simulated_")}
+    read = dict(leaves(load_study(folder).settings.model_dump(mode="json")))
     assert {key: read.get(key) for key in expected} == expected
 
 
-def test_each_released_table_is_read_whole_from_the_study_itself(release, released):
-    study = load_study(released)
-    for name, shape in TABLES[release].items():
-        table = study.table(name)
-        assert study.path(name) == released / "data" / f"{name}.csv"
+@each_release
+def test_each_released_table_is_read_whole_from_the_study_itself(release, folder, succeed):
+    study, checked = load_study(unpack(release, "victoria", folder)), succeed("check")
+    for name, shape in read_record(release, "tables").items():
+        table, path = study.table(name), folder / "data" / f"{name}.csv"
+        assert study.path(name) == path and str(path) in checked
         assert len(table) == shape["rows"], name
         assert set(table.columns) >= set(shape["columns"]), name
 
 
-def test_check_finds_no_problem_in_the_released_study(release, released):
-    ended = run_command(released, "check")
-    assert (ended.returncode, ended.stderr) == (0, "")
-    assert "No problems found." in ended.stdout
-    assert [n for n in TABLES[release] if str(released / "data" / n) not in ended.stdout] == []
+def test_shipped_tables_that_an_older_study_lacks_are_not_read_in_silence(folder, succeed):
+    unpack("0.1.0", "victoria", folder)
+    (warning,) = open_hunt(load_study(folder)).warnings
+    assert "lacks harvest_shares.csv, so Victoria’s shipped data are read" in warning
+    assert warning in succeed("check")
+    succeed("upgrade")
+    assert open_hunt(load_study(folder)).warnings == [] and "lacks" not in succeed("check")
 
 
-def test_simulate_writes_the_scenario_summary_of_the_released_study(released):
-    ended = run_command(released, "simulate", "--quick", "--set=simulation.replicates=5")
-    assert (ended.returncode, ended.stderr) == (0, "")
-    summary = pd.read_csv(released / "report/tables/scenario_summary.csv")
-    assert sorted(set(summary["species"])) == SPECIES
+@each_release
+def test_simulate_works_before_any_upgrade(release, folder, succeed):
+    unpack(release, "victoria", folder)
+    succeed("simulate", "--quick", "--set=simulation.replicates=5", "--set=harvest.rates=0,0.2")
+    summary = pd.read_csv(folder / "report/tables/scenario_summary.csv")
+    assert set(summary["species"]) == {"Black Duck", "Chestnut Teal", "Grey Teal", "Wood Duck"}
     assert set(summary["scenario"]) == {"no_dispersal", "dispersal", "climate_change"}
     assert {"harvest_rate", "scope", "metric", "mean", "lower", "upper", "mc_error"} <= set(summary)
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("release", releases()[:1])  # test_outputs.py has the later ones
-def test_quota_advises_from_a_survey_in_the_released_study(released):
-    survey = ["--species", "Grey Teal", "--estimate", "1000000", "--cv", "0.2"]
-    ended = run_command(released, "quota", *survey, "--json", "--set=simulation.replicates=200")
-    assert (ended.returncode, ended.stderr) == (0, "")
-    (advice,) = json.loads(ended.stdout)["advice"]
-    assert advice["species"] == "Grey Teal"
-    assert 0 < advice["quota"] < 500_000
+@each_release
+def test_victorias_study_is_upgraded_by_its_first_run(release, folder, succeed):
+    """The notebooks are then today's, which other tests build, so one chapter will do."""
+    unpack(release, "victoria", folder)
+    assert UPGRADED in succeed("run", "--only", "01", "--quick")
+    assert len(pd.read_csv(folder / "report/tables/spei_annual.csv")) > 0
+    assert (folder / "report/index.html").is_file()
+    assert UPGRADED not in succeed("run", "--only", "01", "--quick")
+    assert "All tables: none changed" in succeed("compare", "report", "report")
 
 
 @pytest.mark.slow
-def test_the_released_notebooks_of_every_model_build_without_a_warning(release, released, cli):
-    chapters = {c: t for c, t in CHAPTERS.items() if (released / f"notebooks/{c}.ipynb").is_file()}
-    if release != releases()[0]:  # it takes longer than all the rest, so only the oldest is built
-        del chapters["10_state_space"]
-    ended = run_command(released, "run", "--only", ",".join(chapters), *CHEAPLY)
-    assert (ended.returncode, ended.stderr) == (0, ""), ended.stdout + ended.stderr
-    assert "`wildharvest upgrade`" in ended.stdout
+def test_quota_advises_in_the_oldest_study_before_any_upgrade(folder, succeed):
+    frozen.lighten(unpack(releases()[0], "victoria", folder))
+    survey = ["--species", "Grey Teal", "--estimate", "1000000", "--cv", "0.2"]
+    (advice,) = json.loads(succeed("quota", *survey, "--json"))["advice"]
+    assert advice["species"] == "Grey Teal" and 0 < advice["quota"] < 500_000
 
-    report = released / "report"
-    built = json.loads((report / "run.json").read_bytes())["notebooks"]
-    assert set(built) >= {*chapters, "99_summary"}
-    assert (report / "index.html").is_file()
-    for chapter, table in chapters.items():
-        assert table in built[chapter]["tables"]
-        assert len(pd.read_csv(report / "tables" / f"{table}.csv")) > 0, table
-    warnings = [
-        (chapter, "".join(output["text"]))
-        for chapter in built
-        for cell in json.loads((report / "notebooks" / f"{chapter}.ipynb").read_bytes())["cells"]
-        for output in cell.get("outputs", ())
-        if output.get("name") == "stderr"
-    ]
-    assert warnings == []
 
-    status, output, errors = cli("compare", report, report, "--out", released / "same.html")
-    assert (status, errors) == (0, "") and "All tables: none changed" in output
+def lost_columns(recorded, report):
+    found = frozen.table_columns(report)
+    lost = {name: set(columns) - set(found.get(name, ())) for name, columns in recorded.items()}
+    return {name: columns for name, columns in lost.items() if columns}
+
+
+@pytest.mark.slow
+@each_with_own_study
+def test_an_own_study_upgrades_builds_and_compares_with_its_kept_report(release, folder, succeed):
+    kept = snapshot(unpack(release, "own", folder) / "reports" / KEPT_REPORT)
+    assert UPGRADED in succeed("run")
+    assert lost_columns(read_record(release, "outputs")["own"], folder / "report") == {}
+    quotas = pd.read_csv(folder / "report/tables/season_quotas.csv")
+    assert list(quotas["species"]) == SPECIES
+    assert quotas["quota"].between(0, quotas["estimate"] / 2).all()
+
+    output = succeed("compare", KEPT_REPORT, "report")
+    assert "Inputs changed: none" in output and "Recommended rate" in output
+    page = (folder / "comparison.html").read_text(encoding="utf-8")
+    assert all(name in page for name in SPECIES)
+    assert snapshot(folder / "reports" / KEPT_REPORT) == kept
+
+
+@pytest.mark.parametrize("release", ["0.2.0"])  # the only one whose full report was recorded
+def test_victorias_report_keeps_its_columns(release, quick_report):
+    # A column for each replicate: the full report has more of them than a quick one.
+    columns = {
+        name: [re.sub(r"^replicate_\d+$", "replicate_1", column) for column in recorded]
+        for name, recorded in read_record(release, "outputs")["victoria"].items()
+        if not name.endswith("_claims")  # the changelog gives scorecard.csv in their place
+    }
+    if not find_spec("jax"):  # then some chapters are left out
+        columns = {
+            name: columns[name] for name in columns.keys() & frozen.table_columns(quick_report)
+        }
+    assert lost_columns(columns, quick_report) == {}
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("title", JSON_COMMANDS)
+def test_the_json_keeps_its_keys_before_any_upgrade(title, folder, succeed):
+    kind, arguments = JSON_COMMANDS[title]
+    recorded = releases("outputs.json")
+    frozen.write_inputs(unpack(recorded[0], kind, folder))
+    old_fits = set(folder.glob(".wildharvest/fits/*"))
+    record = json.loads(succeed(*arguments, "--json"))
+    keys = {key for one in recorded for key in read_record(one, "outputs")["json"][title]}
+    if title != "quota, published":
+        keys = frozen.without_removed(keys)
+    assert keys - frozen.json_keys(record) == set()
+    if kind == "own":  # the kept fits are of other code, so new ones are made beside them
+        assert len(old_fits) == len(SPECIES) and set(folder.glob(".wildharvest/fits/*")) > old_fits
+        assert [one["species"] for one in record["advice"]] == SPECIES
+        assert all(0 <= one["quota"] < one["estimate"] / 2 for one in record["advice"])

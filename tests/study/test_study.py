@@ -1,4 +1,7 @@
+import os
 import shutil
+import subprocess
+import sys
 
 import pandas as pd
 import pytest
@@ -125,3 +128,22 @@ def test_an_unreadable_table_brings_no_blame_on_its_partners(tmp_path, broken, s
         load_study(ROOT, data=tmp_path).check()
     (problem,) = caught.value.problems
     assert f"{broken}.{suffix}: " in problem
+
+
+@pytest.mark.slow
+def test_a_fit_of_ones_own_loads_nothing_of_the_ducks_the_related_methods_or_the_report(tmp_path):
+    code = f"""
+import sys, wildharvest as wh
+from wildharvest.cli import main
+counts = {str(ROOT / "examples/herd/counts.csv")!r}
+main(["init", "mine", "--counts", counts, "--growth-rate", "0.3"])
+few = ["assessment.draws=200"]
+wh.fit(counts, growth_rate=0.3, overrides=few).quota()
+wh.fit(wh.load_study("mine", overrides=few))
+print(*{{name.split(".")[1] for name in sys.modules if name.startswith("wildharvest.")}})
+"""
+    environment = os.environ | {"PYTHONPATH": str(ROOT / "lib")}
+    output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
+    loaded = set(output.splitlines()[-1].decode().split())
+    needed = {"core", "inputs", "assessment", "herds", "advice", "study", "results", "cli"}
+    assert {"assessment"} <= loaded <= needed | {"errors", "_exports"}
