@@ -1,7 +1,7 @@
 """A program that follows a released manual still works, but for the breaks that the changelog lists.
 
-The commands run as written, on studies that are set to do little work. So this tests that they are
-understood and carried out, and other tests judge their numbers.
+The commands run on studies that are set to do little work, and a `run` that names no
+chapter builds only the first. So this tests that they are carried out, and not their numbers.
 """
 
 import inspect
@@ -13,6 +13,7 @@ import subprocess
 import sys
 from fnmatch import fnmatchcase
 from functools import partial
+from pathlib import Path
 
 import nbformat
 import pandas as pd
@@ -46,12 +47,18 @@ def commands(code):
             yield [name, *words[1:]]
 
 
+def lighten(folder):
+    """Every run would build the front page, which test_study.py does once for each study."""
+    frozen.lighten(folder)
+    (folder / "notebooks/99_summary.ipynb").unlink()
+
+
 @pytest.fixture(scope="module")
 def victoria(tmp_path_factory):
     """A new copy of Victoria's study. Its fits serve every page."""
     folder = tmp_path_factory.mktemp("manual") / "my_study"
     assert main(["init", str(folder)]) == 0
-    frozen.lighten(folder)
+    lighten(folder)
     shutil.copytree(ROOT / "examples", folder / "examples")
     return folder
 
@@ -62,6 +69,7 @@ def home(page, victoria, tmp_path, monkeypatch):
     if page == "docs/upgrading.md":
         folder = frozen.unpack("0.3.0", "own", tmp_path)
         shutil.copytree(folder / "reports" / frozen.KEPT_REPORT, folder / "report")
+        (folder / "notebooks/99_summary.ipynb").unlink()
     else:
         folder = shutil.copytree(victoria, tmp_path / "home")
         shutil.copytree(victoria, folder / "my_study")
@@ -86,7 +94,7 @@ def test_the_examples_run(page, home, cli, capsys, monkeypatch):
         if NEEDS_DOWNLOAD_OR_CLUSTER.search(" ".join([name, *options])):
             program.commands[name].make_context(name, list(options))  # its options must still parse
             return
-        if name == "run" and "--only" not in options and page != "docs/upgrading.md":
+        if name == "run" and "--only" not in options:
             options = (*options, "--only", "01")
         if options[:1] == ("teal",):  # the reader has the earlier years' estimates too
             table = pd.read_csv("estimate.csv")
@@ -95,15 +103,15 @@ def test_the_examples_run(page, home, cli, capsys, monkeypatch):
         status, _, errors = cli(name, *options)
         assert (status, errors) == (0, ""), (name, options)
         if name == "init":
-            frozen.lighten(home.cwd() / options[0])
+            lighten(Path(options[0]))
 
     def run_notebook(code):
-        name = re.search(r'open_chapter\(\s*"(\d\d)(\w+)"', code)
-        write_notebook(home, name[1] + name[2])
-        notebook = nbformat.read(path := home / f"notebooks/{name[1]}{name[2]}.ipynb", as_version=4)
+        (name,) = re.findall(r'open_chapter\(\s*"(\w+)"', code)
+        write_notebook(home, name)
+        notebook = nbformat.read(path := home / f"notebooks/{name}.ipynb", as_version=4)
         notebook.cells[2:] = [new_code_cell(code)]
         nbformat.write(notebook, path)
-        run_wildharvest("run", "--only", name[1])
+        run_wildharvest("run", "--only", name[:2])
         assert len(pd.read_csv(home / "report/tables/wettest.csv")) == 5
 
     def run_python(code):

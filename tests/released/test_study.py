@@ -91,7 +91,7 @@ def test_victorias_study_is_upgraded_by_its_first_run(release, folder, succeed):
     assert UPGRADED in succeed("run", "--only", "01", "--quick")
     assert len(pd.read_csv(folder / "report/tables/spei_annual.csv")) > 0
     assert (folder / "report/index.html").is_file()
-    assert UPGRADED not in succeed("run", "--only", "01", "--quick")
+    assert succeed("upgrade").startswith("Nothing to do")
     assert "All tables: none changed" in succeed("compare", "report", "report")
 
 
