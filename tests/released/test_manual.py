@@ -152,7 +152,8 @@ def is_listed_break(name):
     """Whether the changelog's list for programs gives this name, or the class that it is of."""
     changelog = (ROOT / "CHANGELOG.md").read_text(encoding="utf-8")
     sections = re.findall(r"^### Programs and notebooks\n(.*?)^#", changelog, re.M | re.S)
-    listed = re.findall(r"`([\w.*]+)(?:\(.*?\))?`", "".join(sections))
+    breaks = re.sub(r"\*\*Upgrade:.*(\n  .*)*", "", "".join(sections))  # and not what replaces them
+    listed = re.findall(r"`([\w.*]+)(?:\(.*?\))?`", breaks)
     owner = name.rpartition(".")[0]
     names = [name, owner] if re.search(r"\.[A-Z]\w*$", owner) else [name]
     return any(fnmatchcase(f".{one}", f"*.{given}") for one in names for given in listed)

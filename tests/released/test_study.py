@@ -104,8 +104,13 @@ def test_quota_advises_in_the_oldest_study_before_any_upgrade(folder, succeed):
 
 
 def lost_columns(recorded, report):
+    """Other than those that the changelog lists."""
     found = frozen.table_columns(report)
-    lost = {name: set(columns) - set(found.get(name, ())) for name, columns in recorded.items()}
+    lost = {
+        name: set(columns) - {*found.get(name, ()), "is_lowered"}
+        for name, columns in recorded.items()
+        if name != "quota_schedules" and not name.endswith("_claims")
+    }
     return {name: columns for name, columns in lost.items() if columns}
 
 
@@ -132,7 +137,6 @@ def test_victorias_report_keeps_its_columns(release, quick_report):
     columns = {
         name: [re.sub(r"^replicate_\d+$", "replicate_1", column) for column in recorded]
         for name, recorded in read_record(release, "outputs")["victoria"].items()
-        if not name.endswith("_claims")  # the changelog gives scorecard.csv in their place
     }
     if not find_spec("jax"):  # then some chapters are left out
         columns = {
