@@ -8,7 +8,7 @@ from tiny_study import ROOT, edit, run_command, snapshot
 from wildharvest import __version__, fit
 from wildharvest.cli import options as types
 from wildharvest.errors import InputError
-from wildharvest.inputs.config import read_settings
+from wildharvest.inputs.settings import read_settings
 from wildharvest.study.settings import OwnSettings
 
 SMALL = ("--set", "simulation.replicates=4", "--set", "harvest.rates=0.1")

@@ -118,9 +118,9 @@ def test_a_package_has_each_name_that_it_lists(name):
 
 
 OTTERS = """
-from wildharvest.inputs.part import Part
+from wildharvest.inputs.settings import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.section import Section
+from wildharvest.inputs.settings import Section
 
 class Otters(Section):
     quick_caps = {"holts": 2}

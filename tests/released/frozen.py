@@ -105,8 +105,9 @@ def given_checksums(checksum):
 
 
 def write_inputs(folder):
-    """Invented surveys, of two species so that every part of the JSON is filled."""
+    """Invented surveys, of all the species and large, so that every part of the JSON is filled."""
     rows = ["species,estimate,cv", "Grey Teal,1400000,0.2", "Black Duck,1300000,0.2"]
+    rows += ["Chestnut Teal,600000,0.2", "Wood Duck,1200000,0.2"]
     (folder / "surveys.csv").write_text("\n".join(rows), encoding="utf-8")
     rows = ["Region.Label,Area,Sample.Label,Effort,distance,size,species"]
     for n in range(120):

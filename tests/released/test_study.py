@@ -17,7 +17,7 @@ from released import frozen
 from released.frozen import JSON_COMMANDS, KEPT_REPORT, read_record, releases, unpack
 from tiny_study import snapshot
 from wildharvest import load_study
-from wildharvest.inputs.config import leaves
+from wildharvest.inputs.settings import leaves
 from wildharvest.study.assessment_inputs import open_hunt
 
 SPECIES = ["Invented Goose", "Invented Teal"]
@@ -93,6 +93,18 @@ def test_victorias_study_is_upgraded_by_its_first_run(release, folder, succeed):
     assert (folder / "report/index.html").is_file()
     assert succeed("upgrade").startswith("Nothing to do")
     assert "All tables: none changed" in succeed("compare", "report", "report")
+
+
+@pytest.mark.slow
+def test_an_edited_notebook_that_no_longer_runs_is_kept_and_its_new_version_named(folder, cli):
+    path = unpack("0.3.0", "own", folder) / "notebooks/01_assessment.ipynb"
+    path.write_bytes(mine := path.read_bytes().replace(b'"# ', b'"# My ', 1))
+    status, output, errors = cli("run", "--only", "01")
+    assert UPGRADED in output and status != 0 and path.read_bytes() == mine
+    assert "wildharvest." in errors and "new/notebooks/01_assessment.ipynb" in errors.replace(
+        "\\", "/"
+    )
+    assert "Traceback" not in errors
 
 
 @pytest.mark.slow

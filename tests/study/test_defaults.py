@@ -12,8 +12,7 @@ import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest.assessment.priors import widened_priors
 from wildharvest.assessment.regions.dynamics import joint_prior
-from wildharvest.inputs.config import dotted, leaves
-from wildharvest.inputs.section import described
+from wildharvest.inputs.settings import described, dotted, leaves
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.migrations import FORMAT
 

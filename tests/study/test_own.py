@@ -9,7 +9,7 @@ import pytest
 
 from wildharvest import InputError, load_study, simulate
 from wildharvest.assessment.population import growth_from_survival, growth_spread
-from wildharvest.inputs.section import described
+from wildharvest.inputs.settings import described
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.settings import OwnSettings
 

@@ -8,6 +8,7 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study, simulate
+from wildharvest.study.assessment_inputs import open_hunt
 
 COUNTS = ROOT / "data/eaws_counts.csv"
 HARDHEAD = """
@@ -130,6 +131,22 @@ def test_an_unreadable_table_brings_no_blame_on_its_partners(tmp_path, broken, s
     assert f"{broken}.{suffix}: " in problem
 
 
+def test_victorias_tables_come_down_to_the_ordinary_ones(study):
+    hunt = open_hunt(study)
+    teal = hunt.populations["Grey Teal"]
+    assert teal.regions == list(study.settings.subregions) and teal.hunted == ("VIC",)
+    counts = pd.read_csv(COUNTS).query("species == 'Grey Teal' and subregion == 'NB'")
+    assert teal.counts.values["NB"].dropna().to_dict() == dict(counts[["year", "count"]].values)
+    assert teal.estimates.values.to_dict() == {"VIC": {2022: 349_800}}
+    # A season's take follows the survey of the year before.
+    shares = study.table("harvest_shares").query("species == 'Grey Teal'").set_index("year")
+    takes = shares["share"] * study.table("victorian_harvest").set_index("year")["total_harvest"]
+    season = takes.last_valid_index()
+    assert teal.takes.values.loc[season - 1, "VIC"] == pytest.approx(takes[season])
+    assert (hunt.season_lag, hunt.warnings) == (1, [])
+    assert hunt.policy.take_cv == study.settings.rules.take_cv
+
+
 @pytest.mark.slow
 def test_a_fit_of_ones_own_loads_nothing_of_the_ducks_the_related_methods_or_the_report(tmp_path):
     code = f"""
@@ -145,5 +162,5 @@ print(*{{name.split(".")[1] for name in sys.modules if name.startswith("wildharv
     environment = os.environ | {"PYTHONPATH": str(ROOT / "lib")}
     output = subprocess.check_output([sys.executable, "-c", code], cwd=tmp_path, env=environment)
     loaded = set(output.splitlines()[-1].decode().split())
-    needed = {"core", "inputs", "assessment", "herds", "advice", "study", "results", "cli"}
+    needed = {"core", "inputs", "assessment", "advice", "study", "results", "cli"}
     assert {"assessment"} <= loaded <= needed | {"errors", "_exports"}

@@ -9,9 +9,8 @@ import pandas as pd
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import nearest
 from wildharvest.inputs.faults import half_given, row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.section import PositiveShare, Section, setting
+from wildharvest.inputs.settings import Part, PositiveShare, Section, setting
 
 
 class Adaptive(Section):

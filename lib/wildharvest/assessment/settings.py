@@ -4,7 +4,7 @@ from typing import Annotated, ClassVar, Literal, Self
 
 from pydantic import Field, model_validator
 
-from wildharvest.inputs.section import Section, Share, setting
+from wildharvest.inputs.settings import Section, Share, setting
 
 _Size = Annotated[float, Field(ge=0.001, le=3)]
 _Spread = Annotated[float, Field(ge=0, le=3)]  # 0 fixes a parameter at its median

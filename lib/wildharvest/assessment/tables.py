@@ -11,8 +11,8 @@ import pandas as pd
 
 from wildharvest.assessment.settings import Assessment, AssessmentSettings
 from wildharvest.inputs.faults import row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
+from wildharvest.inputs.settings import Part
 
 SCHEMAS = {
     "harvest_shares": Schema(

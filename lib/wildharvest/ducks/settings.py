@@ -7,8 +7,8 @@ from pydantic import Field, model_validator
 
 from wildharvest.core.risk import TOTAL
 from wildharvest.errors import nearest
-from wildharvest.inputs.config import Key
-from wildharvest.inputs.section import (
+from wildharvest.inputs.settings import (
+    Key,
     NonNegative,
     Ordered,
     Pair,

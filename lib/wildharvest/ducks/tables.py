@@ -8,9 +8,9 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.ducks.settings import DuckSettings, joint_faults
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.phrases import runs, some, year_spans
 from wildharvest.inputs.schema import Column, Schema, Wide
+from wildharvest.inputs.settings import Part
 from wildharvest.inputs.tables import name_rows
 from wildharvest.inputs.values import MONTHS
 

@@ -8,12 +8,12 @@ import pandas as pd
 from pydantic import Field, model_validator
 
 from wildharvest.inputs.faults import Fault, row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.section import (
+from wildharvest.inputs.settings import (
     Ordered,
     Pair,
+    Part,
     Positive,
     PositiveShare,
     Section,

@@ -10,9 +10,8 @@ from pydantic import AfterValidator, Field
 
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.faults import half_given, row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Schema
-from wildharvest.inputs.section import Ordered, Pair, Section, Share, setting
+from wildharvest.inputs.settings import Ordered, Pair, Part, Section, Share, setting
 
 
 def _in_sequence(months: list[int]) -> list[int]:

@@ -19,7 +19,7 @@ from wildharvest import __version__
 from wildharvest.core.cache import library_digest, read_sealed, write_sealed
 from wildharvest.core.files import checksum
 from wildharvest.errors import InputError, WildharvestError, nearest
-from wildharvest.inputs.section import described
+from wildharvest.inputs.settings import described
 from wildharvest.report.notebooks import HUNT, Notebook, find_notebooks, sources
 from wildharvest.study.opening import Study
 

@@ -17,8 +17,7 @@ from matplotlib.transforms import Bbox
 from wildharvest.core.files import csv_bytes, read_csv, write_whole
 from wildharvest.core.parallel import Workers
 from wildharvest.errors import InputError
-from wildharvest.inputs.config import dotted
-from wildharvest.inputs.section import described
+from wildharvest.inputs.settings import described, dotted
 from wildharvest.report import markup
 from wildharvest.report.by_hand import Drafts, chosen_options, kernel_variables
 from wildharvest.report.cache import ITEMS, visible_keys, visible_settings

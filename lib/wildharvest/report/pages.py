@@ -26,7 +26,7 @@ from nbconvert.filters import DataTypeFilter, Highlight2HTML
 from traitlets.config import Config
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.config import dotted, leaves
+from wildharvest.inputs.settings import dotted, leaves
 from wildharvest.report.cache import EXECUTED, Result
 from wildharvest.report.markup import TEMPLATES, templates
 from wildharvest.report.notebooks import PICTURE_TYPES, Notebook

@@ -9,9 +9,8 @@ from pydantic import Field
 
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.inputs.faults import Fault, half_given, row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.section import Section, Share, setting
+from wildharvest.inputs.settings import Part, Section, Share, setting
 
 _Spread = Annotated[float, Field(ge=0.01, le=5)]
 

@@ -175,11 +175,8 @@ def _population(
     **fields: Any,
 ) -> Population:
     """The `region` is the one that a herd would have."""
-    settings, about, is_herd = (
-        tables.settings,
-        tables.settings.study,
-        tables.settings.is_herd(animal),
-    )
+    settings, about = tables.settings, tables.settings.study
+    is_herd = settings.is_herd(animal)
     if is_herd:
         counts, takes = (rows[rows["region"].isin(fields["hunted"])] for rows in (counts, takes))
     seen = _surveys(counts, tables.regions, about.count_timing, is_herd=is_herd)
@@ -221,7 +218,7 @@ def _survey(rows: pd.DataFrame, regions: list[str], values: str, name: str = "")
     if (rows := rows.dropna(subset=values)).empty:
         return None
     table, cvs = (rows.pivot(index="year", columns="region", values=v) for v in (values, "cv"))
-    ordered = [one for one in regions if one in table] or [_UNIT]
+    ordered = [one for one in regions if one in table] or [_UNIT]  # the order fixes the draws
     return Survey(table[ordered].astype(float), cvs[ordered].astype(float), name)
 
 

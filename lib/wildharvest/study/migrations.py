@@ -14,7 +14,7 @@ import tomlkit
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.classes import CLASSES, class_of
-from wildharvest.inputs.config import Key, Layer, dotted, leaves, read_toml, toml_text
+from wildharvest.inputs.settings import Key, Layer, dotted, leaves, read_toml, toml_text
 
 FORMAT = 4
 _UNNUMBERED = 3

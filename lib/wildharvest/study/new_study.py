@@ -12,9 +12,8 @@ from wildharvest.assessment.population import Population
 from wildharvest.core.files import staging, write_whole
 from wildharvest.core.words import counted, listing, span
 from wildharvest.errors import InputError
-from wildharvest.inputs.config import dotted
 from wildharvest.inputs.files import read_bytes
-from wildharvest.inputs.section import described
+from wildharvest.inputs.settings import described, dotted
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.folders import PARAMETERS, own_notebooks, shipped_files, shipped_folder
 from wildharvest.study.migrations import FORMAT

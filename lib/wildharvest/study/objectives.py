@@ -11,7 +11,7 @@ from wildharvest.assessment.population import Population
 from wildharvest.core.words import amount
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
-from wildharvest.inputs.section import Section
+from wildharvest.inputs.settings import Section
 from wildharvest.study.settings import Aim, OwnSettings, Proposals
 
 CONFIRMATION = "objective"

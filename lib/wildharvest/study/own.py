@@ -13,10 +13,10 @@ from wildharvest.assessment.population import growth_from_survival
 from wildharvest.core.words import listing
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote
-from wildharvest.inputs.config import dotted
 from wildharvest.inputs.frames import Source
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some, year_spans
+from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import name_rows
 from wildharvest.study.reading import composition, drivers, harvests
 from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding

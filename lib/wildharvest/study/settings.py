@@ -12,8 +12,15 @@ from pydantic import Field, model_validator
 from wildharvest.assessment.settings import AssessmentSettings, HerdPriors
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
-from wildharvest.inputs.config import Layer, read_settings
-from wildharvest.inputs.section import PositiveShare, Section, Share, Shares, setting
+from wildharvest.inputs.settings import (
+    Layer,
+    PositiveShare,
+    Section,
+    Share,
+    Shares,
+    read_settings,
+    setting,
+)
 
 _Words = Annotated[str, Field(min_length=1, max_length=200, pattern=r"\S")]
 _Amount = Annotated[float, Field(ge=0, le=1e12)]

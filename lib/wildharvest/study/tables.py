@@ -148,7 +148,7 @@ class Tables:
     # What an adapter knows that the tables and settings cannot say.
     take_cv: float = 0.0
     priors: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)  # of each `Population`
-    particulars: Mapping[str, Any] = field(default_factory=dict)  # of the `Hunt`
+    particulars: Mapping[str, Any] = field(default_factory=dict)  # of the `AssessmentInputs`
 
     @property
     def has_separate_regions(self) -> bool:

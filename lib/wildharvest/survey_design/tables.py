@@ -8,9 +8,16 @@ import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
 from wildharvest.inputs.faults import Fault, row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.section import NonNegative, Positive, PositiveShare, Section, Share, setting
+from wildharvest.inputs.settings import (
+    NonNegative,
+    Part,
+    Positive,
+    PositiveShare,
+    Section,
+    Share,
+    setting,
+)
 
 _FEWEST_LISTED = 20  # besides the legacy sites
 WIDEST_KM = 6000  # more is taken for metres

@@ -13,9 +13,8 @@ from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
 from wildharvest.inputs.faults import Fault, half_given, row_problems
-from wildharvest.inputs.part import Part
 from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.section import NonNegative, Section, setting
+from wildharvest.inputs.settings import NonNegative, Part, Section, setting
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.flatfile import AreaUnit, LengthUnit
 
