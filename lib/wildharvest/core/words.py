@@ -146,9 +146,11 @@ def several(names: Iterable[object], most: int = 6) -> str:
     )
 
 
-def safe_rate(rate: float, is_highest_tried: bool) -> str:
+def safe_rate(rate: float | None, is_highest_tried: bool) -> str:
     """20%; "50% or more" where the search stopped; "none" where even a closed season fails."""
-    return "none" if math.isnan(rate) else percent(rate) + " or more" * bool(is_highest_tried)
+    if rate is None or math.isnan(rate):
+        return "none"
+    return percent(rate) + " or more" * bool(is_highest_tried)
 
 
 def safe_rates(rows: Any, prefix: str = "") -> Any:

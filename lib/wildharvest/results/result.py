@@ -642,7 +642,7 @@ class FitResult:
 
     def __repr__(self) -> str:
         title, table, said = self._briefly()
-        lines = [title, table.to_string(index=False)] if len(table) else [title]
+        lines: list[str] = [title, table.to_string(index=False)] if len(table) else [title]
         lines += (
             textwrap.fill(one, 96, initial_indent="! ", subsequent_indent="  ") for one in said
         )

@@ -6,7 +6,7 @@ import textwrap
 from collections.abc import Sequence
 from dataclasses import asdict, dataclass, field, replace
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import pandas as pd
 
@@ -47,7 +47,7 @@ class Question:
     year: int | None = None
     allow_older: bool = False
     driver: float | None = None
-    floor: str = "unharvested"
+    floor: Literal["unharvested", "capacity"] = "unharvested"
     workers: Workers = field(default_factory=Workers)
 
     @property
