@@ -201,15 +201,3 @@ report = together(
     option("--out", path, "DIR", "receives report/ and figures/ (default: the study)"),
 )
 as_json = flag("--json", "print JSON")
-
-
-def namespace(given: dict[str, Any]) -> Any:
-    from argparse import Namespace
-
-    lists = {k: list(v) or None for k, v in given.items() if k in _MANY and isinstance(v, tuple)}
-    overrides = {"overrides": list(given["overrides"])} if "overrides" in given else {}
-    return Namespace(**given | lists | overrides)
-
-
-_MANY = ("region", "growth_rate", "driver_acts_on", "column", "confirm", "take", "rate")
-_MANY += ("ignore_column", "divide_by")

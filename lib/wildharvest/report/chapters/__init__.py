@@ -1,1 +1,0 @@
-"""Each chapter's sentences and plots."""
