@@ -1,4 +1,4 @@
-"""The risk of the advice under robustness scenarios, which the data cannot show. The fit is kept.
+"""The risk of the advice under robustness scenarios, which the data cannot show. There is no refit.
 
 One is the mixed bag. A species' share of it is uncertain, and an error in it lasts. Hunters who are
 expected to take its whole quota may therefore take far more, year after year. Its *exposure* gives

@@ -32,7 +32,7 @@ Run = Callable[[float], Floats]  # from a take to abundance (year, replicate)
 
 
 def whole_animals(value: float) -> int:
-    """Rounded down, but not for a slip in the last binary digit."""
+    """Rounded down, but not for an error in the last binary digit."""
     return math.floor(value + 1e-6)
 
 

@@ -250,11 +250,11 @@ def expected(p: Vitals, record: Record, seen: Sighting, mean: Floats) -> tuple[F
 
 
 def forecast(
-    p: Vitals, record: Record, seen: Sighting, filtered: FilteredState
+    p: Vitals, record: Record, seen: Sighting, state: FilteredState
 ) -> tuple[Floats, Floats, Floats]:
     """A survey's mean and SD, and its covariance with the state."""
-    value, slopes = expected(p, record, seen, filtered.mean)
-    link = np.einsum("ijd,jd->id", filtered.covariance, slopes)
+    value, slopes = expected(p, record, seen, state.mean)
+    link = np.einsum("ijd,jd->id", state.covariance, slopes)
     is_uncertain = seen.is_detection_driven and record.is_driver_unknown[seen.moment // 3]
     error = seen.variance + is_uncertain * p.driver_on_counts**2
     error += (seen.series != UNFITTED) * p.errors[seen.series] ** 2
@@ -269,28 +269,24 @@ def _update(
     cross: Floats,
 ) -> Step:
     """Its residuals are keyed by ("series", that series' position)."""
-    filtered, likelihoods, residuals = predicted, [], {}
+    state, likelihoods, residuals = predicted, [], {}
     for seen in sightings:
-        value, sd, link = forecast(p, record, seen, filtered)
+        value, sd, link = forecast(p, record, seen, state)
         score, link = (seen.log - value) / sd, link / sd
-        filtered = FilteredState(
-            filtered.mean + link * score, filtered.covariance - link[:, None] * link
-        )
+        state = FilteredState(state.mean + link * score, state.covariance - link[:, None] * link)
         likelihoods.append(-0.5 * score**2 - LOG_ROOT_2PI - np.log(sd))
         residuals["series", seen.series] = score
-    return Step(predicted, filtered, cross, likelihoods, residuals)
+    return Step(predicted, state, cross, likelihoods, residuals)
 
 
 def run_filter(
     p: Vitals, record: Record, known: tuple[int, FilteredState] | None = None
 ) -> Iterator[Step]:
-    """A step for each moment, or for each after one whose updated filtered is `known`."""
+    """A step for each moment, or for each after one whose updated state is `known`."""
     stop_if_cancelled()
-    after, filtered = known or (-1, first_state(p))
+    after, state = known or (-1, first_state(p))
     for moment in range(after + 1, 3 * len(record.years)):
-        ahead = (
-            _predict(p, record, moment - 1, filtered) if moment else (filtered, filtered.covariance)
-        )
+        ahead = _predict(p, record, moment - 1, state) if moment else (state, state.covariance)
         step = _update(p, record, [one for one in record.sightings if one.moment == moment], *ahead)
-        filtered = step.updated
+        state = step.updated
         yield step

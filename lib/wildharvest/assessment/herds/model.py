@@ -118,14 +118,14 @@ class HerdFit(Fit):
     @cached_property
     def _filtered(self) -> tuple[Floats, FilteredState]:
         record, draws = self.problem.record, self.draws
-        rng, paths, lasts = self.problem.stream("states"), [], []
+        rng, paths, resumable = self.problem.stream("states"), [], []
         for first in range(0, draws, _AT_ONCE):
             part = self.parameters.part(slice(first, first + _AT_ONCE))
             steps = list(filtering.run_filter(part, record))
             normal = rng.standard_normal((len(steps), *steps[0].updated.mean.shape))
             paths.append(smooth(steps, normal))
-            lasts.append(steps[self._before_last_count].updated)
-        joined = (np.concatenate(parts, axis=-1) for parts in zip(*lasts, strict=True))
+            resumable.append(steps[self._before_last_count].updated)
+        joined = (np.concatenate(parts, axis=-1) for parts in zip(*resumable, strict=True))
         return np.concatenate(paths, axis=-1), FilteredState(*joined)
 
     @property

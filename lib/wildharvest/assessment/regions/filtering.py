@@ -41,7 +41,7 @@ class History:
     take_sds: Floats  # on the log scale
     crippling_loss: float  # with the unreported kills
     removals: Floats | float = 0.0  # other than by the hunt, a year, by region
-    is_in_animals: bool = False  # if so, there is demographic noise
+    is_in_animals: bool = False  # if so, there is demographic stochasticity
     start_sd: float = START_SD
     take_surprises: Floats | float = 0.0  # see `priors.take_surprises`; 0 where there is none
     surprise_variances: Floats | float = 1.0  # by region
@@ -218,14 +218,14 @@ def _innovation(gap: Floats, sd: Floats, is_zero: bool) -> tuple[Floats, Value, 
 def _update(
     p: Parameters, record: History, year: int, predicted: FilteredState, cross: Floats
 ) -> Step:
-    filtered, likelihoods, residuals = predicted, [], {}
+    state, likelihoods, residuals = predicted, [], {}
     size, draws = predicted.mean.shape
     for kind, readings in record.readings.items():
         if not len(seen := np.flatnonzero(~np.isnan(readings.logs[year]))):
             continue
         # The shared error joins the state for a moment, so that regions can be taken in turn.
         mean, covariance = np.zeros((size + 1, draws)), np.zeros((size + 1, size + 1, draws))
-        mean[:-1], covariance[:-1, :-1] = filtered
+        mean[:-1], covariance[:-1, :-1] = state
         local, covariance[-1, -1] = error_variances(p, record, kind, year)
         values = readings.logs[year][:, None] - offsets_in(p, record, kind, year)
         for region in seen:
@@ -238,20 +238,20 @@ def _update(
             covariance -= link[:, None] * (link * removed)
             likelihoods.append(likelihood)
             residuals[kind, int(region)] = residual
-        filtered = FilteredState(mean[:-1], covariance[:-1, :-1])
-    return Step(predicted, _after_take(record, year, filtered), cross, likelihoods, residuals)
+        state = FilteredState(mean[:-1], covariance[:-1, :-1])
+    return Step(predicted, _after_take(record, year, state), cross, likelihoods, residuals)
 
 
-def _after_take(record: History, year: int, filtered: FilteredState) -> FilteredState:
+def _after_take(record: History, year: int, state: FilteredState) -> FilteredState:
     """The regression of log abundance on the take's surprise, if the take follows the animals.
 
     It may not, so the state is moved and is not narrowed.
     """
     surprises = np.broadcast_to(record.take_surprises, record.takes.shape)[year]
-    variances, mean = np.diagonal(filtered.covariance).T[:-1], filtered.mean.copy()
+    variances, mean = np.diagonal(state.covariance).T[:-1], state.mean.copy()
     slopes = variances / np.maximum(variances, np.reshape(record.surprise_variances, (-1, 1)))
     mean[:-1] += slopes * surprises[:, None]
-    return FilteredState(mean, filtered.covariance)
+    return FilteredState(mean, state.covariance)
 
 
 def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:
@@ -263,12 +263,12 @@ def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:
 
 
 def resume_filter(
-    parameters: Parameters, record: History, after: int, filtered: FilteredState
+    parameters: Parameters, record: History, after: int, state: FilteredState
 ) -> Iterator[Step]:
-    """The years after the one at that position, whose updated `filtered` is known."""
+    """The years after the one at that position, whose updated `state` is known."""
     for year in range(after + 1, len(record.years)):
-        step = _update(parameters, record, year, *_predict(parameters, record, year, filtered))
-        filtered = step.updated
+        step = _update(parameters, record, year, *_predict(parameters, record, year, state))
+        state = step.updated
         yield step
 
 

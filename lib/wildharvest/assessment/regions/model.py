@@ -376,16 +376,14 @@ class RegionsUpdate:
 
     def filtered(self, estimate: float, cv: float) -> FilteredState:
         """This year's state, had the reading been this."""
-        filtered, population = self._before, self.fit.population
+        state, population = self._before, self.fit.population
         if not self.reading.regions:
-            return self._updated(filtered, population.is_hunted, estimate, cv)
+            return self._updated(state, population.is_hunted, estimate, cv)
         scale = estimate / (self.reading.estimate or 1)
         for region in population.hunted_regions:
             own, own_cv = self.reading.regions[region]
-            filtered = self._updated(
-                filtered, np.equal(population.regions, region), scale * own, own_cv
-            )
-        return filtered
+            state = self._updated(state, np.equal(population.regions, region), scale * own, own_cv)
+        return state
 
     @cached_property
     def _counted_per_animal(self) -> float:

@@ -13,7 +13,7 @@ from wildharvest.assessment.checks import coverage, residual_checks
 from wildharvest.assessment.hindcast import COLUMNS, score, zero_limit
 from wildharvest.assessment.regions import filtering
 from wildharvest.assessment.regions.dynamics import Parameters
-from wildharvest.assessment.regions.filtering import History, run_on
+from wildharvest.assessment.regions.filtering import History
 from wildharvest.assessment.regions.model import RegionsFit
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
@@ -25,7 +25,7 @@ def simulate_states(p: Parameters, record: History, rng: np.random.Generator) ->
     """Log abundance (year, region, draw), from the first year's prior."""
     first = filtering.first_state(p, record)
     start = first.sample(rng.standard_normal(first.mean.shape))
-    return run_on(p, record, 0, start, rng)[:, :-1]
+    return filtering.run_on(p, record, 0, start, rng)[:, :-1]
 
 
 def counting_errors(p: Parameters, record: History, kind: str, rng: np.random.Generator) -> Floats:
