@@ -213,7 +213,7 @@ def test_a_bad_table_is_refused_with_its_row(cli, tmp_path, rows, words):
         ((*TEAL, "--se", "4", "--cv", "0.2"), "only one"),
         ((*TEAL, "--cv", "0.2", "--driver", "nan"), "from -5 to 5"),
         ((*TEAL, "--cv", "0.2", "--driver", "1", *PUBLISHED), "no account"),
-        ((*TEAL, "--cv", "0.2", "--year", "25"), "not a year"),
+        ((*TEAL, "--cv", "0.2", "--year", "25"), "--year': 25 is not in the range"),
         ((*TEAL, "--cv", "0.2", "--year", "1900", *FEW), "before its record"),
         ((*TEAL, "--cv", "nan"), "not a share"),
         ((*TEAL, "--lower", "1"), "both lower and upper"),

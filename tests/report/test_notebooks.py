@@ -85,7 +85,10 @@ def test_every_chapter_but_the_summaries_has_a_change():
     ("change", "stale"),
     [
         ("species.Grey Teal.site_fidelity=4", "05 06 07 08 09 11 14 16 17 18 19 98 99"),
-        ("species.Grey Teal.drop_zero_counts=false", "02 04 05 06 07 08 09 11 14 16 17 18 19 98 99"),
+        (
+            "species.Grey Teal.drop_zero_counts=false",
+            "02 04 05 06 07 08 09 11 14 16 17 18 19 98 99",
+        ),
         ("rules.risk_tolerance=0.1", "09 11 14 16 17 18 19 98 99"),
     ],
 )

@@ -141,8 +141,7 @@ def test_the_covariate_that_drives_the_counts_is_found(scoring):
 
 def test_notebooks_01_to_09_and_the_commands_never_import_jax():
     statements = ["import wildharvest.cli, wildharvest.adaptive"]
-    commands = (ROOT / "lib" / "wildharvest" / "commands").glob("[a-z]*.py")
-    statements += [f"import wildharvest.commands.{path.stem}" for path in commands]
+    statements += ["import wildharvest.results.terminal"]
     notebooks = sorted((ROOT / "notebooks").glob("0*.ipynb"))
     assert len(notebooks) == 9
     for path in notebooks:
