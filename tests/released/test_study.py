@@ -21,6 +21,7 @@ from wildharvest.inputs.settings import leaves
 from wildharvest.study.assessment_inputs import open_hunt
 
 SPECIES = ["Invented Goose", "Invented Teal"]
+REMOVED_COLUMNS = ("is_lowered", "disagreement", "lesser_peak", "memory")
 UPGRADED = "is from an earlier release, so it is upgraded first"
 each_release = pytest.mark.parametrize("release", releases())
 each_with_own_study = pytest.mark.parametrize("release", releases("outputs.json"))
@@ -119,7 +120,7 @@ def lost_columns(recorded, report):
     """Other than those that the changelog lists."""
     found = frozen.table_columns(report)
     lost = {
-        name: set(columns) - {*found.get(name, ()), "is_lowered"}
+        name: set(columns) - {*found.get(name, ()), *REMOVED_COLUMNS}
         for name, columns in recorded.items()
         if name != "quota_schedules" and not name.endswith("_claims")
     }
