@@ -16,6 +16,7 @@ from scipy.special import ndtri
 
 from wildharvest.advice.quotas import TOTAL, Quota, quota_table
 from wildharvest.advice.status import StockStatus
+from wildharvest.advice.targets import whole_animals
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.objective import ByClass, Levels, Take
 from wildharvest.assessment.population import known_takes
@@ -148,7 +149,7 @@ def together(parts: Sequence[StockStatus], shared: SharedYears) -> StockStatus:
         then=np.sum([p.now * (p.then / p.now) ** (span / max(p.trend_years, 1)) for p in parts], 0),
         trend_years=span,
         steady_take=sum(
-            targets.whole_animals(p.steady_take) if p.has_scale else p.steady_take for p in parts
+            whole_animals(p.steady_take) if p.has_scale else p.steady_take for p in parts
         ),
         last_take_year=years.pop() if len(years) == 1 else math.nan,
         has_scale=all(part.has_scale for part in parts),
