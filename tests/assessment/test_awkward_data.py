@@ -170,7 +170,8 @@ def test_the_advice_needs_no_jax():
         "import sys; sys.modules.update(jax=None, numpyro=None, arviz=None)\n"
         "sys.path[:0] = sys.argv[1:]\n"
         "import wildharvest.report.chapter, made_populations as m, wildharvest.assessment as a\n"
-        "assert a.recommend(a.fit(m.ordinary(), m.FEW)).harvest_rate > 0"
+        "from wildharvest.advice import recommend\n"
+        "assert recommend(a.fit(m.ordinary(), m.FEW)).harvest_rate > 0"
     )
     subprocess.run([sys.executable, "-c", code, ROOT / "lib", ROOT / "tests"], check=True)
 

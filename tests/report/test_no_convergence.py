@@ -11,7 +11,7 @@ def test_a_run_in_which_no_fit_converges_says_so(tmp_path, cli, monkeypatch):
     )
     assert cli("init", study, "--counts", counts, "--growth-rate", 0.3)[0] == 0
     opening = '"chapter = open_chapter('
-    unreachable = '"import wildharvest.assessment.sampling as s; s.MOST_MEMORY = -2\\n",'
+    unreachable = '"import wildharvest.assessment.sampler as s; s.MOST_AUTOCORRELATION = -2\\n",'
     edit(study / "notebooks/01_assessment.ipynb", opening, unreachable + opening)
     monkeypatch.delenv("WILDHARVEST_STUDY", raising=False)
     monkeypatch.chdir(study)
