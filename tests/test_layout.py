@@ -100,7 +100,9 @@ def test_a_wrong_import_is_found(tmp_path, module, code):
     assert len(wrong_imports(tmp_path)) == 1
 
 
-@pytest.mark.parametrize("name", sorted({p.parent.name for p in PACKAGE.glob("*/__init__.py")} - {"cli"}))
+@pytest.mark.parametrize(
+    "name", sorted({p.parent.name for p in PACKAGE.glob("*/__init__.py")} - {"cli"})
+)
 def test_a_package_has_each_name_that_it_lists(name):
     package = importlib.import_module(f"wildharvest.{name}")
     assert len(package.__all__) <= 12

@@ -100,10 +100,6 @@ class Quota:
     steady_on_arrival: float = math.nan
     survey_age: int = 0
 
-    @property
-    def is_far_outside(self) -> bool:
-        return not self.lowest_fitted / FAR <= self.estimate <= self.highest_fitted * FAR
-
 
 @dataclass(frozen=True, eq=False)
 class Adviser:

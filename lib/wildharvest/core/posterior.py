@@ -14,11 +14,6 @@ def interval(values: Floats) -> dict[str, Any]:
     return dict(zip(("median", "lower", "upper"), found, strict=True))
 
 
-def pooled_interval(draws: Floats) -> dict[str, float]:
-    """The same, of all the draws together."""
-    return interval(np.ravel(draws))
-
-
 def quantiles(draws: Floats, shares: list[float]) -> Floats:
     """`np.quantile` of one row of draws, several times as fast."""
     if not np.isfinite(draws).all():

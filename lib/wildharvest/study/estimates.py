@@ -278,9 +278,3 @@ def read_surveys(
             *problems or [f"{path}: has no modelled species in {place}{when}. Add a row."]
         )
     return Estimates(estimates, notes, warnings)
-
-
-def read_estimates(path: Path, study: Study) -> tuple[list[Estimate], list[str]]:
-    """Each modelled species' latest estimate for the tested subregion, and notes on the rest."""
-    read = read_surveys(path, study, allow_older=True)
-    return read.found, read.notes + read.warnings
