@@ -163,8 +163,8 @@ def period(text: str) -> tuple[int, int]:
 class Unit(click.Choice):
     """One of these units, however its square is written."""
 
-    def normalize_choice(self, choice: str, ctx: click.Context | None) -> str:
-        return choice.lower().replace("²", "2").replace("^", "")
+    def normalize_choice(self, choice: object, ctx: click.Context | None) -> str:
+        return str(choice).lower().replace("²", "2").replace("^", "")
 
 
 def option(name: str, type: Any, metavar: str | None, help: str = "", **more: Any) -> Decorator:
