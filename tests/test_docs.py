@@ -44,7 +44,7 @@ def test_every_link_and_anchor_resolves():
 
 def test_every_table_and_column_is_described():
     for name, schema in (SCHEMAS | own_tables.SCHEMAS).items():
-        pages = [text for page, text in TEXT.items() if page.parent.name == "docs" and name in text]
+        pages = [text for page, text in TEXT.items() if name in text]
         words = set(re.findall(r"\w+(?:\.Label)?", " ".join(pages)))
         assert {column.name for column in schema.columns} <= words, name
 

@@ -50,7 +50,7 @@ def test_the_published_basis_is_chapter_9s_safe_rate_times_the_estimate(cli, qui
 
     fitted = advice(cli, *typed)
     (item,) = fitted["advice"]
-    assert set(record) <= set(fitted) and set(one) <= set(item)
+    assert set(record) <= set(fitted) and set(one) - set(item) == {"with_uncertain_parameters"}
     assert item["published_model"].pop("risk_under_fitted_model") > 0.25
     assert item["published_model"] == one
 

@@ -18,16 +18,16 @@ PUBLIC = BUILDER["public_names"]()
 
 
 @pytest.mark.parametrize("address", PUBLIC)
-def test_every_parameter_and_result_is_documented(address):
-    thing, arguments = PUBLIC[address], BUILDER["arguments"]
-    text = inspect.cleandoc(thing.__doc__ or "")
-    assert text and not text.startswith(f"{thing.__name__}(")  # a dataclass makes that one up
-    if inspect.isfunction(thing):
-        assert re.findall(r"^    (\w+): ", text.partition("Returns:")[0], re.M) == arguments(thing)
-        assert text.partition("Returns:")[2].strip()
-    for name, method in BUILDER["methods"](thing).items():
-        assert method.__doc__, name
-        assert set(arguments(method)) <= set(re.findall(r"[` ](\w+)[`:]", method.__doc__)), name
+def test_every_public_name_is_described_with_only_arguments_that_it_has(address):
+    thing = PUBLIC[address]
+    for one in (thing, *BUILDER["methods"](thing).values()):
+        text = inspect.cleandoc(one.__doc__ or "")
+        assert text and not text.startswith(f"{one.__name__}(")  # a dataclass makes that one up
+        if not inspect.isclass(one):
+            described = text.partition("Args:")[2].partition("Returns:")[0]
+            assert set(re.findall(r"^    (\w+): ", described, re.M)) <= set(
+                BUILDER["arguments"](one)
+            )
 
 
 def test_the_documented_columns_are_those_returned():

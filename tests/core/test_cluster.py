@@ -122,7 +122,7 @@ def test_no_workers_and_workers_with_other_code_are_refused(cluster, tmp_path, m
     for file, old, new, words in (
         ("__init__.py", '__version__ = "', '__version__ = "9.', r"Worker .* has wildharvest 9\."),
         (
-            "core/batches.py",
+            "core/parallel.py",
             "BATCH_SIZE = ",
             "BATCH_SIZE = 1",
             "Worker .* has wildharvest's source",
@@ -183,6 +183,6 @@ def test_a_machine_with_another_python_or_without_the_library_is_named(machine, 
     def on_workers(question, on_error="raise"):
         return {"w1": answer if machine == "worker" and question is odd else question()}
 
-    client = Mock(run_on_scheduler=on_scheduler, run=on_workers)
+    client = Mock(run_on_scheduler=on_scheduler, run=on_workers, nthreads=lambda: {"w1": 1})
     with pytest.raises(WildharvestError, match=words):
         cluster_module.Cluster(client, "tcp://127.0.0.1:1")
