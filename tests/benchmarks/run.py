@@ -7,6 +7,7 @@ from pathlib import Path
 from unittest import mock
 
 from estimate import estimate
+from herds import foreign_herds, herd_speed
 from import_spei import import_spei
 from imports import import_water, import_weather
 from measure import measure, wildharvest
@@ -16,7 +17,6 @@ from tables import table_limits
 
 from advice import foreign_forecasts, foreign_truths, real_hunts, separate_regions
 from assessment import assessment, fit_scaling, front_door, own_study
-from herds import foreign_herds, herd_speed
 
 
 def memory(scratch):

@@ -20,7 +20,7 @@ from own_tables import (
 )
 from tiny_study import ROOT
 from wildharvest import load_study
-from wildharvest.inputs.classes import class_of
+from wildharvest.inputs.headings import class_of
 from wildharvest.study.tables import yearly_driver
 
 LENIENT = ["reading.strict=false"]

@@ -34,7 +34,7 @@ from wildharvest.assessment.population import NewEstimate
 from wildharvest.assessment.projection import Projection
 from wildharvest.core.arrays import Floats, Value, apportion, cached_property
 from wildharvest.errors import InputError
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 
 TOTAL = "total"
 

@@ -18,7 +18,7 @@ from wildharvest.assessment.objective import Levels
 from wildharvest.assessment.population import known_takes
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import interval
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 
 COLUMNS = ["species", "region", "year", "unit", "median", "lower", "upper", "reference_level"]
 COLUMNS += ["limit", "trend", "chance_declining", "last_take", "steady_take", "steady_rate"]

@@ -10,7 +10,7 @@ from wildharvest.assessment.settings import Assessment
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import quote
-from wildharvest.inputs.classes import CLASSES, class_of
+from wildharvest.inputs.headings import CLASSES, class_of
 
 REFERENCE_YEARS = 5
 

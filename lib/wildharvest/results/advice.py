@@ -54,7 +54,7 @@ from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
 from wildharvest.core.words import number
 from wildharvest.errors import InputError
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 from wildharvest.results import sentences
 from wildharvest.results.fits import Sharing
 

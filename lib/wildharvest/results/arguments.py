@@ -10,7 +10,7 @@ from wildharvest.assessment.outlook import LONGEST_HORIZON
 from wildharvest.assessment.population import NewEstimate
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
-from wildharvest.inputs.classes import class_of
+from wildharvest.inputs.headings import class_of
 from wildharvest.results.advice import Proposals
 
 _MOST = 1e12

@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 
 from wildharvest.assessment.fitting import Fit
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 
 # A variable is named for its region, but netCDF and xarray's trees read a "/" as a path.
 _SLASH = "\N{FULLWIDTH SOLIDUS}"

@@ -15,7 +15,7 @@ from wildharvest.assessment.herds.herd import RATIOS
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import counted, percent
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 from wildharvest.results import style
 from wildharvest.results.sentences import capitalised
 from wildharvest.results.tables import OPTIONS, take_words

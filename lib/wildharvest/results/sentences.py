@@ -41,7 +41,7 @@ from wildharvest.core.words import (
     span,
     whole,
 )
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 
 Row = Mapping[str, Any]
 PROBABLE = 0.8

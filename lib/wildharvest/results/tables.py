@@ -24,7 +24,7 @@ from wildharvest.core.words import (
     two,
     whole,
 )
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 from wildharvest.results.sentences import (
     Facts,
     capitalised,

@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 import tomlkit
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.classes import CLASSES, class_of
+from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.settings import Key, Layer, dotted, leaves, read_toml, toml_text
 
 FORMAT = 4

@@ -14,7 +14,7 @@ import pandas as pd
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.settings import HerdPriors
 from wildharvest.core.arrays import Floats, Value, cached_property
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 
 YOUNG, FEMALES, MALES = range(3)
 TIMINGS = AFTER_HUNT, BEFORE_BIRTHS, BEFORE_HUNT = "after-hunt", "before-births", "before-hunt"

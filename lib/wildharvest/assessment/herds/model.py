@@ -44,7 +44,7 @@ from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.posterior import interval
 from wildharvest.core.risk import Z_95
 from wildharvest.core.words import several
-from wildharvest.inputs.classes import CLASSES
+from wildharvest.inputs.headings import CLASSES
 
 _AT_ONCE = 500  # draws, whose every covariance is held while they are smoothed
 

@@ -4,11 +4,10 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.inputs.cells import quote
-from wildharvest.inputs.classes import CLASSES, UNCLASSIFIED, class_of
+from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of, is_total
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.sums import find_sums
-from wildharvest.study.reading.vocabulary import is_total
 
 TOTAL = ""  # the label of all the classes together
 _MOST_UNCLASSIFIED = 0.25  # of a total, where both sexes and the young are given

@@ -12,6 +12,7 @@ from wildharvest.inputs.cells import Cell, Sheet, fold, mostly_numbers, quote, t
 from wildharvest.inputs.faults import row_problems
 from wildharvest.inputs.files import open_table
 from wildharvest.inputs.frames import Source
+from wildharvest.inputs.headings import LABELS, WORDS
 from wildharvest.inputs.layout import Layout, find_layout, header_place
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
@@ -19,7 +20,6 @@ from wildharvest.inputs.schema import Column, Schema, Wide
 from wildharvest.inputs.tables import read_laid_out, repeated_rows
 from wildharvest.inputs.values import first_year, missing_value
 from wildharvest.study.reading.findings import Account
-from wildharvest.study.reading.vocabulary import LABELS, YEAR_HEADINGS
 from wildharvest.study.settings import Reading
 from wildharvest.study.tables import SCHEMAS
 
@@ -71,7 +71,7 @@ class Header:
         if found.across and found.across.name not in self.named:
             self._spread_in_time(found)
         elif "year" not in self.named:
-            self.name_first("year", lambda h: fold(h) in map(fold, YEAR_HEADINGS))
+            self.name_first("year", lambda h: fold(h) in map(fold, WORDS["year"]))
 
     def _open(self, chosen: list[tuple[str, str]]) -> tuple[Sheet, Layout]:
         """The header is the first row that heads the years, by their usual name if any does."""
@@ -86,7 +86,7 @@ class Header:
                 columns.append(replace(column, synonyms=synonyms, optional=not is_year))
             return replace(self.schema, columns=tuple(columns))
 
-        broad = sought(*YEAR_HEADINGS, "date")
+        broad = sought(*WORDS["year"], "date")
         try:
             sheet, layout = open_table(self.account.source, broad, Names())
         except InputError as error:

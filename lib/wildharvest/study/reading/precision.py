@@ -8,9 +8,9 @@ import pandas as pd
 from wildharvest.core.risk import Z_95
 from wildharvest.inputs.cells import quote
 from wildharvest.inputs.faults import half_given
+from wildharvest.inputs.headings import error_column, is_spread, stated_level
 from wildharvest.study.reading.findings import token
 from wildharvest.study.reading.header import Header
-from wildharvest.study.reading.vocabulary import error_column, is_spread, stated_level
 
 ERRORS = ("se", "cv", "cv_percent", "lower", "upper")
 _LEAST_CV = 0.004  # no survey of wild animals is as precise

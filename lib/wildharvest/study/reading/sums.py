@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.inputs.cells import fold, quote, words_of
+from wildharvest.inputs.headings import is_total
 from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.study.reading.findings import Account, token
-from wildharvest.study.reading.vocabulary import is_total
 
 _FEWEST_ROWS = 3  # fewer may add up by chance
 _MOST_FOR_SUBSETS = 12  # columns among which every subset is tried

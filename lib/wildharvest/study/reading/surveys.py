@@ -7,12 +7,12 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import CellError, fold, quote
+from wildharvest.inputs.headings import timing_of
 from wildharvest.inputs.names import Names
 from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column, Kind
 from wildharvest.inputs.values import MONTHS, ColumnReader
 from wildharvest.study.reading.header import NOT_USED, Header
-from wildharvest.study.reading.vocabulary import timing_of
 
 MOST_SURVEYS = 12
 _WANDER = 2  # months by which one survey's date may move

@@ -1,0 +1,227 @@
+"""What the words of a heading or a label say. vocabulary.csv lists them, for every table.
+
+Each of its rows gives a meaning and some of its words, in lower case and without accents. A
+meaning may have several rows, and `_` joins the words of a phrase.
+"""
+
+import csv
+import re
+from collections.abc import Iterable
+from functools import cache
+from importlib.resources import files
+from typing import NamedTuple
+
+from wildharvest.inputs.cells import fold, text_of, words_of
+
+
+def _read_vocabulary() -> dict[str, frozenset[str]]:
+    text = files("wildharvest.inputs").joinpath("vocabulary.csv").read_text(encoding="utf-8")
+    listed: dict[str, frozenset[str]] = {}
+    for meaning, words in list(csv.reader(text.splitlines()))[1:]:
+        listed[meaning] = listed.get(meaning, frozenset()).union(words.split())
+    return listed
+
+
+WORDS = _read_vocabulary()
+# These label rows only where the rows need it, as they often just describe them.
+LABELS = {name: WORDS[name] for name in ("species", "region", "survey", "month", "class")}
+CLASSES = ("young", "females", "males")
+UNCLASSIFIED = "unclassified"  # part of the total, but of no one class
+CLASS_WORDS = frozenset().union(*(WORDS[name] for name in (*CLASSES, UNCLASSIFIED)))
+_LETTERS = {"f": "females", "m": "males", "j": "young", "u": UNCLASSIFIED}
+_BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_MEASURE = re.compile(
+    r"n|no|.*(count|index|number|total|densit|abundan|estimat|populat|value|cpue).*"
+)
+_TIMINGS = {
+    "before-births": r"(before|pre)(the)?(births?|breeding|calving|fawning|lambing)",
+    "before-hunt": r"(before|pre)(the)?(hunt|hunting|harvest|season|cull)",
+    "after-hunt": r"(after|post)(the)?(hunt|hunting|harvest|season|cull)",
+}
+
+
+class Heading(NamedTuple):
+    """A heading, taken apart: "Catch (1000 t)" is "Catch", 1000 and "t"."""
+
+    name: str
+    scale: float = 1
+    unit: str = ""  # as the vocabulary names it after "unit:"
+    remark: str = ""  # what else stands in brackets
+
+
+@cache
+def _spellings(meaning: str) -> frozenset[str]:
+    return frozenset("".join(words_of(word)) for word in WORDS[meaning])
+
+
+def _listed(words: Iterable[str], meanings: Iterable[str]) -> str:
+    spelling = "".join(words)
+    return next((meaning for meaning in meanings if spelling in _spellings(meaning)), "")
+
+
+def _take_last(words: list[str], kind: str) -> str:
+    """Removes a scale or a unit from the end of the `words`, and returns it."""
+    meanings = [meaning for meaning in WORDS if meaning.startswith(f"{kind}:")]
+    for start in range(max(len(words) - 4, 0), len(words)):
+        if meaning := _listed(words[start:], meanings):
+            del words[start:]
+            if words[-1:] in (["in"], ["of"]):
+                words.pop()
+            return meaning.partition(":")[2]
+    return ""
+
+
+@cache
+def parse_heading(text: str) -> Heading:
+    """A scale and a unit stand last, in brackets or not. A level stays in the name."""
+    name = " ".join(_BRACKETS.sub(" ", text_of(text)).split())
+    inside = words_of(" ".join(_BRACKETS.findall(text)))
+    unit, scale = _take_last(inside, "unit"), _take_last(inside, "scale")
+    words = words_of(name)
+    last_unit = "" if unit else _take_last(words, "unit")
+    last_scale = "" if scale else _take_last(words, "scale")
+    if words and (last_scale or last_unit not in ("", "animals")):
+        name, unit, scale = " ".join(words), unit or last_unit, scale or last_scale
+    return Heading(name, float(scale or 1), unit, " ".join(inside))
+
+
+def meaning_of(heading: str, meanings: Iterable[str]) -> str:
+    """The first of the `meanings` that lists the heading, but for a unit or scale; or else ""."""
+    meanings = list(meanings)
+    return _listed(words_of(heading), meanings) or _listed(
+        words_of(parse_heading(heading).name), meanings
+    )
+
+
+def class_of(text: str) -> str | None:
+    """One of CLASSES, or UNCLASSIFIED; None if the text names no class."""
+    words = words_of(text)
+    # In order of precedence: a bull calf is young, and a yearling bull is a male.
+    found = [name for name in (*CLASSES, UNCLASSIFIED) if WORDS[name].intersection(words)]
+    if {"females", "males"} <= set(found) or (len(found) > 1 and "and" in words):
+        return UNCLASSIFIED  # "cows and calves"
+    if len(found) > 1 and words[0] == "young":
+        return found[1]  # "young bulls" are past their first year
+    letters = [_LETTERS[word] for word in words if word in _LETTERS]
+    if len(letters) == 1 and (len(words) == 1 or found == [UNCLASSIFIED]):
+        return letters[0]
+    return found[0] if found else None
+
+
+def _has(text: str, words: frozenset[str]) -> bool:
+    return not words.isdisjoint(words_of(text))
+
+
+def is_spread(heading: str) -> bool:
+    return _has(heading, WORDS["spread"])
+
+
+def is_effort(heading: str) -> bool:
+    """ "Sites counted" is, and "birds per km" and "Days Creek" are not."""
+    words = set(words_of(heading)) - WORDS["filler"] - WORDS["total"] - WORDS["of_effort"]
+    return (
+        bool(words)
+        and words <= WORDS["effort"]
+        and not is_animal(heading)
+        and "birds" not in heading.lower()
+    )
+
+
+def is_aside(heading: str) -> bool:
+    """An effort, a ratio, a quota or an error."""
+    return _has(heading, WORDS["effort"] | WORDS["ratio"] | WORDS["spread"])
+
+
+def is_kill(heading: str) -> bool:
+    """ "Shot by hunters" is, and "hunters who shot" and "kill rate" are not."""
+    before = re.split(r"(?i)(?<![a-z])by(?![a-z])", heading)[0]
+    before = re.sub(r"(?i)hunter(?=[ _-]*(harvest|kill|take|bag))", "", before)
+    return _has(before, WORDS["kill"]) and not is_aside(before)
+
+
+def is_total(text: str) -> bool:
+    return _has(text, WORDS["total"]) or fold(text) in ("national", "state", "country")
+
+
+def is_measure(heading: str) -> bool:
+    """Says what the numbers are, and so is no species' name."""
+    return bool(_MEASURE.fullmatch(fold(heading)))
+
+
+def is_animal(heading: str) -> bool:
+    return bool(animals_in(heading))
+
+
+def are_not_all_species(headings: list[str]) -> bool:
+    """Whether any sounds like a survey, a place or an effort, and like no animal of its own."""
+    marks = (
+        WORDS["method"]
+        | WORDS["place"]
+        | WORDS["effort"]
+        | WORDS["filler"]
+        | {"count", "counts", "estimate"}
+    )
+    rests = [tuple(word for word in words_of(one) if word not in marks) for one in headings]
+    return any(
+        (_has(heading, marks) or is_measure(heading))
+        and (not is_animal(heading) or rests.count(rest) > 1)
+        for heading, rest in zip(headings, rests, strict=True)
+    )
+
+
+def animals_in(text: str) -> set[str]:
+    return {
+        one for word in words_of(text) for one in {word, word.removesuffix("s")} & WORDS["animal"]
+    }
+
+
+def subject_of(heading: str) -> str:
+    """Folded, what is left of "Total teal shot" or "Number of teal"."""
+    return fold(
+        " ".join(
+            w
+            for w in words_of(heading)
+            if w not in WORDS["kill"] | WORDS["filler"] | WORDS["total"]
+        )
+    )
+
+
+def headed_class(heading: str) -> str | None:
+    """The class whose number a column holds. "Calves per cow" and "Bull tags" hold none."""
+    return None if is_aside(heading) else class_of(heading)
+
+
+def is_only_a_class(heading: str) -> bool:
+    """ "Adult males" is, and "Bull trout" and "Lamb Island" are not."""
+    words = [
+        word for word in words_of(heading) if word not in WORDS["filler"] | {"counted", "seen"}
+    ]
+    return bool(words) and CLASS_WORDS.issuperset(words)
+
+
+def error_column(heading: str) -> str | None:
+    """se, cv, cv_percent, lower or upper."""
+    words = set(words_of(heading))
+    rest = {word for word in words - WORDS["of_limits"] - WORDS["filler"] if not word[0].isdigit()}
+    for name, marks in (("lower", WORDS["lower"]), ("upper", WORDS["upper"])):
+        # "Upper" alone is a limit, but "Upper valley" is a place, and "Low" may be a stratum.
+        if words & marks and rest <= marks and words not in ({"low"}, {"high"}):
+            return name
+    rest -= WORDS["kill"] | WORDS["total"]
+    if rest in ({"cv"}, {"rse"}, {"coefficient", "variation"}):
+        return "cv_percent" if words & {"%", "pct", "percent"} else "cv"
+    is_se = re.fullmatch(
+        "(se|stderr|stderror|errstd|errorstd|errorstandard|es)", "".join(sorted(rest))
+    )
+    return "se" if is_se and "%" not in words else None
+
+
+def stated_level(heading: str) -> float | None:
+    """0.9, of "Lower 90% CI"."""
+    levels = [word for word in words_of(heading) if re.fullmatch("[5-9][0-9]", word)]
+    return int(levels[0]) / 100 if levels else None
+
+
+def timing_of(label: str) -> str:
+    """Empty if the label names none."""
+    return next((name for name, form in _TIMINGS.items() if re.fullmatch(form, fold(label))), "")
