@@ -12,8 +12,7 @@ import pytest
 from spei_files import write_spei
 from wildharvest import InputError
 from wildharvest.importers.spei import import_spei
-from wildharvest.inputs.delimited import decode
-from wildharvest.inputs.workbook import read_sheets
+from wildharvest.inputs.files import decode, read_sheets
 
 
 def test_speibase_is_known_by_its_reference(tmp_path, study):

@@ -10,7 +10,7 @@ from openpyxl import Workbook
 
 from wildharvest import load_study
 from wildharvest.errors import InputError
-from wildharvest.inputs import delimited, files, workbook
+from wildharvest.inputs import files
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import find_table, read_table
 from wildharvest.study.models import SCHEMAS, load_names
@@ -315,9 +315,9 @@ def test_choices_and_a_table_without_a_key(read, refusal):
     ("module", "limit", "value", "content"),
     [
         (files, "MAX_FILE_MB", 1e-5, CLEAN),
-        (delimited, "MAX_ROWS", 3, CLEAN),
-        (workbook, "MAX_ROWS", 3, SAME_AS_CLEAN["workbook"]),
-        (workbook, "MAX_UNPACKED_MB", 1e-3, SAME_AS_CLEAN["workbook"]),
+        (files, "MAX_ROWS", 3, CLEAN),
+        (files, "MAX_ROWS", 3, SAME_AS_CLEAN["workbook"]),
+        (files, "MAX_UNPACKED_MB", 1e-3, SAME_AS_CLEAN["workbook"]),
     ],
     ids=["bytes", "rows", "workbook rows", "unpacked bytes"],
 )

@@ -8,9 +8,9 @@ import pandas as pd
 
 from wildharvest.ducks.settings import DuckSettings
 from wildharvest.errors import nearest
-from wildharvest.inputs.faults import half_given, row_problems
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import Part, PositiveShare, Section, setting
+from wildharvest.inputs.tables import half_given, row_problems
 
 
 class Adaptive(Section):

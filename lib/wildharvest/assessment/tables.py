@@ -10,9 +10,9 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.assessment.settings import Assessment, AssessmentSettings
-from wildharvest.inputs.faults import row_problems
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import Part
+from wildharvest.inputs.tables import row_problems
 
 SCHEMAS = {
     "harvest_shares": Schema(

@@ -8,11 +8,10 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.ducks.settings import DuckSettings, joint_faults
-from wildharvest.inputs.phrases import runs, some, year_spans
-from wildharvest.inputs.schema import Column, Schema, Wide
+from wildharvest.inputs.cells import runs, some, year_spans
+from wildharvest.inputs.schema import MONTHS, Column, Schema, Wide
 from wildharvest.inputs.settings import Part
 from wildharvest.inputs.tables import name_rows
-from wildharvest.inputs.values import MONTHS
 
 MIN_YEARS = 10  # of a series that is fitted
 _MAX_BIRDS = 1e9

@@ -15,10 +15,8 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
-from wildharvest.inputs.cells import fold, quote, text_of
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some, year_spans
-from wildharvest.inputs.schema import Column, Schema
+from wildharvest.inputs.cells import fold, quote, some, text_of, year_spans
+from wildharvest.inputs.schema import Column, Names, Schema
 from wildharvest.inputs.tables import Draft, find_table, name_rows, read_draft, read_table
 from wildharvest.study.models import SCHEMAS, check_tables
 from wildharvest.study.opening import Study

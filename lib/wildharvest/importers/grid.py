@@ -16,8 +16,7 @@ from wildharvest.core.arrays import Counts, Floats
 from wildharvest.errors import InputError
 from wildharvest.importers.drought_index import days_in
 from wildharvest.inputs.cells import fold, quote
-from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR
-from wildharvest.inputs.values import MONTHS
+from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, MONTHS
 
 VERSIONS = "expver"  # ERA5 holds its final and its early values side by side, each with gaps
 # The first of each pair is certain; the second is a guess from a short name.

@@ -13,10 +13,9 @@ from shapely.geometry import shape
 
 from wildharvest.errors import InputError
 from wildharvest.importers.grid import Grid
-from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.cells import fold, quote, some
 from wildharvest.inputs.files import MAX_FILE_MB
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some
+from wildharvest.inputs.schema import Names
 from wildharvest.study.opening import Study
 
 # Centres are tested a hair to the north-east, so one on a shared border has just one owner.

@@ -22,9 +22,8 @@ from wildharvest.importers.regions import (
     read_one_area,
     whole_subregions,
 )
-from wildharvest.inputs.cells import quote, text_of
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.values import MONTHS
+from wildharvest.inputs.cells import quote, some, text_of
+from wildharvest.inputs.schema import MONTHS
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.opening import Study
 from wildharvest.study.reading.findings import ONE_REGION

@@ -15,11 +15,9 @@ from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.parallel import progress_bar
 from wildharvest.errors import InputError
 from wildharvest.importers import Imported
-from wildharvest.inputs.cells import fold
-from wildharvest.inputs.files import open_table
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Schema
+from wildharvest.inputs.cells import fold, some
+from wildharvest.inputs.layout import open_table
+from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Names, Schema
 from wildharvest.inputs.tables import read_table
 from wildharvest.survey_design.tables import SCHEMAS, STRATUM_LIMITS
 

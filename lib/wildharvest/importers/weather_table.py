@@ -24,14 +24,10 @@ from wildharvest.importers.weather import (
     remarks,
     without_rounding,
 )
-from wildharvest.inputs.cells import CellError, quote
-from wildharvest.inputs.faults import Fault, row_problems
-from wildharvest.inputs.files import open_table
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.tables import name_rows, read_table
-from wildharvest.inputs.values import ColumnReader
+from wildharvest.inputs.cells import CellError, quote, some
+from wildharvest.inputs.layout import open_table
+from wildharvest.inputs.schema import Column, ColumnReader, Names, Schema
+from wildharvest.inputs.tables import Fault, name_rows, read_table, row_problems
 
 _PLACE = Column("subregion", "subregion", ("region",))
 _LATITUDE = Column("latitude", "number", ("lat",), optional=True, minimum=-90, maximum=90)

@@ -2,9 +2,10 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import datetime
+from itertools import groupby
 
 MAX_ROWS = 1_000_000
 MAX_COLUMNS = 2_000
@@ -85,3 +86,22 @@ def mostly_numbers(cells: Iterable[Cell]) -> bool:
     """Whether most of those that are filled look like numbers."""
     texts = [text for text in map(text_of, cells) if text.lower() not in ("", "na", "nan", "n/a")]
     return 2 * sum(bool(_NUMBER.fullmatch(text)) for text in texts) > len(texts)
+
+
+def some(items: Iterable[object], most: int = 6) -> str:
+    """A, B, C and 40 more."""
+    listed = list(items)
+    more = f" and {len(listed) - most:,} more" if len(listed) > most else ""
+    return ", ".join(map(str, listed[:most])) + more
+
+
+def runs(numbers: Iterable[int]) -> Iterator[list[int]]:
+    """Each run of consecutive numbers, as [first, last] or [only]."""
+    for _, pairs in groupby(enumerate(sorted(set(numbers))), lambda pair: pair[1] - pair[0]):
+        run = [number for _, number in pairs]
+        yield sorted({run[0], run[-1]})
+
+
+def year_spans(years: Iterable[int], most: int = 6) -> str:
+    """1983–1990, 1995."""
+    return some(("–".join(map(str, run)) for run in runs(years)), most)

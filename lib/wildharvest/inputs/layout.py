@@ -4,11 +4,20 @@ import re
 from dataclasses import dataclass, field
 from difflib import get_close_matches
 from itertools import islice
+from pathlib import Path
 
-from wildharvest.inputs.cells import MAX_COLUMNS, Row, Sheet, fold, quote, text_of
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.values import MONTHS, ColumnReader, Value
+from wildharvest.errors import InputError
+from wildharvest.inputs.cells import MAX_COLUMNS, Row, Sheet, filled, fold, quote, text_of
+from wildharvest.inputs.files import (
+    HeldTable,
+    Source,
+    decode,
+    previews,
+    read_bytes,
+    read_sheets,
+    split,
+)
+from wildharvest.inputs.schema import FIRST_YEAR, MONTHS, Column, ColumnReader, Names, Schema, Value
 
 HEADER_ROWS = 100  # how far down the header may be, not counting empty rows
 TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|.* total|sum|mean|average|all", re.IGNORECASE)
@@ -148,3 +157,226 @@ def _stray_wide_columns(sheet: Sheet, layout: Layout, across: Column, names: Nam
                 f"known {across.name}. Correct the heading{listed}, or delete the column."
             )
     return problems
+
+
+_ZIP = b"PK\x03\x04"
+_OLD_OFFICE = b"\xd0\xcf\x11\xe0"  # also the wrapper of a workbook with a password
+
+
+def _read_sheet(path: Path, schema: Schema, names: Names) -> Sheet:
+    """The format is told from the content, since a file's ending is often wrong."""
+    place, data = str(path), read_bytes(path)
+    if data.startswith(_OLD_OFFICE):
+        raise InputError(
+            f"{place}: is an old .xls workbook, or has a password. Save it as plain .xlsx or CSV."
+        )
+    if data.startswith(_ZIP):
+        return _choose_sheet(read_sheets(data, place), place, schema, names)
+    text = decode(data, place)
+    starts = previews(text, place, HEADER_ROWS)
+    best = max(starts, key=lambda preview: find_layout(preview, schema, names).fit)
+    sheet = split(text, place, best.delimiter)
+    if best.delimiter != "," or text.startswith('"'):  # or else a comma may have split a number
+        _head_row_names(sheet, find_layout(best, schema, names).number)
+    return sheet
+
+
+def _head_row_names(sheet: Sheet, header: int) -> None:
+    """R's write.table begins each row with its number, and gives that column no heading."""
+    width, names = len(sheet.rows.get(header, ())) + 1, set()
+    for row in (row for number, row in sheet.rows.items() if number > header):
+        name = str(row[0])
+        if len(row) != width or row[-1] == "" or not name.isdecimal() or name in names:
+            return
+        names.add(name)
+    if len(names) > 1 and min(map(float, names)) < FIRST_YEAR:
+        sheet.rows[header].insert(0, "")
+
+
+def open_table(path: Source, schema: Schema, names: Names) -> tuple[Sheet, Layout]:
+    sheet = path.sheet() if isinstance(path, HeldTable) else _read_sheet(path, schema, names)
+    layout = find_layout(sheet, schema, names)
+    if not layout.positions:
+        needed = ", ".join(column.name for column in layout.missing)
+        if isinstance(path, HeldTable):
+            raise InputError(f"{path}: has none of the columns that it needs ({needed}). Add them.")
+        fault = "is empty"
+        if sheet.rows:
+            start = quote(" ".join(map(str, sheet.rows[layout.number][:10])))
+            fault = f"has no header in its first {HEADER_ROWS} rows (it begins {start})"
+        raise InputError(
+            f"{sheet.place}: {fault}. It needs a row of headings ({needed}) above the data, "
+            "separated by commas, semicolons or tabs."
+        )
+    return sheet, layout
+
+
+def _choose_sheet(sheets: list[Sheet], place: str, schema: Schema, names: Names) -> Sheet:
+    fits = [find_layout(sheet, schema, names).fit for sheet in sheets]
+    complete = [sheet for sheet, (whole, _) in zip(sheets, fits, strict=True) if whole]
+    if len(complete) > 1:
+        titles = ", ".join(sheet.place.removeprefix(f"{place}, sheet ") for sheet in complete[:5])
+        raise InputError(
+            f"{place}: several sheets have this table's headings ({titles}; some may be hidden). "
+            "Put all the rows on one sheet and delete the others."
+        )
+    return sheets[fits.index(max(fits))] if sheets else Sheet(place, {})
+
+
+_NUMBER = re.compile(r"[-−+]?\d[\d.,]*")
+_NOTE = re.compile(r"[^\W\d]|[#*†(]")
+
+
+@dataclass
+class Body:
+    """Data rows, at least as wide as the header; and the rows left out, with the reason."""
+
+    rows: dict[int, Row] = field(default_factory=dict)
+    notes: list[int] = field(default_factory=list)
+    faults: dict[int, str] = field(default_factory=dict)
+
+
+def find_body(sheet: Sheet, layout: Layout, schema: Schema, names: Names) -> Body:
+    body = Body({number: row for number, row in sheet.rows.items() if number > layout.number})
+    _drop_repeated_headers(body, sheet.rows[layout.number], layout)
+    _drop_notes(body, layout, schema, names)
+    if sheet.delimiter:
+        body.faults |= _ragged_rows(body.rows, layout)
+    if sheet.delimiter == ",":
+        body.faults |= _split_numbers(body.rows, layout, schema)
+    width = len(layout.headings)
+    for row in body.rows.values():
+        if len(row) < width:
+            row += [""] * (width - len(row))
+    body.faults |= _total_rows(body.rows, layout, schema, names)
+    for number in body.faults:
+        del body.rows[number]
+    body.faults |= _data_above_header(sheet, layout, schema, names)
+    return body
+
+
+def _drop_repeated_headers(body: Body, header: Row, layout: Layout) -> None:
+    """Joined files repeat the header. One that differs is left in, to be refused as data."""
+    position = min(layout.positions.values())
+    heading = layout.headings[position]
+    alike = [
+        n for n, row in body.rows.items() if len(row) > position and heading in str(row[position])
+    ]
+    for number in alike:
+        if filled(body.rows[number]) == filled(header):
+            del body.rows[number]
+
+
+def _drop_notes(body: Body, layout: Layout, schema: Schema, names: Names) -> None:
+    """A note is a lone cell of prose below the table, or a comment line anywhere."""
+    if len(layout.positions) + len(layout.spread) < 2:
+        return
+    readers = {
+        position: ColumnReader(schema.column(name), names)
+        for name, position in layout.positions.items()
+        if schema.column(name).kind not in ("text", "label", "region")
+    }
+    for number, row in reversed(body.rows.items()):
+        texts = filled(row)
+        if texts and (
+            len(texts) > 1
+            or not _NOTE.match(texts[0])
+            or any(str(cell).count(mark) > 1 for cell in row for mark in ";\t|")
+            or any(reader.accepts(row[p]) for p, reader in readers.items() if p < len(row))
+        ):
+            break
+        body.notes.append(number)
+    comments = (n for n, row in body.rows.items() if str(row[0]).startswith("# "))
+    body.notes = sorted({*body.notes, *(n for n in comments if len(filled(body.rows[n])) == 1)})
+    for number in body.notes:
+        del body.rows[number]
+
+
+def _ragged_rows(rows: dict[int, Row], layout: Layout) -> dict[int, str]:
+    """Rows whose cells may have slipped sideways. Only remarks may be left off the end."""
+    width = len(layout.headings)
+    uneven = {number: row for number, row in rows.items() if len(row) != width}
+    if not uneven:
+        return {}
+    last_needed = max([*layout.positions.values(), *layout.spread])
+    for position in range(last_needed + 1, width):
+        cells = (text_of(row[position]) for row in rows.values() if position < len(row))
+        if layout.headings[position] and any(map(_NUMBER.fullmatch, cells)):
+            last_needed = position
+    faults = {}
+    for number, row in uneven.items():
+        if len(row) <= last_needed:
+            faults[number] = (
+                "has fewer cells than the header. Complete the row, with the same separator "
+                "and an empty cell for each missing value."
+            )
+        elif filled(row[width:]):
+            faults[number] = (
+                "has more cells than the header. Remove the extra cells, or put quotation marks "
+                "round any value that contains the separator."
+            )
+    return faults
+
+
+def _split_numbers(rows: dict[int, Row], layout: Layout, schema: Schema) -> dict[int, str]:
+    """Rows where an unquoted 1,234 has spilt into a spare column."""
+    numeric = {p for name, p in layout.positions.items() if schema.column(name).is_numeric}
+    numeric |= set(layout.spread)
+    width = len(layout.headings)
+    usual = max(width, min(map(len, rows.values()), default=0))
+    faults = {}
+    for spare in {position + 1 for position in numeric} - numeric:
+        unheaded = spare >= width or not layout.headings[spare]
+        for number, row in rows.items():
+            if len(row) > (spare if unheaded else usual) and text_of(row[spare]).isdigit():
+                faults[number] = (
+                    "seems to have a number split in two by its comma. Remove the comma, or put "
+                    "quotation marks round the number; give any extra column a heading."
+                )
+    return faults
+
+
+def _total_rows(
+    rows: dict[int, Row], layout: Layout, schema: Schema, names: Names
+) -> dict[int, str]:
+    faults = {}
+    for name, position in layout.positions.items():
+        column = schema.column(name)
+        if name not in schema.key and (column.may_be_blank or column.kind in ("text", "label")):
+            continue
+        reader = ColumnReader(column, names)
+        totals = {
+            cell
+            for cell in {row[position] for row in rows.values()}
+            if isinstance(cell, str)
+            and TOTAL.fullmatch(cell.strip().rstrip(":"))
+            and not (column.kind in ("species", "subregion", "choice") and reader.accepts(cell))
+            and not (column.kind in ("text", "label", "region") and "total" not in cell.lower())
+        }
+        for number, row in rows.items() if totals else ():
+            if row[position] in totals:
+                faults[number] = f"is a summary row ({quote(row[position])}). Delete it."
+    return faults
+
+
+def _data_above_header(
+    sheet: Sheet, layout: Layout, schema: Schema, names: Names
+) -> dict[int, str]:
+    """Sorting a sheet can move its header down, where the rows above would pass for titles."""
+    columns = {position: schema.column(name) for name, position in layout.positions.items()}
+    readers = {p: ColumnReader(c, names) for p, c in columns.items() if c.is_whole and not c.blank}
+    readers = readers or {p: ColumnReader(c, names) for p, c in columns.items() if not c.blank}
+    needed = sum(not column.may_be_blank for column in columns.values())
+    faults = {}
+    for number, row in sheet.rows.items():
+        if number >= layout.number:
+            break
+        if len(filled(row)) >= max(needed, 2) and any(
+            p < len(row) and columns[p].kind not in ("text", "label") and reader.accepts(row[p])
+            for p, reader in readers.items()
+        ):
+            faults[number] = (
+                f"looks like data, but is above the header in row {layout.number}. "
+                "Move the header to the top."
+            )
+    return faults

@@ -1,6 +1,6 @@
 """The one reader of input tables. docs/inputs.md lists what it accepts and refuses."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from pathlib import Path
 
@@ -8,7 +8,6 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.body import Body, find_body
 from wildharvest.inputs.cells import (
     Cell,
     CellError,
@@ -17,16 +16,20 @@ from wildharvest.inputs.cells import (
     fold,
     mostly_numbers,
     quote,
+    some,
     text_of,
 )
-from wildharvest.inputs.files import open_table
-from wildharvest.inputs.frames import Source
-from wildharvest.inputs.layout import Layout, header_problems
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.numerals import find_notation
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.values import ColumnReader, Value, missing_value
+from wildharvest.inputs.files import Source
+from wildharvest.inputs.layout import Body, Layout, find_body, header_problems, open_table
+from wildharvest.inputs.schema import (
+    Column,
+    ColumnReader,
+    Names,
+    Schema,
+    Value,
+    find_notation,
+    missing_value,
+)
 
 _READABLE = {"csv", "tsv", "txt", "xlsx"}
 _UNREADABLE = {"xls", "xlsm", "xlsb", "ods", "numbers"}
@@ -269,3 +272,20 @@ def _report(place: str, column: str, faults: Iterable[tuple[int, str]]) -> list[
 def name_rows(numbers: Sequence[int]) -> str:
     """Row numbers for a message: "row 5", "rows 5, 9" or "rows 5, 9, 12 and 40 more"."""
     return f"row{'s' if len(numbers) > 1 else ''} {some(numbers, 3)}"
+
+
+Fault = tuple[str, pd.Series, str]  # the table, which of its rows are at fault, and what to say
+
+
+def row_problems(faults: Iterable[Fault], paths: Mapping[str, Source]) -> list[str]:
+    return [
+        f"{paths[name]}, {name_rows(sorted(wrong.index[wrong]))}: {text}"
+        for name, wrong, text in faults
+        if wrong.any()
+    ]
+
+
+def half_given(name: str, table: pd.DataFrame, one: str, other: str) -> Fault:
+    """The rows that fill only one of two columns that go together."""
+    text = f'only one of "{one}" and "{other}" is given. Give both or neither; a blank is not 0.'
+    return name, table[one].isna() != table[other].isna(), text

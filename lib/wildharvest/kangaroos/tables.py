@@ -7,8 +7,7 @@ import numpy as np
 import pandas as pd
 from pydantic import Field, model_validator
 
-from wildharvest.inputs.faults import Fault, row_problems
-from wildharvest.inputs.phrases import some
+from wildharvest.inputs.cells import some
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import (
     Ordered,
@@ -21,6 +20,7 @@ from wildharvest.inputs.settings import (
     Shares,
     setting,
 )
+from wildharvest.inputs.tables import Fault, row_problems
 
 
 class Parameters(Section):

@@ -9,9 +9,9 @@ import pandas as pd
 from pydantic import AfterValidator, Field
 
 from wildharvest.inputs.cells import fold
-from wildharvest.inputs.faults import half_given, row_problems
 from wildharvest.inputs.schema import FIRST_YEAR, LAST_YEAR, Column, Schema
 from wildharvest.inputs.settings import Ordered, Pair, Part, Section, Share, setting
+from wildharvest.inputs.tables import half_given, row_problems
 
 
 def _in_sequence(months: list[int]) -> list[int]:

@@ -15,7 +15,7 @@ from wildharvest.core.files import checksum, read_csv, write_whole
 from wildharvest.core.risk import Z_95
 from wildharvest.core.words import percent, size
 from wildharvest.errors import InputError
-from wildharvest.inputs.phrases import some
+from wildharvest.inputs.cells import some
 from wildharvest.inputs.settings import dotted
 from wildharvest.report.markup import TEMPLATES, templates
 from wildharvest.report.publish import find_report, is_whole, output_folder

@@ -15,7 +15,7 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.files import csv_bytes, plain, write_whole
 from wildharvest.core.words import number, p_value, size, tenth
 from wildharvest.errors import InputError
-from wildharvest.inputs.phrases import year_spans
+from wildharvest.inputs.cells import year_spans
 from wildharvest.results import style
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.detection import Detection, compare

@@ -8,9 +8,9 @@ import pandas as pd
 from pydantic import Field
 
 from wildharvest.ducks.settings import DuckSettings
-from wildharvest.inputs.faults import Fault, half_given, row_problems
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import Part, Section, Share, setting
+from wildharvest.inputs.tables import Fault, half_given, row_problems
 
 _Spread = Annotated[float, Field(ge=0.01, le=5)]
 

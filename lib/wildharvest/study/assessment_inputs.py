@@ -20,8 +20,8 @@ from wildharvest.assessment.population import (
 from wildharvest.assessment.settings import Priors
 from wildharvest.core.words import several
 from wildharvest.errors import InputError
+from wildharvest.inputs.cells import year_spans
 from wildharvest.inputs.headings import CLASSES
-from wildharvest.inputs.phrases import year_spans
 from wildharvest.study.herds import as_herd, herd_limits, herd_problems, herd_warnings
 from wildharvest.study.objectives import (
     CONFIRMATION,

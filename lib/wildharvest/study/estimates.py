@@ -13,10 +13,18 @@ import pandas as pd
 from wildharvest.core.rules import cv_from_limits
 from wildharvest.core.words import ambiguity
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import Cell, filled, fold, mostly_numbers, quote, text_of, words_of
-from wildharvest.inputs.files import open_table
+from wildharvest.inputs.cells import (
+    Cell,
+    filled,
+    fold,
+    mostly_numbers,
+    quote,
+    some,
+    text_of,
+    words_of,
+)
 from wildharvest.inputs.headings import LABELS, error_column, stated_level
-from wildharvest.inputs.phrases import some
+from wildharvest.inputs.layout import open_table
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import name_rows, read_laid_out
 from wildharvest.study.opening import Study

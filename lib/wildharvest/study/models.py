@@ -13,10 +13,8 @@ from pydantic import Field
 
 from wildharvest.assessment.settings import Assessment, Priors
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import fold, quote
-from wildharvest.inputs.names import NameKind, Names
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Schema
+from wildharvest.inputs.cells import fold, quote, some
+from wildharvest.inputs.schema import Column, NameKind, Names, Schema
 from wildharvest.inputs.settings import Layer, Part, read_settings, setting
 from wildharvest.inputs.tables import read_table
 from wildharvest.study.migrations import migrated

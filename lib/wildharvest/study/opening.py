@@ -10,8 +10,8 @@ from typing import Any
 import pandas as pd
 
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.frames import Source, source_of
-from wildharvest.inputs.names import Names
+from wildharvest.inputs.files import Source, source_of
+from wildharvest.inputs.schema import Names
 from wildharvest.study.folders import PARAMETERS, find_study_folder, shipped_folder
 from wildharvest.study.migrations import is_own, migrated
 from wildharvest.study.own import OwnData

@@ -12,10 +12,9 @@ from wildharvest.assessment.inputs import OLD_SURVEY
 from wildharvest.assessment.population import growth_from_survival
 from wildharvest.core.words import listing
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.cells import fold, quote
-from wildharvest.inputs.frames import Source
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some, year_spans
+from wildharvest.inputs.cells import fold, quote, some, year_spans
+from wildharvest.inputs.files import Source
+from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import name_rows
 from wildharvest.study.reading import composition, drivers, harvests

@@ -15,10 +15,9 @@ import pandas as pd
 
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold
-from wildharvest.inputs.frames import Source
+from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.schema import Column, Schema, Wide
+from wildharvest.inputs.schema import Column, Names, Schema, Wide
 from wildharvest.inputs.tables import find_table
 from wildharvest.study.folders import PARAMETERS
 from wildharvest.study.settings import OwnSettings

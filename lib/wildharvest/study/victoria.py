@@ -17,7 +17,7 @@ from wildharvest.ducks.capacity import applied_factors, survey_factors
 from wildharvest.ducks.climate import annual_spei, climate_trend
 from wildharvest.ducks.simulator import Dispersal
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.names import Names
+from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import find_table, read_table
 from wildharvest.study import provenance

@@ -7,7 +7,6 @@ from typing import Annotated, ClassVar, Literal, Self
 import pandas as pd
 from pydantic import AfterValidator, Field, model_validator
 
-from wildharvest.inputs.faults import Fault, row_problems
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import (
     NonNegative,
@@ -18,6 +17,7 @@ from wildharvest.inputs.settings import (
     Share,
     setting,
 )
+from wildharvest.inputs.tables import Fault, row_problems
 
 _FEWEST_LISTED = 20  # besides the legacy sites
 WIDEST_KM = 6000  # more is taken for metres

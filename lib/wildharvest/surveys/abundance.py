@@ -13,7 +13,7 @@ import pandas as pd
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.risk import TOTAL
 from wildharvest.errors import InputError
-from wildharvest.inputs.phrases import some
+from wildharvest.inputs.cells import some
 from wildharvest.surveys.detection import (
     Detection,
     Distances,

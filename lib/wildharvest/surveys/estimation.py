@@ -14,10 +14,8 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import fold
-from wildharvest.inputs.faults import row_problems
-from wildharvest.inputs.phrases import some, year_spans
-from wildharvest.inputs.tables import name_rows
+from wildharvest.inputs.cells import fold, some, year_spans
+from wildharvest.inputs.tables import name_rows, row_problems
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.abundance import Strip, Survey, design_based, lay_out, survey_warnings
 from wildharvest.surveys.detection import (

@@ -16,14 +16,10 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.errors import InputError, nearest
-from wildharvest.inputs.cells import CellError, fold, quote
-from wildharvest.inputs.faults import Fault, half_given
-from wildharvest.inputs.files import open_table
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Schema
-from wildharvest.inputs.tables import name_rows, read_table
-from wildharvest.inputs.values import ColumnReader
+from wildharvest.inputs.cells import CellError, fold, quote, some
+from wildharvest.inputs.layout import open_table
+from wildharvest.inputs.schema import Column, ColumnReader, Names, Schema
+from wildharvest.inputs.tables import Fault, half_given, name_rows, read_table
 
 ONLY_LINES = "Only line transects can be analysed."
 _POINT = r"points?|pointcount|pointtransect"

@@ -12,9 +12,9 @@ import scipy  # which loads its slow parts when they are first used
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
-from wildharvest.inputs.faults import Fault, half_given, row_problems
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import NonNegative, Part, Section, setting
+from wildharvest.inputs.tables import Fault, half_given, row_problems
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.flatfile import AreaUnit, LengthUnit
 

@@ -6,8 +6,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.words import size
-from wildharvest.inputs.cells import quote
-from wildharvest.inputs.phrases import some, year_spans
+from wildharvest.inputs.cells import quote, some, year_spans
 from wildharvest.study.reading.findings import Account, subjects, token, whose
 from wildharvest.study.settings import About
 

@@ -3,9 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from wildharvest.inputs.cells import quote
+from wildharvest.inputs.cells import quote, some, year_spans
 from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of, is_total
-from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.sums import find_sums
 

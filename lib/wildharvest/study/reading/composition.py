@@ -8,10 +8,9 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.inputs import headings as vocabulary
-from wildharvest.inputs.cells import quote, words_of
-from wildharvest.inputs.frames import Source
+from wildharvest.inputs.cells import quote, some, words_of
+from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of
-from wildharvest.inputs.phrases import some
 from wildharvest.inputs.schema import Column
 from wildharvest.study.reading.by_class import is_all_classes
 from wildharvest.study.reading.findings import Account, token

@@ -5,11 +5,10 @@ import pandas as pd
 
 from wildharvest.errors import InputError
 from wildharvest.inputs import headings as vocabulary
-from wildharvest.inputs.cells import fold, quote
-from wildharvest.inputs.frames import Source
+from wildharvest.inputs.cells import fold, quote, some
+from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.layout import TOTAL
-from wildharvest.inputs.phrases import some
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
 from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.header import NOT_USED, Header

@@ -6,7 +6,7 @@ from dataclasses import dataclass, field
 
 import pandas as pd
 
-from wildharvest.inputs.frames import Source
+from wildharvest.inputs.files import Source
 from wildharvest.inputs.tables import name_rows
 
 ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none

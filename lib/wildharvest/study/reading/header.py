@@ -8,17 +8,21 @@ from itertools import islice
 import pandas as pd
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import Cell, Sheet, fold, mostly_numbers, quote, text_of, words_of
-from wildharvest.inputs.faults import row_problems
-from wildharvest.inputs.files import open_table
-from wildharvest.inputs.frames import Source
+from wildharvest.inputs.cells import (
+    Cell,
+    Sheet,
+    fold,
+    mostly_numbers,
+    quote,
+    some,
+    text_of,
+    words_of,
+)
+from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import LABELS, WORDS
-from wildharvest.inputs.layout import Layout, find_layout, header_place
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Schema, Wide
-from wildharvest.inputs.tables import read_laid_out, repeated_rows
-from wildharvest.inputs.values import first_year, missing_value
+from wildharvest.inputs.layout import Layout, find_layout, header_place, open_table
+from wildharvest.inputs.schema import Column, Names, Schema, Wide, first_year, missing_value
+from wildharvest.inputs.tables import read_laid_out, repeated_rows, row_problems
 from wildharvest.study.reading.findings import Account
 from wildharvest.study.settings import Reading
 from wildharvest.study.tables import SCHEMAS

@@ -7,8 +7,8 @@ import pandas as pd
 
 from wildharvest.core.risk import Z_95
 from wildharvest.inputs.cells import quote
-from wildharvest.inputs.faults import half_given
 from wildharvest.inputs.headings import error_column, is_spread, stated_level
+from wildharvest.inputs.tables import half_given
 from wildharvest.study.reading.findings import token
 from wildharvest.study.reading.header import Header
 

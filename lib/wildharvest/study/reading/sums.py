@@ -5,9 +5,8 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
-from wildharvest.inputs.cells import fold, quote, words_of
+from wildharvest.inputs.cells import fold, quote, some, words_of, year_spans
 from wildharvest.inputs.headings import is_total
-from wildharvest.inputs.phrases import some, year_spans
 from wildharvest.study.reading.findings import Account, token
 
 _FEWEST_ROWS = 3  # fewer may add up by chance

@@ -6,12 +6,9 @@ from contextlib import suppress
 import pandas as pd
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import CellError, fold, quote
+from wildharvest.inputs.cells import CellError, fold, quote, some
 from wildharvest.inputs.headings import timing_of
-from wildharvest.inputs.names import Names
-from wildharvest.inputs.phrases import some
-from wildharvest.inputs.schema import Column, Kind
-from wildharvest.inputs.values import MONTHS, ColumnReader
+from wildharvest.inputs.schema import MONTHS, Column, ColumnReader, Kind, Names
 from wildharvest.study.reading.header import NOT_USED, Header
 
 MOST_SURVEYS = 12

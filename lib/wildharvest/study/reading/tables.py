@@ -8,7 +8,7 @@ from dataclasses import replace
 import pandas as pd
 
 from wildharvest.inputs.cells import fold
-from wildharvest.inputs.frames import Source
+from wildharvest.inputs.files import Source
 from wildharvest.study.reading import agreement, composition, counts, drivers, harvests, slips
 from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
 from wildharvest.study.settings import About, OwnSettings
