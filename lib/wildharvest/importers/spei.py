@@ -23,10 +23,10 @@ from wildharvest.importers.regions import (
     whole_subregions,
 )
 from wildharvest.inputs.cells import quote, some, text_of
+from wildharvest.inputs.checks import ONE_REGION
 from wildharvest.inputs.schema import MONTHS
 from wildharvest.study.models import SCHEMAS
 from wildharvest.study.opening import Study
-from wildharvest.study.reading.findings import ONE_REGION
 
 _DECIMALS = 6  # all that single precision holds
 _MAX_SPEI = next(c.maximum for c in SCHEMAS["spei_cells"].columns if c.name == "spei")

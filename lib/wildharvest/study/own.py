@@ -13,13 +13,13 @@ from wildharvest.assessment.population import growth_from_survival
 from wildharvest.core.words import listing
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote, some, year_spans
+from wildharvest.inputs.checks import ONE_REGION, ONE_SPECIES, Account, Finding, all_findings
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import name_rows
 from wildharvest.study.reading import composition, drivers, harvests
-from wildharvest.study.reading.findings import ONE_REGION, ONE_SPECIES, Account, Finding
-from wildharvest.study.reading.tables import all_findings, read_beside, read_counts
+from wildharvest.study.reading.tables import read_beside, read_counts
 from wildharvest.study.settings import GROWTH_NEEDED, OwnSettings
 from wildharvest.study.tables import (
     ASSUMED,

@@ -4,9 +4,8 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.inputs.cells import quote, some, year_spans
+from wildharvest.inputs.checks import Account, find_sums, token
 from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of, is_total
-from wildharvest.study.reading.findings import Account, token
-from wildharvest.study.reading.sums import find_sums
 
 TOTAL = ""  # the label of all the classes together
 _MOST_UNCLASSIFIED = 0.25  # of a total, where both sexes and the young are given

@@ -9,11 +9,11 @@ import pandas as pd
 from wildharvest.errors import InputError
 from wildharvest.inputs import headings as vocabulary
 from wildharvest.inputs.cells import quote, some, words_of
+from wildharvest.inputs.checks import Account, token
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of
 from wildharvest.inputs.schema import Column
 from wildharvest.study.reading.by_class import is_all_classes
-from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.header import Header
 from wildharvest.study.settings import OwnSettings
 

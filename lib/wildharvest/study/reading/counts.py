@@ -6,14 +6,13 @@ import pandas as pd
 from wildharvest.errors import InputError
 from wildharvest.inputs import headings as vocabulary
 from wildharvest.inputs.cells import fold, quote, some
+from wildharvest.inputs.checks import Account, token, without_sums
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
-from wildharvest.study.reading.findings import Account, token
 from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import ERRORS, name_errors, stated_cv
-from wildharvest.study.reading.sums import without_sums
 from wildharvest.study.reading.surveys import name_method, with_surveys
 from wildharvest.study.settings import OwnSettings
 

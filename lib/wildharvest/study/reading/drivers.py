@@ -4,10 +4,10 @@ from collections.abc import Collection
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold, some
+from wildharvest.inputs.checks import Account
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.schema import MONTHS
-from wildharvest.study.reading.findings import Account
 from wildharvest.study.reading.header import Header
 from wildharvest.study.settings import OwnSettings
 from wildharvest.study.tables import usual_months

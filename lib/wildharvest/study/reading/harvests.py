@@ -8,15 +8,14 @@ import pandas as pd
 from wildharvest.errors import InputError
 from wildharvest.inputs import headings as vocabulary
 from wildharvest.inputs.cells import fold, quote, some, text_of, words_of
+from wildharvest.inputs.checks import ONE_SPECIES, Account, adds_up, token, without_sums
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.schema import Column
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
-from wildharvest.study.reading.findings import ONE_SPECIES, Account, token
 from wildharvest.study.reading.header import NOT_USED, Header
 from wildharvest.study.reading.precision import name_errors
-from wildharvest.study.reading.sums import adds_up, without_sums
 from wildharvest.study.settings import OwnSettings
 from wildharvest.study.tables import SCHEMAS
 

@@ -18,12 +18,12 @@ from wildharvest.inputs.cells import (
     text_of,
     words_of,
 )
+from wildharvest.inputs.checks import Account
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import LABELS, WORDS
 from wildharvest.inputs.layout import Layout, find_layout, header_place, open_table
 from wildharvest.inputs.schema import Column, Names, Schema, Wide, first_year, missing_value
 from wildharvest.inputs.tables import read_laid_out, repeated_rows, row_problems
-from wildharvest.study.reading.findings import Account
 from wildharvest.study.settings import Reading
 from wildharvest.study.tables import SCHEMAS
 

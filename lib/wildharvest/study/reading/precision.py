@@ -7,9 +7,9 @@ import pandas as pd
 
 from wildharvest.core.risk import Z_95
 from wildharvest.inputs.cells import quote
+from wildharvest.inputs.checks import token
 from wildharvest.inputs.headings import error_column, is_spread, stated_level
 from wildharvest.inputs.tables import half_given
-from wildharvest.study.reading.findings import token
 from wildharvest.study.reading.header import Header
 
 ERRORS = ("se", "cv", "cv_percent", "lower", "upper")
