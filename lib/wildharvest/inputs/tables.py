@@ -1,4 +1,4 @@
-"""The one reader of input tables. docs/inputs.md lists what it accepts and refuses."""
+"""The one reader of input tables. docs/tables.md lists what it accepts and refuses."""
 
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
