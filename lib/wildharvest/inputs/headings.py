@@ -6,6 +6,7 @@ meaning may have several rows, and `_` joins the words of a phrase.
 
 import csv
 import re
+import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
@@ -91,6 +92,24 @@ def meaning_of(heading: str, meanings: Iterable[str]) -> str:
     return _listed(words_of(heading), meanings) or _listed(
         words_of(parse_heading(heading).name), meanings
     )
+
+
+def split_heading(heading: str, meanings: Iterable[str]) -> tuple[str, str]:
+    """The meaning of the longest listed start of a heading, and the text after it; or two blanks."""
+    meanings, words = list(meanings), words_of(heading)
+    for end in range(min(len(heading), 40), 0, -1):
+        start = words_of(heading[:end])
+        is_whole = heading[end - 1].isalnum() and start == words[: len(start)]
+        if is_whole and (meaning := _listed(start, meanings)):
+            return meaning, heading[end:].lstrip(" _.,")
+    return "", ""
+
+
+def measure_of(text: str, units: Iterable[str]) -> str:
+    """Which of the `units` of measure the text spells, such as "km2" for "(km²)"; or else ""."""
+    plain = re.sub(r"[\s_.^()\[\]°]", "", unicodedata.normalize("NFKC", text).lower())
+    spellings = (plain, plain.removeprefix("in"))
+    return next((unit for unit in units if WORDS[f"measure:{unit}"].intersection(spellings)), "")
 
 
 def class_of(text: str) -> str | None:
