@@ -10,11 +10,11 @@ from wildharvest.core.rules import (
     Management,
     Manager,
     closed_season,
-    cv_from_limits,
     fixed_number,
     proportional,
     tapered,
 )
+from wildharvest.inputs.precision import cv_from_limits
 
 Z = 4
 

@@ -159,7 +159,7 @@ def test_a_new_survey_of_an_unknown_area_is_refused(tmp_path, heading):
 def test_the_size_of_a_new_survey_is_no_region(tmp_path):
     (file := tmp_path / "s.csv").write_text("area,estimate,Std. error\n1200,30000,3000\n")
     (found,) = read_surveys(file, read(REGIONS)).found
-    assert (found.birds, found.precision) == (30000, 0.1)
+    assert (found.birds, found.cv) == (30000, 0.1)
 
 
 @pytest.mark.parametrize("given", [{}, {"cv": "3"}, {"se": "4"}, {"lower": "0", "upper": "30"}])
@@ -169,4 +169,4 @@ def test_a_new_estimate_of_zero_needs_no_precision(tmp_path, given):
     rows.to_csv(tmp_path / "s.csv", index=False)
     (tabled,) = read_surveys(tmp_path / "s.csv", study).found
     for one in (tabled, typed_estimate(study, species=None, estimate="0", **typed)):
-        assert (one.birds, one.precision) == (0, 0)
+        assert (one.birds, one.cv) == (0, 0)

@@ -17,7 +17,6 @@ import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats, Value
 from wildharvest.core.parallel import Batch
-from wildharvest.core.risk import Z_95
 from wildharvest.core.streams import stream
 from wildharvest.errors import InputError
 
@@ -70,11 +69,6 @@ def lognormal_error(cv: float, normal: Floats) -> Floats:
     """Errors with mean 1 and this CV, from standard normal draws."""
     variance = np.log1p(cv**2)
     return np.exp(np.sqrt(variance) * normal - variance / 2)
-
-
-def cv_from_limits(lower: float, upper: float) -> float:
-    """The CV of a lognormal estimate with these 95% confidence limits."""
-    return float(np.sqrt(np.expm1((np.log(upper / lower) / (2 * Z_95)) ** 2)))
 
 
 class RuleInForce:

@@ -31,6 +31,7 @@ UNCLASSIFIED = "unclassified"  # part of the total, but of no one class
 CLASS_WORDS = frozenset().union(*(WORDS[name] for name in (*CLASSES, UNCLASSIFIED)))
 _LETTERS = {"f": "females", "m": "males", "j": "young", "u": UNCLASSIFIED}
 _BRACKETS = re.compile(r"[(\[]([^()\[\]]*)[)\]]")
+_PLUS_MINUS = re.compile(r"±|\+ ?/? ?[-−–]")
 _MEASURE = re.compile(
     r"n|no|.*(count|index|number|total|densit|abundan|estimat|populat|value|cpue).*"
 )
@@ -218,27 +219,45 @@ def is_only_a_class(heading: str) -> bool:
     return bool(words) and CLASS_WORDS.issuperset(words)
 
 
+def is_percentage(heading: str) -> bool:
+    """ "SE (%)" is, and "95% margin" is not."""
+    return _has(re.sub(r"\d\s*(%|pct|percent)", "", heading), WORDS["percent"])
+
+
 def error_column(heading: str) -> str | None:
-    """se, cv, cv_percent, lower or upper."""
+    """se, cv, cv_percent, margin (half an interval), lower or upper."""
     words = set(words_of(heading))
-    rest = {word for word in words - WORDS["of_limits"] - WORDS["filler"] if not word[0].isdigit()}
-    for name, marks in (("lower", WORDS["lower"]), ("upper", WORDS["upper"])):
+    plain = WORDS["of_limits"] | WORDS["percentile"] | WORDS["percent"] | WORDS["filler"]
+    rest = {word for word in words - plain if not word[0].isdigit()}
+    level, has_sign = stated_level(heading), _PLUS_MINUS.search(heading)
+    letters = {word for word in words if not word[0].isdigit()}
+    is_percentile = letters and letters <= WORDS["percentile"]
+    for name, initial, percentiles in (
+        ("lower", "l", (2.5, 5, 10)),
+        ("upper", "u", (90, 95, 97.5)),
+    ):
+        marks = WORDS[name] | ({initial} if level else set())
         # "Upper" alone is a limit, but "Upper valley" is a place, and "Low" may be a stratum.
-        if words & marks and rest <= marks and words not in ({"low"}, {"high"}):
+        if words & marks and rest <= marks | {"se"} and words not in ({"low"}, {"high"}):
+            return name
+        if is_percentile and level in percentiles and not has_sign:
             return name
     rest -= WORDS["kill"] | WORDS["total"]
-    if rest in ({"cv"}, {"rse"}, {"coefficient", "variation"}):
-        return "cv_percent" if words & {"%", "pct", "percent"} else "cv"
-    is_se = re.fullmatch(
-        "(se|stderr|stderror|errstd|errorstd|errorstandard|es)", "".join(sorted(rest))
-    )
-    return "se" if is_se and "%" not in words else None
+    said = [word for word in words_of(heading) if word in rest]
+    error = _listed(said, ("cv", "cv_percent", "se", "margin"))
+    if error in ("cv", "se") and is_percentage(heading):
+        return "cv_percent"
+    return error or ("margin" if has_sign and not rest else None)
 
 
 def stated_level(heading: str) -> float | None:
-    """0.9, of "Lower 90% CI"."""
-    levels = [word for word in words_of(heading) if re.fullmatch("[5-9][0-9]", word)]
-    return int(levels[0]) / 100 if levels else None
+    """90, of "Lower 90% CI"; 2.5, of "q025" or "0.025"."""
+    for digits in re.findall(r"\d+(?:[.,]\d+)?", heading):
+        number = {"025": 2.5, "975": 97.5}.get(digits) or float(digits.replace(",", "."))
+        percent = round(100 * number, 6) if number < 1 and "%" not in heading else number
+        if 50 <= percent < 100 or percent in (0.5, 2.5, 5, 10, 16, 20, 25):
+            return percent
+    return None
 
 
 def timing_of(label: str) -> str:

@@ -36,7 +36,7 @@ def published_advice(
     advice, blocks, notes = [], [], []
     for estimate, pair in zip(estimates, rates, strict=True):
         baseline, uncertain = (_quota(estimate.birds, safe, crippling_loss) for safe in pair)
-        survey = {"species": estimate.species, "estimate": estimate.birds, "cv": estimate.precision}
+        survey = {"species": estimate.species, "estimate": estimate.birds, "cv": estimate.cv}
         advice.append(survey | baseline | {"with_uncertain_parameters": uncertain})
         blocks.append(_as_text(estimate, study.place, pair, (baseline, uncertain)))
         notes += _outside_the_model(estimate, models[estimate.species])
@@ -53,7 +53,7 @@ def _safe_rates(
     searches = []
     for estimate in estimates:
         model = models[estimate.species]
-        management = replace(harvest_rules.management(settings), survey_cv=estimate.precision)
+        management = replace(harvest_rules.management(settings), survey_cv=estimate.cv)
         drawn = uncertain_parameters(settings, estimate.species, rows, capacity)
         cases = (Case(BASELINE, model), Case(UNCERTAIN, model, parameters=drawn))
         searches += [Search(case, [management], [floor]) for case in cases]
@@ -92,7 +92,7 @@ def _as_text(
         "Risk": [tenth(safe.risk) for safe in rates],
     }
     lines = [
-        f"{estimate.species} in {place}: {number(estimate.birds)} birds, CV {estimate.precision:.1%}",
+        f"{estimate.species} in {place}: {number(estimate.birds)} birds, CV {estimate.cv:.1%}",
         *(f"  {label:<22}{first:>12}{second:>23}" for label, (first, second) in rows.items()),
     ]
     if any(one["closed_season_fails"] for one in quotas):

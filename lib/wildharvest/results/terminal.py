@@ -130,7 +130,7 @@ def _count(study: Study, asked: Question) -> dict[str, NewEstimate]:
         raise InputError("--count: there are several species. Name one with --species.")
     cv = math.nan
     if count and any(asked.typed[name] is not None for name in _NUMBERS):
-        cv = typed_estimate(study, **asked.typed | {"estimate": f"{count:.6f}"}).precision
+        cv = typed_estimate(study, **asked.typed | {"estimate": f"{count:.6f}"}).cv
     species = study.species(asked.species or study.modelled[0])
     return {species: NewEstimate(count, cv, asked.year, count=count)}
 
@@ -151,7 +151,7 @@ def _require_fresh(hunt: AssessmentInputs) -> None:
 
 def _advice(study: Study, hunt: AssessmentInputs, asked: Question, estimates: Estimates) -> Advice:
     given = {
-        one.species: NewEstimate(one.birds, one.precision, one.year, regions=one.regions)
+        one.species: NewEstimate(one.birds, one.cv, one.year, regions=one.regions)
         for one in estimates.found
     }
     given |= _count(study, asked)

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest.core.rules import cv_from_limits
 from wildharvest.core.words import ambiguity
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import (
@@ -23,8 +22,9 @@ from wildharvest.inputs.cells import (
     text_of,
     words_of,
 )
-from wildharvest.inputs.headings import LABELS, error_column, stated_level
+from wildharvest.inputs.headings import LABELS
 from wildharvest.inputs.layout import open_table
+from wildharvest.inputs.precision import cv_of, name_errors
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import name_rows, read_laid_out
 from wildharvest.study.opening import Study
@@ -41,41 +41,28 @@ _SCHEMA = Schema(
     "Survey estimates for a quota",
     (
         Column("species", "species", ("species name", "common name", "species code")),
-        _amount("lower", "lcl", "lower limit"),
+        replace(_amount("lower", "lcl", "lower limit"), minimum=-_MOST_BIRDS),
         _amount("upper", "ucl", "upper limit"),
         _amount("estimate", "abundance", optional=False),
         Column("region", "region", ("subregion",), optional=True),
         Column("year", "season", ("yr", "survey year"), optional=True),
         Column("cv", "share", ("survey cv",), optional=True, minimum=0),
+        Column("cv_percent", "percent", ("cv %", "cv (%)"), optional=True, minimum=0),
         _amount("se", "standard error"),
+        Column("margin", "percent", optional=True, minimum=0),
     ),
 )
-_NUMBERS = ("estimate", "cv", "lower", "upper", "se")
 _NEARLY = 0.65  # the likeness of two names at which one is taken for a slip
 
 
 @dataclass(frozen=True)
 class Estimate:
-    """Its precision is the `cv`, or else its 95% `limits`."""
-
     place: str  # where it was given, for messages
     species: str
     birds: float
     cv: float
-    limits: tuple[float, float] | None
     year: int | None = None
     regions: dict[str, tuple[float, float]] = field(default_factory=dict)  # estimate and CV
-
-    @property
-    def precision(self) -> float:
-        """The CV, however it was given."""
-        cv = self.cv if self.limits is None else cv_from_limits(*self.limits)
-        if cv > 1:
-            raise InputError(
-                f"{self.place}: the limits imply a CV of {cv:.0%}, and the most allowed is 100%. "
-                "Check that they are 95% limits, in the estimate's unit."
-            )
-        return cv
 
 
 @dataclass(frozen=True)
@@ -85,33 +72,30 @@ class Estimates:
     warnings: list[str] = field(default_factory=list)
 
 
-def _checked(
-    place: str, species: str, birds: float, cv: float, lower: float, upper: float, se: float
-) -> Estimate:
-    """Values that were not given are NaN."""
+def _checked(place: str, species: str, row: pd.Series, study: Study) -> Estimate:
+    """The `row` has each error as it was given, or NaN, and the `precision` that they make."""
+    birds, cv = float(row["estimate"]), float(row["precision"])
     if birds == 0:  # none were seen, which no precision changes
-        return Estimate(place, species, 0.0, cv if cv <= 1 else 0.0, None)
-    if cv > 1:
+        return Estimate(place, species, 0.0, row["cv"] if row["cv"] <= 1 else 0.0)
+    if row["cv"] > 1:
         raise InputError(
             f"{place}: the cv is above 1. Write a share, such as 0.15, or add a % sign."
         )
-    has_limits = not (math.isnan(lower) or math.isnan(upper))
-    if math.isnan(cv) and not has_limits:
-        cv = se / birds
-        if math.isnan(cv):
-            raise InputError(
-                f"{place}: has no precision. Give a cv, an se, or both lower and upper."
-            )
-        if cv > 1:
-            raise InputError(
-                f"{place}: the se is above the estimate. Check that they share a unit."
-            )
-    if has_limits and not 0 < lower <= birds <= upper:
+    if math.isnan(cv):
+        raise InputError(f"{place}: has no precision. Give a cv, an se, or both lower and upper.")
+    if row["lower"] > birds or row["upper"] < birds:
         raise InputError(
-            f"{place}: the limits {lower:,.0f} and {upper:,.0f} must be above 0, and lie below and "
+            f"{place}: the limits {row['lower']:,.0f} and {row['upper']:,.0f} must lie below and "
             f"above the estimate of {birds:,.0f}."
         )
-    return Estimate(place, species, birds, cv, (lower, upper) if math.isnan(cv) else None)
+    if cv > 1 and not study.is_own:  # no survey of the published model's ducks is so poor
+        said = (
+            "the se is above the estimate"
+            if row["se"] > 0
+            else f"the limits imply a CV of {cv:.0%}"
+        )
+        raise InputError(f"{place}: {said}. Check that they share a unit.")
+    return Estimate(place, species, birds, cv)
 
 
 def typed_estimate(study: Study, *, species: str | None, **typed: str | None) -> Estimate:
@@ -142,6 +126,8 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
             problems.append(f"--cv {text}: is not a share from 0 to 1. Write 20% as 0.2 or 20%.")
         elif name == "se" and not values[name] >= 0:
             problems.append(f"--se {text}: is not a standard error. Write it like 45000.")
+        elif name == "lower" and -_MOST_BIRDS <= values[name] < least:
+            continue  # as a symmetric interval may be
         elif name not in ("cv", "se") and not (least <= values[name] <= _MOST_BIRDS):
             problems.append(
                 f"--{name} {text}: is not a number from {least:g} to {_MOST_BIRDS:,.0f}. "
@@ -153,8 +139,9 @@ def typed_estimate(study: Study, *, species: str | None, **typed: str | None) ->
         problems += [f"--{problem}" for problem in error.problems]
     if problems:
         raise InputError(*problems)
-    numbers = (values[name] for name in _NUMBERS)
-    return _checked("--estimate", species, *numbers)
+    table = pd.DataFrame([values])
+    table["precision"] = cv_of(table, table["estimate"], {name: name for name in values})
+    return _checked("--estimate", species, table.iloc[0], study)
 
 
 def _number(text: str, *, is_share: bool) -> float:
@@ -184,8 +171,9 @@ def _near_misses(path: Path, table: pd.DataFrame, study: Study) -> list[str]:
     ]
 
 
-def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) -> Estimate:
+def _summed(where: str, species: str, rows: pd.DataFrame, study: Study) -> Estimate:
     """One row for the whole area, or one for each of its regions, whose errors are independent."""
+    regions = list(map(study.names.full_name, study.hunted))
     is_whole = len(rows) == 1 and (len(regions) == 1 or rows["region"].iloc[0] not in regions)
     if not is_whole and (
         rows["region"].duplicated().any() or not rows["region"].isin(regions).all()
@@ -195,17 +183,13 @@ def _summed(where: str, species: str, rows: pd.DataFrame, regions: list[str]) ->
         raise InputError(
             f"{where}: {species} has no row for {', '.join(lacking)} that year. Add it."
         )
-    parts = [
-        _checked(where, species, *row) for row in rows[list(_NUMBERS)].to_numpy(float).tolist()
-    ]
+    parts = [_checked(where, species, row, study) for _, row in rows.iterrows()]
     if is_whole:
         return parts[0]
     total = sum(part.birds for part in parts)
-    error = math.hypot(*(part.birds * part.precision for part in parts))
-    own = {
-        name: (one.birds, one.precision) for name, one in zip(rows["region"], parts, strict=True)
-    }
-    return Estimate(where, species, total, error / total if total else 0.0, None, regions=own)
+    error = math.hypot(*(part.birds * part.cv for part in parts))
+    own = {name: (one.birds, one.cv) for name, one in zip(rows["region"], parts, strict=True)}
+    return Estimate(where, species, total, error / total if total else 0.0, regions=own)
 
 
 def _names_regions(heading: str, cells: list[Cell], study: Study) -> bool:
@@ -224,15 +208,17 @@ def _read(path: Path, study: Study) -> pd.DataFrame:
     schema = replace(_SCHEMA, columns=tuple(columns))
     sheet, layout = open_table(path, schema, study.names)
     body = [row for number, row in sheet.rows.items() if number > layout.number]
-    for position in layout.unused:
-        heading = layout.headings[position]
-        cells = [row[position] for row in body if position < len(row)]
-        error = error_column(heading) if stated_level(heading) in (None, 0.95) else None
-        if error in _NUMBERS and mostly_numbers(cells):
-            layout.positions.setdefault(error, position)
-        elif heading and filled(cells) and _names_regions(heading, cells, study):
+    cells = {p: [row[p] for row in body if p < len(row)] for p in layout.unused}
+    free = {p: layout.headings[p] for p in cells if mostly_numbers(cells[p])}
+    errors = name_errors(free, layout.positions)
+    for position, own in cells.items():
+        heading = "" if position in errors.values() else layout.headings[position]
+        if heading and filled(own) and _names_regions(heading, own, study):
             layout.positions.setdefault("region", position)
+    layout.positions.update(errors)
     table = read_laid_out(sheet, layout, schema, study.names)
+    headings = {name: layout.headings[p] for name, p in layout.positions.items()}
+    table["precision"] = cv_of(table, table["estimate"], headings)
     return table.replace({"species": {"": study.modelled[0]}}) if is_one else table
 
 
@@ -275,7 +261,7 @@ def read_surveys(
                 f"that of {dated}. The quota is set from that older survey."
             )
         try:
-            estimates.append(replace(_summed(where, species, latest, regions), year=dated))
+            estimates.append(replace(_summed(where, species, latest, study), year=dated))
         except InputError as error:
             problems += error.problems
     if problems or not estimates:

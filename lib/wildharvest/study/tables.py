@@ -51,6 +51,7 @@ SCHEMAS = {
             ),
             replace(_amount("lower", "lcl", "lower limit"), minimum=-_MOST),
             _amount("upper", "ucl", "upper limit"),
+            Column("margin", "percent", optional=True, minimum=0, maximum=_MOST),
             Column("survey", "label", ("method", "fleet"), optional=True),
             *(
                 Column(name, "label", optional=True)

@@ -11,12 +11,12 @@ import pandas as pd
 
 from wildharvest.assessment.inputs import OLD_SURVEY
 from wildharvest.assessment.tables import species_shares, species_takes
-from wildharvest.core.rules import cv_from_limits
 from wildharvest.core.words import counted, listing, percent, span
 from wildharvest.ducks.capacity import applied_factors, survey_factors
 from wildharvest.ducks.climate import annual_spei, climate_trend
 from wildharvest.ducks.simulator import Dispersal
 from wildharvest.errors import InputError, nearest
+from wildharvest.inputs.precision import cv_from_limits
 from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import find_table, read_table

@@ -10,9 +10,9 @@ from wildharvest.inputs.checks import Account, token, without_sums
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.layout import TOTAL
+from wildharvest.inputs.precision import ERRORS, stated_cv
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
 from wildharvest.study.reading.header import NOT_USED, Header
-from wildharvest.study.reading.precision import ERRORS, name_errors, stated_cv
 from wildharvest.study.reading.surveys import name_method, with_surveys
 from wildharvest.study.settings import OwnSettings
 
@@ -161,7 +161,7 @@ def read(source: Source, settings: OwnSettings) -> Account:
     is_unnamed = header.named.keys().isdisjoint(("count", "estimate"))
     header.drop_measured_area()
     header.name_labels({})
-    name_errors(header)
+    header.name_errors()
     if is_unnamed and not header.is_wide:
         _name_values(header, settings)
     elif settings.reading.columns_are and not header.is_wide and header.numeric:
@@ -171,12 +171,20 @@ def read(source: Source, settings: OwnSettings) -> Account:
         )
     table = header.read("estimate" if "estimate" in header.named else "count", name_method(header))
     try:
-        table = with_surveys(header, table.assign(cv=stated_cv(header, table)))
+        table = with_surveys(
+            header, table.assign(cv=stated_cv(header.account, table, header.named_headings))
+        )
     except InputError as error:
         if not header.give_up(error):
             raise
         table = header.read("estimate" if "estimate" in header.named else "count")
-        table = table.assign(cv=stated_cv(header, table))
+        table = table.assign(cv=stated_cv(header.account, table, header.named_headings))
+    unread = [p for p in header.numeric if vocabulary.is_spread(header.headings[p])]
+    if unread and table["cv"].isna().all():
+        header.account.warn(
+            f"{header.quoted(unread)} may give the survey’s error, but is not used. To use it, "
+            "give --column NAME=HEADING, where NAME is se, cv, margin, lower or upper."
+        )
     header.require_unique(table, _KEY)
     table = _with_classes(header, table)
     hunted = settings.study.hunted

@@ -12,10 +12,10 @@ from wildharvest.inputs.checks import ONE_SPECIES, Account, adds_up, token, with
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.layout import TOTAL
+from wildharvest.inputs.precision import standard_errors_in
 from wildharvest.inputs.schema import Column
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
 from wildharvest.study.reading.header import NOT_USED, Header
-from wildharvest.study.reading.precision import name_errors
 from wildharvest.study.settings import OwnSettings
 from wildharvest.study.tables import SCHEMAS
 
@@ -194,7 +194,7 @@ def read(
     header.name_labels(counted)
     _name_class_by_labels(header)
     more = _name_ages(header)
-    name_errors(header)
+    header.name_errors()
     for name in CLASSES:  # a species or a region may be called so
         if name in header.named.keys() - header.chosen and name in map(fold, [*species, *regions]):
             del header.named[name]
@@ -218,6 +218,7 @@ def read(
     more += [Column(name, "number", optional=True, minimum=0, maximum=1e12) for name in parts]
     is_needed = not labels and (header.is_strict or header.is_wide or not header.meanings)
     table = header.read("harvest" if is_needed else "", more)
+    table["se"] /= standard_errors_in(header.named_headings.get("se", "")) or 1
     labels = {name: label for name, label in labels.items() if name in header.named}
     if "second class" in header.named:
         table["class"] = (table["class"] + " " + table["second class"]).str.strip()

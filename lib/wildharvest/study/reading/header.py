@@ -22,6 +22,7 @@ from wildharvest.inputs.checks import Account
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import LABELS, WORDS
 from wildharvest.inputs.layout import Layout, find_layout, header_place, open_table
+from wildharvest.inputs.precision import ERRORS, name_errors
 from wildharvest.inputs.schema import Column, Names, Schema, Wide, first_year, missing_value
 from wildharvest.inputs.tables import read_laid_out, repeated_rows, row_problems
 from wildharvest.study.settings import Reading
@@ -210,6 +211,18 @@ class Header:
                     position
                 ):
                     self.named[column] = position
+
+    def name_errors(self) -> None:
+        free = {position: self.headings[position] for position in self.numeric}
+        known = [column.name for column in self.schema.columns if column.name in ERRORS]
+        if named := name_errors(free, self.named, known):
+            self.account.changes.append(f"the errors in {self.quoted(named.values())} were unread")
+        self.named |= named
+        self.guessed |= named.keys()
+
+    @property
+    def named_headings(self) -> dict[str, str]:
+        return {name: self.headings[position] for name, position in self.named.items()}
 
     def drop_measured_area(self) -> None:
         """An "area" of numbers that tells no rows apart is the size of the place, not its name."""
