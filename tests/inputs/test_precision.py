@@ -85,7 +85,7 @@ def test_limits_of_two_levels_are_refused():
 
 def test_one_large_se_is_read_but_a_column_of_them_is_queried():
     study = read(CASES / "large_se/counts.csv")
-    assert study.table("counts")["cv"].max() == 6
+    assert study.table("counts")["cv"].max() == 6 and study.warnings() == []
     assert "error-scale:se" in refusal(COUNTS.assign(se=COUNTS["estimate"] * 200))
 
 

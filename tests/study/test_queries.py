@@ -20,11 +20,63 @@ from own_tables import (
     warned,
     yearly,
 )
+from tiny_study import ROOT
 from wildharvest import InputError
+from wildharvest.inputs.checks import near_names
 from wildharvest.study.estimates import read_surveys, typed_estimate
 
 REGIONS = stacked("region", "estimate", North=HERD, South=OTHER)
+GAME = stacked("species", "estimate", Łoś=HERD, Sarna=OTHER)
+BAG = stacked("species", "harvest", Łoś=TAKES, Sarna=300)
+
+
+def renamed(table, row, name, column="region"):
+    return table.assign(**{column: table[column].mask(table.index.isin(row), name)})
+
+
 QUERIES = {
+    "near-name:region:nrth": ({"counts": renamed(REGIONS, [4], "Nrth")}, 'nearly "North"'),
+    "near-name:region:norht": ({"counts": renamed(REGIONS, range(6, 10), "Norht")}, "its gaps"),
+    "near-name:species:los": (
+        {
+            "counts": stacked("species", "count", Lös=HERD).pipe(
+                renamed, [0, 4, 8], "Los", "species"
+            )
+        },
+        'nearly "Lös"',
+    ),
+    "rare-name:region:hills": ({"counts": renamed(REGIONS, [3, 4], "Hills")}, "only in 2015–2016"),
+    "no-overlap:south": (
+        {"counts": renamed(REGIONS, range(15, 20), "Coast")},
+        '"South" (to 2016) and the region "Coast" (from 2017)',
+    ),
+    "other-game:oœ": (
+        {"counts": GAME, "harvests": BAG.replace("Łoś", "£oœ")},
+        'They have "Łoś", with no kills',
+    ),
+    "other-game:srana": (
+        {"counts": GAME, "harvests": renamed(BAG, [12], "Srana", "species")},
+        'The nearest is "Sarna"',
+    ),
+    "other-game:roe": (
+        {"counts": GAME, "harvests": renamed(BAG, [19], "Roe", "species")},
+        'fills a gap in the kills of "Sarna"',
+    ),
+    "total:region:land": (
+        {
+            "counts": REGIONS,
+            "harvests": stacked(
+                "region", "harvest", North=TAKES, South=300, Land=np.add(TAKES, 300)
+            ).drop([0, 10]),
+        },
+        "even in 2012, where it stands alone",
+    ),
+    "stray-year:harvests:2023": ({"harvests": HARVESTS.replace({2021: 2023})}, "for 2021"),
+    "stray-year:counts:2031": ({"counts": COUNTS.replace({2021: 2031})}, "for 2021"),
+    "stray-year:drivers:2031": ({"drivers": yearly(rain=OTHER).replace({2021: 2031})}, "for 2021"),
+    "stray-year:counts:2002": ({"counts": COUNTS.replace({2012: 2002})}, "for 2012"),
+    "jump:counts:2016": ({"counts": yearly(estimate=changed(HERD, 2016, 129500))}, "row 5:"),
+    "first-zeros": ({"counts": yearly(estimate=[0] * 4 + HERD[4:])}, "not yet surveyed"),
     "jump:counts:2014": ({"counts": yearly(estimate=changed(HERD, 2014, 1e12))}, "row 3:"),
     "jump:counts:2015": ({"counts": yearly(estimate=changed(HERD, 2015, 11.8))}, "row 4:"),
     "jump:counts:2012": ({"counts": yearly(estimate=changed(HERD, 2012, 1226400))}, "row 1:"),
@@ -35,11 +87,11 @@ QUERIES = {
     ),
     "stray-year:counts:2091": (
         {"counts": COUNTS.assign(year=changed(YEARS, 2019, 2091))},
-        "row 8: 2091 is 70 years from any other year. It is probably a slip for 2019",
+        "row 8: 2091 is 70 years from the other years. It is probably a typo for 2019",
     ),
     "stray-year:harvests:1915": (
         {"harvests": HARVESTS.assign(year=changed(YEARS, 2015, 1915))},
-        "a slip for 2015",
+        "a typo for 2015",
     ),
     "fill-value:counts:2013": ({"counts": yearly(count=changed(OTHER, 2013, 99999))}, "missing"),
     "fill-value:drivers:2015": ({"drivers": yearly(rain=changed(TAKES, 2015, -999))}, "row 4:"),
@@ -100,8 +152,68 @@ def test_a_crash_is_never_refused(last):
     )
 
 
-def test_a_tenfold_last_count_is_warned_of():
-    assert "115,000 in 2021" in warned(read(yearly(estimate=changed(HERD, 2021, 115000))))
+def test_a_tenfold_last_count_is_queried():
+    assert "115,000 in 2021" in refusal(yearly(estimate=changed(HERD, 2021, 115000)))
+
+
+@pytest.mark.parametrize(
+    ("folder", "token"),
+    [("region_typo", "near-name:region:eats"), ("year_typo", "stray-year:harvests:2042")],
+)
+def test_a_typo_is_queried_and_the_clean_table_is_not(folder, token):
+    files = {path.stem: path for path in (ROOT / "tests/cases" / folder).glob("*.csv")}
+    typed = {name: path for name, path in files.items() if "_" not in name}
+    assert re.findall(r"--confirm (\S+)", refusal(**typed)) == [token]
+    assert not read(**{name: files.get(f"{name}_clean", files[name]) for name in typed}).warnings()
+
+
+def test_a_stray_year_is_found_though_another_table_shares_it_or_there_are_two():
+    text = refusal(COUNTS.replace({2021: 2041}), harvests=HARVESTS.replace({2021: 2041}))
+    assert "stray-year:counts:2041" in text and "stray-year:harvests:2041" in text
+    text = refusal(COUNTS.replace({2014: 2041, 2015: 2051}))
+    assert "stray-year:counts:2041" in text and "stray-year:counts:2051" in text
+    assert "stray-year:harvests:2042" in refusal(harvests=HARVESTS[-2:].replace({2021: 2042}))
+
+
+@pytest.mark.parametrize(
+    "years", [[1998, *YEARS[1:]], range(1975, 2025, 5), [*range(2000, 2008), 2020, 2021]]
+)
+def test_an_early_baseline_or_a_break_is_no_stray_year(years):
+    assert read(COUNTS.assign(year=list(years))).warnings() == []
+
+
+def test_names_that_differ_on_purpose_are_not_near():
+    names = [f"Unit {number}{part}" for number in range(1, 31) for part in ("", "A", "B")]
+    names += ["North", "South", "East", "West", "Northeast", "Northwest", "Zone NE", "Zone NW"]
+    names += ["Area II", "Area III", "Red deer", "Roe deer", "Goose", "Moose", "Long Moor"]
+    assert near_names(names) == []
+    assert near_names([*names, "Longmoore", "Uint 7"]) == [
+        ("Long Moor", "Longmoore"),
+        ("Uint 7", "Unit 7"),
+    ]
+
+
+def test_alike_names_that_are_counted_side_by_side_are_two():
+    assert read(stacked("region", "estimate", Green=HERD, Greene=OTHER)).warnings() == []
+
+
+def test_a_mistyped_name_is_told_beside_the_errors_that_it_causes():
+    counts = renamed(GAME, [12], "Srana", "species")
+    assert "near-name:species:srana" in refusal(counts, growth_rate={"Łoś": 0.2, "Sarna": 0.3})
+
+
+def test_a_rare_name_that_is_left_out_is_not_queried():
+    study = read(renamed(REGIONS, [3], "Hills"), ["regions.Hills.include=false"])
+    assert study.regions == ["North", "South"]
+
+
+def test_real_other_game_is_read_or_confirmed_in_one_word():
+    bag = stacked("species", "harvest", **{"Red deer": TAKES, "Fox": 20, "Hare": 95})
+    counts = stacked("species", "estimate", **{"Red deer": HERD, "Lynx": OTHER})
+    assert read(counts[:10], harvests=bag).warnings() == []
+    assert "The token other-game confirms all" in refusal(counts, harvests=bag)
+    assert read(counts, harvests=bag, confirm="other-game").warnings() == []
+    assert read(counts[:10], harvests=bag.replace("Fox", "Roe deer"), confirm="other-game")
 
 
 def test_a_take_above_an_index_is_a_fault_only_with_a_conversion():
@@ -120,11 +232,9 @@ def test_a_count_after_the_hunt_is_held_against_the_next_take():
     assert read(**tables, count_timing="after-hunt").warnings() == []
 
 
-def test_regions_that_never_share_a_year_are_warned_of():
-    respelt = COUNTS.assign(region=["Long Moor"] * 5 + ["Longmoore"] * 5)
-    split = pd.concat([REGIONS[:15], REGIONS[15:].assign(region="Coast")])
-    assert '"Long Moor" (to 2016) and the region "Longmoore" (from 2017)' in warned(read(respelt))
-    assert '"South" (to 2016) and the region "Coast" (from 2017)' in warned(read(split))
+def test_a_respelt_region_is_queried_once():
+    respelt = COUNTS.assign(region=["Long Moor"] * 6 + ["Longmoore"] * 4)
+    assert re.findall(r"--confirm (\S+)", refusal(respelt)) == ["near-name:region:longmoore"]
 
 
 def test_a_subtotal_and_a_grand_total_are_both_left_out():
@@ -146,6 +256,8 @@ def test_a_separate_unit_that_was_not_counted_does_not_stop_the_rest():
     counts = stacked("region", "estimate", **{"Unit 1": HERD, "Unit 2": OTHER})
     harvests = HARVESTS.assign(region="Unit 12")
     assert 'no region "Unit 12"' in refusal(counts, harvests=harvests)
+    assert "unmatched-region:unit-12" in refusal(counts, harvests=harvests, separate_regions=True)
+    harvests = stacked("region", "harvest", **{"Unit 1": TAKES, "Unit 2": 300, "Unit 12": 50})
     assert "left out: Unit 12" in warned(read(counts, harvests=harvests, separate_regions=True))
 
 

@@ -3,6 +3,8 @@
 import re
 from collections.abc import Callable, Collection, Iterable, Iterator
 from dataclasses import dataclass, field, replace
+from difflib import get_close_matches
+from itertools import combinations
 from typing import Protocol
 
 import numpy as np
@@ -11,7 +13,7 @@ import pandas as pd
 from wildharvest.core.words import size
 from wildharvest.inputs.cells import fold, quote, some, words_of, year_spans
 from wildharvest.inputs.files import Source
-from wildharvest.inputs.headings import is_total
+from wildharvest.inputs.headings import WORDS, is_total
 from wildharvest.inputs.tables import name_rows
 
 ONE_SPECIES, ONE_REGION = "the population", "Whole area"  # for counts that name none
@@ -101,8 +103,8 @@ class Account:
 
 _FILL_VALUE = re.compile(r"-?(9{2,}(\.9+)?|9\.9{2,})|-?3276[78]|-(7{3,}|8{3,})|65535")
 _FAR_YEARS = 25
-_NEAR_YEARS = 8  # beyond this, a year is doubted if a slip of the finger would fill a gap
-# Noise hides part of a slip, so these are well under a hundredfold and tenfold.
+_NEAR_YEARS = 8  # a break of up to this many years is ordinary
+# Noise hides part of a typo, so these are well under a hundredfold and tenfold.
 _JUMP, _SMALL_JUMP = np.log(50), np.log(7)
 _CERTAIN_JUMP = np.log(1e5)  # too much even for a series that swings widely
 _USUAL_STEPS = 10
@@ -110,32 +112,178 @@ _GROWTH = 0.3  # a year, allowed across a gap in the counts
 _FEW = 10  # among fewer animals, ratios say little
 
 
-def _is_slip_for(year: int, meant: int) -> bool:
+def _is_typo_for(year: int, meant: int) -> bool:
     """One digit is wrong, two have changed places, or the century is wrong."""
     wrong = [pair for pair in zip(str(year), str(meant), strict=True) if pair[0] != pair[1]]
     is_swap = len(wrong) == 2 and wrong[0] == wrong[1][::-1]
     return len(wrong) == 1 or is_swap or (year - meant) % 100 == 0
 
 
-def doubt_years(account: Account, table: pd.DataFrame, elsewhere: set[int]) -> None:
-    """A first or last year that stands alone, here and among the years `elsewhere`."""
-    years = sorted(set(table["year"].unique().tolist()))
-    for year, rest in ((years[0], years[1:]), (years[-1], years[:-1])) if len(years) > 3 else ():
-        gap = min(abs(year - other) for other in rest)
-        gaps = sorted(set(range(rest[0] - 1, rest[-1] + 2)) - set(rest))
-        inner = [one for one in gaps if rest[0] < one < rest[-1]]
-        is_unbroken = len(inner) <= 0.1 * len(rest) + 1
-        meant = [one for one in inner if _is_slip_for(year, one)] if is_unbroken else []
-        is_far = gap > max(_FAR_YEARS, 3 * np.diff(rest).max())
-        if year in elsewhere or not (is_far or (meant and gap > _NEAR_YEARS)):
-            continue
-        meant = meant or [one for one in gaps if _is_slip_for(year, one)]
-        account.query(
-            token("stray-year", account.name, year),
-            f"{year} is {gap} years from any other year. It is probably a slip"
-            f"{f' for {meant[0]}' if meant else ''}. Correct it.",
-            table.index[table["year"] == year],
+def _meant_year(year: int, own: list[int]) -> int | None:
+    """The year that a nearly unbroken record lacks, and for which this one is a likely typo."""
+    inner = sorted(set(range(own[0], own[-1])) - set(own))
+    lacking = [*inner, own[-1] + 1, own[0] - 1] if len(inner) <= 0.1 * len(own) + 1 else []
+    return next((one for one in lacking if _is_typo_for(year, one)), None)
+
+
+def _strays(ends: list[int], years: list[int], own: list[int], is_vouched: bool) -> dict[int, str]:
+    """The `ends` of the `years`, each with what to say of it, if all of them stand apart.
+
+    A year that `is_vouched` for, by a survey or by another table, must stand further apart.
+    """
+    rest, texts = [year for year in years if year not in ends], {}
+    for year in ends if len(rest) > 2 else ():
+        gap, longest = min(abs(year - other) for other in rest), np.diff(rest).max()
+        meant = _meant_year(year, [one for one in own if one not in ends] or rest)
+        is_far = gap > max(_FAR_YEARS, 3 * longest)
+        if year < rest[0] or len(ends) > 1:  # an early baseline is common, as is a resumed survey
+            is_stray = (is_far and not (is_vouched and year < rest[0])) or (
+                meant and gap > _NEAR_YEARS
+            )
+        elif is_vouched:
+            is_stray = gap > 3 * longest and (meant or gap > _NEAR_YEARS)
+        else:  # the last year of any table dates the advice
+            is_stray = gap > longest and (meant or gap > 2 * longest)
+        if not is_stray:
+            return {}
+        texts[year] = (
+            f"{year} is {gap} years from the other years. It is probably a typo"
+            f"{f' for {meant}' if meant else ''}. Correct it."
         )
+    return texts
+
+
+def check_years(account: Account, table: pd.DataFrame, elsewhere: set[int]) -> None:
+    """A year or two at either end, apart from the rest and from the years `elsewhere`."""
+    own = sorted(table["year"].unique().tolist())
+    years, texts = sorted(elsewhere.union(own)), {}
+    for ends, among in [
+        (years[:2], years),
+        (years[-2:], years),
+        (years[:1], years),
+        (own[:1], own),
+    ]:
+        texts |= _strays(ends, among, own, elsewhere.issuperset(ends))
+    is_surveyed = account.name == "counts" or elsewhere.issuperset(years[-1:])
+    texts |= _strays(years[-1:], years, own, is_surveyed)
+    for year in sorted(texts.keys() & own):
+        rows = table.index[table["year"] == year]
+        account.query(token("stray-year", account.name, year), texts[year], rows)
+
+
+_RARE_YEARS, _LONG_RECORD = 2, 5
+_CODE = re.compile(r"\d.*|.{1,2}|[ivx]+")  # as in Unit 12, Zone B and Area IV
+
+
+def _is_one_edit(one: str, other: str) -> bool:
+    """At most one letter is added, dropped or wrong, or two have changed places."""
+    one, other = sorted((one, other), key=len)
+    start = next((n for n, letter in enumerate(one) if letter != other[n]), len(one))
+    one, other = one[start:], other[start:]
+    return one[1:] == other[1:] or one == other[1:] or one == other[1::-1] + other[2:]
+
+
+def near_names(names: Iterable[str]) -> list[tuple[str, str]]:
+    """The pairs that are one typo apart. Unit 1 and Unit 2 are not, nor Goose and Moose."""
+    words = {name: words_of(name) for name in names}
+    letters = {name: "".join(own) for name, own in words.items()}
+    # Such names are equal once each has lost a letter, so not every pair needs to be tried.
+    alike: dict[tuple[str, ...], set[str]] = {}
+    for name, text in letters.items():
+        codes = [word for word in words[name] if _CODE.fullmatch(word)]
+        for n in range(len(text) + 1) if len(text) >= 3 else ():
+            alike.setdefault((text[:n] + text[n + 1 :], *codes), set()).add(name)
+    listed = WORDS["animal"] | WORDS["place"]
+    return sorted(
+        (one, other)
+        for one, other in {pair for own in alike.values() for pair in combinations(sorted(own), 2)}
+        if _is_one_edit(letters[one], letters[other]) and len(letters[one] + letters[other]) > 6
+        if not (differing := set(words[one]) ^ set(words[other])) or not differing <= listed
+    )
+
+
+def nearly(name: str, others: Iterable[str]) -> str:
+    """The one of the `others` that a name which matches none was most likely meant for, if any."""
+    digits = re.findall(r"\d+", name)  # Unit 12 is no typo for Unit 1
+    folded = {fold(other): other for other in others if re.findall(r"\d+", other) == digits}
+    if pairs := [pair for pair in near_names([name, *folded.values()]) if name in pair]:
+        return next(one for one in pairs[0] if one != name)
+    close = get_close_matches(fold(name), folded, n=1, cutoff=0.8)
+    return folded[close[0]] if close else ""
+
+
+def check_names(account: Account, counts: pd.DataFrame) -> set[str]:
+    """A mistyped name becomes a series of its own, and adds to the total. Returns those queried."""
+    rows, queried = counts[_values(counts).notna()], set()
+    for column, other, section in (
+        ("species", "region", "species"),
+        ("region", "species", "regions"),
+    ):
+        places = rows.groupby(column).indices
+        if len(places) < 2:
+            continue
+        years = rows.groupby(column)["year"].nunique()
+        texts = {}
+        if pairs := near_names(years.index):
+            occasions = rows.groupby(["year", other, "survey", "class"]).ngroup().to_numpy()
+        for pair in pairs:
+            name, meant = sorted(pair, key=lambda one: len(places[one]))
+            # Names that are counted side by side are two, however alike.
+            if np.isin(occasions[places[name]], occasions[places[meant]]).mean() <= 0.25:
+                texts[name] = "near-name", f"is nearly {quote(meant)}, and fills its gaps"
+        span = rows["year"].nunique()
+        for name in years.index[(years <= _RARE_YEARS) & (span >= _LONG_RECORD)]:
+            own = year_spans(rows["year"].iloc[places[name]])
+            texts.setdefault(name, ("rare-name", f"is counted only in {own}, of {span} years"))
+        for name, (kind, text) in texts.items():
+            account.query(
+                token(kind, column, name),
+                f"the {column} {quote(name)} {text}. If it is a typo, its animals would be counted "
+                f"twice. Correct it, or leave it out with include = false under [{section}].",
+                rows.index[places[name]],
+            )
+        queried |= texts.keys()
+    return queried
+
+
+def check_unmatched(
+    account: Account, counts: pd.DataFrame, included: dict[str, Collection[str]]
+) -> None:
+    """Kills under a name that the counts lack are lost to the population that they came from."""
+    rows = account.table.dropna(subset="harvest")
+    for column, kind, fate in (
+        ("species", "other-game", "be treated as other game"),
+        ("region", "unmatched-region", "be left out"),
+    ):
+        places = rows.groupby(column).indices
+        strangers = sorted(set(places) - {"", *counts[column].unique()})
+        if not strangers:
+            continue
+        killed = set(rows.loc[rows["harvest"] > 0, column].unique())
+        spared = [name for name in included[column] if name not in killed]
+        years = rows.groupby(column)["year"].agg(set)
+        for name in strangers[:_MOST_QUERIES]:
+            fills = [
+                one
+                for one in included[column]
+                if len(years[name]) <= _RARE_YEARS < len(years.get(one, ()))
+                if years[name].isdisjoint(years[one]) and max(years[name]) >= min(years[one]) - 1
+            ]
+            if meant := nearly(name, included[column]):
+                reason = f"The nearest is {quote(meant)}"
+            elif spared and name in killed:
+                reason = f"They have {some(map(quote, spared))}, with no kills"
+            elif fills:
+                reason = f"It fills a gap in the kills of {quote(fills[0])}"
+            else:
+                continue
+            account.query(
+                token(kind, name),
+                f"the counts have no {column} {quote(name)}, so its kills would {fate}. {reason}. "
+                "If the two are one, spell them alike"
+                + (f". The token {kind} confirms all such names." if len(strangers) > 1 else "."),
+                rows.index[places[name]],
+            )
 
 
 def _in_series(table: pd.DataFrame, values: str) -> pd.DataFrame:
@@ -146,7 +294,7 @@ def _in_series(table: pd.DataFrame, values: str) -> pd.DataFrame:
     return rows.sort_values(["series", "year"], kind="stable", ignore_index=True)
 
 
-def _doubt_fill_values(account: Account, rows: pd.DataFrame, *, is_signed: bool) -> pd.DataFrame:
+def _check_fill_values(account: Account, rows: pd.DataFrame, *, is_signed: bool) -> pd.DataFrame:
     """Returns the other rows."""
     distinct = rows["value"].unique()
     hundredths = np.round(np.abs(distinct) * 100) % 100
@@ -176,7 +324,7 @@ def _jump_text(row: pd.Series) -> str:
     return f"{size(row['value'])}{whose(row)} in {row['year']} stands beside {size(row['beside'])}."
 
 
-def _doubt_jumps(account: Account, rows: pd.DataFrame) -> None:
+def _check_jumps(account: Account, rows: pd.DataFrame) -> None:
     """A fall that lasts may be a crash, and so is never more than a warning."""
     rows = rows[rows["value"] > 0]
     series, value = rows["series"], rows["value"]
@@ -199,26 +347,26 @@ def _doubt_jumps(account: Account, rows: pd.DataFrame) -> None:
         return is_alone, arrives & ~is_alone & ~is_alone.shift(fill_value=False)
 
     is_alone, is_new_level = jumps(_JUMP)
-    cause = "It is probably mistyped, or in another unit."
-    account.query_each(
-        "jump",
-        rows[is_alone | (is_new_level & (step > 0))],
-        lambda row: f"{_jump_text(row)} {cause} Correct it.",
-    )
     is_odd, is_shifted = jumps(_SMALL_JUMP)
     is_odd |= is_shifted & (step > 0) & onward.isna()  # the quota rests most on the last count
     is_odd &= ~(is_alone | is_new_level)
+    is_explained = (value - rows["beside"]).abs() < 2 * rows["cv"] * value  # by its stated error
+    account.query_each(
+        "jump",
+        rows[is_alone | (is_new_level & (step > 0)) | (is_odd & ~is_explained)],
+        lambda row: f"{_jump_text(row)} It is probably mistyped, or in another unit. Correct it.",
+    )
     account.warn_each(
-        rows[is_odd | (is_new_level & (step < 0))],
+        rows[is_new_level & (step < 0)],
         lambda row: f"{_jump_text(row)} It is taken as real. Check its digits and its unit.",
     )
 
 
-def doubt_counts(account: Account, table: pd.DataFrame) -> None:
+def check_counts(account: Account, table: pd.DataFrame) -> None:
     for values in ("estimate", "count"):
         if table[values].notna().any():
             rows = _in_series(table, values)
-            _doubt_jumps(account, _doubt_fill_values(account, rows, is_signed=False))
+            _check_jumps(account, _check_fill_values(account, rows, is_signed=False))
 
 
 def _with_next_highest(rows: pd.DataFrame) -> pd.DataFrame:
@@ -229,9 +377,9 @@ def _with_next_highest(rows: pd.DataFrame) -> pd.DataFrame:
     return ordered[values.transform("size") >= 5].groupby("series").tail(1)
 
 
-def doubt_harvests(account: Account, table: pd.DataFrame) -> None:
+def check_harvests(account: Account, table: pd.DataFrame) -> None:
     """Seasons open and close, so only a take far above every other is doubted."""
-    rows = _doubt_fill_values(account, _in_series(table, "harvest"), is_signed=False)
+    rows = _check_fill_values(account, _in_series(table, "harvest"), is_signed=False)
     top = _with_next_highest(rows[rows["value"] > 0])
     account.query_each(
         "jump",
@@ -243,8 +391,8 @@ def doubt_harvests(account: Account, table: pd.DataFrame) -> None:
     )
 
 
-def doubt_driver(account: Account, table: pd.DataFrame) -> None:
-    rows = _doubt_fill_values(account, _in_series(table, "value"), is_signed=True)
+def check_driver(account: Account, table: pd.DataFrame) -> None:
+    rows = _check_fill_values(account, _in_series(table, "value"), is_signed=True)
     for sign in (1, -1):
         top = _with_next_highest(rows.assign(value=sign * rows["value"]))
         spread = top["beside"] - top["lowest"]
@@ -265,7 +413,7 @@ _ROWS_FOR_SUBSETS = 40
 
 
 def adds_up(total: np.ndarray, parts: np.ndarray, tolerance: float = 0.005) -> bool:
-    """Whether `total` is the sum of the columns of `parts`, but for rounding and a rare slip."""
+    """Whether `total` is the sum of the columns of `parts`, but for rounding and a rare typo."""
     is_judged = (total > 0) & ~np.isnan(parts).all(axis=1)
     total, parts = total[is_judged], parts[is_judged]
     # Whole numbers that were rounded apart may miss by one or two, which matters among small ones.
@@ -307,9 +455,11 @@ def find_sums(wide: pd.DataFrame) -> dict[str, list[str]]:
     return found
 
 
-def _doubt_totals(account: Account, table: pd.DataFrame, wide: pd.DataFrame, column: str) -> None:
+def _check_totals(account: Account, table: pd.DataFrame, wide: pd.DataFrame, column: str) -> None:
     """A total may also hold places that have no rows, or be estimated apart from its parts."""
-    means = wide.mean().fillna(0)
+    means, fix = wide.mean().fillna(0), "Leave it or its parts out, with include = false."
+    if account.name == "harvests":
+        fix = "Give each animal once, under a name that the counts have."
     for name in wide.columns if len(wide.columns) > 1 else ():
         is_large = means[name] >= 0.9 * (means.sum() - means[name])
         if not (is_large or "total" in words_of(name)):
@@ -319,7 +469,7 @@ def _doubt_totals(account: Account, table: pd.DataFrame, wide: pd.DataFrame, col
             account.query(
                 token("total", column, name),
                 f"the {column} {quote(name)} looks like a total of others, though they do not add "
-                "up to it. Its animals would be counted twice. Delete it, or its parts.",
+                f"up to it. Its animals would be counted twice. {fix}",
                 table.index[table[column] == name],
             )
 
@@ -349,17 +499,21 @@ def without_sums(
             is_sum = table[column] == name
             alone = wide.index[wide[name].notna() & wide[parts].isna().all(axis=1)]
             years = year_spans(alone.get_level_values("year"))
-            account.warn(
+            text = (
                 f"the {column} {quote(name)} is the sum of {some(map(quote, parts))}, and is left "
-                f"out{f', even in {years}, where it stands alone' if years else ''}.",
-                table.index[is_sum],
+                f"out{f', even in {years}, where it stands alone' if years else ''}."
             )
+            if years and account.name == "harvests":
+                text += " Those kills would be lost. Share them among its parts."
+                account.query(token("total", column, name), text, table.index[is_sum])
+            else:
+                account.warn(text, table.index[is_sum])
             account.sums.add(name)
             account.changes.append(f"the total {quote(name)} was added to its parts")
             table = table[~is_sum]
         rest = [name for name in wide if name not in sums and fold(name) not in kept]
         if rest:
-            _doubt_totals(account, table, wide[rest], column)
+            _check_totals(account, table, wide[rest], column)
     return table.drop(columns="summed")
 
 
@@ -392,21 +546,26 @@ def _never_together(spans: pd.DataFrame, column: str) -> str:
     return old and f"the {column} {old} and the {column} {new} never share a year."
 
 
-def doubt_overlap(account: Account, counts: pd.DataFrame) -> None:
+def check_overlap(account: Account, counts: pd.DataFrame) -> None:
     """Series of which one ends before another begins may be one, under two names."""
     spans = counts[_values(counts).notna()].groupby(_SERIES)["year"].agg(["min", "max"])
-    texts = (_never_together(one.droplevel(0), "region") for _, one in spans.groupby("species"))
-    for text in list(dict.fromkeys(filter(None, texts)))[:3]:
-        account.warn(
-            f"{text} If they are one place that was renamed, split or merged, its animals are "
-            "counted twice. Give it one name throughout, or leave out the old one."
+    texts = {
+        one["max"].droplevel(0).idxmin(): _never_together(one.droplevel(0), "region")
+        for _, one in spans.groupby("species")
+    }
+    for oldest in filter(texts.get, texts):
+        account.query(
+            token("no-overlap", oldest),
+            f"{texts[oldest]} If they are one place that was renamed, split or merged, its animals "
+            "would be counted twice. Give it one name throughout, or leave out the old one with "
+            "include = false under [regions].",
         )
     species = spans.groupby("species").agg({"min": "min", "max": "max"})
     if text := _never_together(species, "species"):
         account.warn(f"{text} If they are one species, give it one name throughout.")
 
 
-def doubt_uncounted(
+def check_uncounted(
     account: Account, counts: pd.DataFrame, takes: pd.DataFrame, hunted: list[str]
 ) -> None:
     """Regions that have rows, but only blanks."""
@@ -446,7 +605,7 @@ def doubt_uncounted(
         )
 
 
-def doubt_first_zeros(account: Account, counts: pd.DataFrame, takes: pd.DataFrame) -> None:
+def check_first_zeros(account: Account, counts: pd.DataFrame, takes: pd.DataFrame) -> None:
     """Zeros before a series starts at full size often mean that it was not yet surveyed."""
     rows = counts.assign(value=_values(counts)).dropna(subset="value")
     if not rows["value"].eq(0).any():
@@ -470,10 +629,8 @@ def doubt_first_zeros(account: Account, counts: pd.DataFrame, takes: pd.DataFram
             f"{size(own['first'].iloc[0])}{', though animals were taken' if hunted else ''}. The "
             "zeros probably mean “not yet surveyed”. Leave those cells blank."
         )
-        if hunted:
+        if hunted or own["year"].nunique() > 1:
             account.query(token("first-zeros", *subjects(own.iloc[0])), text, own["row"])
-        elif own["year"].nunique() > 1:
-            account.warn(text, own["row"])
 
 
 def _populations(counts: pd.DataFrame, about: About) -> pd.DataFrame:
@@ -498,7 +655,7 @@ def _beside(takes: pd.DataFrame, found: pd.DataFrame) -> np.ndarray:
     return np.where((series >= 0) & (years >= 0), sums.to_numpy()[series, years], np.nan)
 
 
-def doubt_takes(
+def check_takes(
     account: Account,
     takes: pd.DataFrame,
     counts: pd.DataFrame,
@@ -573,6 +730,12 @@ def _once(findings: list[Finding]) -> Iterator[Finding]:
         asked.add(subject)
 
 
+def name_findings(counts: Account, included: dict[str, Collection[str]]) -> list[Finding]:
+    """Those of the counts' names alone, which need no other table and no setting to be right."""
+    check_names(own := replace(counts, findings=[]), _only(counts.table, included))
+    return own.findings
+
+
 def all_findings(
     accounts: dict[str, Account],
     about: About,
@@ -590,17 +753,20 @@ def all_findings(
     for name, table in tables.items():
         # Drivers often run on for decades, and so vouch for no year.
         others = (tables[other] for other in tables.keys() - {name, "drivers"})
-        doubt_years(found[name], table, {y for one in others for y in one["year"].unique()})
-    doubt_counts(found["counts"], counted)
-    doubt_overlap(found["counts"], counted)
-    doubt_uncounted(found["counts"], counted, takes, hunted)
-    doubt_first_zeros(found["counts"], counted, takes)
+        check_years(found[name], table, {y for one in others for y in one["year"].unique()})
+    check_counts(found["counts"], counted)
+    odd_names = check_names(found["counts"], counted)
+    check_overlap(found["counts"], counted[~counted[_SERIES].isin(odd_names).any(axis=1)])
+    check_uncounted(found["counts"], counted, takes, hunted)
+    check_first_zeros(found["counts"], counted, takes)
+    if "harvests" in found:
+        check_unmatched(found["harvests"], accounts["counts"].table, included)
     if not takes.empty:
         everything = accounts["counts"].table  # a pooled take may be of species not modelled
         if takes["region"].iloc[0] == "":
             everything = _only(everything, {"region": hunted})
-        doubt_takes(found["harvests"], takes, everything, about, growth)
-        doubt_harvests(found["harvests"], takes)
+        check_takes(found["harvests"], takes, everything, about, growth)
+        check_harvests(found["harvests"], takes)
     if "drivers" in tables:
-        doubt_driver(found["drivers"], tables["drivers"])
+        check_driver(found["drivers"], tables["drivers"])
     return list(_once([finding for one in found.values() for finding in one.findings]))

@@ -52,7 +52,7 @@ _SCHEMA = Schema(
         Column("margin", "percent", optional=True, minimum=0),
     ),
 )
-_NEARLY = 0.65  # the likeness of two names at which one is taken for a slip
+_NEARLY = 0.65  # the likeness of two names at which one is taken for a typo
 
 
 @dataclass(frozen=True)
@@ -155,7 +155,7 @@ def _number(text: str, *, is_share: bool) -> float:
 
 
 def _near_misses(path: Path, table: pd.DataFrame, study: Study) -> list[str]:
-    """Rows that would be passed over only because of a slip in the region's name."""
+    """Rows that would be passed over only because of a typo in the region's name."""
     names = study.names
     meant = {fold(study.place): study.place} | {
         fold(spelling): names.full_name(code)

@@ -1,9 +1,7 @@
 """The files of a study of one's own animals, which are the ordinary tables, and their checks."""
 
-import re
-from collections.abc import Collection, Iterable, Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import dataclass, field
-from difflib import get_close_matches
 from functools import cached_property
 
 import pandas as pd
@@ -13,7 +11,15 @@ from wildharvest.assessment.population import growth_from_survival
 from wildharvest.core.words import listing
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote, some, year_spans
-from wildharvest.inputs.checks import ONE_REGION, ONE_SPECIES, Account, Finding, all_findings
+from wildharvest.inputs.checks import (
+    ONE_REGION,
+    ONE_SPECIES,
+    Account,
+    Finding,
+    all_findings,
+    name_findings,
+    nearly,
+)
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
@@ -35,14 +41,6 @@ from wildharvest.study.tables import (
 _MOST_FINDINGS = 20  # that are listed
 MOST_SPECIES = 40
 _MOST_SERIES = 8  # of a wide table, that are listed
-
-
-def _slip_for(name: str, others: Iterable[str]) -> str:
-    """The one of `others` that `name` is nearly; empty if there is none."""
-    digits = re.findall(r"\d+", name)  # Unit 12 is no slip for Unit 1
-    folded = {fold(other): other for other in others if re.findall(r"\d+", other) == digits}
-    close = get_close_matches(fold(name), folded, n=1, cutoff=0.8)
-    return folded[close[0]] if close else ""
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,11 +103,14 @@ class OwnData(Adapter):
                 )
         return said
 
+    @property
+    def _included_names(self) -> dict[str, Collection[str]]:
+        return {"species": self.modelled, "region": self.regions}
+
     @cached_property
     def _findings(self) -> list[Finding]:
-        included: dict[str, Collection[str]] = {"species": self.modelled, "region": self.regions}
         about, accounts = self.settings.study, self._given_accounts()
-        return all_findings(accounts, about, included, self.hunted, self._growth_rate)
+        return all_findings(accounts, about, self._included_names, self.hunted, self._growth_rate)
 
     def _growth_rate(self, species: str) -> float:
         growth = self.settings.growth_of(species)
@@ -237,7 +238,7 @@ class OwnData(Adapter):
     def notes(self) -> list[str]:
         self._account("counts")  # without these, nothing else can be judged
         problems, notes = (
-            [*self._slips(), *self._settings_problems()],
+            list(self._settings_problems()),
             list(self._remarks("counts")),
         )
         for name in ("drivers", "harvests", "composition"):
@@ -249,26 +250,20 @@ class OwnData(Adapter):
         for folder in self.data_folders:
             misnamed, unread = unread_files(folder, self.input_names)
             problems, notes = problems + misnamed, notes + unread
+        if problems:
+            raise InputError(*self._name_queries(), *problems)
         # Values are judged only once the names and columns are in order.
-        if problems := problems or list(self._unmatched_columns()) or self._queries():
+        if problems := list(self._unmatched_columns()) or self._queries():
             raise InputError(*problems)
         return [*notes, *self._answers()]
 
-    def _slips(self) -> Iterator[str]:
-        """A rare name that is nearly a common one, and fills its gaps."""
-        table = self._account("counts").table
-        for column, other in (("species", "region"), ("region", "species")):
-            years = table.groupby(column)["year"].nunique()
-            for name in years.index[years <= 2]:
-                if not (meant := _slip_for(name, years.index[years > 2])):
-                    continue
-                both = table[table[column].isin([name, meant])]
-                if both.groupby(["year", other])[column].nunique().max() == 1:
-                    rows = name_rows(sorted(table.index[table[column] == name]))
-                    yield (
-                        f"{self.source('counts')}, {rows}: the {column} {quote(name)} is nearly "
-                        f"{quote(meant)}. Correct it, or give it a clearly different name."
-                    )
+    def _name_queries(self) -> list[str]:
+        """A mistyped name may be the cause of other errors, such as a missing growth rate."""
+        found = name_findings(self._account("counts"), self._included_names)
+        confirmed = self.settings.reading.confirmed
+        return [one.as_problem() for one in found if not one.is_confirmed(confirmed)][
+            :_MOST_FINDINGS
+        ]
 
     def _settings_problems(self) -> Iterator[str]:
         settings, alikes = self.settings, self.settings.assessment.look_alikes
@@ -311,17 +306,18 @@ class OwnData(Adapter):
             seen = self._seen(column)
             names = table[column].unique() if column in table else ()
             for stranger in sorted(set(names) - {"", *seen}):
-                meant = _slip_for(stranger, seen)
-                is_other_game = column == "species" and seen != [ONE_SPECIES] and not meant
-                is_other_game &= name == "harvests"
-                if name == "drivers" or is_other_game:  # a slip in a driver's region leaves a gap
+                may_stand = (
+                    self.has_separate_regions if column == "region" else seen != [ONE_SPECIES]
+                )
+                # The data checks judge such kills, and a typo in a driver's region leaves a gap.
+                if name == "drivers" or (name == "harvests" and may_stand):
                     continue
-                if column == "region" and self.has_separate_regions and not meant:
-                    continue  # a warning, since the other regions do not depend on it
+                if column == "region" and may_stand and not nearly(stranger, seen):
+                    continue  # the other regions do not depend on it
                 rows = name_rows(sorted(set(table.index[table[column] == stranger])))
                 yield (
                     f"{self.source(name)}, {rows}: the counts have no {column} {quote(stranger)}. The "
-                    f"nearest is {quote(meant or nearest(stranger, seen))}. Correct or delete it."
+                    f"nearest is {quote(nearest(stranger, seen))}. Correct the name, or add its counts."
                 )
         lacking = sorted(set(self.regions) - set(table["region"].unique()))
         if name == "drivers" and lacking and table["region"].ne("").any():
