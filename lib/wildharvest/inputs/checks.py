@@ -122,7 +122,8 @@ def _is_typo_for(year: int, meant: int) -> bool:
 def _meant_year(year: int, own: list[int]) -> int | None:
     """The year that a nearly unbroken record lacks, and for which this one is a likely typo."""
     inner = sorted(set(range(own[0], own[-1])) - set(own))
-    lacking = [*inner, own[-1] + 1, own[0] - 1] if len(inner) <= 0.1 * len(own) + 1 else []
+    outer = sorted((own[0] - 1, own[-1] + 1), key=lambda one: abs(one - year))
+    lacking = [*inner, *outer] if len(inner) <= 0.1 * len(own) + 2 else []
     return next((one for one in lacking if _is_typo_for(year, one)), None)
 
 
@@ -197,7 +198,7 @@ def near_names(names: Iterable[str]) -> list[tuple[str, str]]:
     return sorted(
         (one, other)
         for one, other in {pair for own in alike.values() for pair in combinations(sorted(own), 2)}
-        if _is_one_edit(letters[one], letters[other]) and len(letters[one] + letters[other]) > 6
+        if _is_one_edit(letters[one], letters[other])
         if not (differing := set(words[one]) ^ set(words[other])) or not differing <= listed
     )
 
