@@ -6,6 +6,7 @@ import pytest
 
 from own_tables import COUNTS, HARVESTS, read, refusal, yearly
 from tiny_study import ROOT
+from wildharvest import InputError
 from wildharvest.study.estimates import read_surveys, typed_estimate
 
 CASES = ROOT / "tests/cases"
@@ -87,6 +88,13 @@ def test_one_large_se_is_read_but_a_column_of_them_is_queried():
     study = read(CASES / "large_se/counts.csv")
     assert study.table("counts")["cv"].max() == 6 and study.warnings() == []
     assert "error-scale:se" in refusal(COUNTS.assign(se=COUNTS["estimate"] * 200))
+
+
+def test_a_cv_given_as_a_new_surveys_se_is_refused(study):
+    with pytest.raises(InputError, match="probably a CV"):
+        typed_estimate(
+            study, species=None, estimate="900", se="0.2", cv=None, lower=None, upper=None
+        )
 
 
 def test_a_multiple_of_a_harvests_se_is_divided():

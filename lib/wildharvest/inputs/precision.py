@@ -22,7 +22,7 @@ ERRORS = ("cv", "cv_percent", "se", "margin", "lower", "upper")  # a row's first
 _LIMITS = {"lower", "upper"}
 _FACTOR = r"(?<![\d.])([1-3](?:\.\d+)?)(?![\d,])"
 _MULTIPLE = re.compile(rf"{_FACTOR}[ _x×*]*s|[x×*] ?{_FACTOR}", re.IGNORECASE)  # not "se_2"
-_LEAST_CV = 0.004  # no survey of wild animals is as precise
+LEAST_CV = 0.004  # no survey of wild animals is as precise
 _MOST_USUAL_CV = 5  # a rare species may pass this in some years
 
 
@@ -114,7 +114,7 @@ def _check_scale(
     account: Account, name: str, heading: str, cv: pd.Series, stated: pd.Series
 ) -> None:
     heading, usual = quote(heading), cv.dropna().median() if cv.notna().any() else np.nan
-    is_tiny = (cv > 0) & (cv < _LEAST_CV)
+    is_tiny = (cv > 0) & (cv < LEAST_CV)
     if name == "cv_percent":
         is_tiny |= (cv > 0) & (cv < 0.01) & (cv.max() <= 0.01)
     cause = "It is probably in another unit than the number. Correct it."

@@ -24,7 +24,7 @@ from wildharvest.inputs.cells import (
 )
 from wildharvest.inputs.headings import LABELS
 from wildharvest.inputs.layout import open_table
-from wildharvest.inputs.precision import cv_of, name_errors
+from wildharvest.inputs.precision import LEAST_CV, cv_of, name_errors
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.tables import name_rows, read_laid_out
 from wildharvest.study.opening import Study
@@ -87,6 +87,11 @@ def _checked(place: str, species: str, row: pd.Series, study: Study) -> Estimate
         raise InputError(
             f"{place}: the limits {row['lower']:,.0f} and {row['upper']:,.0f} must lie below and "
             f"above the estimate of {birds:,.0f}."
+        )
+    if math.isnan(row["cv"]) and 0 < row["se"] < LEAST_CV * birds:
+        raise InputError(
+            f"{place}: the se of {row['se']:g} makes a CV of {100 * cv:.2g}%. It is probably a CV, "
+            "or in another unit. Correct it, or give the error as a cv."
         )
     if cv > 1 and not study.is_own:  # no survey of the published model's ducks is so poor
         said = (
