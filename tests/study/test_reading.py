@@ -32,7 +32,7 @@ def surveys(study):
 
 
 def test_init_and_check_say_how_each_heading_was_read(cli, tmp_path, monkeypatch):
-    yearly(aerial=HERD, ground=OTHER, notes="calm").to_csv(tmp_path / "c.csv", index=False)
+    yearly(count=[*HERD[:8], 20, 10], notes="calm").to_csv(tmp_path / "c.csv", index=False)
     yearly(Beute=TAKES).to_csv(tmp_path / "h.csv", index=False)
     files = ("--counts", tmp_path / "c.csv", "--harvests", tmp_path / "h.csv")
     made = cli("init", tmp_path / "s", *files, "--growth-rate", 0.3, "--column", "harvest=Beute")
@@ -97,9 +97,9 @@ def test_too_many_surveys_are_refused():
 @pytest.mark.parametrize(
     "headings", [("aerial", "ground"), ("Flug", "Boden"), ("Deer aerial", "Deer ground")]
 )
-def test_a_wide_table_that_may_be_of_one_herd_warns_until_it_is_explained(headings):
+def test_a_wide_table_that_may_be_of_one_herd_stops_until_it_is_explained(headings):
     counts = yearly(**dict(zip(headings, (HERD, HERD[::-1]), strict=True)))
-    assert "--columns-are" in warned(read(counts))
+    assert "--columns-are" in refusal(counts)
     for kind, column in (("surveys", "survey"), ("regions", "region"), ("species", "species")):
         study = read(counts, columns_are=kind)
         assert set(study.table("counts")[column]) == set(headings) and not study.warnings()

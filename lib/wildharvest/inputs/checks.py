@@ -136,15 +136,14 @@ def _strays(ends: list[int], years: list[int], own: list[int], is_vouched: bool)
     for year in ends if len(rest) > 2 else ():
         gap, longest = min(abs(year - other) for other in rest), np.diff(rest).max()
         meant = _meant_year(year, [one for one in own if one not in ends] or rest)
-        is_far = gap > max(_FAR_YEARS, 3 * longest)
-        if year < rest[0] or len(ends) > 1:  # an early baseline is common, as is a resumed survey
-            is_stray = (is_far and not (is_vouched and year < rest[0])) or (
-                meant and gap > _NEAR_YEARS
-            )
+        is_typo, is_early = meant is not None, year < rest[0]
+        if is_early or len(ends) > 1:  # an early baseline is common, as is a resumed survey
+            is_far = gap > max(_FAR_YEARS, 3 * longest) and not (is_vouched and is_early)
+            is_stray = is_far or (is_typo and gap > _NEAR_YEARS)
         elif is_vouched:
-            is_stray = gap > 3 * longest and (meant or gap > _NEAR_YEARS)
+            is_stray = gap > 3 * longest and (is_typo or gap > _NEAR_YEARS)
         else:  # the last year of any table dates the advice
-            is_stray = gap > longest and (meant or gap > 2 * longest)
+            is_stray = gap > longest and (is_typo or gap > 2 * longest)
         if not is_stray:
             return {}
         texts[year] = (
@@ -157,14 +156,10 @@ def _strays(ends: list[int], years: list[int], own: list[int], is_vouched: bool)
 def check_years(account: Account, table: pd.DataFrame, elsewhere: set[int]) -> None:
     """A year or two at either end, apart from the rest and from the years `elsewhere`."""
     own = sorted(table["year"].unique().tolist())
-    years, texts = sorted(elsewhere.union(own)), {}
-    for ends, among in [
-        (years[:2], years),
-        (years[-2:], years),
-        (years[:1], years),
-        (own[:1], own),
-    ]:
-        texts |= _strays(ends, among, own, elsewhere.issuperset(ends))
+    years = sorted(elsewhere.union(own))
+    texts = _strays(own[:1], own, own, elsewhere.issuperset(own[:1]))
+    for ends in (years[:2], years[-2:], years[:1]):
+        texts |= _strays(ends, years, own, elsewhere.issuperset(ends))
     is_surveyed = account.name == "counts" or elsewhere.issuperset(years[-1:])
     texts |= _strays(years[-1:], years, own, is_surveyed)
     for year in sorted(texts.keys() & own):
@@ -215,7 +210,7 @@ def nearly(name: str, others: Iterable[str]) -> str:
 
 def check_names(account: Account, counts: pd.DataFrame) -> set[str]:
     """A mistyped name becomes a series of its own, and adds to the total. Returns those queried."""
-    rows, queried = counts[_values(counts).notna()], set()
+    rows, queried = counts[_values(counts).notna()], set[str]()
     for column, other, section in (
         ("species", "region", "species"),
         ("region", "species", "regions"),

@@ -120,7 +120,7 @@ def _doubt_species(header: Header, table: pd.DataFrame, settings: OwnSettings) -
     if not is_doubtful and any(map(vocabulary.is_animal, names)):
         return
     if is_doubtful or _move_together(table.pivot_table("count", ["year", "region"], "species")):
-        header.account.warn(text)
+        header.account.query(token("column", "species"), text)
     else:
         header.account.notes.append(f"In {header.account.source.name} {text}")
 
