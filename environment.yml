@@ -26,7 +26,6 @@ dependencies:
   - openpyxl>=3.1
   - pandas>=2.2
   - papermill>=2.6
-  - pint>=0.24.4
   - platformdirs>=4.0
   - pydantic>=2.8
   - scipy>=1.15

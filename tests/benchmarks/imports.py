@@ -17,7 +17,7 @@ def import_weather(scratch):
     times, rng = pd.date_range("1950-01-01", periods=840, freq="MS"), np.random.default_rng(0)
     shape, file = (len(times), len(EAST_LAT), len(EAST_LON)), Path(scratch, "weather.nc")
     tmin = rng.normal(10, 2, shape)
-    fields = {"rain": rng.gamma(2, 25, shape), "tmin": tmin, "tmax": tmin + 12}
+    fields = {"rain_mm": rng.gamma(2, 25, shape), "tmin": tmin, "tmax": tmin + 12}
     variables = {name: (("time", "lat", "lon"), v.astype("f4")) for name, v in fields.items()}
     xr.Dataset(variables, {"time": times, "lat": EAST_LAT, "lon": EAST_LON}).to_netcdf(file)
     print("70 years:", wildharvest("import-weather", file, "--data", Path(scratch, "weather")))

@@ -3,6 +3,7 @@
 import pandas as pd
 import pytest
 
+from tiny_study import ROOT
 from wildharvest.cli import main
 from wildharvest.importers.water import import_water
 from wildharvest.study.opening import load_study
@@ -110,3 +111,15 @@ def test_the_older_headings_read_the_same(series, separator):
     path.write_text(path.read_text().replace("date,pc_wet,px_wet", old).replace(",", separator))
     for name, table in import_water(series).tables.items():
         pd.testing.assert_frame_equal(table, before[name])
+
+
+@pytest.mark.parametrize(
+    ("name", "side", "hectares"),
+    [("lake_v1", None, 100), ("lake", None, 100), ("lake_v2", None, 144), ("lake_v1", 10, 16)],
+)
+def test_a_pixels_size_follows_the_files_version(tmp_path, name, side, hectares):
+    old = ROOT / "tests/cases/old_satellite_file/r3dp84s8n_v1.csv"
+    (tmp_path / f"{name}.csv").write_bytes(old.read_bytes())
+    assert set(import_water(tmp_path, pixel_metres=side).tables["wet_area"]["wet_area_ha"]) == {
+        hectares
+    }

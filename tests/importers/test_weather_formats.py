@@ -1,6 +1,7 @@
 """One record of weather, stored in every way that it comes, gives one index in a study of one's own."""
 
 import json
+import re
 import shutil
 from calendar import monthrange
 
@@ -9,10 +10,12 @@ import pandas as pd
 import pytest
 import xarray as xr
 
+from tiny_study import ROOT
 from wildharvest.cli import main
 from wildharvest.importers import drought_index as di
 from wildharvest.importers.weather import of_temperature, of_water
 
+CASES = ROOT / "tests/cases"
 MONTHS = 12 * 2011 + np.arange(144)
 YEAR, MONTH = MONTHS // 12, MONTHS % 12 + 1
 DAYS = np.array([monthrange(*date)[1] for date in zip(YEAR, MONTH, strict=True)])
@@ -65,7 +68,9 @@ def run(own, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(shutil.copytree(own, tmp_path / "copy"))
 
     def imported(weather, *options, area=BOX):
-        if isinstance(weather, pd.DataFrame):
+        if isinstance(weather, str):
+            path = CASES / weather
+        elif isinstance(weather, pd.DataFrame):
             weather.to_csv(path := tmp_path / "weather.csv", index=False)
         else:
             weather.to_netcdf(path := tmp_path / "weather.nc")
@@ -95,7 +100,8 @@ def values(drivers):
 def test_units_are_parsed():
     a_month = {
         1: "mm|MM|kg/m2|kg m-2|kgm-2|l/m²|mm/month|mm mon-1|kg m-2 month-1|millimetres",
-        0.1: "0.1 mm",
+        0.1: "0.1 mm|0.1mm|tenths of mm",
+        0.254: "points",
         10: "cm",
         25.4: "in|Inches",
         1000: "m of water equivalent",
@@ -110,7 +116,19 @@ def test_units_are_parsed():
     for zero, texts in freezing.items():
         for text in texts.split("|"):
             assert of_temperature(text).monthly(zero, 30) == pytest.approx(0, abs=1e-9), text
-    for text in ("", "1", "W m-2", "m**0", "m/m", "mm/", "9**9**9**9", "degrees", "nan", "0 mm"):
+    for text in (
+        "",
+        "1",
+        "W m-2",
+        "m**0",
+        "m/m",
+        "mm/",
+        "9**9**9**9",
+        "degrees",
+        "nan",
+        "0 mm",
+        "pm",
+    ):
         assert of_water(text) is None and of_temperature(text) is None, text
 
 
@@ -201,8 +219,16 @@ def test_each_region_gets_its_own_cells(run, tmp_path, monkeypatch):
 @pytest.mark.parametrize(
     ("table", "options"),
     [
-        (TABLE.rename(columns={"rain_mm": "PRCP", "tmean": "TAVG", "year": "YEAR"}), ()),
-        (TABLE.assign(rain_mm=RAIN / 25.4).rename(columns={"rain_mm": "Precip (in)"}), ()),
+        (
+            TABLE.rename(columns={"rain_mm": "PRCP", "tmean": "TAVG", "year": "YEAR"}),
+            ("--rain-unit", "mm", "--temperature-unit", "C"),
+        ),
+        (
+            TABLE.assign(rain_mm=RAIN / 25.4).rename(
+                columns={"rain_mm": "Precip (in)", "tmean": "temp_C"}
+            ),
+            (),
+        ),
         (TABLE.assign(tmean=WARMTH * 1.8 + 32), ("--temperature-unit", "F")),
         (TABLE.iloc[:, 2:].assign(date=[f"{m // 12}-{m % 12 + 1:02}" for m in MONTHS]), ()),
         (TABLE.assign(day=15), ()),
@@ -236,3 +262,77 @@ def test_days_are_summed_and_a_month_that_lacks_some_is_named(run):
 def test_later_warming_moves_no_earlier_value(run):
     longer = pd.concat([TABLE, TABLE.assign(year=YEAR + 12, tmean=WARMTH + 3)])
     assert values(run(longer, "--reference", "2011-2022")) == index()
+
+
+def same(one, other, within):
+    return one["value"].to_numpy() == pytest.approx(other["value"].to_numpy(), abs=within)
+
+
+@pytest.mark.parametrize(
+    ("name", "right", "rain", "warmth"),
+    [
+        ("wet_us", "wet_mm", "inches", "F"),
+        ("cold_us", "cold_mm", "inches", "F"),
+        ("tenths", "tenths_mm", "0.1mm", "0.1C"),
+    ],
+)
+def test_a_heading_with_no_unit_asks_for_one(run, name, right, rain, warmth):
+    options = (f"--rain-unit {rain}", f"--temperature-unit {warmth}")
+    stop = run(f"weather_units/{name}.csv")
+    assert all(f"`{option}`" in stop for option in options)
+    given = run(f"weather_units/{name}.csv", *" ".join(options).split())
+    assert same(given, run(f"weather_units/{right}.csv"), 0.05 if name == "tenths" else 1e-5)
+
+
+def test_noaas_headings_are_not_taken_for_the_manuals(run):
+    cold = TABLE.rename(columns={"rain_mm": "PRCP"}).assign(TMIN=WARMTH, TMAX=WARMTH + 9)
+    assert '"TMAX" has no unit' in run(cold, "--rain-unit", "inches")
+    assert "no listed unit" in run(TABLE.rename(columns={"rain_mm": "rain (furlongs)"}))
+    assert "has no unit" in run(grid(unit=""))
+
+
+def test_era5s_metres_points_and_penman_monteith_are_known(run):
+    right = run("weather_units/era5_mm.csv")
+    assert same(run("weather_units/era5.csv"), right, 0.005)
+    assert same(run("weather_units/points.csv"), right, 0.05)
+    assert '"pet_pm" has no unit' in run("weather_units/pet.csv")
+    plain = pd.read_csv(CASES / "weather_units/pet.csv").rename(columns={"pet_pm": "pet_mm"})
+    assert same(run("weather_units/pet.csv", "--pet-unit", "mm"), run(plain), 1e-9)
+
+
+def test_a_code_in_the_rain_is_queried(run):
+    stop = run(name := "rain_fill_value/weather.csv")
+    assert "rows 202, 412" in stop
+    missing, real = (offer.split() for offer in re.findall("`(.*?)`", stop))
+    gaps = pd.read_csv(CASES / name).replace(999.9, np.nan)
+    assert same(run(name, *missing), run(gaps), 1e-9)
+    assert len(run(name, *real)) == len(run(gaps)) + 2
+    coded = grid(np.where(MONTHS[20] == MONTHS, 999.9, RAIN).astype("f4"))
+    assert "999.9 in September 2012" in run(coded) and len(run(coded, *missing)) == 143
+    ordinary = np.where(MONTHS[20] == MONTHS, 99.9, RAIN)
+    assert values(run(TABLE.assign(rain_mm=ordinary))) == index(ordinary)
+
+
+def test_rain_and_temperature_may_be_in_two_files(run, tmp_path):
+    folder = CASES / "era5_two_files"
+    area = json.loads((folder / "area.geojson").read_text())
+    rain, warmth = (xr.load_dataset(folder / f"{name}.nc") for name in ("avgad", "avgua"))
+    rain, warmth = rain.drop_vars("expver"), warmth.drop_vars("expver")
+    right = run(
+        warmth.assign(tp=rain["tp"].assign_coords(valid_time=warmth["valid_time"])), area=area
+    )
+    both = run(
+        "era5_two_files/avgad.nc", folder / "avgua.nc", "--boundaries", folder / "area.geojson"
+    )
+    merged = run(
+        xr.merge([rain, warmth], join="outer", compat="no_conflicts").drop_encoding(), area=area
+    )
+    assert len(right) == 360 and same(both, right, 1e-9) and same(merged, right, 1e-9)
+    assert "give its file too" in run(rain, area=area)
+
+    longer = pd.concat([TABLE.assign(year=YEAR - 12), TABLE]).drop(columns="rain_mm")
+    longer.rename(columns={"tmean": "tmean (°C)"}).to_csv(
+        other := tmp_path / "warmth.csv", index=False
+    )
+    assert values(run(TABLE[["year", "month", "rain_mm"]], other)) == index()
+    assert "both have tmean" in run(TABLE, other)

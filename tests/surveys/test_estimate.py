@@ -93,7 +93,8 @@ def test_empty_transects_restarted_labels_and_single_transects_are_read(estimate
     assert estimate(pd.concat([table, empty]), *PLAIN)["total"]["estimate"] == pytest.approx(
         whole / 2
     )
-    twice = estimate(pd.concat([table, table.assign(**{"Region.Label": "Moor"})]), *PLAIN)
+    both = pd.concat([table, table.assign(**{"Region.Label": "Moor"})])
+    twice = estimate(both, *PLAIN, "--confirm", "distinct-strata")
     assert twice["total"]["estimate"] == pytest.approx(2 * whole, rel=1e-5)
     alone = estimate(table.assign(**{"Sample.Label": 1, "Effort": 82}).drop(columns="size"), *PLAIN)
     assert alone["total"]["cv"] == pytest.approx(

@@ -41,7 +41,7 @@ def as_described(table, model):
     if "7 equal bins" in model:
         options += ["--breaks", ",".join(map(str, np.linspace(0, 1.5, 8)))]
     if "x repeats" in model:
-        table = table.assign(Effort=table["Effort"] * table["repeats"])
+        options += ["--mean-of-visits"]
     if "one pooled region" in model:
         labels = {
             "Sample.Label": table["Region.Label"] + table["Sample.Label"].astype(str),

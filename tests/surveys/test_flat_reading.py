@@ -1,6 +1,10 @@
-"""Flat files whose years, strata, visits and sizes must be found, or else spoken of."""
+"""Flat files whose years, strata, visits and sizes are used, or else stop the command."""
 
 import json
+import re
+import shlex
+from pathlib import Path
+from typing import get_args
 
 import numpy as np
 import pandas as pd
@@ -8,8 +12,9 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
+from wildharvest.cli import data as cli_options
 from wildharvest.results import transects as command
-from wildharvest.surveys import tables
+from wildharvest.surveys import interpretation, tables
 
 UNITS = ("--distance-unit", "m", "--effort-unit", "km", "--area-unit", "km2")
 # With these, animals = area × those seen / (0.2 km × effort).
@@ -43,6 +48,9 @@ def estimate(cli, tmp_path, monkeypatch):
         (tmp_path / "flat.csv").write_text(text, encoding="utf-8")
         status, output, errors = cli("estimate", "flat.csv", "--json", *UNITS, *model, *options)
         assert status in (0, 2)
+        assert not (
+            status and "--out" in options and Path(options[options.index("--out") + 1]).exists()
+        )
         return errors if status else json.loads(output)
 
     return run
@@ -60,6 +68,18 @@ def warned(record):
     return " ".join(record["warnings"])
 
 
+def pasted(stop, *starts):
+    """The first option that the text of a `stop` offers, with each of these `starts`."""
+    offers = re.findall("`(.*?)`", stop)
+    return [
+        w for start in starts for w in shlex.split(next(o for o in offers if o.startswith(start)))
+    ]
+
+
+def case(name):
+    return (ROOT / "tests/cases" / name).read_text()
+
+
 def test_a_clean_file_gets_no_warning(estimate):
     table = survey().assign(object=range(1, 51), observer=[1, 2] * 25, date="2020-05-01")
     record = estimate(table)
@@ -71,16 +91,9 @@ def test_a_clean_file_gets_no_warning(estimate):
     [
         ("year", [2020, 2021]),
         ("Année", [2020, 2021]),
-        ("campaign", [2020, 2021]),
         ("Season", ["2020/21", "2021/22"]),
-        ("survey", ["Spring 2020", "Spring 2021"]),
         ("date", ["03.04.2020", "05.04.2021"]),
         ("date", ["April 3, 2020", "April 5, 2021"]),
-        ("walked", ["23.04.2020", "23.04.2021"]),
-        ("walked", [43944, 44309]),
-        ("walked", [20200403, 20210405]),
-        ("Region.Label", [2020, 2021]),
-        ("Region.Label", ["Plain 2020", "Plain 2021"]),
     ],
 )
 def test_each_year_has_its_own_transects_and_estimate(estimate, name, values):
@@ -90,6 +103,25 @@ def test_each_year_has_its_own_transects_and_estimate(estimate, name, values):
     assert (record["year"], animals(record), record["warnings"]) == (2021, 2500, [])
 
 
+@pytest.mark.parametrize(
+    ("name", "values"),
+    [
+        ("campaign", [2020, 2021]),
+        ("survey", ["Spring 2020", "Spring 2021"]),
+        ("walked", ["23.04.2020", "23.04.2021"]),
+        ("day walked", ["2020-04-23", "2021-04-23"]),
+        ("walked", [43944, 44309]),
+        ("walked", [20200403, 20210405]),
+        ("Region.Label", [2020, 2021]),
+        ("Region.Label", ["Plain 2020", "Plain 2021"]),
+    ],
+)
+def test_years_under_another_heading_stop_until_it_is_named(estimate, name, values):
+    table = stacked(name, values, survey(), survey(1, each=20).assign(Effort=4))
+    record = estimate(table, *pasted(estimate(table), "--column"))
+    assert (by_year(record), record["warnings"]) == ({2020: 2000, 2021: 2500}, [])
+
+
 def test_a_survey_over_new_year_is_one_and_heights_are_no_years(estimate):
     dates = np.repeat(["2020-12-28"] * 3 + ["2021-01-04"] * 2, 10)
     assert by_year(estimate(survey().assign(date=dates))) == {2020: 2000}
@@ -97,8 +129,10 @@ def test_a_survey_over_new_year_is_one_and_heights_are_no_years(estimate):
     assert by_year(estimate(survey().assign(height=heights))) == {None: 2000}
 
 
-def test_dates_with_no_clear_year_are_warned_of(estimate):
-    assert "no year of four digits" in warned(estimate(stacked("date", ["3/4/20", "5/4/21"])))
+def test_dates_with_no_clear_year_stop(estimate):
+    table = survey().assign(date=np.repeat(["3/4/20"] * 3 + ["5/4/20"] * 2, 10))
+    assert "no year of four digits" in (stop := estimate(table))
+    assert animals(estimate(table, *pasted(stop, "--ignore"))) == 2000
 
 
 def test_a_year_is_fitted_alone_unless_it_is_sparse_or_pooled(estimate):
@@ -151,21 +185,31 @@ def test_a_species_unseen_in_a_year_is_written_as_zero(estimate):
 @pytest.mark.parametrize("name", ["Block", "site name", "Revier"])
 def test_labels_may_restart_in_each_block(estimate, name):
     table = stacked(name, ["North", "South"])
-    assert estimate(table.drop(columns="Region.Label"))["total"]["density"] == pytest.approx(40)
     assert animals(estimate(table)) == 2000  # blocks within one stratum
-
-
-def test_blocks_under_an_unknown_heading_are_found_by_their_areas_or_queried(estimate):
-    table = stacked("Lohko", ["N", "S"]).drop(columns="Region.Label")
+    table = table.drop(columns="Region.Label")
+    assert estimate(table.assign(Area=0))["total"]["density"] == pytest.approx(40)
     assert animals(estimate(table.assign(Area=np.repeat([50, 100], 50)))) == 6000
-    assert "--column stratum=Lohko" in warned(estimate(table))
-    assert estimate(table, "--column", "stratum=Lohko")["total"]["density"] == pytest.approx(40)
-    assert estimate(table, "--ignore-column", "lohko")["warnings"] == []
+    stop = estimate(table)  # the area may be each block's, or that of both
+    assert (
+        animals(estimate(table, *pasted(stop, "--column 'block" if " " in name else "--column b")))
+        == 2000
+    )
+    assert animals(estimate(table, *pasted(stop, "--column", "--confirm"))) == 4000
+
+
+def test_blocks_under_an_unknown_heading_stop(estimate):
+    table = stacked("Lohko", ["N", "S"]).drop(columns="Region.Label")
+    unequal = table.assign(Area=np.repeat([50, 100], 50))
+    assert animals(estimate(unequal, *pasted(estimate(unequal), "--column"))) == 6000
+    stop = estimate(table)
+    assert animals(estimate(table, *pasted(stop, "--column block"))) == 2000
+    assert animals(estimate(table, *pasted(stop, "--column visit", "--mean"))) == 2000
+    assert animals(estimate(table, *pasted(stop, "--ignore"))) == 4000
 
 
 def test_a_zone_that_transects_cross_does_not_split_them(estimate):
-    record = estimate(survey().assign(zone=["wet", "dry"] * 25))
-    assert animals(record) == 2000 and "--ignore-column" in warned(record)
+    table = survey().assign(zone=["wet", "dry"] * 25)
+    assert animals(estimate(table, *pasted(estimate(table), "--ignore"))) == 2000
 
 
 @pytest.mark.parametrize("name", ["group", "Count", "No. of animals", "Anzahl", "flock_size"])
@@ -173,15 +217,89 @@ def test_group_sizes_are_found_under_other_headings(estimate, name):
     assert animals(estimate(survey().rename(columns={"size": name}))) == 2000
 
 
-def test_numbers_of_groups_are_no_sizes_and_unknown_headings_are_queried(estimate):
-    for numbers in (range(1, 51), list(range(1, 11)) * 5):
-        record = estimate(survey().drop(columns="size").assign(group=numbers))
-        assert (animals(record), record["warnings"]) == (1000, [])
+def test_numbers_of_groups_are_no_sizes_and_unknown_headings_stop(estimate):
+    unsized = survey().drop(columns="size")
+    for name in ("group", "No"):
+        for numbers in (range(1, 51), list(range(1, 11)) * 5):
+            record = estimate(unsized.assign(**{name: numbers}))
+            assert (animals(record), record["warnings"]) == (1000, [])
     table = survey().rename(columns={"size": "koko"})
-    assert "--column size=koko" in warned(estimate(table))
-    assert animals(estimate(table, "--column", "size=koko")) == 2000
-    spoilt = survey().drop(columns="size").assign(group=["3+", *[2] * 49])
-    assert 'row 2, column "group"' in warned(estimate(spoilt))
+    assert animals(estimate(table, *pasted(stop := estimate(table), "--column"))) == 2000
+    assert animals(estimate(table, *pasted(stop, "--ignore"))) == 1000
+    assert 'row 2, column "group"' in estimate(unsized.assign(group=["3+", *[2] * 49]))
+    assert "could hold the size" in estimate(unsized.assign(herd=np.repeat([7, 8, 9, 7, 8], 10)))
+
+
+def test_sizes_by_class_are_added(estimate):
+    table = survey().drop(columns="size").assign(hinds=survey()["size"], calves=[0, 2] * 25)
+    assert animals(estimate(table, *pasted(estimate(table), "--column"))) == 3000
+
+
+def test_an_angle_makes_a_distance_perpendicular(estimate):
+    degrees = np.resize([30, -90, 150, 330], 50)
+    radial = survey()["distance"] / np.abs(np.sin(np.radians(degrees)))
+    table, right = survey().assign(distance=radial), estimate(survey(), model=NORMAL)
+    named = table.assign(bearing=degrees)
+    for one, options in (
+        (table.assign(Angle=degrees), ()),
+        (table.assign(**{"angle (rad)": np.radians(degrees)}), ()),
+        (table.assign(angle=degrees).rename(columns={"distance": "radial distance"}), ()),
+        (survey().assign(angle=degrees, radial=radial), ()),
+        (survey().assign(angle=degrees).rename(columns={"distance": "perp distance"}), ()),
+        (survey().assign(angle=degrees), ("--ignore-column", "angle")),
+        (named, pasted(estimate(named), "--column")),
+    ):
+        assert estimate(one, *options, model=NORMAL)["total"]["estimate"] == animals(right)
+    dips = np.degrees(np.arctan(60 / survey()["distance"]))
+    assert "clinometer" in estimate(survey().assign(angle=dips))
+    assert "looks like radians" in estimate(table.assign(angle=np.radians(degrees)))
+    assert "needs an exact distance" in estimate(table.assign(angle=[None, *degrees[1:]]))
+    assert "point transect" in estimate(table.rename(columns={"distance": "radial distance"}))
+
+
+def test_a_sampled_fraction_or_a_multiplier_is_used_or_stops(estimate):
+    one_sided = np.repeat([0.5, 0.5, 1, 1, 1], 10)
+    assert animals(estimate(survey().assign(sample_fraction=one_sided))) == 2500
+    assert "at most 1" in estimate(survey().assign(sample_fraction=50))
+    table = survey().assign(**{"fraction searched": 0.5})
+    assert animals(estimate(table, *pasted(estimate(table), "--column"))) == 4000
+    dung = survey().assign(**{"Decay.rate": 100})
+    assert "--divide-by" in estimate(dung) and animals(estimate(dung, "--divide-by", 100)) == 20
+
+
+def test_a_unit_in_a_heading_is_used_and_must_agree(estimate, cli):
+    table = survey().assign(Area=5000, Effort=2500)
+    table = table.rename(
+        columns={"Area": "Area (ha)", "Effort": "length_m", "distance": "Distance (m)"}
+    )
+    stop = estimate(table)
+    assert animals(estimate(table, *pasted(stop, "--effort", "--area"))) == 2000
+    assert animals(json.loads(cli("estimate", "flat.csv", "--json", *STRIP)[1])) == 2000
+
+
+@pytest.mark.parametrize(
+    ("name", "offer", "right"),
+    [
+        ("radial_distances/survey.csv", "", 1723),
+        ("one_sided_transects/survey.csv", "", 1879),
+        ("group_size/survey.csv", "--column", 52_593),
+    ],
+)
+def test_cases_with_a_known_estimate(estimate, name, offer, right):
+    options = pasted(estimate(case(name), "--out", "n.csv"), offer) if offer else ()
+    record = estimate(case(name), *options, model=())
+    assert record["total"]["estimate"] == pytest.approx(right, rel=0.005)
+
+
+@pytest.mark.parametrize(("name", "offer"), [("visits", "--mean"), ("segments", "--confirm seg")])
+def test_cases_of_repeated_effort_stop_and_then_cover_the_truth(estimate, name, offer):
+    text = case(f"repeat_visits/{name}.csv")
+    total = estimate(text, *pasted(estimate(text, "--out", "n.csv"), offer), model=NORMAL)["total"]
+    assert total["lower"] < 10_000 < total["upper"]
+
+
+def test_the_command_offers_every_confirmation():
+    assert tuple(cli_options._CONFIRMATIONS) == get_args(interpretation.Confirmation)
 
 
 @pytest.mark.parametrize("separator", "\t,;")
@@ -199,15 +317,25 @@ def test_rs_row_names_are_passed_over(estimate, separator):
         ("date", ["2020-05-01", "2020-06-01"]),
     ],
 )
-def test_repeated_visits_are_warned_of_and_can_be_averaged(estimate, name, values):
+def test_repeated_visits_stop_until_they_are_averaged_or_confirmed(estimate, name, values):
     table = stacked(name, values, survey(), survey(1, each=20))
-    summed, mean = estimate(table), estimate(table, "--mean-of-visits")
-    assert animals(summed) == 6000 and "--mean-of-visits" in warned(summed)
+    stop = estimate(table, "--out", "counts.csv")
+    summed, mean = (estimate(table, *pasted(stop, start)) for start in ("--confirm", "--mean"))
+    assert animals(summed) == 6000
     assert (animals(mean), mean["total"]["transects"], mean["warnings"]) == (3000, 5, [])
 
 
 def test_a_stated_number_of_repeats_is_applied_on_request(estimate):
     assert animals(estimate(survey().assign(repeats=2), "--mean-of-visits")) == 1000
+    assert "--mean-of-visits" in estimate(survey().assign(repeats=2))
+    assert "visited twice" in estimate(survey(), "--mean-of-visits")
+
+
+def test_a_visit_that_may_have_seen_nothing_stops(estimate):
+    table = stacked("visit", [1, 2]).head(90)
+    stop = estimate(table, "--mean-of-visits")
+    mean = estimate(table.assign(size=2), "--mean-of-visits", *pasted(stop, "--confirm"))
+    assert animals(mean) == 2000
 
 
 def test_objects_may_restart_on_each_transect_but_not_repeat(estimate):
@@ -215,12 +343,13 @@ def test_objects_may_restart_on_each_transect_but_not_repeat(estimate):
     assert animals(estimate(table)) == 2000
     twice = pd.concat([table, table.iloc[[2, 14]]])
     assert 'rows 52, 53: repeats an earlier "object" (3, 5)' in estimate(twice)
-    assert "listed twice" in warned(estimate(pd.concat([survey(), survey()])))
+    assert "listed twice" in estimate(pd.concat([survey(), survey()]))
 
 
 def test_sightings_with_no_distance_are_counted(estimate):
     table = survey().assign(object=range(1, 51), size=1)
-    record = estimate(table.assign(distance=table["distance"].mask(table.index < 5)))
+    table = table.assign(distance=table["distance"].mask(table.index < 5))
+    record = estimate(table, *pasted(estimate(table), "--confirm"))
     assert animals(record) == 900 and "5 of 50 (rows 2, 3, 4" in warned(record)
 
 
@@ -235,8 +364,9 @@ def test_classes_outrank_distances(estimate):
 
 def test_a_transects_length_counts_once_over_its_segments(estimate):
     table = survey().assign(segment=[1, 2] * 25)
-    record = estimate(table)
-    assert animals(record) == 2000 and "counted once" in warned(record)
+    stop = estimate(table)
+    assert animals(estimate(table, *pasted(stop, "--confirm transect"))) == 2000
+    assert animals(estimate(table, *pasted(stop, "--confirm segment"))) == 1000
     assert animals(estimate(table.assign(Effort=[1, 1.5] * 25))) == 2000
     placed = table.assign(x_km=1.25 * table["segment"], y_km=0)
     assert animals(estimate(placed)) == 2000 == animals(estimate(placed.assign(Effort=1.25)))
@@ -254,7 +384,7 @@ def test_a_lone_total_and_undetected_empty_transects_are_read(estimate):
         (survey().assign(Effort=86_400), (), "1,728 times the area"),
         (survey().assign(Effort=86_400, Area=0), (), "camera traps or point transects"),
         (survey().rename(columns={"Sample.Label": "Camera"}), (), '"Camera" marks camera traps'),
-        (survey().assign(**{"Sample.Label": ["Point 1", "Point 2"] * 25}), (), "mark point"),
+        (survey().assign(**{"Sample.Label": ["Point 1", "Point 2"] * 25}), (), "mark a point"),
         (survey().assign(year=[None, *[2020] * 49]), (), "row 2: has no year"),
         (survey().assign(year=[20, 21] * 25), (), "all four digits"),
         (survey().assign(year=["2O20", *[2021] * 49]), (), 'row 2, column "year"'),
@@ -281,3 +411,16 @@ def test_a_study_reads_its_flat_file_in_the_same_way(tmp_path):
     table.assign(Effort=1900).to_csv(tmp_path / "survey_flatfile.csv", index=False)
     with pytest.raises(InputError, match="camera traps"):
         load_study(ROOT, data=tmp_path, overrides=[*units, "surveys.area_unit=ha"]).check()
+
+
+def test_a_study_stops_too_and_offers_its_settings(tmp_path):
+    table = stacked("visit", [1, 2]).rename(columns={"size": "koko"})
+    table.to_csv(tmp_path / "survey_flatfile.csv", index=False)
+    given = ["surveys.distance_unit=m", "surveys.effort_unit=km", "surveys.area_unit=km2"]
+    for _ in ("sizes", "visits"):
+        with pytest.raises(InputError) as stop:
+            load_study(ROOT, data=tmp_path, overrides=given).check()
+        given.append(re.search("`(.*?)`", str(stop.value))[1])
+    study = load_study(ROOT, data=tmp_path, overrides=given)
+    segments, seen = tables.survey_tables(study.settings.surveys, study.table("survey_flatfile"))
+    assert (segments["length_km"].sum(), seen["group_size"].sum()) == (25, 200)

@@ -11,12 +11,16 @@ from wildharvest.cli.options import flag, option, repeated
 
 _LENGTHS = o.Unit(["cm", "m", "km", "ft", "yd", "mi", "nmi"])
 _AREAS = o.Unit(["m2", "ha", "km2", "acre", "mi2", "nmi2"])
-_download = o.together(
-    click.argument("file", type=o.path, metavar="PATH"),
+_CONFIRMATIONS = [
+    *("total-effort", "segment-effort", "transect-effort"),
+    *("distinct-strata", "uneven-visits", "missing-distances"),
+]
+_destination = o.together(
     option("--data", o.path, "DIR", "receives the tables (default: the study's data/)"),
     flag("--force", "replace tables that exist"),
     o.settings,
 )
+_download = o.together(click.argument("file", type=o.path, metavar="PATH"), _destination)
 _grid = o.together(
     option("--boundaries", o.path, "FILE", "GeoJSON of the regions, in place of any grid_cells"),
     option("--first-year", int, "YEAR", "of a grid (default: 1950, as in Prowse)", default=1950),
@@ -33,8 +37,9 @@ def _path(text: str | None) -> Path | None:
 @option("--effort-unit", _LENGTHS, None, "never guessed")
 @option("--area-unit", _AREAS, None, "never guessed")
 @repeated("--column", o.heading, "NAME=HEADING", "which heading holds a column, such as size=flock")
-@repeated("--ignore-column", str, "HEADING", "it holds no year, place, visit or group size")
+@repeated("--ignore-column", str, "HEADING", "seek no meaning in it")
 @flag("--mean-of-visits", "transects were visited repeatedly, and Effort is that of one visit")
+@repeated("--confirm", _CONFIRMATIONS, "QUERY", "answer a query, as its message says")
 @flag("--pool-years", "fit one detection function to all the years")
 @option("--truncate", o.truncation, "W", "the strip's half-width, or a share such as 5%")
 @option("--left --left-truncate", o.distance, "L", "the width of a blind strip")
@@ -59,6 +64,7 @@ def estimate(**given: Any) -> None:
     """Estimate abundance from line transects. FILE is a flat file, as for Distance."""
     from wildharvest.results.transects import report_estimate
     from wildharvest.surveys.estimation import Analysis
+    from wildharvest.surveys.interpretation import Reading, usual_name
 
     # As in Distance, covariates take the place of adjustments unless both are asked for.
     series, orders = given["adjustments"] or (None if given["covariates"] else "cosine", None)
@@ -76,9 +82,12 @@ def estimate(**given: Any) -> None:
         orders=orders,
         covariates=given["covariates"],
         divisors=given["divide_by"],
-        headings=dict(given["column"]),
-        ignored=given["ignore_column"],
-        mean_of_visits=given["mean_of_visits"],
+        reading=Reading(
+            {usual_name(name): heading for name, heading in given["column"]},
+            given["ignore_column"],
+            given["mean_of_visits"],
+            given["confirm"],
+        ),
         pool_years=given["pool_years"],
         year=given["year"],
     )
@@ -121,7 +130,8 @@ def import_eaws(file: str, passes: str, **where: Any) -> None:
 
 
 @click.command("import-weather")
-@_download
+@click.argument("files", type=o.path, metavar="PATH...", nargs=-1, required=True)
+@_destination
 @option("--scale", click.IntRange(1, 120), "MONTHS", "default: 1", default=1)
 @option("--reference", o.period, "FIRST-LAST", "the years of the fit (default: all)")
 @option(
@@ -130,17 +140,21 @@ def import_eaws(file: str, passes: str, **where: Any) -> None:
     None,
     "of evapotranspiration (default: the first of these that the file allows)",
 )
-@option("--rain-unit", str, "UNIT", "such as mm, inches or mm/day (default: the file's)")
-@option("--pet-unit", str, "UNIT", "such as mm, inches or mm/day (default: the file's)")
-@option("--temperature-unit", str, "UNIT", "C, F or K (default: the file's)")
+@option("--rain-unit", str, "UNIT", "such as mm, inches, 0.1mm or mm/day (default: the file's)")
+@option("--pet-unit", str, "UNIT", "such as mm, inches, 0.1mm or mm/day (default: the file's)")
+@option("--temperature-unit", str, "UNIT", "C, F, K or 0.1C (default: the file's)")
+@repeated("--missing", o.finite, "CODE", "it stands for a missing value, as 999.9 may")
+@repeated("--confirm", o.finite, "VALUE", "a queried value is real")
 @_grid
-def import_weather(file: str, boundaries: str | None, first_year: int, **given: Any) -> None:
-    """Compute the drought index from monthly weather."""
+def import_weather(files: list[str], boundaries: str | None, first_year: int, **given: Any) -> None:
+    """Compute the drought index from daily or monthly weather, in one file or several."""
     from wildharvest.importers.into_study import Destination
     from wildharvest.importers.weather import Recipe
 
     recipe = Recipe(**{field.name: given.pop(field.name) for field in fields(Recipe)})
-    Destination(**given).import_weather(Path(file), recipe, _path(boundaries), first_year)
+    Destination(**given).import_weather(
+        list(map(Path, files)), recipe, _path(boundaries), first_year
+    )
 
 
 @click.command("import-water")
@@ -153,7 +167,7 @@ def import_weather(file: str, boundaries: str | None, first_year: int, **given: 
     "the wet share that counts as holding water (default: 5)",
     default=5,
 )
-@option("--pixel-metres", click.IntRange(1, 10_000), "M", "default: 30", default=30)
+@option("--pixel-metres", click.IntRange(1, 10_000), "M", "default: by the version, 25 or 30")
 @option(
     "--year-ends",
     click.IntRange(1, 12),
@@ -162,7 +176,12 @@ def import_weather(file: str, boundaries: str | None, first_year: int, **given: 
     default=12,
 )
 def import_water(
-    file: str, wetlands: str | None, wet_above: int, pixel_metres: int, year_ends: int, **where: Any
+    file: str,
+    wetlands: str | None,
+    wet_above: int,
+    pixel_metres: int | None,
+    year_ends: int,
+    **where: Any,
 ) -> None:
     """Summarise a folder of wetlands' satellite series."""
     from wildharvest.importers.into_study import Destination

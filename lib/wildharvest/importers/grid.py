@@ -140,13 +140,27 @@ def months_of(dataset: xr.Dataset, time: xr.DataArray, path: Path) -> np.ndarray
             f"{path}: its times cannot be read as dates from {FIRST_YEAR} to {LAST_YEAR} (units "
             f'{quote(units)}, calendar {quote(calendar)}). Use units like "days since 1900-1-1".'
         ) from None
-    distinct, repeats = np.unique(months := months.astype(int), return_counts=True)
+    return months.astype(int)
+
+
+def _monthly(variable: xr.DataArray, months: Counts, path: Path) -> tuple[xr.DataArray, Counts]:
+    """With each month once. Merging files that are stamped hours apart leaves an empty twin of each."""
+    if np.unique(months, return_counts=True)[1].max() == 2:
+        try:
+            is_held = np.array(
+                [bool(one.notnull().any()) for one in variable.transpose("time", ...)]
+            )
+        except _READ_FAULTS:
+            raise _damaged(path) from None
+        if is_held.any():
+            variable, months = variable.isel(time=is_held), months[is_held]
+    distinct, repeats = np.unique(months, return_counts=True)
     if repeats.max() > 1:
         raise InputError(
             f"{path}: has {repeats.max()} times in {month_name(distinct[repeats.argmax()])}. "
             "Give a monthly file, with each month once."
         )
-    return months
+    return variable, months
 
 
 def _elapsed(values: np.ndarray, units: str, calendar: str) -> np.ndarray:
@@ -234,6 +248,7 @@ def grid_of(
         bare = bare.isel({VERSIONS: np.argsort(bare[VERSIONS].to_numpy())})  # the final one first
     bare = bare.drop_vars(list(bare.coords))
     bare = bare.rename({old: new for old, new in names.items() if old != new})
+    bare, months = _monthly(bare, months, path)
     lon, valid = ((lon + 180) % 360 - 180).round(5), _valid_range(variable, path)
     calendar = calendar_of(axes["time"])
     return Grid(path, attributes, months, lat, lon, bare, smallest_fill, valid, calendar)

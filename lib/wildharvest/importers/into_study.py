@@ -43,21 +43,23 @@ class Destination:
         self.study().require_published_model("import-spei")
         tables = ["spei_monthly", "spei_cells", *["grid_cells"] * bool(boundaries)]
         read = partial(import_spei, path, boundaries=boundaries, first_year=first_year)
-        self._receive(path, tables, read)
+        self._receive([path], tables, read)
 
     def import_eaws(self, path: Path, passes: str) -> None:
         self.study().require_published_model("import-eaws")
-        self._receive(path, ["eaws_counts"], partial(eaws.import_eaws, path, passes=passes))
+        self._receive([path], ["eaws_counts"], partial(eaws.import_eaws, path, passes=passes))
 
     def import_weather(
-        self, path: Path, recipe: "Recipe", boundaries: Path | None, first_year: int
+        self, paths: list[Path], recipe: "Recipe", boundaries: Path | None, first_year: int
     ) -> None:
         from wildharvest.importers.grid import is_netcdf
         from wildharvest.importers.spei import as_drivers
         from wildharvest.importers.weather import import_weather_grid
         from wildharvest.importers.weather_table import import_weather_table
 
-        is_grid = is_netcdf(path)
+        is_grid = is_netcdf(paths[0])
+        if any(is_netcdf(path) != is_grid for path in paths):
+            raise InputError(f"{paths[0]}: give only NetCDF grids, or only tables.")
         if boundaries and not is_grid:
             raise InputError(
                 "--boundaries: is for a NetCDF grid. A table names its own subregions."
@@ -67,18 +69,23 @@ class Destination:
         def read(study: Study) -> Imported:
             if is_grid:
                 return import_weather_grid(
-                    path, recipe, study, boundaries=boundaries, first_year=first_year
+                    paths, recipe, study, boundaries=boundaries, first_year=first_year
                 )
             if study.is_own:
-                found = import_weather_table(path, recipe)
+                found = import_weather_table(paths, recipe)
                 return as_drivers(found.tables["spei_monthly"], study, found.facts)
-            return import_weather_table(path, recipe, study.names)
+            return import_weather_table(paths, recipe, study.names)
 
         cells = [*["spei_cells"] * is_grid, *["grid_cells"] * bool(boundaries)]
-        self._receive(path, ["drivers"] if is_own else ["spei_monthly", *cells], read)
+        self._receive(paths, ["drivers"] if is_own else ["spei_monthly", *cells], read)
 
     def import_water(
-        self, folder: Path, wetlands: Path | None, wet_above: int, pixel_metres: int, year_ends: int
+        self,
+        folder: Path,
+        wetlands: Path | None,
+        wet_above: int,
+        pixel_metres: int | None,
+        year_ends: int,
     ) -> None:
         def read(_: Study) -> Imported:
             found = water.import_water(
@@ -90,13 +97,15 @@ class Destination:
             return Imported(found.tables | {"wetlands": listed}, found.facts)
 
         tables = ["water_occurrence", "wet_area", *["wetlands"] * bool(wetlands)]
-        self._receive(folder, tables, read)
+        self._receive([folder], tables, read)
 
-    def _receive(self, source: Path, tables: list[str], read: Callable[[Study], Imported]) -> None:
+    def _receive(
+        self, sources: list[Path], tables: list[str], read: Callable[[Study], Imported]
+    ) -> None:
         """`tables` are those that `read` will give, so that a refusal need not wait for it."""
         folder = self.folder
         old = [path for name in tables if folder.is_dir() and (path := find_table(folder, name))]
-        if source in old:
+        for source in set(sources) & set(old):
             raise InputError(f"{source}: has the name of the table to be written. Rename it.")
         if old and not self.force:
             raise InputError(

@@ -1,15 +1,15 @@
 """The drought index from monthly weather: its units, its checks, and a grid of it in NetCDF.
 
-In a grid the index is computed cell by cell, and then averaged. Pint reads the units.
+In a grid the index is computed cell by cell, and then averaged.
 """
 
 import re
 import unicodedata
-from collections.abc import Callable, Collection, Iterable, Iterator, Mapping
+from collections.abc import Callable, Collection, Iterable, Iterator, Mapping, Sequence
+from contextlib import ExitStack
 from dataclasses import dataclass, field, replace
-from functools import cache
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal
 
 import numpy as np
 import xarray as xr
@@ -20,12 +20,13 @@ from wildharvest.importers import Imported, drought_index
 from wildharvest.importers.drought_index import ADVISED_YEARS, BOUND, FEWEST_YEARS
 from wildharvest.importers.grid import Grid, grid_of, month_lengths, month_name, open_dataset
 from wildharvest.importers.spei import average_grid, average_regions
-from wildharvest.inputs.cells import fold, quote
+from wildharvest.inputs.cells import fold, quote, some
+from wildharvest.inputs.headings import measure_of, split_heading
 from wildharvest.study.opening import Study
 
-_TERM = r"[a-z]+(?:\*\*-?[1-9])?"
-_PRODUCT = re.compile(rf"(\d*\.?\d+(?:e-?\d)?)? ?({_TERM}(?:[ /]{_TERM}){{0,5}})")
-_SCALES = {"c": "celsius", "centigrade": "celsius", "f": "fahrenheit", "k": "kelvin"}
+_MILLIMETRES = {"mm": 1.0, "cm": 10.0, "m": 1000.0, "in": 25.4, "points": 0.254}
+_IN_A_DAY = {"second": 86_400, "hour": 24, "day": 1, "month": 1}
+_DEGREES = {"C": (1.0, 0.0), "F": (5 / 9, -160 / 9), "K": (1.0, -273.15)}
 NEEDS = {"given": ("pet",), "hargreaves": ("tmin", "tmax"), "thornthwaite": ("tmean",)}
 # Beyond any month on record, in mm or °C.
 LIMITS = {"rain": (0, 10_000), "pet": (0, 1000)} | dict.fromkeys(
@@ -33,15 +34,10 @@ LIMITS = {"rain": (0, 10_000), "pet": (0, 1000)} | dict.fromkeys(
 )
 _LEAST_WETTEST_MM, _LEAST_PET_MM, _HOTTEST_MEAN = 25, 20, 40
 _ROUNDING_MM = 0.5  # packing and regridding leave a dry month a little below zero
-_SPELLINGS = {
-    "rain": "rain rainfall monthlyrain dailyrain pre pr prcp ppt prec precip precipitation tp "
-    "totalprecipitation prate rr",
-    "pet": "pet eto et0 evspsblpot evapotranspiration potentialevapotranspiration",
-    "tmin": "tmin tmn tn tasmin mintemp tempmin mintemperature minimumtemperature",
-    "tmax": "tmax tmx tx tasmax maxtemp tempmax maxtemperature maximumtemperature",
-    "tmean": "tmean tmp tg tas tavg tave t2m temp temperature meantemp meantemperature",
-}
-_VARIABLES = {word: name for name, words in _SPELLINGS.items() for word in words.split()}
+_VARIABLES = {f"weather:{name}": name for name in LIMITS} | {"weather:era5_rain": "rain"}
+# Codes for a missing value. The second lot are also ordinary amounts, so only the wettest is queried.
+_CODES = (99.99, 888.8, 999.9, 999.99, 8888, 9999, 9999.9)
+_CODES_IF_WETTEST = (99, 99.9, 999)
 UNIT_OPTIONS = {"rain": "--rain-unit", "pet": "--pet-unit"} | dict.fromkeys(
     ("tmin", "tmax", "tmean"), "--temperature-unit"
 )
@@ -64,70 +60,35 @@ class Conversion:
         return values * self.factor * (days if self.period == "day" else 1) + self.offset
 
 
-@cache
-def _registry() -> Any:
-    import pint  # slow to load
-
-    registry: Any = pint.UnitRegistry()
-    registry.define("@alias month = mon = mo = mth")
-    registry.define("@alias day = dy")
-    return registry
-
-
-def _quantity(text: str, size: float = 1.0) -> Any:
-    """None if Pint does not know the unit."""
-    import pint
-
-    try:
-        return _registry().Quantity(size, _registry().parse_units(text))
-    except (pint.PintError, ValueError, KeyError):
-        return None
-
-
-def _plain(text: str) -> str:
-    return unicodedata.normalize("NFKC", text.replace("º", "°")).replace("−", "-").lower().strip()
-
-
-def _as_product(text: str) -> str:
-    """CF's "kg.m-2.s-1" and the like, as Pint has them: "kg m**-2 s**-1"."""
-    text = re.sub(r"\(?\b(of )?(liquid )?water( equivalent)?\b\)?", "", _plain(text))
-    text = re.sub(r"^(kg|mm)(?=[a-z]+[-^*]*\d)", r"\1 ", text)  # as in "mmday-1"
-    text = re.sub(
-        r"/ ?\((.+)\)$", lambda found: "/" + re.sub("[ .*]+(?=[a-z])", "/", found[1]), text
-    )
-    text = re.sub(r"(?<=[a-z])(?:\^|\*\*)?\{?([-+]?)(\d)\}?", r"^\1\2 ", text).replace("^+", "^")
-    text = re.sub(r"(?<!\d)\.|[*·]", " ", text)
-    text = re.sub(r"\s*(/|\bper\b)\s*", "/", " ".join(text.split()))
-    return text.replace("^", "**")
+def _scaled(text: str) -> tuple[float, str]:
+    """The 0.1 of "0.1 mm" or "tenths of mm", and the rest without spaces or signs of powers."""
+    plain = unicodedata.normalize("NFKC", text.replace("º", "°")).lower().strip("()[] ")
+    plain = re.sub(r"^tenths?([ _]of)?([ _]an?\b)?", "0.1", plain.removeprefix("in "))
+    plain = re.sub(r"(of )?(liquid )?water( equivalent)?", "", plain)
+    plain = re.sub(r"[ _]per[ _]", "/", plain)
+    size = found[0] if (found := re.match(r"\d*\.?\d+(e-?\d)?", plain)) else ""
+    return float(size or 1), re.sub(r"[\s_.*·^(){}−-]", "", plain.removeprefix(size))
 
 
 def of_water(text: str) -> Conversion | None:
-    """From a depth or a mass on an area, or a rate of either; None for any other unit."""
-    found = _PRODUCT.fullmatch(_as_product(text))
-    amount = _quantity(found[2], float(found[1] or 1)) if found else None
-    if amount is None or not amount.magnitude:
-        return None
-    registry = _registry()
-    if "[mass]" in amount.dimensionality:
-        amount = amount / registry.Quantity(1000, "kg/m**3")
-    # Pint's month is a twelfth of a year, where a file's is the month itself.
-    period: Literal["day", "month"] = "month" if "month" in dict(amount.unit_items()) else "day"
-    if amount.is_compatible_with("mm"):
-        return Conversion(amount.m_as("mm"))
-    if amount.is_compatible_with("mm/day"):
-        return Conversion(amount.m_as(f"mm/{period}"), period=period)
+    """From a listed depth, or that in a second, an hour, a day or a month; or else None."""
+    size, unit = _scaled(text)
+    for end in range(len(unit) if size else 0, 0, -1):
+        if depth := measure_of(unit[:end], _MILLIMETRES):
+            if end == len(unit):
+                return Conversion(size * _MILLIMETRES[depth])
+            if period := measure_of(unit[end:].removeprefix("/").removesuffix("1"), _IN_A_DAY):
+                factor = size * _MILLIMETRES[depth] * _IN_A_DAY[period]
+                return Conversion(factor, period="month" if period == "month" else "day")
     return None
 
 
 def of_temperature(text: str) -> Conversion | None:
     """None for a unit of anything else."""
-    scale = re.sub(r"deg(ree)?s?|[°_. ]", "", _plain(text))
-    if not scale.isalpha():
+    size, unit = _scaled(text)
+    if not (size and (scale := measure_of(unit, _DEGREES))):
         return None
-    zero, one = (_quantity(_SCALES.get(scale, scale), size) for size in (0.0, 1.0))
-    if zero is None or not zero.is_compatible_with("degC"):
-        return None
-    return Conversion(round(one.m_as("degC") - zero.m_as("degC"), 12), zero.m_as("degC"))
+    return Conversion(size * _DEGREES[scale][0], _DEGREES[scale][1])
 
 
 def is_water(name: str) -> bool:
@@ -139,35 +100,111 @@ def conversion(name: str, unit: str) -> Conversion | None:
     return of_water(unit) if is_water(name) else of_temperature(unit)
 
 
-def variable_of(heading: str) -> tuple[str, str] | None:
-    """The variable that a column or a grid's variable holds, and any unit that ends its name."""
-    for end in range(min(len(heading), 40), 0, -1):
-        if name := _VARIABLES.get(fold(heading[:end])):
-            unit = heading[end:].strip(" _.,()[]").replace("_", " ")
-            is_apart = not (heading[end - 1 : end + 1].isalpha() and unit) or fold(unit) in (
-                "mm",
-                "c",
-            )
-            if not unit or (is_apart and conversion(name, unit)):
-                return name, unit
-    return None
-
-
 def choose_variables(headings: Iterable[str], place: str) -> dict[str, tuple[str, str]]:
-    """Each variable's heading, and the unit in that."""
+    """Each variable's heading, and what follows its name there: a unit, or anything in brackets."""
     candidates: dict[str, list[tuple[str, str]]] = {}
     for heading in headings:
-        if known := variable_of(heading):
-            candidates.setdefault(known[0], []).append((heading, known[1]))
+        meaning, rest = split_heading(heading, _VARIABLES)
+        name = _VARIABLES.get(meaning)
+        if name and (not rest or rest[0] in "([" or conversion(name, rest)):
+            candidates.setdefault(name, []).append((heading, rest.strip("()[] ")))
     found = {}
     for name, listed in candidates.items():
         usual = f"{name}mm" if is_water(name) else name  # which outranks the others
+        listed = [one for one in listed if not one[1] or conversion(name, one[1])] or listed
         found[name], *others = [one for one in listed if fold(one[0]) == usual] or listed
         if others:
             raise InputError(
                 f'{place}: "{found[name][0]}" and "{others[0][0]}" both read as {name}. Keep one.'
             )
     return found
+
+
+def sources_of(held: Mapping[Path, Collection[str]]) -> dict[str, Path]:
+    """Which file has each variable, given those that are `held` in each."""
+    sources: dict[str, Path] = {}
+    for path, names in held.items():
+        for name in names:
+            if sources.setdefault(name, path) != path:
+                raise InputError(f"{sources[name]} and {path} both have {name}. Give it in one.")
+    return sources
+
+
+@dataclass(frozen=True)
+class Variable:
+    """One variable's `values` as they stand in the file at `path`, under a `heading` and a `unit`."""
+
+    path: Path
+    heading: str
+    unit: str
+    values: Floats
+
+
+def conversions(
+    variables: Mapping[str, Variable], recipe: "Recipe", notes: list[str], is_daily: bool = False
+) -> dict[str, Conversion]:
+    """The user's unit, or else the file's. With neither, the read stops."""
+    found, problems = {}, []
+    # The manual's own layout is in °C. NOAA's is spelt alike, but in capitals and beside no "mm".
+    is_metric = "rain" in variables and of_water(variables["rain"].unit) == Conversion(1.0)
+    for name, one in variables.items():
+        text = one.unit or ("C" if is_metric and one.heading == name and not is_water(name) else "")
+        option, place = UNIT_OPTIONS[name], f"{one.path}: {quote(one.heading)}"
+        if unit := recipe.stated_unit(name):
+            found[name] = unit
+        elif not (unit := conversion(name, text)):
+            units = (
+                ("mm", "inches", "0.1mm", "mm/day") if is_water(name) else ("C", "F", "K", "0.1C")
+            )
+            fault = f"is in {quote(text)}, which is no listed unit" if text else "has no unit"
+            listed = ", ".join(f"`{option} {unit}`" for unit in units)
+            problems.append(f"{place} {fault}. Give one of {listed}.")
+        elif is_daily or unit != Conversion(1000.0) or 1000 * np.nanmean(one.values) > _MOST_DAILY:
+            found[name] = unit
+        elif (  # ERA5's monthly means are metres a day, but say only "m"
+            split_heading(one.heading, _VARIABLES)[0] == "weather:era5_rain"
+            and 1000 * np.nanmean(one.values) <= _USUAL_DAILY
+        ):
+            notes.append(f"{one.heading} is read as metres a day, as ERA5 has it (see {option}).")
+            found[name] = replace(unit, period="day")
+        else:
+            problems.append(
+                f"{place} is in metres, which could be a day's or the month's. Give "
+                f"`{option} m/day` or `{option} m/month`."
+            )
+    if problems:
+        raise InputError(*problems)
+    return found
+
+
+def _equal(values: Floats, codes: Iterable[float]) -> np.ndarray:
+    """To within the rounding of a grid's 32 bits."""
+    found = np.zeros(values.shape, bool)
+    for code in codes:
+        found |= np.abs(values - code) <= 1e-7 * abs(code)
+    return found
+
+
+def without_codes(values: Floats, recipe: "Recipe") -> Floats:
+    """With gaps for the user's codes for a missing value."""
+    return np.where(_equal(values, recipe.missing), np.nan, values)
+
+
+def query_codes(one: Variable, recipe: "Recipe", where: Callable[[np.ndarray], str]) -> None:
+    """Stop at an amount of water that may stand for "missing". `where` names the marked values."""
+    is_code = _equal(one.values, (*_CODES, *_CODES_IF_WETTEST))
+    wettest = np.nanmax(one.values, initial=0, where=~is_code)
+    problems = [
+        f"{one.path}: {quote(one.heading)} is {code:g} in {where(marked)}, which may be a code for "
+        f"a missing value. If it is, give `--missing {code:g}`. If it is real, give "
+        f"`--confirm {code:g}`."
+        for code in (*_CODES, *(code for code in _CODES_IF_WETTEST if code > wettest))
+        if is_code.any()
+        and code not in recipe.confirm
+        and (marked := _equal(one.values, [code])).any()
+    ]
+    if problems:
+        raise InputError(*problems)
 
 
 def without_rounding(name: str, values: Floats) -> Floats:
@@ -186,6 +223,8 @@ class Recipe:
     rain_unit: str | None = None  # these outrank what the file says
     pet_unit: str | None = None
     temperature_unit: str | None = None
+    missing: Sequence[float] = ()  # the file's codes for a missing value
+    confirm: Sequence[float] = ()  # values that only look like such codes
 
     def stated_unit(self, name: str) -> Conversion | None:
         """The user's for the variable of this `name`, if there is one."""
@@ -194,7 +233,7 @@ class Recipe:
             return None
         if found := conversion(name, text):
             return found
-        examples = "mm, inches or mm/day" if is_water(name) else "C, F or K"
+        examples = "mm, inches, 0.1mm or mm/day" if is_water(name) else "C, F, K or 0.1C"
         raise InputError(f"{UNIT_OPTIONS[name]} {text}: is not a unit such as {examples}.")
 
     def choose(self, held: Collection[str], place: str) -> tuple[str, tuple[str, ...]]:
@@ -206,7 +245,9 @@ class Recipe:
         wanted = (
             " and ".join(NEEDS[self.method]) if self.method else "pet, or tmin and tmax, or tmean"
         )
-        raise InputError(f"{place}: needs rain, and {wanted}. Add what is missing.")
+        raise InputError(
+            f"{place}: needs rain, and {wanted}. Add what is missing, or give its file too."
+        )
 
     def period(self, months: Counts, place: str) -> tuple[int, int]:
         """The reference years, checked against the `months` that the file at `place` has."""
@@ -264,8 +305,8 @@ def check_units(
         for month, column in np.argwhere((values < low) | (values > high))[:1]:
             raise InputError(
                 f"{place}: {name} is {values[month, column]:g} in {where(month, column)}, outside "
-                f"{low} to {high}. Leave missing values blank. If it is not in {unit}, give "
-                f"{UNIT_OPTIONS[name]}."
+                f"{low} to {high}. If it stands for a missing value, give it to --missing. If it is "
+                f"not in {unit}, give {UNIT_OPTIONS[name]}."
             )
         if not np.isfinite(values).any():
             raise InputError(f"{place}: {name} has no values. Fill it in.")
@@ -296,29 +337,6 @@ def remarks(index: Floats, recipe: Recipe, period: tuple[int, int]) -> Iterator[
         yield "Give --reference FIRST-LAST, or a longer file will move the earlier values."
 
 
-def _unit_of(name: str, grid: Grid, values: Floats, notes: list[str]) -> Conversion:
-    """The file's own unit. ERA5's monthly means are metres a day, but say only "m"."""
-    variable = grid.attributes["variable"]
-    in_name = known[1] if (known := variable_of(variable)) else ""
-    unit = grid.attributes.get("units") or in_name or ("mm" if is_water(name) else "C")
-    found, place = conversion(name, unit), f"{grid.path}: {quote(variable)} is in {quote(unit)}"
-    if found is None:
-        kind = "a depth of water, or a rate of one" if is_water(name) else "a temperature"
-        raise InputError(f"{place}, which is not {kind}. State its unit with {UNIT_OPTIONS[name]}.")
-    if found.period or not np.isclose(found.factor, 1000) or np.isnan(values).all():
-        return found
-    mean = 1000 * np.nanmean(values)
-    if mean > _MOST_DAILY:
-        return found
-    if mean <= _USUAL_DAILY and fold(variable) in ("tp", "totalprecipitation"):
-        notes.append(f"{variable} is read as metres a day, as ERA5 has it (see --rain-unit).")
-        return replace(found, period="day")
-    raise InputError(
-        f"{place}, which could be a day's or the month's. Give {UNIT_OPTIONS[name]} m/day, or "
-        f"{UNIT_OPTIONS[name]} m/month."
-    )
-
-
 @dataclass(frozen=True)
 class _IndexGrid(Grid):
     """A grid of SPEI whose values are computed when they are asked for."""
@@ -331,24 +349,27 @@ class _IndexGrid(Grid):
         self, rows: np.ndarray, columns: np.ndarray, first_month: int
     ) -> Iterator[tuple[np.ndarray, np.ndarray]]:
         months, place = np.arange(self.months.min(), self.months.max() + 1), str(self.path)
-        weather: dict[str, Floats] = {
-            name: np.full((len(months), len(rows)), np.nan, np.float32) for name in self.weather
-        }
-        days, certain = month_lengths(months, self.calendar), []
+        lat, lon, variables = self.lat[rows], self.lon[columns], {}
+
+        def where(month: int, cell: int) -> str:
+            return f"{month_name(months[month])} at lon {lon[cell]:g}, lat {lat[cell]:g}"
+
         for name, grid in self.weather.items():
-            for held, values in grid.blocks(rows, columns, 0):
-                weather[name][held - months[0]] = values
-            stated = self.recipe.stated_unit(name)
-            unit = stated or _unit_of(name, grid, weather[name], self.notes)
+            values = np.full((len(months), len(rows)), np.nan, np.float32)
+            for held, block in grid.blocks(rows, columns, months[0]):
+                is_shared = held <= months[-1]
+                values[held[is_shared] - months[0]] = without_codes(block[is_shared], self.recipe)
+            heading = grid.attributes["variable"]
+            text = grid.attributes.get("units") or split_heading(heading, _VARIABLES)[1]
+            variables[name] = Variable(grid.path, heading, text, values)
+            if is_water(name):
+                query_codes(variables[name], self.recipe, lambda at: where(*np.argwhere(at)[0]))
+        days, weather, certain = month_lengths(months, self.calendar), {}, []
+        for name, unit in conversions(variables, self.recipe, self.notes).items():
+            weather[name] = variables[name].values
             weather[name][:] = without_rounding(name, unit.monthly(weather[name], days))
-            certain += [name] * bool(stated or unit.period)
-        lat, lon = self.lat[rows], self.lon[columns]
-        check_units(
-            weather,
-            place,
-            lambda m, c: f"{month_name(months[m])} at lon {lon[c]:g}, lat {lat[c]:g}",
-            certain,
-        )
+            certain += [name] * bool(self.recipe.stated_unit(name) or unit.period)
+        check_units(weather, place, where, certain)
         index = np.empty((len(months), len(rows)))
         for start in range(0, len(rows), _CELLS_AT_ONCE):
             cells = slice(start, start + _CELLS_AT_ONCE)
@@ -364,32 +385,39 @@ def _variables(dataset: xr.Dataset, path: Path) -> dict[str, xr.DataArray]:
 
 
 def import_weather_grid(
-    path: Path, recipe: Recipe, study: Study, *, boundaries: Path | None, first_year: int
+    paths: Sequence[Path], recipe: Recipe, study: Study, *, boundaries: Path | None, first_year: int
 ) -> Imported:
-    """The tables of `import_spei` for a `study`, from the weather at `path` by a `recipe`.
+    """The tables of `import_spei` for a `study`, from the weather at `paths` by a `recipe`.
 
     `boundaries` and `first_year` are as there. Earlier years still count in the reference period.
     A study of one's own gets `drivers` instead.
     """
-    with open_dataset(path) as dataset:
-        variables = _variables(dataset, path)
-        listed = ", ".join(quote(str(name)) for name in list(dataset.data_vars)[:8])
-        method, used = recipe.choose(variables, f"{path} (which has {listed})")
-        grids = {name: grid_of(dataset, variables[name], path, _FILL) for name in used}
+    place = " and ".join(map(str, paths))
+    with ExitStack() as stack:
+        datasets = {path: stack.enter_context(open_dataset(path)) for path in paths}
+        held = {path: _variables(dataset, path) for path, dataset in datasets.items()}
+        sources = sources_of(held)
+        listed = some((quote(str(name)) for one in datasets.values() for name in one.data_vars), 8)
+        method, used = recipe.choose(sources, f"{place} (with {listed})")
+        grids = {
+            name: grid_of(datasets[path], held[path][name], path, _FILL)
+            for name, path in sources.items()
+            if name in used
+        }
         rain = grids["rain"]
-        for grid in grids.values():
-            if not all(
-                np.array_equal(getattr(grid, a), getattr(rain, a)) for a in ("months", "lat", "lon")
-            ):
-                raise InputError(
-                    f"{path}: its variables differ in their times or cells. Regrid them."
-                )
-        months = np.arange(rain.months.min(), rain.months.max() + 1)
-        basis = recipe.basis(method, recipe.period(months, str(path)))
-        computed = _IndexGrid(**vars(rain), weather=grids, recipe=recipe)
-        facts = [
-            f"Read {', '.join(str(variables[name].name) for name in used)} of {path.name}; {basis}."
-        ]
+        first = max(grid.months.min() for grid in grids.values())
+        months = np.arange(first, min(grid.months.max() for grid in grids.values()) + 1)
+        if not len(months) or not all(
+            np.array_equal(grid.lat, rain.lat) and np.array_equal(grid.lon, rain.lon)
+            for grid in grids.values()
+        ):
+            raise InputError(
+                f"{place}: the variables differ in their cells, or share no month. Regrid them."
+            )
+        basis = recipe.basis(method, recipe.period(months, place))
+        computed = _IndexGrid(**vars(rain) | {"months": months}, weather=grids, recipe=recipe)
+        read = (f"{grid.attributes['variable']} of {grid.path.name}" for grid in grids.values())
+        facts = [f"Read {', '.join(read)}; {basis}."]
         if study.is_own:
             imported = average_regions(computed, study, facts, boundaries, first_year)
         else:

@@ -95,6 +95,11 @@ def meaning_of(heading: str, meanings: Iterable[str]) -> str:
     )
 
 
+def synonyms(*meanings: str) -> tuple[str, ...]:
+    """The listed words of these `meanings`, for a schema's column."""
+    return tuple(sorted(frozenset().union(*(WORDS[meaning] for meaning in meanings))))
+
+
 def split_heading(heading: str, meanings: Iterable[str]) -> tuple[str, str]:
     """The meaning of the longest listed start of a heading, and the text after it; or two blanks."""
     meanings, words = list(meanings), words_of(heading)

@@ -20,7 +20,7 @@ from wildharvest.results import style
 from wildharvest.surveys import flatfile
 from wildharvest.surveys.detection import Detection, compare
 from wildharvest.surveys.estimation import Analysis, Estimation, estimate_file
-from wildharvest.surveys.flatfile import Remarks
+from wildharvest.surveys.interpretation import Remarks
 
 TRUTH: dict[str, Any] = {"color": style.BROWN, "ls": "dashed"}
 ByYear = Mapping[int | None, Estimation]

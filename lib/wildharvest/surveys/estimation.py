@@ -14,9 +14,9 @@ import pandas as pd
 
 from wildharvest.core.arrays import Floats
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import fold, some, year_spans
-from wildharvest.inputs.tables import name_rows, row_problems
-from wildharvest.surveys import flatfile
+from wildharvest.inputs.cells import fold, quote, some, year_spans
+from wildharvest.inputs.tables import name_rows
+from wildharvest.surveys import flatfile, interpretation
 from wildharvest.surveys.abundance import Strip, Survey, design_based, lay_out, survey_warnings
 from wildharvest.surveys.detection import (
     KEY_SIZES,
@@ -26,7 +26,7 @@ from wildharvest.surveys.detection import (
     lognormal_interval,
     search,
 )
-from wildharvest.surveys.flatfile import Remarks
+from wildharvest.surveys.interpretation import Reading, Remarks
 from wildharvest.surveys.tables import FEWEST_SIGHTINGS, is_classed
 
 _MOST_VISITS = 10  # efforts that are all whole and no larger may be visits to points
@@ -47,9 +47,7 @@ class Analysis:
         series: The kind of adjustments, or None for none.
         orders: Their orders; by default, as many as lower the AIC.
         divisors: The value and standard error of each, such as a rate of dung's decay.
-        headings: The file's own heading for some of `flatfile.COLUMNS`.
-        ignored: Columns in which no meaning is sought.
-        mean_of_visits: Whether "Effort" is that of one of several visits.
+        reading: What the user says of the file's columns and visits.
         pool_years: Whether all the years share one detection function.
         year: The survey's, or the one to choose from several.
     """
@@ -66,9 +64,7 @@ class Analysis:
     orders: Sequence[int] | None = None
     covariates: Sequence[str] = ()
     divisors: Sequence[tuple[float, float]] = ()
-    headings: Mapping[str, str] = field(default_factory=dict)
-    ignored: Sequence[str] = ()
-    mean_of_visits: bool = False
+    reading: Reading = field(default_factory=Reading)
     pool_years: bool = False
     year: int | None = None
 
@@ -289,13 +285,23 @@ def _unequal_areas(found: Mapping[int | None, Estimation]) -> list[str]:
     ]
 
 
-def _read(path: Path, asked: Analysis) -> flatfile.FlatSurveys:
-    flat = flatfile.read_flatfile(path, asked.headings)
-    flatfile.check_ignored(flat, asked.ignored)
-    read = flatfile.interpret(
-        flat, asked.effort_unit or "km", ignored=asked.ignored, mean_of_visits=asked.mean_of_visits
+def _read(path: Path, asked: Analysis) -> tuple[interpretation.FlatSurveys, Analysis]:
+    """And what is `asked`, with any units that the headings state."""
+    flat, reading, units = interpretation.read_flatfile(path, asked.reading)
+    problems = [
+        f"{path}: {quote(reading.columns[name])} is not in {given}. Give `--{name}-unit {unit}`."
+        for name, unit in units.items()
+        if (given := getattr(asked, f"{name}_unit")) not in (None, unit)
+    ]
+    asked = replace(
+        asked,
+        distance_unit=units.get("distance", asked.distance_unit),
+        effort_unit=units.get("effort", asked.effort_unit),
+        area_unit=units.get("area", asked.area_unit),
     )
-    problems = row_problems(read.faults, {flatfile.NAME: path})
+    reading = replace(reading, is_divided=bool(asked.divisors))
+    read = interpretation.interpret(flat, asked.effort_unit or "km", reading)
+    problems += read.problems(path)
     for heading, faults in flat.attrs["unreadable"].items():
         if any(fold(heading) in fold(term) for term in asked.covariates):
             problems += faults
@@ -310,12 +316,12 @@ def _read(path: Path, asked: Analysis) -> flatfile.FlatSurveys:
         problems.append(f"{path}: its units are never guessed. Give {', '.join(lacking)}.")
     if problems:
         raise InputError(*problems)
-    return read
+    return read, asked
 
 
 def estimate_file(path: Path, asked: Analysis) -> tuple[dict[int | None, Estimation], Remarks]:
     """Each year's estimate, under None if no year is known, and what to say of the whole file."""
-    read = _read(path, asked)
+    read, asked = _read(path, asked)
     years, remarks = read.years, read.remarks
     if asked.year and len(years) == 1:
         ((own, rows),) = years.items()

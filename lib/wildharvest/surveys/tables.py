@@ -12,11 +12,13 @@ import scipy  # which loads its slow parts when they are first used
 from numpy.typing import NDArray
 from pydantic import AfterValidator, Field
 
+from wildharvest.errors import InputError
 from wildharvest.inputs.schema import Column, Schema
 from wildharvest.inputs.settings import NonNegative, Part, Section, setting
 from wildharvest.inputs.tables import Fault, half_given, row_problems
-from wildharvest.surveys import flatfile
+from wildharvest.surveys import flatfile, interpretation
 from wildharvest.surveys.flatfile import AreaUnit, LengthUnit
+from wildharvest.surveys.interpretation import Confirmation
 
 
 def _rising(breaks: list[float]) -> list[float]:
@@ -40,6 +42,12 @@ class Surveys(Section):
     distance_unit: LengthUnit | None = setting(None, "Of the flat file’s distances")
     effort_unit: LengthUnit | None = setting(None, "Of the flat file’s effort")
     area_unit: AreaUnit | None = setting(None, "Of the flat file’s areas")
+    columns: dict[str, str] = setting(
+        {}, "For a column of the flat file, the heading that holds it"
+    )
+    ignore_columns: list[str] = setting([], "Its columns in which no meaning is sought")
+    mean_of_visits: bool = setting(False, "Whether its effort is that of one of several visits")
+    confirm: list[Confirmation] = setting([], "Answers to its queries")
 
 
 class SurveySettings(Section):
@@ -193,10 +201,24 @@ def problems(
     return found + row_problems(faults, paths)
 
 
+def _interpret(settings: Surveys, flat: pd.DataFrame) -> interpretation.FlatSurveys:
+    reading = interpretation.Reading(
+        settings.columns,
+        settings.ignore_columns,
+        settings.mean_of_visits,
+        settings.confirm,
+        in_settings=True,
+    )
+    return interpretation.interpret(flat, settings.effort_unit or "km", reading)
+
+
 def survey_tables(settings: Surveys, flat: pd.DataFrame) -> tuple[pd.DataFrame, pd.DataFrame]:
     """survey_segments and survey_sightings, from the latest year of survey_flatfile."""
     assert settings.distance_unit and settings.effort_unit
-    *_, latest = flatfile.interpret(flat, settings.effort_unit).years.values()
+    read = _interpret(settings, flat)
+    if read.remarks.stops:
+        raise InputError(*read.problems(Path(flatfile.NAME)))
+    *_, latest = read.years.values()
     return flatfile.transect_tables(
         latest, settings.distance_unit, settings.effort_unit, settings.area_unit
     )
@@ -214,7 +236,7 @@ def added_columns(segments: pd.DataFrame) -> list[str]:
 def _flatfile_problems(settings: Surveys, flat: pd.DataFrame, paths: dict[str, Path]) -> list[str]:
     path, needed = paths[flatfile.NAME], ["distance_unit", "effort_unit"]
     needed += ["area_unit"] if (flat["Area"] > 0).any() else []
-    found = row_problems(flatfile.interpret(flat, settings.effort_unit or "km").faults, paths)
+    found = _interpret(settings, flat).problems(path)
     if lacking := [f"surveys.{key}" for key in needed if getattr(settings, key) is None]:
         found.append(f"{path}: its units are never guessed. Set {', '.join(lacking)}.")
     if "survey_segments" in paths:
@@ -364,7 +386,7 @@ def flatfile_notes(settings: Surveys, flat: pd.DataFrame) -> list[str]:
     """How the flat file was read, wherever it could have been read otherwise."""
     if flat.empty:
         return []
-    read = flatfile.interpret(flat, settings.effort_unit or "km")
+    read = _interpret(settings, flat)
     latest = [f"Only its latest year, {list(read.years)[-1]}, is used."] * (len(read.years) > 1)
     return [*latest, *read.remarks.warnings, *read.remarks.notes]
 
