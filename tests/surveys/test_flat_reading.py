@@ -343,7 +343,8 @@ def test_objects_may_restart_on_each_transect_but_not_repeat(estimate):
     assert animals(estimate(table)) == 2000
     twice = pd.concat([table, table.iloc[[2, 14]]])
     assert 'rows 52, 53: repeats an earlier "object" (3, 5)' in estimate(twice)
-    assert "listed twice" in estimate(pd.concat([survey(), survey()]))
+    assert "listed twice" in (stop := estimate(doubled := pd.concat([survey(), survey()])))
+    assert animals(estimate(doubled, *pasted(stop, "--confirm"))) == 4000
 
 
 def test_sightings_with_no_distance_are_counted(estimate):

@@ -53,11 +53,12 @@ CELLS = pd.DataFrame(
 )
 
 
-def mapped(folder, flat, cells=None):
+def mapped(folder, flat, cells=None, confirm=()):
     flat.to_csv(folder / "survey_flatfile.csv", index=False)
     if cells is not None:
         cells.to_csv(folder / "prediction_grid.csv", index=False)
-    study = load_study(ROOT, data=folder, overrides=UNITS, quick=True)
+    given = [*UNITS, f"surveys.confirm={list(confirm)}"]
+    study = load_study(ROOT, data=folder, overrides=given, quick=True)
     study.check()
     settings, grid = study.settings.surveys, study.table("kangaroo_grid")
     given = tables.survey_tables(settings, study.table("survey_flatfile"))
@@ -84,7 +85,8 @@ def test_a_users_covariates_and_grid_correct_an_uneven_design(tmp_path):
 
 
 def test_with_no_area_and_no_positions_there_is_only_a_density(tmp_path):
-    found, by_design, _ = mapped(tmp_path, park().drop(columns=["Area", "x_km", "y_km"]))
+    flat = park().drop(columns=["Area", "x_km", "y_km"])
+    found, by_design, _ = mapped(tmp_path, flat, confirm=["segment-effort"])
     assert np.isnan(found.total["estimate"]) and np.isnan(by_design["estimate"])
     assert found.total["density"] == pytest.approx(by_design["density"], rel=0.1)
 
@@ -107,7 +109,7 @@ def test_a_few_crowded_segments_give_a_sane_total(tmp_path, seed):
         [flat[flat["Sample.Label"] % 3 == 0]] * 4
         + [flat.drop_duplicates("Sample.Label").assign(distance=np.nan)]
     )
-    found, by_design, _ = mapped(tmp_path, flat)
+    found, by_design, _ = mapped(tmp_path, flat, confirm=["distinct-sightings"])
     assert 1 / 3 < found.total["estimate"] / by_design["estimate"] < 3
 
 
@@ -120,6 +122,7 @@ def test_the_chapter_takes_a_flat_file_and_passes_no_park_to_the_states_model(tm
         "seen_by_first,seen_by_second\n" + "1,1\n1,0\n0,1\n" * 10
     )
     options = ("--data", data, "--out", tmp_path, *(f"--set={one}" for one in UNITS))
+    options += ("--set", 'surveys.confirm=["transect-effort"]')
     ended = run_command(ROOT, "run", "--quick", "--only", "13", *options)
     assert ended.returncode == 0, ended.stderr
     assert report_faults(tmp_path / "report") == []

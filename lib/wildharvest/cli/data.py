@@ -13,7 +13,7 @@ _LENGTHS = o.Unit(["cm", "m", "km", "ft", "yd", "mi", "nmi"])
 _AREAS = o.Unit(["m2", "ha", "km2", "acre", "mi2", "nmi2"])
 _CONFIRMATIONS = [
     *("total-effort", "segment-effort", "transect-effort"),
-    *("distinct-strata", "uneven-visits", "missing-distances"),
+    *("distinct-strata", "distinct-sightings", "uneven-visits", "missing-distances"),
 ]
 _destination = o.together(
     option("--data", o.path, "DIR", "receives the tables (default: the study's data/)"),

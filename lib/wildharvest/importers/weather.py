@@ -355,7 +355,7 @@ class _IndexGrid(Grid):
             return f"{month_name(months[month])} at lon {lon[cell]:g}, lat {lat[cell]:g}"
 
         for name, grid in self.weather.items():
-            values = np.full((len(months), len(rows)), np.nan, np.float32)
+            values: Floats = np.full((len(months), len(rows)), np.nan, np.float32)
             for held, block in grid.blocks(rows, columns, months[0]):
                 is_shared = held <= months[-1]
                 values[held[is_shared] - months[0]] = without_codes(block[is_shared], self.recipe)
@@ -415,7 +415,7 @@ def import_weather_grid(
                 f"{place}: the variables differ in their cells, or share no month. Regrid them."
             )
         basis = recipe.basis(method, recipe.period(months, place))
-        computed = _IndexGrid(**vars(rain) | {"months": months}, weather=grids, recipe=recipe)
+        computed = _IndexGrid(**vars(replace(rain, months=months)), weather=grids, recipe=recipe)
         read = (f"{grid.attributes['variable']} of {grid.path.name}" for grid in grids.values())
         facts = [f"Read {', '.join(read)}; {basis}."]
         if study.is_own:

@@ -178,7 +178,7 @@ def _read_weather(paths: Sequence[Path], recipe: Recipe, names: Names | None) ->
     sources = sources_of({path: file.variables for path, file in files.items()})
     listed = some((quote(one) for file in files.values() for one in file.headings if one), 12)
     method, used = recipe.choose(sources, f"{' and '.join(map(str, paths))} (with {listed})")
-    units = {}
+    units: dict[str, Conversion] = {}
     for path, file in files.items():
         units |= _units_in(path, file, [n for n in used if sources[n] == path], recipe, notes)
     # A day's total is a rate only by our own doing, and so proves nothing of its unit.

@@ -43,6 +43,7 @@ Confirmation = Literal[
     "segment-effort",
     "transect-effort",
     "distinct-strata",
+    "distinct-sightings",
     "uneven-visits",
     "missing-distances",
 ]
@@ -172,7 +173,7 @@ def _has_word(heading: str, meaning: str) -> bool:
 
 
 def _columns(flat: pd.DataFrame, reading: Reading) -> dict[str, list[str]]:
-    """The headings of each of `COLUMNS` and of the conditions; and under "" those whose meaning is open."""
+    """The headings of each of `COLUMNS` and of the conditions. The unknown are under ""."""
     named = {name: [heading] for name, heading in reading.columns.items() if name not in _NEEDED}
     found: dict[str, list[str]] = {name: [] for name in (*COLUMNS, "", "condition")}
     for heading in other_columns(flat):
@@ -746,10 +747,11 @@ def _query_rows(flat: pd.DataFrame, reading: Reading, remarks: Remarks) -> None:
                 f"them out, give {reading.confirming('missing-distances')}."
             )
     copies = flat[seen].astype(str).value_counts(dropna=False)
-    if len(copies) >= _FEWEST_COPIES and (copies % 2 == 0).all():
+    is_doubled = len(copies) >= _FEWEST_COPIES and (copies % 2 == 0).all()
+    if is_doubled and "distinct-sightings" not in reading.confirm:
         remarks.stops.append(
             "Every sighting is listed twice, which doubles the estimate. Keep one row for each. If "
-            'they are different groups, number them in a column "object".'
+            f"they are different groups, give {reading.confirming('distinct-sightings')}."
         )
 
 
