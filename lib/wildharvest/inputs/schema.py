@@ -299,7 +299,7 @@ class ColumnReader:
         if text.lower() in _MISSING and not self._is_a_name(text):
             if column.may_be_blank:
                 return missing_value(column)
-            raise CellError("is missing. Fill it in on every row, or delete the row.")
+            raise CellError("is missing. Fill it in on every row.")
         if column.is_numeric:
             return self._number(cell, text)
         if column.kind == "date":
