@@ -5,6 +5,7 @@ channels:
 dependencies:
   - python>=3.11
   - beautifulsoup4>=4.12
+  - chardet>=7.8
   - click>=8.2
   - filelock>=3.13
   - ipykernel>=6.29
@@ -28,6 +29,7 @@ dependencies:
   - papermill>=2.6
   - platformdirs>=4.0
   - pydantic>=2.8
+  - python-calamine>=0.12
   - scipy>=1.15
   - seaborn>=0.13.2
   - shapely>=2.0.4

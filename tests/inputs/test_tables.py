@@ -6,9 +6,10 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from openpyxl import Workbook
+from openpyxl import Workbook, load_workbook
 
 from wildharvest import load_study
+from wildharvest.core.files import csv_bytes, read_csv
 from wildharvest.errors import InputError
 from wildharvest.inputs import files
 from wildharvest.inputs.schema import Column, Schema
@@ -75,6 +76,14 @@ def counts_sheet(first_count=1225):
     return rows
 
 
+def merged(rows, *ranges):
+    book = load_workbook(io.BytesIO(xlsx(table=rows)))
+    for cells in ranges:
+        book.active.merge_cells(cells)
+    book.save(buffer := io.BytesIO())
+    return buffer.getvalue()
+
+
 def edit_xml(data, old, new):
     edited = io.BytesIO()
     with zipfile.ZipFile(io.BytesIO(data)) as source, zipfile.ZipFile(edited, "w") as target:
@@ -114,6 +123,18 @@ SAME_AS_CLEAN = {
     "remarks on some rows": CLEAN.replace("count", "count,notes").replace("37", '37,"wet,\ncold"'),
     "case and spaces": CLEAN.upper().replace(",", " , ").replace("K D", "K  D"),
     "synonyms": CLEAN.replace("VIC", "Victoria").replace("Wood", "Maned").replace("subr", "R"),
+    "total": CLEAN + "Total,,,1262\nSource: survey\n",
+    "short total": CLEAN + "Grand total:,1262\n",
+    "subtotals": CLEAN.replace("2021,VIC,B", "2020 Total,,,1225\n2021,VIC,B"),
+    "total of species": CLEAN + "2020,VIC,Total,1225\n,,Total ducks,1262\n",
+    "stray characters": CLEAN.replace("k Duck", "k\xa0Duck_x000D_").replace(
+        "VIC", "V\u200bIC\u200d"
+    ),
+    "stray return": xlsx(t=[[*row[:2], f"{row[2]}_x000D_\n", row[3]] for row in counts_sheet()]),
+    "merged cells": merged(
+        [["Counts"], *counts_sheet(), ["Draft"]], "A1:D1", "A3:A4", "B3:B6", "A7:D8"
+    ),
+    "end-of-file mark": CLEAN + "\x1a",
     "NA": CLEAN.replace("Duck,\n", "Duck,NA\n"),
     "joined files": CLEAN.replace("2021,VIC,B", "\ufeff" + HEADER + "2021,VIC,B"),
     "species as columns": WIDE,
@@ -161,7 +182,10 @@ REFUSED = {
     "unknown species": (CLEAN.replace("Wood", "Wod"), 'the nearest is "Wood Duck"'),
     "nothing like a species": (CLEAN.replace("Wood Duck", "42"), "not a known species. Correct"),
     "duplicate": (CLEAN + "2020,victoria,BDU,1225\n", "row 6: repeats row 2"),
-    "total": (CLEAN + "Total,,,1262\n", "row 6: is a summary row"),
+    "total of nothing": (CLEAN + "2022,Total,BDU,5\n", "row 6: is a summary row"),
+    "year only as a total": (CLEAN + "2022 total,VIC,BDU,5\n", "row 6: is a summary row"),
+    "merged count": (merged(counts_sheet(), "D2:D3"), 'row 3, column "count": is merged'),
+    "unstored last row": (xlsx(t=[*counts_sheet(), ["=A5+1", "=B5"]]), "no stored result"),
     "header sorted down": ("2019,VIC,Wood Duck,4\n" + CLEAN, "row 1: looks like data"),
     "doubled heading": (CLEAN.replace("count", "count,Count "), 'both stand for "count"'),
     "misspelt heading": (CLEAN.replace("count", "cuont"), 'Rename "cuont"'),
@@ -261,7 +285,9 @@ def test_surveys_tidy_their_labels_and_fill_optional_columns(read, refusal):
     assert table["coverage"].tolist() == [0.1, 0.1, 0.152]
     assert table["lower"].isna().all() and set(table["method"]) == {""}
     assert "add a % sign" in refusal(header + rows.replace("%", ""), SURVEYS)
-    assert "summary row" in refusal(header + rows.replace("vic", "Total"), SURVEYS)
+    assert "summary row" in refusal(header + rows.replace("vic,2022", "Total,2020"), SURVEYS)
+    total = read(header + rows.replace("vic", "Total"), SURVEYS)
+    assert total.attrs["ignored"] == ["the total in row 2"]
     assert 'nearly "lower"' in refusal(header + ",lowr" + rows, SURVEYS)
 
 
@@ -324,6 +350,53 @@ def test_choices_and_a_table_without_a_key(read, refusal):
 def test_limits(refusal, monkeypatch, module, limit, value, content):
     monkeypatch.setattr(module, limit, value)
     assert "the limit" in refusal(content)
+
+
+@pytest.mark.parametrize("form", ["titles", "footnotes", "workbook"])
+def test_exactly_the_most_rows_are_read(read, monkeypatch, form):
+    monkeypatch.setattr(files, "MAX_ROWS", 4)
+    assert len(read(SAME_AS_CLEAN[form])) == 4
+
+
+def named(name, rows):
+    return "id;value\r\n" + "".join(f"{1000 + 37 * row};{name}\r\n" for row in range(rows))
+
+
+@pytest.mark.parametrize("rows", [1, 3, 40])
+def test_short_western_files_are_read_whole(read, rows):
+    names = "Rådyr Älg Brière Forêt Jabalí Þingey Mývatn Nærøy São Côte-d’Or Año Œuf Forlì m³ £ °C"
+    for name in names.split():
+        for encoding in ("cp1252", "utf-8"):
+            table = read(named(name, rows).encode(encoding), one_column("text"))
+            assert set(table["value"]) == {name}
+
+
+@pytest.mark.parametrize("rows", [1, 3, 40])
+@pytest.mark.parametrize(
+    ("page", "names"),
+    [("cp1250", "Łoś Żubr Zając Daněk Třeboň Kočevje Łódź"), ("cp1251", "Север Юг Лось Київ")],
+)
+def test_other_code_pages_are_refused_with_the_right_name(refusal, page, names, rows):
+    for name in names.split():
+        message = refusal(named(name, rows).encode(page), one_column("text"))
+        assert "line 2" in message and f'"{name}"' in message and "CSV UTF-8" in message
+
+
+@pytest.mark.parametrize("case", ["herd", "method", "cv"])
+def test_merged_cells_read_as_their_filled_twins(case):
+    folder = Path(__file__).parents[1] / "cases" / "merged_cells"
+    one, twin = (
+        files.read_sheets((folder / f"{case}_{form}.xlsx").read_bytes(), "")[0]
+        for form in ("merged", "filled")
+    )
+    assert one.merged and one.rows == twin.rows
+
+
+def test_our_own_csv_is_marked_for_excel_and_reads_back(read, tmp_path):
+    table = pd.DataFrame({"id": [1, 2], "value": ["Łoś", "=1+1"]})
+    assert (content := csv_bytes(table)).startswith(b"\xef\xbb\xbfid,")
+    assert read(content, one_column("text")).to_dict("list") == table.to_dict("list")
+    assert read_csv(tmp_path / "table.csv").to_dict("list") == table.to_dict("list")
 
 
 @pytest.mark.parametrize("stem", [stem for stem, schema in SCHEMAS.items() if not schema.optional])

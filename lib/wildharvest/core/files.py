@@ -52,8 +52,12 @@ def _with_text(table: pd.DataFrame, change: Callable[[object], object]) -> pd.Da
 
 
 def csv_bytes(table: pd.DataFrame) -> bytes:
-    """UTF-8 CSV at full precision, the same on every system, with no cell that is a formula."""
-    return _with_text(table, _guard).to_csv(index=False, lineterminator="\n").encode()
+    """UTF-8 CSV at full precision, the same on every system, with no cell that is a formula.
+
+    Excel garbles accents unless a byte-order mark comes first. Plain ASCII needs none.
+    """
+    text = _with_text(table, _guard).to_csv(index=False, lineterminator="\n")
+    return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
 def read_csv(path: Path) -> pd.DataFrame:

@@ -3,8 +3,9 @@
 import re
 import unicodedata
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import datetime
+from functools import lru_cache
 from itertools import groupby
 
 MAX_ROWS = 1_000_000
@@ -22,11 +23,15 @@ Row = list[Cell]
 
 @dataclass(frozen=True)
 class Sheet:
-    """Rows that are not empty, by their number in the file. A workbook has no delimiter."""
+    """Rows that are not empty, by their number in the file. A workbook has no delimiter.
+
+    `merged` gives, by position, the rows that were filled from a merged cell above.
+    """
 
     place: str
     rows: dict[int, Row]
     delimiter: str = ""
+    merged: dict[int, list[int]] = field(default_factory=dict)
 
 
 class CellError(Exception):
@@ -34,8 +39,9 @@ class CellError(Exception):
 
 
 _INVISIBLE = re.compile("[\x00-\x08\x0e-\x1b\x7f\xad\u200b\u200e\u200f\u202a-\u202e\u2060\ufeff]")
+_ESCAPED = re.compile("_x00[01][0-9A-F]_")  # how Excel stores a return or a tab in a cell
 _FORMULA_GUARD = re.compile(r"^'(?='*[=+\-@])")
-_JOINERS = re.compile("[ _.'’\\-\u2010-\u2015−]")
+_JOINERS = re.compile("[ _.'’\\-\u200c\u200d\u2010-\u2015−]")
 _BETWEEN_DIGITS = re.compile(rf"(?<=\d){_JOINERS.pattern}+(?=\d)")
 _NUMBER = re.compile(r"[-−+]?[\d.,][\d.,' ]*(e[-+]?\d+)?%?", re.IGNORECASE)
 _LONGEST_QUOTE = 60
@@ -44,9 +50,10 @@ _LONGEST_QUOTE = 60
 def text_of(cell: Cell) -> str:
     """A cell as text, without stray spaces, invisible marks or a formula's guarding apostrophe."""
     if isinstance(cell, str):
-        if cell.isascii() and cell.isprintable() and " " not in cell and "'" not in cell:
+        if cell.isascii() and cell.replace(".", "").isalnum():
             return cell  # most cells; the rest of this branch would change nothing
-        text = " ".join(_INVISIBLE.sub("", cell).split())
+        text = " ".join(_INVISIBLE.sub("", _ESCAPED.sub(" ", cell)).split())
+        text = text.strip("\u200c\u200d ")  # within a word, some scripts need these joiners
         if text.startswith("'"):
             text = _FORMULA_GUARD.sub("", text)
         return unicodedata.normalize("NFC", text)
@@ -57,6 +64,7 @@ def text_of(cell: Cell) -> str:
     return repr(cell).removesuffix(".0")
 
 
+@lru_cache(maxsize=2**14)
 def fold(text: str) -> str:
     """The form in which names are compared: no case, spaces, hyphens, underscores or stops."""
     plain = unicodedata.normalize("NFKC", text_of(text)).casefold()

@@ -1,6 +1,5 @@
-"""Opens a table file, whatever its format, at the sheet and header that hold the table."""
+"""From a text file, a workbook or a DataFrame to a sheet of cells."""
 
-import codecs
 import csv
 import io
 import re
@@ -9,19 +8,23 @@ import zipfile
 from collections.abc import Iterator
 from contextlib import closing
 from dataclasses import dataclass
-from datetime import datetime
+from datetime import date, datetime
 from itertools import islice
 from numbers import Real
 from pathlib import Path
-from typing import Any
-from xml.etree import ElementTree
+from typing import cast
 
+import chardet
 import pandas as pd
+import python_calamine
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import MAX_ROWS, Cell, Row, Sheet, UnsavedFormula
 
 MAX_FILE_MB = 100
+MAX_UNPACKED_MB = 500
+HEADER_ROWS = 100  # how far down the header may be, not counting empty rows
+_MAX_CELLS = 20_000_000
 
 
 def read_bytes(path: Path) -> bytes:
@@ -40,96 +43,98 @@ def read_bytes(path: Path) -> bytes:
         ) from None
 
 
+def require_few_rows(place: str, rows: int, spare: int = 0) -> None:
+    """Until the header is found, `spare` rows may be titles and notes."""
+    if rows > MAX_ROWS + spare:
+        raise InputError(f"{place}: has over {MAX_ROWS:,} rows, the limit. Split the table.")
+
+
+# Text
+
 _DELIMITERS = ",;\t|"
 _PREVIEW_CHARACTERS = 100_000  # below the csv module's limit on one cell
-_MARKED_ENCODINGS = (  # UTF-32's mark begins with UTF-16's, so it comes first
-    ((codecs.BOM_UTF32_LE, codecs.BOM_UTF32_BE), "utf-32"),
-    ((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE), "utf-16"),
-    ((codecs.BOM_UTF8,), "utf-8-sig"),
-)
+_UNICODE = ("utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32")
+_WESTERN = "cp1252"
+# A few names cannot show their code page for certain, so these are recognised only to be refused.
+_OTHER_PAGES = ("cp1250", "cp1251")
+_CLEARLY_LIKELIER = 1.5  # chardet often puts another page just ahead for a French or Nordic name
+_NOT_WESTERN = re.compile(r"[£¥¯][^\W\d_]{2}|[a-z][³¹¿][a-z]|\b[À-ÖØ-öø-ÿ]{2,}\b")  # £oœ, Þã
+_UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x90-\xa6]")
+_SAVE_AGAIN = 'Save it again as "CSV UTF-8" or .xlsx.'
 
 
 def decode(data: bytes, place: str) -> str:
     """The text of a file in Unicode or Windows-1252."""
-    for encoding in _likely_encodings(data):
-        try:
-            text = data.decode(encoding)
-        except UnicodeDecodeError as error:
-            if encoding.startswith("utf-8"):
-                _refuse_stray_byte(error, place, is_marked=encoding != "utf-8")
-            continue
-        if "\0" not in text:
-            return text.rstrip("\x1a")  # DOS end-of-file mark
-    raise InputError(
-        f"{place}: is damaged, or is not text in UTF-8, UTF-16 or Windows-1252. "
-        'Save it again as "CSV UTF-8" or .xlsx.'
+    guesses = chardet.detect_all(
+        data,
+        ignore_threshold=True,
+        max_bytes=len(data) + 1,
+        include_encodings=(*_UNICODE, _WESTERN, *_OTHER_PAGES),
+        compat_names=False,
     )
+    scores = {guess["encoding"]: guess["confidence"] for guess in guesses}
+    encoding = next((name for name in scores if name in _UNICODE), _WESTERN)
+    text = data.decode(encoding, "replace")
+    if "\0" in text or (encoding.startswith(("utf-16", "utf-32")) and "\ufffd" in text):
+        raise InputError(f"{place}: is damaged, or is not text. {_SAVE_AGAIN}")
+    if encoding == "utf-8-sig" or (encoding == _WESTERN and _UTF8_LETTER.search(data)):
+        _require_utf8(data, place)  # or its accents would make two names of one
+    if encoding == _WESTERN and not text.isascii():
+        enough = _CLEARLY_LIKELIER * scores.get(_WESTERN, 0)
+        _require_western(data, place, [p for p in _OTHER_PAGES if scores.get(p, 0) > enough])
+    return text.rstrip("\x1a")  # DOS end-of-file mark
 
 
-def _refuse_stray_byte(error: UnicodeDecodeError, place: str, *, is_marked: bool) -> None:
-    """Read as Windows-1252, UTF-8's accents would make two names of one."""
-    if b"\0" in error.object:
-        return
-    text = error.object.decode("utf-8", "surrogateescape")
-    others = "".join(re.findall(r"[^\0-\x7f\udc80-\udcff]", text))
-    strays = len(re.findall(r"[\udc80-\udcff]", text))
-    # Windows-1252 now and then looks like UTF-8 by chance, but not like its Latin letters or dashes.
-    if is_marked or len(others) >= strays or re.search(r"[\xa0-\u017f\u2010-\u2026]", others):
-        line = len(error.object[: error.start + 1].splitlines())
+def _require_utf8(data: bytes, place: str) -> None:
+    try:
+        data.decode()
+    except UnicodeDecodeError as error:
         raise InputError(
-            f"{place}, line {line}: has a byte (0x{error.object[error.start]:02X}) that is not "
-            'UTF-8, as the rest is. Retype that line, and save the file as "CSV UTF-8".'
-        )
+            f"{place}, line {len(data[: error.start + 1].splitlines())}: has a byte "
+            f"(0x{data[error.start]:02X}) that is not UTF-8, as the rest seems to be. "
+            'Retype that line, and save the file as "CSV UTF-8".'
+        ) from None
 
 
-def _likely_encodings(data: bytes) -> list[str]:
-    for marks, encoding in _MARKED_ENCODINGS:
-        if data.startswith(marks):
-            return [encoding]
-    start = data[:1000]
-    if start.count(0) > len(start) / 4:
-        return ["utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"]
-    return ["utf-8", "cp1252"]
+def _require_western(data: bytes, place: str, likelier: list[str]) -> None:
+    for word in dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data)):
+        read = word.decode(_WESTERN, "replace")
+        differs = any(word.decode(page, "replace") != read for page in likelier)
+        if differs or "\ufffd" in read or _NOT_WESTERN.search(read):
+            central, cyrillic = (word.decode(page, "replace")[:40] for page in _OTHER_PAGES)
+            line = len(data[: data.index(word) + 1].splitlines())
+            raise InputError(
+                f'{place}, line {line}: the file does not say its alphabet, so "{read[:40]}" may '
+                f'be "{central}" or "{cyrillic}". {_SAVE_AGAIN}'
+            )
 
 
-def previews(text: str, place: str, rows: int) -> Iterator[Sheet]:
+def previews(text: str, place: str) -> Iterator[Sheet]:
     """The first rows, split by each possible delimiter in turn."""
     start = text[:_PREVIEW_CHARACTERS]
     for delimiter in _DELIMITERS:
         if delimiter == "," or delimiter in start:
-            yield Sheet(place, dict(islice(_rows(start, delimiter), rows)), delimiter)
+            yield Sheet(place, dict(islice(_rows(start, delimiter), HEADER_ROWS)), delimiter)
 
 
 def split(text: str, place: str, delimiter: str) -> Sheet:
     """All rows, numbered as a spreadsheet would show them."""
-    too_many = InputError(f"{place}: has over {MAX_ROWS:,} rows, the limit. Remove some.")
-    if text.count("\n") > MAX_ROWS and _whole_lines(text, delimiter) > MAX_ROWS:
-        raise too_many  # before the slow work
     rows: dict[int, Row] = {}
-    number = 0
     try:
-        for number, row in _rows(text, delimiter):
-            rows[number] = row
-            if len(rows) > MAX_ROWS:
-                raise too_many
+        rows.update(islice(_rows(text, delimiter), MAX_ROWS + 2 * HEADER_ROWS + 1))
     except csv.Error:
-        raise _unclosed_quote(place, number + 1) from None
+        raise _unclosed_quote(place, max(rows, default=0) + 1) from None
+    require_few_rows(place, len(rows), spare=2 * HEADER_ROWS)
     if '"' in text:
         _refuse_swallowed_rows(rows, place, delimiter)
     return Sheet(place, rows, delimiter)
-
-
-def _whole_lines(text: str, delimiter: str) -> int:
-    """Those that hold something, and leave no quotation open."""
-    blanks = f'{delimiter} \t\r"'
-    return sum(line.count('"') % 2 == 0 for line in text.split("\n") if line.strip(blanks))
 
 
 def _rows(text: str, delimiter: str) -> Iterator[tuple[int, Row]]:
     reader = csv.reader(io.StringIO(text, newline=""), delimiter=delimiter, skipinitialspace=True)
     for number, row in enumerate(reader, start=1):
         if "".join(row).strip():
-            yield number, list(row)
+            yield number, cast(Row, row)
 
 
 def _refuse_swallowed_rows(rows: dict[int, Row], place: str, delimiter: str) -> None:
@@ -150,97 +155,112 @@ def _unclosed_quote(place: str, number: int) -> InputError:
     )
 
 
-MAX_UNPACKED_MB = 500
-_MAX_CELLS = 20_000_000
+# Workbooks
 
 
 def read_sheets(data: bytes, place: str) -> list[Sheet]:
     """Every worksheet, hidden ones too, with formulas replaced by their stored results."""
     try:
-        with zipfile.ZipFile(io.BytesIO(data)) as archive:
-            if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MB * 1e6:
-                raise InputError(
-                    f"{place}: unpacks to over {MAX_UNPACKED_MB} MB, the limit. "
-                    "Save the table alone, as CSV."
-                )
-            uncalculated = re.search(rb'fullCalcOnLoad="(1|true)"', _main_part(archive))
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # about styles and extensions, which we do not read
-            sheets = _read_cells(data, place)
-            if any(UnsavedFormula in map(type, row) for s in sheets.values() for row in s.values()):
-                _fill_results(sheets, data, zero_is_placeholder=bool(uncalculated))
+        formulas, is_uncalculated = _formulas(data, place)
+        book = python_calamine.load_workbook(io.BytesIO(data))
+        kind = python_calamine.SheetTypeEnum.WorkSheet
+        titles = [one.name for one in book.sheets_metadata if one.typ == kind]
+        return [
+            _sheet(
+                book.get_sheet_by_name(title, load_merged_cells=True),
+                f'{place}, sheet "{title}"' if len(titles) > 1 else place,
+                formulas.get(title, []),
+                no_result=(None, 0) if is_uncalculated else (None,),
+            )
+            for title in titles
+        ]
     except InputError:
         raise
-    except Exception as error:  # openpyxl passes on whatever its zip and XML parsers raise
+    except Exception as error:  # the libraries pass on whatever their zip and XML parsers raise
         raise InputError(
-            f"{place}: is damaged, or is not an .xlsx workbook. "
-            "Open it in a spreadsheet and save it again as .xlsx or CSV."
+            f"{place}: is damaged, or is not an .xlsx workbook within the limits. "
+            "Open it in a spreadsheet, and save the table alone as .xlsx or CSV."
         ) from error
-    return [
-        Sheet(f'{place}, sheet "{title}"' if len(sheets) > 1 else place, _without_empty(rows))
-        for title, rows in sheets.items()
-    ]
 
 
-def _main_part(archive: zipfile.ZipFile) -> bytes:
-    """Usually xl/workbook.xml, but a workbook's list of contents may give it any name."""
-    for entry in ElementTree.fromstring(archive.read("[Content_Types].xml")):
-        if entry.get("ContentType", "").endswith(".main+xml") and (name := entry.get("PartName")):
-            return archive.read(name.lstrip("/"))
-    return archive.read("xl/workbook.xml")
-
-
-def _walk(data: bytes, *, results: bool) -> Iterator[tuple[str, int, Any]]:
-    from openpyxl import load_workbook  # slow to import, and most tables are text
-
-    with closing(load_workbook(io.BytesIO(data), read_only=True, data_only=results)) as book:
-        for sheet in book.worksheets:
-            sheet.reset_dimensions()  # some programs record the wrong size, which would hide rows
-            for number, row in enumerate(sheet.iter_rows(), start=1):
-                yield sheet.title, number, row
-
-
-def _read_cells(data: bytes, place: str) -> dict[str, dict[int, Row]]:
-    sheets: dict[str, dict[int, Row]] = {}
-    cells = 0
-    for title, number, row in _walk(data, results=False):
-        rows = sheets.setdefault(title, {})
-        if any(cell.value is not None for cell in row):
-            rows[number] = [UnsavedFormula() if c.data_type == "f" else _cell(c.value) for c in row]
-        cells += max(len(row), 1)
-        if len(rows) > MAX_ROWS or cells > _MAX_CELLS:
+def _formulas(data: bytes, place: str) -> tuple[dict[str, list[tuple[int, int]]], bool]:
+    """Where each sheet has formulas, which calamine does not say; and whether none was worked out."""
+    has_formulas = is_uncalculated = False
+    with zipfile.ZipFile(io.BytesIO(data)) as archive:
+        if sum(part.file_size for part in archive.infolist()) > MAX_UNPACKED_MB * 1e6:
             raise InputError(
-                f"{place}: has over {MAX_ROWS:,} rows or {_MAX_CELLS:,} cells, the limit. "
+                f"{place}: unpacks to over {MAX_UNPACKED_MB} MB, the limit. "
                 "Save the table alone, as CSV."
             )
-    return sheets
+        for part in map(archive.read, archive.namelist()):
+            has_formulas |= bool(re.search(rb"</(\w+:)?f>", part))
+            is_uncalculated |= bool(re.search(rb'fullCalcOnLoad="(1|true)"', part))
+    if not has_formulas:
+        return {}, False
+    from openpyxl import load_workbook  # slow to import, and to read
+
+    found = {}
+    with (
+        warnings.catch_warnings(action="ignore"),  # about styles, which we do not read
+        closing(load_workbook(io.BytesIO(data), read_only=True)) as book,
+    ):
+        for sheet in book.worksheets:
+            sheet.reset_dimensions()  # some programs record the wrong size, which would hide rows
+            cells = (cell for row in sheet.iter_rows() for cell in row)
+            found[sheet.title] = [(c.row, c.column - 1) for c in cells if c.data_type == "f"]
+    return found, is_uncalculated
 
 
-def _fill_results(
-    sheets: dict[str, dict[int, Row]], data: bytes, *, zero_is_placeholder: bool
-) -> None:
+def _sheet(
+    source: python_calamine.CalamineSheet,
+    place: str,
+    formulas: list[tuple[int, int]],
+    no_result: tuple[int | None, ...],
+) -> Sheet:
     """Programs that write formulas without calculating them store either nothing or a zero."""
-    for title, number, results in _walk(data, results=True):
-        row = sheets[title].get(number, [])
-        for position, (cell, result) in enumerate(zip(row, results, strict=False)):
-            stored = result.value is not None or result.data_type == "str"
-            placeholder = zero_is_placeholder and result.value == 0
-            if isinstance(cell, UnsavedFormula) and stored and not placeholder:
-                row[position] = _cell(result.value)
+    if (source.total_height + 1) * (source.total_width + 1) > _MAX_CELLS:
+        raise InputError(
+            f"{place}: spans over {_MAX_CELLS:,} cells, the limit. Save the table alone, as CSV."
+        )
+    grid = source.to_python(skip_empty_area=False, preserve_errors=True, empty_as_none=True)
+    rows = {number: list(map(_cell, row)) for number, row in enumerate(grid, start=1)}
+    for number, position in formulas:
+        row = rows.setdefault(number, [])
+        row += [""] * (position + 1 - len(row))
+        stored = grid[number - 1][position:] if number <= len(grid) else []
+        if not stored or stored[0] in no_result:
+            row[position] = UnsavedFormula()
+    rows = {n: row for n, row in sorted(rows.items()) if any(str(cell).strip() for cell in row)}
+    require_few_rows(place, len(rows), spare=2 * HEADER_ROWS)
+    # A merged cell stands in each of its rows. Sideways it is a title or a note, and stands once.
+    merged: dict[int, list[int]] = {}
+    for (top, left), (bottom, _) in source.merged_cell_ranges or ():
+        cell = rows.get(top + 1, [])[left : left + 1]
+        if cell not in ([], [""]):
+            for number in filter(rows.__contains__, range(top + 2, bottom + 2)):
+                rows[number][left : left + 1] = cell
+                merged.setdefault(left, []).append(number)
+    return Sheet(place, rows, merged=merged)
 
 
 def _cell(value: object) -> Cell:
-    if value is None:
+    """Of a workbook or a DataFrame."""
+    if isinstance(value, str):
+        return value
+    if pd.api.types.is_scalar(value) and pd.isna(value):
         return ""
     if isinstance(value, bool):
         return str(value).upper()
-    if isinstance(value, int | float):
+    if isinstance(value, float | Real):
         return float(value)
-    return value if isinstance(value, datetime) else str(value)
+    if isinstance(value, date):
+        return (
+            value if isinstance(value, datetime) else datetime(value.year, value.month, value.day)
+        )
+    return value.value if isinstance(value, python_calamine.CellError) else str(value)
 
 
-def _without_empty(rows: dict[int, Row]) -> dict[int, Row]:
-    return {number: row for number, row in rows.items() if any(str(cell).strip() for cell in row)}
+# DataFrames
 
 
 @dataclass(frozen=True, eq=False)
@@ -255,14 +275,13 @@ class HeldTable:
 
     def sheet(self) -> Sheet:
         frame = self.frame
-        if len(frame) > MAX_ROWS:
-            raise InputError(f"{self}: has over {MAX_ROWS:,} rows, the limit. Remove some.")
+        require_few_rows(self.name, len(frame))
         if named := [n for n in frame.index.names if n is not None and n not in frame.columns]:
             frame = frame.reset_index(named)
         elif _is_years(frame.index) and "year" not in (str(c).lower() for c in frame.columns):
             frame = frame.rename_axis("year").reset_index()
-        rows = [list(map(_held_cell, frame.columns))]
-        rows += (list(map(_held_cell, row)) for row in frame.itertuples(index=False, name=None))
+        rows = [list(map(_cell, frame.columns))]
+        rows += (list(map(_cell, row)) for row in frame.itertuples(index=False, name=None))
         return Sheet(self.name, {n: row for n, row in enumerate(rows) if set(row) - {""}})
 
 
@@ -284,11 +303,3 @@ def _is_years(index: pd.Index) -> bool:
     return (
         len(index) > 0 and index.dtype.kind in "iu" and 1800 <= index.min() <= index.max() <= 2200
     )
-
-
-def _held_cell(value: object) -> Cell:
-    if pd.api.types.is_scalar(value) and pd.isna(value):
-        return ""
-    if isinstance(value, datetime):
-        return value
-    return float(value) if isinstance(value, Real) and not isinstance(value, bool) else str(value)

@@ -1,4 +1,4 @@
-"""Finds a table's header row, and which of the file's columns is which."""
+"""Finds the table in a file: its sheet, its header, and its rows among the notes and totals."""
 
 import re
 from dataclasses import dataclass, field
@@ -7,19 +7,20 @@ from itertools import islice
 from pathlib import Path
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.cells import MAX_COLUMNS, Row, Sheet, filled, fold, quote, text_of
+from wildharvest.inputs.cells import MAX_COLUMNS, Cell, Row, Sheet, filled, fold, quote, text_of
 from wildharvest.inputs.files import (
+    HEADER_ROWS,
     HeldTable,
     Source,
     decode,
     previews,
     read_bytes,
     read_sheets,
+    require_few_rows,
     split,
 )
 from wildharvest.inputs.schema import FIRST_YEAR, MONTHS, Column, ColumnReader, Names, Schema, Value
 
-HEADER_ROWS = 100  # how far down the header may be, not counting empty rows
 TOTAL = re.compile(r"(grand |sub-? ?)?totals?\b.*|.* total|sum|mean|average|all", re.IGNORECASE)
 
 
@@ -173,7 +174,7 @@ def _read_sheet(path: Path, schema: Schema, names: Names) -> Sheet:
     if data.startswith(_ZIP):
         return _choose_sheet(read_sheets(data, place), place, schema, names)
     text = decode(data, place)
-    starts = previews(text, place, HEADER_ROWS)
+    starts = previews(text, place)
     best = max(starts, key=lambda preview: find_layout(preview, schema, names).fit)
     sheet = split(text, place, best.delimiter)
     if best.delimiter != "," or text.startswith('"'):  # or else a comma may have split a number
@@ -233,6 +234,7 @@ class Body:
 
     rows: dict[int, Row] = field(default_factory=dict)
     notes: list[int] = field(default_factory=list)
+    totals: list[int] = field(default_factory=list)
     faults: dict[int, str] = field(default_factory=dict)
 
 
@@ -240,6 +242,8 @@ def find_body(sheet: Sheet, layout: Layout, schema: Schema, names: Names) -> Bod
     body = Body({number: row for number, row in sheet.rows.items() if number > layout.number})
     _drop_repeated_headers(body, sheet.rows[layout.number], layout)
     _drop_notes(body, layout, schema, names)
+    _drop_totals(body, layout, schema, names)
+    require_few_rows(sheet.place, len(body.rows))
     if sheet.delimiter:
         body.faults |= _ragged_rows(body.rows, layout)
     if sheet.delimiter == ",":
@@ -248,7 +252,6 @@ def find_body(sheet: Sheet, layout: Layout, schema: Schema, names: Names) -> Bod
     for row in body.rows.values():
         if len(row) < width:
             row += [""] * (width - len(row))
-    body.faults |= _total_rows(body.rows, layout, schema, names)
     for number in body.faults:
         del body.rows[number]
     body.faults |= _data_above_header(sheet, layout, schema, names)
@@ -336,27 +339,59 @@ def _split_numbers(rows: dict[int, Row], layout: Layout, schema: Schema) -> dict
     return faults
 
 
-def _total_rows(
-    rows: dict[int, Row], layout: Layout, schema: Schema, names: Names
-) -> dict[int, str]:
-    faults = {}
-    for name, position in layout.positions.items():
-        column = schema.column(name)
-        if name not in schema.key and (column.may_be_blank or column.kind in ("text", "label")):
+def _drop_totals(body: Body, layout: Layout, schema: Schema, names: Names) -> None:
+    """A row of totals is left out where it cannot be data. Where it may be, it is a fault."""
+    columns = {position: schema.column(name) for name, position in layout.positions.items()}
+    needed = [position for position, column in columns.items() if not column.may_be_blank]
+    keys = [position for position, column in columns.items() if column.name in schema.key]
+
+    def texts(row: Row, positions: list[int]) -> tuple[str, ...]:
+        return tuple(fold(text_of(row[p])) if p < len(row) else "" for p in positions)
+
+    for position in sorted({0, *columns}):
+        column = columns.get(position, Column("", "text", optional=True))
+        cells = {row[position] for row in body.rows.values() if position < len(row)}
+        if not (words := _total_words(cells, column, names)):
             continue
-        reader = ColumnReader(column, names)
-        totals = {
-            cell
-            for cell in {row[position] for row in rows.values()}
-            if isinstance(cell, str)
-            and TOTAL.fullmatch(cell.strip().rstrip(":"))
-            and not (column.kind in ("species", "subregion", "choice") and reader.accepts(cell))
-            and not (column.kind in ("text", "label", "region") and "total" not in cell.lower())
-        }
-        for number, row in rows.items() if totals else ():
-            if row[position] in totals:
-                faults[number] = f"is a summary row ({quote(row[position])}). Delete it."
-    return faults
+        found = {n: r for n, r in body.rows.items() if position < len(r) and r[position] in words}
+        others = [p for p in keys if p != position]
+        summed = {texts(r, others) for n, r in body.rows.items() if n not in found} if keys else ()
+        in_data = {row[position] for row in found.values() if all(texts(row, needed))}
+        for number, row in found.items():
+            word = row[position]
+            if column.is_numeric:  # "2020 total" may be all that there is of that year
+                years = set(re.findall(r"\d{4}", str(word)))
+                is_total = position in needed and (
+                    not years or bool(years & set(map(text_of, cells)))
+                )
+            else:
+                is_total = word not in in_data or (
+                    position in keys and texts(row, others) in summed
+                )
+            if is_total:
+                body.totals.append(number)
+                body.faults.pop(number, None)
+                del body.rows[number]
+            elif position in keys or (position in needed and column.kind not in ("text", "label")):
+                body.faults[number] = (
+                    f"is a summary row ({quote(word)}), but of no other rows. Write its "
+                    f"{column.name} in that cell."
+                )
+    body.totals.sort()
+
+
+def _total_words(cells: set[Cell], column: Column, names: Names) -> set[Cell]:
+    """A place may be called "Mean" or "All", and a known name is no total."""
+    reader = ColumnReader(column, names)
+    return {
+        cell
+        for cell in cells
+        if isinstance(cell, str)
+        and not cell.isdigit()
+        and TOTAL.fullmatch(text_of(cell).rstrip(":"))
+        and not (column.kind in ("species", "subregion", "choice") and reader.accepts(cell))
+        and not (column.kind in ("text", "label", "region") and "total" not in cell.lower())
+    }
 
 
 def _data_above_header(

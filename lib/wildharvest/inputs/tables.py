@@ -33,6 +33,11 @@ from wildharvest.inputs.schema import (
 
 _READABLE = {"csv", "tsv", "txt", "xlsx"}
 _UNREADABLE = {"xls", "xlsm", "xlsb", "ods", "numbers"}
+_ANIMALS = {"count", "estimate", "harvest", "females", "males", "young", "size"}
+_MERGED = (
+    "is merged with the cell above, so its animals would be counted twice. "
+    "Unmerge the cells, and give each row its own number."
+)
 _MOST_OF_A_KIND = 10  # problems listed for one column, so that no column hides another's
 
 
@@ -120,7 +125,8 @@ def read_laid_out(sheet: Sheet, layout: Layout, schema: Schema, names: Names) ->
         table = table.sort_values(list(schema.key))
     ignored = [f"column {quote(layout.headings[p])}" for p in layout.unused if layout.headings[p]]
     table.attrs["unreadable"] = unreadable
-    table.attrs["ignored"] = ignored + [f"the note in row {number}" for number in body.notes]
+    ignored += [f"the note in row {number}" for number in body.notes]
+    table.attrs["ignored"] = ignored + [f"the total in row {number}" for number in body.totals]
     return table
 
 
@@ -136,7 +142,7 @@ def read_draft(path: Path, schema: Schema, names: Names) -> Draft:
         table=_assemble(values, list(body.rows), layout, schema),
         cells=body.rows,
         headings={name: layout.headings[p] for name, p in layout.positions.items()},
-        notes=body.notes,
+        notes=sorted(body.notes + body.totals),
         problems=problems,
         faults={name: dict(faults[p]) for name, p in layout.positions.items()},
     )
@@ -204,6 +210,9 @@ def _read_cells(
             values[position] = [read[cell] for cell in cells[position]]
             numbered = zip(body.rows, cells[position], strict=True) if refused else ()
             faults[position] = [(n, refused[cell]) for n, cell in numbered if cell in refused]
+            if column.name in _ANIMALS:
+                merged = (n for n in sheet.merged.get(position, ()) if n in body.rows)
+                faults[position] += [(number, _MERGED) for number in merged]
     return values, faults
 
 

@@ -1,10 +1,12 @@
 """What changed between two built reports, of this release or an earlier one."""
 
 import json
+from codecs import BOM_UTF8
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import cached_property
+from hashlib import sha256
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -143,6 +145,15 @@ class Report:
         notebooks = self.record["notebooks"].values()
         return {name: digest for one in notebooks for name, digest in one.get("tables", {}).items()}
 
+    @cached_property
+    def contents(self) -> dict[str, str]:
+        """Checksums that leave out the byte-order mark, which earlier releases did not write."""
+        found = dict(self.checksums)
+        for name in filter(self.is_intact, self.checksums):
+            content = (self.folder / table_link(name)).read_bytes()
+            found[name] = sha256(content.removeprefix(BOM_UTF8)).hexdigest()
+        return found
+
     def is_intact(self, name: str) -> bool:
         path = self.folder / table_link(name)
         return path.is_file() and checksum(path) == self.checksums[name]
@@ -246,7 +257,7 @@ class Comparison:
     @property
     def tables(self) -> pd.DataFrame:
         """Those whose content differs."""
-        found = differences(self.old.checksums, self.new.checksums)
+        found = differences(self.old.contents, self.new.contents)
         verdicts = found["old"].eq("none").map({True: "new", False: "changed"})
         return found[["name"]].assign(verdict=verdicts.mask(found["new"].eq("none"), "gone"))
 

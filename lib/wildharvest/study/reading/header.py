@@ -305,7 +305,7 @@ class Header:
                 if self.free
             ]
             raise InputError(*error.problems, *hints) from None
-        left = [one for one in table.attrs["ignored"] if one.startswith("the note")]
+        left = [one for one in table.attrs["ignored"] if not one.startswith("column")]
         if left:
             self.account.notes.append(f"Not read from {self.account.source.name}: {some(left)}.")
         table.attrs = {}
