@@ -5,6 +5,7 @@ Each table has a row for each year and a column for each region, and NaN where n
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from itertools import compress
 from typing import Self
 
 import numpy as np
@@ -32,13 +33,24 @@ def _require_amounts(name: str, table: pd.DataFrame) -> None:
         values = table.to_numpy(float)
     except (AttributeError, TypeError, ValueError):
         raise InputError(f"Survey: each {name} must be a number, in a DataFrame by year.") from None
-    for year in table.index[table.index.duplicated()]:
+    if table.index.has_duplicates:
+        year = table.index[table.index.duplicated()][0]
         raise InputError(f"Survey: {year} has two rows. Delete one, or combine them.")
-    for row, column in np.argwhere((values < 0) | np.isinf(values)):
+    if (is_wrong := (values < 0) | np.isinf(values)).any():
+        row, column = np.argwhere(is_wrong)[0]
         raise InputError(
             f"Survey, {table.columns[column]} in {table.index[row]}: the {name} is "
             f"{values[row, column]:g}. Give 0 or more, or NaN where it is unknown."
         )
+
+
+def of_regions(table: pd.DataFrame, regions: list[str]) -> NDArray[np.float64]:
+    """(year, region), with NaN for a region that it lacks.
+
+    A study may have thousands of populations, so what is asked of each is worked out in arrays.
+    """
+    is_same = table.columns.tolist() == regions
+    return (table if is_same else table.reindex(columns=regions)).to_numpy(float)
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,7 +76,13 @@ class Survey:
 
     @property
     def has_errors(self) -> bool:
-        return self.cvs is not None and bool(self.cvs.notna().any(axis=None))
+        return self.cvs is not None and not np.isnan(self.cvs.to_numpy(float)).all()
+
+    @cached_property
+    def seen_regions(self) -> list[str]:
+        """Those with any value above zero."""
+        is_seen = (self.values.to_numpy(float) > 0).any(axis=0)
+        return list(compress(self.values.columns.tolist(), is_seen))
 
     @property
     def detection_limits(self) -> pd.Series:
@@ -173,20 +191,12 @@ class Population:
     def surveys(self) -> dict[str, Survey]:
         """Those that saw any animals."""
         both = {"count": self.counts, "estimate": self.estimates, **self.other_surveys}
-        return {
-            kind: s
-            for kind, s in both.items()
-            if s is not None and s.detection_limits.notna().any()
-        }
+        return {kind: s for kind, s in both.items() if s is not None and s.seen_regions}
 
     @cached_property
     def regions(self) -> list[str]:
         """Those in which the species was ever seen. It is taken to be absent from the rest."""
-        seen = (
-            name
-            for survey in self.surveys.values()
-            for name in survey.detection_limits.dropna().index
-        )
+        seen = (name for survey in self.surveys.values() for name in survey.seen_regions)
         return list(dict.fromkeys(seen))
 
     @cached_property
@@ -199,14 +209,20 @@ class Population:
 
     @cached_property
     def survey_years(self) -> list[int]:
-        tables = (survey.logs().dropna(how="all") for survey in self.surveys.values())
-        return sorted({int(year) for table in tables for year in table.index})
+        years: set[int] = set()
+        for survey in self.surveys.values():
+            is_blank = np.isnan(of_regions(survey.values, survey.seen_regions)).all(axis=1)
+            years.update(survey.values.index.to_numpy(int)[~is_blank].tolist())
+        return sorted(years)
 
     def _first_year(self) -> int:
         first = self.survey_years[0]
-        if self.takes is not None and self.has_scale:
-            first = min([first, *self.takes.values.index[(self.takes.values > 0).any(axis=1)]])
-        return int(first)
+        if self.takes is not None:
+            is_taken = (self.takes.values.to_numpy(float) > 0).any(axis=1)
+            earliest = self.takes.values.index.to_numpy(int)[is_taken].min(initial=first)
+            if earliest < first and self.has_scale:
+                return int(earliest)
+        return first
 
     @cached_property
     def years(self) -> range:
@@ -230,7 +246,7 @@ class Population:
 
     @property
     def has_takes(self) -> bool:
-        return self.takes is not None and bool((self.takes.values > 0).any(axis=None))
+        return self.takes is not None and bool(self.takes.seen_regions)
 
     @property
     def unit_survey(self) -> str:
@@ -347,7 +363,7 @@ class Population:
         def part(kind: str, survey: Survey) -> Survey | None:
             if kind not in other.surveys:
                 return None
-            seen = other.surveys[kind].detection_limits.dropna().index
+            seen = other.surveys[kind].seen_regions
             return replace(survey, values=survey.values[seen])
 
         return self.with_surveys(part)
@@ -446,8 +462,7 @@ def known_takes(population: Population) -> pd.DataFrame:
 def data_table(population: Population) -> pd.DataFrame:
     """One row: the regions and years, and how many values there are of each kind."""
     values = {
-        kind: survey.values[survey.detection_limits.dropna().index]
-        for kind, survey in population.surveys.items()
+        kind: survey.values[survey.seen_regions] for kind, survey in population.surveys.items()
     }
     row = {
         "regions": ", ".join(population.regions),
@@ -509,16 +524,29 @@ def season_year(population: Population) -> int:
     return int(max(years))
 
 
-def surveyed(population: Population, kind: str = "estimate") -> dict[int, NewEstimate]:
-    """By year, the sum of a survey where every hunted region has a value. A CV may be NaN."""
+def survey_sums(population: Population, kind: str) -> tuple[NDArray[np.float64], ...]:
+    """The years in which every hunted region has a value, their sums, and the sums' CVs or NaN."""
     survey, regions = population.surveys.get(kind), population.hunted_regions
     if survey is None or (survey.counted and kind == "estimate"):
-        return {}
-    values = survey.values.reindex(columns=regions).dropna()
-    values = values[values.sum(axis=1) > 0]
-    variances = np.expm1(survey.log_variances().reindex_like(values)) * values**2
-    errors = np.sqrt(variances.sum(axis=1)) if survey.has_errors else np.nan * values.sum(axis=1)
+        return np.empty(0), np.empty(0), np.empty(0)
+    values = of_regions(survey.values, regions)
+    is_known = values.sum(axis=1) > 0
+    cvs = np.full_like(values, np.nan)
+    if survey.cvs is not None and survey.has_errors:
+        years = survey.values.index
+        cvs = of_regions(
+            survey.cvs if survey.cvs.index is years else survey.cvs.reindex(years), regions
+        )
+        if np.isnan(cvs).any():
+            cvs = np.where(np.isnan(cvs), np.nanmedian(survey.cvs), cvs)
+    totals = values[is_known].sum(axis=1)
+    errors = np.sqrt(((cvs * values)[is_known] ** 2).sum(axis=1))
+    return survey.values.index.to_numpy(float)[is_known], totals, errors / totals
+
+
+def surveyed(population: Population, kind: str = "estimate") -> dict[int, NewEstimate]:
+    """By year, the sum of a survey where every hunted region has a value. A CV may be NaN."""
     return {
-        int(year): NewEstimate(float(total), float(errors[year] / total), int(year))
-        for year, total in values.sum(axis=1).items()
+        int(year): NewEstimate(float(total), float(cv), int(year))
+        for year, total, cv in zip(*survey_sums(population, kind), strict=True)
     }

@@ -99,7 +99,8 @@ def _require_utf8(data: bytes, place: str) -> None:
 def _require_western(data: bytes, place: str, likelier: list[str]) -> None:
     for word in dict.fromkeys(re.findall(rb"[A-Za-z\x80-\xff]+", data)):
         read = word.decode(_WESTERN, "replace")
-        differs = any(word.decode(page, "replace") != read for page in likelier)
+        is_word = len(read.rstrip("³")) > 2  # and not a unit or a sign
+        differs = is_word and any(word.decode(page, "replace") != read for page in likelier)
         if differs or "\ufffd" in read or _NOT_WESTERN.search(read):
             central, cyrillic = (word.decode(page, "replace")[:40] for page in _OTHER_PAGES)
             line = len(data[: data.index(word) + 1].splitlines())

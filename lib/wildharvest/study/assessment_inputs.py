@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import lru_cache
 from typing import Any
 
 import numpy as np
@@ -15,7 +16,7 @@ from wildharvest.assessment.population import (
     Survey,
     growth_from_survival,
     growth_spread,
-    surveyed,
+    survey_sums,
 )
 from wildharvest.assessment.settings import Priors
 from wildharvest.core.words import several
@@ -44,15 +45,23 @@ _REGULATIONS = [
     "days_per_hunter",
 ]
 MOST_UNITS = 500
+_COUNTED = ["year", "region", "survey", "class", "timing", "estimate", "count", "cv"]
+_TAKEN = ["year", "region", "harvest", "cv", *CLASSES]
 _UNIT = "total"
 _ASSUMED_CV = 0.2  # of a survey that states none
 _LARGE_COUNT = 10  # the fewest otherwise seen, from which a zero is odd
+
+# A table by column. With thousands of populations, slicing a DataFrame for each takes minutes.
+Rows = dict[str, np.ndarray]
 
 
 def open_hunt(study: Study) -> AssessmentInputs:
     """All that the fit and the advice need of a study. Refuses what cannot be fitted."""
     study.check()
     tables = study.adapter.ordinary()
+    if tables.has_separate_regions and len(tables.hunted) > MOST_UNITS:
+        source = tables.sources["counts"]
+        raise InputError(f"{source}: has over {MOST_UNITS} regions, the limit. Split the study.")
     settings, about, rules = tables.settings, tables.settings.study, tables.settings.rules
     counts, takes = (
         rows[rows["region"].isin(tables.regions)] for rows in (tables.counts, _takes(tables))
@@ -110,6 +119,14 @@ def open_hunt(study: Study) -> AssessmentInputs:
 # The populations
 
 
+def _rows(table: pd.DataFrame) -> Rows:
+    return {str(name): column.to_numpy() for name, column in table.items()}
+
+
+def _select(rows: Rows, which: np.ndarray | slice) -> Rows:
+    return {name: column[which] for name, column in rows.items()}
+
+
 def _linked(tables: Tables, counts: pd.DataFrame, takes: pd.DataFrame) -> dict[str, Population]:
     driver = _driver(tables)
     return {
@@ -117,8 +134,8 @@ def _linked(tables: Tables, counts: pd.DataFrame, takes: pd.DataFrame) -> dict[s
             tables,
             name,
             tables.hunted[0],
-            counts[counts["species"] == name],
-            takes[takes["species"] == name],
+            _rows(counts[counts["species"] == name]),
+            _rows(takes[takes["species"] == name]),
             hunted=tuple(tables.hunted),
             driver=driver,
             other_removals=_removals(tables, name),
@@ -133,21 +150,24 @@ def _separate(
     tables: Tables, counts: pd.DataFrame, takes: pd.DataFrame
 ) -> tuple[dict[str, Population], dict[str, Any]]:
     """A population for each hunted region. Its one region is called the total, whatever its name."""
-    driver, taken = _driver(tables), dict(list(takes.groupby(["species", "region"])))
-    hunted, populations, units, unfitted = set(tables.hunted), {}, {}, {}
+    driver = _driver(tables)
+    counted, taken = (table.groupby(["species", "region"]).indices for table in (counts, takes))
+    all_counts, all_takes = (
+        _rows(table.assign(region=_UNIT)) for table in (counts[_COUNTED], takes[_TAKEN])
+    )
+    hunted, populations, units, unfitted = sorted(tables.hunted), {}, {}, {}
     for species in tables.modelled:
         parts = {}
-        for region, rows in counts[counts["species"] == species].groupby("region"):
-            if region not in hunted:
+        for region in hunted:
+            if (species, region) not in counted:
                 continue
             name = f"region {region}" if len(tables.modelled) == 1 else f"{species} in {region}"
-            own_takes = taken.get((species, region), takes[:0])
             unit = _population(
                 tables,
                 species,
-                str(region),
-                rows.assign(region=_UNIT),
-                own_takes.assign(region=_UNIT),
+                region,
+                _select(all_counts, counted[species, region]),
+                _select(all_takes, taken.get((species, region), slice(0))),
                 species=name,
                 hunted=(_UNIT,),
                 driver=None if driver is None else driver[region].to_frame(_UNIT),
@@ -155,11 +175,12 @@ def _separate(
             if fault := unit.fault():
                 unfitted[name] = fault.replace(f" in {_UNIT}", "").replace("the species", "it")
             else:
-                parts[str(region)], units[name] = unit, (species, str(region))
+                parts[region], units[name] = unit, (species, region)
         objectives = shared_out(objective_of(tables.settings, species, tables.hunted), parts)
         sizes = {region: size_of(unit, unit.regions).mean() for region, unit in parts.items()}
+        removals, whole = _removals(tables, species), sum(sizes.values())
         for region, unit in parts.items():
-            removed = _removals(tables, species) * sizes[region] / sum(sizes.values())
+            removed = removals * sizes[region] / whole
             populations[unit.species] = replace(
                 unit, objective=objectives[region], other_removals=removed
             )
@@ -170,15 +191,17 @@ def _population(
     tables: Tables,
     animal: str,
     region: str,
-    counts: pd.DataFrame,
-    takes: pd.DataFrame,
+    counts: Rows,
+    takes: Rows,
     **fields: Any,
 ) -> Population:
     """The `region` is the one that a herd would have."""
     settings, about = tables.settings, tables.settings.study
     is_herd = settings.is_herd(animal)
     if is_herd:
-        counts, takes = (rows[rows["region"].isin(fields["hunted"])] for rows in (counts, takes))
+        counts, takes = (
+            _select(rows, np.isin(rows["region"], fields["hunted"])) for rows in (counts, takes)
+        )
     seen = _surveys(counts, tables.regions, about.count_timing, is_herd=is_herd)
     taken = _survey(takes, tables.regions, "harvest")
     conversion = about.animals_per_count
@@ -190,7 +213,9 @@ def _population(
         driver_acts_on=None if about.driver_acts_on is None else tuple(about.driver_acts_on),
         **seen | _growth(tables, animal) | {**tables.priors.get(animal, {}), **fields},
     )
-    return as_herd(tables, population, animal, region, takes) if is_herd else population
+    if is_herd:
+        return as_herd(tables, population, animal, region, pd.DataFrame(takes))
+    return population
 
 
 def _removals(tables: Tables, species: str) -> float:
@@ -214,52 +239,69 @@ def _growth(tables: Tables, species: str) -> dict[str, Any]:
 # Their surveys, drivers and takes
 
 
-def _survey(rows: pd.DataFrame, regions: list[str], values: str, name: str = "") -> Survey | None:
-    if (rows := rows.dropna(subset=values)).empty:
+def _survey(rows: Rows, regions: list[str], values: str, name: str = "") -> Survey | None:
+    numbers = rows[values].astype(float)
+    if not (is_known := ~np.isnan(numbers)).any():
         return None
-    table, cvs = (rows.pivot(index="year", columns="region", values=v) for v in (values, "cv"))
-    ordered = [one for one in regions if one in table] or [_UNIT]  # the order fixes the draws
-    return Survey(table[ordered].astype(float), cvs[ordered].astype(float), name)
+    years, in_year = np.unique(rows["year"][is_known], return_inverse=True)
+    places = rows["region"][is_known]
+    present = set(places)
+    # The order fixes the draws.
+    ordered = list(present) if len(present) == 1 else [one for one in regions if one in present]
+    table, cvs = np.full((2, len(years), len(ordered)), np.nan)
+    for column, region in enumerate(ordered):
+        is_here = places == region
+        table[in_year[is_here], column] = numbers[is_known][is_here]
+        cvs[in_year[is_here], column] = rows["cv"][is_known][is_here]
+    assert np.count_nonzero(~np.isnan(table)) == len(places), "the reader lets no row repeat"
+    axes = pd.Index(years, name="year"), _region_index(*ordered)
+    return Survey(pd.DataFrame(table, *axes), pd.DataFrame(cvs, *axes), name)
+
+
+@lru_cache(maxsize=1)
+def _region_index(*regions: str) -> pd.Index:
+    return pd.Index(regions, name="region")
 
 
 def _shifted(survey: Survey, years: int) -> Survey:
+    if not years:
+        return survey
     values, cvs = (
         t if t is None else t.set_axis(t.index + years) for t in (survey.values, survey.cvs)
     )
     return replace(survey, values=values, cvs=cvs)
 
 
-def _rank(survey: Survey) -> tuple[bool, int, int]:
-    """The survey that is still made gives the unit; of two such, the longer."""
-    return (
-        bool((survey.values > 0).any(axis=None)),
-        survey.values.index[-1],
-        survey.values.count().sum(),
-    )
+def _rank(kind: str, survey: Survey) -> tuple[bool, bool, bool, int, int]:
+    """Of like surveys, the one that is still made gives the unit; of two such, the longer."""
+    last, known = survey.values.index[-1], survey.values.count().sum()
+    return bool(survey.seen_regions), kind == "estimate", not survey.counted, last, known
 
 
 def _surveys(
-    rows: pd.DataFrame, regions: list[str], usual_timing: str | None, *, is_herd: bool = False
+    rows: Rows, regions: list[str], usual_timing: str | None, *, is_herd: bool = False
 ) -> dict[str, Any]:
     """The fields of a `Population` that its counts give.
 
     A model year runs from one hunt to the next, and is dated as the survey that gives the unit is.
     """
     found: list[tuple[str, Survey, str | None]] = []
-    for (name, counted), part in rows.groupby(["survey", "class"], sort=False):
-        timing = part["timing"].max() or usual_timing
+    for name, counted in dict.fromkeys(zip(rows["survey"], rows["class"], strict=True)):
+        part = _select(rows, (rows["survey"] == name) & (rows["class"] == counted))
+        timing = max(set(part["timing"])) or usual_timing
         label = " ".join(filter(None, (str(name), str(counted))))
+        is_index = np.isnan(part["estimate"].astype(float))
         if counted and not is_herd:  # a class of animals is only an index of them all
-            part = part.assign(count=part["estimate"].fillna(part["count"]), estimate=float("nan"))
-        counts = part.assign(cv=part["cv"].where(part["estimate"].isna()))
+            count = np.where(is_index, part["count"], part["estimate"])
+            counts = part = part | {"count": count, "estimate": np.full(len(count), np.nan)}
+        else:
+            counts = part | {"cv": np.where(is_index, part["cv"], np.nan)}
         for kind, source in (("estimate", part), ("count", counts)):
             if survey := _survey(source, regions, kind, label):
                 placed = replace(survey, timing=timing, counted=str(counted)) if is_herd else survey
                 found.append((kind, placed, timing))
-    found.sort(
-        key=lambda one: (_rank(one[1])[0], one[0] == "estimate", not one[1].counted, _rank(one[1])),
-        reverse=True,
-    )
+    if len(found) > 1:
+        found.sort(key=lambda one: _rank(*one[:2]), reverse=True)
     main_timing = found[0][2] if found else usual_timing
     keyed: dict[str, Survey] = {}
     for kind, survey, timing in found:
@@ -326,10 +368,8 @@ def _seasons(tables: Tables, lag: int) -> dict[str, pd.DataFrame]:
 
 def _stated_cv(populations: dict[str, Population]) -> float:
     """The median of the surveys' own; NaN if they state none."""
-    readings = (r for one in populations.values() for r in surveyed(one, one.unit_survey).values())
-    return round(
-        pd.Series([r.cv for r in readings], dtype=float).clip(upper=1).dropna().median(), 2
-    )
+    cvs = np.concatenate([survey_sums(one, one.unit_survey)[2] for one in populations.values()])
+    return round(pd.Series(cvs).clip(upper=1).dropna().median(), 2)
 
 
 # What stops the advice, and what must be said beside it
@@ -349,8 +389,6 @@ def _problems(tables: Tables, populations: dict[str, Population]) -> Iterator[st
             f"Settings, study.animals_per_count: {source} has estimates of animals, and no index to "
             'convert. Leave it out, or head the column "count".'
         )
-    if tables.has_separate_regions and len(tables.hunted) > MOST_UNITS:
-        yield f"{source}: has over {MOST_UNITS} regions, the limit. Split the study."
 
 
 def _limits(tables: Tables, populations: dict[str, Population]) -> list[str]:
@@ -403,6 +441,8 @@ def _zero_warnings(tables: Tables, populations: dict[str, Population]) -> Iterat
         return
     places = []
     for name, population in populations.items():
+        if all(survey.values.to_numpy(float).all() for survey in population.surveys.values()):
+            continue
         for survey in population.surveys.values():
             is_large = survey.detection_limits >= _LARGE_COUNT
             is_odd = ((survey.values == 0) & is_large).any(axis=1)

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from wildharvest.assessment.objective import Objective, as_setting, by_class, highest_mean
-from wildharvest.assessment.population import Population
+from wildharvest.assessment.population import Population, of_regions
 from wildharvest.core.words import amount
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
@@ -68,13 +68,14 @@ def objective_of(settings: OwnSettings, species: str, hunted: list[str]) -> Obje
 
 def size_of(population: Population, regions: list[str]) -> np.ndarray:
     """The surveys of these regions by year, in the unit of the counts. A gap takes the region's mean."""
-    values = population.surveys[population.unit_survey].values.reindex(columns=regions)
-    return values.dropna(how="all").fillna(values.mean()).sum(axis=1).to_numpy()
+    values = of_regions(population.surveys[population.unit_survey].values, regions)
+    is_known = ~np.isnan(values)
+    means = values.sum(axis=0, where=is_known) / np.maximum(is_known.sum(axis=0), 1)
+    return np.where(is_known, values, means)[is_known.any(axis=1)].sum(axis=1)
 
 
 def shared_out(whole: Objective, units: Mapping[str, Population]) -> dict[str, Objective]:
     """For separate regions. What the whole has beyond the regions' own is shared as they are large."""
-    sizes = {name: highest_mean(size_of(one, one.regions)) for name, one in units.items()}
     own = {name: whole.regions.get(name, Objective(years=whole.years)) for name in units}
     proposed = {key: getattr(whole, key) for key in ("proposed_takes", "proposed_rates")}
     changes: dict[str, dict[str, Any]] = {name: dict(proposed) for name in units}
@@ -89,13 +90,10 @@ def shared_out(whole: Objective, units: Mapping[str, Population]) -> dict[str, O
         if (total := getattr(whole, key)) is None:
             continue
         lacking = [name for name in units if getattr(own[name], key) is None]
+        sizes = {name: highest_mean(size_of(units[name], units[name].regions)) for name in lacking}
         given = sum(np.array(getattr(one, key) or 0) for one in whole.regions.values())
         for name in lacking:
-            part = (
-                np.maximum(np.array(total) - given, 0)
-                * sizes[name]
-                / sum(sizes[n] for n in lacking)
-            )
+            part = np.maximum(np.array(total) - given, 0) * sizes[name] / sum(sizes.values())
             changes[name][key] = tuple(part.tolist()) if part.ndim else float(part)
     return {name: replace(own[name], **changes[name]) for name in units}
 
