@@ -5,7 +5,6 @@ channels:
 dependencies:
   - python>=3.11
   - beautifulsoup4>=4.12
-  - chardet>=7.8
   - click>=8.2
   - filelock>=3.13
   - ipykernel>=6.29
@@ -29,7 +28,6 @@ dependencies:
   - papermill>=2.6
   - platformdirs>=4.0
   - pydantic>=2.8
-  - python-calamine>=0.12
   - scipy>=1.15
   - seaborn>=0.13.2
   - shapely>=2.0.4
@@ -38,5 +36,5 @@ dependencies:
   - tqdm>=4.66
   - xarray>=2024.10
   - pip
-  - pip: # which adds JAX, NumPyro and ArviZ where JAX has wheels
+  - pip: # which adds JAX, NumPyro and ArviZ where JAX has wheels, and newer chardet and python-calamine than conda-forge has
       - -e .

@@ -30,7 +30,8 @@ def test_the_conda_environment_agrees_with_pyproject():
     assert environment["channels"][0] == "conda-forge"
     named = {entry for entry in environment["dependencies"] if isinstance(entry, str)}
     everywhere = (text for text in PROJECT["dependencies"] if ";" not in text)
-    assert named == {*everywhere, f"python{PROJECT['requires-python']}", "pip"}
+    too_new = {"chardet>=7.8", "python-calamine>=0.12"}  # for conda-forge, so pip adds them
+    assert named ^ too_new == {*everywhere, f"python{PROJECT['requires-python']}", "pip"}
     assert {"pip": ["-e ."]} in environment["dependencies"]
 
 
