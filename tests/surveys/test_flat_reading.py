@@ -230,6 +230,14 @@ def test_numbers_of_groups_are_no_sizes_and_unknown_headings_stop(estimate):
     assert "could hold the size" in estimate(unsized.assign(herd=np.repeat([7, 8, 9, 7, 8], 10)))
 
 
+def test_a_column_of_observers_hides_neither_sizes_nor_visits(estimate):
+    table = survey().rename(columns={"size": "Obs count"})
+    assert "could hold the size" in estimate(table)
+    assert animals(estimate(table, "--column", "size=obs_count")) == 2000
+    table = stacked("observer", ["Ann", "Bo"])
+    assert animals(estimate(table, *pasted(estimate(table), "--column visit", "--mean"))) == 2000
+
+
 def test_sizes_by_class_are_added(estimate):
     table = survey().drop(columns="size").assign(hinds=survey()["size"], calves=[0, 2] * 25)
     assert animals(estimate(table, *pasted(estimate(table), "--column"))) == 3000

@@ -19,7 +19,7 @@ import pandas as pd
 
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import CellError, fold, quote, some, words_of
-from wildharvest.inputs.headings import WORDS, meaning_of, measure_of, split_heading
+from wildharvest.inputs.headings import WORDS, measure_of, split_heading
 from wildharvest.inputs.layout import open_table
 from wildharvest.inputs.schema import Column, ColumnReader, Names
 from wildharvest.inputs.tables import Fault, name_rows, read_table, row_problems
@@ -161,7 +161,9 @@ def _meaning(heading: str) -> str:
     bare = " ".join(word for word in words_of(heading) if word not in WORDS["filler"])
     if is_listed(heading, "sighting:object"):
         return "object"
-    if words_of(heading) and (not bare or meaning_of(bare, ["sighting:size"])):  # "No. of animals"
+    if words_of(heading) and (
+        not bare or split_heading(bare, ["sighting:size"]) == ("sighting:size", "")
+    ):  # "No. of animals"
         return "size"
     meaning, rest = split_heading(heading, _MEANINGS)
     is_known = meaning and (is_listed(heading, meaning) or measure_of(rest, _ANGLE_UNITS))
@@ -183,10 +185,9 @@ def _columns(flat: pd.DataFrame, reading: Reading) -> dict[str, list[str]]:
         labels = as_labels(flat[heading])
         if meaning == "year" and _has_word(heading, "visit") and _years_in(labels).isna().all():
             meaning = "visit"  # a season such as spring
+        is_condition = _has_word(heading, "condition") and not _has_word(heading, "size")
         if labels.ne("").any():
-            found[meaning or ("condition" if _has_word(heading, "condition") else "")].append(
-                heading
-            )
+            found[meaning or ("condition" if is_condition else "")].append(heading)
     return found | named
 
 
@@ -250,7 +251,10 @@ def _with_sizes(
 
 
 def _summed(text: str, flat: pd.DataFrame) -> list[str]:
-    return [text] if text in flat else [part.strip() for part in text.split("+")]
+    """The file's own spelling of one heading, or of each in a sum."""
+    own = {fold(str(name)): str(name) for name in flat}
+    parts = [text] if fold(text) in own else text.split("+")
+    return [own.get(fold(part), part.strip()) for part in parts]
 
 
 def _with_perpendiculars(
@@ -354,7 +358,8 @@ def _with_places(
     flat: pd.DataFrame, found: dict[str, list[str]], reading: Reading, remarks: Remarks
 ) -> pd.DataFrame:
     """With transects told apart where their labels restart in each block."""
-    for name in (*found["block"], *found[""]):
+    observers = [name for name in found["condition"] if _has_word(name, "observer")]
+    for name in (*found["block"], *found[""], *observers):  # each may have walked every line
         places, is_named = as_labels(flat[name]), name == reading.columns.get("block")
         if places.nunique() < 2 or (places.eq("").any() and not is_named):
             continue
