@@ -23,7 +23,6 @@ from wildharvest import load_study
 from wildharvest.inputs.headings import class_of
 from wildharvest.study.tables import yearly_driver
 
-LENIENT = ["reading.strict=false"]
 BY_SEX = yearly(stags=600, hinds=[take - 700 for take in TAKES], calves=100)
 
 
@@ -40,7 +39,10 @@ def test_init_and_check_say_how_each_heading_was_read(cli, tmp_path, monkeypatch
     for status, output, _ in (made, cli("check")):
         assert status == 0 and "harvests  Beute    harvest\n" in output
         assert "counts    notes    not used\n" in output and "Warning: In counts.csv" in output
-    assert load_study().settings.reading.columns == {"harvest": "Beute"}
+    assert load_study().settings.reading.columns == {
+        "harvest": "Beute",
+        "counts.series": "Flug,Boden",
+    }
 
 
 @pytest.mark.parametrize(
@@ -120,7 +122,7 @@ def test_numbered_regions_are_labels():
     counts = stacked("region", "estimate", **{"1.1": HERD, "11": OTHER})
     assert read(counts).regions == ["1.1", "11"]
     assert read(counts.rename(columns={"region": "GMU"})).regions == ["1.1", "11"]
-    assert 'NAME="Vald"' in refusal(counts.rename(columns={"region": "Vald"}))
+    assert '--column region="Vald"' in refusal(counts.rename(columns={"region": "Vald"}))
 
 
 def test_an_area_in_square_kilometres_is_no_region():
@@ -246,24 +248,6 @@ def test_a_driver_of_some_months_is_their_mean():
     study = read(drivers=drivers, survey_month=3)
     assert yearly_driver(study.table("drivers"), 3).loc[2013, ""] == (OTHER[0] + HERD[1]) / 2
     assert study.warnings() == [] and "--survey-month" in warned(read(drivers=drivers))
-
-
-def test_an_older_study_keeps_a_right_reading_with_no_question():
-    counts = COUNTS.assign(timing=["pre-hunt", "dawn"] * 5)
-    study = read(counts, LENIENT, harvests=yearly(Beute=TAKES))
-    assert list(study.table("counts")["estimate"]) == HERD
-    assert list(study.table("harvests")["harvest"]) == TAKES
-    assert '"timing" is not used' in warned(study)
-    assert read(COUNTS, LENIENT, harvests=yearly(shot=TAKES)).warnings() == []
-
-
-def test_an_older_study_that_was_misread_opens_and_says_what_changed():
-    counts = stacked("region", "estimate", N=HERD, S=OTHER, State=np.add(HERD, OTHER))
-    study = read(counts, LENIENT, harvests=yearly(hunters=TAKES))
-    assert study.regions == ["N", "S"] and study.table("harvests")["harvest"].isna().all()
-    assert 'In release 0.2.0, the total "State" was added to its parts' in warned(study)
-    assert '"hunters" was read as animals taken' in warned(study)
-    assert "jump:counts:2014" in warned(read(yearly(count=changed(HERD, 2014, 1e9)), LENIENT))
 
 
 def assert_reads_cleanly(folder):

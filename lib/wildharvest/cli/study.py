@@ -39,7 +39,7 @@ from wildharvest.cli.options import flag, option, repeated
 @option("--limit", o.amount, "N", "at or below which the season closes")
 @flag("--separate-regions", "each region is a population of its own")
 @option("--columns-are", ["species", "regions", "surveys"], None, "in a wide table")
-@repeated("--column", o.heading, "NAME=HEADING", "which heading holds a column")
+@repeated("--column", o.heading, "NAME=HEADING", "which heading holds a column; A+B is a sum")
 @repeated("--confirm", str, "QUERY", "a queried value is real")
 def init(folder: str, **given: Any) -> None:
     """Make a new study: of your own animals, or a copy of the shipped one."""
@@ -47,6 +47,8 @@ def init(folder: str, **given: Any) -> None:
 
     options = {name: one for name, one in given.items() if one is not False and one != ()}
     options |= {name: dict(options[name]) for name in ("growth_rate", "column") if name in options}
+    if unused := [headings for name, headings in given["column"] if name == "unused"]:
+        options["column"]["unused"] = ",".join(unused)  # each table may have asked for some
     print(*init(Path(folder), **options), sep="\n")
 
 

@@ -77,7 +77,11 @@ class Account:
     headings: list[tuple[str, str]] = field(default_factory=list)  # and what each was read as
     notes: list[str] = field(default_factory=list)
     findings: list[Finding] = field(default_factory=list)
-    changes: list[str] = field(default_factory=list)  # from the reading of release 0.2.0
+    kills: list[str] = field(default_factory=list)  # the headings of any that stand among counts
+    unit: str = ""  # of its numbers, if they are not of animals
+    written: dict[str, str] = field(default_factory=dict)  # the reading, as reading.columns has it
+    columns_are: str | None = None  # likewise
+    unsettled: list[str] = field(default_factory=list)  # where a stored reading must be added to
     sums: set[str] = field(default_factory=set)  # species and regions that were left out as totals
     choices: set[str] = field(default_factory=set)  # the keys of reading.columns that applied
 
@@ -505,7 +509,6 @@ def without_sums(
             else:
                 account.warn(text, table.index[is_sum])
             account.sums.add(name)
-            account.changes.append(f"the total {quote(name)} was added to its parts")
             table = table[~is_sum]
         rest = [name for name in wide if name not in sums and fold(name) not in kept]
         if rest:

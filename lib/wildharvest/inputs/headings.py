@@ -161,7 +161,41 @@ def is_kill(heading: str) -> bool:
     """ "Shot by hunters" is, and "hunters who shot" and "kill rate" are not."""
     before = re.split(r"(?i)(?<![a-z])by(?![a-z])", heading)[0]
     before = re.sub(r"(?i)hunter(?=[ _-]*(harvest|kill|take|bag))", "", before)
-    return _has(before, WORDS["kill"]) and not is_aside(before)
+    is_a_time = _has(before, frozenset({"pre", "post", "before", "after"}))
+    return _has(before, WORDS["kill"]) and not is_aside(before) and not is_a_time
+
+
+def says(heading: str, *meanings: str) -> bool:
+    """Whether any of its words has one of the `meanings`."""
+    return any(_has(heading, WORDS[meaning]) for meaning in meanings)
+
+
+def says_only(heading: str, *meanings: str) -> bool:
+    """Whether it has words of the `meanings`, and else only such as "number of"."""
+    listed = frozenset().union(*(WORDS[meaning] for meaning in meanings))
+    return says(heading, *meanings) and (listed | WORDS["filler"]).issuperset(words_of(heading))
+
+
+def is_plainly_a_kill(heading: str) -> bool:
+    """Among counts, where "Hunted area" and "Kill Creek" may be regions."""
+    name = parse_heading(heading).name
+    beside = ("kill", "of_kill", "total", "animal", "weapon", *CLASSES, UNCLASSIFIED)
+    return is_kill(name) and (words_of(name)[-1] in WORDS["kill"] or says_only(name, *beside))
+
+
+def measure_in(heading: str) -> Heading:
+    """As `parse_heading`, for a column of animals. "Unit 1000" and "Zone T" are only names."""
+    parsed = parse_heading(heading)
+    if parsed[1:3] == (1, ""):  # "Thousands of deer shot"
+        first, *rest = words_of(heading) or [""]
+        if first.isalpha() and len(first) > 1 and (is_kill(heading) or is_measure(heading)):
+            parsed = parse_heading(f"{' '.join(rest)} ({first})")
+    name = parsed.name
+    is_amount = says(name, "kill", "count", "animal", "weapon", "loss", "total", "spread", "filler")
+    is_amount |= bool(class_of(name) or error_column(name) or _BRACKETS.search(heading))
+    if is_amount and (parsed.scale != 1 or parsed.unit):
+        return parsed._replace(unit=parsed.unit.removesuffix("animals"))
+    return Heading(heading, remark=parse_heading(heading).remark)
 
 
 def is_total(text: str) -> bool:
@@ -177,21 +211,17 @@ def is_animal(heading: str) -> bool:
     return bool(animals_in(heading))
 
 
-def are_not_all_species(headings: list[str]) -> bool:
-    """Whether any sounds like a survey, a place or an effort, and like no animal of its own."""
-    marks = (
-        WORDS["method"]
-        | WORDS["place"]
-        | WORDS["effort"]
-        | WORDS["filler"]
-        | {"count", "counts", "estimate"}
-    )
-    rests = [tuple(word for word in words_of(one) if word not in marks) for one in headings]
-    return any(
-        (_has(heading, marks) or is_measure(heading))
-        and (not is_animal(heading) or rests.count(rest) > 1)
-        for heading, rest in zip(headings, rests, strict=True)
-    )
+def are_not_species(headings: list[str]) -> bool:
+    """Whether they differ only in words for a survey or a place: "Deer aerial", "Deer ground"."""
+    marks = WORDS["method"] | WORDS["place"] | WORDS["filler"] | WORDS["count"]
+    rests = {" ".join(word for word in words_of(one) if word not in marks) for one in headings}
+    return len(rests) == 1 and all(not rest or is_animal(rest) for rest in rests)
+
+
+def may_not_be_species(headings: list[str]) -> bool:
+    """Whether any sounds like a survey, a place or an effort, and like no animal."""
+    marks = ("method", "place", "effort", "filler")
+    return any((says(one, *marks) or is_measure(one)) and not is_animal(one) for one in headings)
 
 
 def animals_in(text: str) -> set[str]:

@@ -261,7 +261,7 @@ def repeated_rows(
         texts = tuple(text_of(float(c) if isinstance(c, int) else c) for c in cells)
         if first.setdefault(texts, number) != number:
             shared = ", ".join(f"{n} {quote(t)}" for n, t in zip(named, texts, strict=True))
-            fault = f"repeats row {first[texts]} ({shared}). Delete one, or combine them."
+            fault = f"repeats row {first[texts]} ({shared}). Correct one, or combine them."
             faults.append((number, fault))
     return _report(place, "", faults)
 

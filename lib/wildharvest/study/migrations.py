@@ -5,16 +5,23 @@ files are all read as format 3. A file is migrated in memory whenever it is read
 upgrade. `--set` is never migrated.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
+from contextlib import suppress
 from copy import deepcopy
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import tomlkit
+from pydantic import ValidationError
 
 from wildharvest.errors import InputError
-from wildharvest.inputs.headings import CLASSES, class_of
+from wildharvest.inputs.checks import ONE_SPECIES, Account
+from wildharvest.inputs.headings import CLASSES, class_of, is_aside, is_kill, is_measure, says_only
 from wildharvest.inputs.settings import Key, Layer, dotted, leaves, read_toml, toml_text
+from wildharvest.inputs.tables import find_table
+from wildharvest.study.reading.header import Header, Hints
+from wildharvest.study.reading.tables import read_beside, read_counts
+from wildharvest.study.settings import Reading
 
 FORMAT = 4
 _UNNUMBERED = 3
@@ -56,6 +63,8 @@ def migrated(base: Path, config: Path | None = None) -> Migrated:
     values = read_toml(base)
     number = _pop_format(base, values, "format", _UNNUMBERED)
     of_config = _pop_format(base, values, "config_format", number)
+    if number <= _UNNUMBERED:
+        _write_out_reading(values, values, base.parent)
     files = [(base, number, values)]
     if config is not None:
         over = read_toml(config)
@@ -83,6 +92,7 @@ def migrated_text(path: Path) -> str | None:
         return None
     document = tomlkit.parse(toml_text(path))
     document.pop("format", None)
+    _write_out_reading(document, values, path.parent)
     _from_format_3(document, {key for key, _ in leaves(values)}, is_own="study" in values)
     head = f"format = {FORMAT}\n"
     if "config_format" not in values:
@@ -120,6 +130,8 @@ def _from_format_3(
     values: Values, stated: set[Key], *, is_own: bool
 ) -> list[tuple[Key, _Implication]]:
     """Changes `values` in place. Returns what was implied and not `stated`, with each cause."""
+    if isinstance(reading := values.get("reading"), dict):
+        reading.pop("strict", None)
     written = dict(leaves(values))
     if isinstance(adaptive := values.get("adaptive"), dict):
         for name in [name for name in adaptive if name.startswith("simulated_")]:
@@ -149,3 +161,86 @@ def _implied(written: list[Key], stated: set[Key]) -> Iterator[tuple[Key, _Impli
         causes = [k for k in written if k[:-1] == implied.key[:-1] and k[-1] in implied.causes]
         if causes and implied.key not in stated:
             yield causes[0], implied
+
+
+def _write_out_reading(document: Values, values: Values, folder: Path) -> None:
+    """Adds to the `document` what format 3 read rightly, where today's reader would ask or differ.
+
+    What it misread is not written, and so stops the advice with the fix.
+    """
+    if "study" not in values or not isinstance(stated := values.get("reading", {}), dict):
+        return
+    former: Values = {"columns": {}}
+    # Faulty settings and tables are refused later, with their own messages.
+    with suppress(InputError, ValidationError):
+        reading = Reading(**{key: one for key, one in stated.items() if key != "strict"})
+        former["columns"] = dict(reading.columns)
+        _former_reading(former, reading, folder, was_strict=stated.get("strict") is True)
+    for key, value in former.items():
+        if value and value != stated.get(key):
+            document.setdefault("reading", {})
+            document["reading"][key] = value
+
+
+def _former_reading(former: Values, reading: Reading, folder: Path, *, was_strict: bool) -> None:
+    """Fills in `former`, which has keys of [reading]."""
+    counts, harvests = find_table(folder, "counts"), find_table(folder, "harvests")
+    columns = former["columns"]
+
+    def hints() -> Hints:
+        return Hints(reading.model_copy(update=former), has_harvests=harvests is not None)
+
+    if counts is None:
+        return
+    header = Header(counts, "counts", hints())
+    header.name_labels({})
+    header.name_errors()
+    headings = [header.headings[position] for position in header.numeric]
+    is_plain = headings == list(map(header.name_of, header.numeric))  # a scale was not applied
+    if headings and is_plain and header.named.keys().isdisjoint(("count", "estimate")):
+        if all(map(is_kill, headings)):  # bags served as an index
+            columns["counts.series"] = ",".join(headings)
+        if len(headings) == 1 and says_only(headings[0], "count") and not is_measure(headings[0]):
+            former["columns_are"] = reading.columns_are or "species"  # it named the animals
+    try:
+        counted = read_counts(counts, hints())
+    except InputError:
+        if was_strict:
+            raise
+        counted = _without_labels(header, columns, lambda: read_counts(counts, hints()))
+    if blanks := list(_meant_blanks(counted)):
+        former["confirmed"] = [*reading.confirmed, *blanks]
+    if harvests is None or was_strict:
+        return
+    try:
+        read_beside(counted, "harvests", harvests, hints())
+    except InputError:
+        # Any one column of numbers was the harvest, unless it was taken for other game.
+        header = Header(harvests, "harvests", hints())
+        header.name_errors()
+        numeric = [header.headings[p] for p in header.numeric if not is_aside(header.headings[p])]
+        is_one = "species" in header.named or set(counted.table["species"]) == {ONE_SPECIES}
+        if "harvest" not in header.named and len(numeric) == 1 and (is_one or is_measure(*numeric)):
+            columns["harvests.harvest"] = numeric[0]
+
+
+def _without_labels(header: Header, columns: Values, read: Callable[[], Account]) -> Account:
+    """Without `reading.strict`, these columns were left out if they could not be read."""
+    labels = {"survey", "month", "date", "timing", "class"} - header.chosen
+    unread = [position for name, position in header.named.items() if name in labels]
+    columns["counts.unused"] = header.joined(unread)
+    try:
+        return read()
+    except InputError:
+        del columns["counts.unused"]
+        raise
+
+
+def _meant_blanks(counted: Account) -> Iterator[str]:
+    """A label that recurs beside blanks was written on each row, and is no merged cell."""
+    for name in ("survey", "class"):
+        labelled = counted.table[~counted.table[name].isin(["", "unnamed"])]
+        recurs = (labelled.groupby(["species", "region", name])["year"].nunique() > 1).any()
+        asked = f"blank:counts:{name}"
+        if recurs and any(finding.token == asked for finding in counted.findings):
+            yield asked

@@ -4,8 +4,9 @@ import json
 import shutil
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
+from typing import Any, cast
 
 from wildharvest.assessment.herds.herd import Herd
 from wildharvest.assessment.population import Population
@@ -18,6 +19,8 @@ from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.folders import PARAMETERS, own_notebooks, shipped_files, shipped_folder
 from wildharvest.study.migrations import FORMAT
 from wildharvest.study.opening import Study, load_study
+from wildharvest.study.own import OwnData
+from wildharvest.study.reading.tables import is_same_table
 from wildharvest.study.settings import TABLES, OwnSettings, as_flag, given_settings
 
 _OFFERED: dict[str, dict[str, Any]] = {
@@ -98,22 +101,35 @@ def _clear_killed_init(folder: Path) -> None:
         shutil.rmtree(staged)
 
 
-def _own_files(options: Mapping[str, Any]) -> dict[str, bytes]:
+def _settings_file(options: Mapping[str, Any], reading: Mapping[str, Any]) -> bytes:
     given = given_settings(options, as_flag)
     rates = {name: one["growth_rate"] for name, one in given.pop("species").items()}
+    if reading:
+        given["reading"] = {**given.get("reading", {}), **reading}
+    return settings_text(given, rates).encode(errors="replace")
+
+
+def _own_files(options: Mapping[str, Any]) -> dict[str, bytes]:
     files = {f"notebooks/{name}": content for name, content in own_notebooks().items()}
-    files[f"data/{PARAMETERS}"] = settings_text(given, rates).encode(errors="replace")
+    files[f"data/{PARAMETERS}"] = _settings_file(options, {})
     for name in TABLES:
         if (path := options.get(name)) is not None:
+            if name == "harvests" and is_same_table(Path(path), Path(options["counts"])):
+                continue  # one table with both roles, of which a copy would go stale
             content = read_bytes(Path(path))
             files[f"data/{name}.{'xlsx' if content.startswith(b'PK') else 'csv'}"] = content
     return files
 
 
 def _read_back(staged: Path, options: Mapping[str, Any]) -> list[str]:
-    """What was read. An error names the user's own file, and not its copy."""
+    """Writes out the reading, and says it. An error names the user's file, and not its copy."""
     try:
-        return understood(load_study(staged))
+        paths = {path.stem: path for path in (staged / "data").iterdir() if path.stem in TABLES}
+        study = replace(load_study(staged), given=paths)
+        facts = understood(study)
+        reading = cast(OwnData, study.adapter).written_reading()
+        write_whole(staged / "data" / PARAMETERS, _settings_file(options, reading))
+        return facts
     except InputError as error:
         text = str(error).replace(str(staged / "data" / PARAMETERS), "The options")
         for path in (staged / "data").iterdir():
@@ -136,13 +152,17 @@ def settings_text(given: Mapping[str, Mapping[str, Any]], growth: Mapping[str, f
     lines = [_HEAD]
     for section in {**_OFFERED, **given}:
         lines.append(f"[{section}]")
-        offered, chosen = _OFFERED.get(section, {}), given.get(section, {})
+        offered, chosen = _OFFERED.get(section, {}), dict(given.get(section, {}))
+        columns = chosen.pop("columns", None) if section == "reading" else None
         for key in {**offered, **chosen}:
             default, meaning = known[section, key]
             value = chosen.get(key)
             shown = next(one for one in (value, offered.get(key), default) if one is not None)
             line = f"{'# ' if value is None else ''}{key} = {_as_toml(shown)}"
             lines.append(f"{line:<42}  # {meaning}")
+        if columns:
+            lines += ["", f"{'[reading.columns]':<42}  # {known['reading', 'columns'][1]}"]
+            lines += (f"{dotted((key,))} = {_as_toml(text)}" for key, text in columns.items())
         lines.append("")
     for name, rate in growth.items():
         lines += [f"[{dotted(('species', name))}]", f"growth_rate = {rate}", ""]

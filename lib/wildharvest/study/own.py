@@ -25,7 +25,8 @@ from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import name_rows
 from wildharvest.study.reading import composition, drivers, harvests
-from wildharvest.study.reading.tables import read_beside, read_counts
+from wildharvest.study.reading.header import Hints
+from wildharvest.study.reading.tables import is_same_table, read_beside, read_counts
 from wildharvest.study.settings import GROWTH_NEEDED, OwnSettings
 from wildharvest.study.tables import (
     ASSUMED,
@@ -56,9 +57,42 @@ class OwnData(Adapter):
     hunt_sections = tuple(OwnSettings.model_fields)
     input_names = tuple(SCHEMAS)
 
-    def source(self, name: str) -> Source | None:
-        """Where the table of this `name` is; None if there is none."""
+    def _file(self, name: str) -> Source | None:
         return self.given.get(name) or self.path(name)
+
+    def source(self, name: str) -> Source | None:
+        """Where the table of this `name` is; None if there is none. The counts may hold kills."""
+        if name == "harvests" and not self._hints.has_harvests:
+            counts = self._account("counts")
+            return counts.source if counts.kills else None
+        return self._file(name)
+
+    @cached_property
+    def _hints(self) -> Hints:
+        settings, about = self.settings, self.settings.study
+        counts, takes = self._file("counts"), self._file("harvests")
+        is_copy = bool(self.given and counts and takes and is_same_table(counts, takes))
+        return Hints(
+            settings.reading,
+            is_stored=not self.given,
+            has_harvests=takes is not None and not is_copy,
+            hunted=about.hunted,
+            species=list(settings.species),
+            left_out=[*settings.left_out("species"), *settings.left_out("regions")],
+            counts_are_animals=about.counts_are_animals,
+            driver_name=about.driver_name or "",
+            survey_month=about.survey_month,
+        )
+
+    def written_reading(self) -> dict[str, object]:
+        """The settings under [reading] that make later reads follow this one."""
+        reading, accounts = self.settings.reading, self._given_accounts()
+        columns = {key: text for one in accounts.values() for key, text in one.written.items()}
+        written = {
+            "columns": reading.columns | columns,
+            "columns_are": reading.columns_are or accounts["counts"].columns_are,
+        }
+        return {key: value for key, value in written.items() if value}
 
     def read(self, name: str) -> pd.DataFrame:
         if name != "counts" and self.source(name) is None:
@@ -70,9 +104,9 @@ class OwnData(Adapter):
         if name not in self._accounts:
             source = self.source(name) or self.required_path(name)
             self._accounts[name] = (
-                read_counts(source, self.settings)
+                read_counts(source, self._hints)
                 if name == "counts"
-                else read_beside(self._account("counts"), name, source, self.settings)
+                else read_beside(self._account("counts"), name, source, self._hints)
             )
         return self._accounts[name]
 
@@ -93,13 +127,6 @@ class OwnData(Adapter):
             if uncounted:
                 said.append(
                     f"Taken from but not counted, and so left out: {some(sorted(uncounted))}."
-                )
-        for account in self._given_accounts().values():
-            if account.changes and not self.settings.reading.strict:
-                said.append(
-                    f"The reading of {account.source.name} has been corrected, which may move the "
-                    f"advice. In release 0.2.0, {'; '.join(account.changes)}. Set reading.strict = "
-                    "true once you have checked it."
                 )
         return said
 
@@ -126,12 +153,14 @@ class OwnData(Adapter):
         asked = [finding.as_problem() for finding in self._unconfirmed() if finding.token]
         if len(asked) > _MOST_FINDINGS:
             asked[_MOST_FINDINGS:] = [f"{len(asked) - _MOST_FINDINGS} more queries follow these."]
-        return asked if self.settings.reading.strict else []
+        return asked
 
     def _unmatched_columns(self) -> Iterator[str]:
         applied = {key for account in self._given_accounts().values() for key in account.choices}
         for key, heading in self.settings.reading.columns.items():
-            if key not in applied:
+            table = key.rpartition(".")[0]
+            is_gone = self._hints.is_stored and table in SCHEMAS and not self.source(table)
+            if key not in applied and not is_gone:
                 names = sorted({c.name for one in SCHEMAS.values() for c in one.columns})
                 meant = nearest(key.rpartition(".")[2], names)
                 yield (
@@ -236,13 +265,15 @@ class OwnData(Adapter):
 
     @cached_property
     def notes(self) -> list[str]:
-        self._account("counts")  # without these, nothing else can be judged
+        if unsettled := self._account("counts").unsettled:  # without these, nothing can be judged
+            raise InputError(*unsettled)
         problems, notes = (
             list(self._settings_problems()),
             list(self._remarks("counts")),
         )
         for name in ("drivers", "harvests", "composition"):
             try:
+                problems += self._account(name).unsettled if self.source(name) else []
                 problems += self._strangers(name)
                 notes += self._remarks(name)
             except InputError as error:

@@ -183,12 +183,13 @@ class Rules(Section):
 
 
 class Reading(Section):
-    columns: dict[str, str] = setting({}, "For a column, the heading that holds it")
+    columns: dict[str, str] = setting(
+        {}, "For a column, the heading that holds it, or A+B for a sum"
+    )
     columns_are: Literal["species", "regions", "surveys"] | None = setting(
         None, "What the columns of a wide table of counts are"
     )
     confirmed: list[str] = setting([], "Queries of the tables that the author has answered as real")
-    strict: bool = setting(False, "Whether a query of the tables stops the advice, or only warns")
 
 
 class OwnSettings(AssessmentSettings):
@@ -296,7 +297,7 @@ def given_settings(
         )
     given["growth_rate"] = rates.pop("", None)
     given |= {name: [given[name]] for name in _LISTS if isinstance(given[name], str)}
-    found: dict[str, dict[str, Any]] = {"study": {}, "reading": {"strict": True}}
+    found: dict[str, dict[str, Any]] = {"study": {}}
     if isinstance(conversion := _plain(given["animals_per_count"]), list) and len(conversion) == 2:
         given["animals_per_count"], found["study"]["animals_per_count_cv"] = conversion
     for name, (section, key) in OPTIONS.items():

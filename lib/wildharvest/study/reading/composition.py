@@ -12,10 +12,8 @@ from wildharvest.inputs.cells import quote, some, words_of
 from wildharvest.inputs.checks import Account, token
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of
-from wildharvest.inputs.schema import Column
 from wildharvest.study.reading.by_class import is_all_classes
-from wildharvest.study.reading.header import Header
-from wildharvest.study.settings import OwnSettings
+from wildharvest.study.reading.header import Header, Hints, amount
 
 RATIOS = {"young": "young_per_female", "males": "males_per_female"}
 _KEY = ["year", "species", "region", "timing"]
@@ -188,9 +186,9 @@ def _doubt_ratios(account: Account, table: pd.DataFrame) -> None:
             )
 
 
-def read(source: Source, settings: OwnSettings, known: dict[str, list[str]]) -> Account:
+def read(source: Source, hints: Hints, known: dict[str, list[str]]) -> Account:
     """`known` are the counts' names, for the columns species and region."""
-    header = Header(source, "composition", settings.reading.model_copy(update={"strict": True}))
+    header = Header(source, "composition", hints)
     header.name_labels(known)
     if "timing" not in header.named:
         header.name_first("timing", lambda heading: words_of(heading) in (["survey"], ["season"]))
@@ -199,9 +197,7 @@ def read(source: Source, settings: OwnSettings, known: dict[str, list[str]]) -> 
         header.named.setdefault("classified", header.numeric[0])
     parts = {} if is_long else _name_parts(header)
     more = [name for name in parts if name.startswith("column ")]
-    table = header.read(
-        "year", [Column(n, "number", optional=True, minimum=0, maximum=1e12) for n in more]
-    )
+    table = header.read("year", map(amount, more))
 
     timings = table["timing"].map(vocabulary.timing_of)
     choices = "before-births, before-hunt or after-hunt"

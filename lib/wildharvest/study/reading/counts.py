@@ -1,5 +1,7 @@
 """Reads the counts, as year, species, region, survey, timing, class, count, estimate and cv."""
 
+from collections.abc import Iterable
+
 import numpy as np
 import pandas as pd
 
@@ -12,13 +14,27 @@ from wildharvest.inputs.headings import CLASSES, class_of
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.precision import ERRORS, stated_cv
 from wildharvest.study.reading.by_class import is_all_classes, summed_classes
-from wildharvest.study.reading.header import NOT_USED, Header
+from wildharvest.study.reading.header import ELSEWHERE, NOT_USED, SERIES, Header, Hints
 from wildharvest.study.reading.surveys import name_method, with_surveys
-from wildharvest.study.settings import OwnSettings
 
 COLUMNS = ["year", "species", "region", "survey", "timing", "class", "count", "estimate", "cv"]
 _KEY = ["year", "species", "region", "survey", "class"]
 _ACROSS = {"species": "species", "regions": "region", "surveys": "survey"}
+
+
+def _set_kills_aside(header: Header) -> list[int]:
+    """Returns their columns. What is said of the kills, such as their error, goes with them."""
+    if header.is_wide:
+        return []
+    free = [p for p in header.numeric if p not in header.listed[SERIES]]
+    kills = [p for p in free if vocabulary.is_plainly_a_kill(header.headings[p])]
+    for key in () if header.hints.has_harvests else ("harvest", "harvests.harvest"):
+        found = header.positions_in(header.hints.reading.columns.get(key, ""), "+")
+        kills += [p for p in found if p is not None and p not in kills and None not in found]
+    of_kills = [p for p in free if kills and vocabulary.says(header.headings[p], "kill")]
+    meaning = NOT_USED if header.hints.has_harvests else ELSEWHERE
+    header.meanings |= dict.fromkeys([*kills, *of_kills], meaning)
+    return kills
 
 
 def _candidates(header: Header) -> list[int]:
@@ -27,22 +43,26 @@ def _candidates(header: Header) -> list[int]:
         for name in {"survey"} & header.named.keys() - header.chosen:
             if header.holds_numbers(header.named[name]):
                 del header.named[name]
-    numeric = header.numeric
-    animals = [p for p in numeric if not vocabulary.is_effort(header.headings[p])]
-    if not animals and numeric and not header.is_strict:
-        return numeric
-    if animals and (efforts := [p for p in numeric if p not in animals]):
-        header.account.changes.append(f"{header.quoted(efforts)} was read as animals")
-        header.meanings |= dict.fromkeys(efforts, NOT_USED)
-    return animals
+    return [
+        position
+        for position in header.numeric
+        if position in header.listed[SERIES]
+        or (
+            not vocabulary.is_effort(header.name_of(position))
+            and not vocabulary.meaning_of(header.headings[position], ["regulation"])
+        )
+    ]
 
 
-def _ask_which(header: Header, positions: list[int]) -> InputError:
-    return InputError(
-        f"{header.place}: it is not clear which of {header.quoted(positions)} holds the numbers. "
-        "Give --column count=HEADING for an index, or --column estimate=HEADING for animals, and "
-        "--column se=HEADING for its error. Series with errors each need their own rows."
-    )
+def _ask_which(header: Header, positions: list[int], kinds: Iterable[str] = ()) -> InputError:
+    readings = {
+        f"{header.quoted([position])} is {what}": {name: header.headings[position]}
+        for position in positions[:3]
+        for name, what in (("estimate", "the number of animals"), ("count", "an index"))
+    }
+    cause = f"it is not clear which of {header.quoted(positions)} holds the counts."
+    others = "".join(f" If they are {kind}, give --columns-are {kind}." for kind in kinds)
+    return InputError(header.question(cause, readings) + others)
 
 
 def _are_parts(header: Header, others: list[int], total: int) -> bool:
@@ -52,21 +72,47 @@ def _are_parts(header: Header, others: list[int], total: int) -> bool:
     return 2 * sum(map(header.rough_sum, others)) >= header.rough_sum(total)
 
 
-def _name_values(header: Header, settings: OwnSettings) -> None:
-    """Columns under other headings are one series, or one each for several."""
-    candidates, said = _candidates(header), settings.reading.columns_are
-    headings = {position: header.headings[position] for position in candidates}
+def _narrowed(header: Header, candidates: list[int]) -> list[int]:
+    """The settings' series, or else the one column with a word for a count, or else them all."""
+    if listed := [p for p in candidates if p in header.listed[SERIES]]:
+        is_one_measure = len(listed) == 1 and not header.hints.reading.columns_are
+        if is_one_measure or not header.hints.is_stored:
+            return listed
+        gained = [p for p in candidates if not TOTAL.fullmatch(header.headings[p]) or p in listed]
+        header.settle(gained, "one more series of counts")
+        return gained
+    known = [p for p in candidates if vocabulary.says_only(header.name_of(p), "count")]
+    if header.hints.reading.columns_are or not known or len(candidates) == 1:
+        return candidates
+    if len(known) > 1 or any(vocabulary.is_animal(header.headings[p]) for p in candidates):
+        raise _ask_which(header, [*known, *(p for p in candidates if p not in known)], _ACROSS)
+    header.settle(known, "the only counts")
+    return known
+
+
+def _name_values(header: Header, kills: list[int]) -> list[int]:
+    """Columns under other headings are one series, or one each for several. Returns them."""
+    hints, said = header.hints, header.hints.reading.columns_are
+    if not (candidates := _narrowed(header, _candidates(header))):
+        if others := kills or header.numeric:
+            cause = f"has no counts, since {header.quoted(others)} is not a number seen. Add them."
+            series = {SERIES: header.joined(others)}
+            raise InputError(header.question(cause, {"it is to serve as an index": series}))
+        return []
+    if kills and hints.has_harvests:
+        header.settle(candidates, f"the counts, without {header.quoted(kills)}")
+    headings = {position: header.name_of(position) for position in candidates}
     totals = [p for p, heading in headings.items() if TOTAL.fullmatch(heading)]
     others = [p for p in candidates if p not in totals] or totals
-    if not others:
-        return
+    are_animals = all(vocabulary.is_animal(headings[p]) or class_of(headings[p]) for p in others)
+    if kills and len(others) > 1 and not (said or are_animals or header.listed[SERIES]):
+        raise _ask_which(header, others, _ACROSS)
     are_classes = all(vocabulary.is_only_a_class(headings[p]) for p in others) and not said
     if are_classes and len(others) > 1 and "class" not in header.named:
         header.spread("class", headings)
-        header.account.changes.append(f"{header.quoted(others)} were species")
-        return
+        return candidates
     named = header.named.keys()
-    hunted = set(map(fold, settings.study.hunted))
+    hunted = set(map(fold, hints.hunted))
     are_regions = "species" in named or any(fold(headings[p]) in hunted for p in others)
     across = "region" if are_regions and "region" not in named else "species"
     across = _ACROSS[said] if said else across
@@ -77,8 +123,13 @@ def _name_values(header: Header, settings: OwnSettings) -> None:
             f"{header.quoted(totals)} is not used. To read the total, give --column "
             f"count={quote(headings[totals[0]])}, or estimate= if it is no index.",
         )
-    if len(others) == 1 and ("species" in named or vocabulary.is_measure(headings[others[0]])):
-        header.named["count"] = others[0]
+    first = headings[others[0]]
+    is_measure = vocabulary.is_measure(first) or (vocabulary.says_only(first, "count") and not said)
+    if len(others) == 1 and ("species" in named or is_measure):
+        # "Estimate (thousands)" is as plain as "Estimate".
+        is_animals = fold(first) in ("estimate", "estimates", "abundance")
+        header.named["estimate" if is_animals else "count"] = others[0]
+        header.settle(others if is_animals else [], "numbers of animals")
     elif said and across in named:
         raise InputError(
             f"{header.place}: its columns cannot be {said}, since "
@@ -90,8 +141,22 @@ def _name_values(header: Header, settings: OwnSettings) -> None:
         and not (said and named.isdisjoint(ERRORS))
     ):
         raise _ask_which(header, others)
+    elif (
+        across == "species"
+        and not said
+        and len(others) > 1
+        and vocabulary.are_not_species([headings[position] for position in others])
+        and {fold(headings[position]) for position in others}.isdisjoint(map(fold, hints.species))
+    ):
+        raise InputError(
+            f"{header.place}: {header.quoted(others)} do not sound like species. Say what they are "
+            "with --columns-are surveys, --columns-are regions or --columns-are species "
+            "(reading.columns_are in the settings)."
+        )
     else:
+        header.account.columns_are = next(kind for kind in _ACROSS if _ACROSS[kind] == across)
         header.spread(across, {position: headings[position] for position in others})
+    return candidates
 
 
 def _move_together(wide: pd.DataFrame) -> bool:
@@ -104,19 +169,19 @@ def _move_together(wide: pd.DataFrame) -> bool:
     return bool(np.diff(levels).min() < np.log(1.3) or (likeness > 0.85).any())
 
 
-def _doubt_species(header: Header, table: pd.DataFrame, settings: OwnSettings) -> None:
+def _doubt_species(header: Header, table: pd.DataFrame) -> None:
     """Nothing in a wide table says that its columns are species."""
     names = list(table["species"].unique())
-    if "species" in header.named or len(names) < 2 or settings.reading.columns_are:
+    if "species" in header.named or len(names) < 2 or header.hints.reading.columns_are:
         return
     text = (
         f"the columns {some(map(quote, names))} are read as species, each with a quota of its own. "
         "They may be surveys of one population, or regions. Say which with --columns-are species, "
         "surveys or regions (reading.columns_are in the settings)."
     )
-    if set(map(fold, names)) & set(map(fold, settings.species)):
+    if set(map(fold, names)) & set(map(fold, header.hints.species)):
         return
-    is_doubtful = vocabulary.are_not_all_species(names)
+    is_doubtful = vocabulary.may_not_be_species(names)
     if not is_doubtful and any(map(vocabulary.is_animal, names)):
         return
     if is_doubtful or _move_together(table.pivot_table("count", ["year", "region"], "species")):
@@ -134,7 +199,6 @@ def _with_classes(header: Header, table: pd.DataFrame) -> pd.DataFrame:
     is_plain = {kinds[label] for label in labels} <= {"", *CLASSES}
     plain = table.assign(**{"class": table["class"].map(kinds)})
     if "class" in header.named and is_plain and not plain.duplicated(_KEY).any():
-        header.account.changes.append("the class of the counts was unread")
         return plain
     if "class" in header.named and not table.duplicated(_KEY[:-1]).any():
         header.meanings[header.named["class"]] = NOT_USED
@@ -155,30 +219,27 @@ def _with_classes(header: Header, table: pd.DataFrame) -> pd.DataFrame:
     return whole.reset_index().set_index("row").rename_axis(None).assign(cv=np.nan, **{"class": ""})
 
 
-def read(source: Source, settings: OwnSettings) -> Account:
+def read(source: Source, hints: Hints) -> Account:
     """`attrs["is_unnamed"]` says that the numbers are headed neither "count" nor "estimate"."""
-    header = Header(source, "counts", settings.reading)
+    header = Header(source, "counts", hints)
     is_unnamed = header.named.keys().isdisjoint(("count", "estimate"))
     header.drop_measured_area()
     header.name_labels({})
+    kills = _set_kills_aside(header)
     header.name_errors()
+    series: list[int] = []
     if is_unnamed and not header.is_wide:
-        _name_values(header, settings)
-    elif settings.reading.columns_are and not header.is_wide and header.numeric:
+        series = _name_values(header, kills)
+        is_unnamed = "estimate" not in header.named
+    elif hints.reading.columns_are and not (header.is_wide or hints.is_stored) and header.numeric:
         header.account.warn(
             f"{header.quoted(header.numeric)} is not used, in spite of --columns-are, since a column "
             'is headed "count" or "estimate". Head each column with its own name.'
         )
     table = header.read("estimate" if "estimate" in header.named else "count", name_method(header))
-    try:
-        table = with_surveys(
-            header, table.assign(cv=stated_cv(header.account, table, header.named_headings))
-        )
-    except InputError as error:
-        if not header.give_up(error):
-            raise
-        table = header.read("estimate" if "estimate" in header.named else "count")
-        table = table.assign(cv=stated_cv(header.account, table, header.named_headings))
+    header.doubt_blanks(table, "class", "of all the animals")
+    cv = stated_cv(header.account, table, header.named_headings)
+    table = with_surveys(header, table.assign(cv=cv))
     unread = [p for p in header.numeric if vocabulary.is_spread(header.headings[p])]
     if unread and table["cv"].isna().all():
         header.account.warn(
@@ -187,20 +248,30 @@ def read(source: Source, settings: OwnSettings) -> Account:
         )
     header.require_unique(table, _KEY)
     table = _with_classes(header, table)
-    hunted = settings.study.hunted
+    hunted = hints.hunted
     table = without_sums(
         header.account,
         table,
         table["estimate"].fillna(table["count"]),
         kept=hunted if len(hunted) == 1 else (),
-        excluded=[*settings.left_out("species"), *settings.left_out("regions")],
+        excluded=hints.left_out,
     )
-    _doubt_species(header, table, settings)
+    _doubt_species(header, table)
     values = "count"
-    if is_unnamed and settings.study.counts_are_animals:
+    if is_unnamed and hints.counts_are_animals:
         table, values = table.assign(estimate=table["count"], count=np.nan), "estimate"
     if is_unnamed and "count" in header.named:
         header.meanings[header.named["count"]] = values
+    if series:
+        header.account.written[f"counts.{SERIES}"] = header.joined(
+            sorted({*series, *header.listed[SERIES]})
+        )
     account = header.finish(table[COLUMNS], values)
     account.table.attrs["is_unnamed"] = is_unnamed
+    account.kills = [header.headings[position] for position in kills]
+    if kills and hints.has_harvests:
+        account.notes.append(
+            f"The kills are read from the harvests, and not from {header.quoted(kills)} in "
+            f"{source.name}."
+        )
     return account

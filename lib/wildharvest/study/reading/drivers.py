@@ -8,8 +8,7 @@ from wildharvest.inputs.checks import Account
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.schema import MONTHS
-from wildharvest.study.reading.header import Header
-from wildharvest.study.settings import OwnSettings
+from wildharvest.study.reading.header import Header, Hints
 from wildharvest.study.tables import usual_months
 
 COLUMNS = ["year", "month", "region", "value"]
@@ -42,18 +41,18 @@ def _say_months(account: Account, months: list[int], survey_month: int) -> None:
         )
 
 
-def read(source: Source, settings: OwnSettings, regions: Collection[str]) -> Account:
+def read(source: Source, hints: Hints, regions: Collection[str]) -> Account:
     """`attrs["heading"]` is the values' own, if they have one."""
-    header = Header(source, "drivers", settings.reading)
+    header = Header(source, "drivers", hints)
     header.name_labels({"region": regions})
     if "value" not in header.named and not header.is_wide:
-        _name_values(header, settings.study.driver_name or "driver", regions)
+        _name_values(header, hints.driver_name or "driver", regions)
     table = header.read("value")
     is_lacking = table["month"].isna() & table["month"].notna().any()
     header.refuse([("", is_lacking, "the month is missing. Fill it in.")])
     header.require_unique(table, ["year", "month", "region"])
     if 0 < len(months := usual_months(table)) < 12:
-        _say_months(header.account, months, settings.study.survey_month)
+        _say_months(header.account, months, hints.survey_month)
     account = header.finish(table, "value")
     heading = header.headings[header.named["value"]] if "value" in header.named else "value"
     if fold(heading) not in ("value", "driver"):

@@ -1,8 +1,10 @@
 """An opened table, whose columns are given their meanings one by one and then read."""
 
+import json
 import re
+import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from itertools import islice
 
 import pandas as pd
@@ -17,10 +19,11 @@ from wildharvest.inputs.cells import (
     some,
     text_of,
     words_of,
+    year_spans,
 )
-from wildharvest.inputs.checks import Account
+from wildharvest.inputs.checks import Account, token
 from wildharvest.inputs.files import Source
-from wildharvest.inputs.headings import LABELS, WORDS
+from wildharvest.inputs.headings import CLASSES, LABELS, WORDS, is_percentage, measure_in
 from wildharvest.inputs.layout import Layout, find_layout, header_place, open_table
 from wildharvest.inputs.precision import ERRORS, name_errors
 from wildharvest.inputs.schema import Column, Names, Schema, Wide, first_year, missing_value
@@ -28,33 +31,66 @@ from wildharvest.inputs.tables import read_laid_out, repeated_rows, row_problems
 from wildharvest.study.settings import Reading
 from wildharvest.study.tables import SCHEMAS
 
-UNUSED = "unused"  # as a name in reading.columns
+# In reading.columns these name lists of headings: of numbers to read, of labels whose rows are
+# added up, and of columns to leave out.
+SERIES, PART, UNUSED = _LISTS = ("series", "part", "unused")
+_AMOUNTS = ("count", "estimate", "harvest")  # each may be a sum of columns
+KILOGRAMS = {"kg": 1, "t": 1e3, "kt": 1e6, "lb": 0.45359237}
 NOT_USED = "not used"
+ELSEWHERE = "read in the table’s other role"
 _NO_VALUES = {"", "id", "row", "day", "date", "month", "unnamed:0"}
 _SAMPLE = 2000  # cells that show what a column holds
-# The columns of release 0.2.0. A heading that is nearly another, such as "surveyor", is no slip.
+# A heading that is nearly one of these is a slip. One that is nearly another, as "surveyor", is not.
 _ALWAYS_READ = {"year", "species", "region", "count", "estimate", "value", "harvest", "se", "cv"}
 _ALWAYS_READ |= {"cv_percent", "lower", "upper", "daily_bag", "season_days", "licence_holders"}
 _ALWAYS_READ |= {"disrupted"}
 
 
-def _chosen(name: str, schema: Schema, columns: Mapping[str, str]) -> dict[str, str]:
-    """The keys of reading.columns that are for this table, and the column that each names."""
+Options = Mapping[str, str]  # keys of reading.columns, with their headings
+
+
+@dataclass(frozen=True)
+class Hints:
+    """What a study's settings say of its tables."""
+
+    reading: Reading
+    is_stored: bool = False  # its reading is written out, and may not grow unasked
+    has_harvests: bool = False  # in a table of their own
+    hunted: Collection[str] = ()
+    species: Collection[str] = ()  # that have settings
+    left_out: Collection[str] = ()
+    counts_are_animals: bool = False
+    driver_name: str = ""
+    survey_month: int = 12
+
+
+def amount(name: str) -> Column:
+    return Column(name, "number", optional=True, minimum=0, maximum=1e12)
+
+
+def _pasteable(text: str) -> str:
+    return shlex.quote(text) if re.search(r'["$`!\\]', text) else f'"{text}"'
+
+
+def _chosen(name: str, schema: Schema, columns: Options) -> dict[str, str]:
+    """The keys that are for this table, and the column that each names. The lists come last."""
     known = {fold(one): c.name for c in schema.columns for one in (*c.synonyms, c.name)}
-    known[UNUSED] = UNUSED
-    parts = {key: key.rpartition(".") for key in sorted(columns, key=lambda key: "." not in key)}
-    return {
-        key: known[fold(column)]
-        for key, (table, _, column) in parts.items()
-        if fold(table) in ("", name) and fold(column) in known
-    }
+    known |= {UNUSED: UNUSED, PART: PART} if name == "harvests" else {UNUSED: UNUSED}
+    chosen = {}
+    for key in sorted(columns, key=lambda key: "." in key):
+        table, _, column = map(fold, key.rpartition(".")) if "." in key else ("", "", fold(key))
+        if column == SERIES and (table or "counts") == name:
+            chosen[key] = SERIES
+        elif table in ("", name) and column in known:
+            chosen[key] = known[column]
+    return dict(sorted(chosen.items(), key=lambda pair: (pair[1] == UNUSED, pair[1] in _LISTS)))
 
 
 class Header:
     """Columns are known by their positions. `named` holds those that have a meaning so far."""
 
-    def __init__(self, source: Source, name: str, reading: Reading) -> None:
-        self.name, self.schema, self.is_strict = name, SCHEMAS[name], reading.strict
+    def __init__(self, source: Source, name: str, hints: Hints) -> None:
+        self.name, self.schema, self.hints, reading = name, SCHEMAS[name], hints, hints.reading
         self.account = Account(name, source)
         chosen = _chosen(name, self.schema, reading.columns)
         self._sheet, found = self._open([(c, reading.columns[key]) for key, c in chosen.items()])
@@ -65,7 +101,9 @@ class Header:
         self._is_numeric: dict[int, bool] = {}
         self.named: dict[str, int] = {}
         self.chosen: set[str] = set()  # by the user
-        self.guessed: set[str] = set()  # from a phrase
+        self.listed: dict[str, list[int]] = {name: [] for name in _LISTS}
+        self.sums: dict[str, list[int]] = {}  # the columns that are added up, for each amount
+        self._keys = chosen
         self._always_read = _ALWAYS_READ | ({"month"} if name == "drivers" else set())
         self.meanings: dict[int, str] = {}  # where the column's name does not say it all
         self._across: Column | None = None
@@ -101,16 +139,86 @@ class Header:
         usual = find_layout(sheet, sought(), Names())
         return sheet, layout if usual.missing else usual
 
-    def _choose(self, key: str, column: str, heading: str) -> None:
-        listed = [heading, *heading.split(",")] if column == UNUSED else [heading]
-        for position in self.free:
-            if fold(self.headings[position]) in map(fold, listed):
-                self.account.choices.add(key)
-                if column == UNUSED:
-                    self.meanings[position] = NOT_USED
-                elif column not in self.named:
-                    self.named[column] = position
-                    self.chosen.add(column)
+    def positions_in(self, text: str, joiner: str) -> list[int | None]:
+        """Those of the headings that are listed, which may themselves hold the `joiner`."""
+        known = {fold(self.headings[p]): p for p in reversed(self.free) if self.headings[p]}
+        longest = 1 + max(heading.count(joiner) for heading in ["", *self.headings])
+        pieces, found = text.split(joiner), []
+        while pieces:
+            ends = range(min(longest, len(pieces)), 1, -1)
+            end = next((end for end in ends if fold(joiner.join(pieces[:end])) in known), 1)
+            found.append(known.get(fold(joiner.join(pieces[:end]))))
+            del pieces[:end]
+        return list(dict.fromkeys(found))
+
+    def _choose(self, key: str, column: str, text: str) -> None:
+        listed = self.positions_in(text, "," if column in _LISTS else "+")
+        found = [position for position in listed if position is not None]
+        is_whole = found == listed and (len(found) == 1 or column in _AMOUNTS)
+        if not (found and (is_whole or column in _LISTS)):
+            return
+        self.account.choices.add(key)
+        if column == UNUSED:
+            found = [position for position in found if position not in self.listed[SERIES]]
+        if column in _LISTS:
+            self.listed[column] += found
+            meaning = {UNUSED: NOT_USED, PART: "rows are added up"}.get(column)
+            self.meanings |= dict.fromkeys(found, meaning) if meaning else {}
+        elif column not in self.named:
+            self.named[column] = found[0]
+            self.chosen.add(column)
+            if len(found) > 1:
+                self.sums[column] = found
+                self.meanings |= dict.fromkeys(found, f"part of the {column}")
+
+    def joined(self, positions: Iterable[int], joiner: str = ",") -> str:
+        return joiner.join(self.headings[position] for position in positions)
+
+    def leaving(self, positions: Collection[int]) -> dict[str, str]:
+        """The option that leaves these columns out, as well as those that were before."""
+        listed = [self.hints.reading.columns.get(UNUSED), self.joined(positions)]
+        return {UNUSED: ",".join(filter(None, listed))} if positions else {}
+
+    def question(self, cause: str, readings: Mapping[str, Options]) -> str:
+        """`readings` are the likely ones: each one's condition, and the options that give it."""
+        lines = [f"{self.place}: {cause}"]
+        for condition, options in readings.items():
+            flags = (f"--column {key}={_pasteable(text)}" for key, text in options.items())
+            lines.append(f"If {condition}, give {' '.join(flags)}.")
+            if self.hints.is_stored:
+                pairs = (
+                    f"{json.dumps(key)} = {json.dumps(text, ensure_ascii=False)}"
+                    for key, text in options.items()
+                )
+                lines[-1] = (
+                    f"{lines[-1][:-1]} to init, or put {' and '.join(pairs)} in reading.columns."
+                )
+        return " ".join(lines)
+
+    def settle(self, positions: Collection[int], meaning: str, name: str = SERIES) -> None:
+        """A stored study must name these columns, since it may once have been read without them."""
+        is_named = name in self.chosen
+        if is_named or not (new := [p for p in positions if p not in self.listed[SERIES]]):
+            return
+        if name == SERIES:
+            self.listed[SERIES] += new
+        else:
+            self.chosen.add(name)
+        key = f"{self.name}.{name}"
+        self.account.written[key] = self.joined(self.listed[SERIES] if name == SERIES else new)
+        if self.hints.is_stored:
+            cause = (
+                f"{self.quoted(new)} would be read as {meaning}. This study’s settings do not say "
+                "so, and its advice would change."
+            )
+            readings = {"that is right": {key: self.account.written[key]}}
+            is_optional = meaning == "the kills" or len(new) < len(positions)
+            readings |= {"it is to be left out": self.leaving(new)} if is_optional else {}
+            self.account.unsettled.append(self.question(cause, readings))
+
+    def name_of(self, position: int) -> str:
+        """The heading, without any scale or unit."""
+        return measure_in(self.headings[position]).name
 
     def _name_by_schema(self) -> None:
         for column in self.schema.columns:
@@ -138,6 +246,10 @@ class Header:
     @property
     def is_wide(self) -> bool:
         return bool(self._spread)
+
+    @property
+    def spread_positions(self) -> list[int]:
+        return list(self._spread)
 
     @property
     def free(self) -> list[int]:
@@ -213,12 +325,9 @@ class Header:
                     self.named[column] = position
 
     def name_errors(self) -> None:
-        free = {position: self.headings[position] for position in self.numeric}
+        free = {position: self.name_of(position) for position in self.numeric}
         known = [column.name for column in self.schema.columns if column.name in ERRORS]
-        if named := name_errors(free, self.named, known):
-            self.account.changes.append(f"the errors in {self.quoted(named.values())} were unread")
-        self.named |= named
-        self.guessed |= named.keys()
+        self.named |= name_errors(free, self.named, known)
 
     @property
     def named_headings(self) -> dict[str, str]:
@@ -242,7 +351,6 @@ class Header:
                 f"The column {heading} of {self.account.source.name} is taken for a size, as the "
                 f"rows differ without it. If it names regions, give --column region={heading}."
             )
-            self.account.changes.append(f"each number under {heading} was a region")
             self.meanings[self.named.pop("region")] = NOT_USED
 
     def spread(self, across: str, names: Mapping[int, str]) -> None:
@@ -256,31 +364,79 @@ class Header:
             )
         self._across, self._spread = self.schema.column(across), dict(names)
 
-    def read(self, values: str, more: Iterable[Column] = ()) -> pd.DataFrame:
-        """Every column of the schema and `more`, in the file's order, indexed by row number."""
-        try:
-            return self._read(values, more)
-        except InputError as error:
-            if not self.give_up(error, keep=values):
-                raise
-            return self._read(values, more)
+    def read(self, values: str, more: Iterable[Column] = (), unit: str = "") -> pd.DataFrame:
+        """Every column of the schema and `more`, in the file's order, indexed by row number.
 
-    def give_up(self, error: InputError, keep: str = "") -> bool:
-        """A study that is not strict must still open, if need be without the newer columns."""
-        older = {*self._always_read, *self.chosen, keep} - self.guessed
-        if self.is_strict or not (newer := [name for name in self.named if name not in older]):
-            return False
-        positions = [self.named.pop(name) for name in newer]
-        self.meanings |= dict.fromkeys(positions, NOT_USED)
-        self._problems = [one for one in self._problems if not any(f'"{n}"' in one for n in newer)]
-        fault = error.problems[0].removeprefix(str(self.account.source)).lstrip(",: ")
-        self.account.warn(f"{self.quoted(positions)} is not used, because of this: {fault}")
-        return True
+        Scales are applied, weights are put in one `unit`, and sums of columns are added up.
+        """
+        addends = {f"column {p + 1}": p for parts in self.sums.values() for p in parts[1:]}
+        self.named |= addends
+        table = self._read(values, [*more, *map(amount, addends)])
+        if self.name in ("counts", "harvests"):
+            self._apply_measures(table, values, unit)
+        for name, (first, *rest) in self.sums.items():
+            table[f"column {first + 1}"] = table[name]
+            parts = table[[f"column {position + 1}" for position in (first, *rest)]]
+            table[name] = parts.sum(axis=1, skipna=False)
+            self.warn_of_blanks(table[table[name].isna() & parts.notna().any(axis=1)])
+        return table
+
+    def warn_of_blanks(self, rows: pd.DataFrame) -> None:
+        if len(rows):
+            self.account.warn(
+                f"a part has no number in {year_spans(rows['year'])}, so the total is unknown "
+                "there. Write 0 if there were none.",
+                rows.index,
+            )
+
+    def _factor(self, position: int, unit: str) -> float:
+        """By which a column's numbers are brought to single animals, or to the `unit`."""
+        heading = self.headings[position]
+        _, factor, own, remark = measure_in(heading)
+        self.account.unit = self.account.unit or own
+        unit = unit or self.account.unit
+        if own in KILOGRAMS and unit in KILOGRAMS:
+            factor *= KILOGRAMS[own] / KILOGRAMS[unit]
+        elif own != self.account.unit or re.fullmatch(r"(in |x )?10+( \w+)?", remark):
+            self.account.query(
+                token("unit", self.name, heading),
+                f"{quote(heading)} seems to be in a unit of its own, and its numbers would be used "
+                "as they stand. Put them in the unit of the others.",
+            )
+        if factor != 1:
+            meaning = f"{factor:,.7g} times its numbers"
+            self.account.notes.append(
+                f"In {self.account.source.name} {quote(heading)} is read as {meaning}"
+                f"{f', in {unit}' if own else ''}."
+            )
+            self.settle([position], meaning)
+        return factor
+
+    def _apply_measures(self, table: pd.DataFrame, values: str, unit: str) -> None:
+        shared = 1.0
+        for name, position in self.named.items():
+            if name in (*_AMOUNTS, *CLASSES) or name.startswith("column "):
+                factor = self._factor(position, unit)
+                table[name] *= factor
+                shared = factor if name == values else shared
+        for name in {"se", "margin", "lower", "upper"} & self.named.keys():
+            heading = self.headings[self.named[name]]
+            own = measure_in(heading)
+            if own.scale != 1 or own.unit:
+                table[name] *= self._factor(self.named[name], unit)
+            elif name != "margin" or not is_percentage(heading):
+                table[name] *= shared  # an error is in the unit of its number
+        if self._across and self._across.name != "year":
+            factors = {fold(str(n)): self._factor(p, unit) for p, n in self._spread.items()}
+            names = table[self._across.name]
+            table[values] *= names.map({n: factors[fold(n)] for n in names.unique()}).astype(float)
 
     def _read(self, values: str, more: Iterable[Column]) -> pd.DataFrame:
         given = {*self.named, *([self._across.name, values] if self._across else [])}
         every = [replace(c, optional=c.name not in ("year", values)) for c in self.schema.columns]
         every += more
+        scaled = [name for name, p in self.named.items() if measure_in(self.headings[p]).scale != 1]
+        every = [replace(c, mostly_whole=False) if c.name in scaled else c for c in every]
         if "year" not in given and "date" in given:
             every = [replace(c, optional=True) if c.name == "year" else c for c in every]
             every = [Column("date", "date") if c.name == "date" else c for c in every]
@@ -292,7 +448,9 @@ class Header:
             self._number, self.headings, dict(self.named), across, dict(self._spread), missing
         )
         layout.problems = self._problems
-        layout.set_aside = {p for p, meaning in self.meanings.items() if meaning == NOT_USED}
+        layout.set_aside = {
+            p for p, meaning in self.meanings.items() if meaning in (NOT_USED, ELSEWHERE)
+        }
         try:
             if not layout.positions:
                 raise InputError(f'{self.place}: no column is headed "year". Add the column.')
@@ -348,19 +506,65 @@ class Header:
         if problems := row_problems(faults, {"": self.account.source}):
             raise InputError(*problems)
 
+    def doubt_blanks(self, table: pd.DataFrame, name: str, otherwise: str) -> None:
+        """Cells that were merged are saved as one label and then blanks."""
+        is_blank = table[name].eq("")
+        if name in self.named and is_blank.any() and not is_blank.all():
+            self.account.query(
+                token("blank", self.name, name.rstrip(" 0123456789")),
+                f"{self.quoted([self.named[name]])} is blank here but not in other rows, so these "
+                f"would be {otherwise}. Fill it in on every row.",
+                table.index[is_blank],
+            )
+
     def require_unique(self, table: pd.DataFrame, key: list[str]) -> None:
         if not table.duplicated(key).any():
             return
         named = [name for name in key if (table[name].notna() & table[name].ne("")).any()]
         problems = repeated_rows(self._sheet.place, table, key, named)
-        apart = (p for p in self.free[:20] if self.headings[p] and self.tells_rows_apart(p))
-        if labels := sorted(apart, key=self.holds_numbers)[:1]:
-            names = " or ".join(n for n in ("region", "species", "survey", "class") if n in table)
-            problems.append(
-                f"{self.place}: if {self.quoted(labels)} tells these rows apart, give --column "
-                f"NAME={quote(self.headings[labels[0]])}, where NAME is {names}."
-            )
-        raise InputError(*problems or [f"{self.place}: some rows repeat others. Delete them."])
+        headed = [p for p in self.free[:20] if self.headings[p]]
+        apart = sorted(filter(self.tells_rows_apart, headed), key=self.holds_numbers)
+        roles = {"holds parts to add up": PART} if self.name == "harvests" else {}
+        for name in ("region", "species", "survey"):
+            roles |= {f"names the {name}": name} if name in key and name not in self.named else {}
+        readings = {
+            f"{self.quoted([position])} {role}": {name: self.headings[position]}
+            for position in apart[:1]
+            for role, name in roles.items()
+        }
+        if readings or not problems:
+            problems = [*problems[:1], self.question("some rows repeat others.", readings)]
+        raise InputError(*problems)
+
+    def _write_out(self, meanings: Mapping[int, str]) -> None:
+        """Each choice of ours that a heading does not spell out."""
+        written = {
+            name: self.headings[position]
+            for name, position in self.named.items()
+            if name in (column.name for column in self.schema.columns)
+            and name not in (*self.chosen, *ERRORS, "survey")
+            and fold(self.headings[position]) != fold(name)
+            and meanings[position] != NOT_USED
+        }
+        if f"counts.{SERIES}" in self.account.written:  # which says as much
+            written = {name: text for name, text in written.items() if name not in _AMOUNTS}
+        doubted = " ".join(finding.text for finding in self.account.findings)
+        written[UNUSED] = self.joined(
+            position
+            for position, heading in enumerate(self.headings)
+            if meanings.get(position, NOT_USED) == NOT_USED
+            and position not in (*self.listed[UNUSED], *self.named.values())
+            and self.headings.count(heading) == 1
+            and heading
+            and self.holds_numbers(position)
+            and quote(heading) not in doubted
+        )
+        self.account.written |= {f"{self.name}.{n}": text for n, text in written.items() if text}
+        # Next year's file may drop a column that was not needed, or give one its usual heading.
+        filled = {*self.named, *_LISTS, *(_AMOUNTS if self.is_wide else ())}
+        filled |= set(_AMOUNTS) if filled & set(_AMOUNTS) else set()
+        if self.hints.is_stored:
+            self.account.choices |= {k for k, n in self._keys.items() if "." in k and n in filled}
 
     def finish(self, table: pd.DataFrame, values: str) -> Account:
         """`values` says what the numbers of a wide table are."""
@@ -369,10 +573,11 @@ class Header:
             assert self._across
             meanings[position] = f"{values} of the {self._across.name} {text_of(value)}"
         meanings |= self.meanings
+        self._write_out(meanings)
         self.account.headings = [
             (heading, meanings.get(position, NOT_USED))
             for position, heading in enumerate(self.headings)
-            if heading
+            if heading and meanings.get(position) != ELSEWHERE
         ]
         self.account.table = table.sort_values([k for k in self.schema.key if k in table])
         return self.account

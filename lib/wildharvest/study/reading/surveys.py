@@ -76,7 +76,6 @@ def _timings(header: Header, table: pd.DataFrame) -> pd.Series:
     choices = "before-births, before-hunt or after-hunt"
     if timings.ne("").any():
         header.refuse([("", is_unknown, f"the timing is not known. Write {choices}.")])
-        header.account.changes.append("the timing of the counts was unread")
     elif is_unknown.any():
         header.account.notes.append(
             f"The timings in {header.account.source.name} are not {choices}, and do not place "
@@ -123,6 +122,7 @@ def with_surveys(header: Header, table: pd.DataFrame) -> pd.DataFrame:
     labels = table["timing"]
     table = table.assign(survey=_by_name(header, table), timing=_timings(header, table))
     if table["survey"].ne("").any():
+        header.doubt_blanks(table, "survey", "a survey of their own")
         table["survey"] = table["survey"].replace("", "unnamed")
     if table["timing"].eq("").all():
         if _repeats(table.assign(label=labels), "survey", "label") < _repeats(table, "survey"):
@@ -149,8 +149,6 @@ def with_surveys(header: Header, table: pd.DataFrame) -> pd.DataFrame:
         table["survey"] = table["survey"].mask(is_mixed, _joined(table["survey"], table["timing"]))
     if table["survey"].nunique() == 1:
         return table.assign(survey="")
-    if "survey" in header.named:
-        header.account.changes.append("all the surveys were taken for one")
     for names in table.groupby("species")["survey"].unique():
         if len(names) > MOST_SURVEYS:
             raise InputError(
