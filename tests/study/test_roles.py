@@ -101,8 +101,12 @@ def test_no_column_of_kills_is_dropped(name):
     folder = CASES / "dropped_kill_columns"
     counts, harvests = folder / "counts.csv", folder / f"{name}.csv"
     column = offers(refusal(counts, harvests=harvests))[0]
-    expected = read(counts, harvests=folder / "harvests_summed.csv")
-    assert_same(read(counts, harvests=harvests, column=column), expected)
+    found = kills(read(counts, harvests=harvests, column=column))
+    assert found == list(pd.read_csv(harvests, index_col=0).sum(axis=1))
+    # The case's parts were rounded one by one.
+    np.testing.assert_allclose(
+        found, pd.read_csv(folder / "harvests_summed.csv")["harvest"], atol=1
+    )
 
 
 @pytest.mark.parametrize(
@@ -113,6 +117,7 @@ def test_no_column_of_kills_is_dropped(name):
         {"harvests": yearly(stags=GUN, Sonstige=BOW)},
         {"harvests": yearly(harvest=GUN, **{'Team "$A"': BOW})},
         {"harvests": stacked("Team", "harvest", A=GUN, B=BOW)},
+        {"harvests": stacked("region", "harvest", North=GUN, South=BOW)},
         {"counts": COUNTS.assign(shot=GUN, trapped=BOW)},
         {"counts": stacked("method", "count", air=HERD, foot=OTHER).assign(shot=GUN + BOW)},
     ],
@@ -127,7 +132,8 @@ def test_the_first_reading_that_is_offered_adds_up_the_kill(tables):
 
 def test_each_reading_of_unclear_counts_can_be_pasted():
     for counts in (yearly(census=HERD, population=OTHER), HARVESTS):
-        assert (readings := offers(refusal(counts)))
+        readings = offers(refusal(counts))
+        assert readings
         for column in readings:
             assert len(read(counts, column=column).modelled) == 1
 

@@ -23,9 +23,9 @@ from wildharvest.assessment.population import Population
 from wildharvest.core.words import number, several, whole
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import words_of, year_spans
+from wildharvest.inputs.composition import RATIOS
 from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of
 from wildharvest.study.objectives import HERD_AIMS
-from wildharvest.study.reading.composition import RATIOS
 from wildharvest.study.tables import Tables
 
 CONFIRMATION = "class-bag"

@@ -17,11 +17,10 @@ from pydantic import ValidationError
 from wildharvest.errors import InputError
 from wildharvest.inputs.checks import ONE_SPECIES, Account
 from wildharvest.inputs.headings import CLASSES, class_of, is_aside, is_kill, is_measure, says_only
+from wildharvest.inputs.reading import read_beside, read_counts
+from wildharvest.inputs.roles import Header, Hints, Reading
 from wildharvest.inputs.settings import Key, Layer, dotted, leaves, read_toml, toml_text
 from wildharvest.inputs.tables import find_table
-from wildharvest.study.reading.header import Header, Hints
-from wildharvest.study.reading.tables import read_beside, read_counts
-from wildharvest.study.settings import Reading
 
 FORMAT = 4
 _UNNUMBERED = 3

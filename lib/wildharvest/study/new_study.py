@@ -14,13 +14,13 @@ from wildharvest.core.files import staging, write_whole
 from wildharvest.core.words import counted, listing, span
 from wildharvest.errors import InputError
 from wildharvest.inputs.files import read_bytes
+from wildharvest.inputs.reading import is_same_table
 from wildharvest.inputs.settings import described, dotted
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.folders import PARAMETERS, own_notebooks, shipped_files, shipped_folder
 from wildharvest.study.migrations import FORMAT
 from wildharvest.study.opening import Study, load_study
 from wildharvest.study.own import OwnData
-from wildharvest.study.reading.tables import is_same_table
 from wildharvest.study.settings import TABLES, OwnSettings, as_flag, given_settings
 
 _OFFERED: dict[str, dict[str, Any]] = {

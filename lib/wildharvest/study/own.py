@@ -21,17 +21,15 @@ from wildharvest.inputs.checks import (
     nearly,
 )
 from wildharvest.inputs.files import Source
+from wildharvest.inputs.reading import COLUMNS, is_same_table, read_beside, read_counts
+from wildharvest.inputs.roles import SCHEMAS, Hints
 from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
 from wildharvest.inputs.tables import name_rows
-from wildharvest.study.reading import composition, drivers, harvests
-from wildharvest.study.reading.header import Hints
-from wildharvest.study.reading.tables import is_same_table, read_beside, read_counts
 from wildharvest.study.settings import GROWTH_NEEDED, OwnSettings
 from wildharvest.study.tables import (
     ASSUMED,
     OBSERVED,
-    SCHEMAS,
     Adapter,
     InputKind,
     Tables,
@@ -96,8 +94,7 @@ class OwnData(Adapter):
 
     def read(self, name: str) -> pd.DataFrame:
         if name != "counts" and self.source(name) is None:
-            readers = {"harvests": harvests, "drivers": drivers, "composition": composition}
-            return pd.DataFrame(columns=readers[name].COLUMNS)
+            return pd.DataFrame(columns=COLUMNS[name])
         return self._account(name).table
 
     def _account(self, name: str) -> Account:
@@ -335,6 +332,15 @@ class OwnData(Adapter):
         table = self.table(name)
         for column in ("species", "region"):
             seen = self._seen(column)
+            is_whole = name == "harvests" and seen in ([ONE_SPECIES], [ONE_REGION])
+            if is_whole and table[column].nunique() > 1:
+                labels = [h for h, role in self._account(name).headings if role == column]
+                if labels:
+                    yield (
+                        f"{self.source(name)}: gives the kill by {column}, and the counts name none. "
+                        f"To add it up, give --column part={quote(labels[0])} (reading.columns)."
+                    )
+                    continue
             names = table[column].unique() if column in table else ()
             for stranger in sorted(set(names) - {"", *seen}):
                 may_stand = (

@@ -12,6 +12,7 @@ from pydantic import Field, model_validator
 from wildharvest.assessment.settings import AssessmentSettings, HerdPriors
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold
+from wildharvest.inputs.roles import Reading
 from wildharvest.inputs.settings import (
     Layer,
     PositiveShare,
@@ -180,16 +181,6 @@ class Rules(Section):
     survey_bias: float = setting(1.0, "Known factor by which estimates run high", ge=0.1, le=10)
     survey_interval: int = setting(1, "Years between future surveys", ge=1, le=50)
     highest_rate: PositiveShare = setting(0.5, "No higher rate is tried")
-
-
-class Reading(Section):
-    columns: dict[str, str] = setting(
-        {}, "For a column, the heading that holds it, or A+B for a sum"
-    )
-    columns_are: Literal["species", "regions", "surveys"] | None = setting(
-        None, "What the columns of a wide table of counts are"
-    )
-    confirmed: list[str] = setting([], "Queries of the tables that the author has answered as real")
 
 
 class OwnSettings(AssessmentSettings):

@@ -5,7 +5,7 @@ An `Adapter` makes them from a study's own files. There are two: own.py and vict
 
 from abc import ABC, abstractmethod
 from collections.abc import Collection, Iterable, Mapping
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import cached_property
 from pathlib import Path
@@ -16,109 +16,15 @@ import pandas as pd
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.files import Source
-from wildharvest.inputs.headings import CLASSES
-from wildharvest.inputs.schema import Column, Names, Schema, Wide
+from wildharvest.inputs.reading import usual_months
+from wildharvest.inputs.schema import Names
 from wildharvest.inputs.tables import find_table
 from wildharvest.study.folders import PARAMETERS
 from wildharvest.study.settings import OwnSettings
 
-_MOST = 1e12
 _TABLE_SUFFIXES = (".csv", ".tsv", ".txt", ".xlsx", ".xls", ".ods")
 OBSERVED, PROXY, ASSUMED = "Observed", "Proxy", "Assumed"
 InputKind = tuple[str, str, str]  # an input, one of those three, and a note
-
-
-def _amount(name: str, *synonyms: str, optional: bool = True) -> Column:
-    return Column(name, "number", synonyms, blank=True, optional=optional, minimum=0, maximum=_MOST)
-
-
-_YEAR = Column("year", "season", ("yr", "survey year"))
-_SPECIES = Column("species", "label", ("species name", "common name"), optional=True)
-_REGION = Column("region", "label", ("subregion", "area", "zone", "stratum", "site"), optional=True)
-_SE = _amount("se", "standard error")
-_KEY = ("year", "species", "region")
-SCHEMAS = {
-    "counts": Schema(
-        "Counts or estimates",
-        (
-            *(_YEAR, _SPECIES, _REGION),
-            _amount("count", "counts", "index", optional=False),
-            replace(_amount("estimate", "estimates", "abundance"), mostly_whole=True),
-            _SE,
-            Column("cv", "share", ("survey cv",), optional=True, minimum=0, maximum=5),
-            Column(
-                "cv_percent", "percent", ("cv %", "cv (%)"), optional=True, minimum=0, maximum=500
-            ),
-            replace(_amount("lower", "lcl", "lower limit"), minimum=-_MOST),
-            _amount("upper", "ucl", "upper limit"),
-            Column("margin", "percent", optional=True, minimum=0, maximum=_MOST),
-            Column("survey", "label", ("method", "fleet"), optional=True),
-            *(
-                Column(name, "label", optional=True)
-                for name in ("month", "date", "timing", "class")
-            ),
-        ),
-        key=(*_KEY, "survey", "class"),
-        wide=Wide(("year",), "count"),
-    ),
-    "drivers": Schema(
-        "A driver, by year or month",
-        (
-            *(_YEAR, Column("month", "month", optional=True), _REGION),
-            Column("value", "number", ("driver",), blank=True, minimum=-_MOST, maximum=_MOST),
-        ),
-        key=("year", "month", "region"),
-        wide=Wide(("year", "month"), "value"),
-        optional=True,
-    ),
-    "harvests": Schema(
-        "Animals taken after each year’s count",
-        (
-            *(_YEAR, _SPECIES, _REGION),
-            _amount("harvest", "take", "catch", "total harvest", optional=False),
-            _SE,
-            Column("daily_bag", "number", ("bag limit",), optional=True, minimum=0, maximum=1000),
-            Column(
-                "season_days", "integer", ("season length",), optional=True, minimum=0, maximum=366
-            ),
-            Column(
-                "licence_holders",
-                "integer",
-                ("licences", "licenses", "license holders"),
-                optional=True,
-                minimum=0,
-            ),
-            Column("disrupted", "integer", optional=True, minimum=0, maximum=1),
-            *map(_amount, CLASSES),
-            Column("class", "label", optional=True),
-            Column("active_share", "share", optional=True, minimum=0, maximum=1),
-            Column("days_per_hunter", "number", optional=True, minimum=0, maximum=366),
-        ),
-        key=_KEY,
-        wide=Wide(("year",), "harvest"),
-        optional=True,
-    ),
-    "composition": Schema(
-        "A herd’s young, females and males",
-        (
-            *(_YEAR, _SPECIES, _REGION),
-            *(Column(name, "label", optional=True) for name in ("timing", "class")),
-            *map(_amount, (*CLASSES, "young_per_female", "males_per_female")),
-            _amount("classified", "n", "sample", "sample size", "total classified", "total"),
-        ),
-        key=(*_KEY, "timing"),
-        optional=True,
-    ),
-}
-
-
-def usual_months(drivers: pd.DataFrame) -> list[int]:
-    """All twelve if any series has them all, or else those that half of the years have."""
-    given = drivers.dropna(subset=["month", "value"])
-    years = given.groupby("month")["year"].nunique()
-    if len(years) == 12:
-        return list(range(1, 13))
-    return [int(month) for month in years.index[2 * years >= years.max()]]
 
 
 def yearly_driver(drivers: pd.DataFrame, survey_month: int) -> pd.DataFrame:

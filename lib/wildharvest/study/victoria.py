@@ -16,6 +16,7 @@ from wildharvest.ducks.capacity import applied_factors, survey_factors
 from wildharvest.ducks.climate import annual_spei, climate_trend
 from wildharvest.ducks.simulator import Dispersal
 from wildharvest.errors import InputError, nearest
+from wildharvest.inputs import harvests
 from wildharvest.inputs.precision import cv_from_limits
 from wildharvest.inputs.schema import Names
 from wildharvest.inputs.settings import dotted
@@ -24,7 +25,6 @@ from wildharvest.study import provenance
 from wildharvest.study import settings as ordinary
 from wildharvest.study.folders import shipped_folder
 from wildharvest.study.models import SCHEMAS, Settings, check_tables, load_names
-from wildharvest.study.reading import harvests
 from wildharvest.study.settings import OwnSettings
 from wildharvest.study.tables import (
     ASSUMED,

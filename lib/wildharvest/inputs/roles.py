@@ -1,4 +1,4 @@
-"""An opened table, whose columns are given their meanings one by one and then read."""
+"""Which column of a study's table is which. docs/tables.md gives the rules."""
 
 import json
 import re
@@ -6,6 +6,7 @@ import shlex
 from collections.abc import Callable, Collection, Iterable, Mapping
 from dataclasses import dataclass, replace
 from itertools import islice
+from typing import Literal
 
 import pandas as pd
 
@@ -27,9 +28,8 @@ from wildharvest.inputs.headings import CLASSES, LABELS, WORDS, is_percentage, m
 from wildharvest.inputs.layout import Layout, find_layout, header_place, open_table
 from wildharvest.inputs.precision import ERRORS, name_errors
 from wildharvest.inputs.schema import Column, Names, Schema, Wide, first_year, missing_value
+from wildharvest.inputs.settings import Section, setting
 from wildharvest.inputs.tables import read_laid_out, repeated_rows, row_problems
-from wildharvest.study.settings import Reading
-from wildharvest.study.tables import SCHEMAS
 
 # In reading.columns these name lists of headings: of numbers to read, of labels whose rows are
 # added up, and of columns to leave out.
@@ -49,6 +49,103 @@ _ALWAYS_READ |= {"disrupted"}
 Options = Mapping[str, str]  # keys of reading.columns, with their headings
 
 
+_MOST = 1e12
+
+
+def amount(name: str, *synonyms: str, optional: bool = True) -> Column:
+    return Column(name, "number", synonyms, blank=True, optional=optional, minimum=0, maximum=_MOST)
+
+
+_YEAR = Column("year", "season", ("yr", "survey year"))
+_SPECIES = Column("species", "label", ("species name", "common name"), optional=True)
+_REGION = Column("region", "label", ("subregion", "area", "zone", "stratum", "site"), optional=True)
+_SE = amount("se", "standard error")
+_KEY = ("year", "species", "region")
+SCHEMAS = {
+    "counts": Schema(
+        "Counts or estimates",
+        (
+            *(_YEAR, _SPECIES, _REGION),
+            amount("count", "counts", "index", optional=False),
+            replace(amount("estimate", "estimates", "abundance"), mostly_whole=True),
+            _SE,
+            Column("cv", "share", ("survey cv",), optional=True, minimum=0, maximum=5),
+            Column(
+                "cv_percent", "percent", ("cv %", "cv (%)"), optional=True, minimum=0, maximum=500
+            ),
+            replace(amount("lower", "lcl", "lower limit"), minimum=-_MOST),
+            amount("upper", "ucl", "upper limit"),
+            Column("margin", "percent", optional=True, minimum=0, maximum=_MOST),
+            Column("survey", "label", ("method", "fleet"), optional=True),
+            *(
+                Column(name, "label", optional=True)
+                for name in ("month", "date", "timing", "class")
+            ),
+        ),
+        key=(*_KEY, "survey", "class"),
+        wide=Wide(("year",), "count"),
+    ),
+    "drivers": Schema(
+        "A driver, by year or month",
+        (
+            *(_YEAR, Column("month", "month", optional=True), _REGION),
+            Column("value", "number", ("driver",), blank=True, minimum=-_MOST, maximum=_MOST),
+        ),
+        key=("year", "month", "region"),
+        wide=Wide(("year", "month"), "value"),
+        optional=True,
+    ),
+    "harvests": Schema(
+        "Animals taken after each year’s count",
+        (
+            *(_YEAR, _SPECIES, _REGION),
+            amount("harvest", "take", "catch", "total harvest", optional=False),
+            _SE,
+            Column("daily_bag", "number", ("bag limit",), optional=True, minimum=0, maximum=1000),
+            Column(
+                "season_days", "integer", ("season length",), optional=True, minimum=0, maximum=366
+            ),
+            Column(
+                "licence_holders",
+                "integer",
+                ("licences", "licenses", "license holders"),
+                optional=True,
+                minimum=0,
+            ),
+            Column("disrupted", "integer", optional=True, minimum=0, maximum=1),
+            *map(amount, CLASSES),
+            Column("class", "label", optional=True),
+            Column("active_share", "share", optional=True, minimum=0, maximum=1),
+            Column("days_per_hunter", "number", optional=True, minimum=0, maximum=366),
+        ),
+        key=_KEY,
+        wide=Wide(("year",), "harvest"),
+        optional=True,
+    ),
+    "composition": Schema(
+        "A herd’s young, females and males",
+        (
+            *(_YEAR, _SPECIES, _REGION),
+            *(Column(name, "label", optional=True) for name in ("timing", "class")),
+            *map(amount, (*CLASSES, "young_per_female", "males_per_female")),
+            amount("classified", "n", "sample", "sample size", "total classified", "total"),
+        ),
+        key=(*_KEY, "timing"),
+        optional=True,
+    ),
+}
+
+
+class Reading(Section):
+    columns: dict[str, str] = setting(
+        {}, "For a column, the heading that holds it, or A+B for a sum"
+    )
+    columns_are: Literal["species", "regions", "surveys"] | None = setting(
+        None, "What the columns of a wide table of counts are"
+    )
+    confirmed: list[str] = setting([], "Queries of the tables that the author has answered as real")
+
+
 @dataclass(frozen=True)
 class Hints:
     """What a study's settings say of its tables."""
@@ -62,10 +159,6 @@ class Hints:
     counts_are_animals: bool = False
     driver_name: str = ""
     survey_month: int = 12
-
-
-def amount(name: str) -> Column:
-    return Column(name, "number", optional=True, minimum=0, maximum=1e12)
 
 
 def _pasteable(text: str) -> str:
@@ -139,11 +232,13 @@ class Header:
         usual = find_layout(sheet, sought(), Names())
         return sheet, layout if usual.missing else usual
 
-    def positions_in(self, text: str, joiner: str) -> list[int | None]:
+    def positions_in(self, text: str, joiner: str, *, is_any: bool = False) -> list[int | None]:
         """Those of the headings that are listed, which may themselves hold the `joiner`."""
-        known = {fold(self.headings[p]): p for p in reversed(self.free) if self.headings[p]}
+        among = range(len(self.headings)) if is_any else self.free
+        known = {fold(self.headings[p]): p for p in reversed(among) if self.headings[p]}
         longest = 1 + max(heading.count(joiner) for heading in ["", *self.headings])
-        pieces, found = text.split(joiner), []
+        pieces = text.split(joiner)
+        found: list[int | None] = []
         while pieces:
             ends = range(min(longest, len(pieces)), 1, -1)
             end = next((end for end in ends if fold(joiner.join(pieces[:end])) in known), 1)
@@ -152,7 +247,7 @@ class Header:
         return list(dict.fromkeys(found))
 
     def _choose(self, key: str, column: str, text: str) -> None:
-        listed = self.positions_in(text, "," if column in _LISTS else "+")
+        listed = self.positions_in(text, "," if column in _LISTS else "+", is_any=column == SERIES)
         found = [position for position in listed if position is not None]
         is_whole = found == listed and (len(found) == 1 or column in _AMOUNTS)
         if not (found and (is_whole or column in _LISTS)):

@@ -9,24 +9,24 @@ from wildharvest.errors import InputError
 from wildharvest.inputs import headings as vocabulary
 from wildharvest.inputs.cells import fold, quote, some, text_of, words_of
 from wildharvest.inputs.checks import Account, find_sums, token, without_sums
+from wildharvest.inputs.composition import is_all_classes, summed_classes
 from wildharvest.inputs.files import Source
 from wildharvest.inputs.headings import CLASSES, class_of, says, says_only
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.precision import standard_errors_in
-from wildharvest.inputs.schema import Column
-from wildharvest.study.reading.by_class import is_all_classes, summed_classes
-from wildharvest.study.reading.header import (
+from wildharvest.inputs.roles import (
     ELSEWHERE,
     KILOGRAMS,
     NOT_USED,
     PART,
+    SCHEMAS,
     SERIES,
     UNUSED,
     Header,
     Hints,
     amount,
 )
-from wildharvest.study.tables import SCHEMAS
+from wildharvest.inputs.schema import Column
 
 COLUMNS = [column.name for column in SCHEMAS["harvests"].columns if column.name != "class"]
 _KEY = ["year", "species", "region"]
@@ -212,7 +212,7 @@ def _without_totals(header: Header, table: pd.DataFrame, part: str) -> pd.DataFr
     is_wrong &= table["harvest"].eq(table["harvest"].groupby(table["group"]).transform("max"))
     header.account.query_each(
         "total",
-        table[is_wrong].assign(summed=summed),
+        table.assign(summed=summed)[is_wrong],
         lambda row: (
             f"the total for {row['year']} is {row['harvest']:,g}, but its parts add up to "
             f"{row['summed']:,g}, which would be used. Correct them."
