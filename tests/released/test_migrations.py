@@ -84,7 +84,8 @@ def test_what_an_older_file_implied_is_written_out_until_it_is_renumbered(old, k
 def test_the_rewritten_file_has_the_same_meaning_and_comments(old, first, keys):
     rewrite(old, first, keys)
     path, settings = old / "data/parameters.toml", load_study(old).settings
-    comments = re.findall("#.*", path.read_text(encoding="utf-8"))
+    kept = re.sub("(?m)^strict = .*", "", path.read_text(encoding="utf-8"))  # that key is dropped
+    comments = re.findall("#.*", kept)
     path.write_text(text := migrated_text(path), encoding="utf-8")
     assert load_study(old).settings == settings and load_study(old).migration_remarks == ()
     assert re.findall("#.*", text)[1:] == comments and migrated_text(path) is None

@@ -71,6 +71,9 @@ def migrated(base: Path, config: Path | None = None) -> Migrated:
     stated = {key for *_, one in files for key, _ in leaves(one)}
     remarks = []
     for path, number, one in files:
+        # An older file that was renumbered by hand still asks for what is now the only reading.
+        if isinstance(reading := one.get("reading"), dict) and reading.get("strict") is True:
+            del reading["strict"]
         if number > _UNNUMBERED:
             continue
         for cause, implied in _from_format_3(one, stated, is_own="study" in values):
