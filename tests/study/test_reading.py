@@ -39,10 +39,7 @@ def test_init_and_check_say_how_each_heading_was_read(cli, tmp_path, monkeypatch
     for status, output, _ in (made, cli("check")):
         assert status == 0 and "harvests  Beute    harvest\n" in output
         assert "counts    notes    not used\n" in output and "Warning: In counts.csv" in output
-    assert load_study().settings.reading.columns == {
-        "harvest": "Beute",
-        "counts.series": "Flug,Boden",
-    }
+    assert load_study().settings.reading.columns == {"harvest": "Beute"}
 
 
 @pytest.mark.parametrize(

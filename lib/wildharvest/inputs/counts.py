@@ -292,18 +292,6 @@ def _name_values(header: Header, kills: list[int]) -> list[int]:
         and not (said and named.isdisjoint(ERRORS))
     ):
         raise _ask_which(header, others)
-    elif (
-        across == "species"
-        and not said
-        and len(others) > 1
-        and vocabulary.are_not_species([headings[position] for position in others])
-        and {fold(headings[position]) for position in others}.isdisjoint(map(fold, hints.species))
-    ):
-        raise InputError(
-            f"{header.place}: {header.quoted(others)} do not sound like species. Say what they are "
-            "with --columns-are surveys, --columns-are regions or --columns-are species "
-            "(reading.columns_are in the settings)."
-        )
     else:
         header.account.columns_are = next(kind for kind in _ACROSS if _ACROSS[kind] == across)
         header.spread(across, {position: headings[position] for position in others})
@@ -332,7 +320,7 @@ def _doubt_species(header: Header, table: pd.DataFrame) -> None:
     )
     if set(map(fold, names)) & set(map(fold, header.hints.species)):
         return
-    is_doubtful = vocabulary.may_not_be_species(names)
+    is_doubtful = vocabulary.are_not_all_species(names)
     if not is_doubtful and any(map(vocabulary.is_animal, names)):
         return
     if is_doubtful or _move_together(table.pivot_table("count", ["year", "region"], "species")):

@@ -211,17 +211,21 @@ def is_animal(heading: str) -> bool:
     return bool(animals_in(heading))
 
 
-def are_not_species(headings: list[str]) -> bool:
-    """Whether they differ only in words for a survey or a place: "Deer aerial", "Deer ground"."""
-    marks = WORDS["method"] | WORDS["place"] | WORDS["filler"] | WORDS["count"]
-    rests = {" ".join(word for word in words_of(one) if word not in marks) for one in headings}
-    return len(rests) == 1 and all(not rest or is_animal(rest) for rest in rests)
-
-
-def may_not_be_species(headings: list[str]) -> bool:
-    """Whether any sounds like a survey, a place or an effort, and like no animal."""
-    marks = ("method", "place", "effort", "filler")
-    return any((says(one, *marks) or is_measure(one)) and not is_animal(one) for one in headings)
+def are_not_all_species(headings: list[str]) -> bool:
+    """Whether any sounds like a survey, a place or an effort, and like no animal of its own."""
+    marks = (
+        WORDS["method"]
+        | WORDS["place"]
+        | WORDS["effort"]
+        | WORDS["filler"]
+        | {"count", "counts", "estimate"}
+    )
+    rests = [tuple(word for word in words_of(one) if word not in marks) for one in headings]
+    return any(
+        (_has(heading, marks) or is_measure(heading))
+        and (not is_animal(heading) or rests.count(rest) > 1)
+        for heading, rest in zip(headings, rests, strict=True)
+    )
 
 
 def animals_in(text: str) -> set[str]:
