@@ -291,6 +291,12 @@ def test_surveys_tidy_their_labels_and_fill_optional_columns(read, refusal):
     assert 'nearly "lower"' in refusal(header + ",lowr" + rows, SURVEYS)
 
 
+def test_a_year_with_only_its_total_is_not_dropped(read, refusal):
+    months = "year,month,subregion,spei\n2020,7,NB,1\n2020,Mean,NB,1\n"
+    assert read(months, SPEI).attrs["ignored"] == ["the total in row 3"]
+    assert "row 4: is a summary row" in refusal(months + "2021,Mean,NB,2\n", SPEI)
+
+
 def test_a_column_with_thousands_throughout(read, refusal):
     schema = one_column("integer")
     table = read(xlsx(table=[["id", "value"], [1, "998,700"], [2, "2,000"]]), schema)
@@ -367,7 +373,7 @@ def test_short_western_files_are_read_whole(read, rows):
     names = "Rådyr Älg Brière Forêt Jabalí Þingey Mývatn Nærøy São Côte-d’Or Año Œuf Forlì m³ £ °C"
     for name in names.split():
         for encoding in ("cp1252", "utf-8"):
-            table = read(named(name, rows).encode(encoding), one_column("text"))
+            table = read(named(name, rows).rstrip().encode(encoding), one_column("text"))
             assert set(table["value"]) == {name}
 
 

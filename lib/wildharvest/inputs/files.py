@@ -1,4 +1,8 @@
-"""From a text file, a workbook or a DataFrame to a sheet of cells."""
+"""From a text file, a workbook or a DataFrame to a sheet of cells.
+
+The delimiter is the one under which the header is found. `csv.Sniffer` is misled by titles,
+footnotes and decimal commas, and clevercsv has no wheels for the newest Python.
+"""
 
 import csv
 import io
@@ -66,7 +70,7 @@ _SAVE_AGAIN = 'Save it again as "CSV UTF-8" or .xlsx.'
 def decode(data: bytes, place: str) -> str:
     """The text of a file in Unicode or Windows-1252."""
     guesses = chardet.detect_all(
-        data,
+        data if b"\0" in data else data + b"\n",  # a last "é" would pass for UTF-8 cut short
         ignore_threshold=True,
         max_bytes=len(data) + 1,
         include_encodings=(*_UNICODE, _WESTERN, *_OTHER_PAGES),
@@ -77,7 +81,7 @@ def decode(data: bytes, place: str) -> str:
     text = data.decode(encoding, "replace")
     if "\0" in text or (encoding.startswith(("utf-16", "utf-32")) and "\ufffd" in text):
         raise InputError(f"{place}: is damaged, or is not text. {_SAVE_AGAIN}")
-    if encoding == "utf-8-sig" or (encoding == _WESTERN and _UTF8_LETTER.search(data)):
+    if encoding.startswith("utf-8") or (encoding == _WESTERN and _UTF8_LETTER.search(data)):
         _require_utf8(data, place)  # or its accents would make two names of one
     if encoding == _WESTERN and not text.isascii():
         enough = _CLEARLY_LIKELIER * scores.get(_WESTERN, 0)

@@ -359,7 +359,10 @@ def _drop_totals(body: Body, layout: Layout, schema: Schema, names: Names) -> No
         in_data = {row[position] for row in found.values() if all(texts(row, needed))}
         for number, row in found.items():
             word = row[position]
-            if column.is_numeric:  # "2020 total" may be all that there is of that year
+            if column.kind in (
+                "year",
+                "season",
+            ):  # "2020 total" may be all that there is of that year
                 years = set(re.findall(r"\d{4}", str(word)))
                 is_total = position in needed and (
                     not years or bool(years & set(map(text_of, cells)))
