@@ -81,7 +81,9 @@ def test_one_table_may_have_species_errors_and_several_surveys():
         assert kills(read(surveys.assign(shot=takes))) == TAKES
 
 
-@pytest.mark.parametrize("heading", ["Hunted area", "Kill Creek", "Unit 1000", "Thousand Islands"])
+@pytest.mark.parametrize(
+    "heading", ["Hunted area", "Kill Creek", "Unit 1000", "North (1000)", "Thousand Islands"]
+)
 def test_a_region_is_no_kill_and_no_scale(heading):
     study = read(yearly(**{heading: HERD, "Other": OTHER}), columns_are="regions")
     assert list(study.table("counts").query("region == @heading")["count"]) == HERD
@@ -118,6 +120,8 @@ def test_no_column_of_kills_is_dropped(name):
         {"harvests": yearly(harvest=GUN, **{'Team "$A"': BOW})},
         {"harvests": stacked("Team", "harvest", A=GUN, B=BOW)},
         {"harvests": stacked("region", "harvest", North=GUN, South=BOW)},
+        {"harvests": yearly(harvest=GUN, **{"Damage tags filled": BOW})},
+        {"counts": COUNTS.assign(Gun=GUN, Bow=BOW)},
         {"counts": COUNTS.assign(shot=GUN, trapped=BOW)},
         {"counts": stacked("method", "count", air=HERD, foot=OTHER).assign(shot=GUN + BOW)},
     ],
@@ -217,6 +221,17 @@ def test_a_weight_stops_unless_the_counts_are_weights_too():
     np.testing.assert_allclose(kills(read(tonnes)), TAKES)
 
 
+@pytest.mark.parametrize("heading", ["Harvest (pairs)", "Harvest (×10³)", "log_harvest", "Bag (g)"])
+def test_a_unit_that_is_not_known_stops(heading):
+    harvests = yearly(**{heading: TAKES})
+    (asked,) = re.findall(r"--confirm (unit\S+)", refusal(harvests=harvests))
+    assert kills(read(harvests=harvests, confirm=asked)) == TAKES
+
+
+def test_a_column_of_kills_that_is_mostly_dashes_is_not_dropped():
+    assert '"Bow"' in refusal(harvests=HARVESTS.assign(Bow=["-"] * 6 + BOW[6:]))
+
+
 def made(folder, tables, **options):
     paths = {name: folder / f"my {name}.csv" for name in tables}
     for name, table in tables.items():
@@ -295,6 +310,8 @@ STRICT = "[reading]\nstrict = true\n"
         ("", {"counts": COUNTS.assign(timing=["pre-hunt", "dawn"] * 5)}, "the population"),
         ("", {"counts": COUNTS, "harvests": yearly(Beute=TAKES, hunters=9)}, "the population"),
         (STRICT, {"counts": yearly(census=HERD)}, "census"),
+        ("", {"counts": yearly(leks=HERD)}, "leks"),
+        (STRICT, {"counts": yearly(**{"Biomass (t)": HERD})}, "Biomass (t)"),
         (STRICT, {"counts": yearly(bag=HERD)}, "bag"),
         (STRICT, {"counts": COUNTS.assign(method=["lamp"] * 5 + [""] * 5)}, "the population"),
         (
@@ -322,6 +339,7 @@ def test_an_older_study_keeps_a_right_reading(tmp_path, reading, tables, species
     [
         {"counts": yearly(census=HERD, harvest=TAKES)},
         {"counts": COUNTS.assign(harvest=TAKES)},
+        {"counts": yearly(Deer=HERD, quota=OTHER), "harvests": HARVESTS},
         {"counts": yearly(census=HERD, harvest=TAKES), "harvests": HARVESTS},
         {"counts": yearly(Deer=HERD), "harvests": yearly(Deer=HERD, Shot=TAKES)},
         {"counts": COUNTS, "harvests": yearly(**{"Gun harvest": GUN}, Archery=BOW)},

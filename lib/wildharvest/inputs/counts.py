@@ -179,6 +179,9 @@ def _set_kills_aside(header: Header) -> list[int]:
         return []
     free = [p for p in header.numeric if p not in header.listed[SERIES]]
     kills = [p for p in free if vocabulary.is_plainly_a_kill(header.headings[p])]
+    if not (header.hints.has_harvests or header.named.keys().isdisjoint(("count", "estimate"))):
+        ways = [p for p in free if vocabulary.says_only(header.headings[p], "weapon")]
+        kills += ways if len(ways) > 1 else []  # one alone, such as "traps", is often an effort
     for key in () if header.hints.has_harvests else ("harvest", "harvests.harvest"):
         found = header.positions_in(header.hints.reading.columns.get(key, ""), "+")
         kills += [p for p in found if p is not None and p not in kills and None not in found]
@@ -186,6 +189,10 @@ def _set_kills_aside(header: Header) -> list[int]:
     meaning = NOT_USED if header.hints.has_harvests else ELSEWHERE
     header.meanings |= dict.fromkeys([*kills, *of_kills], meaning)
     return kills
+
+
+def _is_regulation(header: Header, position: int) -> bool:
+    return bool(vocabulary.meaning_of(header.headings[position], ["regulation"]))
 
 
 def _candidates(header: Header) -> list[int]:
@@ -198,10 +205,7 @@ def _candidates(header: Header) -> list[int]:
         position
         for position in header.numeric
         if position in header.listed[SERIES]
-        or (
-            not vocabulary.is_effort(header.name_of(position))
-            and not vocabulary.meaning_of(header.headings[position], ["regulation"])
-        )
+        or not (vocabulary.is_effort(header.name_of(position)) or _is_regulation(header, position))
     ]
 
 
@@ -250,8 +254,9 @@ def _name_values(header: Header, kills: list[int]) -> list[int]:
             series = {SERIES: header.joined(others)}
             raise InputError(header.question(cause, {"it is to serve as an index": series}))
         return []
-    if kills and hints.has_harvests:
-        header.settle(candidates, f"the counts, without {header.quoted(kills)}")
+    rules = [p for p in header.numeric if p not in candidates and _is_regulation(header, p)]
+    if others := [*(kills if hints.has_harvests else ()), *rules]:
+        header.settle(candidates, f"the counts, without {header.quoted(others)}")
     headings = {position: header.name_of(position) for position in candidates}
     totals = [p for p, heading in headings.items() if TOTAL.fullmatch(heading)]
     others = [p for p in candidates if p not in totals] or totals
@@ -294,7 +299,11 @@ def _name_values(header: Header, kills: list[int]) -> list[int]:
         raise _ask_which(header, others)
     else:
         header.account.columns_are = next(kind for kind in _ACROSS if _ACROSS[kind] == across)
-        header.spread(across, {position: headings[position] for position in others})
+        # A series keeps its unit in its name, but not a scale that has been applied.
+        scaled = [p for p in others if vocabulary.measure_in(header.headings[p]).scale != 1]
+        header.spread(
+            across, {p: headings[p] if p in scaled else header.headings[p] for p in others}
+        )
     return candidates
 
 

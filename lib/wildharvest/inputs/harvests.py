@@ -1,5 +1,6 @@
 """Reads the harvests: a row for each year, species and region, with the total and its classes."""
 
+import re
 from collections.abc import Collection
 
 import numpy as np
@@ -49,7 +50,9 @@ def _is_known(name: str) -> bool:
         is_effort = words[-1] in vocabulary.WORDS["effort"] or "who" in words
         is_other = says(name, "ratio", "spread") or is_effort or says(name, "count")
         return is_other and not vocabulary.is_kill(name)
-    is_count = says(name, "count") and not says(name, "weapon", "loss")
+    if says(name, "loss"):
+        return says(name, "ratio", "spread")
+    is_count = says(name, "count") and not says(name, "weapon")
     return is_count or vocabulary.is_aside(name) or says_only(name, "descriptor", "part")
 
 
@@ -60,7 +63,8 @@ def _add_up_to(header: Header, parts: list[int], total: int) -> bool:
 
 def _spread_over_counted(header: Header, across: str, names: Collection[str]) -> None:
     """Columns that are headed by one of the `names`, as in "Teal" or "Teal shot"."""
-    known = {vocabulary.subject_of(name): name for name in names} | {fold(n): n for n in names}
+    known = {vocabulary.subject_of(name): name for name in names}
+    known |= {fold(vocabulary.measure_in(name).name): name for name in names}
     subjects = {p: vocabulary.subject_of(header.name_of(p)) for p in header.numeric}
     found = {
         position: name
@@ -320,6 +324,21 @@ def _set_counts_aside(header: Header, counted: Account) -> None:
                 header.meanings[position] = ELSEWHERE
 
 
+def _doubt_remarks(header: Header, kills: list[int]) -> None:
+    """A word in brackets that we do not know may be a unit or a scale, as "pairs" and "log" are."""
+    for position in kills:
+        heading = header.headings[position]
+        remark = re.sub(r"\b(19|20)\d\d( \d\d)?\b", "", vocabulary.measure_in(heading).remark)
+        is_known = says(remark, "kill", "of_kill", "total", "animal", "weapon", "loss", "filler")
+        is_known = not remark.strip() or class_of(remark) or is_known
+        if not is_known or {"log", "ln"} & set(words_of(heading)):
+            header.account.query(
+                token("unit", heading),
+                f"{quote(heading)} may be in a unit or on a scale that we do not know. Its numbers "
+                "would be used as they stand. Give single animals.",
+            )
+
+
 def _doubt_unit(header: Header, counted: Account) -> None:
     own, theirs = header.account.unit, counted.unit
     is_index = counted.table["estimate"].isna().all()
@@ -374,6 +393,7 @@ def read(source: Source, hints: Hints, counted: Account) -> Account:
     more += [Column(name, "label", optional=True) for name in parts]
     table = header.read("" if labels else "harvest", more, counted.unit)
     _doubt_unit(header, counted)
+    _doubt_remarks(header, [] if header.is_wide else header.sums.get("harvest", kills))
     table["se"] /= standard_errors_in(header.named_headings.get("se", "")) or 1
     header.doubt_blanks(table, "class", "the total of all classes")
     if "second class" in header.named:

@@ -10,6 +10,7 @@ import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from importlib.resources import files
+from itertools import pairwise
 from typing import NamedTuple
 
 from wildharvest.inputs.cells import fold, text_of, words_of
@@ -161,7 +162,9 @@ def is_kill(heading: str) -> bool:
     """ "Shot by hunters" is, and "hunters who shot" and "kill rate" are not."""
     before = re.split(r"(?i)(?<![a-z])by(?![a-z])", heading)[0]
     before = re.sub(r"(?i)hunter(?=[ _-]*(harvest|kill|take|bag))", "", before)
-    is_a_time = _has(before, frozenset({"pre", "post", "before", "after"}))
+    words = [word for word in words_of(before) if word != "the"]
+    times = ("pre", "post", "before", "after")  # a "post-harvest count" is none
+    is_a_time = any(one in times and other in WORDS["kill"] for one, other in pairwise(words))
     return _has(before, WORDS["kill"]) and not is_aside(before) and not is_a_time
 
 
@@ -192,7 +195,8 @@ def measure_in(heading: str) -> Heading:
             parsed = parse_heading(f"{' '.join(rest)} ({first})")
     name = parsed.name
     is_amount = says(name, "kill", "count", "animal", "weapon", "loss", "total", "spread", "filler")
-    is_amount |= bool(class_of(name) or error_column(name) or _BRACKETS.search(heading))
+    is_amount |= bool(class_of(name) or error_column(name))
+    is_amount |= bool(re.search(r"[(\[][^)\]]*([a-z]{2}|(?<![\d,])000)", heading, re.IGNORECASE))
     if is_amount and (parsed.scale != 1 or parsed.unit):
         return parsed._replace(unit=parsed.unit.removesuffix("animals"))
     return Heading(heading, remark=parse_heading(heading).remark)

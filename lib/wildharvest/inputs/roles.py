@@ -366,7 +366,9 @@ class Header:
 
     def holds_numbers(self, position: int) -> bool:
         if position not in self._is_numeric:
-            self._is_numeric[position] = mostly_numbers(self.sample(position))
+            self._is_numeric[position] = mostly_numbers(
+                cell for cell in self.sample(position) if cell not in ("-", "–", "—")
+            )
         return self._is_numeric[position]
 
     def rough_sum(self, position: int) -> float:
@@ -487,12 +489,12 @@ class Header:
     def _factor(self, position: int, unit: str) -> float:
         """By which a column's numbers are brought to single animals, or to the `unit`."""
         heading = self.headings[position]
-        _, factor, own, remark = measure_in(heading)
+        _, factor, own, _ = measure_in(heading)
         self.account.unit = self.account.unit or own
         unit = unit or self.account.unit
         if own in KILOGRAMS and unit in KILOGRAMS:
             factor *= KILOGRAMS[own] / KILOGRAMS[unit]
-        elif own != self.account.unit or re.fullmatch(r"(in |x )?10+( \w+)?", remark):
+        elif own != self.account.unit:
             self.account.query(
                 token("unit", self.name, heading),
                 f"{quote(heading)} seems to be in a unit of its own, and its numbers would be used "

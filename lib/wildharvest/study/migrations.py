@@ -16,7 +16,16 @@ from pydantic import ValidationError
 
 from wildharvest.errors import InputError
 from wildharvest.inputs.checks import ONE_SPECIES, Account
-from wildharvest.inputs.headings import CLASSES, class_of, is_aside, is_kill, is_measure, says_only
+from wildharvest.inputs.headings import (
+    CLASSES,
+    class_of,
+    is_aside,
+    is_effort,
+    is_kill,
+    is_measure,
+    measure_in,
+    says_only,
+)
 from wildharvest.inputs.reading import read_beside, read_counts
 from wildharvest.inputs.roles import Header, Hints, Reading
 from wildharvest.inputs.settings import Key, Layer, dotted, leaves, read_toml, toml_text
@@ -198,11 +207,12 @@ def _former_reading(former: Values, reading: Reading, folder: Path, *, was_stric
     header.name_labels({})
     header.name_errors()
     headings = [header.headings[position] for position in header.numeric]
-    is_plain = headings == list(map(header.name_of, header.numeric))  # a scale was not applied
+    is_plain = all(measure_in(heading).scale == 1 for heading in headings)  # none was applied
     if headings and is_plain and header.named.keys().isdisjoint(("count", "estimate")):
-        if all(map(is_kill, headings)):  # bags served as an index
-            columns["counts.series"] = ",".join(headings)
-        if len(headings) == 1 and says_only(headings[0], "count") and not is_measure(headings[0]):
+        if all(map(is_kill, headings)) or (all(map(is_effort, headings)) and not was_strict):
+            columns["counts.series"] = ",".join(headings)  # they served as an index
+        name = measure_in(headings[0]).name
+        if len(headings) == 1 and says_only(name, "count") and not is_measure(name):
             former["columns_are"] = reading.columns_are or "species"  # it named the animals
     try:
         counted = read_counts(counts, hints())
