@@ -330,7 +330,7 @@ def _doubt_remarks(header: Header, kills: list[int]) -> None:
         heading = header.headings[position]
         remark = re.sub(r"\b(19|20)\d\d( \d\d)?\b", "", vocabulary.measure_in(heading).remark)
         is_known = says(remark, "kill", "of_kill", "total", "animal", "weapon", "loss", "filler")
-        is_known = not remark.strip() or class_of(remark) or is_known
+        is_known |= not remark.strip() or class_of(remark) is not None
         if not is_known or {"log", "ln"} & set(words_of(heading)):
             header.account.query(
                 token("unit", heading),
