@@ -32,7 +32,8 @@ def test_titles_seasons_totals_and_stray_characters_change_nothing(tmp_path, nam
         total,
         ["* Draft"],
     ]
-    path, saved = tmp_path / f"{name}.{ending}", pd.DataFrame(rows)
+    path = tmp_path / f"{name}.{ending}"
+    saved = pd.DataFrame([row + [None] * (len(total) - len(row)) for row in rows])
     if ending == "xlsx":
         saved.to_excel(path, header=False, index=False)
     else:
