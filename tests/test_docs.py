@@ -13,7 +13,7 @@ from nbformat.v4 import new_code_cell
 from tiny_study import ROOT, run_command, write_notebook
 from wildharvest import load_study
 from wildharvest.cli import wildharvest as program
-from wildharvest.study import tables as own_tables
+from wildharvest.inputs import roles
 from wildharvest.study.models import SCHEMAS
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
@@ -43,7 +43,7 @@ def test_every_link_and_anchor_resolves():
 
 
 def test_every_table_and_column_is_described():
-    for name, schema in (SCHEMAS | own_tables.SCHEMAS).items():
+    for name, schema in (SCHEMAS | roles.SCHEMAS).items():
         pages = [text for page, text in TEXT.items() if name in text]
         words = set(re.findall(r"\w+(?:\.Label)?", " ".join(pages)))
         assert {column.name for column in schema.columns} <= words, name
