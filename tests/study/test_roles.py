@@ -25,6 +25,7 @@ from tiny_study import ROOT
 from wildharvest import InputError, load_study
 from wildharvest.study.migrations import migrated_text
 from wildharvest.study.new_study import init
+from wildharvest.study.opening import study_of
 
 CASES = ROOT / "tests/cases"
 BOW = [take // 3 for take in TAKES]
@@ -352,3 +353,24 @@ def test_an_older_study_that_was_misread_opens_and_stops_with_the_fix(tmp_path, 
     study = opened(data, offers(stop(data))[0])
     np.testing.assert_allclose(kills(study), TAKES)
     assert len(study.modelled) == 1
+
+
+@pytest.mark.parametrize(
+    ("heading", "may_be_kills"),
+    [
+        ("Special permit", True),
+        ("Crop damage permits", True),
+        ("Permits", False),
+        ("Doe tags", False),
+        ("Special permits issued", False),
+    ],
+)
+def test_a_kind_of_permit_may_be_a_column_of_kills(heading, may_be_kills):
+    counts = pd.DataFrame({"year": range(2010, 2020), "estimate": range(1000, 1100, 10)})
+    harvests = counts[["year"]].assign(harvest=range(50, 60), **{heading: range(11, 21)})
+    options = {"counts": counts, "harvests": harvests, "growth_rate": 0.3}
+    if may_be_kills:
+        with pytest.raises(InputError, match=rf"harvest\+{heading}"):
+            study_of(options, []).table("harvests")
+    else:
+        assert study_of(options, []).table("harvests")["harvest"].sum() == 545

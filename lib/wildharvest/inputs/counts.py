@@ -385,7 +385,8 @@ def read(source: Source, hints: Hints) -> Account:
             'is headed "count" or "estimate". Head each column with its own name.'
         )
     table = header.read("estimate" if "estimate" in header.named else "count", name_method(header))
-    header.doubt_blanks(table, "class", "of all the animals")
+    is_by_class = table["class"].ne("").groupby(table["survey"]).transform("any")
+    header.doubt_blanks(table[is_by_class], "class", "of all the animals")
     cv = stated_cv(header.account, table, header.named_headings)
     table = with_surveys(header, table.assign(cv=cv))
     unread = [p for p in header.numeric if vocabulary.is_spread(header.headings[p])]

@@ -12,7 +12,7 @@ from wildharvest.inputs.cells import fold, quote, some, text_of, words_of
 from wildharvest.inputs.checks import Account, find_sums, token, without_sums
 from wildharvest.inputs.composition import is_all_classes, summed_classes
 from wildharvest.inputs.files import Source
-from wildharvest.inputs.headings import CLASSES, class_of, says, says_only
+from wildharvest.inputs.headings import CLASSES, UNCLASSIFIED, class_of, says, says_only
 from wildharvest.inputs.layout import TOTAL
 from wildharvest.inputs.precision import standard_errors_in
 from wildharvest.inputs.roles import (
@@ -52,6 +52,9 @@ def _is_known(name: str) -> bool:
         return is_other and not vocabulary.is_kill(name)
     if says(name, "loss"):
         return says(name, "ratio", "spread")
+    if says(name, "permit") and not says(name, "ratio", "spread", "of_permit"):
+        # "Special permit" may be a kind of hunt, where "Doe tags" is not.
+        return says_only(name, "permit", "total", "animal", *CLASSES, UNCLASSIFIED)
     is_count = says(name, "count") and not says(name, "weapon")
     return is_count or vocabulary.is_aside(name) or says_only(name, "descriptor", "part")
 

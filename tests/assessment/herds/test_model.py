@@ -33,7 +33,6 @@ def awkward(timing, first_breeding):
         "drivers": pd.DataFrame({"year": range(1990, 2000), "value": rng.normal(size=10)}),
         "adult_survival": 0.93,
         "first_breeding": first_breeding,
-        "confirm": ["blank:counts:class"],
         "young_per_female": 0.75,
     }
     losses = ["harvest.crippling_loss=0.1", "harvest.other_removals=30"]
