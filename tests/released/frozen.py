@@ -136,6 +136,6 @@ def without_removed(keys):
 def table_columns(report):
     columns = {}
     for path in sorted(report.glob("tables/*.csv")):
-        with path.open(encoding="utf-8", newline="") as file:
+        with path.open(encoding="utf-8-sig", newline="") as file:
             columns[path.stem] = next(csv.reader(file))
     return columns
