@@ -48,6 +48,12 @@ class Harvest(Section):
     rates: Shares = setting(..., "Shares of the census that are bagged")
     crippling_loss: Share = setting(..., "Birds lost for each bird bagged")
     threshold: Share = setting(..., "Floor for the expected minimum, as a share of capacity")
+    compensation: Share = setting(
+        0.0, "Share of the kill that would have died anyway, in every run of the duck model"
+    )
+    juvenile_vulnerability: float = setting(
+        1.0, "How many times as likely the young are to be shot as adults", ge=0.1, le=10
+    )
 
 
 class Climate(Section):
