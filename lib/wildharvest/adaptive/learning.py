@@ -89,7 +89,7 @@ def rival_stocks(model: Model, settings: AdaptiveSettings, process_sd: float) ->
         adult_survival=species.adult_survival,
         density_curvature=species.density_curvature,
     )
-    spei, weather = weather_classes(model.decades[:, :, model.tested].ravel())
+    spei, weather = weather_classes(model.future_spei[:, :, model.tested].ravel())
     capacity = np.log(model.curve.at(spei[:, None, None])[:, model.tested, 0])
     shared = (settings.harvest.crippling_loss, process_sd, spei, capacity, weather)
     return {

@@ -63,7 +63,7 @@ def check_against_simulator(
     model: Model, rates: Iterable[float], *, years: int, replicates: int
 ) -> pd.DataFrame:
     """Both models' census in the tested subregion, with capacity held at that of the mean SPEI."""
-    capacity = model.curve.at(model.decades.mean(axis=(0, 1))[:, None])
+    capacity = model.curve.at(model.future_spei.mean(axis=(0, 1))[:, None])
     constant = np.tile(capacity, (years, 1, replicates))
     flock = flock_at_capacity(model.biology.life, constant[0])
     each_sex, tables = flock.adults[0, :, 0].astype(float), []
@@ -92,7 +92,7 @@ def by_sex_and_age(
     Each of the `vulnerabilities` is scaled to a mean of 1 over the `CLASSES`. Columns: species,
     case, the rate of each class, and share_of_unhunted.
     """
-    capacity = model.curve.at(model.decades.mean(axis=(0, 1))[:, None])[:, 0]
+    capacity = model.curve.at(model.future_spei.mean(axis=(0, 1))[:, None])[:, 0]
 
     def settled(rates: Floats) -> float:
         return project_matrix(model.biology, capacity / 4, capacity, rates, years)[-1, model.tested]

@@ -81,6 +81,26 @@ def draw_climate(decades: Floats, years: int, replicates: int, rng: np.random.Ge
     return joined[:years]
 
 
+def replayed_years(annual: pd.DataFrame, settings: DuckSettings) -> Floats | None:
+    """The part of the record that `climate.years` names, (1, year, subregion)."""
+    if settings.climate.years is None:
+        return None
+    first, last = settings.climate.years
+    record = _by_year(annual)[list(settings.subregions)]
+    if first < record.index.min() or last > record.index.max():
+        raise InputError(
+            f"climate.years is [{first}, {last}], but the drought index covers "
+            f"{record.index.min()} to {record.index.max()}. Choose years within those."
+        )
+    return record.loc[first:last].to_numpy()[None]
+
+
+def share_future(future: Floats, years: int, replicates: Iterable[int]) -> Floats:
+    """The members dealt in turn to these replicates, (year, subregion, replicate)."""
+    members = np.fromiter(replicates, int) % len(future)
+    return future[members][:, np.arange(years) % future.shape[1]].transpose(1, 2, 0)
+
+
 def drying(trend: Floats, years: int) -> Floats:
     """What climate change adds to SPEI in years 1, 2, … after the burn-in, (year, subregion)."""
     return np.outer(np.arange(1, years + 1), trend)

@@ -15,7 +15,14 @@ from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.parallel import Batch
 from wildharvest.core.streams import stream
 from wildharvest.ducks.capacity import CapacityCurve, capacity_curve
-from wildharvest.ducks.climate import climate_trend, draw_climate, drying, historical_decades
+from wildharvest.ducks.climate import (
+    climate_trend,
+    draw_climate,
+    drying,
+    historical_decades,
+    replayed_years,
+    share_future,
+)
 from wildharvest.ducks.settings import DuckSettings, Species
 from wildharvest.ducks.simulator import (
     Biology,
@@ -56,6 +63,12 @@ class Model:
     years: int
     seed: int
     exact_draws: bool = True
+    future: Floats | None = None  # SPEI after the burn-in, (member, year, subregion), if not drawn
+
+    @property
+    def future_spei(self) -> Floats:
+        """The years that the future is made of, (member or decade, year, subregion)."""
+        return self.decades if self.future is None else self.future
 
     def _project(
         self, stage: str, batch: Batch, flock: Flock, capacity: Floats, hunting: Hunting
@@ -105,6 +118,9 @@ def burn_in(model: Model, batch: Batch) -> Projection:
     weather = stream(model.seed, "climate", batch.number)
     spei = draw_climate(model.decades, model.burn_in_years + model.years, batch.size, weather)
     before = model.burn_in_years
+    if model.future is not None:
+        replicates = range(batch.start, batch.start + batch.size)
+        spei[before:] = share_future(model.future, model.years, replicates)
     capacity = model.curve.at(spei[: before + 1])
     start = flock_at_capacity(model.biology.life, capacity[0])
     hunting = fixed_rates(model.background)
@@ -133,6 +149,7 @@ def build_models(
     subregions = list(settings.subregions)
     background = [[subregion.background_harvest] for subregion in settings.subregions.values()]
     decades = historical_decades(annual, subregions)
+    future = replayed_years(annual, settings)
     yearly_change = climate_trend(annual, settings, trend or settings.climate.trend)
     return {
         name: Model(
@@ -147,6 +164,7 @@ def build_models(
             curve=capacity_curve(capacity, name, subregions),
             background=np.array(background, dtype=float),
             decades=decades,
+            future=future,
             trend=yearly_change,
             burn_in_years=settings.simulation.burn_in_years,
             years=settings.simulation.years,

@@ -60,6 +60,9 @@ class Climate(Section):
     trend: Literal["estimated", "published"] = setting(
         ..., "Which trends in SPEI drive the climate-change scenario"
     )
+    years: Annotated[list[int], Pair, Ordered] | None = setting(
+        None, "First and last year of the record that the future replays, over and over"
+    )
 
 
 class Capacity(Section):
