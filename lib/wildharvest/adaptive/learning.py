@@ -51,8 +51,9 @@ class Stock:
         life = self.life
         young = life.clutch(np.exp(census - self.log_capacity[weather])) / 2  # for each adult
         kill = np.minimum(0.999, rate * (1 + self.crippling_loss))
-        left = life.hunted(life.adult_survival, kill)
-        left = left + young * life.hunted(life.juvenile_survival, kill)
+        of_young, of_adults = life.kill_by_age(kill, young / (1 + young))
+        left = life.hunted(life.adult_survival, of_adults)
+        left = left + young * life.hunted(life.juvenile_survival, of_young)
         return census + np.log(left / (1 + young))
 
     def breed(self, adults: Floats, weather: Counts | int) -> Floats:
@@ -83,12 +84,13 @@ def rival_stocks(model: Model, settings: AdaptiveSettings, process_sd: float) ->
             f"Settings: {model.species} needs an adult_survival below 1 and a juvenile_survival "
             "above 0 for additive and compensatory harvest to be compared."
         )
-    life = scale_fecundity(
+    measured = scale_fecundity(
         max_growth_rate=species.max_growth_rate,
         juvenile_survival=species.juvenile_survival,
         adult_survival=species.adult_survival,
         density_curvature=species.density_curvature,
     )
+    life = model.biology.life.with_vital_rates(measured)
     spei, weather = weather_classes(model.future_spei[:, :, model.tested].ravel())
     capacity = np.log(model.curve.at(spei[:, None, None])[:, model.tested, 0])
     shared = (settings.harvest.crippling_loss, process_sd, spei, capacity, weather)

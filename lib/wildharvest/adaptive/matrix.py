@@ -13,7 +13,7 @@ import pandas as pd
 from wildharvest.core.arrays import Floats
 from wildharvest.core.streams import stream
 from wildharvest.ducks.model import Model
-from wildharvest.ducks.simulator import Biology, fixed_rates, flock_at_capacity, project
+from wildharvest.ducks.simulator import NO_BIRDS, Biology, fixed_rates, flock_at_capacity, project
 
 CLASSES = ("young_female", "adult_female", "young_male", "adult_male")
 _STAGES = len(CLASSES)
@@ -32,13 +32,25 @@ def _breeding(biology: Biology, density: Floats) -> Floats:
     return _on_diagonal(_ADULTS + clutches[:, None, None] * _YOUNG_OF_FEMALES)
 
 
-def projection_matrix(biology: Biology, census: Floats, capacity: Floats, rates: Floats) -> Floats:
+def projection_matrix(
+    biology: Biology,
+    census: Floats,
+    capacity: Floats,
+    rates: Floats,
+    young_share: Floats | None = None,
+) -> Floats:
     """The matrix from one `census` to the next, for this `biology` and `capacity`, each (subregion,).
 
-    The harvest `rates` are (subregion,), or (subregion, class) in the order of `CLASSES`.
+    The harvest `rates` are (subregion,), or (subregion, class) in the order of `CLASSES`. The
+    former fall on the ages by the census's `young_share`: by default, that of a steady population.
     """
     life = biology.life
     kill = np.minimum(1, np.reshape(rates, (len(capacity), -1)) * (1 + biology.crippling_loss))
+    if np.ndim(rates) == 1:
+        if young_share is None:
+            clutch = np.asarray(life.clutch(census / capacity))
+            young_share = clutch / (2 + clutch)
+        kill = np.tile(np.column_stack(life.kill_by_age(kill[:, 0], young_share)), 2)
     unhunted = np.tile([life.juvenile_survival, life.adult_survival], 2)
     left = np.asarray(life.hunted(unhunted, kill))
     survival = _on_diagonal(_GROWING_UP * left[:, None])
@@ -55,7 +67,8 @@ def project_matrix(
     census = np.empty((years, len(capacity)))
     for year in range(years):
         census[year] = birds.reshape(-1, _STAGES).sum(axis=1)
-        birds = projection_matrix(biology, census[year], capacity, rates) @ birds
+        young = birds.reshape(-1, _STAGES)[:, ::2].sum(axis=1) / np.maximum(census[year], NO_BIRDS)
+        birds = projection_matrix(biology, census[year], capacity, rates, young) @ birds
     return census
 
 

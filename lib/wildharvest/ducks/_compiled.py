@@ -13,7 +13,7 @@ from wildharvest.core.compiling import compiled, helper
 from wildharvest.core.draws import binomials, poissons
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.streams import stream
-from wildharvest.ducks.simulator import Biology, Flock, Hunting, Trajectory
+from wildharvest.ducks.simulator import NO_BIRDS, Biology, Flock, Hunting, Trajectory
 
 # The draws of one year in one subregion. The last three are a pair each, females first.
 BIRTHS, RECRUITS, SEXES, SURVIVORS, ROAMERS, SETTLERS, DRAWS = 0, 1, 2, 3, 5, 7, 9
@@ -37,6 +37,21 @@ def _cached(seed: int, labels: tuple[str | int, ...], shape: tuple[int, ...]) ->
 def _hunted(survival: Floats, additive: Floats, kill: Floats, chance: Floats) -> None:
     for n in range(len(chance)):
         chance[n] = min(survival[n] * (1 - additive[n] * kill[n]), 1 - kill[n])
+
+
+@helper
+def _kill_by_age(
+    vulnerability: Floats, young: Floats, census: Floats, of_young: Floats, of_adults: Floats
+) -> None:
+    """Both ages come with the kill of all birds, and leave with their own."""
+    for n in range(len(census)):
+        if vulnerability[n] != 1:
+            share = young[n] / max(census[n], 1.0)
+            adult = of_adults[n] / (1 + (vulnerability[n] - 1) * share)
+            juvenile = vulnerability[n] * adult
+            unmet = max(juvenile - 1, 0.0) * share + max(adult - 1, 0.0) * (1 - share)
+            of_young[n] = min(1.0, juvenile + unmet / max(share, NO_BIRDS))
+            of_adults[n] = min(1.0, adult + unmet / max(1 - share, NO_BIRDS))
 
 
 @helper
@@ -80,6 +95,7 @@ def _survive(
 ) -> None:
     places, size = census.shape
     juvenile, adult, additive, killed = rates[0], rates[1], rates[2], rates[3]
+    vulnerability, of_young = rates[4], np.empty(size)
     rows = np.empty((6, size))
     kill, young, chance, recruits, females, kept = (
         rows[0],
@@ -91,14 +107,15 @@ def _survive(
     )
     for place in range(places):
         for n in range(size):
-            kill[n] = min(1.0, wanted[place, n] * killed[n])
+            kill[n] = of_young[n] = min(1.0, wanted[place, n] * killed[n])
             young[n] = census[place, n] - adults[0, place, n] - adults[1, place, n]
         for n in range(size):
             bagged, birds = kill[n] / killed[n], census[place, n]
             bag[place, n] = bagged * birds
             survivors = juvenile[n] * young[n] + adult[n] * (birds - young[n])
             bag_of_survivors[place, n] = bagged * survivors
-        _hunted(juvenile, additive, kill, chance)
+        _kill_by_age(vulnerability, young, census[place], of_young, kill)
+        _hunted(juvenile, additive, of_young, chance)
         binomials(young, chance, normal[RECRUITS, place], recruits)
         chance[:] = 0.5
         binomials(recruits, chance, normal[SEXES, place], females)
@@ -135,11 +152,12 @@ def project(
     life, shape, size = biology.life, capacity.shape[1:], capacity.shape[-1:]
     strength = life.max_clutch / life.clutch_at_capacity - 1
     survival = (life.juvenile_survival, life.adult_survival)
+    vulnerability = life.juvenile_vulnerability
     births, deaths = (
         np.array([packed(rate, size) for rate in rates])
         for rates in (
             (life.max_clutch, strength, life.density_curvature),
-            (*survival, 1 - life.compensation, 1 + biology.crippling_loss),
+            (*survival, 1 - life.compensation, 1 + biology.crippling_loss, vulnerability),
         )
     )
     roaming = None if biology.dispersal is None else packed(biology.dispersal.roaming, size)

@@ -44,7 +44,7 @@ def other_forms(model: Model, settings: DuckSettings) -> list[Case]:
     """The model with one of its structural choices made another way."""
     species = settings.species[model.species]
     rates = {rate: getattr(species, rate) for rate in VITAL_RATES if rate != "clutch_size"}
-    measured = scale_fecundity(**rates)
+    measured = model.biology.life.with_vital_rates(scale_fecundity(**rates))
     # Compensation builds on measured survival: with scaled survival it would absorb any harvest.
     compensating = replace(measured, compensation=settings.rules.compensation)
     return [
@@ -269,7 +269,7 @@ def simple_limits(life: LifeHistory, crippling_loss: float, threshold: float) ->
     """
     kills = {
         "prescribed_take": np.log(life.growth(0.0)) / 2,
-        "settles_on_floor": 1 - 1 / life.growth(threshold),
+        "settles_on_floor": life.replacement_kill(threshold * life.equilibrium(0.0)),
     }
     return {name: float(kill / (1 + crippling_loss)) for name, kill in kills.items()}
 

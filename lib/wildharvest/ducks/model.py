@@ -157,7 +157,11 @@ def build_models(
             subregions=tuple(subregions),
             tested=subregions.index(settings.harvest.subregion),
             biology=Biology(
-                life_history(species),
+                replace(
+                    life_history(species),
+                    compensation=settings.harvest.compensation,
+                    juvenile_vulnerability=settings.harvest.juvenile_vulnerability,
+                ),
                 Dispersal(species.site_fidelity, species.habitat_attraction),
                 settings.harvest.crippling_loss,
             ),

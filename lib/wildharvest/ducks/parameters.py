@@ -124,8 +124,8 @@ def uncertain_parameters(
 def vary(model: Model, rows: pd.DataFrame) -> Model:
     """The model with one row of parameters for each replicate. It keeps its form.
 
-    So a model without dispersal stays without, and its compensation and its way of balancing
-    births and deaths stand. So does any parameter that has no column.
+    So a model without dispersal stays without, and its equations, its response to hunting and its
+    way of balancing births and deaths stand. So does any parameter that has no column.
     """
     column = {name: rows[name].to_numpy() for name in rows}
 
@@ -146,7 +146,7 @@ def vary(model: Model, rows: pd.DataFrame) -> Model:
             balanced = scale_fecundity(**vital)
         else:
             balanced = scale_survival(**vital, clutch_size=column["clutch_size"])
-        life = replace(balanced, compensation=life.compensation)
+        life = life.with_vital_rates(balanced)
     dispersal = drawn(model.biology.dispersal, "site_fidelity", "habitat_attraction")
     biology = replace(drawn(model.biology, "crippling_loss"), life=life, dispersal=dispersal)
     curve = replace(

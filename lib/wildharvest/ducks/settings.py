@@ -154,7 +154,7 @@ class Rules(Section):
         ..., "Share of the unharvested mean at which the season closes"
     )
     compensation: Share = setting(
-        ..., "Share of the kill that would have died anyway, in that variant"
+        ..., "Replaces harvest.compensation in the compensatory case of chapters 9 and 11 alone"
     )
     faults: Faults
 

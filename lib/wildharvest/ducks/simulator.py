@@ -13,12 +13,14 @@ Source: Prowse (2023), sections 2.3.2 to 2.3.5. `_compiled` is the same loop, ma
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from wildharvest.core.arrays import Counts, Floats, Value
 from wildharvest.core.parallel import stop_if_cancelled
+
+NO_BIRDS = 1e-12  # stands for a share of 0 in a divisor
 
 
 @dataclass(frozen=True)
@@ -32,6 +34,26 @@ class LifeHistory:
     density_curvature: Value  # θ
     compensation: float = 0.0  # the share of the kill that would have died anyway
     has_measured_survival: bool = False  # so the clutch was solved for, and not the survival
+    juvenile_vulnerability: float = 1.0  # the young's chance of being shot, over the adults'
+
+    def with_vital_rates(self, other: "LifeHistory") -> "LifeHistory":
+        """The `other`'s births and deaths, with these equations and this response to hunting."""
+        kept = {name: getattr(self, name) for name in ("compensation", "juvenile_vulnerability")}
+        return replace(self, **(vars(other) | kept))
+
+    def kill_by_age(self, kill: Value, young_share: Value) -> tuple[Floats, Floats]:
+        """The shares of the young and of the adults that are shot, when `kill` of all birds are.
+
+        Once every bird of one age is shot, the rest of the kill falls on the other.
+        """
+        adult = kill / (1 + (self.juvenile_vulnerability - 1) * young_share)
+        young = self.juvenile_vulnerability * adult
+        adult_share = 1 - young_share
+        unmet = np.maximum(young - 1, 0) * young_share + np.maximum(adult - 1, 0) * adult_share
+        return (
+            np.minimum(1, young + unmet / np.maximum(young_share, NO_BIRDS)),
+            np.minimum(1, adult + unmet / np.maximum(adult_share, NO_BIRDS)),
+        )
 
     def hunted(self, survival: Value, kill: Floats) -> Floats:
         """The chance of living through a year in which a share `kill` is shot."""
@@ -46,13 +68,30 @@ class LifeHistory:
         """λ, the factor by which an unharvested population grows in a year."""
         return self.adult_survival + self.juvenile_survival * self.clutch(density) / 2
 
+    def hunted_growth(self, density: Value, kill: Value) -> Floats:
+        """λ, when a share `kill` of the census is shot."""
+        young = self.clutch(density) / 2  # for each adult
+        of_young, of_adults = self.kill_by_age(kill, young / (1 + young))
+        recruits = young * self.hunted(self.juvenile_survival, of_young)
+        return self.hunted(self.adult_survival, of_adults) + recruits
+
     def equilibrium(self, kill: Value) -> Value:
-        """Q / K at which a closed population settles under a yearly, additive `kill`."""
-        with np.errstate(divide="ignore"):
-            needed = 2 * (np.divide(1, 1 - kill) - self.adult_survival) / self.juvenile_survival
-        strength = self.max_clutch / self.clutch_at_capacity - 1
-        spare = np.maximum(self.max_clutch / needed - 1, 0)
-        return (spare / strength) ** (1 / self.density_curvature)
+        """Q / K at which a closed population settles under a yearly `kill`."""
+        return _last_to_grow(lambda density: self.hunted_growth(density, kill), 1024.0)
+
+    def replacement_kill(self, density: Value) -> Value:
+        """The yearly kill that holds a closed population at this Q / K."""
+        return _last_to_grow(lambda kill: self.hunted_growth(density, kill), 1.0)
+
+
+def _last_to_grow(growth: Callable[[Floats], Floats], most: float) -> Value:
+    """Where a falling `growth` reaches 1, between 0 and `most`. Bisection suits any equations."""
+    low, high = np.array(0.0), np.array(most)
+    for _ in range(80):
+        middle = (low + high) / 2
+        grows = growth(middle) >= 1
+        low, high = np.where(grows, middle, low), np.where(grows, high, middle)
+    return low[()]
 
 
 def scale_survival(
@@ -104,8 +143,9 @@ def survive(
     Two shortcuts leave the distribution exact. Escaping the hunters and then surviving is one
     binomial draw. And since the sexes fare alike, only the young that survive need a sex.
     """
-    recruits = rng.binomial(young, life.hunted(life.juvenile_survival, kill))
-    survivors = rng.binomial(adults, life.hunted(life.adult_survival, kill))
+    of_young, of_adults = life.kill_by_age(kill, young / np.maximum(young + adults.sum(axis=0), 1))
+    recruits = rng.binomial(young, life.hunted(life.juvenile_survival, of_young))
+    survivors = rng.binomial(adults, life.hunted(life.adult_survival, of_adults))
     female_recruits = rng.binomial(recruits, 0.5)
     survivors[0] += female_recruits
     survivors[1] += recruits - female_recruits

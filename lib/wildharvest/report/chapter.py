@@ -5,10 +5,11 @@ import io
 import json
 import struct
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, fields, is_dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+import numpy as np
 import pandas as pd
 from IPython.display import display
 from matplotlib.figure import Figure
@@ -34,6 +35,7 @@ from wildharvest.study.opening import Study, load_study
 
 if TYPE_CHECKING:
     from wildharvest.assessment.inputs import AssessmentInputs
+    from wildharvest.ducks.model import Model
     from wildharvest.results.result import FitResult
 
 _DOTS_PER_INCH = 150
@@ -115,6 +117,19 @@ def _study_folder(named: str | None) -> Path:
     )
 
 
+def _contents(value: Any) -> object:
+    """A copy of nested records and arrays that `==` can compare."""
+    if is_dataclass(value):
+        return type(value), [_contents(getattr(value, field.name)) for field in fields(value)]
+    if isinstance(value, Mapping):
+        return {key: _contents(entry) for key, entry in value.items()}
+    if isinstance(value, list | tuple):
+        return [_contents(entry) for entry in value]
+    if isinstance(value, np.ndarray):
+        return value.shape, value.tobytes()
+    return value
+
+
 @dataclass(frozen=True)
 class _RunTables:
     """In a run, what `Drafts` is by hand: an empty folder to fill, and the files that may be read."""
@@ -156,6 +171,7 @@ class Chapter:
         self._labels = [_QUICK] * study.quick
         self._written: set[str] = set()
         self._items: dict[str, dict[str, str]] = {}
+        self._duck_models: object = None  # the contents of those last given out
 
     @property
     def reads(self) -> tuple[str, ...]:
@@ -189,6 +205,34 @@ class Chapter:
             return self.read(name) if name in self.reads and self.has(name) else pd.DataFrame()
 
         return FitResult(self.hunt(), cached=cached, workers=self.workers)
+
+    def duck_models(self, *, trend: str | None = None) -> "dict[str, Model]":
+        """Each species' duck model, as `simulate` runs it: by the study's settings and equations.
+
+        Keep them as `models`. If that is then edited, the notebook stops at its next table or figure.
+
+        Args:
+            trend: Replaces the setting `climate.trend`.
+        """
+        from wildharvest.ducks.model import build_models
+        from wildharvest.study.equations import with_own_equations
+
+        annual, capacity = self.read("spei_annual"), self.read("capacity_parameters")
+        published = build_models(self.settings, annual, capacity, trend=trend)
+        models = with_own_equations(published, self._study.folder)
+        if trend is None:
+            self._duck_models = _contents(models)
+        return models
+
+    def _require_unedited_models(self) -> None:
+        if self._duck_models is None or (models := kernel_variables().get("models")) is None:
+            return
+        if _contents(models) != self._duck_models:
+            raise InputError(
+                f"{self._notebook.name}: `models` was edited here, so other chapters and `simulate` "
+                "would use a different model. Undo the edit. Change a setting, such as "
+                "harvest.compensation, or put your equations in notebooks/duck_equations.py."
+            )
 
     def see(self, lead: str, *topics: str) -> None:
         """Links to other chapters, each named without its number, which differs between studies."""
@@ -246,6 +290,7 @@ class Chapter:
     def write(self, name: str, table: pd.DataFrame) -> None:
         """Save a table for later notebooks and the reader, without showing it."""
         self._require_declared(name, "writes")
+        self._require_unedited_models()
         self._tables.save(name, csv_bytes(table))
         self._written.add(name)
 

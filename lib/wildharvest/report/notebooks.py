@@ -242,6 +242,8 @@ def with_names_used(notebook: Notebook, code: Iterable[str]) -> Notebook:
             case "fit":
                 inputs.append(HUNT)
                 tested += _FIT_TABLES
+            case "duck_models":
+                reads += ["spei_annual", "capacity_parameters"]
             case "read":
                 reads += _literal_names(notebook, call.args[:1])
             case "has":

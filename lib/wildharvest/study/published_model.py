@@ -15,6 +15,7 @@ from wildharvest.ducks.model import Model, build_models
 from wildharvest.ducks.regression import pair_counts
 from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
 from wildharvest.errors import InputError, nearest
+from wildharvest.study.equations import with_own_equations
 from wildharvest.study.opening import Study
 
 
@@ -24,9 +25,14 @@ class Fitted(NamedTuple):
     capacity: pd.DataFrame
 
 
-@lru_cache(maxsize=4)
 def fit_study(study: Study) -> Fitted:
-    """Each species' model, by the same steps as notebooks 01 to 04."""
+    """Each species' model, by the same steps as notebooks 01 to 04, with the study's equations."""
+    fitted = _fit_tables(study)
+    return fitted._replace(models=with_own_equations(fitted.models, study.folder))
+
+
+@lru_cache(maxsize=4)
+def _fit_tables(study: Study) -> Fitted:
     study.require_published_model("This simulation")
     study.check()
     settings = study.settings
