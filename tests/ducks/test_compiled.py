@@ -35,10 +35,12 @@ def in_the_plain_order(normals, disperses):
 
 
 @pytest.mark.parametrize("disperses", [True, False])
-def test_the_same_draws_give_the_same_birds(model, disperses):
+@pytest.mark.parametrize("vulnerability", [1, 0.3, 2.5])
+def test_the_same_draws_give_the_same_birds(model, disperses, vulnerability):
     rng, size = np.random.default_rng(1), 40
     curvature = np.where(np.arange(size) % 2, rng.uniform(0.5, 2, size), 1)
     life = replace(model.biology.life, density_curvature=curvature, compensation=0.4)
+    life = replace(life, juvenile_vulnerability=vulnerability)
     dispersal = Dispersal(rng.uniform(0.2, 1, size), 0.5) if disperses else None
     biology = Biology(life, dispersal, rng.uniform(0, 0.4, size))
     capacity = np.geomspace(5, 1e6, size) * rng.lognormal(0, 0.5, (12, 3, size))

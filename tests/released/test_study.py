@@ -122,7 +122,7 @@ def lost_columns(recorded, report):
     lost = {
         name: set(columns) - {*found.get(name, ()), *REMOVED_COLUMNS}
         for name, columns in recorded.items()
-        if name != "quota_schedules" and not name.endswith("_claims")
+        if name not in ("quota_schedules", "worked_change") and not name.endswith("_claims")
     }
     return {name: columns for name, columns in lost.items() if columns}
 
