@@ -82,7 +82,9 @@ def test_python_examples_run(page, monkeypatch, capsys):
         exec(code, names)
         printed = re.findall(r"^print\(.*# (.+)", code, re.M)
         assert capsys.readouterr().out.splitlines() == printed
-        assert printed or len(names["table"])
+        assert (
+            printed or "clutch" in names or len(names["table"])
+        )  # test_one_model runs that clutch
 
 
 @pytest.mark.slow

@@ -1,7 +1,9 @@
 """Compensation, vulnerability and a study's own equations reach every form of the model."""
 
+import re
 import shutil
 from dataclasses import replace
+from pathlib import Path
 
 import cloudpickle
 import numpy as np
@@ -31,10 +33,8 @@ from wildharvest.study.folders import shipped_folder
 from wildharvest.study.published_model import fit_study
 
 LIFE = LifeHistory(0.4, 0.6, clutch_at_capacity=2, max_clutch=6, density_curvature=2)
-RICKER = """
-def clutch(life, density):
-    return life.max_clutch * (life.clutch_at_capacity / life.max_clutch) ** density
-"""
+MANUAL = (Path(__file__).parents[2] / "docs" / "settings.md").read_text("utf-8")
+RICKER = re.search(r"def clutch.*?(?=```)", MANUAL, re.S)[0]
 SMALL = ["simulation.replicates=20", "simulation.years=10", "simulation.burn_in_years=2"]
 
 

@@ -44,7 +44,8 @@ def test_growth_is_one_at_capacity_and_exp_r_max_near_zero(r_max, s0, s1, clutch
     life = scale_survival(**dict(zip(BLACK_DUCK, (r_max, s0, s1, clutch, theta), strict=True)))
     assert life.growth(1.0) == pytest.approx(1, abs=1e-12)
     assert life.growth(0.0) == pytest.approx(np.exp(r_max), rel=1e-12)
-    assert life.growth(life.equilibrium(0.005)) * 0.995 == pytest.approx(1)
+    if life.juvenile_survival <= 1:  # beyond that, the simulator caps it, and so does `equilibrium`
+        assert life.growth(life.equilibrium(0.005)) * 0.995 == pytest.approx(1)
 
 
 def test_black_duck_calibration():
