@@ -81,11 +81,24 @@ def draw_climate(decades: Floats, years: int, replicates: int, rng: np.random.Ge
     return joined[:years]
 
 
-def replayed_years(annual: pd.DataFrame, settings: DuckSettings) -> Floats | None:
-    """The part of the record that `climate.years` names, (1, year, subregion)."""
-    if settings.climate.years is None:
+def future_members(
+    annual: pd.DataFrame, series: pd.DataFrame | None, settings: DuckSettings
+) -> Floats | None:
+    """The future that the settings give, (member, year, subregion); None where it is to be drawn."""
+    if settings.climate.years:
+        return _replayed_years(annual, settings, *settings.climate.years)
+    if settings.climate.series is None:
         return None
-    first, last = settings.climate.years
+    if series is None:
+        raise InputError(
+            'climate.series is set, so give build_models series=study.table("climate_series").'
+        )
+    years = series["year"].min() + np.arange(settings.simulation.years)
+    members = [rows for _, rows in series.groupby("member", dropna=False)]
+    return np.stack([_by_year(one).loc[years, list(settings.subregions)] for one in members])
+
+
+def _replayed_years(annual: pd.DataFrame, settings: DuckSettings, first: int, last: int) -> Floats:
     record = _by_year(annual)[list(settings.subregions)]
     if first < record.index.min() or last > record.index.max():
         raise InputError(

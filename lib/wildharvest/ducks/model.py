@@ -19,8 +19,8 @@ from wildharvest.ducks.climate import (
     climate_trend,
     draw_climate,
     drying,
+    future_members,
     historical_decades,
-    replayed_years,
     share_future,
 )
 from wildharvest.ducks.settings import DuckSettings, Species
@@ -138,6 +138,7 @@ def build_models(
     capacity: pd.DataFrame,
     *,
     trend: str | None = None,
+    series: pd.DataFrame | None = None,
 ) -> dict[str, Model]:
     """Each species' model, by name.
 
@@ -145,11 +146,12 @@ def build_models(
         annual: `year`, `subregion` and `spei`, as in spei_annual.csv.
         capacity: The capacity curves, as in capacity_parameters.csv.
         trend: Replaces the setting `climate.trend`.
+        series: The study's table "climate_series", where `climate.series` is set.
     """
     subregions = list(settings.subregions)
     background = [[subregion.background_harvest] for subregion in settings.subregions.values()]
     decades = historical_decades(annual, subregions)
-    future = replayed_years(annual, settings)
+    future = future_members(annual, series, settings)
     yearly_change = climate_trend(annual, settings, trend or settings.climate.trend)
     return {
         name: Model(

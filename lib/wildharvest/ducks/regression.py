@@ -5,6 +5,8 @@
 fitted by ordinary least squares. Source: Prowse (2023), section 2.2.2. A `series` is one species'
 rows of `pair_counts` in one subregion. statsmodels is slow to load, so the two functions that a
 simulation needs, `drought_line` and `line_errors`, use NumPy alone.
+
+A function that takes a `formula` fits that in place of the straight line.
 """
 
 from collections.abc import Iterator
@@ -14,6 +16,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.core.arrays import Floats
+from wildharvest.ducks.formula import STRAIGHT_LINE, design_matrices, is_straight_line
 
 TERMS = ["intercept", "spei", "previous_year"]
 SIGNIFICANCE = 0.05
@@ -95,6 +98,30 @@ def _fit(series: pd.DataFrame, terms: list[str]) -> Any:
     return OLS(series["log_count"], series.assign(intercept=1.0)[terms]).fit()
 
 
+def _fit_formula(series: pd.DataFrame, formula: str) -> Any:
+    from statsmodels.regression.linear_model import OLS
+
+    if is_straight_line(formula):
+        return _fit(series, _terms(series))
+    design, _ = design_matrices(formula, series, series["spei"].to_numpy())
+    return OLS(series["log_count"], design).fit()
+
+
+def formula_curve(series: pd.DataFrame, formula: str, spei: Floats) -> Floats:
+    """The log count that a formula expects after an average year, within the series' own SPEI."""
+    design, at = design_matrices(formula, series, spei)
+    return at @ np.linalg.lstsq(design, series["log_count"].to_numpy())[0]
+
+
+def compare_with_line(rows: pd.DataFrame, formula: str) -> pd.DataFrame:
+    """The formula's AIC less the straight line's, for each series that varies."""
+    return pd.DataFrame(
+        key | {"aic_change": _fit_formula(one, formula).aic - _fit(one, _terms(one)).aic}
+        for key, one in each_series(rows)
+        if not _is_constant(one)
+    )
+
+
 def coefficients(rows: pd.DataFrame) -> pd.DataFrame:
     """species, subregion, term, estimate, lower, upper (95%), p_value and years.
 
@@ -113,11 +140,25 @@ def coefficients(rows: pd.DataFrame) -> pd.DataFrame:
     return pd.concat(tables, ignore_index=True)[columns]
 
 
-def response(series: pd.DataFrame, spei: Floats, *, with_spei: bool = True) -> pd.DataFrame:
-    """One series' fitted log count after an average year, with its 95% confidence band."""
+def response(
+    series: pd.DataFrame, spei: Floats, formula: str = STRAIGHT_LINE, *, with_spei: bool = True
+) -> pd.DataFrame:
+    """One series' fitted log count after an average year, with its 95% confidence band.
+
+    Beyond the series' own SPEI, a formula's curve and band go on at the straight line's slope.
+    """
     if _is_constant(series):
         level = series["log_count"].iloc[0]
         return pd.DataFrame({"spei": spei, "fitted": level, "lower": level, "upper": level})
+    if with_spei and not is_straight_line(formula):
+        within = np.clip(spei, series["spei"].min(), series["spei"].max())
+        _, design = design_matrices(formula, series, within)
+        curve = _fit_formula(series, formula).get_prediction(design)
+        band = np.column_stack([curve.predicted_mean, curve.conf_int()])
+        band += drought_line(series)["slope"] * (spei - within)[:, None]
+        return pd.DataFrame(
+            {"spei": spei, **dict(zip(("fitted", "lower", "upper"), band.T, strict=True))}
+        )
     terms = [term for term in _terms(series) if with_spei or term != "spei"]
     at = pd.DataFrame(
         {"intercept": 1.0, "spei": spei, "previous_year": series["previous_year"].mean()}
@@ -128,13 +169,13 @@ def response(series: pd.DataFrame, spei: Floats, *, with_spei: bool = True) -> p
     return pd.DataFrame({"spei": spei, "fitted": fitted, "lower": lower, "upper": upper})
 
 
-def partial_responses(rows: pd.DataFrame) -> pd.DataFrame:
+def partial_responses(rows: pd.DataFrame, formula: str = STRAIGHT_LINE) -> pd.DataFrame:
     """For each year: the response at its SPEI, the band, the residual and the partial residual."""
     tables = []
     for key, series in each_series(rows):
-        table = response(series, series["spei"].to_numpy())
+        table = response(series, series["spei"].to_numpy(), formula)
         table["residual"] = (
-            0.0 if _is_constant(series) else _fit(series, _terms(series)).resid.to_numpy()
+            0.0 if _is_constant(series) else _fit_formula(series, formula).resid.to_numpy()
         )
         table["partial_residual"] = table["fitted"] + table["residual"]
         tables.append(table.assign(**key, year=series["year"].to_numpy()))
@@ -142,7 +183,7 @@ def partial_responses(rows: pd.DataFrame) -> pd.DataFrame:
     return table.set_index(["species", "subregion", "year"]).reset_index()
 
 
-def diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
+def diagnostics(rows: pd.DataFrame, formula: str = STRAIGHT_LINE) -> pd.DataFrame:
     """Fit, and tests of the errors' normality, constant variance and independence."""
     from scipy import stats
     from statsmodels.stats.diagnostic import het_breuschpagan
@@ -151,17 +192,23 @@ def diagnostics(rows: pd.DataFrame) -> pd.DataFrame:
     for key, series in each_series(rows):
         record: dict[str, Any] = {**key, "years": len(series)}
         if not _is_constant(series):
-            fit = _fit(series, _terms(series))
+            fit = _fit_formula(series, formula)
             record |= {
                 "r_squared": fit.rsquared,
                 "residual_sd": np.sqrt(fit.scale),
                 "normality_p": stats.shapiro(fit.resid).pvalue,
-                "constant_variance_p": het_breuschpagan(fit.resid, fit.model.exog)[1],
+                "constant_variance_p": het_breuschpagan(fit.resid, _with_intercept(fit))[1],
                 "independence_p": _independence(fit, series["year"]),
             }
         records.append(record)
     tests = ["r_squared", "residual_sd", "normality_p", "constant_variance_p", "independence_p"]
     return pd.DataFrame(records, columns=["species", "subregion", "years", *tests])
+
+
+def _with_intercept(fit: Any) -> Floats:
+    from statsmodels.tools import add_constant
+
+    return add_constant(fit.model.exog)
 
 
 def _independence(fit: Any, years: pd.Series) -> float:

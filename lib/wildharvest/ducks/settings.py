@@ -3,9 +3,10 @@
 from collections.abc import Iterator
 from typing import Annotated, ClassVar, Literal, Self
 
-from pydantic import Field, model_validator
+from pydantic import AfterValidator, Field, model_validator
 
 from wildharvest.core.risk import TOTAL
+from wildharvest.ducks.formula import STRAIGHT_LINE, checked_formula
 from wildharvest.errors import nearest
 from wildharvest.inputs.settings import (
     Key,
@@ -62,6 +63,23 @@ class Climate(Section):
     )
     years: Annotated[list[int], Pair, Ordered] | None = setting(
         None, "First and last year of the record that the future replays, over and over"
+    )
+    series: str | None = setting(
+        None,
+        "File of the future’s yearly SPEI: year, subregion, spei and perhaps member",
+        min_length=1,
+    )
+
+    @model_validator(mode="after")
+    def _has_one_future(self) -> Self:
+        if self.years and self.series:
+            raise ValueError("takes years or series, but not both. Remove one")
+        return self
+
+
+class Regression(Section):
+    formula: Annotated[str, Field(max_length=200), AfterValidator(checked_formula)] = setting(
+        STRAIGHT_LINE, "Right side of the counts’ regression, in `spei` and `previous`"
     )
 
 
@@ -208,6 +226,7 @@ class DuckSettings(Section):
     simulation: Simulation
     harvest: Harvest
     climate: Climate
+    regression: Regression = Regression()
     capacity: Capacity
     sensitivity: Sensitivity
     rules: Rules

@@ -111,6 +111,40 @@ SCHEMAS: dict[str, Schema] = {
     ),
 }
 
+# Its file is the one that the setting climate.series names.
+CLIMATE_SERIES = Schema(
+    "Yearly drought index (SPEI) of the future",
+    (
+        Column("member", "label", optional=True),
+        Column("year", "integer", minimum=0, maximum=9999),
+        _SUBREGION,
+        replace(_SPEI, blank=False),
+    ),
+    key=("member", "year", "subregion"),
+)
+
+
+def series_problems(settings: DuckSettings, series: pd.DataFrame, path: Path) -> Iterator[str]:
+    """Each member must cover the simulation's years, from the table's first, in every subregion."""
+    first, length = series["year"].min(), settings.simulation.years
+    members = series.groupby("member", dropna=False)
+    if len(members) > settings.simulation.replicates:
+        yield (
+            f"{path}: has {len(members)} members, and simulation.replicates is "
+            f"{settings.simulation.replicates}. Raise that, so that every member is used."
+        )
+    for member, rows in members:
+        place = f'{path}, member "{member}"' if len(members) > 1 else path
+        for code in settings.subregions:
+            years = rows["year"][rows["subregion"] == code]
+            if years.empty:
+                yield f'{place}: has no SPEI for subregion "{code}". Add its rows.'
+            elif lacking := year_spans(np.setdiff1d(first + np.arange(length), years)):
+                yield (
+                    f'{place}: lacks {lacking} for "{code}", of the {length} years from {first} '
+                    "that are simulated. Add them, or lower simulation.years."
+                )
+
 
 def problems(
     settings: DuckSettings, tables: dict[str, pd.DataFrame], paths: dict[str, Path]

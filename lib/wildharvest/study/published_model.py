@@ -41,7 +41,8 @@ def _fit_tables(study: Study) -> Fitted:
     rows = pair_counts(study.table("eaws_counts"), annual, drop_zeros)
     factors = applied_factors(survey_factors(study.table("abundance_surveys")), settings)
     capacity = fit_capacity(rows, factors, settings)
-    return Fitted(build_models(settings, annual, capacity), rows, capacity)
+    models = build_models(settings, annual, capacity, series=study.table("climate_series"))
+    return Fitted(models, rows, capacity)
 
 
 def simulate(

@@ -140,9 +140,12 @@ class Adapter(ABC):
 
 
 def unread_files(
-    folder: Path, inputs: Iterable[str], optional: Collection[str] = ()
+    folder: Path, inputs: Iterable[str], optional: Collection[str] = (), named: Path | None = None
 ) -> tuple[list[str], list[str]]:
-    """Problems and notes. A misnamed replacement must not leave the shipped file in its place."""
+    """Problems and notes. A misnamed replacement must not leave the shipped file in its place.
+
+    The `named` file is one that a setting names, and is read whatever it is called.
+    """
     try:
         read = {f"{name}.csv": find_table(folder, name) for name in inputs}
     except InputError as error:
@@ -156,7 +159,7 @@ def unread_files(
             continue
         if not (is_settings or path.suffix.lower() in _TABLE_SUFFIXES):
             continue
-        if any(used and path.samefile(used) for used in read.values()):
+        if any(used and path.samefile(used) for used in (*read.values(), named)):
             continue
         alike = [name for name in absent if (name.suffix == ".toml") == is_settings]
         if meant := next(

@@ -15,6 +15,7 @@ from wildharvest.core.words import counted, listing, percent, span
 from wildharvest.ducks.capacity import applied_factors, survey_factors
 from wildharvest.ducks.climate import annual_spei, climate_trend
 from wildharvest.ducks.simulator import Dispersal
+from wildharvest.ducks.tables import CLIMATE_SERIES, series_problems
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs import harvests
 from wildharvest.inputs.precision import cv_from_limits
@@ -36,7 +37,7 @@ from wildharvest.study.tables import (
     unread_files,
 )
 
-NAMES = "names"
+NAMES, SERIES = "names", "climate_series"
 _OPTIONAL = [name for name, schema in SCHEMAS.items() if schema.optional]
 
 
@@ -53,7 +54,7 @@ class VictoriaData(Adapter):
         *("victorian_harvest", "harvest_shares"),
     )
     hunt_sections = (*("simulation", "harvest", "climate", "capacity", "rules", "assessment"),)
-    input_names = (*SCHEMAS, NAMES)
+    input_names = (*SCHEMAS, NAMES, SERIES)
 
     @property
     def modelled(self) -> list[str]:
@@ -74,9 +75,29 @@ class VictoriaData(Adapter):
     def path(self, name: str) -> Path | None:
         if name == "spei_cells":  # cell means describe the monthly series beside them only
             return find_table(self.required_path("spei_monthly").parent, name)
-        return super().path(name)
+        return self._series_path() if name == SERIES else super().path(name)
+
+    def _series_path(self) -> Path | None:
+        if (written := self.settings.climate.series) is None:
+            return None
+        for folder in (self.folder, *self.data_folders):
+            if (path := folder / Path(written).expanduser()).is_file():
+                return path
+        raise InputError(
+            f"climate.series: there is no file {written!r}. Give its path from {self.folder}."
+        )
+
+    def _read_series(self) -> pd.DataFrame:
+        if (path := self._series_path()) is None:
+            return pd.DataFrame(columns=[column.name for column in CLIMATE_SERIES.columns])
+        series = read_table(path, CLIMATE_SERIES, self.names)
+        if problems := list(series_problems(self.settings, series, path)):
+            raise InputError(*problems)
+        return series
 
     def read(self, name: str) -> pd.DataFrame:
+        if name == SERIES:
+            return self._read_series()
         if name not in SCHEMAS:
             raise InputError(f"{name!r} is no table of data. Use the study's `names`.")
         schema = SCHEMAS[name]
@@ -101,8 +122,14 @@ class VictoriaData(Adapter):
                 paths[name] = Path(name)  # given, so other tables' checks must not ask for it
         joint_problems, notes = check_tables(self.settings, tables, paths, self.names)
         problems += joint_problems
+        series = None
+        try:
+            series = self.path(SERIES)
+            self.table(SERIES)
+        except InputError as error:
+            problems += error.problems
         for folder in self.data_folders:
-            misnamed, unread = unread_files(folder, self.input_names, _OPTIONAL)
+            misnamed, unread = unread_files(folder, (*SCHEMAS, NAMES), _OPTIONAL, named=series)
             problems += misnamed
             notes += unread
         if problems:
