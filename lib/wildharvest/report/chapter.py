@@ -218,7 +218,8 @@ class Chapter:
         from wildharvest.study.equations import with_own_equations
 
         annual, capacity = self.read("spei_annual"), self.read("capacity_parameters")
-        published = build_models(self.settings, annual, capacity, trend=trend)
+        series = self.input("climate_series")
+        published = build_models(self.settings, annual, capacity, trend=trend, series=series)
         models = with_own_equations(published, self._study.folder)
         if trend is None:
             self._duck_models = _contents(models)

@@ -243,6 +243,7 @@ def with_names_used(notebook: Notebook, code: Iterable[str]) -> Notebook:
                 inputs.append(HUNT)
                 tested += _FIT_TABLES
             case "duck_models":
+                inputs.append("climate_series")
                 reads += ["spei_annual", "capacity_parameters"]
             case "read":
                 reads += _literal_names(notebook, call.args[:1])

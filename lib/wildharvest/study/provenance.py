@@ -2,10 +2,12 @@
 
 import hashlib
 import json
+from pathlib import Path
 from typing import Literal
 
 import pandas as pd
 
+from wildharvest.ducks.settings import Climate
 from wildharvest.study.models import SCHEMAS, Settings
 
 _PROXY_BASES = {"stations", "reconstructed"}
@@ -80,6 +82,13 @@ def spei_label(monthly: pd.DataFrame) -> str:
         return "The drought index is partly a proxy, not SPEIbase."
     sources = [basis or "source not stated" for basis in monthly["basis"].unique()]
     return f"Drought index: {', '.join(sources[:3])}{' and others' * (len(sources) > 3)}."
+
+
+def future_label(climate: Climate) -> str:
+    """A notice for simulations whose future is not drawn from the whole record."""
+    if climate.years:
+        return f"The future replays {climate.years[0]}–{climate.years[1]}."
+    return f"The future follows {Path(climate.series).name}." if climate.series else ""
 
 
 def spei_limit(monthly: pd.DataFrame) -> str:
