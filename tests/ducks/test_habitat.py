@@ -7,6 +7,7 @@ from scipy.interpolate import CubicSpline
 
 from tiny_study import ROOT
 from wildharvest import InputError, load_study
+from wildharvest.adaptive.learning import weather_classes
 from wildharvest.core.parallel import Batch
 from wildharvest.ducks.capacity import capacity_bands
 from wildharvest.ducks.model import burn_in
@@ -27,6 +28,13 @@ def test_the_future_replays_the_chosen_years_after_the_usual_burn_in(study):
     usual, dry = (burn_in(m, Batch(0, 0, 3)) for m in (teal(), teal("climate.years=[1997,2009]")))
     assert pytest.approx(np.tile(np.resize(drought, 50), (3, 1))) == dry.spei[:, 0].T
     assert (dry.burn_in.census == usual.burn_in.census).all()
+
+
+def test_one_replayed_year_is_the_weather_of_every_adaptive_class():
+    year = teal("climate.years=[2007,2007]").future_spei[:, :, 0].ravel()
+    means, chances = weather_classes(year)
+    assert means == pytest.approx(year.item())
+    assert chances.sum(axis=1) == pytest.approx(1)
 
 
 def test_years_beyond_the_record_are_refused():

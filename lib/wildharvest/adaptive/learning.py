@@ -68,6 +68,8 @@ class Stock:
 
 def weather_classes(spei: Floats) -> tuple[Floats, Floats]:
     """The means of equally common classes of a yearly series, and the chances between them."""
+    if len(spei) < _CLASSES:  # a short replay must still fill every class
+        spei = np.tile(spei, _CLASSES)
     classes = np.argsort(np.argsort(spei, kind="stable")) * _CLASSES // len(spei)
     moves = np.zeros((_CLASSES, _CLASSES))
     # The last year leads back to the first, so that no class is a dead end.
