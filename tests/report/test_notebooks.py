@@ -35,6 +35,7 @@ CHANGES = {
     "06": ("best_rates", lambda t: t["best_rate"].sum(), DOWN),
     "07": ("climate_effects", lambda t: t.query("trend == 'published'")["mean_change"].sum(), DOWN),
     "08": ("influence", lambda t: t.query("parameter == 'harvest_rate'")["influence"].sum(), DOWN),
+    "08b": ("variant_rates", lambda t: t.query("variant == 'crippling'")["moved"].sum(), DOWN),
     "09": ("safe_rates", lambda t: t["harvest_rate"].sum(), UP),
     "10": (
         "gompertz_parameters",
@@ -84,10 +85,10 @@ def test_every_chapter_but_the_summaries_has_a_change():
 @pytest.mark.parametrize(
     ("change", "stale"),
     [
-        ("species.Grey Teal.site_fidelity=4", "05 06 07 08 09 11 14 16 17 18 19 98 99"),
+        ("species.Grey Teal.site_fidelity=4", "05 06 07 08 08b 09 11 14 16 17 18 19 98 99"),
         (
             "species.Grey Teal.drop_zero_counts=false",
-            "02 04 05 06 07 08 09 11 14 16 17 18 19 98 99",
+            "02 04 05 06 07 08 08b 09 11 14 16 17 18 19 98 99",
         ),
         ("rules.risk_tolerance=0.1", "09 11 14 16 17 18 19 98 99"),
     ],

@@ -21,12 +21,14 @@ def run(only: str | None, force: bool, **options: Any) -> None:
 
 @click.command()
 @o.report
-def simulate(**given: Any) -> None:
+@o.repeated("--vary", str, "KEY=A,B,C", "a variant for each value, crossed with any other --vary")
+@flag("--variants", "run the study's own variants too")
+def simulate(vary: tuple[str, ...], variants: bool, **given: Any) -> None:
     """Run the duck scenarios without the notebooks."""
     from wildharvest.report.build import Options
     from wildharvest.report.simulate import write_scenarios
 
-    write_scenarios(Options(**given))
+    write_scenarios(Options(**given), vary, variants)
 
 
 @click.command()

@@ -15,7 +15,7 @@ from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.parallel import Batch, Workers, cut
 from wildharvest.core.risk import TOTAL, summarise
 from wildharvest.ducks.model import Model, burn_in
-from wildharvest.ducks.settings import Harvest
+from wildharvest.ducks.settings import BASE, Harvest
 from wildharvest.ducks.simulator import Trajectory, fixed_rates
 
 SCENARIOS = ("no_dispersal", "dispersal", "climate_change")
@@ -57,7 +57,7 @@ def measure(trajectory: Trajectory) -> Floats:
 class ScenarioResults:
     """Tidy tables, each led by scenario, species and harvest_rate."""
 
-    summary: pd.DataFrame  # scope, metric, mean, lower, upper, mc_error
+    summary: pd.DataFrame  # scope, metric, mean, lower, upper, mc_error, variant
     trajectories: pd.DataFrame  # year, scope, mean_pct_k; the burn-in ends with year 0
     replicates: pd.DataFrame  # replicate and each metric, in the tested subregion
 
@@ -158,7 +158,7 @@ def _tables(
     is_kept = np.repeat([name in keep_replicates for name in scenarios], len(rates))
     kept = metrics[is_kept, model.tested]
     return (
-        tidy(scenarios, summarise(metrics), scope=scopes, metric=METRICS),
+        tidy(scenarios, summarise(metrics), scope=scopes, metric=METRICS).assign(variant=BASE),
         tidy(scenarios, {"mean_pct_k": mean_pct_k}, year=years, scope=scopes),
         tidy(
             [name for name in scenarios if name in keep_replicates],
@@ -202,3 +202,28 @@ def best_rates(summary: pd.DataFrame, harvest: Harvest, scenario: str) -> pd.Dat
             }
         )
     return pd.DataFrame(rows)
+
+
+def rates_by_point(harvest: Harvest) -> list[float]:
+    """The settings' rates, and every whole per cent from none to the highest of them."""
+    points = (point / 100 for point in range(101))
+    return sorted({*harvest.rates, *(rate for rate in points if rate <= harvest.rates[-1])})
+
+
+def trade_off(summary: pd.DataFrame, harvest: Harvest, scenario: str, years: int) -> pd.DataFrame:
+    """One variant's birds and yearly bag in the tested subregion, by species and harvest_rate.
+
+    `share_of_unhunted` is the mean number over that at a rate of 0, which `summary` must have.
+    """
+    birds, lowest, bag, min_pct_k = (
+        means(summary, scenario, harvest.subregion, metric)
+        for metric in ("mean_abundance", "min_abundance", "cumulative_harvest", "min_pct_k")
+    )
+    columns = {
+        "mean_abundance": birds,
+        "share_of_unhunted": birds / birds.loc[0.0],
+        "min_abundance": lowest,
+        "yearly_harvest": bag / years,
+        "min_pct_k": min_pct_k,
+    }
+    return pd.DataFrame({name: wide.unstack() for name, wide in columns.items()}).reset_index()

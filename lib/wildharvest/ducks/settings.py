@@ -21,6 +21,7 @@ from wildharvest.inputs.settings import (
     setting,
 )
 
+BASE = "base"  # the variant that is the study's own settings
 MAX_REPLICATES = 100_000
 MAX_YEARS = 2_000
 MAX_SAMPLES = 10_000_000

@@ -113,7 +113,7 @@ def read_settings(
     if quick:
         layers.append(("--quick", _quick_layer(kind, _merged(layers))))
     overrides = list(overrides)
-    layers += [("--set", _parse_override(text, kind)) for text in overrides]
+    layers += [("--set", parse_override(text, kind)) for text in overrides]
 
     values = _merged(layers)
     try:
@@ -140,7 +140,7 @@ def _require_one_reading(text: str, kind: type[Section], layers: list[Layer]) ->
         grouped, fault = re.sub(r"\.(?=\d{3}\b)", "", written), ambiguity(typed)
     else:
         return
-    other = _parse_override(f"{key}={grouped}", kind)
+    other = parse_override(f"{key}={grouped}", kind)
     if any(isinstance(value, str) for _, value in leaves(other)):
         return
     try:
@@ -202,9 +202,14 @@ def read_toml(path: Path) -> dict[str, Any]:
         ) from None
 
 
-def _parse_override(text: str, kind: type[Section]) -> dict[str, Any]:
+def key_parts(key: str) -> list[str]:
+    """The reverse of `dotted`."""
+    return [part.strip().strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key)]
+
+
+def parse_override(text: str, kind: type[Section]) -> dict[str, Any]:
     key, equals, written = text.partition("=")
-    parts = [part.strip().strip("\"'") for part in re.findall(r"\"[^\"]*\"|'[^']*'|[^.]+", key)]
+    parts = key_parts(key)
     if not equals or len(parts) < 2:
         raise InputError(
             f"--set {text}: write section.key=value, such as simulation.replicates=200."

@@ -192,6 +192,14 @@ class Chapter:
         self._require_declared(HUNT, "inputs")
         return open_hunt(self._study)
 
+    def variant(self, name: str) -> Study:
+        """The study under one of its variants, or as "base", for `wildharvest.simulate`."""
+        from wildharvest.study.variants import variant_studies  # it brings in every model
+
+        if "variants" not in self._notebook.settings:
+            raise InputError(f"{self._notebook.name}: add 'variants' to open_chapter's settings.")
+        return variant_studies(self._study, name)[name]
+
     def input_kinds(self) -> pd.DataFrame:
         """Whether each input of the advice is observed, a proxy or assumed."""
         self._require_declared(HUNT, "inputs")

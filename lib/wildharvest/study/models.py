@@ -6,16 +6,26 @@ A model declares them as a `PART` in its own `tables.py`. A study of one's own i
 from collections.abc import Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
-from typing import Annotated, Literal, get_args
+from typing import Annotated, Any, Literal, get_args
 
 import pandas as pd
-from pydantic import Field
+from pydantic import ConfigDict, Field
 
 from wildharvest.assessment.settings import Assessment, Priors
+from wildharvest.ducks.settings import BASE
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import fold, quote, some
 from wildharvest.inputs.schema import Column, NameKind, Names, Schema
-from wildharvest.inputs.settings import Layer, Part, read_settings, setting
+from wildharvest.inputs.settings import (
+    Key,
+    Layer,
+    Part,
+    Section,
+    dotted,
+    no_findings,
+    read_settings,
+    setting,
+)
 from wildharvest.inputs.tables import read_table
 from wildharvest.study.migrations import migrated
 
@@ -64,10 +74,25 @@ class DuckAssessment(Assessment):
     )
 
 
+class Variant(Section):
+    """Its other keys are settings, which are checked when they are laid over the study's."""
+
+    model_config = ConfigDict(extra="allow")
+
+    include: bool = setting(
+        True, "Whether it is run. The variant’s other keys are any settings, laid over the study’s"
+    )
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        return self.model_extra or {}
+
+
 class Settings(*(part.settings for part in reversed(PARTS.values()))):  # type: ignore[misc]
     """Every model's sections. `species` and `subregions` hold only those that are included."""
 
     assessment: DuckAssessment = DuckAssessment()
+    variants: dict[str, Variant] = Field(default_factory=dict)
 
 
 def load_settings(
@@ -79,14 +104,35 @@ def load_settings(
     adds a key. It never adds a species or a subregion.
     """
     ((_, shipped_values),) = migrated(shipped).layers
-    return read_settings(
-        Settings,
-        shipped_values,
-        files,
-        overrides,
-        quick=quick,
-        joint_faults=lambda whole: [f for part in PARTS.values() for f in part.joint_faults(whole)],
+    settings = read_settings(
+        Settings, shipped_values, files, overrides, quick=quick, joint_faults=_joint_faults
     )
+    for name, variant in settings.variants.items():  # so that a typo stops a run at its start
+        layer = (f"[{dotted(['variants', name])}]", variant.changes)
+        read_settings(
+            Settings, {}, [_as_layer(settings), layer], (), quick=False, joint_faults=no_findings
+        )
+    return settings
+
+
+def laid_over(settings: Settings, layers: list[Layer]) -> Settings:
+    """A variant's settings, which have no variants of their own."""
+    files = [_as_layer(settings), *layers]
+    return read_settings(Settings, {}, files, (), quick=False, joint_faults=_joint_faults)
+
+
+def _as_layer(settings: Settings) -> Layer:
+    values = settings.model_dump(exclude={"variants"})
+    for section in ("species", "subregions"):  # a variant may bring one back
+        values[section] |= {n: one.model_dump() for n, one in settings.left_out(section).items()}
+    return "The study’s settings", values
+
+
+def _joint_faults(settings: Settings) -> Iterator[tuple[Key, str]]:
+    for part in PARTS.values():
+        yield from part.joint_faults(settings)
+    if BASE in settings.variants:
+        yield ("variants", BASE), "takes the name of the study’s own settings. Choose another."
 
 
 def check_tables(

@@ -1,6 +1,6 @@
 """The published duck model straight from a study's inputs, without the notebooks."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 from functools import lru_cache, partial
 from numbers import Real
 from typing import NamedTuple
@@ -17,6 +17,7 @@ from wildharvest.ducks.scenarios import SCENARIOS, run_scenarios
 from wildharvest.errors import InputError, nearest
 from wildharvest.study.equations import with_own_equations
 from wildharvest.study.opening import Study
+from wildharvest.study.variants import Variants, variant_studies
 
 
 class Fitted(NamedTuple):
@@ -51,6 +52,7 @@ def simulate(
     species: str | Iterable[str] | None = None,
     harvest_rate: float | Iterable[float] | None = None,
     scenario: str | Iterable[str] = "dispersal",
+    variants: Variants = False,
     jobs: int | None = None,
     scheduler: str | None = None,
 ) -> pd.DataFrame:
@@ -60,14 +62,34 @@ def simulate(
         species: One name or several; by default, all.
         harvest_rate: One share of the census or several; by default, those of the settings.
         scenario: "no_dispersal", "dispersal", "climate_change", or several.
+        variants: To run beside the base, on the same random numbers: True for all the study's,
+            some of their names, or new ones such as {"half": {"harvest.compensation": 0.5}}.
         scheduler: The address of a Dask scheduler, in place of `jobs` threads.
 
     Returns:
         Columns `scenario`, `species`, `harvest_rate`, `scope` (a subregion or the total), `metric`,
         and over replicates its `mean`, 95% range (`lower`, `upper`) and `mc_error`. A metric that
-        ends in pct_k is a per cent of capacity, and the others are birds.
+        ends in pct_k is a per cent of capacity, and the others are birds. `variant` is "base" for the
+        study's own settings.
     """
     study.require_published_model("This simulation")
+    # An iterator would be spent on the base.
+    chosen = [list(c) if isinstance(c, Iterator) else c for c in (species, harvest_rate, scenario)]
+    tables = []
+    for name, variant in variant_studies(study, variants).items():
+        try:
+            table = _summary(variant, Workers(jobs, scheduler), *chosen)
+        except InputError as error:
+            if variant is study:
+                raise
+            raise InputError(f"Variant {name!r}: {error}") from None
+        tables.append(table.assign(variant=name))
+    return pd.concat(tables, ignore_index=True)
+
+
+def _summary(
+    study: Study, workers: Workers, species: object, harvest_rate: object, scenario: object
+) -> pd.DataFrame:
     names = [study.species(name) for name in _listed(species, study.settings.species, "species")]
     rates = _listed(harvest_rate, study.settings.harvest.rates, "harvest_rate")
     scenarios = _listed(scenario, SCENARIOS, "scenario")
@@ -88,7 +110,7 @@ def simulate(
         rates=[float(rate) for rate in rates],
         replicates=study.settings.simulation.replicates,
         scenarios=scenarios,
-        workers=Workers(jobs, scheduler),
+        workers=workers,
     ).summary
 
 

@@ -246,15 +246,15 @@ def as_flag(option: str) -> str:
     return f"--{option.replace('_', '-')}"
 
 
-def _plain(value: Any) -> Any:
+def as_toml_holds(value: Any) -> Any:
     """As TOML would hold it, whatever NumPy made of it."""
     if isinstance(value, bool | str):
         return value
     if isinstance(value, Real):
         return int(value) if isinstance(value, Integral) else float(value)
     if isinstance(value, Mapping):
-        return {str(name): _plain(one) for name, one in value.items()}
-    return list(map(_plain, value)) if isinstance(value, Iterable) else value
+        return {str(name): as_toml_holds(one) for name, one in value.items()}
+    return list(map(as_toml_holds, value)) if isinstance(value, Iterable) else value
 
 
 def given_settings(
@@ -289,10 +289,15 @@ def given_settings(
     given["growth_rate"] = rates.pop("", None)
     given |= {name: [given[name]] for name in _LISTS if isinstance(given[name], str)}
     found: dict[str, dict[str, Any]] = {"study": {}}
-    if isinstance(conversion := _plain(given["animals_per_count"]), list) and len(conversion) == 2:
+    if (
+        isinstance(conversion := as_toml_holds(given["animals_per_count"]), list)
+        and len(conversion) == 2
+    ):
         given["animals_per_count"], found["study"]["animals_per_count_cv"] = conversion
     for name, (section, key) in OPTIONS.items():
         if given[name] is not None:
-            found.setdefault(section, {})[key] = _plain(given[name])
-    found["species"] = {str(name): {"growth_rate": _plain(one)} for name, one in rates.items()}
+            found.setdefault(section, {})[key] = as_toml_holds(given[name])
+    found["species"] = {
+        str(name): {"growth_rate": as_toml_holds(one)} for name, one in rates.items()
+    }
     return found
