@@ -12,7 +12,7 @@ from import_spei import import_spei
 from imports import import_water, import_weather
 from measure import measure, wildharvest
 from release import against_release, own_against_release
-from simulation import against_r, one_scenario, scaling
+from simulation import against_r, one_scenario, scaling, variants
 from tables import table_limits
 
 from advice import foreign_forecasts, foreign_truths, real_hunts, separate_regions
@@ -56,6 +56,7 @@ BENCHMARKS = {
         against_r,
         one_scenario,
         scaling,
+        variants,
         kangaroos,
         rerun,
         assessment,

@@ -39,6 +39,20 @@ def one_scenario(_):
     print(f"One scenario: {times[0]:.2f} s at first, then {statistics.median(times[1:]):.2f} s")
 
 
+def variants(scratch):
+    """The base and nine variants, against the base alone. The target is five times as long."""
+    nine = ",".join(str(tenths / 10) for tenths in range(1, 10))
+    one, ten = [], []
+    for _ in range(3):  # in turns, so that both meet the same load
+        one.append(wildharvest("simulate", "--out", scratch).seconds)
+        vary = f"--vary=harvest.compensation={nine}"
+        ten.append(wildharvest("simulate", vary, "--out", scratch).seconds)
+    alone, together = statistics.median(one), statistics.median(ten)
+    print(
+        f"One variant: {alone:.1f} s. Ten: {together:.1f} s, {together / alone:.1f} times as long"
+    )
+
+
 def _forty_subregions(folder):
     """Ten copies of each subregion: a load test, and no model of anything."""
     study = load_study(ROOT)

@@ -12,7 +12,7 @@ from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.settings import Layer, dotted, key_parts, nested, parse_override
 from wildharvest.study.models import Settings, laid_over
 from wildharvest.study.opening import Study
-from wildharvest.study.provenance import spei_label
+from wildharvest.study.provenance import is_proxy
 from wildharvest.study.settings import as_toml_holds
 
 _MILLENNIUM_DROUGHT = (1997, 2009)
@@ -65,7 +65,7 @@ def replay_label(name: str, study: Study) -> str:
         annual["year"].between(first, last) & annual["subregion"].eq(tested), "spei"
     ].mean()
     label = f"“{name}” replays {first}–{last}, when the index in {tested} averages {two(mean)}."
-    if spei_label(monthly) and first <= _MILLENNIUM_DROUGHT[1] and last >= _MILLENNIUM_DROUGHT[0]:
+    if is_proxy(monthly) and first <= _MILLENNIUM_DROUGHT[1] and last >= _MILLENNIUM_DROUGHT[0]:
         label += " The proxy barely shows the Millennium Drought."
     return label
 
