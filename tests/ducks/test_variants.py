@@ -35,7 +35,10 @@ def test_only_the_base_is_run_unless_variants_are_asked_for(short):
     [
         ({"harvest.crippling_loss": 0.5}, "harvest.crippling_loss=0.5"),
         ({"climate": {"years": (1997, 2009)}}, "climate.years=[1997,2009]"),
-        ({"species.Grey Teal.drop_zero_counts": False}, "species.Grey Teal.drop_zero_counts=false"),
+        (
+            {"species.Grey Teal.correction_factor.VIC": 9},
+            "species.Grey Teal.correction_factor.VIC=9",
+        ),
         ({"subregions.LEB.include": False}, "subregions.LEB.include=false"),
     ],
 )
