@@ -6,6 +6,7 @@ import pytest
 import wildharvest
 from wildharvest import InputError
 from wildharvest.ducks.scenarios import rates_by_point, trade_off
+from wildharvest.report.cache import Dependencies
 from wildharvest.study.variants import crossed, replay_label, variant_studies
 
 SHORT = ["simulation.burn_in_years=5", "simulation.years=10", "simulation.replicates=20"]
@@ -116,3 +117,18 @@ def test_the_trade_off_is_against_the_unhunted_number(short):
     hunted = trade_off(summary, harvest, "dispersal", 10).set_index("harvest_rate").loc[0.3]
     assert hunted["share_of_unhunted"] == plain["mean_abundance", 0.3] / plain["mean_abundance", 0]
     assert hunted["yearly_harvest"] == pytest.approx(0.3 * hunted["mean_abundance"])
+
+
+def test_a_variants_future_replaces_the_studys_and_the_cache_sees_its_file(short, tmp_path):
+    file = tmp_path / "future.csv"
+    file.write_text("year,subregion,spei\n")
+    drought = variant_studies(short(f"climate.series={file}"), "drought")["drought"]
+    assert (drought.settings.climate.years, drought.settings.climate.series) == ([1997, 2009], None)
+
+    def bases():
+        found = Dependencies(short(f"variants.future.climate.series={file}"))
+        return {one.number: found.basis(one) for one in found.notebooks}
+
+    before = bases()
+    file.write_text("year,subregion,spei\n2030,VIC,-1\n")
+    assert [number for number, basis in bases().items() if basis != before[number]] == ["08b"]

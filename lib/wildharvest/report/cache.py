@@ -114,6 +114,7 @@ class Dependencies:
             self._bases[notebook] = _digest(
                 self._settings(notebook),
                 {name: self.inputs.get(name) for name in sorted(names)},
+                self._variant_inputs() if "variants" in notebook.settings else {},
                 [self.basis(source) for source in sources(notebook, self.notebooks)],
             )
         return self._bases[notebook]
@@ -135,6 +136,11 @@ class Dependencies:
         """Equal keys mean equal pages too. `tables` are the files of those that it reads."""
         read = {name: checksum(path) for name, path in tables.items()}
         return _digest(notebook.cells, self.tables_key(notebook, read))
+
+    def _variant_inputs(self) -> dict[str, str]:
+        from wildharvest.study.variants import series_files  # it brings in every model
+
+        return {name: checksum(path) for name, path in series_files(self.study).items()}
 
     def _settings(self, notebook: Notebook) -> list[object]:
         settings, visible = self.study.settings, visible_keys(notebook, self.study)

@@ -3,7 +3,7 @@
 A model declares them as a `PART` in its own `tables.py`. A study of one's own imports none of this.
 """
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from importlib import import_module
 from pathlib import Path
 from typing import Annotated, Any, Literal, get_args
@@ -22,6 +22,7 @@ from wildharvest.inputs.settings import (
     Part,
     Section,
     dotted,
+    leaves,
     no_findings,
     read_settings,
     setting,
@@ -109,23 +110,8 @@ def load_settings(
     )
     for name, variant in settings.variants.items():  # so that a typo stops a run at its start
         layer = (f"[{dotted(['variants', name])}]", variant.changes)
-        read_settings(
-            Settings, {}, [_as_layer(settings), layer], (), quick=False, joint_faults=no_findings
-        )
+        laid_over(settings, [layer], joint_faults=no_findings)
     return settings
-
-
-def laid_over(settings: Settings, layers: list[Layer]) -> Settings:
-    """A variant's settings, which have no variants of their own."""
-    files = [_as_layer(settings), *layers]
-    return read_settings(Settings, {}, files, (), quick=False, joint_faults=_joint_faults)
-
-
-def _as_layer(settings: Settings) -> Layer:
-    values = settings.model_dump(exclude={"variants"})
-    for section in ("species", "subregions"):  # a variant may bring one back
-        values[section] |= {n: one.model_dump() for n, one in settings.left_out(section).items()}
-    return "The study’s settings", values
 
 
 def _joint_faults(settings: Settings) -> Iterator[tuple[Key, str]]:
@@ -133,6 +119,22 @@ def _joint_faults(settings: Settings) -> Iterator[tuple[Key, str]]:
         yield from part.joint_faults(settings)
     if BASE in settings.variants:
         yield ("variants", BASE), "takes the name of the study’s own settings. Choose another."
+
+
+def laid_over(
+    settings: Settings,
+    layers: list[Layer],
+    joint_faults: Callable[[Settings], Iterable[tuple[Key, str]]] = _joint_faults,
+) -> Settings:
+    """A variant's settings, which have no variants of their own."""
+    values = settings.model_dump(exclude={"variants"})
+    for section in ("species", "subregions"):  # a variant may bring one back
+        values[section] |= {n: one.model_dump() for n, one in settings.left_out(section).items()}
+    changed = {key for _, changes in layers for key, _ in leaves(changes)}
+    if changed & {("climate", "years"), ("climate", "series")}:  # its future replaces the study's
+        values["climate"] |= {"years": None, "series": None}
+    files = [("The study’s settings", values), *layers]
+    return read_settings(Settings, {}, files, (), quick=False, joint_faults=joint_faults)
 
 
 def check_tables(

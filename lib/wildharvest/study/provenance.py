@@ -56,7 +56,7 @@ def _thinned_digest(counts: pd.DataFrame) -> str:
 
 
 def _settings_digest(settings: Settings) -> str:
-    values = settings.model_dump(exclude_defaults=True)
+    values = settings.model_dump(exclude_defaults=True, exclude={"variants"})
     return _digest(json.dumps(values, sort_keys=True))
 
 

@@ -1,8 +1,10 @@
 """Variants of Victoria's study: other settings laid over its own, to be run beside it."""
 
 from collections.abc import Iterable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from itertools import accumulate, product
+from pathlib import Path
 from typing import Any
 
 from wildharvest.core.words import two
@@ -51,6 +53,16 @@ def _named_in_settings(study: Study, chosen: bool | str | Iterable[str]) -> dict
             similar = nearest(str(name), [BASE, *known])
             raise InputError(f"variants: {name!r} is not in the study. The nearest is {similar!r}.")
     return {name: known[name].changes for name in names}
+
+
+def series_files(study: Study) -> dict[str, Path]:
+    """Each variant's file of `climate.series`. One that cannot be found is reported when it is run."""
+    files = {}
+    for name in study.settings.variants:
+        with suppress(InputError):
+            if path := variant_studies(study, name)[name].path("climate_series"):
+                files[name] = path
+    return files
 
 
 def replay_label(name: str, study: Study) -> str:
