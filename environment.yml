@@ -25,6 +25,7 @@ dependencies:
   - numpy>=2.0
   - openpyxl>=3.1
   - pandas>=2.2
+  - patsy>=1.0
   - papermill>=2.6
   - platformdirs>=4.0
   - pydantic>=2.8
