@@ -130,5 +130,5 @@ def test_the_closing_change_does_what_it_says(number, quick_report, tmp_path):
     assert "<td>" in shown[0].data["text/html"]
     if number == "17":
         assert cells[-1].outputs[-1].data["text/plain"] == "'target'"
-    if examples:
+    if number == "09":
         assert "Three-year mean" in set(pd.read_csv(tmp_path / "tables/rule_frontier.csv")["rule"])

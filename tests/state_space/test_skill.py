@@ -143,7 +143,7 @@ def test_notebooks_01_to_09_and_the_commands_never_import_jax():
     statements = ["import wildharvest.cli, wildharvest.adaptive"]
     statements += ["import wildharvest.results.terminal"]
     notebooks = sorted((ROOT / "notebooks").glob("0*.ipynb"))
-    assert len(notebooks) == 9
+    assert len(notebooks) == 10
     for path in notebooks:
         for cell in json.loads(path.read_text("utf-8"))["cells"]:
             if cell["cell_type"] == "code":

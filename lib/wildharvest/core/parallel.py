@@ -142,7 +142,7 @@ def progress_bar(label: str, total: int) -> tqdm:
     if ON_TERMINAL in os.environ:
         file, disable = sys.__stderr__, None
         label = f"{os.environ[ON_TERMINAL]}: {label}"
-    elif "ipykernel" in sys.modules:
+    elif type(sys.stdout).__module__.startswith("ipykernel"):  # and not merely imported
         file, disable = sys.stdout, False
     else:
         file, disable = sys.stderr, None

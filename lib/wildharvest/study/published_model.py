@@ -52,9 +52,9 @@ def simulate(
     species: str | Iterable[str] | None = None,
     harvest_rate: float | Iterable[float] | None = None,
     scenario: str | Iterable[str] = "dispersal",
-    variants: Variants = False,
     jobs: int | None = None,
     scheduler: str | None = None,
+    variants: Variants = False,
 ) -> pd.DataFrame:
     """Rows of `scenario_summary.csv`, equal to the report's for the same study.
 
