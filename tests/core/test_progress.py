@@ -78,8 +78,13 @@ def test_a_notebooks_bar_reaches_the_terminal_and_ctrl_c_ends_its_kernel(tiny):
 @pytest.mark.parametrize("in_jupyter", [True, False])
 def test_the_bar_shows_in_jupyter_and_stays_out_of_logs(monkeypatch, capsys, in_jupyter):
     monkeypatch.setitem(sys.modules, "ipykernel", sys)
-    if not in_jupyter:
-        monkeypatch.delitem(sys.modules, "ipykernel")
+    if in_jupyter:
+        kernels = {
+            "__module__": "ipykernel.iostream",
+            "write": sys.stdout.write,
+            "flush": sys.stdout.flush,
+        }
+        monkeypatch.setattr(sys, "stdout", type("OutStream", (), kernels)())
     list(Workers(1).map(time.sleep, [0.4, 0.4], "Waiting"))
     output, errors = capsys.readouterr()
     assert ("Waiting" in output, errors) == (in_jupyter, "")
