@@ -5,7 +5,7 @@ the same ones (common random numbers), and so does the closed season that it is 
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -206,18 +206,28 @@ class Projection(ABC):
         """Under the harvest control rule. `rate` is one for all replicates, or one for each."""
         return self._path(self._rows(rate, survey_cv, tapers))
 
-    def outcome(self, rule: Rule) -> Outcome:
-        """How any rule fares. It meets the errors that `run` does, a year at a time."""
-        policy = self.policy
-        management = Management(policy.survey_cv, survey_interval=policy.survey_interval)
-        manager = RuleInForce(rule, management, *self._management.errors(policy.survey_cv))
+    def closed_loop(self, manager: Callable[[int, Any], Floats]) -> Floats:
+        """The totals and then the bag, each (year, replicate).
+
+        Each year the `manager` is given the state, and answers with the take that hunters try for.
+        """
         state, years = self._first_state, []
         for year in range(len(self.driver)):
-            state, bag = self._season(year, state, manager.take(year, self._totals(state)[0]))
+            state, bag = self._season(year, state, manager(year, state))
             years.append([*self._totals(state), bag])
-        path = self._path(np.stack(years, axis=1))
+        return np.stack(years, axis=1)
+
+    def under_rule(self, rule: Rule, survey_cv: float) -> tuple[Path, Floats]:
+        """The path, and the quotas that the rule set. It meets the errors that `run` does."""
+        management = Management(survey_cv, survey_interval=self.policy.survey_interval)
+        in_force = RuleInForce(rule, management, *self._management.errors(survey_cv))
+        rows = self.closed_loop(lambda year, state: in_force.take(year, self._totals(state)[0]))
+        return self._path(rows), in_force.quotas
+
+    def outcome(self, rule: Rule) -> Outcome:
+        path, quotas = self.under_rule(rule, self.policy.survey_cv)
         references = {"unharvested": self.unhunted, "capacity": self._capacity}
-        return assess(path.against_floor, references, path.bag, manager.quotas)
+        return assess(path.against_floor, references, path.bag, quotas)
 
     @cached_property
     def _closed_rows(self) -> Floats:
