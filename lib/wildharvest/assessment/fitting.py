@@ -55,6 +55,14 @@ class HeldBack(NamedTuple):
     limit: float = -np.inf  # at which a zero stands
 
 
+class Surveyed(NamedTuple):
+    """A year's simulated surveys. Each array ends with the draw."""
+
+    values: Floats  # by hunted region, of the survey that gives the unit
+    estimate: Floats  # the hunted animals that those values suggest
+    ratios: dict[str, Floats]  # a herd's
+
+
 # From an estimate and its CV to the state in its year, on the same random numbers whatever they are.
 SurveyUpdate = Callable[[float, float], Floats]
 
@@ -120,6 +128,18 @@ class Fit(ABC):
     @abstractmethod
     def survey_error(self, kind: str) -> Floats:
         """The variance of the log of a survey's total, beyond any that it states."""
+
+    @property
+    @abstractmethod
+    def growth_rates(self) -> Floats:
+        """The largest yearly growth of log numbers, for each draw."""
+
+    @abstractmethod
+    def surveys_of(self, parts: Floats, driver: Floats, rng: np.random.Generator) -> Surveyed:
+        """Of `Projection.parts`, in a year of this driver (region, draw).
+
+        They state the errors that the latest did, and have each draw's further errors too.
+        """
 
     @abstractmethod
     def animals_per(self, count: NewEstimate) -> float:
@@ -293,6 +313,11 @@ class Fit(ABC):
             )
             for name, yearly in zip(population.hunted_regions, by_region, strict=True)
         }
+
+    def _projected(self) -> dict[str, Any]:
+        """The fields that any model's `Projection` takes from its fit."""
+        names = ("problem", "parameters", "levels", "effective_draws", "scale_error")
+        return {name: getattr(self, name) for name in (*names, "shows_capacity")}
 
     def _long_run_driver(self, policy: Policy, replicates: int) -> Floats:
         block, rng = self.settings.block_years, self.problem.stream("driver")

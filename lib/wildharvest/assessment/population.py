@@ -15,7 +15,8 @@ from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from wildharvest.assessment.objective import Objective, highest_mean
-from wildharvest.core.arrays import cached_property
+from wildharvest.assessment.settings import Priors
+from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.errors import InputError
 
 FEWEST_YEARS = 5
@@ -51,6 +52,13 @@ def of_regions(table: pd.DataFrame, regions: list[str]) -> NDArray[np.float64]:
     """
     is_same = table.columns.tolist() == regions
     return (table if is_same else table.reindex(columns=regions)).to_numpy(float)
+
+
+def with_row(table: pd.DataFrame, year: int, values: Mapping[str, float]) -> pd.DataFrame:
+    """After its last year, with NaN in the columns that `values` lacks."""
+    columns = table.columns if set(values) <= set(table) else table.columns.union(list(values))
+    rows = [of_regions(table, columns.tolist()), [values.get(name, np.nan) for name in columns]]
+    return pd.DataFrame(np.vstack(rows), np.append(table.index.to_numpy(int), year), columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -113,6 +121,13 @@ class Survey:
         """What was known in this `year`."""
         cvs = None if self.cvs is None else self.cvs.loc[:year]
         return replace(self, values=self.values.loc[:year], cvs=cvs)
+
+    def with_year(
+        self, year: int, values: Mapping[str, float], cvs: Mapping[str, float]
+    ) -> "Survey":
+        """With these, by region, after its last year."""
+        stated = None if self.cvs is None else with_row(self.cvs, year, cvs)
+        return replace(self, values=with_row(self.values, year, values), cvs=stated)
 
     def totals(self, regions: list[str]) -> pd.Series:
         """By year, where each of these `regions` has a value."""
@@ -356,6 +371,46 @@ class Population:
         """What was known once that `year`'s survey was in. The driver is kept whole."""
         known = self.with_surveys(lambda _, survey: survey.until(year))
         return replace(known, takes=self.takes and self.takes.until(year - 1))
+
+    @cached_property
+    def latest_cvs(self) -> Floats:
+        """The last that the survey of the unit stated in each hunted region, or else 0."""
+        survey = self.surveys[self.unit_survey]
+        if survey.cvs is None or not survey.has_errors:
+            return np.zeros(len(self.hunted_regions))
+        latest = survey.cvs.reindex(columns=self.hunted_regions).ffill().iloc[-1]
+        return latest.fillna(np.nanmedian(survey.cvs)).to_numpy(float)
+
+    def with_season(self, year: int, bag: Floats, driver: Floats) -> Self:
+        """With the bag of that year's season, by hunted region, and the next year's driver in it.
+
+        With no scale, nobody knows the bag.
+        """
+        takes, drivers = self.takes, self.driver
+        if self.has_scale:
+            by_region = dict(zip(self.hunted_regions, bag, strict=True))
+            takes = (takes or Survey(pd.DataFrame())).with_year(year, by_region, {})
+        if drivers is not None:
+            by_region = dict(zip(self.regions, driver, strict=True))
+            drivers = with_row(drivers[drivers.index <= year], year + 1, by_region)
+        return replace(self, takes=takes, driver=drivers)
+
+    def with_survey(
+        self, year: int, values: Floats, cvs: Floats, ratios: Mapping[str, float]
+    ) -> Self:
+        """With the survey of the unit repeated in the hunted regions that it has covered."""
+        unit, regions = self.unit_survey, self.hunted_regions
+        covered = self.surveys[unit].seen_regions
+        found = {name: one for name, one in zip(regions, values, strict=True) if name in covered}
+        new = self.surveys[unit].with_year(year, found, dict(zip(regions, cvs, strict=True)))
+        return self.with_surveys(lambda kind, old: new if kind == unit else old)
+
+    def with_growth_fixed(self, rate: float) -> Self:
+        """With its largest growth known to be this."""
+        return replace(self, growth_rate=rate, growth_rate_sd=0.0)
+
+    def with_curvature_fixed(self, theta: float, priors: Priors) -> tuple[Self, Priors]:
+        return self, priors.model_copy(update={"curvature": theta, "curvature_sd": 0.0})
 
     def restricted_to(self, other: "Population") -> Self:
         """With only the regions and the kinds of survey that `other` has."""

@@ -3,6 +3,7 @@
 A fit works on the parameters' standard normal scores.
 """
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -14,7 +15,7 @@ from scipy.special import expit, logit
 from wildharvest.assessment.objective import highest_mean
 from wildharvest.assessment.population import Population, Survey, is_index
 from wildharvest.assessment.settings import Priors
-from wildharvest.core.arrays import Floats, cached_property
+from wildharvest.core.arrays import Floats, Value, cached_property
 
 CONVERSION = "animals_per_count"
 _GUESSED_SD = 1.0  # of a factor whose median is only a guess from the data
@@ -59,6 +60,11 @@ class Prior:
             return expit(logit(self.median) + self.sd * score)
         return self.median + self.sd * score
 
+    def score(self, value: Floats) -> Floats:
+        """The inverse of `at`."""
+        to_normal = {"log": np.log, "logit": logit, "plain": np.positive}[self.scale]
+        return np.asarray((to_normal(value) - to_normal(self.median)) / self.sd)
+
 
 def _can_vary(prior: Prior) -> bool:
     return prior.scale == "plain" or prior.median > 0
@@ -88,6 +94,15 @@ class NamedPriors(ABC):
             for other, power in prior.follows:
                 values[name] = values[name] * (values[other] / self.priors[other].median) ** power
         return values
+
+    def scores(self, values: dict[str, Floats]) -> Floats:
+        """The inverse of `values`."""
+
+        def followed(name: str) -> Value:
+            links = self.priors[name].follows
+            return math.prod((values[k] / self.priors[k].median) ** power for k, power in links)
+
+        return np.array([self.priors[k].score(values[k] / followed(k)) for k in self.free])
 
     @abstractmethod
     def parameters(self, scores: Floats) -> Any:

@@ -103,12 +103,45 @@ class ManagementErrors:
         return errors
 
 
+class Seasons(ABC):
+    """Replicates of a population that can be hunted a year at a time."""
+
+    @property
+    @abstractmethod
+    def years(self) -> int: ...
+
+    @property
+    @abstractmethod
+    def first_state(self) -> Any: ...
+
+    @abstractmethod
+    def totals(self, state: Any) -> list[Floats]:
+        """The hunted abundance, and then whatever else has a floor of its own."""
+
+    @abstractmethod
+    def season(self, year: int, state: Any, take: Floats) -> tuple[Any, Floats]:
+        """The state a year later and the bag (part, replicate), where hunters try for this `take`.
+
+        It is (replicate,), or else is already split among the parts.
+        """
+
+    def closed_loop(self, manager: Callable[[int, Any], Floats]) -> Floats:
+        """The totals and then the bag, each (year, replicate).
+
+        Each year the `manager` is given the state, and answers with the take.
+        """
+        state, years = self.first_state, []
+        for year in range(self.years):
+            state, bag = self.season(year, state, manager(year, state))
+            years.append([*self.totals(state), bag.sum(axis=0)])
+        return np.stack(years, axis=1)
+
+
 @dataclass(frozen=True, eq=False, kw_only=True)
-class Projection(ABC):
+class Projection(Seasons):
     """Abundance is as a manager would perceive it: see `Fit.scale_error`.
 
-    A model supplies one season and its compiled loop. Its *totals* are the hunted abundance, and
-    then whatever else has a floor of its own.
+    A model supplies one season and its compiled loop.
     """
 
     problem: Problem
@@ -148,16 +181,15 @@ class Projection(ABC):
     def _capacity(self) -> Floats:
         """(year, replicate)."""
 
-    @property
     @abstractmethod
-    def _first_state(self) -> Any: ...
+    def parts(self, state: Any) -> Floats:
+        """The animals of each hunted region, or of each class of a herd: (part, replicate)."""
 
     @abstractmethod
-    def _totals(self, state: Any) -> list[Floats]: ...
-
-    @abstractmethod
-    def _season(self, year: int, state: Any, take: Floats) -> tuple[Any, Floats]:
-        """The state a year later, and the bag, where hunters try for this `take`."""
+    def season(
+        self, year: int, state: Any, take: Floats, habitat: float = 1.0, survival: Value = 1.0
+    ) -> tuple[Any, Floats]:
+        """With capacity times `habitat`, and with that share left by any die-off before the count."""
 
     @abstractmethod
     def _compiled(self, rate: Value, errors: Floats, rule: Floats) -> Floats:
@@ -181,6 +213,10 @@ class Projection(ABC):
         return iter(())
 
     @property
+    def years(self) -> int:
+        return len(self.driver)
+
+    @property
     def size(self) -> int:
         return self.start.shape[-1]
 
@@ -191,7 +227,12 @@ class Projection(ABC):
 
     @cached_property
     def _management(self) -> ManagementErrors:
-        return ManagementErrors(self.problem, self.policy, (len(self.driver), self.size))
+        return ManagementErrors(self.problem, self.policy, (self.years, self.size))
+
+    @property
+    def take_errors(self) -> Floats:
+        """What hunters try for, for each animal of the quota, (year, replicate)."""
+        return self._management.missed
 
     def _rows(self, rate: Value, survey_cv: float, tapers: bool) -> Floats:
         stop_if_cancelled()
@@ -206,22 +247,11 @@ class Projection(ABC):
         """Under the harvest control rule. `rate` is one for all replicates, or one for each."""
         return self._path(self._rows(rate, survey_cv, tapers))
 
-    def closed_loop(self, manager: Callable[[int, Any], Floats]) -> Floats:
-        """The totals and then the bag, each (year, replicate).
-
-        Each year the `manager` is given the state, and answers with the take that hunters try for.
-        """
-        state, years = self._first_state, []
-        for year in range(len(self.driver)):
-            state, bag = self._season(year, state, manager(year, state))
-            years.append([*self._totals(state), bag])
-        return np.stack(years, axis=1)
-
     def under_rule(self, rule: Rule, survey_cv: float) -> tuple[Path, Floats]:
         """The path, and the quotas that the rule set. It meets the errors that `run` does."""
         management = Management(survey_cv, survey_interval=self.policy.survey_interval)
         in_force = RuleInForce(rule, management, *self._management.errors(survey_cv))
-        rows = self.closed_loop(lambda year, state: in_force.take(year, self._totals(state)[0]))
+        rows = self.closed_loop(lambda year, state: in_force.take(year, self.totals(state)[0]))
         return self._path(rows), in_force.quotas
 
     def outcome(self, rule: Rule) -> Outcome:

@@ -31,6 +31,8 @@ _HEAD_START = 0.1  # the share of the data's weight in the start, with more than
 _FARTHEST = 50  # prior SDs. A line search may try thousands, where the parameters overflow
 _MOST_RESTARTS, _STEPS_PER_RESTART = 40, 15
 MOST_AUTOCORRELATION = 0.3
+# The effective shares of carried draws under which they are moved, and are given up.
+_DEGENERATE, _LOST = 0.5, 0.08
 
 
 @dataclass(frozen=True)
@@ -44,6 +46,19 @@ class Sample:
     scores: Floats  # (parameter, draw)
     first_ess: float  # the share of the first draws that importance weights alone would have kept
     move_autocorrelation: float  # the largest, of a parameter with its value before the last round
+
+
+@dataclass(frozen=True)
+class Weighted:
+    """Draws that are carried from one year's posterior to the next."""
+
+    scores: Floats
+    density: Floats  # the log posterior at each
+    log_weights: Floats
+
+    @classmethod
+    def evenly(cls, likelihood: Likelihood, scores: Floats) -> "Weighted":
+        return cls(scores, _log_posterior(likelihood, scores), np.zeros(scores.shape[1]))
 
 
 def _log_posterior(likelihood: Likelihood, scores: Floats) -> Floats:
@@ -430,3 +445,30 @@ def _tempered(
     # Shuffled, so that any leading part of the draws is a fair sample.
     kept = resample(np.zeros(len(particles.density)), rng, draws)
     return Sample(particles.scores[:, kept], first_ess, correlation)
+
+
+def carried_draws(parameters: int, draws: int) -> int:
+    """How many must be carried for `reweighted` to keep so many effective `draws`."""
+    return max(round(draws / _DEGENERATE), _DRAWS_PER_PARAMETER * parameters)
+
+
+def reweighted(likelihood: Likelihood, old: Weighted, rng: np.random.Generator) -> Weighted | None:
+    """For a posterior that has gained a little data. They are moved only once they degenerate.
+
+    None if the news is too great, since draws that reach only its edge would make it too narrow.
+    """
+    density = _log_posterior(likelihood, old.scores)
+    log_weights = np.where(np.isfinite(density), old.log_weights + density - old.density, -1e300)
+    if (effective := _effective_share(log_weights)) >= _DEGENERATE:
+        return Weighted(old.scores, density, log_weights)
+    if effective < _LOST or not np.isfinite(density).any():
+        return None
+    chosen = np.sort(resample(log_weights, rng))
+    scores = old.scores[:, chosen]
+    particles = _Particles(
+        likelihood, [(scores.mean(axis=1), np.atleast_2d(np.cov(scores)))], 1, rng
+    )
+    particles.scores, particles.density, particles.heat = scores, density[chosen], 1.0
+    if particles.settle(len(chosen)) > MOST_AUTOCORRELATION:
+        return None
+    return Weighted(particles.scores, particles.density, np.zeros(len(chosen)))

@@ -5,14 +5,15 @@ age that are still waiting to breed. A model year runs from one hunt to the next
 """
 
 import math
+from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.population import Population
-from wildharvest.assessment.settings import HerdPriors
+from wildharvest.assessment.population import Population, with_row
+from wildharvest.assessment.settings import HerdPriors, Priors
 from wildharvest.core.arrays import Floats, Value, cached_property
 from wildharvest.inputs.headings import CLASSES
 
@@ -174,6 +175,37 @@ class Herd(Population):
         known = super().until(year)
         ratios, bags = self.ratios[self.ratios["year"] <= year], self.bags[self.bags.index < year]
         return replace(known, ratios=ratios, bags=bags)
+
+    @cached_property
+    def latest_ratio_variances(self) -> dict[str, float]:
+        """The last stated for each ratio that was ever surveyed, or else NaN."""
+        latest = self.ratios.sort_values("year").groupby("ratio")["variance"].last()
+        return {name: float(latest[name]) for name in self.ratio_names}
+
+    def with_season(self, year: int, bag: Floats, driver: Floats) -> Self:
+        """The `bag` is by class."""
+        bags = with_row(self.bags, year, dict(zip(CLASSES, bag, strict=True)))
+        return replace(super().with_season(year, bag.sum(keepdims=True), driver), bags=bags)
+
+    def with_survey(
+        self, year: int, values: Floats, cvs: Floats, ratios: Mapping[str, float]
+    ) -> Self:
+        """The ratios are taken at the time of the count."""
+        timing, variances = TIMINGS[self.phase], self.latest_ratio_variances
+        rows = [(year, timing, name, value, variances[name]) for name, value in ratios.items()]
+        table = pd.DataFrame([*self.ratios[RATIO_COLUMNS].to_numpy(), *rows], columns=RATIO_COLUMNS)
+        return replace(super().with_survey(year, values, cvs, ratios), ratios=table)
+
+    def with_growth_fixed(self, rate: float) -> Self:
+        """By the births that give it, at the priors' survival."""
+        births = float(self.life.births_for(np.exp(rate), self.life.survival(self.priors)))
+        life = replace(self.life, young_per_female=births, survival_sd=0.0)
+        priors = self.priors.model_copy(update={"young_per_female_sd": 0.0})
+        return replace(self, life=life, priors=priors, growth_rate=rate)
+
+    def with_curvature_fixed(self, theta: float, priors: Priors) -> tuple[Self, Priors]:
+        own = self.priors.model_copy(update={"curvature": theta, "curvature_sd": 0.0})
+        return replace(self, priors=own), priors
 
     def widened(self, factor: float) -> Self:
         sds = {name: factor * value for name, value in self.priors if name.endswith("_sd")}

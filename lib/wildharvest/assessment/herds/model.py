@@ -9,7 +9,15 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.assessment.checks import coverage, residual_checks
-from wildharvest.assessment.fitting import Check, Fit, HeldBack, SurveyUpdate, derived_row, judged
+from wildharvest.assessment.fitting import (
+    Check,
+    Fit,
+    HeldBack,
+    Surveyed,
+    SurveyUpdate,
+    derived_row,
+    judged,
+)
 from wildharvest.assessment.herds import filtering
 from wildharvest.assessment.herds.dynamics import HerdPrior, Vitals, herd_prior
 from wildharvest.assessment.herds.filtering import UNFITTED, Record, Sighting, record
@@ -195,6 +203,31 @@ class HerdFit(Fit):
     def survey_error(self, kind: str) -> Floats:
         return self.parameters.errors[self.problem.prior.series.index(kind)] ** 2
 
+    @property
+    def growth_rates(self) -> Floats:
+        return np.log(self.population.life.growth(self.parameters.births, self.parameters.survival))
+
+    def surveys_of(self, parts: Floats, driver: Floats, rng: np.random.Generator) -> Surveyed:
+        herd, p, series = self.population, self.parameters, self.problem.prior.series
+        kind, classes = herd.unit_survey, parts / self.scale_error
+
+        def error(name: str, stated: float) -> Floats:
+            variance = p.errors[series.index(name)] ** 2 + np.nan_to_num(stated)
+            return np.exp(np.sqrt(variance) * rng.standard_normal(self.draws))
+
+        def found(name: str, animals: Floats) -> Floats:
+            return animals * np.exp(p.offsets[series.index(name)])
+
+        erred = error(kind, np.log1p(herd.latest_cvs.item() ** 2))
+        detection = np.exp((kind in herd.driven_surveys) * p.driver_on_counts * driver)
+        values = erred * detection * found(kind, classes[herd.classes_of(kind)].sum(axis=0))
+        ratios = {
+            name: error(name, variance)
+            * found(name, classes[YOUNG if name == YOUNG_RATIO else MALES] / classes[FEMALES])
+            for name, variance in herd.latest_ratio_variances.items()
+        }
+        return Surveyed(values, erred * parts.sum(axis=0), ratios)
+
     def animals_per(self, count: NewEstimate) -> float:
         herd, driver = self.population, count.driver
         if driver is None:
@@ -255,15 +288,10 @@ class HerdFit(Fit):
         self, start: Floats | None, driver: Floats, policy: Policy, estimate: float | None = None
     ) -> Projection:
         return HerdProjection(
-            problem=self.problem,
-            parameters=self.parameters,
+            **self._projected(),
             start=self.states[-3:] if start is None else start,
             driver=driver,
             policy=policy,
-            levels=self.levels,
-            effective_draws=self.effective_draws,
-            scale_error=self.scale_error,
-            shows_capacity=self.shows_capacity,
             first_estimate=estimate,
             split=self.split,
             female_share=self.female_share,

@@ -64,7 +64,7 @@ class HerdProjection(Projection):
             np.exp(RATIO_ERROR * normal[:, 8]),
         )
 
-    def _after(self, year: int, animals: Floats, kill: Floats) -> tuple[Floats, Floats]:
+    def _after(self, year: int, animals: Floats, kill: Floats, habitat: float = 1.0) -> _State:
         """From those before one hunt: the classes at the next count, and those before the next."""
         p, herd, weather = self.parameters, self._herd, self._weather
         life, survival, normal = herd.life, weather.survival[year], weather.normals[year]
@@ -72,6 +72,7 @@ class HerdProjection(Projection):
         own = np.sqrt(dynamics.winter_variance(p, survival, life.members @ left)) * normal[:3]
         wintered = left * (survival * np.exp(weather.shared[year] + own))[life.classes]
         wintered = np.maximum(wintered, FEWEST)
+        p = p if habitat == 1 else replace(p, capacity=habitat * p.capacity)
         young = dynamics.births(
             p, life, wintered, weather.boost[year], herd.priors.scarce_males
         ).young
@@ -98,30 +99,42 @@ class HerdProjection(Projection):
         return np.broadcast_to(self.capacity, self.unhunted.shape)
 
     @property
-    def _first_state(self) -> _State:
+    def first_state(self) -> _State:
         return self._counted, np.exp(self.start[-1, :-3], order="C")
 
-    def _totals(self, state: _State) -> list[Floats]:
+    def totals(self, state: _State) -> list[Floats]:
         counted, _ = state
         return [counted.sum(axis=0) * self.scale_error, counted[FEMALES] * self.scale_error]
 
-    def _season(self, year: int, state: _State, take: Floats) -> tuple[_State, Floats]:
+    def parts(self, state: _State) -> Floats:
+        return state[0] * self.scale_error
+
+    def _split(self, year: int, state: _State, take: Floats) -> Floats:
+        """As a manager would, by surveys that err."""
         herd, (counted, animals), misread = self._herd, state, self._weather.misread[year]
         classes, lost = herd.life.members @ animals, 1 + herd.unbagged
         seen = (classes[YOUNG], classes[FEMALES], classes[MALES] * misread)
         ratio = counted[MALES] * misread / counted[FEMALES]
         survey_error = self._management.errors(self.policy.survey_cv)[0, year]
         females = counted[FEMALES] * self.scale_error * survey_error
-        bag = np.array(shared_kill(self.split, take * lost, *seen, ratio, females)) / lost
+        return np.array(shared_kill(self.split, take * lost, *seen, ratio, females)) / lost
+
+    def season(
+        self, year: int, state: _State, take: Floats, habitat: float = 1.0, survival: Value = 1.0
+    ) -> tuple[_State, Floats]:
+        herd, (_, animals) = self._herd, state
+        classes = herd.life.members @ animals
+        bag = take if np.ndim(take) > 1 else self._split(year, state, take)
         kill = bounded(dynamics.wanted_kill(bag, classes, herd.unbagged, herd.other_removals))
-        bagged = np.maximum((kill * classes).sum(axis=0) - herd.other_removals, 0) / lost
-        return self._after(year, animals, kill), bagged
+        hunted = np.maximum(kill - herd.other_removals / classes.sum(axis=0), 0)
+        counted, animals = self._after(year, animals, kill, habitat)
+        return (survival * counted, survival * animals), hunted * classes / (1 + herd.unbagged)
 
     def _compiled(self, rate: Value, errors: Floats, rule: Floats) -> Floats:
         from wildharvest.assessment.herds._compiled import hunt
 
         p, herd, weather = self.parameters, self._herd, self._weather
-        counted, animals = self._first_state
+        counted, animals = self.first_state
         rows = [
             p.births,
             p.density_dependence,
@@ -185,7 +198,7 @@ class HerdProjection(Projection):
         )
         bag = np.array(first, float)[:, None]
         shares = np.array(self.by_class(rate * float(np.median(self.now)) + 1e-9))[:, None]
-        (counted, animals), path, is_short = self._first_state, [], []
+        (counted, animals), path, is_short = self.first_state, [], []
         for year in range(years):
             if rate:
                 bag = shares / shares.sum() * rate * counted.sum(axis=0) * scale_error

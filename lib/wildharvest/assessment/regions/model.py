@@ -7,7 +7,15 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from wildharvest.assessment.fitting import Check, Fit, HeldBack, SurveyUpdate, derived_row, judged
+from wildharvest.assessment.fitting import (
+    Check,
+    Fit,
+    HeldBack,
+    Surveyed,
+    SurveyUpdate,
+    derived_row,
+    judged,
+)
 from wildharvest.assessment.hindcast import (
     COUNT,
     FEWEST_EARLIER_YEARS,
@@ -146,6 +154,21 @@ class RegionsFit(Fit):
         animals = self.perceived_in(self.population.years[-1])
         return self.error_of_sum(kind, animals / animals.sum(axis=0))
 
+    @property
+    def growth_rates(self) -> Floats:
+        return self.parameters.max_growth_rate
+
+    def surveys_of(self, parts: Floats, driver: Floats, rng: np.random.Generator) -> Surveyed:
+        population, p = self.population, self.parameters
+        kind = population.unit_survey
+        local, shared = p.errors[kind]
+        stated = np.log1p(population.latest_cvs**2)[:, None]
+        logs = np.sqrt(local**2 + stated) * rng.standard_normal(parts.shape)
+        seen = parts * np.exp(logs + shared * rng.standard_normal(self.draws))
+        detection = (kind in population.driven_surveys) * p.driver_on_counts * driver
+        values = seen * np.exp(detection[population.is_hunted]) / self.per_count
+        return Surveyed(values, seen.sum(axis=0), {})
+
     def animals_per(self, count: NewEstimate) -> float:
         population, p = self.population, self.parameters
         record = self.problem.record_of(population, count.year or next_year(population))
@@ -162,15 +185,10 @@ class RegionsFit(Fit):
         self, start: Floats | None, driver: Floats, policy: Policy, estimate: float | None = None
     ) -> Projection:
         return RegionsProjection(
-            problem=self.problem,
-            parameters=self.parameters,
+            **self._projected(),
             start=self.states[-1] if start is None else start,
             driver=driver,
             policy=policy,
-            levels=self.levels,
-            effective_draws=self.effective_draws,
-            scale_error=self.scale_error,
-            shows_capacity=self.shows_capacity,
             first_estimate=estimate,
         )
 

@@ -51,13 +51,14 @@ class RegionsProjection(Projection):
         """The other removals, in animals at the survey."""
         return self.problem.population.other_removals / self.parameters.season_timing
 
-    def _after(self, year: int, animals: Floats, kill: Floats) -> Floats:
+    def _after(self, year: int, animals: Floats, kill: Floats, habitat: float = 1.0) -> Floats:
         """Next year's animals in every region, after this `kill` in the hunted ones."""
         p, population = self.parameters, self.problem.population
         killed = self._elsewhere.copy()
         killed[population.is_hunted] = kill
         shares, capacities, growth, *demographic = self._habitat[year].astype(float)
-        grown = dynamics.advance(p, animals * (1 - killed), np.log(capacities), shares, 0.0)
+        capacities = np.log(habitat * capacities)
+        grown = dynamics.advance(p, animals * (1 - killed), capacities, shares, 0.0)
         animals = np.exp(grown.log_abundance - p.max_growth_rate) * growth
         for normal in demographic:
             animals *= np.exp(normal * np.sqrt(dynamics.demographic_variance(animals)))
@@ -71,23 +72,30 @@ class RegionsProjection(Projection):
         return self._perceived(self._habitat[:, 1].astype(float)).sum(axis=1)
 
     @property
-    def _first_state(self) -> Floats:
+    def first_state(self) -> Floats:
         return np.exp(self.start[:-1])
 
     @cached_property
     def now(self) -> Floats:
-        return self._perceived(self._first_state)
+        return self._perceived(self.first_state)
 
-    def _totals(self, state: Floats) -> list[Floats]:
+    def parts(self, state: Floats) -> Floats:
+        return self._perceived(state)
+
+    def totals(self, state: Floats) -> list[Floats]:
         return [self._perceived(state).sum(axis=0)]
 
-    def _season(self, year: int, state: Floats, take: Floats) -> tuple[Floats, Floats]:
+    def season(
+        self, year: int, state: Floats, take: Floats, habitat: float = 1.0, survival: Value = 1.0
+    ) -> tuple[Floats, Floats]:
         population = self.problem.population
         per_bag = dynamics.wanted_kill(self.parameters, 1.0, population.unbagged)
-        present = state[population.is_hunted].sum(axis=0)
-        kill = bounded((take * per_bag + self._removed) / present)
-        bag = np.maximum(kill * present - self._removed, 0) / per_bag
-        return self._after(year, state, kill), bag
+        present = state[population.is_hunted]
+        total = present.sum(axis=0)
+        removed = self._removed / total
+        kill = bounded(take * per_bag / (present if np.ndim(take) > 1 else total) + removed)
+        bag = np.maximum(kill - removed, 0) * present / per_bag
+        return survival * self._after(year, state, kill, habitat), bag
 
     def _compiled(self, rate: Value, errors: Floats, rule: Floats) -> Floats:
         from wildharvest.assessment.regions._compiled import hunt
@@ -97,7 +105,7 @@ class RegionsProjection(Projection):
         rates_of_hunt = (dynamics.wanted_kill(p, 1.0, population.unbagged), rate, self._removed)
         path, shape = np.empty_like(errors), self._habitat.shape[2:]
         hunt(
-            packed(self._first_state, shape),
+            packed(self.first_state, shape),
             np.array([packed(one, shape[1:]) for one in (*rates, *rates_of_hunt)]),
             self._habitat,
             packed(population.is_hunted, shape[:1], bool),
@@ -113,7 +121,7 @@ class RegionsProjection(Projection):
         """A take for the whole area falls on all its animals alike. A list has each region's."""
         p, population = self.parameters, self.problem.population
         per_bag = dynamics.wanted_kill(p, self.policy.take_bias, population.unbagged)
-        animals, path, is_short = self._first_state, [self.now], []
+        animals, path, is_short = self.first_state, [self.now], []
         for year in range(years):
             present = animals[population.is_hunted]
             total = present.sum(axis=0)
