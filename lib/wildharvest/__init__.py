@@ -7,6 +7,7 @@ from wildharvest._exports import exports
 if TYPE_CHECKING:
     from wildharvest.errors import InputError as InputError
     from wildharvest.errors import WildharvestError as WildharvestError
+    from wildharvest.results.comparison import compare as compare
     from wildharvest.results.result import FitResult as FitResult
     from wildharvest.results.result import fit as fit
     from wildharvest.study.opening import Study as Study
@@ -20,6 +21,7 @@ __all__, __getattr__ = exports(
     {
         "InputError": "errors",
         "WildharvestError": "errors",
+        "compare": "results.comparison",
         "FitResult": "results.result",
         "fit": "results.result",
         "Study": "study.opening",

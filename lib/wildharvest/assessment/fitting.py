@@ -51,6 +51,7 @@ class HeldBack(NamedTuple):
     year: int
     observed: float
     draws: Floats
+    normals: Floats  # (mean and SD, draw): the forecast is an equal mixture of these
     naive: dict[str, Floats]  # the forecasts that it must beat, by method
     limit: float = -np.inf  # at which a zero stands
 

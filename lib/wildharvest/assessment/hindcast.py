@@ -75,14 +75,19 @@ def _held_back(whole: Fit, years: list[int]) -> Iterator[HeldBack]:
         yield from whole.held_back(part, years)
 
 
+def forecasts(whole: Fit, years: list[int]) -> Iterator[HeldBack]:
+    """Of the surveys in these years, by a new fit for every few of them."""
+    for first in range(0, len(years), REFIT_EVERY):
+        yield from _held_back(whole, years[first : first + REFIT_EVERY])
+
+
 def hindcast(whole: Fit) -> pd.DataFrame:
     """series, timing and `COLUMNS`, for each method, region and year; none if the record is short."""
     years, rows = whole.tested_years()[-whole.settings.hindcast_years :], []
-    for first in range(0, len(years), REFIT_EVERY):
-        for one in _held_back(whole, years[first : first + REFIT_EVERY]):
-            for method, draws in ({"fitted": one.draws} | one.naive).items():
-                key = [one.series, one.timing, method, one.region, one.year]
-                rows.append(key + score(draws, one.observed, one.limit))
+    for one in forecasts(whole, years):
+        for method, draws in ({"fitted": one.draws} | one.naive).items():
+            key = [one.series, one.timing, method, one.region, one.year]
+            rows.append(key + score(draws, one.observed, one.limit))
     return pd.DataFrame(rows, columns=["series", "timing", *COLUMNS])
 
 

@@ -50,6 +50,13 @@ class Step(NamedTuple):
     residuals: dict[tuple[str, int], Floats]  # standardised, by kind of survey and region
 
 
+class Observed(NamedTuple):
+    year: int  # of the calendar
+    region: str
+    survey: str  # its kind, or a herd's ratio
+    timing: str = ""  # only a herd's model places each survey in the year
+
+
 def smooth(steps: list[Step], normal: Floats) -> Floats:
     """A path of states for each draw, given all years. Both arrays are (year, state, draw).
 
@@ -108,6 +115,10 @@ class Problem(ABC):
     @abstractmethod
     def likelihood(self, scores: Floats) -> Floats:
         """By the compiled filter: (value seen, draw), and −∞ where the arithmetic fails."""
+
+    @abstractmethod
+    def observations(self) -> list[Observed]:
+        """Which value each row of the `likelihood` is of."""
 
     @abstractmethod
     def steps(self, scores: Floats) -> list[Step]:

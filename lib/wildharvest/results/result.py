@@ -627,10 +627,10 @@ class FitResult:
                 )
 
     def to_inference_data(self) -> Any:
-        """The draws of the parameters and of abundance, for ArviZ."""
+        """The draws of the parameters and of abundance, and the pointwise log likelihood, for ArviZ."""
         from wildharvest.results.inference_data import inference_data
 
-        return inference_data(self.fits)
+        return inference_data(self.fits, self.hunt.units)
 
     def _briefly(self) -> tuple[str, pd.DataFrame, list[str]]:
         """A title, a table and the first warnings."""

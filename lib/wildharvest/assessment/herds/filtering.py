@@ -35,7 +35,7 @@ from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.core.parallel import stop_if_cancelled
 
 UNFITTED = -1  # the series of an estimate that is taken at its word, with no fitted scale or error
-_ZERO_VARIANCE = 1.0  # a count of none says only roughly how few there were
+ZERO_VARIANCE = 1.0  # a count of none says only roughly how few there were
 _NO_CLASS, _FEMALES = (False, False, False), (False, True, False)
 
 
@@ -78,7 +78,7 @@ def _counts(herd: Herd, years: range, series: list[str]) -> list[Sighting]:
     for kind in (name for name in series if name in herd.surveys):
         survey, classes = herd.surveys[kind], tuple(herd.classes_of(kind))
         variances = survey.log_variances()[herd.region]
-        variances = variances + _ZERO_VARIANCE * (survey.values[herd.region] == 0)
+        variances = variances + ZERO_VARIANCE * (survey.values[herd.region] == 0)
         found += [
             Sighting(
                 3 * (year - years[0]) + herd.phase_of(kind),

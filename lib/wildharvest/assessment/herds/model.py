@@ -45,7 +45,7 @@ from wildharvest.assessment.hindcast import (
 from wildharvest.assessment.objective import Levels, Objective, Policy
 from wildharvest.assessment.population import COLLAPSE_SHARE, NewEstimate, next_year, season_year
 from wildharvest.assessment.priors import CONVERSION
-from wildharvest.assessment.problem import FilteredState, Problem, Step, smooth
+from wildharvest.assessment.problem import FilteredState, Observed, Problem, Step, smooth
 from wildharvest.assessment.projection import Projection
 from wildharvest.core.arrays import Floats, apportion, cached_property
 from wildharvest.core.parallel import stop_if_cancelled
@@ -91,6 +91,14 @@ class HerdProblem(Problem):
         stop_if_cancelled()
         with np.errstate(all="ignore"):  # a search may stray far
             return log_likelihoods(self.prior.parameters(scores), self.record)
+
+    def observations(self) -> list[Observed]:
+        herd, found = self.population, []
+        for seen in self.record.sightings:
+            timing = TIMINGS[seen.moment % 3]
+            year = herd.calendar_year(self.record.years[seen.moment // 3], timing)
+            found.append(Observed(year, herd.region, self.prior.series[seen.series], timing))
+        return found
 
     def steps(self, scores: Floats) -> list[Step]:
         return list(filtering.run_filter(self.prior.parameters(scores), self.record))
@@ -322,13 +330,16 @@ class HerdFit(Fit):
         for seen in (one for one in record.sightings if one.moment >= first):
             mean, sd, _ = filtering.forecast(p, record, seen, steps[seen.moment].predicted)
             chosen = resampled(steps[first : seen.moment], rng)
-            draws = rng.normal(mean[chosen], sd[chosen])
             name, year = earlier.problem.prior.series[seen.series], record.years[seen.moment // 3]
+            if name in herd.surveys and herd.surveys[name].values.loc[year, herd.region] == 0:
+                sd = np.sqrt(sd**2 - filtering.ZERO_VARIANCE)  # no forecast knows of the zero
+            normals = np.stack([mean[chosen], sd[chosen]])
+            draws = rng.normal(*normals)
             past, timing = self._logs_before(name, year, seen.moment % 3), TIMINGS[seen.moment % 3]
             if name in (herd.main_survey, *RATIOS) and len(past) >= FEWEST_PAST_VALUES:
                 series, date = name if name in RATIOS else COUNT, herd.calendar_year(year, timing)
                 naive = naive_forecasts(past, year)
-                yield HeldBack(series, timing, herd.region, date, seen.log, draws, naive)
+                yield HeldBack(series, timing, herd.region, date, seen.log, draws, normals, naive)
 
     @cached_property
     def _residuals(self) -> dict[str, Floats]:

@@ -28,7 +28,14 @@ from wildharvest.assessment.objective import Policy
 from wildharvest.assessment.outlook import survey_kind
 from wildharvest.assessment.population import COLLAPSE_SHARE, NewEstimate, Population, next_year
 from wildharvest.assessment.priors import CONVERSION, START, scales, take_surprises
-from wildharvest.assessment.problem import MOST_KILLED, FilteredState, Problem, Step, smooth
+from wildharvest.assessment.problem import (
+    MOST_KILLED,
+    FilteredState,
+    Observed,
+    Problem,
+    Step,
+    smooth,
+)
 from wildharvest.assessment.projection import Projection
 from wildharvest.assessment.regions import dynamics, filtering
 from wildharvest.assessment.regions.dynamics import JointPrior, Parameters, joint_prior
@@ -78,6 +85,15 @@ class RegionsProblem(Problem):
 
         stop_if_cancelled()
         return log_likelihoods(self.prior.parameters(scores), self.record)
+
+    def observations(self) -> list[Observed]:
+        return [
+            Observed(year, region, kind)
+            for position, year in enumerate(self.record.years)
+            for kind, readings in self.record.readings.items()
+            for region, log in zip(self.population.regions, readings.logs[position], strict=True)
+            if not np.isnan(log)
+        ]
 
     def steps(self, scores: Floats) -> list[Step]:
         return list(filtering.run_filter(self.prior.parameters(scores), self.record))
@@ -212,7 +228,7 @@ class RegionsFit(Fit):
         survey = self.population.surveys[kind]
         for year, forecasts in zip(years, _forecasts(self, earlier, years), strict=True):
             logs = survey.until(year - 1).logs()
-            for region, draws in zip(earlier.population.regions, forecasts, strict=True):
+            for region, draws, normals in zip(earlier.population.regions, *forecasts, strict=True):
                 past = logs.get(region, pd.Series()).dropna()
                 if len(past) < FEWEST_PAST_VALUES or np.isnan(
                     value := survey.values.loc[year, region]
@@ -220,7 +236,7 @@ class RegionsFit(Fit):
                     continue
                 limit, naive = zero_limit(survey, region, year), naive_forecasts(past, year)
                 observed = max(np.log(value), limit) if value else limit
-                yield HeldBack(COUNT, "", region, year, observed, draws, naive, limit)
+                yield HeldBack(COUNT, "", region, year, observed, draws, normals, naive, limit)
 
     def residuals(self) -> tuple[Floats, np.ndarray]:
         population = self.population
@@ -309,8 +325,10 @@ class RegionsFit(Fit):
         return list(np.median(totals, axis=1))
 
 
-def _forecasts(whole: RegionsFit, part: RegionsFit, years: list[int]) -> Iterator[Floats]:
-    """For each year, the logs of the main survey (region, draw), by a fit to `part` of the record."""
+def _forecasts(
+    whole: RegionsFit, part: RegionsFit, years: list[int]
+) -> Iterator[tuple[Floats, Floats]]:
+    """For each year and region, `HeldBack`'s draws and normals, by a fit to `part` of the record."""
     population, earlier, kind = whole.population, part.population, whole.population.main_survey
     parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
     steps: list[Step] = []
@@ -331,7 +349,8 @@ def _forecasts(whole: RegionsFit, part: RegionsFit, years: list[int]) -> Iterato
         mean = step.predicted.mean[:-1] + filtering.offsets_in(parameters, record, kind, -1)
         variance = np.diagonal(step.predicted.covariance).T[:-1] + local + shared
         chosen = resampled(steps[len(earlier.years) :], rng)
-        yield rng.normal(mean[:, chosen], np.sqrt(variance[:, chosen]))
+        mean, sd = mean[:, chosen], np.sqrt(variance[:, chosen])
+        yield rng.normal(mean, sd), np.stack([mean, sd], axis=1)
 
 
 @dataclass(frozen=True, eq=False)
