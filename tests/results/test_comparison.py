@@ -12,6 +12,7 @@ from wildharvest.assessment.fitting import HeldBack
 from wildharvest.results import comparison
 
 FEW = ["assessment.draws=400"]
+LIFE = {"adult_survival": 0.9, "first_breeding": 2, "young_per_female": 0.6}
 YEARS = np.arange(1995, 2020)
 RAIN, NOISE = np.random.default_rng(0).standard_normal((2, len(YEARS)))
 
@@ -54,8 +55,7 @@ def ranked(plain):
 @pytest.fixture(scope="module")
 def herd():
     tables = herd_truths.history(herd_truths.Deer(), np.random.default_rng(0), years=13).tables
-    life = {"adult_survival": 0.9, "first_breeding": 2, "young_per_female": 0.6}
-    return tables, wh.fit(**tables, **life, overrides=FEW)
+    return tables, wh.fit(**tables, **LIFE, overrides=FEW)
 
 
 def test_the_real_driver_wins_and_noise_does_not(ranked):
@@ -142,6 +142,20 @@ def test_a_herd_is_compared_with_a_plain_fit_on_its_counts_alone(herd):
     own = result.hindcast().query("method == 'fitted'")
     assert table.set_index("model").loc["herd", "crps"] == pytest.approx(own["crps"].mean())
     assert np.isfinite(table["log_score"]).all()
+
+
+def test_a_herds_forecast_does_not_know_that_its_count_was_zero(herd):
+    tables, result = herd
+    counts = tables["counts"].copy()
+    counts.loc[counts.index[-1], "estimate"] = 0
+    (fit,) = result.fits.values()
+    (zeroed,) = wh.fit(**tables | {"counts": counts}, **LIFE, overrides=FEW).fits.values()
+    years = fit.tested_years()[-1:]
+    seen, zero = (
+        next(one for one in whole.held_back(fit, years) if one.series == hindcast.COUNT)
+        for whole in (fit, zeroed)
+    )
+    assert zero.observed < seen.observed and zero.normals == pytest.approx(seen.normals)
 
 
 def test_what_cannot_be_compared_is_refused(plain):

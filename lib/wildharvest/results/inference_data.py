@@ -54,7 +54,10 @@ def inference_data(fits: Mapping[str, Fit], units: _Units) -> Any:
         species = pd.Index(list(fits), name="species")
         posterior = xr.concat([posterior, *others], species, data_vars="all", join="outer")
         posterior = posterior.transpose("chain", "draw", ...)
-    groups = {"posterior": posterior, "log_likelihood": _log_likelihood(fits, units)}
+    groups: dict[str, Any] = {
+        "posterior": posterior,
+        "log_likelihood": _log_likelihood(fits, units),
+    }
     try:
         has_own_class = version("arviz").startswith("0.")
     except PackageNotFoundError:
