@@ -185,6 +185,12 @@ class Projection(Seasons):
     def parts(self, state: Any) -> Floats:
         """The animals of each hunted region, or of each class of a herd: (part, replicate)."""
 
+    def totals_of(self, parts: Floats) -> list[Floats]:
+        return [parts.sum(axis=0)]
+
+    def totals(self, state: Any) -> list[Floats]:
+        return self.totals_of(self.parts(state))
+
     @abstractmethod
     def season(
         self, year: int, state: Any, take: Floats, habitat: float = 1.0, survival: Value = 1.0

@@ -102,9 +102,8 @@ class HerdProjection(Projection):
     def first_state(self) -> _State:
         return self._counted, np.exp(self.start[-1, :-3], order="C")
 
-    def totals(self, state: _State) -> list[Floats]:
-        counted, _ = state
-        return [counted.sum(axis=0) * self.scale_error, counted[FEMALES] * self.scale_error]
+    def totals_of(self, parts: Floats) -> list[Floats]:
+        return [parts.sum(axis=0), parts[FEMALES]]
 
     def parts(self, state: _State) -> Floats:
         return state[0] * self.scale_error

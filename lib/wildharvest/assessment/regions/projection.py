@@ -82,9 +82,6 @@ class RegionsProjection(Projection):
     def parts(self, state: Floats) -> Floats:
         return self._perceived(state)
 
-    def totals(self, state: Floats) -> list[Floats]:
-        return [self._perceived(state).sum(axis=0)]
-
     def season(
         self, year: int, state: Floats, take: Floats, habitat: float = 1.0, survival: Value = 1.0
     ) -> tuple[Floats, Floats]:

@@ -1,0 +1,1 @@
+"""Management strategy evaluation: the survey, the refit, the quota and the hunt, year after year."""
