@@ -166,4 +166,5 @@ def known_rates(fit: Fit, year: int) -> pd.Series:
     takes = known_takes(fit.population).sum(axis=1)
     if (takes := takes[takes.index < year]).empty or not fit.population.has_scale:
         return 0 * takes  # with no scale they count as none, as in the fit
-    return (takes / fit.yearly_abundance()["abundance"]).dropna()
+    takes = takes[takes.index >= fit.population.years[0]]
+    return takes / fit.yearly_abundance(takes.index.tolist())["abundance"]

@@ -1,7 +1,7 @@
 """The fit of any model: its posterior draws, whether they can be trusted, and what follows."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, fields
 from typing import Any, ClassVar, NamedTuple, Self
 
@@ -10,7 +10,7 @@ import pandas as pd
 
 from wildharvest.assessment import sampler
 from wildharvest.assessment.objective import Levels, Objective, Policy, levels
-from wildharvest.assessment.population import NewEstimate, Population, next_year, surveyed
+from wildharvest.assessment.population import NewEstimate, Population, next_year, survey_sums
 from wildharvest.assessment.problem import Problem
 from wildharvest.assessment.projection import Projection, draw_driver
 from wildharvest.assessment.settings import Assessment
@@ -332,15 +332,20 @@ class Fit(ABC):
         """With each draw used so many times, where the model's replicates are cheap."""
         return self.projection(policy)
 
-    def yearly_abundance(self) -> pd.DataFrame:
-        """By year: the hunted `abundance`, and whether it `is_surveyed` or is the model's median."""
-        population = self.population
-        years = range(population.years[0], next_year(population) + 1)
+    def yearly_abundance(self, years: Sequence[int] | None = None) -> pd.DataFrame:
+        """By year: the hunted `abundance`, and whether it `is_surveyed` or is the model's median.
+
+        By default, for every year to the next survey's.
+        """
+        population, first = self.population, self.population.years[0]
+        years = range(first, next_year(population) + 1) if years is None else years
         kind = population.unit_survey if population.has_known_scale else "estimate"
-        seen = {year: one.estimate for year, one in surveyed(population, kind).items()}
-        known = pd.Series(seen, dtype=float).reindex(years) * self.per_count
-        medians = pd.Series(self._median_path(years[-1]), years)
-        return pd.DataFrame({"abundance": known.fillna(medians), "is_surveyed": known.notna()})
+        seen = dict(zip(*survey_sums(population, kind)[:2], strict=True))
+        known = np.array([seen.get(year, np.nan) for year in years]) * self.per_count
+        if (is_modelled := np.isnan(known)).any():
+            medians = np.array(self._median_path(next_year(population)))
+            known[is_modelled] = medians[np.array(years)[is_modelled] - first]
+        return pd.DataFrame({"abundance": known, "is_surveyed": ~is_modelled}, years)
 
     def parameter_table(self) -> pd.DataFrame:
         """Each parameter's posterior and prior, and those of what follows from them.

@@ -8,7 +8,7 @@ import numpy as np
 
 from wildharvest.assessment.fitting import Fit, SurveyUpdate
 from wildharvest.assessment.objective import Policy
-from wildharvest.assessment.population import NewEstimate, Population, next_year, surveyed
+from wildharvest.assessment.population import NewEstimate, Population, next_year, on_grid, surveyed
 from wildharvest.assessment.projection import Projection, draw_driver
 from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.errors import InputError
@@ -42,16 +42,18 @@ def latest_by_region(fit: Fit) -> dict[str, NewEstimate]:
     """
     population, kind = fit.population, fit.population.unit_survey
     survey, found = population.surveys[kind], {}
-    cvs = np.sqrt(np.expm1(survey.log_variances())) if survey.has_errors else np.nan * survey.values
+    years, regions = [*population.years], population.hunted_regions
+    values = on_grid(survey.values, years, regions)
+    cvs = np.sqrt(np.expm1(on_grid(survey.log_variances(), years, regions)))
     per_count = cache(lambda year: fit.animals_per(NewEstimate(1.0, 0.0, year)))
-    for region in population.hunted_regions:
+    for column, region in enumerate(regions):
         year = population.last_survey_of(region)
-        value = survey.values.get(region, {}).get(year, np.nan)
+        value, cv = (one[years.index(year), column] for one in (values, cvs))
         if np.isnan(value) or (survey.counted and kind == "estimate"):
             found[region] = NewEstimate(np.nan, np.nan, year)
             continue
         animals = value * (per_count(year) if kind == "count" else fit.per_count)
-        found[region] = NewEstimate(float(animals), float(cvs.loc[year, region]), year)
+        found[region] = NewEstimate(float(animals), float(cv) if survey.has_errors else np.nan, year)
     return found
 
 
@@ -107,7 +109,9 @@ class Outlook:
     @cached_property
     def _record(self) -> Any:
         """Up to this year, with the reading's own driver if it has one."""
-        record = self.fit.problem.record_of(self.fit.population, self.year)
+        record = self.fit.problem.record
+        if record.years[-1] != self.year:
+            record = self.fit.problem.record_of(self.fit.population, self.year)
         if self.reading.driver is None:
             return record
         driver, is_unknown = record.driver.copy(), record.is_driver_unknown.copy()

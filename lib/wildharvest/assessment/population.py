@@ -3,7 +3,7 @@
 Each table has a row for each year and a column for each region, and NaN where nothing is known.
 """
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from itertools import compress
 from typing import Self
@@ -52,6 +52,17 @@ def of_regions(table: pd.DataFrame, regions: list[str]) -> NDArray[np.float64]:
     """
     is_same = table.columns.tolist() == regions
     return (table if is_same else table.reindex(columns=regions)).to_numpy(float)
+
+
+def on_grid(table: pd.DataFrame | None, years: Sequence[int], regions: list[str]) -> Floats:
+    """(year, region) for these `years`, which are in order, with NaN where it has no value."""
+    grid = np.full((len(years), len(regions)), np.nan)
+    if table is not None and len(years):
+        own = table.index.to_numpy(int)
+        rows = np.searchsorted(years, own).clip(max=len(years) - 1)
+        is_wanted = np.asarray(years)[rows] == own
+        grid[rows[is_wanted]] = of_regions(table, regions)[is_wanted]
+    return grid
 
 
 def with_row(table: pd.DataFrame, year: int, values: Mapping[str, float]) -> pd.DataFrame:
@@ -113,9 +124,12 @@ class Survey:
 
     def log_variances(self) -> pd.DataFrame:
         """A value with no stated error takes the median of those stated."""
-        if self.cvs is None or not self.has_errors:
-            return pd.DataFrame(0.0, self.values.index, self.values.columns)
-        return np.log1p(self.cvs.reindex_like(self.values).fillna(np.nanmedian(self.cvs)) ** 2)
+        years, regions = self.values.index, self.values.columns
+        cvs = np.zeros(self.values.shape)
+        if self.cvs is not None and self.has_errors:
+            cvs = on_grid(self.cvs, years.tolist(), regions.tolist())
+            cvs[np.isnan(cvs)] = np.nanmedian(self.cvs.to_numpy(float))
+        return pd.DataFrame(np.log1p(cvs**2), years, regions, copy=False)
 
     def until(self, year: int) -> "Survey":
         """What was known in this `year`."""
@@ -131,12 +145,13 @@ class Survey:
 
     def totals(self, regions: list[str]) -> pd.Series:
         """By year, where each of these `regions` has a value."""
-        return self.values.reindex(columns=regions).dropna().sum(axis=1)
+        sums = of_regions(self.values, regions).sum(axis=1)
+        return pd.Series(sums[~np.isnan(sums)], self.values.index[~np.isnan(sums)])
 
 
 def _collapse_year(seen: pd.Series) -> int | None:
     """The first of the zeros that end this record, unless zeros are common in it."""
-    if not (is_seen := seen > 0).any() or is_seen.iloc[-1]:
+    if not len(seen) or seen.iloc[-1] > 0 or not (is_seen := seen > 0).any():
         return None
     earlier = is_seen.loc[: is_seen.index[is_seen][-1]]
     is_often = (~earlier).sum() > max(1, _OFTEN * len(earlier))
@@ -329,8 +344,10 @@ class Population:
 
     def _seen_in(self, regions: list[str]) -> pd.Series:
         """All that any survey found there, in each year that has one."""
-        tables = (one.values.reindex(columns=regions) for one in self.surveys.values())
-        return pd.concat(tables, axis=1).sort_index().dropna(how="all").sum(axis=1)
+        years = self.survey_years
+        found = np.hstack([on_grid(one.values, years, regions) for one in self.surveys.values()])
+        is_seen = ~np.isnan(found).all(axis=1)
+        return pd.Series(np.nansum(found, axis=1)[is_seen], np.array(years)[is_seen])
 
     @cached_property
     def collapse_year(self) -> int | None:
@@ -510,8 +527,10 @@ def growth_spread(survival: float, survival_sd: float, first_breeding: float) ->
 
 def known_takes(population: Population) -> pd.DataFrame:
     """(year, hunted region), for the years in which all are known."""
-    takes = pd.DataFrame() if population.takes is None else population.takes.values
-    return takes.reindex(columns=population.hunted_regions).dropna().astype(float)
+    table = pd.DataFrame() if population.takes is None else population.takes.values
+    takes = of_regions(table, population.hunted_regions)
+    is_known = ~np.isnan(takes).any(axis=1)
+    return pd.DataFrame(takes[is_known], table.index[is_known], population.hunted_regions)
 
 
 def data_table(population: Population) -> pd.DataFrame:
@@ -560,13 +579,17 @@ class NewEstimate:
     regions: Mapping[str, tuple[float, float]] = field(default_factory=dict)
 
 
+def _years_with(table: pd.DataFrame) -> NDArray[np.int_]:
+    return table.index.to_numpy(int)[~np.isnan(table.to_numpy(float)).all(axis=1)]
+
+
 def next_year(population: Population) -> int:
     """The year of a new survey: after every survey and season, and not before the last driver."""
     years = [population.years[-1] + 1, population.last_seen]
     if population.takes is not None:
-        years += list(population.takes.values.dropna(how="all").index + 1)
+        years += list(_years_with(population.takes.values) + 1)
     if population.driver is not None:
-        years += list(population.driver.dropna(how="all").index)
+        years += list(_years_with(population.driver))
     return int(max(years))
 
 
@@ -575,7 +598,7 @@ def season_year(population: Population) -> int:
     years = [population.last_seen]
     if population.takes is not None:
         takes = population.takes.values.reindex(columns=population.hunted_regions)
-        years += list(takes.dropna(how="all").index + 1)
+        years += list(_years_with(takes) + 1)
     return int(max(years))
 
 

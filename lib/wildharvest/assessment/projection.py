@@ -70,6 +70,8 @@ def draw_driver(
     Droughts last. So `after` a year with a known driver in the hunted regions, the first block
     follows one of the third of years that are most like it.
     """
+    if population.driver is None:
+        return np.zeros((years, len(population.regions), replicates))
     record = population.standard_driver.dropna().to_numpy()
     starts = rng.integers(len(record), size=(-(-years // block), 1, replicates))
     if after is not None and len(record) > 1:

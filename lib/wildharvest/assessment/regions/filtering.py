@@ -12,7 +12,7 @@ import pandas as pd
 from numpy.typing import NDArray
 from scipy.special import log_ndtr
 
-from wildharvest.assessment.population import Population, is_index
+from wildharvest.assessment.population import Population, is_index, on_grid
 from wildharvest.assessment.problem import LOG_ROOT_2PI, MOST_KILLED, FilteredState, Step, bounded
 from wildharvest.assessment.regions import dynamics
 from wildharvest.assessment.regions.dynamics import START_SD, Parameters
@@ -82,8 +82,7 @@ def history(population: Population, years: range | None = None) -> History:
     years = years or population.years
 
     def grid(table: pd.DataFrame | None) -> Floats:
-        table = pd.DataFrame() if table is None else table
-        return table.reindex(index=years, columns=population.regions).to_numpy(float)
+        return on_grid(table, years, population.regions)
 
     readings = {
         kind: Readings(
