@@ -15,7 +15,9 @@ from tiny_study import ROOT
 PACKAGE = ROOT / "lib/wildharvest"
 # A part may import from itself and from lower layers. Any part not listed is a model, and one
 # model may build on another, so long as that makes no circle.
-_ORDER = "errors core inputs (models) assessment advice mse study importers results report cli __main__"
+_ORDER = (
+    "errors core inputs (models) assessment advice mse study importers results report cli __main__"
+)
 LAYERS = {"_exports": 0} | {name: n for n, name in enumerate(_ORDER.split())}
 MODEL_LAYER = LAYERS.pop("(models)")
 

@@ -7,6 +7,7 @@ from wildharvest._exports import exports
 if TYPE_CHECKING:
     from wildharvest.errors import InputError as InputError
     from wildharvest.errors import WildharvestError as WildharvestError
+    from wildharvest.mse.operating_models import OperatingModel as OperatingModel
     from wildharvest.results.comparison import compare as compare
     from wildharvest.results.result import FitResult as FitResult
     from wildharvest.results.result import fit as fit
@@ -22,6 +23,7 @@ __all__, __getattr__ = exports(
         "InputError": "errors",
         "WildharvestError": "errors",
         "compare": "results.comparison",
+        "OperatingModel": "mse.operating_models",
         "FitResult": "results.result",
         "fit": "results.result",
         "Study": "study.opening",

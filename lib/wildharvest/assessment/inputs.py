@@ -8,7 +8,7 @@ import pandas as pd
 
 from wildharvest.assessment.objective import Policy
 from wildharvest.assessment.population import Population
-from wildharvest.assessment.settings import Assessment
+from wildharvest.assessment.settings import Assessment, Mse
 from wildharvest.core.parallel import progress_bar
 
 OLDEST_SURVEY = 5  # years, past which advice from a survey must be confirmed
@@ -42,6 +42,7 @@ class AssessmentInputs:
     index_name: str = "on the index"  # follows a value of it
     region_names: dict[str, str] = field(default_factory=dict)  # of those known by a code
     is_cv_assumed: bool = False  # whether the policy's survey CV is only a default
+    mse: Mse = field(default_factory=Mse)
     accepts_old_surveys: bool = False
     follows_last_survey: bool = False  # whether to advise the season after it, though that is past
     # Where regions are separate: the species and region of each population, and why any is left out.

@@ -53,7 +53,9 @@ def latest_by_region(fit: Fit) -> dict[str, NewEstimate]:
             found[region] = NewEstimate(np.nan, np.nan, year)
             continue
         animals = value * (per_count(year) if kind == "count" else fit.per_count)
-        found[region] = NewEstimate(float(animals), float(cv) if survey.has_errors else np.nan, year)
+        found[region] = NewEstimate(
+            float(animals), float(cv) if survey.has_errors else np.nan, year
+        )
     return found
 
 

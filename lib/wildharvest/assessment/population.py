@@ -59,7 +59,7 @@ def on_grid(table: pd.DataFrame | None, years: Sequence[int], regions: list[str]
     grid = np.full((len(years), len(regions)), np.nan)
     if table is not None and len(years):
         own = table.index.to_numpy(int)
-        rows = np.searchsorted(years, own).clip(max=len(years) - 1)
+        rows = np.minimum(np.searchsorted(years, own), len(years) - 1)
         is_wanted = np.asarray(years)[rows] == own
         grid[rows[is_wanted]] = of_regions(table, regions)[is_wanted]
     return grid

@@ -173,5 +173,17 @@ class Assessment(Section):
         return self
 
 
+class Mse(Section):
+    """The management strategy evaluation. It tries the objective's proposals beside the advice."""
+
+    quick_caps: ClassVar = {"years": 6, "replicates": 4}
+
+    include: bool = setting(False, "Whether the report has its chapter, which takes minutes")
+    years: int = setting(20, "Seasons simulated", ge=1, le=50)
+    replicates: int = setting(100, "Simulated populations, for each operating model", ge=2, le=5000)
+    operating_models: list[str] = setting([], "Those to try; if empty, all")
+
+
 class AssessmentSettings(Section):
     assessment: Assessment = Assessment()
+    mse: Mse = Mse()

@@ -65,4 +65,29 @@ def forecast(take: Any, rate: Any, years: Any, json: bool, **given: Any) -> None
     print_forecast(*_asked(**given), takes=take, rates=rate, years=years, as_json=json)
 
 
-COMMANDS = [quota, forecast]
+@click.command()
+@repeated("--take", o.take, "N", "a constant take to try beside the advice")
+@repeated("--rate", o.share, "R", "a fixed rate to try, such as 0.1")
+@option("--years", click.IntRange(1, 50), "N", "seasons (default: 20)")
+@option("--replicates", click.IntRange(2, 5000), "N", "for each operating model (default: 100)")
+@repeated("--operating-model operating_models", str, "NAME", "such as fitted (default: all)")
+@option("--species", str, "NAME")
+@o.as_json
+@o.study
+def mse(
+    take: Any,
+    rate: Any,
+    years: Any,
+    replicates: Any,
+    operating_models: Any,
+    json: bool,
+    **given: Any,
+) -> None:
+    """Test the advice in closed loop, on populations that differ from the model."""
+    from wildharvest.results.terminal import print_mse
+
+    terms = {"years": years, "replicates": replicates, "operating_models": operating_models}
+    print_mse(*_asked(**given), takes=take, rates=rate, as_json=json, **terms)
+
+
+COMMANDS = [quota, forecast, mse]

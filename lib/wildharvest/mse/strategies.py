@@ -1,5 +1,6 @@
 """Management strategies: the advice itself, which is fitted again each year, and simpler rules."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from statistics import NormalDist
 
@@ -39,20 +40,25 @@ def prescribed_take(growth_rate: float) -> Rule:
     return quota
 
 
-def _constant(take: Take) -> tuple[str, Simple]:
+def _constant(take: Take, share: float) -> tuple[str, Simple]:
     if not isinstance(take, ByClass):
-        return f"take {take:.13g}", Simple(fixed_number(take))
+        return f"take {take:.13g}", Simple(fixed_number(share * take))
     name = "take " + ", ".join(f"{n:.13g} {kind}" for kind, n in take._asdict().items())
-    return name, Simple(fixed_number(sum(take)), np.array(take) / (sum(take) or 1))
+    return name, Simple(fixed_number(share * sum(take)), np.array(take) / (sum(take) or 1))
 
 
 def simple_strategies(
-    population: Population, takes: list[Take], rates: list[float], rules: dict[str, Rule]
+    population: Population,
+    takes: Sequence[Take],
+    rates: Sequence[float],
+    rules: dict[str, Rule],
+    share: float = 1.0,
 ) -> dict[str, Simple]:
+    """A separate region bears that `share` of each constant take."""
     return {
         CLOSED: Simple(closed_season()),
         PRESCRIBED: Simple(prescribed_take(population.growth_rate)),
-        **dict(map(_constant, takes)),
+        **dict(_constant(take, share) for take in takes),
         **{f"rate {100 * rate:.10g}%": Simple(proportional(rate)) for rate in rates},
         **{name: Simple(rule) for name, rule in rules.items()},
     }

@@ -19,7 +19,7 @@ from wildharvest import __version__
 from wildharvest.core.cache import library_digest, read_sealed, write_sealed
 from wildharvest.core.files import checksum
 from wildharvest.errors import InputError, WildharvestError, nearest
-from wildharvest.inputs.settings import described
+from wildharvest.inputs.settings import described, dotted
 from wildharvest.report.notebooks import HUNT, Notebook, find_notebooks, sources
 from wildharvest.study.opening import Study
 
@@ -95,7 +95,6 @@ class Dependencies:
 
     def __init__(self, study: Study, library: str = "") -> None:
         self.study = study
-        self.notebooks = find_notebooks(study.folder)
         self.library = library or library_digest()
         paths = {name: study.path(name) for name in study.adapter.input_names}
         self.inputs = {name: checksum(path) for name, path in paths.items() if path}
@@ -104,6 +103,9 @@ class Dependencies:
         for key, *_ in described(study.settings):
             is_entry = isinstance(getattr(study.settings, key[0]), dict)
             self._setting_names.add(f"{key[0]}.{key[2 if is_entry else 1]}")
+        is_on = {dotted(key): value for key, value, *_ in described(study.settings)}
+        found = find_notebooks(study.folder)
+        self.notebooks = [one for one in found if not one.when or is_on.get(one.when, True)]
 
     def basis(self, notebook: Notebook) -> str:
         """A checksum of the settings and inputs behind a notebook, and behind those that it reads."""
@@ -156,7 +158,7 @@ class Dependencies:
 
     def _require_known(self, notebook: Notebook) -> None:
         for kind, declared, known in (
-            ("settings", {*notebook.settings}, self._setting_names),
+            ("settings", {*notebook.settings, notebook.when} - {""}, self._setting_names),
             (
                 "inputs",
                 {*notebook.inputs} - notebook.optional,

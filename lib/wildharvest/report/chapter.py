@@ -23,8 +23,11 @@ from wildharvest.report import markup
 from wildharvest.report.by_hand import Drafts, chosen_options, kernel_variables
 from wildharvest.report.cache import ITEMS, visible_keys, visible_settings
 from wildharvest.report.notebooks import (
+    FACT_TABLES,
     HUNT,
+    MSE_TABLE,
     Notebook,
+    find_notebooks,
     notebook_path,
     read_notebook,
     with_names_used,
@@ -37,6 +40,7 @@ if TYPE_CHECKING:
     from wildharvest.assessment.inputs import AssessmentInputs
     from wildharvest.ducks.model import Model
     from wildharvest.results.result import FitResult
+    from wildharvest.results.sentences import Facts
 
 _DOTS_PER_INCH = 150
 _QUICK = "Quick run: not for citation."
@@ -53,6 +57,7 @@ def open_chapter(
     reads: Sequence[str] = (),
     writes: Sequence[str] = (),
     packages: Sequence[str] = (),
+    when: str = "",
 ) -> "Chapter":
     """Start a notebook. A run reads this call without running it, so its keywords must be literals.
 
@@ -66,6 +71,7 @@ def open_chapter(
         reads: Likewise, tables of earlier notebooks.
         writes: Likewise, its own tables.
         packages: Optional ones that it imports. A run leaves it out where one is not installed.
+        when: A setting, such as "mse.include". Unless it is true, a run passes over the notebook.
     """
     if options is None:
         parameters = {"rebuild": True, **kernel_variables()}
@@ -251,11 +257,23 @@ class Chapter:
         if links:
             _show(markup.block(markup.links(lead, links)), [lead, *links])
 
-    def address(self, topic: str, table: str) -> str:
-        """That of a table in another chapter, which is named without its number; empty if absent."""
-        if not (path := notebook_path(self._study.folder, topic)).is_file():
-            return ""
-        return f"{self._tables.page(read_notebook(path))}#table-{table}"
+    def facts(self) -> "Facts":
+        """The tables of the advice from which its answer is worded."""
+        from wildharvest.results.sentences import Facts
+
+        status, quotas, season, faults = map(self.read, FACT_TABLES)
+        mse = self.read(MSE_TABLE) if self.has(MSE_TABLE) else None
+        return Facts(self.hunt(), status, quotas, season.iloc[0], faults, mse)
+
+    def traced(self, text: str, sources: Mapping[str, str]) -> markup.Traced:
+        """With a link from each phrase in `sources` to the earlier table that it names."""
+        pages = {
+            table: self._tables.page(notebook)
+            for notebook in find_notebooks(self._study.folder)
+            for table in notebook.writes
+        }
+        known = ((phrase, table) for phrase, table in sources.items() if table in pages)
+        return markup.Traced(text, {phrase: f"{pages[t]}#table-{t}" for phrase, t in known})
 
     def leave_out(self, *tags: str) -> None:
         """Keep off the page the cells with these tags, and links to tables of these names."""

@@ -29,6 +29,7 @@ PICTURE_TYPES = {
     ".svg": "svg+xml",
 }
 _KEYWORDS = ("settings", "inputs", "reads", "writes", "packages")
+FACT_TABLES, MSE_TABLE = ("status", "season_quotas", "season_total", "fault_risks"), "mse_summary"
 _FIT_TABLES = ("assessment_draws", "assessment_checks")
 
 
@@ -43,6 +44,7 @@ class Notebook:
     reads: tuple[str, ...] = ()  # tables of earlier notebooks
     writes: tuple[str, ...] = ()
     packages: tuple[str, ...] = ()  # optional ones, without which it is left out
+    when: str = ""  # a setting, unless which is true it is no chapter
     optional: frozenset[str] = frozenset()  # names that only some studies have a table for
 
     @property
@@ -212,7 +214,7 @@ def _keywords(notebook: Notebook) -> dict[str, Any]:
         ) from None
     if name not in (path.stem, _topic(path)):
         raise InputError(f"{path}: give open_chapter the name {path.stem!r}.")
-    declared = {"part": given.get("part", notebook.part)}
+    declared = {"part": given.get("part", notebook.part), "when": str(given.get("when", ""))}
     for key in _KEYWORDS:
         names = given.get(key, ())
         if not (isinstance(names, list | tuple) and all(_is_name(n, key) for n in names)):
@@ -242,6 +244,10 @@ def with_names_used(notebook: Notebook, code: Iterable[str]) -> Notebook:
             case "fit":
                 inputs.append(HUNT)
                 tested += _FIT_TABLES
+            case "facts":
+                inputs.append(HUNT)
+                reads += FACT_TABLES
+                tested.append(MSE_TABLE)
             case "duck_models":
                 inputs.append("climate_series")
                 reads += ["spei_annual", "capacity_parameters"]

@@ -176,7 +176,7 @@ class Advice:
         rows = [bags.get(key, {}) for key in zip(status["species"], status["region"], strict=True)]
         return status.join(pd.DataFrame(rows).add_prefix("quota_").astype("Int64"))
 
-    def _proposals(self, name: str, given: Mapping[str, Proposals] | None) -> Proposals:
+    def proposals(self, name: str, given: Mapping[str, Proposals] | None) -> Proposals:
         """Those given, or else those of the settings."""
         stored = self.hunt.populations[name].objective
         if given is None:
@@ -200,7 +200,7 @@ class Advice:
         self, horizons: Sequence[int], given: Mapping[str, Proposals] | None = None
     ) -> pd.DataFrame:
         """The usual options, and the proposals that are `given` by species, or else stored."""
-        proposals = {n: self._proposals(n, given) for n, one in self.findings.items() if one.places}
+        proposals = {n: self.proposals(n, given) for n, one in self.findings.items() if one.places}
         wholes = {place.species: place for place in self._places() if place.region == TOTAL}
         for name, (takes, _) in proposals.items():
             _require_takes(wholes[self.hunt.species_of(name)], takes)

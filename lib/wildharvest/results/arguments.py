@@ -28,6 +28,12 @@ def number_within(name: str, value: object, lowest: float, highest: float, like:
     return number
 
 
+def whole_number(name: str, value: object, lowest: int, highest: int) -> int:
+    if (number := number_within(name, value, lowest, highest, "20")) != int(number):
+        raise InputError(f"{name}: {value!r} is not a whole number.")
+    return int(number)
+
+
 def chosen_species(fitted: Sequence[str], species: str | None) -> list[str]:
     chosen = [name for name in fitted if species is None or fold(name) == fold(str(species))]
     if not chosen:

@@ -1,7 +1,7 @@
 """The figures of the fit, the season and a herd. Each takes a tidy table that is led by species."""
 
 from collections.abc import Mapping, Sequence
-from itertools import product
+from itertools import cycle, product
 from typing import Any
 
 import matplotlib as mpl
@@ -14,6 +14,7 @@ from wildharvest.advice.quotas import TOTAL
 from wildharvest.assessment.herds.herd import RATIOS
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.priors import parameter_name
+from wildharvest.core.risk import Z_95
 from wildharvest.core.words import counted, percent
 from wildharvest.inputs.headings import CLASSES
 from wildharvest.results import style
@@ -485,3 +486,72 @@ def response(
 
 def _ends(grid: pd.DataFrame) -> tuple[float, float]:
     return grid.min(axis=None), grid.max(axis=None)
+
+
+_MSE_RISKS = {
+    "chance_halved": "Chance of being halved by the hunt",
+    "chance_below_limit": "Chance of crossing the limit",
+}
+
+
+def _by_operating_model(
+    table: pd.DataFrame, x: str, y: str, on: Any
+) -> tuple[Figure, list[tuple[Any, pd.DataFrame]]]:
+    groups = dict(list(table.groupby(["species", "operating_model"], sort=False)))
+    is_alone = table["species"].nunique() == 1
+    titles = [
+        f"{name}: " * (not is_alone) + capitalised(model.replace("_", " "))
+        for name, model in groups
+    ]
+    height = 2.3 if len(titles) > 1 else 3.4
+    figure, axes = style.wrapped(titles, x=x, y=y, height=height, sharey=is_alone, on=on)
+    return figure, list(zip(axes, groups.values(), strict=True))
+
+
+def yield_against_risk(summary: pd.DataFrame, risk: str, unit: str, on: Any = None) -> Figure:
+    """From the rows of an MSE's summary. The first strategy is the boldest."""
+    y = f"Mean yearly take ({unit.lower()})"
+    figure, panels = _by_operating_model(summary, _MSE_RISKS[risk], y, on)
+    colours = style.species_colours(summary["strategy"].unique())
+    looks: dict[str, dict[str, Any]] = {
+        name: {"color": colour, "marker": marker, "ms": 6 if n else 9, "ls": ""}
+        for n, ((name, colour), marker) in enumerate(zip(colours.items(), cycle("osD^vPX")))
+    }
+    for ax, rows in panels:
+        for row in rows.to_dict("records"):
+            look, error = looks[row["strategy"]], Z_95 * row[f"{risk}_mc_error"]
+            ends = np.clip([row[risk] - error, row[risk] + error], 0, 1)
+            ax.hlines(row["mean_take"], *ends, color=look["color"], lw=1)
+            ax.plot(row[risk], row["mean_take"], **look)
+        ax.set(xlim=(-0.08, 1.08), xticks=[0, 0.5, 1])
+        style.percent_axis(ax.xaxis)
+        style.count_axis(ax.yaxis)
+    style.legend(
+        figure, looks | {"95% Monte Carlo interval": {"color": style.GREY, "lw": 1}}, on=on
+    )
+    return figure
+
+
+def strategy_paths(
+    paths: pd.DataFrame, unit: str, levels: Mapping[str, Mapping[str, float]], on: Any = None
+) -> Figure:
+    """From an MSE's quantiles. The first strategy is the boldest, and has its interval."""
+    figure, panels = _by_operating_model(paths, "Year", unit, on)
+    colours, marks = style.species_colours(paths["strategy"].unique()), {}
+    for ax, rows in panels:
+        for n, (name, own) in enumerate(rows.groupby("strategy", sort=False)):
+            ax.plot(own["year"], own["median"], color=colours[str(name)], lw=1.2 if n else 2.5)
+            if not n:
+                ax.fill_between(own["year"], own["lower"], own["upper"], alpha=0.2, lw=0)
+        for (name, level), dashes in zip(
+            levels[rows["species"].iloc[0]].items(), (":", "--"), strict=True
+        ):
+            if level >= 0:
+                marks[name] = {"color": style.INK, "ls": dashes, "lw": 1}
+                ax.axhline(level, **marks[name])
+        ax.update_datalim([(rows["year"].min(), 0)])
+        style.count_axis(ax.yaxis)
+        style.year_axis(ax.xaxis)
+        ax.locator_params(axis="x", nbins=3)
+    style.legend(figure, {**colours, **marks}, on=on)
+    return figure

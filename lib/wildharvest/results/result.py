@@ -51,6 +51,8 @@ from wildharvest.study.opening import Study, study_of
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
+    from wildharvest.results.mse import Evaluation
+
 _Numbers = Sequence[float] | Mapping[str, Sequence[float]]
 _Takes = Sequence[float | Mapping[str, float]] | Mapping[str, Any]
 _Work = Callable[[Any], pd.DataFrame]
@@ -97,7 +99,7 @@ class FitResult:
         store: Path | None = None,
         workers: Workers | None = None,
     ) -> None:
-        self.hunt, self._sharing = hunt, Sharing(hunt, workers or Workers())
+        self.hunt, self._sharing, self._store = hunt, Sharing(hunt, workers or Workers()), store
         caches = by_population(cached or (lambda _: pd.DataFrame()))
         self._all = {name: Assessed(hunt, name, caches[name], store) for name in hunt.populations}
         self._species = list(species or dict.fromkeys(map(hunt.species_of, hunt.populations)))
@@ -545,6 +547,59 @@ class FitResult:
                 found |= dict.fromkeys(yields, float("nan"))
             rows.append({"species": name, **found})
         return pd.DataFrame(rows)
+
+    def mse(
+        self,
+        takes: _Takes | None = None,
+        rates: _Numbers | None = None,
+        rules: Mapping[str, Rule] | None = None,
+        *,
+        years: int | None = None,
+        replicates: int | None = None,
+        operating_models: Any = None,
+        jobs: int | None = None,
+        scheduler: str | None = None,
+    ) -> "Evaluation":
+        """Test the advice in closed loop: survey, refit, quota and hunt, year after year.
+
+        A closed season and the prescribed take are always tried beside it. It takes minutes, and is
+        then cached.
+
+        Args:
+            takes: Constant takes to try, as for `forecast`. By default, any proposals in the settings.
+            rates: Fixed shares of each year's survey, likewise.
+            rules: Your own strategies by name, each a function as for `evaluate`.
+            years: By default the setting `mse.years`, which is 20.
+            replicates: By default `mse.replicates`, which is 100.
+            operating_models: A list of the names of ours; by default, all. Or a dictionary by name,
+                whose values are such names, `OperatingModel`s, or functions for their `step`.
+            jobs: The number of processes; by default, one a core.
+            scheduler: The address of a Dask cluster to work on.
+
+        Returns:
+            The evaluation, with `summary()`, `trajectories()`, `plot()` and `warnings`.
+        """
+        from wildharvest.results import mse  # no part of a quota
+
+        hunt, own = self.hunt, self.hunt.mse
+        models = mse.chosen_models(operating_models or own.operating_models)
+        years = arguments.whole_number("years", own.years if years is None else years, 1, 50)
+        replicates = own.replicates if replicates is None else replicates
+        replicates = arguments.whole_number("replicates", replicates, 2, 5000)
+        given = arguments.given_proposals(self._species, takes, rates)
+        workers = Workers(jobs, scheduler) if jobs or scheduler else self._sharing.workers
+        advisers = {
+            one.fit.population.species: one
+            for one in self._latest.advisers
+            if one.fit.has_converged
+        }
+        if not advisers:
+            next(iter(self.fits.values())).require_convergence()
+        proposals = {name: self._latest.proposals(name, given) for name in advisers}
+        return mse.evaluated(
+            *(hunt, advisers, models, proposals, mse.chosen_rules(rules or {})),
+            *(years, replicates, workers, self._store, self._made.setdefault("mse", {})),
+        )
 
     # Figures and display
 

@@ -344,6 +344,7 @@ class Facts:
     quotas: pd.DataFrame
     season: Row
     faults: pd.DataFrame
+    mse: pd.DataFrame | None = None  # its summary, if the report has that chapter
 
     @property
     def status(self) -> pd.DataFrame:
@@ -429,6 +430,10 @@ def _taken(facts: Facts) -> Iterator[Sentence]:
 def _objective(facts: Facts) -> Iterator[Sentence]:
     said = objectives(facts.quotas, facts.hunt)
     yield said[0] if len(said) == 1 else "Each species has an objective of its own.", {}
+    if facts.mse is not None:
+        text = of_mse(facts.mse)[0]
+        yield text, {"In simulations": "mse_summary"}
+        return
     faults = facts.faults[facts.faults["fault"] != AS_ASSUMED]
     if facts.is_mixed and len(faults):  # the others are hunted at less than their own quotas
         faults = faults[faults["species"] == facts.season["limiting_species"]]
@@ -438,6 +443,42 @@ def _objective(facts: Facts) -> Iterator[Sentence]:
             where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
         text = f"That chance is {risk}{where} if {worst['description']}."
         yield text, {f"is {risk}": "fault_risks"}
+
+
+def deciding_risk(mse: pd.DataFrame) -> str:
+    """The column of an MSE's summary by which its objectives are judged."""
+    return "chance_halved" if (mse["objective"] == "sustain").all() else "chance_below_limit"
+
+
+def of_mse(mse: pd.DataFrame) -> list[str]:
+    """The advice where the hunt adds most to the risk, and then how the prescribed take compares."""
+    risk, by_strategy = deciding_risk(mse), mse.groupby("strategy")
+    advised, closed, usual = (
+        by_strategy.get_group(name).reset_index()
+        for name in ("advised", "closed", "prescribed_take")
+    )
+    added = advised[risk] - closed[risk]
+    worst, unhunted = advised.iloc[added.argmax()], closed[risk].iloc[added.argmax()]
+    outcome = "cross the limit"
+    if risk == "chance_halved":
+        outcome = "fall under half of what they would be unhunted"
+    of = f" of {worst['species']}" * (mse["species"].nunique() > 1)
+    lead = f"In simulations of {worst['years']} years with the advice renewed each year, "
+    if not advised[risk].any():
+        said = f"numbers were never seen to {outcome}, under any operating model tried."
+    else:
+        said = (
+            f"numbers{of} {outcome} in {whole(worst[risk])} of runs if {worst['description']}"
+            f"{f' ({whole(unhunted)} with no hunt)' * bool(unhunted)}. That is where the hunt adds "
+            "most to the risk, of the cases tried."
+        )
+    shares = [span(rows[risk], whole) for rows in (advised, usual)]
+    takes = [span(rows["mean_take"], size) for rows in (advised, usual)]
+    compared = (
+        f"Across the operating models, that chance is {shares[0]} for our advice, which takes "
+        f"{takes[0]} a year. For the usual prescribed take it is {shares[1]}, with {takes[1]} a year."
+    )
+    return [lead + said, compared]
 
 
 def _regulations(facts: Facts) -> Iterator[Sentence]:

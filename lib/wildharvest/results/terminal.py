@@ -1,4 +1,4 @@
-"""`wildharvest quota` and `wildharvest forecast`: a question in, and the advice out as text or JSON."""
+"""The commands `quota`, `forecast` and `mse`: a question in, and the answer out as text or JSON."""
 
 import json
 import math
@@ -22,7 +22,7 @@ from wildharvest.errors import InputError
 from wildharvest.results import sentences, tables
 from wildharvest.results.advice import Advice, Data
 from wildharvest.results.arguments import given_proposals
-from wildharvest.results.result import result_in
+from wildharvest.results.result import FitResult, result_in
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
 from wildharvest.study.folders import Layout, enclosing_study
@@ -100,6 +100,33 @@ def print_forecast(
         _print_text(warnings, _forecast_blocks(advice, options), Notes=notes)
 
 
+def print_mse(
+    study: Study,
+    asked: Question,
+    *,
+    takes: Sequence[Any],
+    rates: Sequence[float],
+    as_json: bool,
+    **terms: Any,
+) -> None:
+    """The `terms` are the keywords of `FitResult.mse`."""
+    from wildharvest.results import mse
+
+    given_proposals(
+        study.modelled, takes or None, rates or None, as_option
+    )  # its errors name options
+    mse.chosen_models(terms["operating_models"])  # before any fit
+    trial = _result(study, open_hunt(study), asked).mse(takes or None, rates or None, **terms)
+    summary, notes = trial.summary(), trial.notes
+    if as_json:
+        rows = summary.to_dict("records")
+        _print_json(plain({"summary": rows, "warnings": trial.warnings, "notes": notes}))
+    else:
+        blocks = [textwrap.fill(" ".join(sentences.of_mse(summary)), _WIDTH)]
+        blocks += [_table_block(*titled) for titled in trial.shown()]
+        _print_text(trial.warnings, blocks, Notes=notes)
+
+
 # From the question to the advice
 
 
@@ -155,11 +182,14 @@ def _advice(study: Study, hunt: AssessmentInputs, asked: Question, estimates: Es
         for one in estimates.found
     }
     given |= _count(study, asked)
-    chosen = None if asked.species is None else [study.species(asked.species)]
-    if not (given or chosen or asked.allow_older):
+    if not (given or asked.species or asked.allow_older):
         _require_fresh(hunt)
-    result = result_in(Layout(enclosing_study() or Path.cwd()), hunt, chosen, asked.workers)
-    return result.advice(given, asked.driver, allow_older=asked.allow_older)
+    return _result(study, hunt, asked).advice(given, asked.driver, allow_older=asked.allow_older)
+
+
+def _result(study: Study, hunt: AssessmentInputs, asked: Question) -> FitResult:
+    chosen = None if asked.species is None else [study.species(asked.species)]
+    return result_in(Layout(enclosing_study() or Path.cwd()), hunt, chosen, asked.workers)
 
 
 def _by_published_model(

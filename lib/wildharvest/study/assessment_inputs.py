@@ -100,6 +100,7 @@ def open_hunt(study: Study) -> AssessmentInputs:
         driver_name=about.driver_name or heading,
         limits=_limits(tables, populations),
         season_lag=lag,
+        mse=study.settings.mse,
         accepts_old_surveys=OLD_SURVEY in settings.reading.confirmed,
         warnings=[
             *study.warnings(),

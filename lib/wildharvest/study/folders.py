@@ -18,6 +18,7 @@ PARAMETERS = "parameters.toml"
 _CHAPTERS = {
     "16_assessment": "01_assessment",
     "17_season": "02_season",
+    "17b_mse": "02b_mse",
     "18_brief": "03_brief",
     "own/99_summary": "99_summary",
 }

@@ -52,7 +52,7 @@ class OwnData(Adapter):
     common_inputs = ("counts",)
     common_sections = ("study", "species", "regions")
     hunt_inputs = tuple(SCHEMAS)
-    hunt_sections = tuple(OwnSettings.model_fields)
+    hunt_sections = tuple(name for name in OwnSettings.model_fields if name != "mse")
     input_names = tuple(SCHEMAS)
 
     def _file(self, name: str) -> Source | None:

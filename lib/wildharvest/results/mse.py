@@ -1,0 +1,338 @@
+"""A management strategy evaluation as its user holds it: run side by side, cached, and shown."""
+
+import hashlib
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.advice.quotas import Adviser
+from wildharvest.assessment.inputs import AssessmentInputs
+from wildharvest.assessment.models import fit_key
+from wildharvest.assessment.objective import ByClass
+from wildharvest.core.parallel import Batch, Workers, cores, cut
+from wildharvest.core.rules import Rule
+from wildharvest.core.words import listing, percent, size, whole
+from wildharvest.errors import InputError
+from wildharvest.mse.loop import Loop, Run, measures
+from wildharvest.mse.operating_models import OPERATING_MODELS, OperatingModel, Truth
+from wildharvest.mse.strategies import ADVISED, CLOSED, PRESCRIBED, simple_strategies
+from wildharvest.results.advice import Proposals
+from wildharvest.results.fits import cache_in, write_cached
+from wildharvest.results.sentences import capitalised, deciding_risk
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+STRATEGY_NAMES = {ADVISED: "Our advice", CLOSED: "Closed season", PRESCRIBED: "Prescribed take"}
+_BATCH = 5  # replicates
+_WORTH_PROCESSES = 200  # years of reassessment, which take some seconds
+_MOST_ROWS = 20_000_000  # of the trajectories
+_KEYS = ["species", "operating_model", "strategy"]
+
+
+def chosen_models(given: Any) -> dict[str, OperatingModel]:
+    """From names; or by name, from records and functions. With none given, all of ours."""
+    if isinstance(given, Mapping):
+        return {str(name): _model(one) for name, one in given.items()} or OPERATING_MODELS
+    names = list(given) if isinstance(given, list | tuple) else [given] if given else []
+    if not all(isinstance(name, str) for name in names):
+        raise InputError('operating_models: name your own, like {"mine": my_model}.')
+    return {name: _model(name) for name in names} or OPERATING_MODELS
+
+
+def _model(given: Any) -> OperatingModel:
+    if isinstance(given, OperatingModel):
+        return given
+    if callable(given):
+        return OperatingModel(step=given)
+    if not isinstance(given, str) or given not in OPERATING_MODELS:
+        raise InputError(
+            f"operating_models: {given!r} is not one. Choose from {', '.join(OPERATING_MODELS)}."
+        )
+    return OPERATING_MODELS[given]
+
+
+def chosen_rules(rules: Any) -> dict[str, Rule]:
+    if not (isinstance(rules, Mapping) and all(map(callable, rules.values()))):
+        raise InputError(
+            'rules: give each a name, like {"mine": lambda seen: 0.1 * seen.estimate}.'
+        )
+    if taken := set(rules) & set(STRATEGY_NAMES):
+        raise InputError(f"rules: {taken.pop()!r} is the name of one of ours. Choose another.")
+    return {str(name): rule for name, rule in rules.items()}
+
+
+def _advised(task: tuple[Loop, Batch]) -> Run:
+    loop, batch = task
+    return loop.advised(batch)
+
+
+def _cache_name(loop: Loop) -> str:
+    """A checksum of all that the advised run rests on, beyond its fit."""
+    adviser, truth = loop.adviser, loop.truth
+    terms = (
+        adviser.fit.population.objective,
+        adviser.fit.settings,
+        adviser.policy,
+        adviser.reading,
+    )
+    terms += (truth.model, truth.horizon, truth.fit.draws, loop.is_cv_assumed)
+    return "mse_" + hashlib.sha256(repr(terms).encode()).hexdigest()[:12]
+
+
+@dataclass(frozen=True)
+class _Runs:
+    """The advised runs, which are the slow ones. An analyst's own step has no checksum."""
+
+    store: Path | None
+    held: dict[Any, Any]  # those of this process
+
+    def _place(self, loop: Loop) -> tuple[str, str]:
+        return fit_key(loop.adviser.fit.problem), _cache_name(loop)
+
+    def find(self, loop: Loop) -> Run | None:
+        key, name = place = self._place(loop)
+        if loop.truth.model.step:
+            return None
+        if self.store and place not in self.held and len(table := cache_in(self.store / key)(name)):
+            return Run(*table.to_numpy(float).T.reshape(len(Run._fields), loop.truth.years, -1))
+        return self.held.get(place)
+
+    def keep(self, loop: Loop, run: Run) -> Run:
+        key, name = place = self._place(loop)
+        self.held[place] = run
+        if self.store and not loop.truth.model.step:
+            with suppress(OSError):  # a study that cannot be written to still gets its answer
+                table = pd.DataFrame({field: one.ravel() for field, one in run._asdict().items()})
+                write_cached(self.store / key, name, table)
+        return run
+
+
+@dataclass(frozen=True, eq=False)
+class Evaluation:
+    """What `FitResult.mse` returns."""
+
+    hunt: AssessmentInputs
+    models: dict[str, OperatingModel]
+    tables: dict[tuple[str, str, str], pd.DataFrame]  # by population, model and strategy
+    objectives: dict[str, str]  # by population
+    levels: dict[
+        str, dict[str, float]
+    ]  # each one's limit and any target, in the unit of its counts
+    years: int
+    warnings: list[str]
+    notes: list[str]
+
+    def _led(self, table: pd.DataFrame) -> pd.DataFrame:
+        """Separate regions have a `subregion` column too."""
+        if not self.hunt.units:
+            return table
+        species, regions = zip(*map(self.hunt.units.__getitem__, table["species"]), strict=True)
+        table.insert(1, "subregion", regions)
+        return table.assign(species=species)
+
+    @cached_property
+    def _summary(self) -> pd.DataFrame:
+        return pd.DataFrame(
+            dict(zip(_KEYS, key, strict=True))
+            | measures(rows)
+            | {"unit": self.hunt.populations[key[0]].unit, "years": self.years}
+            | {"objective": self.objectives[key[0]]}
+            | {"description": self.models[key[1]].description}
+            for key, rows in self.tables.items()
+        )
+
+    def summary(self) -> pd.DataFrame:
+        """A row for each operating model and strategy, like `mse_summary.csv`."""
+        return self._led(self._summary.copy())
+
+    def trajectories(self) -> pd.DataFrame:
+        """A row for each season of each replicate. `year` is that of the survey before it.
+
+        `abundance`, `estimate` and `abundance_after` are in the unit of the counts, and `quota` and
+        `take` in animals.
+        """
+        table = pd.concat(self.tables, names=_KEYS).reset_index(_KEYS).reset_index(drop=True)
+        return self._led(table)
+
+    def quantiles(self) -> pd.DataFrame:
+        """The median and 90% interval of abundance, in each year that follows a season."""
+        tables = {
+            key: rows.groupby(rows["year"] + 1)["abundance_after"]
+            .quantile([0.5, 0.05, 0.95])
+            .unstack()
+            for key, rows in self.tables.items()
+        }
+        table = pd.concat(tables, names=_KEYS)[[0.5, 0.05, 0.95]]
+        return table.set_axis(["median", "lower", "upper"], axis="columns").reset_index()
+
+    def plot(self, kind: str = "risk", *, ax: Any = None) -> "Figure":
+        """A matplotlib figure, with a panel for each population and operating model.
+
+        Args:
+            kind: "risk", for yield against the objective's risk; or "abundance", by year.
+            ax: A list of axes to draw on, with one for each panel.
+        """
+        import matplotlib as mpl  # slow to load
+
+        from wildharvest.results import plots, style
+
+        if kind not in ("risk", "abundance"):
+            raise InputError(f"kind: {kind!r} is no plot. Choose from risk, abundance.")
+        table = self._summary if kind == "risk" else self.quantiles()
+        table = table.assign(strategy=table["strategy"].map(strategy_name))
+        with mpl.rc_context(style.STYLE):
+            if kind == "risk":
+                return plots.yield_against_risk(table, deciding_risk(table), self.hunt.unit, ax)
+            is_index = (self._summary["unit"] == "index").any()
+            unit = self.hunt.index_name if is_index else self.hunt.animals
+            return plots.strategy_paths(table, f"Numbers ({unit})", self.levels, ax)
+
+    def shown(self) -> Iterator[tuple[str, pd.DataFrame]]:
+        """A titled table for each population and operating model, as a reader sees it."""
+        for (name, model), rows in self._summary.groupby(_KEYS[:2], sort=False):
+            of = f"{name}, " * (len(self.hunt.populations) > 1)
+            yield f"{of}{model}: {self.models[model].description}", shown_rows(rows)
+
+    def __repr__(self) -> str:
+        tables = (f"{title}\n{table.to_string(index=False)}" for title, table in self.shown())
+        return "\n\n".join([*tables, *self.warnings])
+
+
+def strategy_name(strategy: str) -> str:
+    return STRATEGY_NAMES.get(strategy, capitalised(strategy))
+
+
+def shown_rows(summary: pd.DataFrame, *, with_models: bool = False) -> pd.DataFrame:
+    """As a reader sees them."""
+    table = pd.DataFrame(
+        {
+            "Strategy": summary["strategy"].map(strategy_name),
+            "Mean take": summary["mean_take"].map(size),
+            "Halved": summary["chance_halved"].map(whole),
+            "Crosses the limit": summary["chance_below_limit"].map(whole),
+            "Yearly change in take": summary["take_variation"].map(whole),
+            "Closed seasons": summary["closed_share"].map(whole),
+            "Years near target": summary["near_target"].map(whole, na_action="ignore"),
+            "Final median": summary["final_median"].map(size),
+        }
+    )
+    if with_models:
+        names = [
+            key for key in ("species", "subregion") if summary.get(key, pd.Series()).nunique() > 1
+        ]
+        places = summary[names].set_axis([name.capitalize() for name in names], axis="columns")
+        table.insert(0, "If", summary["description"].map(capitalised))
+        table = places.join(table)
+    return table.dropna(axis=1, how="all").fillna("")
+
+
+def _notes(years: int, replicates: int) -> list[str]:
+    """Of the measures, and what they leave out."""
+    return [
+        f"Each strategy was followed for {years} years in {replicates:,} simulated populations, so "
+        f"a chance is good to about {percent(1 / np.sqrt(replicates))} either way at worst.",
+        "“Halved” is the chance of ever holding under half as many as with no hunt. The sizes of "
+        "the departures from the fitted model are assumed.",
+        "Prescribed take is half the largest growth rate, times the survey’s 20th percentile.",
+        "Each population’s quota is taken on its own, with no mixed bag, and only the survey that "
+        "gives the unit goes on.",
+    ]
+
+
+def evaluated(
+    hunt: AssessmentInputs,
+    advisers: Mapping[str, Adviser],
+    models: dict[str, OperatingModel],
+    proposals: Mapping[str, Proposals],
+    rules: dict[str, Rule],
+    years: int,
+    replicates: int,
+    workers: Workers,
+    store: Path | None,
+    held: dict[Any, Any],
+) -> Evaluation:
+    strategies = {}
+    for name, adviser in advisers.items():
+        takes, rates = proposals[name]
+        if adviser.fit.classes is None and any(isinstance(take, ByClass) for take in takes):
+            raise InputError(f"take: {name} is not fitted as a herd. Give its take as one number.")
+        if takes and not adviser.fit.population.has_scale:
+            raise InputError(
+                f"take: {name} has only an index, and no number of animals. Try rates."
+            )
+        alike = (one for n, one in advisers.items() if hunt.species_of(n) == hunt.species_of(name))
+        share = adviser.reading.estimate / (sum(one.reading.estimate for one in alike) or 1)
+        strategies[name] = simple_strategies(
+            adviser.fit.population, takes, rates, rules, share if hunt.units else 1.0
+        )
+    rows = years * replicates * len(models) * sum(len(one) + 1 for one in strategies.values())
+    if rows > _MOST_ROWS:
+        raise InputError(
+            f"That is {rows:,} simulated seasons, and the limit is {_MOST_ROWS:,}. Ask for fewer "
+            "replicates, years, strategies or operating models."
+        )
+    loops, warnings = {}, []
+    for name, adviser in advisers.items():
+        for label, model in models.items():
+            if (fit := model.conditioned(adviser.fit, replicates)).has_converged:
+                truth = Truth(model, fit, adviser.policy, adviser.outlook.year, years)
+                loops[name, label] = Loop(adviser, truth, hunt.is_cv_assumed)
+            else:
+                warnings.append(
+                    f"The fit of {name} under {label} did not converge, and is left out."
+                )
+    if not loops:
+        raise InputError(*warnings)
+    # These come first, since they are quick, and an analyst's function may fail.
+    runs = {
+        key: {label: loop.simple(one) for label, one in strategies[key[0]].items()}
+        for key, loop in loops.items()
+    }
+    cache = _Runs(store, held)
+    advised = {key: cache.find(loop) for key, loop in loops.items()}
+    lacking, batches = [key for key, run in advised.items() if run is None], cut(replicates, _BATCH)
+    is_long = len(lacking) * years * replicates >= _WORTH_PROCESSES
+    is_shared = is_long and (workers.jobs or cores()) > 1
+    workers = replace(workers, are_processes=is_shared, jobs=workers.jobs if is_shared else 1)
+    tasks = [(loops[key], batch) for key in lacking for batch in batches]
+    done = workers.map(_advised, tasks, "Evaluating")
+    for key in lacking:
+        advised[key] = cache.keep(
+            loops[key], Run(*np.concatenate([next(done) for _ in batches], -1))
+        )
+    tables = {
+        (*key, label): loops[key].trajectories(run, runs[key][CLOSED])
+        for key, own in advised.items()
+        for label, run in {ADVISED: own, **runs[key]}.items()
+        if run is not None
+    }
+    if unshown := [name for name, one in advisers.items() if not one.fit.shows_capacity]:
+        warnings.append(
+            f"The counts of {listing(unshown)} do not show how many the habitat can hold, so the "
+            "takes and numbers of later years rest on a prior."
+        )
+    objectives = {name: one.quota.objective for name, one in advisers.items()}
+    levels = {
+        name: {
+            "Limit": one.quota.limit,
+            "Target": (one.quota.target_low + one.quota.target_high) / 2,
+        }
+        for name, one in advisers.items()
+    }
+    return Evaluation(
+        hunt,
+        models,
+        tables,
+        objectives,
+        levels,
+        years,
+        warnings,
+        [*_notes(years, replicates), *hunt.labels],
+    )
