@@ -17,7 +17,7 @@ from wildharvest.assessment.models import fit_key
 from wildharvest.assessment.objective import ByClass
 from wildharvest.core.parallel import Batch, Workers, cores, cut
 from wildharvest.core.rules import Rule
-from wildharvest.core.words import listing, percent, size, whole
+from wildharvest.core.words import listing, size, whole
 from wildharvest.errors import InputError
 from wildharvest.mse.loop import Loop, Run, measures
 from wildharvest.mse.operating_models import OPERATING_MODELS, OperatingModel, Truth
@@ -237,7 +237,7 @@ def _notes(years: int, replicates: int) -> list[str]:
     """Of the measures, and what they leave out."""
     return [
         f"Each strategy was followed for {years} years in {replicates:,} simulated populations, so "
-        f"a chance is good to about {percent(1 / np.sqrt(replicates))} either way at worst.",
+        f"a chance may be out by up to {100 / np.sqrt(replicates):.0f} points either way.",
         "“Halved” is the chance of ever holding under half as many as with no hunt. The sizes of "
         "the departures from the fitted model are assumed.",
         "Prescribed take is half the largest growth rate, times the survey’s 20th percentile.",
