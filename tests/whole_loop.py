@@ -1,5 +1,7 @@
 """Simulates a history, fits it, takes the advice, and applies that advice to the truth."""
 
+from itertools import pairwise
+
 import numpy as np
 import pandas as pd
 
@@ -36,22 +38,32 @@ def sustain_trials(truth, histories, draws):
     return pd.DataFrame([sustained(truth, seed, draws) for seed in range(histories)])
 
 
-def steered(truth, share, seed, draws, years=8):
-    """True numbers over the target, after years of advice for a target of that `share` of the first."""
-    rng = np.random.default_rng(seed)
-    counts, harvests, state = truths.record(truth, rng)
+def as_operating_model(truth, state):
+    return wh.OperatingModel(step=lambda _, now, take, rng: truth.year(now, take, rng), start=state)
+
+
+def steered(truth, share, seed, draws, target_years=3, replicates=4):
+    """True numbers over a target of that `share` of the first, three years after its date."""
+    counts, harvests, state = truths.record(truth, np.random.default_rng(seed))
     target = round(share * counts["estimate"].iloc[-3:].mean())
-    for year in range(2019, 2019 + years):
-        result = fitted(truth, counts, harvests, draws, seed, target=target, target_years=3)
-        take = result.quota()["quota"].item()
-        state = truth.year(state, np.array([take]), rng)
-        harvests.loc[len(harvests)] = year, take
-        counts.loc[len(counts)] = (
-            year + 1,
-            round(truths.seen(truth, state, 0, rng).item()),
-            truths.SURVEY_CV,
+    result = fitted(truth, counts, harvests, draws, seed, target=target, target_years=target_years)
+    models = {"truth": as_operating_model(truth, state)}
+    trial = result.mse(
+        years=target_years + 3, replicates=replicates, operating_models=models, jobs=1
+    )
+    return trial.summary()["final_median"].iloc[0] / target
+
+
+def refitted_quotas(counts, harvests, rows, **options):
+    """What a whole new fit advises in each later season of one replicate of an MSE."""
+    for before, now in pairwise(rows.itertuples()):
+        harvests = pd.concat(
+            [harvests, pd.DataFrame({"year": [before.year], "harvest": before.take})]
         )
-    return truth.total(state).item() / target
+        new = {"year": [now.year], "estimate": now.estimate, "cv": truths.SURVEY_CV}
+        counts = pd.concat([counts, pd.DataFrame(new)])
+        seed = [f"simulation.seed={now.Index}"]
+        yield wh.fit(counts, harvests=harvests, overrides=seed, **options).quota()["quota"].item()
 
 
 def stated_and_true_chances(truth, seed, draws):

@@ -2,11 +2,13 @@
 
 import os
 import sys
+import time
 import warnings
 from functools import partial
 from pathlib import Path
 from unittest import mock
 
+import numpy as np
 import pandas as pd
 from measure import wildharvest
 
@@ -49,6 +51,35 @@ def foreign_forecasts(_):
         ends = pd.Series(_each(partial(whole_loop.steered, truth, share), 16))
         print(
             f"{name}, to {share} times its numbers: {ends.mean():.2f} ± {ends.sem():.2f} of the target"
+        )
+
+
+def closed_loop(_):
+    """The MSE's quotas beside those of whole new fits to the same data, and the CPU time of each."""
+    import truths
+    import whole_loop
+    import wildharvest as wh
+
+    truth, years, replicates = truths.Ricker(0.06), 21, 8
+    counts, harvests, state = truths.record(truth, np.random.default_rng(FIRST_SEED))
+    models = {"truth": whole_loop.as_operating_model(truth, state)}
+    for options in ({"growth_rate": 0.3}, {"growth_rate": 0.3, "target": 6000}):
+        result = wh.fit(counts, harvests=harvests, **options)
+        result.mse(years=2, replicates=2, operating_models=models)  # loads the compiled loops
+        started = time.process_time()
+        trial = result.mse(years=years, replicates=replicates, operating_models=models, jobs=1)
+        middle, rows = time.process_time(), trial.trajectories().query("strategy == 'advised'")
+        ours = rows["quota"].to_numpy().reshape(replicates, years)[:, 1:]
+        by_replicate = (one for _, one in rows.groupby("replicate"))
+        whole = [
+            [*whole_loop.refitted_quotas(counts, harvests, r, **options)] for r in by_replicate
+        ]
+        fast, slow = ((middle - started) / ours.size, (time.process_time() - middle) / ours.size)
+        gaps = pd.Series((ours - whole).mean(axis=1) / np.mean(whole))
+        print(
+            f"{options}: {1000 * fast:.0f} ms a year against {1000 * slow:.0f}, {slow / fast:.1f} "
+            f"times as fast. Its quotas differ by {gaps.mean():+.1%} ± {gaps.sem():.1%}.",
+            flush=True,
         )
 
 

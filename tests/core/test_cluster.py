@@ -79,6 +79,8 @@ def test_separate_regions_get_the_same_advice_on_a_cluster(cluster):
     here = fit(counts, harvests=harvests, **options)
     there = FitResult(here.hunt, workers=Workers(scheduler=cluster.address))
     assert there.status().equals(here.status()) and there.checks().equals(here.checks())
+    terms = {"years": 2, "replicates": 2, "operating_models": ["fitted"]}
+    assert there.mse(**terms).summary().equals(here.mse(**terms).summary())
     assert cluster.client.run(lambda dask_worker: dask_worker.state.executed_count).popitem()[1]
 
 
