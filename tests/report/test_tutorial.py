@@ -28,7 +28,7 @@ def studies(tmp_path_factory):
         if program == "cd":
             here = (here / arguments[0]).resolve()
             continue
-        few = ["--set", "assessment.draws=200"] * (arguments[0] in ("quota", "forecast"))
+        few = ["--set", "assessment.draws=200"] * (arguments[0] in ("quota", "forecast", "mse"))
         ended = run_command(here, *arguments, *few, *["--quick"] * (arguments[0] == "run"))
         assert (program, ended.returncode, ended.stderr) == ("wildharvest", 0, "")
     return folder
@@ -109,3 +109,12 @@ def test_harvests_regulations_and_odd_names_reach_the_pages(tmp_path, visit):
     assert tab.locator("b, i").count() == 0
     assert tab.locator("h1").first.inner_text() == about[1]
     assert f"{season['total_quota']:,} {about[3]}" in tab.locator(".season-answer").inner_text()
+
+
+def test_a_setting_adds_the_mse_and_the_answer_then_quotes_it(studies):
+    (with_it,) = (page.parent for page in (studies / "lynx").rglob("first/**/02b_mse.html"))
+    summary = read_csv(with_it / "tables/mse_summary.csv")
+    assert summary.groupby("strategy")["operating_model"].nunique()["advised"] == 7
+    assert 'href="02b_mse.html#table-mse_summary"' in (with_it / "03_brief.html").read_text("utf-8")
+    assert not (studies / "lynx/report/02b_mse.html").exists()
+    assert "In simulations" not in prose(studies / "lynx/report/index.html")

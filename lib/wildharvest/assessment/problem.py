@@ -62,17 +62,15 @@ def smooth(steps: list[Step], normal: Floats) -> Floats:
 
     With zeros for `normal`, it is the mean path.
     """
-    path = np.empty_like(normal)
+    from wildharvest.assessment._compiled import step_back
+
+    path = np.empty(normal.shape)
     path[-1] = steps[-1].updated.sample(normal[-1])
     for year in range(len(steps) - 2, -1, -1):
         now, later = steps[year].updated, steps[year + 1]
-        ahead, cross = (
-            np.moveaxis(one, -1, 0) for one in (later.predicted.covariance, later.with_last_year)
-        )
-        gain = np.linalg.solve(ahead, cross)
-        mean = now.mean + np.einsum("dji,jd->id", gain, path[year + 1] - later.predicted.mean)
-        covariance = now.covariance - np.einsum("dji,djk->ikd", gain, cross)
-        path[year] = FilteredState(mean, covariance).sample(normal[year])
+        path[year], surprise = now.mean, path[year + 1] - later.predicted.mean
+        given = (now.covariance, surprise, later.predicted.covariance, later.with_last_year)
+        step_back(path[year], *(np.array(one, order="C") for one in (*given, normal[year])))
     return path
 
 

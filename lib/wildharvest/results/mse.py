@@ -143,6 +143,7 @@ class Evaluation:
             dict(zip(_KEYS, key, strict=True))
             | measures(rows)
             | {"unit": self.hunt.populations[key[0]].unit, "years": self.years}
+            | {"replicates": len(rows) // self.years}
             | {"objective": self.objectives[key[0]]}
             | {"description": self.models[key[1]].description}
             for key, rows in self.tables.items()

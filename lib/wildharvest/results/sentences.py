@@ -463,12 +463,15 @@ def of_mse(mse: pd.DataFrame) -> list[str]:
     if risk == "chance_halved":
         outcome = "fall under half of what they would be unhunted"
     of = f" of {worst['species']}" * (mse["species"].nunique() > 1)
-    lead = f"In simulations of {worst['years']} years with the advice renewed each year, "
+    lead = f"In simulations of {worst['years']} years, with the advice renewed each year, "
     if not advised[risk].any():
-        said = f"numbers were never seen to {outcome}, under any operating model tried."
+        said = (
+            f"numbers did not {outcome} in any of {worst['replicates']:,} runs of each case tried."
+        )
     else:
         said = (
-            f"numbers{of} {outcome} in {whole(worst[risk])} of runs if {worst['description']}"
+            f"numbers{of} {outcome} in {whole(worst[risk])} of {worst['replicates']:,} runs "
+            f"if {worst['description']}"
             f"{f' ({whole(unhunted)} with no hunt)' * bool(unhunted)}. That is where the hunt adds "
             "most to the risk, of the cases tried."
         )
