@@ -24,6 +24,16 @@ def test_with_honest_data_the_true_risk_is_at_most_a_tenth(name):
         assert share.mean() >= 0.7 - Z * share.sem()
 
 
+@pytest.mark.parametrize(("past_rate", "least"), [(0.03, 0.9), (0.2, 0.75)])
+def test_the_objective_yield_gets_most_of_the_best_and_seldom_depletes(past_rate, least):
+    truth = truths.Ricker(past_rate)
+    trials = whole_loop.sustain_trials(truth, 8, DRAWS, "yield")
+    assert trials[["take", "late_take"]].mean().min() >= least * truths.largest_sustained_take(
+        truth
+    )
+    assert trials["under_a_fifth"].mean() <= 0.05 + trials["under_a_fifth"].sem()
+
+
 def test_an_index_that_is_hunted_hard_has_a_true_risk_of_at_most_a_tenth():
     truth = truths.INDEX_ALONE["Hunted hard, seen through an index alone"]
     risks = whole_loop.sustain_trials(truth, 30, DRAWS)["risk"]

@@ -15,10 +15,10 @@ def fitted(truth, counts, harvests, draws, seed, **options):
     return wh.fit(counts, harvests=harvests, **options)
 
 
-def sustained(truth, seed, draws):
-    """The true risk and mean take of the rule that one history leads to."""
+def sustained(truth, seed, draws, objective="sustain"):
+    """The true risks and mean take of the rule that one history leads to."""
     counts, harvests, state = truths.record(truth, np.random.default_rng(seed))
-    advice = fitted(truth, counts, harvests, draws, seed).quota().iloc[0]
+    advice = fitted(truth, counts, harvests, draws, seed, objective=objective).quota().iloc[0]
     per_count, full_rate = advice["estimate"] / advice["count"], np.nan_to_num(advice["full_rate"])
 
     def rule(share):
@@ -31,11 +31,16 @@ def sustained(truth, seed, draws):
     (unhunted, _), (hunted, takes) = (
         truths.future(truth, state, rule(x), seed) for x in (0, full_rate)
     )
-    return {"risk": (hunted < unhunted / 2).any(axis=0).mean(), "take": takes.mean()}
+    return {
+        "risk": (hunted < unhunted / 2).any(axis=0).mean(),
+        "under_a_fifth": (hunted < unhunted / 5).any(axis=0).mean(),
+        "take": takes.mean(),
+        "late_take": takes[25:].mean(),  # once any first surplus is spent
+    }
 
 
-def sustain_trials(truth, histories, draws):
-    return pd.DataFrame([sustained(truth, seed, draws) for seed in range(histories)])
+def sustain_trials(truth, histories, draws, objective="sustain"):
+    return pd.DataFrame([sustained(truth, seed, draws, objective) for seed in range(histories)])
 
 
 def as_operating_model(truth, state):

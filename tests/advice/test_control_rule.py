@@ -22,6 +22,7 @@ CASES = Path(__file__).parents[1] / "cases"
 FEW = ["assessment.draws=300"]
 HERD = {"adult_survival": 0.93, "first_breeding": 2, "young_per_female": 0.75}
 KINDS = ["sustain", "depleted", "high limit", "target", "regions", "herd", "herd with a target"]
+KINDS += ["yield"]
 
 
 def case(folder, counts="counts.csv", harvests=None, growth_rate=0.3, **options):
@@ -56,6 +57,7 @@ def history(kind):
         counts, harvests, _ = truths.record(truth, np.random.default_rng(KINDS.index(kind)))
     usual = counts["estimate"].median()
     aim = {"target": {"target": round(usual)}, "high limit": {"limit": round(0.6 * usual)}}
+    aim["yield"] = {"objective": "yield"}
     return {"counts": counts, "harvests": harvests, "growth_rate": 0.3} | aim.get(kind, {})
 
 
@@ -94,7 +96,7 @@ def test_the_quota_rises_with_the_estimate_and_each_reason_is_true(kind):
         np.sort(rng.uniform(0, 1.6, 12 if adviser.has_target else 60)) * levels.reference
     ):
         one = adviser.had_it_found(estimate)
-        take, _, acted, *_ = one.decision
+        take, acted, *_ = one.decision
         lower = min(estimate, one.appraisal.whole.modelled)
         assert ("limit" in acted) == (lower <= levels.limit)
         if not (adviser.has_target or {"limit", "female_limit", "low_region"} & set(acted)):

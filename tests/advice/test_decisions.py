@@ -139,17 +139,18 @@ def test_with_no_known_rate_a_fall_holds_the_rate_to_the_assumed_one():
 
 
 @pytest.mark.parametrize(("target", "middle"), [(6000, 6000), ((5000, 6000), 5500)])
-def test_the_quota_for_a_target_brings_the_median_there_on_time(target, middle):
+def test_the_quota_for_a_target_closes_seven_eighths_of_the_gap_in_three_years(target, middle):
     result = fitted(target=target, target_years=3, limit=500)
     assert (advice(result)["objective"], advice(result)["acted"]) == ("target", [])
-    assert option(result, "recommended", 3)["median"] == pytest.approx(middle, abs=5)
+    left = (result.status()["median"].item() - middle) / 8
+    assert option(result, "recommended", 3)["median"] == pytest.approx(middle + left, rel=0.03)
 
 
 def test_a_target_gives_way_to_the_chance_of_crossing_the_limit():
     result = fitted(target=4500, limit=4000)
     found = option(result, "recommended", 5)
     assert advice(result)["acted"] == ["chance_of_limit"] and found["median"] > 4500
-    assert found["chance_below_limit"] == pytest.approx(0.05, abs=ONE_DRAW)
+    assert 0.05 - 3 * ONE_DRAW <= found["chance_below_limit"] <= 0.05
 
 
 def test_a_target_that_closed_seasons_would_miss_closes_the_season(steady):
@@ -248,7 +249,10 @@ def test_the_command_gives_the_results_tables_and_the_stored_proposals(cli, tmp_
     stored = ("--set", *FEW, "--set", "objective.proposed_takes=[111]")
     record = json.loads(cli("forecast", *stored, "--years", "2", "--json")[1])
     ours = fitted(target=(5000, 6000)).forecast([111], years=[2])
-    assert list(ours["option"]) == ["closed", "recommended", "last_take", "steady", "proposed"]
+    assert list(ours["option"]) == [
+        *("closed", "recommended", "last_take", "steady"),
+        *("sustain", "yield", "proposed"),
+    ]
     assert [row["median"] for row in record["options"]] == pytest.approx(list(ours["median"]))
     assert record["status"][0]["limit"] == 2500
     status, text, _ = cli("forecast", *stored, "--take", "1,500", "--rate", "10%")

@@ -190,7 +190,7 @@ def test_the_safe_part_holds_the_risk_when_the_error_in_the_share_is_simulated(t
     part = exposure_of(adviser, sd).safe_part(0.05)
     errors = np.random.default_rng(0).lognormal(-(sd**2) / 2, sd, (20, FEW.draws))
     safe, whole = (
-        np.mean([robustness.failures(adviser, POLICY, part=p * one) for one in errors])
+        np.mean([robustness.risk(adviser, POLICY, part=p * one) for one in errors])
         for p in (part, 1)
     )
     error = 0.002 + 3 * np.sqrt(0.05 / errors.size)  # a part is rounded down

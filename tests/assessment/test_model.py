@@ -80,7 +80,7 @@ def test_the_sustained_take_is_that_of_beverton_and_holt():
     p = at_medians(one)[1]
     root = np.exp(p.max_growth_rate / 2)
     exact = np.exp(p.log_capacity[0]) * (root - 1) / (root + 1) / (1 + LOSS)
-    assert max_sustained_take(p, one) == pytest.approx(exact, rel=0.01)
+    assert max_sustained_take(p, one).bag[0] == pytest.approx(exact, rel=0.01)
 
 
 def test_every_year_of_the_driver_is_as_likely_to_be_drawn():

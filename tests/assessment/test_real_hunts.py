@@ -66,5 +66,5 @@ def test_the_ringed_seals_number_is_within_the_published_interval(reference):
 
 
 def test_the_hakes_sustained_take_is_within_spicts_interval(reference):
-    summary = fitted(reference, "hake").summary().set_index("parameter")
-    assert 229 < summary.loc["max_sustained_take", "median"] < 307
+    status = fitted(reference, "hake").status().iloc[0]
+    assert 229 < status["msy"] < 307

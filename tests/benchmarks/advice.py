@@ -36,6 +36,19 @@ def foreign_truths(_):
         print(f"{name}: {', '.join(said)}", flush=True)
 
 
+def foreign_yields(_):
+    import truths
+    import whole_loop
+
+    for name, truth in (truths.HONEST | truths.DISHONEST).items():
+        trials = pd.DataFrame(_each(partial(whole_loop.sustained, truth, objective="yield"), 20))
+        best = truths.largest_sustained_take(truth)
+        shares = {"yield": trials["take"] / best, "in years 26 to 50": trials["late_take"] / best}
+        shares["ever under a fifth of the unhunted"] = trials["under_a_fifth"]
+        said = (f"{what} {one.mean():.1%} ± {one.sem():.1%}" for what, one in shares.items())
+        print(f"{name}: {', '.join(said)}", flush=True)
+
+
 def foreign_forecasts(_):
     import truths
     import whole_loop

@@ -15,7 +15,14 @@ from release import against_release, own_against_release
 from simulation import against_r, one_scenario, scaling, variants
 from tables import table_limits
 
-from advice import closed_loop, foreign_forecasts, foreign_truths, real_hunts, separate_regions
+from advice import (
+    closed_loop,
+    foreign_forecasts,
+    foreign_truths,
+    foreign_yields,
+    real_hunts,
+    separate_regions,
+)
 from assessment import assessment, fit_scaling, front_door, own_study
 
 
@@ -63,6 +70,7 @@ BENCHMARKS = {
         fit_scaling,
         front_door,
         foreign_truths,
+        foreign_yields,
         foreign_forecasts,
         closed_loop,
         real_hunts,

@@ -14,7 +14,7 @@ import numpy as np
 
 from wildharvest.advice.evidence import Appraisal, Evidence, known_rates, trend_start
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.objective import Levels
+from wildharvest.assessment.objective import TARGET, Levels
 from wildharvest.core.arrays import Floats
 
 # What can lower a quota, by its name in `acted`.
@@ -34,7 +34,6 @@ RATES_KEPT = 5
 
 class Decision(NamedTuple):
     take: float  # in animals; for an index with no scale, in its own unit
-    error: float = 0.0  # its Monte Carlo standard error
     acted: tuple[str, ...] = ()
     by_region: Floats | None = None  # where there are several
     low_regions: tuple[int, ...] = ()  # the positions of those that their own rule cut
@@ -110,21 +109,28 @@ def sustaining_rule(fit: Fit, levels: Levels, tolerance: float, share: float = 1
     )
 
 
-def control_rules(fit: Fit, year: int, tolerance: float) -> list[ControlRule]:
-    """For the hunted area, and then for each of its regions if it has several."""
-    population, settings = fit.population, fit.settings
-    regions = list(fit.region_levels.values()) if len(population.hunted_regions) > 1 else []
-    if population.objective.has_target:  # its own search holds the chance of the limit
+def control_rules(fit: Fit, year: int, tolerance: float, kind: str) -> list[ControlRule]:
+    """For the hunted area, and then for each of its regions if it has several, under that objective.
+
+    The `past_rate` is left to the caller, since it is slow to find and seldom needed.
+    """
+    regions = list(fit.region_levels.values()) if len(fit.population.hunted_regions) > 1 else []
+    if kind == TARGET:  # its own rule holds the chance of the limit
         return [ControlRule(one.limit, one.female_limit) for one in (fit.levels, *regions)]
 
     # A floor that sinks with the habitat cannot see a decline, so the past must.
     then = np.quantile(fit.perceived_in(trend_start(fit, year)).sum(axis=0), 1 - SURE)
-    rates = known_rates(fit, year).iloc[-RATES_KEPT:]
-    past_rate = float(rates.mean()) if len(rates) else settings.priors.past_harvest_rate
-    whole = sustaining_rule(fit, fit.levels, tolerance)
-    whole = replace(whole, fallen_below=(1 - FALL) * float(then), past_rate=past_rate)
+    whole = replace(
+        sustaining_rule(fit, fit.levels, tolerance), fallen_below=(1 - FALL) * float(then)
+    )
     size = sum(one.reference for one in regions)
     return [whole, *(sustaining_rule(fit, one, tolerance, one.reference / size) for one in regions)]
+
+
+def past_rate(fit: Fit, year: int) -> float:
+    """To which the rate is held after a decline."""
+    rates = known_rates(fit, year).iloc[-RATES_KEPT:]
+    return float(rates.mean()) if len(rates) else fit.settings.priors.past_harvest_rate
 
 
 def controlled(
@@ -146,4 +152,4 @@ def controlled(
         takes *= whole.take / takes.sum()
     binding = whole.acted if takes.sum() >= whole.take * (1 - 1e-9) else ()
     acted = aged + binding + (LOW_REGION,) * bool(low)
-    return Decision(float(takes.sum()), 0.0, acted, takes, low)
+    return Decision(float(takes.sum()), acted, takes, low)

@@ -14,15 +14,14 @@ from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.separate_regions import Order, reordered
 from wildharvest.advice.status import StockStatus, class_columns, take_columns
 from wildharvest.assessment.herds.herd import FEMALES, MALES
-from wildharvest.assessment.objective import Take
+from wildharvest.assessment.objective import SUSTAIN, YIELD, Take
 from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.core.arrays import Floats, Value, apportion
 from wildharvest.core.posterior import interval
 
-CLOSED, RECOMMENDED, LAST_TAKE, STEADY, PROPOSED = NAMES = (
-    *("closed", "recommended"),
-    *("last_take", "steady", "proposed"),
-)
+CLOSED, RECOMMENDED, LAST_TAKE = "closed", "recommended", "last_take"
+STEADY, PROPOSED = "steady", "proposed"
+NAMES = CLOSED, RECOMMENDED, LAST_TAKE, STEADY, SUSTAIN, YIELD, PROPOSED
 COLUMNS = ["species", "region", "option", "take", "years", "median", "lower", "upper"]
 COLUMNS += ["chance_decline", "chance_below_limit", "chance_below_target", "chance_above_target"]
 COLUMNS += ["rate", "chance_too_few"]
@@ -33,7 +32,7 @@ class Option:
     """One place's future under one take."""
 
     name: str
-    take: float  # a year, in animals; for a rate, in the first year
+    take: float  # a year, in animals; for a rate or a target, in the first year
     rate: float  # NaN, unless the option is a rate
     path: Floats  # (year, replicate), in the unit of the counts
     is_short: np.ndarray  # likewise: whether there were too few animals for it
@@ -98,25 +97,30 @@ def options(
             np.array(apportion(int(take), animals)) if is_whole else take * animals / animals.sum()
         )
 
-    tried: list[tuple[str, Value, float]] = [(CLOSED, 0.0, math.nan)]
+    def advised(name: str, by: Adviser) -> tuple[str, Value, float]:
+        if not whole.has_scale:
+            return name, 0.0, by.decision.take / whole.animals
+        if np.ndim(take := by.advised_take):
+            take = np.array(apportion(round(np.sum(take)), by.region_shares))
+        return name, take, math.nan
+
+    tried = [(CLOSED, 0.0, math.nan), advised(RECOMMENDED, adviser)]
     if whole.has_scale:
-        advised = list(adviser.by_region.values()) if np.ndim(adviser.advised_take) else []
-        tried.append(
-            (RECOMMENDED, np.array(advised) if advised else adviser.advised_take, math.nan)
-        )
         if not math.isnan(whole.last_take):
             last = np.array([one.last_take for one in regions]) if regions else whole.last_take
             tried.append((LAST_TAKE, last if whole.last_bag is None else whole.last_bag, math.nan))
         tried.append((STEADY, targets.whole_animals(whole.steady_take), math.nan))
-        tried += [(PROPOSED, np.array(take, float), math.nan) for take in proposed_takes]
     else:
-        tried.append((RECOMMENDED, 0.0, adviser.decision.take / whole.animals))
         tried.append((STEADY, 0.0, whole.steady_take / whole.animals))
+    tried += [advised(kind, adviser.had_it_sought(kind)) for kind in (SUSTAIN, YIELD)]
+    tried += [(PROPOSED, np.array(take, float), math.nan) for take in proposed_takes]
     tried += [(PROPOSED, 0.0, rate) for rate in proposed_rates]
 
     found: list[list[Option]] = [[] for _ in places]
     for name, take, rate in tried:
         ahead = near.forecast(years, take, np.nan_to_num(rate))
+        if name == RECOMMENDED and adviser.has_target:
+            ahead = adviser.steered(years)._replace(take=ahead.take)
         path, is_short = ahead.abundance, ahead.is_short
         total = float(np.sum(take)) if math.isnan(rate) else round(rate * whole.animals)
         option = Option(name, total, rate, ahead.total / per_count, is_short)

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import asdict, dataclass, replace
+from operator import attrgetter
 from typing import Any
 
 import numpy as np
@@ -11,17 +12,19 @@ import pandas as pd
 from wildharvest.advice import evidence, rates, targets
 from wildharvest.advice.control_rule import (
     LIMIT,
+    LOW_CHANCE,
     LOW_SURVEY,
     ControlRule,
     Decision,
     control_rules,
     controlled,
     margin_for,
+    past_rate,
 )
 from wildharvest.advice.evidence import Appraisal, Predictions
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.inputs import OLD_SURVEY, OLDEST_SURVEY, AssessmentInputs
-from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.objective import SUSTAIN, TARGET, Policy
 from wildharvest.assessment.outlook import (
     HORIZONS,
     Outlook,
@@ -30,8 +33,8 @@ from wildharvest.assessment.outlook import (
     latest_reading,
     unstated_cv,
 )
-from wildharvest.assessment.population import NewEstimate
-from wildharvest.assessment.projection import Projection
+from wildharvest.assessment.population import NewEstimate, season_year
+from wildharvest.assessment.projection import Forecast, Projection
 from wildharvest.core.arrays import Floats, Value, apportion, cached_property
 from wildharvest.errors import InputError
 from wildharvest.inputs.headings import CLASSES
@@ -57,8 +60,8 @@ class Quota:
         quota: Animals to bag; None where the surveys are only an index.
         low_1_closed: The chance of a low population after one closed season. The rest are
             under the rule, and within five years.
-        objective: "sustain" or "target". For a target, `full_rate` is this season's rate, and
-            `risk` the chance of crossing the limit on the way.
+        objective: "sustain", "yield" or "target". For a target, `full_rate` is this season's rate,
+            and `risk` the chance of crossing the limit on the way, with the quota renewed each year.
         unit: "animals" or "index": that of the count, the levels and the target that follow.
         acted: The guards and limits that lowered the quota, parted by spaces.
         steady_on_arrival: The steady take once the target is reached.
@@ -131,13 +134,47 @@ class Adviser:
         """That of the surveys to come."""
         return rates.rounded_cv(self.reading.cv)
 
+    @property
+    def kind(self) -> str:
+        """Of the objective."""
+        return self.fit.population.objective.kind
+
     @cached_property
     def long_run(self) -> rates.Recommendation:
-        return rates.rule_rate(self.projection, self.survey_cv)
+        kind = SUSTAIN if self.has_target else self.kind
+        return rates.rule_rate(self.projection, self.survey_cv, kind)
 
     @cached_property
     def rules(self) -> list[ControlRule]:
-        return control_rules(self.fit, self.outlook.year, self.policy.risk_tolerance)
+        return control_rules(self.fit, self.outlook.year, self.policy.risk_tolerance, self.kind)
+
+    @cached_property
+    def past_rate(self) -> float:
+        return past_rate(self.fit, self.outlook.year)
+
+    @property
+    def latest(self) -> "Adviser":
+        """From the study's own latest survey."""
+        return self if self.reading.is_recorded else self._without_survey
+
+    @cached_property
+    def _without_survey(self) -> "Adviser":
+        year = season_year(self.fit.population)
+        reading = latest_reading(self.fit, self.policy.survey_cv, year, is_cv_assumed=True)
+        return Adviser(self.fit, reading, self.policy)
+
+    def renewing(self, years: int, policy: Policy | None = None, growth: float = 1) -> Projection:
+        """As `near`, where later surveys are as precise as the study's latest."""
+        cv = self.latest.reading.cv
+        return self.near(years).under(replace(policy or self.policy, survey_cv=cv), growth)
+
+    @cached_property
+    def target_rule(self) -> targets.TargetRule:
+        """It rests on the study's data alone, so a new survey only moves the quota along it."""
+        if not self.reading.is_recorded:
+            return self.latest.target_rule
+        near = self.renewing(targets.horizon(self.fit))
+        return targets.target_rule(self.fit, near, lambda: self._full_rate)
 
     @cached_property
     def predictions(self) -> Predictions:
@@ -157,16 +194,17 @@ class Adviser:
         is_index = is_counted or reading.count is not None
         count = estimate / self.fit.per_count if is_index else None
         reading = NewEstimate(estimate, reading.cv, self.outlook.year, driver, count=count)
-        other = replace(self, reading=reading)
-        shared = ["projection", "long_run", "rules"] if not self.has_target else []
-        if driver == self.reading.driver and not self.reading.is_recorded:
-            shared.append("predictions")
-        vars(other).update({name: getattr(self, name) for name in shared})
-        return other
+        return _AfterOtherSurvey(self.fit, reading, self.policy, self)
+
+    def had_it_sought(self, kind: str) -> "Adviser":
+        """Under the objective of that kind, which is to sustain or for yield."""
+        if kind == self.kind:
+            return self
+        return _UnderOtherObjective(self.fit, self.reading, self.policy, self, kind)
 
     @property
     def has_target(self) -> bool:
-        return self.fit.population.objective.has_target
+        return self.kind == TARGET
 
     @property
     def is_surveyed_at_limit(self) -> bool:
@@ -183,51 +221,80 @@ class Adviser:
     def risk_of_flat_rate(self, rate: float) -> float:
         """The long-run risk of taking this share every year, with no taper."""
         path = self.projection.run(rate, self.survey_cv, tapers=False)
-        return float(rates.below(self.projection.floor)(path).mean())
+        return rates.risk_in(self.projection)(path)
 
-    def _to_sustain(self) -> Decision:
-        rate = float(np.nan_to_num(self.long_run.harvest_rate))
-        by_region = rate * np.array([one.basis for one in self.appraisal.regions])
-        take = float(by_region.sum())
-        return Decision(take, take and take * self.long_run.mc_error / rate, (), by_region)
+    @property
+    def _full_rate(self) -> float:
+        return float(np.nan_to_num(self.long_run.harvest_rate))
 
-    def _to_target(self) -> Decision:
-        fit, (whole, regions, _) = self.fit, self.appraisal
-        # The habitat follows the abundance, at the precision that the study's surveys have had.
-        usual_cv = latest_reading(fit, self.policy.survey_cv, is_cv_assumed=True).cv
-        outlook = Outlook(fit, replace(self.reading, regions={}), self.policy)
-        start = targets.starting_level(fit.levels, whole)
-        news = min(whole.survey, start) if self.reading.is_surveyed else start
-        near = outlook.projection(news, usual_cv, targets.horizon(fit))
-        wanted = targets.to_target(fit, near, whole) if fit.levels.target else self._to_sustain()
-        if any(one.target for one in fit.region_levels.values()):
-            wanted = targets.to_regional_targets(fit, near, regions, wanted)
+    @cached_property
+    def _wanted(self) -> Decision:
+        """By the objective, before the control rule."""
+        whole, regions, _ = self.appraisal
+        if not self.has_target:
+            by_region = self._full_rate * np.array([one.basis for one in regions])
+            return Decision(float(by_region.sum()), (), by_region)
+        if len(self.target_rule.places) > 1:
+            wanted = self.target_rule.wanted(regions)
         else:
-            animals = np.array([one.abundance for one in regions])
-            wanted = wanted._replace(by_region=wanted.take * animals / (animals.sum() or 1))
-        is_low = bool(wanted.take and start < _NOTICEABLE * whole.modelled)
-        return wanted._replace(acted=(LOW_SURVEY,) * is_low + wanted.acted)
+            wanted, animals = self.target_rule.wanted([whole]), [n.abundance for n in regions]
+            wanted = wanted._replace(
+                by_region=wanted.take * np.array(animals) / (sum(animals) or 1)
+            )
+        is_low = targets.starting_level(self.fit.levels, whole) < _NOTICEABLE * whole.modelled
+        return wanted._replace(acted=(LOW_SURVEY,) * bool(is_low and wanted.take) + wanted.acted)
 
-    def _controlled(self, wanted: Floats, levels_times: float = 1.0) -> Decision:
-        rules = [rule.scaled(levels_times) for rule in self.rules]
+    def _controlled(self, rules: list[ControlRule]) -> Decision:
+        wanted = self._wanted.by_region
+        assert wanted is not None
+        if self.appraisal.whole.abundance < rules[0].fallen_below:
+            rules = [replace(rules[0], past_rate=self.past_rate), *rules[1:]]
         return controlled(rules, self.appraisal, wanted, self.fit.settings.age_discount)
 
     @cached_property
-    def decision(self) -> Decision:
+    def _closed_by(self) -> str | None:
+        """A limit that closes the season, which then needs no search. The survey's needs no fit."""
         if self.is_surveyed_at_limit:
-            return Decision(0.0, acted=(LIMIT,))
+            return LIMIT
         self.fit.require_convergence()
-        whole, _, females = self.appraisal
-        if reason := self.rules[0].closed_by(whole.abundance, females):
-            return Decision(0.0, acted=(reason,))
-        wanted = self._to_target() if self.has_target else self._to_sustain()
-        assert wanted.by_region is not None
-        allowed = self._controlled(wanted.by_region)
+        return self.rules[0].closed_by(self.appraisal.whole.abundance, self.appraisal.females)
+
+    @cached_property
+    def decision(self) -> Decision:
+        if self._closed_by:
+            return Decision(0.0, (self._closed_by,))
+        allowed = self._controlled(self.rules)
+        return allowed._replace(acted=self._wanted.acted + allowed.acted)
+
+    def _target_error(self) -> float:
+        near, tolerance = self.near(1), self.policy.risk_tolerance
+        error = targets.line_error(self.target_rule, near) if self._wanted.take else 0.0
+        if LOW_CHANCE not in self._wanted.acted:
+            return error
+        shift = math.sqrt(tolerance * (1 - tolerance) / near.effective_draws)
+        low, high = (
+            Adviser(self.fit, self.reading, replace(self.policy, risk_tolerance=one))._wanted.take
+            for one in (tolerance - shift, tolerance + shift)
+        )
+        return math.hypot(error, (high - low) / 2)
+
+    @cached_property
+    def take_error(self) -> float:
+        """The Monte Carlo standard error of the decision's take."""
+        if self._closed_by:
+            return 0.0
+        wanted = self._wanted.take
+        if self.has_target:
+            error = self._target_error()
+        else:
+            error = wanted and wanted * self.long_run.mc_error / self._full_rate
         # The medians that the rule compares have Monte Carlo error too, which a taper magnifies.
-        shift = np.sqrt(np.pi / self.fit.effective_draws) * whole.sd
-        low, high = (self._controlled(wanted.by_region, np.exp(x)).take for x in (-shift, shift))
-        error = np.hypot(wanted.error * allowed.take / (wanted.take or 1), (high - low) / 2)
-        return allowed._replace(error=float(error), acted=wanted.acted + allowed.acted)
+        shift = np.sqrt(np.pi / self.fit.effective_draws) * self.appraisal.whole.sd
+        low, high = (
+            self._controlled([rule.scaled(np.exp(x)) for rule in self.rules]).take
+            for x in (-shift, shift)
+        )
+        return math.hypot(error * self.decision.take / (wanted or 1), (high - low) / 2)
 
     @property
     def low_regions(self) -> list[str]:
@@ -268,6 +335,13 @@ class Adviser:
         is_split = self.decision.by_region is not None
         return self._take * self.region_shares if is_split else self._take
 
+    def steered(self, years: int, policy: Policy | None = None, growth: float = 1) -> Forecast:
+        """For a target: under this season's quota, and then one for each year's survey."""
+        first = self.advised_take
+        if len(self.target_rule.places) > 1 and not np.ndim(first):
+            first = first * self.region_shares
+        return self.target_rule.forecast(self.renewing(years, policy, growth), first)
+
     def _years_ahead(self) -> dict[str, Any]:
         """The fields of a quota that tell of the rule, and of the years ahead."""
         reading, fit, decision = self.reading, self.fit, self.decision
@@ -276,17 +350,15 @@ class Adviser:
         if self.has_target:
             years = targets.horizon(fit)
             near, estimate = self.near(max(years, *HORIZONS)), reading.estimate or math.inf
-            paths = {
-                name: near.forecast(max(years, *HORIZONS), take).against_limit
-                for name, take in (("closed", 0.0), ("hunted", self.advised_take))
-            }
+            ahead = {"closed": near.forecast(near.years), "hunted": self.steered(near.years)}
+            paths = {name: one.against_limit for name, one in ahead.items()}
             lows = {
                 k: np.logical_or.accumulate(v < near.low_level).mean(axis=1)
                 for k, v in paths.items()
             }
             return {
                 "full_rate": decision.take / estimate,
-                "mc_error": decision.error / estimate,
+                "mc_error": self.take_error / estimate,
                 "steady_on_arrival": targets.steady_on_arrival(fit, near),
                 "risk": float(lows["hunted"][years - 1]),
                 **{f"low_{n}_{k}": float(v[n - 1]) for n in HORIZONS for k, v in lows.items()},
@@ -330,7 +402,7 @@ class Adviser:
             quota=bag,
             crippling_loss=bag and round(bag * population.crippling_loss),
             **{"is_highest_tried": False} | self._years_ahead(),
-            objective="target" if self.has_target else "sustain",
+            objective=self.kind,
             unit=population.unit,
             count=reading.estimate / per_count if reading.count is None else reading.count,
             reference_level=levels.reference / per_count,
@@ -339,11 +411,47 @@ class Adviser:
             target_high=high / per_count,
             target_years=targets.horizon(fit) if self.has_target else None,
             acted=" ".join(decision.acted),
-            quota_mc_error=math.nan if bag is None else decision.error,
+            quota_mc_error=math.nan if bag is None else self.take_error,
             other_removals=population.other_removals,
             is_projected=reading.is_recorded and self.outlook.year > population.years[-1],
             survey_age=max(ages),
         )
+
+
+@dataclass(frozen=True, eq=False)
+class _AfterOtherSurvey(Adviser):
+    """It shares all that does not depend on what the survey found."""
+
+    origin: Adviser
+
+    projection = property(attrgetter("origin.projection"))
+    long_run = property(attrgetter("origin.long_run"))
+    rules = property(attrgetter("origin.rules"))
+    past_rate = property(attrgetter("origin.past_rate"))
+    latest = property(attrgetter("origin.latest"))
+
+    @cached_property
+    def predictions(self) -> Predictions:
+        first = self.origin.reading
+        is_alike = self.reading.driver == first.driver and not first.is_recorded
+        return (
+            self.origin.predictions
+            if is_alike
+            else evidence.predictions(self.fit, self.reading, self.policy)
+        )
+
+
+@dataclass(frozen=True, eq=False)
+class _UnderOtherObjective(Adviser):
+    """It shares the replicates, and what the survey showed."""
+
+    origin: Adviser
+    other_kind: str
+
+    kind = property(attrgetter("other_kind"))
+    outlook = property(attrgetter("origin.outlook"))
+    projection = property(attrgetter("origin.projection"))
+    appraisal = property(attrgetter("origin.appraisal"))
 
 
 def quota_table(quotas: Iterable[Quota]) -> pd.DataFrame:
@@ -379,11 +487,10 @@ def schedule_table(
     reading = NewEstimate(fit.usual_level, adviser.reading.cv, count=1.0 if is_index else None)
     coming = Adviser(fit, reading, policy)
     whole, regions, female_share = coming.predictions
+    rules = [replace(coming.rules[0], past_rate=coming.past_rate), *coming.rules[1:]]
     places = [
         {"region": name, **asdict(rule), **prediction._asdict()}
-        for (name, prediction), rule in zip(
-            {TOTAL: whole, **regions}.items(), coming.rules, strict=True
-        )
+        for (name, prediction), rule in zip({TOTAL: whole, **regions}.items(), rules, strict=True)
     ]
     constants = {
         "female_share": female_share,

@@ -1,27 +1,37 @@
 """The recommended rate: the highest at which the rule keeps its risk within the tolerance.
 
-Under common random numbers, a higher rate only lowers a replicate's population. So each replicate
-has a *critical rate*, the highest that it bears, and the risk of a rate is the share of replicates
-whose critical rate is lower.
+To sustain, the risk is that of ever crossing the floor. Under common random numbers, a higher rate
+only lowers a replicate's population. So each replicate has a *critical rate*, the highest that it
+bears, and the risk of a rate is the share of replicates whose critical rate is lower.
+
+For yield, the risk is that of low numbers in the worst year, and the rate is at most that of the
+maximum sustainable yield (MSY).
 """
 
 import math
-from collections.abc import Callable, Iterable, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from wildharvest.advice.evidence import median_and_sd
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.msy import thinned
+from wildharvest.assessment.objective import SUSTAIN, YIELD, Policy
 from wildharvest.assessment.projection import Path, Projection
 from wildharvest.core.arrays import Floats, Value
 from wildharvest.core.risk import Z_95
 
 STEPS = 1000  # rates are whole tenths of a per cent
 CV_STEPS = 20  # a rule’s rate is for the survey’s CV rounded up to a twentieth
+# For yield, numbers are low under this share of the unhunted, too. The limit alone would not guard a
+# population that was depleted throughout its record, as the limit hangs from that record.
+DEPLETED = 0.2
 Fails = Callable[[Path], NDArray[np.bool_]]  # which replicates crossed the floor
+Risk = Callable[[Path], float]
 
 
 @dataclass(frozen=True)
@@ -30,7 +40,7 @@ class Recommendation:
 
     Attributes:
         harvest_rate: NaN where even a closed season is too risky.
-        risk: The chance of ever crossing the floor, at that rate or else with a closed season.
+        risk: That of the objective, at that rate or else with a closed season.
         mc_error: The Monte Carlo standard error of the rate.
         lower: With `upper`, its 95% Monte Carlo interval.
         depletion: How far the mean population sits below the unhunted one.
@@ -88,11 +98,90 @@ def rate_error(critical: Floats, tolerance: float, effective_draws: float) -> fl
     return (upper - lower) / (2 * Z_95)
 
 
+def kind_of(projection: Projection) -> str:
+    """The objective that sets its rate. Beside a target, that is to sustain."""
+    return YIELD if projection.problem.population.objective.kind == YIELD else SUSTAIN
+
+
+def _share_that(fails: Fails) -> Risk:
+    return lambda path: float(fails(path).mean())
+
+
+def _worst_year(projection: Projection, tolerance: float, among: Any = slice(None)) -> Risk:
+    """The highest of the years' chances of being under the limit or depleted, `among` those replicates.
+
+    Numbers may be low with no hunt, as when they start so. That chance counts only up to half the
+    tolerance, which leaves the other half for what the hunt adds.
+    """
+
+    depleted = DEPLETED * projection.unhunted
+
+    def chances(path: Path) -> Floats:
+        is_low = (path.against_limit < projection.low_level) | (path.against_floor < depleted)
+        return is_low[:, among].mean(axis=1)
+
+    excused = np.maximum(chances(projection.closed) - tolerance / 2, 0)
+    return lambda path: float((chances(path) - excused).max())
+
+
+def risk_in(projection: Projection, tolerance: float | None = None) -> Risk:
+    """That of the projection's own objective."""
+    if kind_of(projection) == YIELD:
+        return _worst_year(projection, tolerance or projection.policy.risk_tolerance)
+    return _share_that(below(projection.floor))
+
+
+def yield_rate(
+    projection: Projection, survey_cv: float, tolerance: float, among: np.ndarray | None = None
+) -> tuple[float, float]:
+    """The median rate of MSY, lowered until its risk is within the tolerance, and its error."""
+    best = (projection.msy if among is None else projection.msy_of(thinned(among))).harvest_rate
+    risk = _worst_year(projection, tolerance, slice(None) if among is None else among)
+    draws = projection.effective_draws * (1 if among is None else len(among) / projection.size)
+    median, sd = median_and_sd(np.nan_to_num(best) / projection.policy.survey_bias)
+    highest = math.floor(STEPS * min(median, projection.policy.highest_rate) + 1e-9)
+    risks, borne, failed, tried = {0: risk(projection.closed)}, 0, highest + 1, highest
+    while failed - borne > 1:
+        risks[tried] = risk(projection.run(tried / STEPS, survey_cv))
+        borne, failed = (tried, failed) if risks[tried] <= tolerance else (borne, tried)
+        tried = (borne + failed) // 2
+    if borne == highest:
+        return borne / STEPS, median * sd * math.sqrt(math.pi / 2 / min(draws, len(best)))
+    # The rates that were tried trace the risk's rise, and so turn its error into the rate's.
+    steps, error = sorted(risks), math.sqrt(tolerance * (1 - tolerance) / max(draws, 1))
+    rising = np.maximum.accumulate([risks[step] for step in steps])
+    low, high = np.interp([tolerance - error, tolerance + error], rising, steps)
+    return borne / STEPS, float(max(borne - low, high - borne)) / STEPS
+
+
+def _recommendations(
+    projection: Projection,
+    survey_cv: float,
+    tolerances: Iterable[float],
+    fails: Fails | None,
+    other_cvs: Sequence[float] = (),
+) -> Iterator[Recommendation]:
+    """At each tolerance: against the test that a replicate `fails`, or with none, for yield."""
+    if fails:
+        critical = critical_rates(projection, survey_cv, fails, projection.policy.highest_rate)
+    for tolerance in tolerances:
+        if fails:
+            rate, risk = rate_within(critical, tolerance), _share_that(fails)
+            error = rate_error(critical, tolerance, projection.effective_draws)
+        else:
+            rate, error = yield_rate(projection, survey_cv, tolerance)
+            risk = _worst_year(projection, tolerance)
+        yield _confirmed(projection, (*other_cvs, survey_cv), risk, tolerance, rate, error)
+
+
+def _floor_test(projection: Projection, kind: str | None) -> Fails | None:
+    return None if (kind or kind_of(projection)) == YIELD else below(projection.floor)
+
+
 def search(projection: Projection, survey_cv: float, fails: Fails | None = None) -> Recommendation:
-    """Against the policy's floor, unless `fails` gives another test."""
-    policy, fails = projection.policy, fails or below(projection.floor)
-    critical = critical_rates(projection, survey_cv, fails, policy.highest_rate)
-    return recommendation_at(projection, survey_cv, fails, critical, policy.risk_tolerance)
+    """For the projection's own objective, unless `fails` gives another test."""
+    tolerances, fails = [projection.policy.risk_tolerance], fails or _floor_test(projection, None)
+    return next(_recommendations(projection, survey_cv, tolerances, fails))
 
 
 def rounded_cv(survey_cv: float) -> float:
@@ -100,44 +189,42 @@ def rounded_cv(survey_cv: float) -> float:
 
 
 def rule_rates(
-    projection: Projection, survey_cv: float, tolerances: Iterable[float]
+    projection: Projection, survey_cv: float, tolerances: Iterable[float], kind: str | None = None
 ) -> list[Recommendation]:
-    """The control rule's full rate at each tolerance.
+    """The control rule's full rate at each tolerance, by default for the projection's objective.
 
     It must hold at every better precision too, or Monte Carlo error could favour a rougher survey.
     """
-    cv, fails = rounded_cv(survey_cv), below(projection.floor)
-    critical = critical_rates(projection, cv, fails, projection.policy.highest_rate)
-    better = np.arange(round(cv * CV_STEPS)) / CV_STEPS
-    return [recommendation_at(projection, cv, fails, critical, t, better) for t in tolerances]
+    cv = rounded_cv(survey_cv)
+    better = [step / CV_STEPS for step in range(round(cv * CV_STEPS))]
+    return list(_recommendations(projection, cv, tolerances, _floor_test(projection, kind), better))
 
 
-def rule_rate(projection: Projection, survey_cv: float) -> Recommendation:
-    return rule_rates(projection, survey_cv, [projection.policy.risk_tolerance])[0]
+def rule_rate(projection: Projection, survey_cv: float, kind: str | None = None) -> Recommendation:
+    return rule_rates(projection, survey_cv, [projection.policy.risk_tolerance], kind)[0]
 
 
-def recommendation_at(
+def _confirmed(
     projection: Projection,
-    survey_cv: float,
-    fails: Fails,
-    critical: Floats,
+    survey_cvs: Iterable[float],
+    risk_of: Risk,
     tolerance: float,
-    other_cvs: Iterable[float] = (),
+    found: float,
+    error: float,
 ) -> Recommendation:
-    """The recommendation at any tolerance, once the critical rates are known."""
-    step = round(STEPS * rate_within(critical, tolerance))
+    """The rate that was `found`, lowered until it holds at each precision. The last is reported."""
+    step = round(STEPS * found)
     # The taper can spare a replicate at one rate and not at a lower, so the answer is run as it is.
-    for cv in (*other_cvs, survey_cv):
+    for cv in survey_cvs:
         while True:
             path = projection.run(max(step, 0) / STEPS, cv)
-            if (risk := fails(path).mean()) <= tolerance or step < 0:
+            if (risk := risk_of(path)) <= tolerance or step < 0:
                 break
             step -= 1
     rate = step / STEPS if step >= 0 else np.nan
-    error = rate_error(critical, tolerance, projection.effective_draws)
     return Recommendation(
         harvest_rate=rate,
-        risk=float(risk),
+        risk=risk,
         mc_error=error,
         lower=float(np.maximum(rate - Z_95 * error, 0)),
         upper=rate + Z_95 * error,
@@ -197,7 +284,7 @@ def outcomes(projections: Mapping[str, Projection], rates: Iterable[float]) -> p
     for rate in rates:
         for species, projection in projections.items():
             path = projection.run(rate, projection.policy.survey_cv)
-            risk, bag = below(projection.floor)(path).mean(), mean_harvest(projection, path)
+            risk, bag = risk_in(projection)(path), mean_harvest(projection, path)
             rows.append((species, rate, risk, depletion(projection, path), bag))
     return pd.DataFrame(
         rows, columns=["species", "harvest_rate", "risk", "depletion", "mean_harvest"]

@@ -10,12 +10,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 import pandas as pd
-from numpy.typing import NDArray
 from scipy.special import ndtr
 
 from wildharvest.advice import rates, targets
 from wildharvest.advice.quotas import Adviser
-from wildharvest.assessment.objective import ByClass, Policy
+from wildharvest.assessment.objective import YIELD, ByClass, Policy
 from wildharvest.core.arrays import Floats, Value
 
 AS_ASSUMED = "none"
@@ -39,26 +38,22 @@ def _scenarios(adviser: Adviser) -> Iterator[tuple[str, Policy, float]]:
     yield "slow_growth", policy, 2 / 3
     if not population.unreported_share:
         yield "unreported_kills", replace(policy, take_bias=policy.take_bias / 0.6), 1.0
-    if not adviser.has_target:  # a constant take does not follow the survey
-        yield "survey_drift", replace(policy, survey_drift=0.02), 1.0
-        if any(adviser.by_class.values()):
-            yield "kept_split", replace(policy, kept_split=ByClass(**adviser.by_class)), 1.0
+    yield "survey_drift", replace(policy, survey_drift=0.02), 1.0
+    if any(adviser.by_class.values()):
+        yield "kept_split", replace(policy, kept_split=ByClass(**adviser.by_class)), 1.0
     if population.is_scaled_by_takes:
         yield "fewer_animals", replace(policy, take_bias=2 * policy.take_bias), 1.0
 
 
-def failures(
-    adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1.0
-) -> NDArray[np.bool_]:
-    """Which replicates fail with that `part` of the quota taken, which may be one for each."""
+def risk(adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1.0) -> float:
+    """That of the objective, with that `part` of each quota taken, which may be one a replicate."""
     if adviser.has_target:
-        years = targets.horizon(adviser.fit)
-        near = adviser.near(years).under(replace(policy, take_bias=policy.take_bias * part), growth)
-        path = near.forecast(years, adviser.advised_take).against_limit
-        return path.min(axis=0) < near.low_level
+        policy = replace(policy, take_bias=policy.take_bias * part)
+        path = adviser.steered(targets.horizon(adviser.fit), policy, growth).against_limit
+        return float((path.min(axis=0) < adviser.fit.levels.limit).mean())
     projection = adviser.projection.under(policy, growth)
     rate = part * np.nan_to_num(adviser.quota.full_rate)
-    return rates.below(projection.floor)(projection.run(rate, adviser.survey_cv))
+    return rates.risk_in(projection)(projection.run(rate, adviser.survey_cv))
 
 
 def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:
@@ -69,22 +64,20 @@ def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:
 
 def fault_risks(adviser: Adviser) -> pd.DataFrame:
     """The risk is that of the quota's own objective."""
-    risks = {
-        name: failures(adviser, policy, growth).mean()
-        for name, policy, growth in _scenarios(adviser)
-    }
+    risks = {name: risk(adviser, policy, growth) for name, policy, growth in _scenarios(adviser)}
     return _table(adviser, risks)
 
 
 def mixed_bag_risks(adviser: Adviser, part: float, with_share_error: float) -> pd.DataFrame:
     """Where hunters are expected to take that `part` of the species' quota."""
-    doubled = failures(adviser, adviser.policy, part=2 * part).mean()
+    doubled = risk(adviser, adviser.policy, part=2 * part)
     return _table(adviser, {"mixed_bag": with_share_error, "twice_as_vulnerable": doubled})
 
 
 _PART_COLUMNS = ["survey_cv", "risk_tolerance", "safe_part"]
 _PARTS = np.arange(101) / 100
-_MOST_BORNE, _HALVINGS = 16.0, 11  # of the search for the multiple of a take that is borne
+_MULTIPLES = 2.0 ** (np.arange(-12, 13) / 3)  # of the advice, at which its risk is traced
+_LEVELS = (np.arange(2000) + 0.5) / 2000  # of risk
 
 
 @dataclass(frozen=True, eq=False)
@@ -116,28 +109,44 @@ def _of_rate(adviser: Adviser, critical: Floats, tolerance: float, share_sd: flo
     return Exposure((critical + 0.5 / rates.STEPS) / max(advised, 1 / rates.STEPS), share_sd)
 
 
-def _of_take(adviser: Adviser, share_sd: float) -> Exposure:
-    borne = np.zeros(adviser.near(1).size)
-    for halving in range(1, _HALVINGS + 1):
-        tried = borne + _MOST_BORNE / 2**halving
-        borne = np.where(failures(adviser, adviser.policy, part=tried), borne, tried)
-    return Exposure(borne + (borne > 0) * _MOST_BORNE / 2 ** (_HALVINGS + 1), share_sd)
+def _of_curve(risks: list[float], share_sd: float) -> Exposure:
+    """From the risk at each of the `_MULTIPLES`, whose inverse stands for what replicates bear."""
+    rising = np.maximum.accumulate(risks)
+    return Exposure(np.interp(_LEVELS, rising, _MULTIPLES, left=0, right=np.inf), share_sd)
+
+
+def _exposures(
+    adviser: Adviser, cv: float, tolerances: Iterable[float], share_sd: float
+) -> Iterator[Exposure]:
+    """Of the rate at each tolerance."""
+    projection, cv = adviser.projection, rates.rounded_cv(cv)
+    if adviser.kind != YIELD:
+        critical = _critical_rates(adviser, cv)
+        yield from (_of_rate(adviser, critical, one, share_sd) for one in tolerances)
+        return
+    for tolerance in tolerances:
+        rate, _ = rates.yield_rate(projection, cv, tolerance)
+        risk_of = rates.risk_in(projection, tolerance)
+        yield _of_curve([risk_of(projection.run(rate * m, cv)) for m in _MULTIPLES], share_sd)
 
 
 def exposure_of(adviser: Adviser, share_sd: float) -> Exposure:
     """The risk is that of the quota's own objective."""
     if adviser.has_target:
-        return _of_take(adviser, share_sd)
-    critical = _critical_rates(adviser, adviser.survey_cv)
-    return _of_rate(adviser, critical, adviser.policy.risk_tolerance, share_sd)
+        return _of_curve([risk(adviser, adviser.policy, part=m) for m in _MULTIPLES], share_sd)
+    return next(_exposures(adviser, adviser.reading.cv, [adviser.policy.risk_tolerance], share_sd))
 
 
 def safe_parts(
     adviser: Adviser, share_sd: float, cvs: Iterable[float], tolerances: Iterable[float]
 ) -> pd.DataFrame:
     """For the calculator: at the adviser's own precision and tolerance, and at these others."""
-    rows, tolerances = [], sorted({*tolerances, adviser.policy.risk_tolerance})
-    for cv in sorted({*cvs, adviser.reading.cv}):
-        critical = _critical_rates(adviser, rates.rounded_cv(cv))
-        rows += [(cv, t, _of_rate(adviser, critical, t, share_sd).safe_part(t)) for t in tolerances]
+    tolerances = sorted({*tolerances, adviser.policy.risk_tolerance})
+    rows = [
+        (cv, tolerance, exposed.safe_part(tolerance))
+        for cv in sorted({*cvs, adviser.reading.cv})
+        for tolerance, exposed in zip(
+            tolerances, _exposures(adviser, cv, tolerances, share_sd), strict=True
+        )
+    ]
     return pd.DataFrame(rows, columns=_PART_COLUMNS)

@@ -15,6 +15,7 @@ from wildharvest.advice.robustness import Exposure
 from wildharvest.advice.targets import whole_animals
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.inputs import AssessmentInputs
+from wildharvest.assessment.objective import SUSTAIN, YIELD
 from wildharvest.core.arrays import apportion, cached_property
 from wildharvest.core.streams import stream
 from wildharvest.core.words import percent, step_of
@@ -331,12 +332,18 @@ def steps(
     if not season.has_total or any(a.has_target or not a.fit.has_converged for a in advisers):
         return pd.DataFrame(columns=STEP_COLUMNS)
     quotas, policy = quota_table(season.quotas), season.hunters.hunt.policy
+    odds = f"staying above {percent(policy.threshold)} of the unhunted population"
+    bold = f"with even odds of {odds}"
+    if quotas["objective"].eq(YIELD).any():
+        bold = "at the rate of the largest yield"
+        bold += f", or with even odds of {odds}" * bool(quotas["objective"].ne(YIELD).any())
     totals = {
         "The largest takes that could last, at the best numbers in a constant world": sum(
             largest.get(name, np.nan) for name in quotas["species"]
         ),
-        f"At today’s numbers, with even odds of staying above {percent(policy.threshold)} of the "
-        "unhunted population": sum(_rate_at_even_odds(a) * a.reading.estimate for a in advisers),
+        f"At today’s numbers, {bold}": sum(
+            _rate_at_even_odds(a) * a.reading.estimate for a in advisers
+        ),
         f"With a risk of only {percent(policy.risk_tolerance)}": float(
             quotas["full_rate"].fillna(0) @ quotas["estimate"]
         ),
@@ -372,11 +379,11 @@ def _growth_needed(adviser: Adviser, rate: float) -> float:
 
 
 def conditions_for_safety(advisers: Sequence[Adviser], status: pd.DataFrame) -> pd.DataFrame:
-    """For each species whose last take, as a share of its estimate, is above the recommended rate."""
+    """For each sustained species whose last take, as a share of its estimate, is above its rate."""
     last, rows = status[status["region"] == TOTAL].set_index("species"), []
     for adviser in advisers:
         quota = adviser.quota
-        if adviser.has_target or quota.species not in last.index or not quota.estimate:
+        if adviser.kind != SUSTAIN or quota.species not in last.index or not quota.estimate:
             continue
         take, season = last.loc[quota.species, ["last_take", "last_take_year"]]
         if (share := take / quota.estimate) > quota.full_rate > 0:

@@ -194,7 +194,7 @@ def added(species: str, quotas: list[Quota]) -> Quota:
         is_projected=bool(table["is_projected"].any()),
         is_surveyed=bool(table["is_surveyed"].all()),
         driver=float(table["driver"].mean()),
-        objective="target" if table["objective"].eq("target").any() else "sustain",
+        objective="target" if table["objective"].eq("target").any() else quotas[0].objective,
         target_years=max((one.target_years or 0) for one in quotas) or None,
         acted=" ".join(dict.fromkeys(" ".join(table["acted"]).split())),
         quota_mc_error=float(np.linalg.norm(table["quota_mc_error"])),

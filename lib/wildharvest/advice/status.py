@@ -14,6 +14,7 @@ from wildharvest.advice.evidence import trend_start
 from wildharvest.advice.quotas import TOTAL, Adviser
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.herds.herd import FEMALES, MALES, YOUNG
+from wildharvest.assessment.msy import thinned
 from wildharvest.assessment.objective import Levels
 from wildharvest.assessment.population import known_takes
 from wildharvest.core.arrays import Floats
@@ -24,6 +25,8 @@ COLUMNS = ["species", "region", "year", "unit", "median", "lower", "upper", "ref
 COLUMNS += ["limit", "trend", "chance_declining", "last_take", "steady_take", "steady_rate"]
 COLUMNS += ["trend_years", "last_take_year", "chance_below_limit", "target_low", "target_high"]
 COLUMNS += ["chance_below_target", "chance_above_target", "share_of_capacity"]
+_MSY, _ENDS = ("msy", "harvest_rate_msy", "abundance_msy"), ("", "_lower", "_upper")
+MSY_COLUMNS = [name + end for name in _MSY for end in _ENDS]
 
 
 def table_of(rows: Sequence[Mapping[str, Any]], columns: Sequence[str]) -> pd.DataFrame:
@@ -164,13 +167,57 @@ def stock_statuses(adviser: Adviser) -> list[StockStatus]:
     shared = found[0].steady_take * animals / animals.sum()
     for n, (region, levels) in enumerate(fit.region_levels.items() if len(now) > 1 else ()):
         run = targets.one_region(near, 1, shared, n)
-        steady = targets.largest_take(run, targets.steady(now[n]), animals[n])
+        steady = targets.largest_take(run, now[n], animals[n])
         found.append(status_of(region, slice(n, n + 1), levels, steady))
     return found
 
 
 def status_table(found: Sequence[StockStatus]) -> pd.DataFrame:
     return table_of([one.row() for one in found], COLUMNS)
+
+
+def msy_points(fit: Fit) -> dict[str, Floats]:
+    """By place: the MSY, its rate and its abundance, each with a median, a lower and an upper limit.
+
+    A region's are at the rate that is best for the whole area. Empty unless the data show capacity.
+    """
+    if not (fit.has_converged and fit.shows_capacity):
+        return {}
+    regions = fit.population.hunted_regions
+    places = {TOTAL: slice(None)} | {n: slice(i, i + 1) for i, n in enumerate(regions)}
+    found = {}
+    for name, rows in places.items():
+        bag, animals = (one[rows].sum(axis=0) for one in fit.msy)
+        in_animals = bag if fit.population.has_scale else np.nan * bag
+        draws = np.transpose([in_animals, bag / animals, animals / fit.per_count])
+        found[name] = np.transpose(list(interval(draws).values()))
+    return found
+
+
+def msy_together(parts: Sequence[Floats]) -> Floats:
+    """Of separate populations. They share their priors, so their errors do not cancel."""
+    bags, rates, animals = np.swapaxes(parts, 0, 1)
+    return np.array([bags.sum(axis=0), np.average(rates, 0, animals[:, 0]), animals.sum(axis=0)])
+
+
+KOBE_COLUMNS = ["year", *(f"{name}_ratio{end}" for name in ("abundance", "rate") for end in _ENDS)]
+
+
+def kobe_table(fit: Fit) -> pd.DataFrame:
+    """Abundance and the harvest rate, over those of MSY, in each fitted year with a known take.
+
+    It has no rows unless the data show capacity, and the takes have a scale.
+    """
+    population, rows = fit.population, []
+    if fit.has_converged and fit.shows_capacity and population.has_scale:
+        takes = known_takes(population).sum(axis=1) + population.other_removals
+        yearly = fit.perceived_years.sum(axis=1)[:, thinned(np.arange(fit.draws))]
+        for year, animals in zip(population.years, yearly, strict=True):
+            if year in takes.index:
+                stock = interval(animals / fit.msy.abundance.sum(axis=0))
+                rate = interval(takes[year] / animals / fit.msy.harvest_rate)
+                rows.append((year, *stock.values(), *rate.values()))
+    return pd.DataFrame(rows, columns=KOBE_COLUMNS)
 
 
 def fitted_totals(fit: Fit) -> pd.DataFrame:

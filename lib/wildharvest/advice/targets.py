@@ -1,34 +1,34 @@
-"""Solves for a constant yearly take: the replacement yield, and the take that reaches a target."""
+"""The rule that steers a population to its target, and the replacement yield.
+
+The rule is a straight line of take against abundance. At the target it takes the replacement yield,
+and its slope closes a set share of the gap each year. Its risk is judged as it will be used: this
+season's quota, and then the line, applied to each year's simulated survey.
+"""
 
 import math
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import brentq
 
-from wildharvest.advice.control_rule import BELOW_TARGET, LOW_CHANCE, Decision
+from wildharvest.advice.control_rule import BELOW_TARGET, LOW_CHANCE, Decision, margin_for
 from wildharvest.advice.evidence import Evidence, median_and_sd
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.objective import Levels
-from wildharvest.assessment.projection import Projection
-from wildharvest.core.arrays import Floats
+from wildharvest.assessment.projection import Forecast, Projection
+from wildharvest.core.arrays import Floats, Value
 
 LOW = 0.8  # under this share of the target, a survey is low
-_PASSES = 3  # over the regions, which exchange animals
 
 _MOST_DOUBLINGS = 8
 _LAST_ANIMAL = 0.5  # a target of zero aims for under one
+_ABOVE = 1.5  # times the target: where the line's second point is found
+_TRIAL_RATE, _CORRECTIONS = 0.2, 2  # of the search for the take that leads to a given number
+_HALVINGS = 6  # of the search for a line that is safe
 
-
-class Condition(NamedTuple):
-    """Holds while no more than `chance` of the replicates have a negative margin."""
-
-    margin: Callable[[Floats], Floats]  # of abundance (year, replicate)
-    chance: float
-
-
-Run = Callable[[float], Floats]  # from a take to abundance (year, replicate)
+Run = Callable[[float], Floats]  # from a yearly take to the last year's abundance, by replicate
 
 
 def whole_animals(value: float) -> int:
@@ -36,11 +36,14 @@ def whole_animals(value: float) -> int:
     return math.floor(value + 1e-6)
 
 
-def largest_take(run: Run, condition: Condition, animals: float) -> float:
-    """The largest under which the condition holds, or zero. `animals` sets the scale of the search."""
+# Constant takes
+
+
+def largest_take(run: Run, wanted: Value, animals: float) -> float:
+    """That leaves the `wanted` number at even odds, or zero. `animals` sets the search's scale."""
 
     def margin(take: float) -> float:
-        return float(np.quantile(condition.margin(run(take)), condition.chance))
+        return float(np.median(run(take) / wanted - 1))
 
     if margin(0.0) <= 0:
         return 0.0
@@ -52,48 +55,35 @@ def largest_take(run: Run, condition: Condition, animals: float) -> float:
     return animals  # newcomers replace whatever is taken
 
 
-def take_error(run: Run, condition: Condition, animals: float, effective_draws: float) -> float:
-    """The Monte Carlo standard error of that take, from the order statistics."""
-    chance = condition.chance
-    error = np.sqrt(chance * (1 - chance) / max(effective_draws, 1))
-    low, high = (
-        largest_take(run, condition._replace(chance=float(np.clip(one, 0, 1))), animals)
-        for one in (chance - error, chance + error)
-    )
-    return (high - low) / 2
-
-
 def whole_area(near: Projection, years: int) -> Run:
-    return lambda take: near.unspared.forecast(years, take).total
-
-
-def against_limit(near: Projection, years: int) -> Run:
-    return lambda take: near.unspared.forecast(years, take).against_limit
+    return lambda take: near.unspared.forecast(years, take).total[-1]
 
 
 def one_region(near: Projection, years: int, takes: Floats, region: int) -> Run:
     """While the others keep their `takes`."""
     is_own = np.arange(len(takes)) == region
-    return lambda take: near.forecast(years, np.where(is_own, take, takes)).abundance[:, region]
-
-
-def steady(now: Floats) -> Condition:
-    """A fall next year is as likely as a rise."""
-    return Condition(lambda path: path[0] / now - 1, 0.5)
+    return lambda take: near.forecast(years, np.where(is_own, take, takes)).abundance[-1, region]
 
 
 def steady_take(near: Projection) -> float:
+    """Under which a fall next year is as likely as a rise."""
     now = near.now.sum(axis=0)
-    return largest_take(whole_area(near, 1), steady(now), float(np.median(now)))
+    return largest_take(whole_area(near, 1), now, float(np.median(now)))
 
 
-def reaches(levels: Levels) -> Condition:
-    aim = levels.aim or _LAST_ANIMAL
-    return Condition(lambda path: path[-1] / aim - 1, 0.5)
+def steady_on_arrival(fit: Fit, near: Projection) -> float:
+    """With each replicate's numbers set to the target, and its habitat as it is now.
+
+    NaN above any fitted year's numbers, unless the data show capacity.
+    """
+    if not (fit.levels.target and fit.levels.aim):
+        return np.nan
+    if fit.levels.aim > np.median(fit.hunted_abundance, axis=1).max() and not fit.shows_capacity:
+        return np.nan
+    return steady_take(near.scaled(fit.levels.aim / near.now.sum(axis=0)))
 
 
-def stays_above(limit: float, tolerance: float) -> Condition:
-    return Condition(lambda path: path.min(axis=0) / limit - 1, tolerance)
+# The rule
 
 
 def horizon(fit: Fit) -> int:
@@ -101,28 +91,13 @@ def horizon(fit: Fit) -> int:
     return max(one.years for one in (fit.levels, *fit.region_levels.values()) if one.target)
 
 
-def _decide(
-    run: Run,
-    judged: Run,
-    levels: Levels,
-    now: Floats,
-    near: Projection,
-    with_error: bool,
-) -> Decision:
-    """`judged` gives the path that must stay above the limit."""
-    animals, condition = float(np.median(now)), reaches(levels)
-    take = largest_take(run, condition, animals)
-    acted: tuple[str, ...] = () if take or not levels.aim else (BELOW_TARGET,)
-    if take and levels.limit:
-        safe = stays_above(levels.limit, near.policy.risk_tolerance)
-        if np.quantile(safe.margin(judged(take)), safe.chance) < 0:
-            run, condition, acted = judged, safe, (LOW_CHANCE,)
-            take = largest_take(run, condition, animals)
-    if not levels.aim:  # with no animals left over
-        take = float(np.ceil(take))
-    if not with_error:
-        return Decision(take, 0.0, acted)
-    return Decision(take, take_error(run, condition, animals, near.effective_draws), acted)
+def pace(years: int) -> float:
+    """The share of the gap that is closed each year.
+
+    Advice is renewed with the same `years`, so a share of 1 / years would leave a third of the gap
+    at the target's date. This leaves under a seventh, and none if `years` is 1.
+    """
+    return 2 / (years + 1)
 
 
 def starting_level(levels: Levels, evidence: Evidence) -> float:
@@ -136,62 +111,200 @@ def starting_level(levels: Levels, evidence: Evidence) -> float:
     return min(evidence.modelled, evidence.survey + above_low)
 
 
-def _placed(
-    near: Projection, now: Floats, starts: Sequence[float], evidence: Sequence[Evidence]
-) -> tuple[Projection, Projection]:
-    """With the median of each row of `now` at its start; and then as uncertain as its evidence too.
+class Line(NamedTuple):
+    """One place's take is `slope` × (abundance − `closure` − `reserve`), in animals."""
 
-    So a survey moves the take only through its evidence, and a rougher one cannot raise it.
+    slope: float
+    closure: float = 0.0
+    reserve: float = 0.0  # held back to keep the chance of crossing the limit within the tolerance
+    cost: float = 1.0  # animals fewer next year for each one taken, at the target
+    growth: float = 1.0  # the factor by which a closed season would multiply them there
+
+    def take(self, abundance: Value) -> Floats:
+        return self.slope * np.maximum(abundance - self.closure - self.reserve, 0)
+
+    def most(self, abundance: float, limit: float, sd: float, take_sd: float) -> float:
+        """The take that leaves the limit standing next year, if the numbers and the take so err.
+
+        The errors are shares, and add as independent ones do.
+        """
+        closed = self.growth * abundance
+        spare, doubt = closed - limit, closed * sd
+        if spare <= doubt:
+            return 0.0
+        # The lesser root of (spare − lost)² = doubt² + (take_sd × lost)².
+        sure = spare**2 - doubt**2
+        return sure / (spare + math.sqrt(spare**2 - (1 - take_sd**2) * sure)) / self.cost
+
+
+@dataclass(frozen=True)
+class TargetRule:
+    """Its places are the hunted area alone, or else each of its regions."""
+
+    places: Sequence[Levels]
+    lines: Sequence[Line]
+    margin: float  # as in `ControlRule`
+    take_cv: float
+
+    @property
+    def is_cleared(self) -> list[bool]:
+        """For each place, whether its target is zero."""
+        return [one.target == (0, 0) for one in self.places]
+
+    def by_place(self, by_region: Floats) -> Floats:
+        """From (..., region, replicate)."""
+        return by_region if len(self.places) > 1 else by_region.sum(axis=-2, keepdims=True)
+
+    def wanted(self, evidence: Sequence[Evidence]) -> Decision:
+        """This season's take, from each place's evidence."""
+        takes, is_lowered, is_short = [], False, False
+        for levels, line, own in zip(self.places, self.lines, evidence, strict=True):
+            start = starting_level(levels, own)
+            take, unguarded = float(line.take(start)), line.slope * (start - line.closure)
+            if levels.target and levels.limit:
+                errors = self.margin * own.sd, self.margin * self.take_cv
+                take = min(take, line.most(start, levels.limit, *errors))
+            takes.append(math.ceil(take) if levels.target == (0, 0) else take)
+            is_lowered, is_short = is_lowered or take < unguarded, is_short or unguarded < 0
+        acted = (LOW_CHANCE,) * bool(is_lowered) + (BELOW_TARGET,) * bool(
+            is_short and not any(takes)
+        )
+        return Decision(float(sum(takes)), acted, np.array(takes, float))
+
+    def forecast(self, near: Projection, first: Value) -> Forecast:
+        """Under the `first` take, and then the rule. A place that is to be cleared keeps its first."""
+        is_cleared, kept = self.is_cleared, np.reshape(first, -1)
+        if all(is_cleared):
+            return near.forecast(near.years, first)
+
+        def quota(surveys: Floats) -> Floats:
+            takes = np.array(list(map(Line.take, self.lines, self.by_place(surveys))))
+            if any(is_cleared):
+                takes[is_cleared] = kept[is_cleared, None]
+            return takes if len(takes) > 1 else takes[0]
+
+        ahead = near.renewed(first, quota)
+        if any(is_cleared):  # a closed loop never takes the last animals
+            exact = near.forecast(near.years, first).abundance
+            ahead.abundance[:, is_cleared] = exact[:, is_cleared]
+        return ahead
+
+    def with_reserves(self, reserves: Floats) -> "TargetRule":
+        lines = [
+            one._replace(reserve=float(n)) for one, n in zip(self.lines, reserves, strict=True)
+        ]
+        return replace(self, lines=lines)
+
+    def risks(self, near: Projection, evidence: Sequence[Evidence]) -> Floats:
+        """Each place's chance of crossing its limit."""
+        first = self.wanted(evidence).by_region
+        assert first is not None
+        ahead = self.forecast(near, first if len(first) > 1 else first.item())
+        paths = ahead.abundance if len(first) > 1 else ahead.against_limit[:, None]
+        return (paths.min(axis=0) < [[one.limit] for one in self.places]).mean(axis=1)
+
+
+def _takes_for(near: Projection, rule: TargetRule, wanted: Floats) -> tuple[Floats, Floats, Floats]:
+    """By place: the take that leaves the `wanted` median next year, and `Line`'s cost and growth.
+
+    The take is negative where a closed season would leave fewer.
     """
-    medians, sds = np.array([median_and_sd(row) for row in now]).T[:, :, None]
-    factors = np.maximum(starts, 1e-9)[:, None] / medians
-    widening = np.maximum([[one.sd] for one in evidence] / np.maximum(sds, 1e-9), 1)
-    return near.scaled(factors), near.scaled(factors * (now / medians) ** (widening - 1))
+
+    def after(takes: Floats) -> Floats:
+        ahead = near.unspared.forecast(1, takes if len(takes) > 1 else takes.item())
+        return np.median(rule.by_place(ahead.abundance[0]), axis=1)
+
+    now = np.median(rule.by_place(near.now), axis=1)
+    closed, trial = after(0 * now), _TRIAL_RATE * now
+    cost = np.maximum((closed - after(trial)) / trial, 0.01)
+    takes = (closed - wanted) / cost
+    for _ in range(_CORRECTIONS):
+        takes = np.maximum(takes, 0)
+        takes += (after(takes) - wanted) / cost
+    return takes, cost, closed / now
 
 
-def to_target(fit: Fit, near: Projection, evidence: Evidence) -> Decision:
-    """For the hunted area as one."""
-    levels, now = fit.levels, near.now.sum(axis=0, keepdims=True)
-    near, widened = _placed(near, now, [starting_level(levels, evidence)], [evidence])
-    runs = whole_area(near, levels.years), against_limit(widened, levels.years)
-    return _decide(*runs, levels, near.now.sum(axis=0), near, with_error=True)
+def _steering(rule: TargetRule, near: Projection) -> list[Line]:
+    """Through two points: at the target, and well above it. Any other place keeps its line."""
+    now = np.maximum(np.median(rule.by_place(near.now), axis=1), 1e-9)
+    is_steered = [bool(one.target and one.aim) for one in rule.places]
+    if not any(is_steered):
+        return list(rule.lines)
+    aims = np.array([one.aim if one.target else n for one, n in zip(rule.places, now, strict=True)])
+    aims = np.where(aims, aims, _LAST_ANIMAL)
+    paces, gaps = np.array([pace(one.years) for one in rule.places]), (_ABOVE - 1) * aims
+    steady, cost, growth = _takes_for(near.scaled((aims / now)[:, None]), rule, aims)
+    high = near.scaled((_ABOVE * aims / now)[:, None])
+    above, *_ = _takes_for(high, rule, aims + (1 - paces) * gaps)
+    # Crowding may close the gap unaided, but the share taken must still rise with the numbers.
+    least = np.maximum(steady, 0) / aims + paces / 2 / (1 + near.problem.population.unbagged)
+    slopes = np.maximum((above - steady) / gaps, least)
+    found = np.transpose([slopes, aims - steady / slopes, 0 * aims, cost, growth]).tolist()
+    return [Line(*found[n]) if is_steered[n] else line for n, line in enumerate(rule.lines)]
 
 
-def to_regional_targets(
-    fit: Fit, near: Projection, evidence: Sequence[Evidence], whole: Decision
-) -> Decision:
-    """A region with no target keeps its share of `whole`, the decision for the area as one."""
-    starts = list(map(starting_level, fit.region_levels.values(), evidence))
-    near, widened = _placed(near, near.now, starts, evidence)
+def _clearing(rule: TargetRule, near: Projection) -> TargetRule:
+    """A target of zero takes the share that, kept up as a number, would leave none on time."""
+    lines, now = list(rule.lines), np.median(rule.by_place(near.now), axis=1)
+    takes = np.array(list(map(Line.take, lines, now)))
+    for n in np.flatnonzero(rule.is_cleared):
+        years = rule.places[n].years
+        run = one_region(near, years, takes, n) if len(now) > 1 else whole_area(near, years)
+        takes[n] = largest_take(run, _LAST_ANIMAL, now[n])
+        lines[n] = Line(takes[n] / max(now[n], 1e-9))
+    return replace(rule, lines=lines)
+
+
+def _guarded(rule: TargetRule, near: Projection) -> TargetRule:
+    """With the least reserves that hold the risk, or else those that close this season."""
+    medians = map(median_and_sd, rule.by_place(near.now))
+    evidence, tolerance = [Evidence(n, n, sd) for n, sd in medians], near.policy.risk_tolerance
+    spare = np.array(
+        [e.modelled - one.closure for e, one in zip(evidence, rule.lines, strict=True)]
+    )
+    is_judged = (spare > 0) & [bool(one.target and one.limit) for one in rule.places]
+    if not is_judged.any():
+        return rule
+    risky, safe = 0 * spare, spare * (is_judged & (rule.risks(near, evidence) > tolerance))
+    for _ in range(_HALVINGS if safe.any() else 0):
+        tried = (risky + safe) / 2
+        is_safe = rule.with_reserves(tried).risks(near, evidence) <= tolerance
+        risky, safe = np.where(is_safe, [risky, tried], [tried, safe])
+    return rule.with_reserves(safe)
+
+
+def target_rule(fit: Fit, near: Projection, sustained_rate: Callable[[], float]) -> TargetRule:
+    """`near` runs from the study's latest survey to the `horizon`.
+
+    A region with no target follows its part of the whole area's line, or else the sustained rate.
+    """
+    terms = margin_for(near.policy.risk_tolerance), fit.settings.take_cv
+
+    def solved(places: list[Levels], lines: list[Line]) -> TargetRule:
+        rule = TargetRule(places, lines, *terms)
+        return _guarded(_clearing(replace(rule, lines=_steering(rule, near)), near), near)
+
+    regions = list(fit.region_levels.values()) if len(near.now) > 1 else []
+    if not any(one.target for one in regions):
+        return solved([fit.levels], [Line(0.0)])
+    if all(one.target for one in regions):
+        whole = Line(0.0)
+    elif fit.levels.target:
+        (whole,) = solved([fit.levels], [Line(0.0)]).lines
+    else:
+        whole = Line(sustained_rate())
     animals = np.median(near.now, axis=1)
-    found = whole.take * animals / animals.sum()
-    aimed = {n: one for n, one in enumerate(fit.region_levels.values()) if one.target}
-    decided = {}
-    for turn in range(1, _PASSES + 1):
-        for region, levels in aimed.items():
-            run, judged = (one_region(r, levels.years, found, region) for r in (near, widened))
-            is_shut = evidence[region].abundance <= levels.limit
-            decided[region] = (
-                Decision(0.0)
-                if is_shut
-                else _decide(run, judged, levels, near.now[region], near, turn == _PASSES)
-            )
-            found[region] = decided[region].take
-    rest = [region for region in range(len(found)) if region not in aimed]
-    errors = [one.error for one in decided.values()]
-    errors.append(whole.error * animals[rest].sum() / animals.sum())
-    acted = [*(whole.acted if rest else ()), *(a for d in decided.values() for a in d.acted)]
-    acted = [name for name in dict.fromkeys(acted) if name != BELOW_TARGET or not found.any()]
-    return Decision(float(found.sum()), float(np.linalg.norm(errors)), tuple(acted), found)
+    closures = (whole.closure + whole.reserve) * animals / animals.sum()
+    return solved(regions, [Line(whole.slope, closure) for closure in closures])
 
 
-def steady_on_arrival(fit: Fit, near: Projection) -> float:
-    """With each replicate's numbers set to the target, and its habitat as it is now.
-
-    NaN above any fitted year's numbers, unless the data show capacity.
-    """
-    if not (fit.levels.target and fit.levels.aim):
-        return np.nan
-    if fit.levels.aim > np.median(fit.hunted_abundance, axis=1).max() and not fit.shows_capacity:
-        return np.nan
-    return steady_take(near.scaled(fit.levels.aim / near.now.sum(axis=0)))
+def line_error(rule: TargetRule, near: Projection) -> float:
+    """The Monte Carlo standard error of the take, from those of the medians now and next year."""
+    now, closed = (rule.by_place(one) for one in (near.now, near.forecast(1).abundance[0]))
+    errors = [
+        np.median(own) * math.hypot(line.slope * median_and_sd(own)[1], growth_sd / line.cost)
+        for line, own, (_, growth_sd) in zip(
+            rule.lines, now, map(median_and_sd, closed / now), strict=True
+        )
+    ]
+    return float(np.linalg.norm(errors) * np.sqrt(np.pi / 2 / near.effective_draws))

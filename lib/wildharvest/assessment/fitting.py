@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from wildharvest.assessment import sampler
+from wildharvest.assessment.msy import Equilibrium
 from wildharvest.assessment.objective import Levels, Objective, Policy, levels
 from wildharvest.assessment.population import NewEstimate, Population, next_year, survey_sums
 from wildharvest.assessment.problem import Problem
@@ -280,6 +281,11 @@ class Fit(ABC):
     def shows_capacity(self) -> bool:
         """Whether the data do, in each hunted region. If not, nothing that rests on it is given."""
         return bool((np.log(self.capacity).std(axis=1) < _SHOWN_CAPACITY_SD).all())
+
+    @cached_property
+    def msy(self) -> Equilibrium:
+        """For the `msy.thinned` draws. Unless the data show capacity, only its rate means anything."""
+        return self.projection(Policy(years=1)).msy
 
     @cached_property
     def usual_level(self) -> float:

@@ -13,6 +13,7 @@ from wildharvest.inputs.cells import quote
 from wildharvest.inputs.headings import CLASSES, class_of
 
 REFERENCE_YEARS = 5
+SUSTAIN, YIELD, TARGET = "sustain", "yield", "target"
 
 
 class ByClass(NamedTuple):
@@ -61,7 +62,7 @@ class Policy:
 
 @dataclass(frozen=True)
 class Objective:
-    """As a user states it, in the unit of the counts. With no target, the aim is to sustain."""
+    """As a user states it, in the unit of the counts. A target overrides `for_yield`."""
 
     target: tuple[float, float] | None = None
     years: int = 5  # in which to reach it
@@ -74,6 +75,11 @@ class Objective:
     males_per_female: float | None = None
     young_share: float | None = None
     female_share: float | None = None
+    for_yield: bool = False
+
+    @property
+    def kind(self) -> str:
+        return TARGET if self.has_target else YIELD if self.for_yield else SUSTAIN
 
     @property
     def has_target(self) -> bool:

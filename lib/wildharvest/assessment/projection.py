@@ -11,6 +11,7 @@ from typing import Any, NamedTuple, Self
 
 import numpy as np
 
+from wildharvest.assessment.msy import Equilibrium, thinned
 from wildharvest.assessment.objective import ByClass, Levels, Policy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.problem import Problem
@@ -18,6 +19,8 @@ from wildharvest.core.arrays import Floats, Value, cached_property
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.risk import Outcome, assess
 from wildharvest.core.rules import Management, Rule, RuleInForce, lognormal_error
+
+_SHORT = 0.9  # about the share of a take that is bagged when hunters try for every animal
 
 
 class Path(NamedTuple):
@@ -132,11 +135,14 @@ class Seasons(ABC):
 
         Each year the `manager` is given the state, and answers with the take.
         """
-        state, years = self.first_state, []
+        years = [[*self.totals(state), bag.sum(axis=0)] for state, bag in self._hunted(manager)]
+        return np.stack(years, axis=1)
+
+    def _hunted(self, manager: Callable[[int, Any], Floats]) -> Iterator[tuple[Any, Floats]]:
+        state = self.first_state
         for year in range(self.years):
             state, bag = self.season(year, state, manager(year, state))
-            years.append([*self.totals(state), bag.sum(axis=0)])
-        return np.stack(years, axis=1)
+            yield state, bag
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -175,6 +181,10 @@ class Projection(Seasons):
         """The same replicates, with the animals now times these (hunted region, replicate)."""
 
     @abstractmethod
+    def msy_of(self, draws: np.ndarray) -> Equilibrium:
+        """At the maximum sustainable yield of each of these replicates."""
+
+    @abstractmethod
     def measurable(self) -> dict[str, Floats]:
         """By name, each replicate's value of what a field study could measure."""
 
@@ -205,6 +215,14 @@ class Projection(Seasons):
 
     def _path(self, rows: Floats) -> Path:
         return Path(rows[0], rows[-1])
+
+    def _as_forecast(self, parts: Floats, is_short: np.ndarray) -> Forecast:
+        """`parts` is (year, part, replicate)."""
+        return Forecast(parts, is_short)
+
+    @cached_property
+    def msy(self) -> Equilibrium:
+        return self.msy_of(thinned(np.arange(self.size)))
 
     @property
     def classes_now(self) -> Floats | None:
@@ -262,6 +280,25 @@ class Projection(Seasons):
         rows = self.closed_loop(lambda year, state: in_force.take(year, self.totals(state)[0]))
         return self._path(rows), in_force.quotas
 
+    def renewed(self, first: Value, quota: Callable[[Floats], Floats]) -> Forecast:
+        """Under the `first` quota, and then those that are set from each survey of the `parts`.
+
+        A quota is for the whole area, or else leads with the region.
+        """
+        surveyed, missed = self._management.errors(self.policy.survey_cv)
+        in_force, tried = np.asarray(first, float)[..., None], []
+
+        def manager(year: int, state: Any) -> Floats:
+            nonlocal in_force
+            if year and year % self.policy.survey_interval == 0:
+                in_force = quota(self.parts(state) * surveyed[year])
+            tried.append(np.atleast_2d(in_force).sum(axis=0) * missed[year])
+            return in_force * missed[year]
+
+        states, bags = zip(*self._hunted(manager), strict=True)
+        is_short = np.sum(bags, axis=1) < _SHORT * np.array(tried)
+        return self._as_forecast(np.array(list(map(self.parts, states))), is_short)
+
     def outcome(self, rule: Rule) -> Outcome:
         path, quotas = self.under_rule(rule, self.policy.survey_cv)
         references = {"unharvested": self.unhunted, "capacity": self._capacity}
@@ -270,6 +307,11 @@ class Projection(Seasons):
     @cached_property
     def _closed_rows(self) -> Floats:
         return self._rows(0.0, 0.0, tapers=True)
+
+    @cached_property
+    def closed(self) -> Path:
+        """With no hunt."""
+        return self._path(self._closed_rows)
 
     @property
     def unhunted(self) -> Floats:

@@ -34,6 +34,12 @@ from wildharvest.cli.options import flag, option, repeated
 )
 @option("--animals-per-count", o.conversion, "X[:CV]", "a known conversion from the index")
 @repeated("--driver-acts-on", ["capacity", "growth", "counts"], None, "default: all three")
+@option(
+    "--objective",
+    ["sustain", "yield", "target"],
+    None,
+    "default: sustain, unless there is a target",
+)
 @option("--target", o.target, "N|LOW:HIGH", "in the unit of the counts")
 @option("--target-years", click.IntRange(1, 50), "N", "to reach it (default: 5)")
 @option("--limit", o.amount, "N", "at or below which the season closes")

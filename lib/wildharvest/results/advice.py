@@ -42,14 +42,18 @@ from wildharvest.advice.separate_regions import (
     together,
 )
 from wildharvest.advice.status import (
+    MSY_COLUMNS,
     StockStatus,
     fitted_totals,
+    msy_points,
+    msy_together,
     status_table,
     stock_statuses,
     table_of,
 )
 from wildharvest.assessment.inputs import AssessmentInputs, by_species
 from wildharvest.assessment.objective import Take
+from wildharvest.core.arrays import Floats
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
 from wildharvest.core.words import number
@@ -153,9 +157,20 @@ class Advice:
     def _places(self) -> list[StockStatus]:
         return [place for found in self.findings.values() for place in found.places]
 
+    def _each_msy(self) -> Iterator[tuple[str, dict[str, Floats]]]:
+        fits = {name: one.adviser.fit for name, one in self.findings.items() if one.places}
+        return self._sharing.each(msy_points, fits)
+
+    def _msy_points(self) -> dict[tuple[str, str], Floats]:
+        """By species and region."""
+        return {(name, place): one for name, own in self._each_msy() for place, one in own.items()}
+
     @cached_property
     def status(self) -> pd.DataFrame:
-        table = status_table(self._places())
+        places, points = self._places(), self._msy_points()
+        blank = np.full(len(MSY_COLUMNS), np.nan)
+        rows = [points.get((one.species, one.region), blank).ravel() for one in places]
+        table = status_table(places).join(pd.DataFrame(rows, columns=MSY_COLUMNS))
         quotas = {
             (quota.species, region): take
             for quota, by_region in self._by_species()
@@ -333,7 +348,7 @@ class Advice:
     @cached_property
     def real_seasons(self) -> pd.DataFrame:
         """Each known take, beside what the control rule would have allowed."""
-        if not (self.season.has_total and self.quotas["objective"].eq("sustain").all()):
+        if not (self.season.has_total and self.quotas["objective"].ne("target").all()):
             return pd.DataFrame(columns=REAL_COLUMNS)
         rates = self.quotas.set_index("species")["full_rate"]
         fits = {name: fit for name, fit in self.season.hunters.fits.items() if name in rates.index}
@@ -393,6 +408,7 @@ class Advice:
             *self.remarks,
             *sentences.beyond_record(quotas, hunt),
             *sentences.of_scale(quotas, hunt),
+            *sentences.yield_without_capacity([one.adviser.fit for one in findings.values()]),
             *sentences.unprotected(self.season.unprotected if self.season.has_total else []),
             *hunt.warnings,
         ]
@@ -408,8 +424,8 @@ class Advice:
     def assumptions(self) -> list[str]:
         hunt = self.hunt
         lines = [*sentences.objectives(self.quotas, hunt), sentences.replicates(hunt)]
-        if not self.population_quotas["objective"].eq("target").all():
-            lines += [sentences.risk_defined(hunt.policy), sentences.rule_defined(hunt.settings)]
+        if defined := sentences.risks_defined(self.population_quotas["objective"], hunt.policy):
+            lines += [*defined, sentences.rule_defined(hunt.settings)]
         lines += sentences.assumptions(hunt)
         if self.is_mixed:
             lines += sentences.assumed_shares(self.season.takes)
@@ -505,6 +521,14 @@ class UnitsAdvice(Advice):
 
     def _places(self) -> list[StockStatus]:
         return [place for places in self._standings.values() for place in places.values()]
+
+    def _msy_points(self) -> dict[tuple[str, str], Floats]:
+        found = {self.hunt.units[name]: own[TOTAL] for name, own in self._each_msy() if own}
+        for species, places in self._standings.items():
+            units = [self.hunt.units[name] for name in places if name]
+            if all(one in found for one in units):
+                found[species, TOTAL] = msy_together([found[one] for one in units])
+        return found
 
     def _past(self, species: str) -> pd.DataFrame:
         """The sum of the units' medians, in the years that they all have. It has no interval."""

@@ -160,9 +160,7 @@ def risks(
     curves: pd.DataFrame, advised: pd.DataFrame, colours: Colours, tolerance: float, on: Any = None
 ) -> Figure:
     """Risk against the rate. `advised` has each species' recommended rate."""
-    figure, (ax,) = style.wrapped(
-        [""], x="Harvest rate", y="Chance of ever crossing the floor", height=3, on=on
-    )
+    figure, (ax,) = style.wrapped([""], x="Harvest rate", y="Long-run risk", height=3, on=on)
     for species, rows in curves.groupby("species", sort=False):
         ax.plot(rows["harvest_rate"], rows["risk"], color=colours[str(species)])
     faces = list(advised["species"].map(colours))
@@ -239,6 +237,50 @@ def variants(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
         ax.locator_params(axis="x", nbins=4)
     axes[0].set_xlim(left=0)
     axes[0].invert_yaxis()
+    return figure
+
+
+_QUADRANTS = {  # by whether numbers are low, and whether the rate is high
+    (False, False): style.GREEN,
+    (True, True): style.VERMILION,
+    (True, False): "#e6c300",
+    (False, True): "#e6c300",
+}
+
+
+def kobe(table: pd.DataFrame, on: Any = None) -> Figure:
+    """From the rows of `FitResult.kobe`."""
+    populations = dict(list(table.groupby("species", sort=False)))
+    figure, axes = style.wrapped(
+        [str(name) * (len(populations) > 1) for name in populations],
+        x="Numbers, over those at MSY",
+        y="Rate, over that of MSY",
+        height=3.4 if len(populations) == 1 else 2.4,
+        on=on,
+    )
+    last = table.groupby("species").tail(1)
+    right, top = (
+        1.05 * max(2, table[name].max(), last[f"{name}_upper"].max())
+        for name in ("abundance_ratio", "rate_ratio")
+    )
+    for ax, rows in zip(axes, populations.values(), strict=True):
+        for (is_low, is_high), colour in _QUADRANTS.items():
+            across, up = (0, 1) if is_low else (1, right), (1, top) if is_high else (0, 1)
+            ax.fill_between(across, *up, color=colour, alpha=0.16, lw=0)
+        ax.axhline(1, color=style.GREY, lw=1)
+        ax.axvline(1, color=style.GREY, lw=1)
+        ax.plot(rows["abundance_ratio"], rows["rate_ratio"], **_EARLIER)
+        first, end = rows.iloc[0], rows.iloc[-1]
+        x, y = end["abundance_ratio"], end["rate_ratio"]
+        ax.hlines(y, end["abundance_ratio_lower"], end["abundance_ratio_upper"], style.INK, lw=2)
+        ax.vlines(x, end["rate_ratio_lower"], end["rate_ratio_upper"], style.INK, lw=2)
+        ax.plot(x, y, **_POINT, zorder=4)
+        for row in (first, end):
+            place = row["abundance_ratio"], row["rate_ratio"]
+            ax.annotate(f"{row['year']:.0f}", place, (6, 6), textcoords="offset points")
+        ax.set(xlim=(0, right), ylim=(0, top))
+        ax.grid(False)
+    style.legend(figure, {"Each year’s median": _EARLIER, "The last known take": _POINT}, on=on)
     return figure
 
 

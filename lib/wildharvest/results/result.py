@@ -17,6 +17,7 @@ from wildharvest.advice.quotas import Adviser, in_animals, require_recent, stale
 from wildharvest.advice.rates import Recommendation, rates_around
 from wildharvest.advice.robustness import exposure_of
 from wildharvest.advice.season import Hunters, Season
+from wildharvest.advice.status import kobe_table
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.herds.herd import MALE_RATIO, YOUNG_RATIO, Herd
 from wildharvest.assessment.herds.model import HerdFit
@@ -59,7 +60,16 @@ _Work = Callable[[Any], pd.DataFrame]
 _RATIOS = {YOUNG_RATIO: "Young per female", MALE_RATIO: "Males per female"}
 _MOST_UNITS = 8  # of separate regions, to be drawn and varied one by one
 _MOST_WARNINGS = 3  # with which a result shows itself
-_PLOTS = ("forecast", "abundance", "hindcast", "retrospective", "parameters", "risk", "variants")
+_PLOTS = (
+    "forecast",
+    "abundance",
+    "hindcast",
+    "retrospective",
+    "parameters",
+    "risk",
+    "variants",
+    "kobe",
+)
 _HERD_PLOTS = ("classes", "ratios", "response")
 
 
@@ -192,6 +202,10 @@ class FitResult:
         herds = self._require_herds(self._assessed)
         return self._table(self._once("ratios", HerdFit.ratio_table, herds))
 
+    def kobe(self) -> pd.DataFrame:
+        """Each year's abundance and harvest rate over those of MSY, where the data show capacity."""
+        return self._table(self._once("kobe", kobe_table, self._assessed))
+
     # Tests of the fit
 
     def hindcast(self) -> pd.DataFrame:
@@ -315,7 +329,7 @@ class FitResult:
         rates: _Numbers | None = None,
         years: Sequence[int] = HORIZONS,
     ) -> pd.DataFrame:
-        """What a closed season, the advice, the last take, the steady take and your own would do.
+        """What a closed season, each objective's quota, the last and steady takes and your own would do.
 
         Args:
             takes: Animals a year: a list, or one for each species by name. By default, any
@@ -610,8 +624,8 @@ class FitResult:
 
         Args:
             kind: "forecast" (the counts, the fit and the options), "abundance" (by region),
-                "hindcast", "retrospective", "parameters", "risk" or "variants". A herd has
-                "classes", "ratios" and "response" too.
+                "hindcast", "retrospective", "parameters", "risk", "variants" or "kobe" (numbers
+                and the rate against those of MSY). A herd has "classes", "ratios" and "response" too.
             species: The one to draw; by default, all.
             ax: The axes to draw on, or a list with one for each panel.
         """
@@ -626,7 +640,7 @@ class FitResult:
         names = _largest(hunt, (n for n in self._assessed if hunt.species_of(n) in chosen))
         if kind in _HERD_PLOTS:
             names = self._require_herds(names)
-        if kind in ("risk", "variants", "response"):
+        if kind in ("risk", "variants", "response", "kobe"):
             if not self._sound(names):
                 self.fits[names[0]].require_convergence()
             names = (kind == "risk" and self._sustained(names)) or self._sound(names)
@@ -666,6 +680,10 @@ class FitResult:
                 return plots.risks(*self._risk_curve(names), colours, tolerance, ax)
             case "variants":
                 return plots.variants(self._variants(names), colours, ax)
+            case "kobe":
+                if (ratios := by_species(self._once("kobe", kobe_table, names))).empty:
+                    raise InputError(sentences.no_kobe(self._fits_of(names).values()))
+                return plots.kobe(ratios, ax)
             case "classes":
                 last_counts = {name: hunt.populations[name].years[-1] for name in names}
                 classes = by_species(self._classes(names))

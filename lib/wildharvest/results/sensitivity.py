@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator
 from dataclasses import replace
+from functools import cache
 from itertools import chain
 
 import numpy as np
@@ -11,7 +12,7 @@ from wildharvest.advice import rates
 from wildharvest.advice.quotas import Adviser
 from wildharvest.advice.season import BASELINE
 from wildharvest.assessment.fitting import Fit
-from wildharvest.assessment.objective import Policy, highest_mean
+from wildharvest.assessment.objective import YIELD, Policy, highest_mean
 from wildharvest.assessment.outlook import latest_reading
 from wildharvest.assessment.population import Population, season_year
 from wildharvest.assessment.priors import widened_priors
@@ -84,8 +85,8 @@ def _target_variants(whole: Fit, policy: Policy) -> Iterator[tuple[str, float, f
             yield name, np.nan, np.nan
             continue
         reading = latest_reading(fit, policy.survey_cv, season_year(fit.population))
-        decision, estimate = Adviser(fit, reading, policy).decision, estimate or reading.estimate
-        yield name, decision.take / (estimate or 1), decision.error / (estimate or 1)
+        adviser, estimate = Adviser(fit, reading, policy), estimate or reading.estimate
+        yield name, adviser.decision.take / (estimate or 1), adviser.take_error / (estimate or 1)
 
 
 def variants(whole: Fit, policy: Policy) -> pd.DataFrame:
@@ -141,28 +142,30 @@ def worth_measuring(whole: Fit, policy: Policy) -> pd.DataFrame:
     """
     projection, tolerance = whole.repeated_projection(policy, 3), policy.risk_tolerance
 
+    @cache
     def critical(one: Projection, cv: float) -> Floats:
         return rates.critical_rates(one, cv, rates.below(one.floor), policy.highest_rate)
 
-    usual = critical(projection, policy.survey_cv)
-    pairs = {
-        name: (
-            usual[values <= np.quantile(values, _TAIL)],
-            usual[values >= np.quantile(values, 1 - _TAIL)],
+    def rate(one: Projection, cv: float, among: np.ndarray | None = None) -> tuple[float, float]:
+        """And its error, `among` those replicates."""
+        if rates.kind_of(one) == YIELD:
+            return rates.yield_rate(one, cv, tolerance, among)
+        borne = critical(one, cv) if among is None else critical(one, cv)[among]
+        draws = whole.effective_draws * (1 if among is None else _TAIL)
+        return max(rates.rate_within(borne, tolerance), 0), rates.rate_error(
+            borne, tolerance, draws
         )
-        for name, values in projection.measurable().items()
-        if np.ptp(values) > 0
-    }
+
+    pairs, cv = {}, policy.survey_cv
+    for name, values in projection.measurable().items():
+        if np.ptp(values) > 0:
+            tails = values <= np.quantile(values, _TAIL), values >= np.quantile(values, 1 - _TAIL)
+            pairs[name] = [rate(projection, cv, np.flatnonzero(one)) for one in tails]
     single = whole.projection(policy)
-    pairs[_PRECISION] = (
-        critical(single, min(2 * policy.survey_cv, 1)),
-        critical(single, policy.survey_cv / 2),
-    )
-    rows = []
-    for name, pair in pairs.items():
-        low, high = (max(rates.rate_within(one, tolerance), 0) for one in pair)
-        draws = whole.effective_draws * (1 if name == _PRECISION else _TAIL)
-        error = np.linalg.norm([rates.rate_error(one, tolerance, draws) for one in pair])
-        rows.append((name, low, high, abs(high - low), error))
+    pairs[_PRECISION] = [rate(single, min(2 * cv, 1)), rate(single, cv / 2)]
+    rows = [
+        (name, low, high, abs(high - low), np.hypot(low_error, high_error))
+        for name, ((low, low_error), (high, high_error)) in pairs.items()
+    ]
     table = pd.DataFrame(rows, columns=["quantity", "if_low", "if_high", "swing", "mc_error"])
     return table.sort_values("swing", ascending=False, kind="stable")

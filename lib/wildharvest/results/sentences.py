@@ -6,7 +6,7 @@ a `season` is `Season.summary`.
 """
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,12 +15,13 @@ import pandas as pd
 from wildharvest.advice import control_rule
 from wildharvest.advice.mixed_bag import REPORTED
 from wildharvest.advice.quotas import FAR, TOTAL
+from wildharvest.advice.rates import DEPLETED
 from wildharvest.advice.regulations import FEWEST_SEASONS
 from wildharvest.advice.robustness import AS_ASSUMED
-from wildharvest.assessment.fitting import FAILED, NOT_TESTED, PASSED
+from wildharvest.assessment.fitting import FAILED, NOT_TESTED, PASSED, Fit
 from wildharvest.assessment.herds.herd import Herd
 from wildharvest.assessment.inputs import AssessmentInputs
-from wildharvest.assessment.objective import Policy
+from wildharvest.assessment.objective import SUSTAIN, YIELD, Policy
 from wildharvest.assessment.outlook import HORIZONS
 from wildharvest.assessment.population import known_takes
 from wildharvest.assessment.settings import Assessment
@@ -58,6 +59,11 @@ LABEL = "Fitted model, with assumed priors."
 FAN_CAPTION = (
     "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
     "interval under our advice, and may run off the top."
+)
+KOBE_CAPTION = (
+    "Numbers and the share taken, each over its value at the maximum sustainable yield (MSY). Left "
+    "of the upright line there are too few animals to give that yield, and above the level line the "
+    "share is too high to keep it. The bars are the last year’s 95% intervals."
 )
 
 
@@ -124,7 +130,16 @@ def units(status: pd.DataFrame, hunt: AssessmentInputs) -> str:
 
 def objective(quota: Row, hunt: AssessmentInputs) -> str:
     policy = hunt.policy
-    if quota["objective"] != "target":
+    if quota["objective"] == YIELD:
+        is_one = len(hunt.populations) == 1
+        limit = f"{level(quota['limit'])} {unit_words(quota, hunt)}" if is_one else "their limit"
+        low = f"{limit}, or below " * bool(quota["limit"]) + percent(DEPLETED)
+        return (
+            "The objective is the largest long-run yield, with at most a "
+            f"{percent(policy.risk_tolerance)} chance in any one year that numbers are below {low} of "
+            "the unhunted number."
+        )
+    if quota["objective"] == SUSTAIN:
         fall = f"leaves under {percent(policy.threshold)} of the unhunted number"
         if policy.reference == "capacity":
             fall = f"leaves under {percent(policy.threshold)} of capacity"
@@ -144,6 +159,12 @@ def objective(quota: Row, hunt: AssessmentInputs) -> str:
         f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below "
         f"{level(quota['limit'])} on the way."
     )
+
+
+def renewal(status: pd.DataFrame) -> str:
+    """To follow a caption that says that each take is repeated. It starts with a space."""
+    is_steered = status["target_high"].gt(0).any()
+    return " Our advice for a target is renewed after each year’s survey." * bool(is_steered)
 
 
 def objectives(quotas: pd.DataFrame, hunt: AssessmentInputs) -> list[str]:
@@ -536,6 +557,19 @@ def risk_defined(policy: Policy) -> str:
     )
 
 
+def risks_defined(kinds: Iterable[str], policy: Policy) -> list[str]:
+    """For each of these objectives that has a long-run rate."""
+    for_yield = (
+        "For the largest yield, the rate is that of the maximum sustainable yield (MSY). It is "
+        f"lowered until the risk is within {percent(policy.risk_tolerance)}. That risk is the chance "
+        f"of being below the limit, or below {percent(DEPLETED)} of what closed seasons would leave, in "
+        f"the worst of {counted(policy.years, 'year')}. Of the chance that closed seasons would have "
+        f"too, at most {percent(policy.risk_tolerance / 2)} is counted."
+    )
+    said, wanted = {SUSTAIN: risk_defined(policy), YIELD: for_yield}, set(kinds)
+    return [text for kind, text in said.items() if kind in wanted]
+
+
 def basis(quotas: pd.DataFrame, hunt: AssessmentInputs) -> str:
     """Which survey the advice is for, and what is known of that year."""
     is_projected = quotas.get("is_projected", 0 * quotas["year"]).astype(bool)
@@ -759,8 +793,8 @@ _ACTED = {
     f"{control_rule.RATES_KEPT} known, or to the assumed past rate if none is known.",
     control_rule.LOW_SURVEY: "The latest survey of {names} is below the model’s estimate, and the "
     "quota is set from the survey. If the model is right, numbers will end above the target.",
-    control_rule.BELOW_TARGET: "The season is closed for {names}, as even with no hunting numbers "
-    "would probably not reach the target in time.",
+    control_rule.BELOW_TARGET: "The season is closed for {names}, as numbers are so far below the "
+    "target that all their growth is needed to reach it.",
 }
 
 
@@ -902,6 +936,29 @@ def of_scale(quotas: pd.DataFrame, hunt: AssessmentInputs) -> Iterator[str]:
             f"tie the index to a number of {hunt.animals}, so the fit leaves all takes out. An "
             "estimate of abundance, or a known conversion, would give a quota."
         )
+
+
+def yield_without_capacity(fits: Iterable[Fit]) -> Iterator[str]:
+    sought = (one for one in fits if one.population.objective.kind == YIELD and one.has_converged)
+    if names := [one.population.species for one in sought if not one.shows_capacity]:
+        yield (
+            f"The data do not show the carrying capacity of {several(names)}, so the size of the "
+            "largest yield is unknown. Its rate does not depend on that, but rests largely on the "
+            "assumed growth. Numbers may settle far from today’s."
+        )
+
+
+def no_kobe(fits: Collection[Fit]) -> str:
+    names = several(one.population.species for one in fits)
+    if any(one.shows_capacity for one in fits):
+        return (
+            f"A Kobe plot needs takes that can be set against numbers of animals, and {names} has "
+            "none. Give the harvests, and for an index an estimate or study.animals_per_count."
+        )
+    return (
+        f"The data do not show the carrying capacity of {names}, so the maximum sustainable yield "
+        'is unknown and there is no Kobe plot. plot("forecast") shows numbers against the limit.'
+    )
 
 
 def of_bags(oversized: Mapping[str, pd.DataFrame | None]) -> Iterator[str]:

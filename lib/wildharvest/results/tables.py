@@ -11,6 +11,7 @@ from wildharvest.advice.quotas import TOTAL
 from wildharvest.assessment.fitting import PASSED
 from wildharvest.assessment.herds.herd import Herd
 from wildharvest.assessment.inputs import AssessmentInputs
+from wildharvest.assessment.objective import SUSTAIN, TARGET, YIELD
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import (
     about,
@@ -31,6 +32,7 @@ from wildharvest.results.sentences import (
     level,
     likelihood,
     quota_words,
+    renewal,
     target_words,
     units,
 )
@@ -38,6 +40,8 @@ from wildharvest.results.sentences import (
 OPTIONS = {
     "closed": "Closed season",
     "recommended": "Our advice",
+    "sustain": "Quota to sustain",
+    "yield": "Quota for yield",
     "last_take": "Last take",
     "steady": "Steady take",
     "proposed": "Proposed",
@@ -143,6 +147,24 @@ def shown_status(status: pd.DataFrame) -> pd.DataFrame:
     return _filled(columns, status.index)
 
 
+def shown_msy(status: pd.DataFrame) -> pd.DataFrame:
+    """The MSY reference points, of the places that have them."""
+    rows = status.dropna(subset="abundance_msy")
+
+    def ranged(name: str, show: Callable[[float], str]) -> list[str | None]:
+        ends = rows[[name, f"{name}_lower", f"{name}_upper"]].to_numpy(float)
+        return [None if np.isnan(e[0]) else "{} ({}–{})".format(*map(show, e)) for e in ends]
+
+    columns = {
+        **_places(rows),
+        "Largest yield (MSY)": ranged("msy", level),
+        "Its rate": ranged("harvest_rate_msy", whole),
+        "Numbers that give it": ranged("abundance_msy", level),
+        "Numbers now": rows["median"].map(level),
+    }
+    return _filled(columns, rows.index)
+
+
 def shown_classes(status: pd.DataFrame) -> pd.DataFrame:
     """A row for each class of each herd in the status; none if there is no herd."""
     if "females" not in status:
@@ -242,7 +264,10 @@ def shown_steps(steps: pd.DataFrame) -> tuple[pd.DataFrame, str]:
 
 def _by_option(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     """For one species: next year, and the last year of the forecast."""
-    ahead = paths[paths["option"].isin(NAMES)].assign(region="")
+    # A board is shown the one other objective that it might have chosen.
+    own = set(facts.quotas["objective"])
+    names = set(NAMES) - ({SUSTAIN, YIELD} if TARGET in own else own)
+    ahead = paths[paths["option"].isin(names)].assign(region="")
     if ahead.empty:
         return ahead, ""
     first, last = (ahead[ahead["years"] == years] for years in (1, ahead["years"].max()))
@@ -261,7 +286,7 @@ def _by_option(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     if "Under the target" in late:
         shown[f"Under the target in {end}"] = late["Under the target"]
     caption = (
-        f"What each take would do if it were repeated every year. Numbers are in "
+        f"What each take would do if it were repeated every year.{renewal(facts.places)} Numbers are in "
         f"{units(facts.status, facts.hunt)}, with 95% intervals. The limit is "
         f"{level(facts.status['limit'].iloc[0])}."
     )
@@ -306,9 +331,9 @@ def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple
         shown[f"Change by {end}, at that take"] = change(LAST_TAKE)
     falls = last[last["option"] == RECOMMENDED]["chance_below_limit"].max()
     caption = (
-        "Where each species stands, and its median change if each take were repeated every year. "
-        "Under our advice, the chance that any one falls low enough to close the season by "
-        f"{end} is at most {likelihood(falls).removeprefix('under ')}."
+        "Where each species stands, and its median change if each take were repeated every year."
+        f"{renewal(facts.places)} Under our advice, the chance that any one falls low enough to "
+        f"close the season by {end} is at most {likelihood(falls).removeprefix('under ')}."
     )
     if len(assumed := takes.index[takes["basis"] != REPORTED]) and real.notna().any():
         caption += f" The share of the take is assumed for {listing(assumed)}."
@@ -338,9 +363,7 @@ def with_expected_takes(quotas: pd.DataFrame, takes: pd.DataFrame) -> pd.DataFra
     return quotas.assign(expected_take=quotas["species"].map(expected))
 
 
-_RATE_SETTINGS = (
-    r"rules\.(threshold|survey_|highest)|simulation\.years|assessment\.(taper|take_cv|survey_bias)"
-)
+_RATE_SETTINGS = r"rules\.(survey_cvs|highest)|simulation\.years|assessment\.taper"
 _REGIONAL_SETTINGS = (
     r"assessment\.priors\.(growth|curvature|dispersal|driver_on_cap|\w*noise|habitat|season)"
 )
@@ -353,6 +376,7 @@ def shown_settings(settings: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFra
     is_herd = [isinstance(one, Herd) for one in populations]
     is_unused = {
         _RATE_SETTINGS: all(one.objective.has_target for one in populations),
+        r"rules\.threshold": all(one.objective.kind != SUSTAIN for one in populations),
         _MIXED_SETTINGS: len(set(map(hunt.species_of, hunt.populations))) == 1,
         _REGIONAL_SETTINGS: all(is_herd),
         r"assessment\.regulations": hunt.seasons.get("daily_bag", pd.Series()).isna().all(),

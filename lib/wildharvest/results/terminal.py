@@ -30,6 +30,11 @@ from wildharvest.study.opening import Study
 
 _NUMBERS = ("estimate", "cv", "se", "lower", "upper")
 _WIDTH = 96
+_RISKS = {
+    "sustain": "Long-run risk of the rule",
+    "yield": "Risk in the worst year",
+    "target": "Risk of crossing the limit",
+}
 
 
 @dataclass(frozen=True)
@@ -252,9 +257,11 @@ def _forecast_blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
         places, own = (table[table["species"] == quota["species"]] for table in (status, options))
         said = [sentences.standing(row, hunt) for row in places[:1].to_dict("records")]
         said += [sentences.objective(quota, hunt), sentences.advised(quota, hunt)]
-        blocks.append(textwrap.fill(" ".join(said), _WIDTH))
+        blocks.append(textwrap.fill(" ".join(said) + sentences.renewal(places), _WIDTH))
         if len(places):
             blocks.append(_table_block("Status", tables.shown_status(places)))
+        if len(points := tables.shown_msy(places)):
+            blocks.append(_table_block("At the largest yield, with 95% intervals", points))
         if len(classes := tables.shown_classes(places)):
             blocks.append(_table_block("By class", classes))
         for years, rows in own[own["region"] == TOTAL].groupby("years"):
@@ -308,9 +315,7 @@ def _figures(item: Data, hunt: AssessmentInputs) -> dict[str, str]:
             rows["Crippling loss on top"] = about(lost, error * lost / item["quota"])
             rows["Total killed"] = about(item["total_kill"], error)
     if item["risk"] is not None:
-        is_target = item["objective"] == "target"
-        name = "Risk of crossing the limit" if is_target else "Long-run risk of the rule"
-        rows[name] = chance(item["risk"])
+        rows[_RISKS[item["objective"]]] = chance(item["risk"])
     return rows
 
 

@@ -33,7 +33,12 @@ _OFFERED: dict[str, dict[str, Any]] = {
         "animals_per_count": 6.1,
     },
     "growth": {"growth_rate": 0.3, "adult_survival": 0.8, "first_breeding": 2},
-    "objective": {"target": [900, 1100], "limit": 400, "proposed_takes": [100, 200]},
+    "objective": {
+        "kind": "yield",
+        "target": [900, 1100],
+        "limit": 400,
+        "proposed_takes": [100, 200],
+    },
     "harvest": dict.fromkeys(("crippling_loss", "unreported_share", "other_removals")),
     "rules": {"threshold": None, "risk_tolerance": None},
 }

@@ -6,7 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from wildharvest.assessment.objective import Objective, as_setting, by_class, highest_mean
+from wildharvest.assessment.objective import (
+    TARGET,
+    YIELD,
+    Objective,
+    as_setting,
+    by_class,
+    highest_mean,
+)
 from wildharvest.assessment.population import Population, of_regions
 from wildharvest.core.words import amount
 from wildharvest.errors import InputError
@@ -43,10 +50,29 @@ def _objective(keys: Mapping[str, Any]) -> Objective:
         young_share=keys.get("young_share"),
         female_share=keys.get("female_share"),
         proposed_rates=tuple(keys.get("proposed_rates", ())),
+        for_yield=keys.get("kind") == YIELD,
     )
 
 
 def objective_of(settings: OwnSettings, species: str, hunted: list[str]) -> Objective:
+    """Raises InputError if its stated kind is at odds with its targets."""
+    found = _stated_objective(settings, species, hunted)
+    own = own_keys(settings.species, species, Proposals).get("kind")
+    kind, key = own or settings.objective.kind, f"species.{species}" if own else "objective"
+    if kind == TARGET and not found.has_target:
+        raise InputError(
+            f'Settings, {key}.kind: the objective is "target", but {species} has none. Give a '
+            'target, or choose "sustain" or "yield".'
+        )
+    if kind not in (None, TARGET) and found.has_target:
+        raise InputError(
+            f'Settings, {key}.kind: the objective is "{kind}", but {species} has a target. Remove '
+            'the target, or choose "target", which a species may do in its own section.'
+        )
+    return found
+
+
+def _stated_objective(settings: OwnSettings, species: str, hunted: list[str]) -> Objective:
     """Where every hunted region has a target, the whole area's is by default their sum."""
     whole = _objective(dict(settings.objective) | own_keys(settings.species, species, Proposals))
     regions = {
@@ -77,8 +103,8 @@ def size_of(population: Population, regions: list[str]) -> np.ndarray:
 def shared_out(whole: Objective, units: Mapping[str, Population]) -> dict[str, Objective]:
     """For separate regions. What the whole has beyond the regions' own is shared as they are large."""
     own = {name: whole.regions.get(name, Objective(years=whole.years)) for name in units}
-    proposed = {key: getattr(whole, key) for key in ("proposed_takes", "proposed_rates")}
-    changes: dict[str, dict[str, Any]] = {name: dict(proposed) for name in units}
+    common = {key: getattr(whole, key) for key in ("proposed_takes", "proposed_rates", "for_yield")}
+    changes: dict[str, dict[str, Any]] = {name: dict(common) for name in units}
     for name, one in own.items():
         is_split = one.males_per_female is not None or one.female_share is not None
         inherited = ["young_share"] * (one.young_share is None) + [

@@ -128,6 +128,10 @@ class Aim(Section):
 
 
 class Proposals(Aim):
+    kind: Literal["sustain", "yield", "target"] | None = setting(
+        None,
+        "The objective: sustain, yield or target. By default target if one is given, or else sustain",
+    )
     proposed_takes: list[_Amount | dict[str, _Amount]] | None = setting(
         None, "Yearly takes to forecast; a herd’s may be by class", max_length=40
     )
@@ -232,6 +236,7 @@ OPTIONS = {
     "animals_per_count": ("study", "animals_per_count"),
     "driver_acts_on": ("study", "driver_acts_on"),
     "separate_regions": ("study", "separate_regions"),
+    "objective": ("objective", "kind"),
     "target": ("objective", "target"),
     "target_years": ("objective", "target_years"),
     "limit": ("objective", "limit"),

@@ -1,10 +1,11 @@
 """The seasons ahead in a herd. Each year's bag is split afresh among the classes."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
 from typing import NamedTuple, Self, cast
 
 import numpy as np
 
+from wildharvest.assessment import msy
 from wildharvest.assessment.herds import dynamics
 from wildharvest.assessment.herds.dynamics import (
     EXPOSURE,
@@ -210,10 +211,12 @@ class HerdProjection(Projection):
             is_short.append((wanted >= 1).any(axis=0))
             counted, animals = self._after(year, animals, np.minimum(wanted, 1))
             path.append(counted * scale_error)
-        classes = np.array(path)
-        totals = classes.sum(axis=1)
-        lower = self._lower_by_limit(totals, classes[:, FEMALES])
-        return Forecast(totals[:, None], np.array(is_short), lower, classes, first)
+        return self._as_forecast(np.array(path), np.array(is_short))._replace(take=first)
+
+    def _as_forecast(self, parts: Floats, is_short: np.ndarray) -> Forecast:
+        totals = parts.sum(axis=1)
+        lower = self._lower_by_limit(totals, parts[:, FEMALES])
+        return Forecast(totals[:, None], is_short, lower, parts)
 
     def under(self, policy: Policy, growth: float = 1.0) -> Self:
         """The same replicates under another policy, or with births for `growth` times the growth."""
@@ -243,6 +246,26 @@ class HerdProjection(Projection):
         start[:, :-3] += np.log(factors)
         return replace(self, start=start)
 
+    def msy_of(self, draws: np.ndarray) -> msy.Equilibrium:
+        """With the bag split as usual, so at the sex ratio that the herd is managed for."""
+        p, life = self.parameters.part(draws), self._herd.life
+        growth = np.log(np.maximum(life.growth(p.births, p.survival), 1.001))
+        years = msy.years_to_settle(growth)
+        start = self.scaled(self.capacity / self.now).start[..., draws]
+        own = {"scale_error": np.broadcast_to(self.scale_error, self.size)[draws], "start": start}
+        own |= {"parameters": p, "split": self.split.unspared(), "policy": Policy()}
+        own |= {"driver": np.zeros((years, 1, len(draws)))}
+        constant = _InConstantWorld(**{f.name: getattr(self, f.name) for f in fields(self)} | own)
+        exact, flat_rule = np.ones((2, years, len(draws))), np.array([-1, 0, np.nan, 0])
+
+        def settled(share: Floats) -> msy.Equilibrium:
+            # A count made before the births is of fewer animals than are hunted.
+            rate = share * np.exp(growth) / constant.scale_error
+            animals, _, bag = constant._compiled(rate, exact, flat_rule)[:, -1:]
+            return msy.Equilibrium(bag, animals)
+
+        return msy.largest(settled, growth)
+
     def measurable(self) -> dict[str, Floats]:
         p = self.parameters
         return {
@@ -251,3 +274,12 @@ class HerdProjection(Projection):
             "Young per female": p.births,
             "The index’s scale": np.asarray(self.scale_error),
         }
+
+
+class _InConstantWorld(HerdProjection):
+    @cached_property
+    def _weather(self) -> Weather:
+        none = np.zeros((self.years, self.size))
+        by_class = np.zeros((self.years, 3, self.size))
+        normals = np.zeros((self.years, 4, self.size))
+        return Weather(by_class + self.parameters.survival, by_class, none, normals, none + 1)

@@ -14,6 +14,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from wildharvest.assessment import msy
 from wildharvest.assessment.population import Population
 from wildharvest.assessment.priors import (
     NamedPriors,
@@ -216,15 +217,23 @@ def drift_path(
     return path
 
 
-def max_sustained_take(parameters: Parameters, population: Population) -> Floats:
-    """The largest yearly bag that the hunted regions could yield for ever, in a constant world."""
-    p, hunted = parameters, population.is_hunted[:, None]
-    mortalities = np.geomspace(0.15, 10, 24)[:, None, None] * p.max_growth_rate
-    loss = population.unbagged
+def max_sustained_take(parameters: Parameters, population: Population) -> msy.Equilibrium:
+    """At the largest yearly bag that the hunted regions could yield for ever."""
+    p, hunted, loss = parameters, population.is_hunted, population.unbagged
     elsewhere = bounded(wanted_kill(p, p.past_harvest_rate, loss))
-    kill = np.where(hunted, bounded(-np.expm1(-mortalities)), elsewhere)
-    animals, shares = np.exp(p.log_capacity), habitat_share(p.log_capacity)
-    for _ in range(int(np.clip(20 / np.median(p.max_growth_rate), 40, 1000))):
-        year = advance(p, animals * (1 - kill), p.log_capacity, shares, 0.0)
-        animals = np.exp(year.log_abundance)
-    return (animals * kill * hunted).sum(axis=1).max(axis=0) / wanted_kill(p, 1.0, loss)
+    capacities, shares = np.exp(p.log_capacity), habitat_share(p.log_capacity)
+
+    def settled(share: Floats) -> msy.Equilibrium:
+        kill = np.where(hunted[:, None], bounded(share), elsewhere)
+        if hunted.all():  # each region then holds the same share of its capacity, and moves cancel
+            spare = ((1 - kill) * np.exp(p.max_growth_rate) - 1) / np.expm1(p.max_growth_rate)
+            animals = capacities * np.maximum(spare, 0) ** (1 / p.density_curvature) / (1 - kill)
+        else:
+            animals = capacities
+            for _ in range(msy.years_to_settle(p.max_growth_rate)):
+                year = advance(p, animals * (1 - kill), p.log_capacity, shares, 0.0)
+                animals = np.exp(year.log_abundance)
+        bag = animals * kill / wanted_kill(p, 1.0, loss)
+        return msy.Equilibrium(bag[hunted], animals[hunted])
+
+    return msy.largest(settled, p.max_growth_rate)

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from wildharvest.assessment import msy
 from wildharvest.assessment.fitting import (
     Check,
     Fit,
@@ -45,8 +46,6 @@ from wildharvest.core.arrays import Floats, cached_property
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.posterior import interval
 from wildharvest.core.words import listing
-
-_TAKE_DRAWS = 400
 
 
 class RegionsProblem(Problem):
@@ -310,12 +309,9 @@ class RegionsFit(Fit):
             return []
         if not self.shows_capacity:
             return [{"parameter": name}]
-        unfitted = self.problem.stream("prior").standard_normal((len(prior.free), _TAKE_DRAWS))
-        after, before = (
-            dynamics.max_sustained_take(prior.parameters(scores), self.population)
-            for scores in (self.standardised_draws[:, :_TAKE_DRAWS], unfitted)
-        )
-        return [derived_row(name, after, before)]
+        unfitted = self.problem.stream("prior").standard_normal((len(prior.free), msy.DRAWS))
+        before = dynamics.max_sustained_take(prior.parameters(unfitted), self.population)
+        return [derived_row(name, self.msy.bag.sum(axis=0), before.bag.sum(axis=0))]
 
     def _median_path(self, last_year: int) -> list[float]:
         population = self.population

@@ -6,6 +6,7 @@ from typing import Self
 
 import numpy as np
 
+from wildharvest.assessment.msy import Equilibrium
 from wildharvest.assessment.objective import Policy
 from wildharvest.assessment.problem import bounded
 from wildharvest.assessment.projection import Forecast, Projection
@@ -141,6 +142,11 @@ class RegionsProjection(Projection):
         start = self.start.copy()
         start[:-1][self.problem.population.is_hunted] += np.log(factors)
         return replace(self, start=start)
+
+    def msy_of(self, draws: np.ndarray) -> Equilibrium:
+        population, p = self.problem.population, self.parameters.each(lambda one: one[..., draws])
+        bag, animals = dynamics.max_sustained_take(p, population)
+        return Equilibrium(bag, animals * self._perceived(np.ones_like(self.start[:-1]))[:, draws])
 
     def measurable(self) -> dict[str, Floats]:
         p, hunted = self.parameters, self.problem.population.is_hunted
