@@ -266,8 +266,9 @@ class Population:
 
     def last_survey_of(self, region: str) -> int:
         """The last year in which any survey covered it."""
-        columns = (one.values[region] for one in self.surveys.values() if region in one.values)
-        return int(max(column.last_valid_index() or 0 for column in columns))
+        years = self.survey_years
+        found = np.hstack([on_grid(one.values, years, [region]) for one in self.surveys.values()])
+        return max(compress(years, ~np.isnan(found).all(axis=1)), default=0)
 
     @cached_property
     def main_survey(self) -> str:
@@ -316,8 +317,9 @@ class Population:
         They must be large enough, while the counts went on, to have left a mark on them: one
         animal a year, and more than a remnant of the takes at their height.
         """
-        usual = self.surveyed_takes.mean().sum()
-        if self.takes is None or usual < 1 or self.has_known_scale:
+        if self.takes is None or self.has_known_scale:
+            return False
+        if (usual := self.surveyed_takes.mean().sum()) < 1:
             return False
         yearly = self.takes.values.loc[: self.survey_years[-1] - 1].dropna(how="all").sum(axis=1)
         return bool(usual >= _TRIVIAL_SHARE * highest_mean(yearly.to_numpy(float)))

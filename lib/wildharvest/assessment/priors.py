@@ -13,7 +13,7 @@ import pandas as pd
 from scipy.special import expit, logit
 
 from wildharvest.assessment.objective import highest_mean
-from wildharvest.assessment.population import Population, Survey, is_index
+from wildharvest.assessment.population import Population, Survey, is_index, of_regions, on_grid
 from wildharvest.assessment.settings import Priors
 from wildharvest.core.arrays import Floats, Value, cached_property
 
@@ -295,8 +295,9 @@ def first_year_priors(
     """About the first surveys, and free of capacity unless the depletion is known."""
     # It is that of the record's first year, which the model of an index with no scale may leave out.
     takes = population.takes
-    is_cut = takes is not None and (takes.values.loc[: population.years[0] - 1] > 0).any(axis=None)
-    if (depletion := priors.first_depletion) and not is_cut:
+    if (depletion := priors.first_depletion) and not (
+        takes and (takes.until(population.years[0] - 1).values > 0).any(axis=None)
+    ):
         return {"first_depletion": Prior(depletion, priors.first_depletion_sd)} | {
             f"first:{name}": Prior(
                 depletion * known[f"capacity:{name}"].median,
@@ -307,7 +308,7 @@ def first_year_priors(
         }
     larger = _once_larger(population)
     medians = {
-        name: larger * float(np.exp(scaled.logs[name].dropna().iloc[:_FIRST_YEARS].mean()))
+        name: larger * float(np.exp(scaled.logs[name].dropna().to_numpy()[:_FIRST_YEARS].mean()))
         for name in population.regions
     }
     found: dict[str, Prior] = {}
@@ -323,11 +324,17 @@ def first_year_priors(
 
 def past_rate_priors(population: Population, scaled: Scales, priors: Priors) -> dict[str, Prior]:
     """From a region's known takes if it has any, or else its stated rate, or else the setting."""
-    known = pd.Series(dtype=float)
+    known: dict[str, float] = {}
     if population.takes is not None and population.has_scale:
-        takes = population.takes.values.reindex(columns=population.regions)
-        animals = np.exp(scaled.unit_logs.reindex(takes.index).fillna(scaled.logs.mean()))
-        known = (takes.where(takes > 0) / animals).median().dropna().clip(upper=_HIGHEST_PAST_RATE)
+        regions, years = population.regions, population.takes.values.index.tolist()
+        takes, logs = (
+            on_grid(one, years, regions) for one in (population.takes.values, scaled.unit_logs)
+        )
+        usual = np.nanmean(of_regions(scaled.logs, regions), axis=0)
+        rates = takes / np.exp(np.where(np.isnan(logs), usual, logs))
+        for name, own in zip(regions, rates.T, strict=True):
+            if (own > 0).any():
+                known[name] = min(float(np.median(own[own > 0])), _HIGHEST_PAST_RATE)
     found = {}
     for name in population.regions:
         rate = known.get(name, population.harvest_rates.get(name, priors.past_harvest_rate))

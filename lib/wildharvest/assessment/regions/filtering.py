@@ -246,6 +246,8 @@ def _after_take(record: History, year: int, state: FilteredState) -> FilteredSta
 
     It may not, so the state is moved and is not narrowed.
     """
+    if not np.any(record.take_surprises):
+        return state
     surprises = np.broadcast_to(record.take_surprises, record.takes.shape)[year]
     variances, mean = np.diagonal(state.covariance).T[:-1], state.mean.copy()
     slopes = variances / np.maximum(variances, np.reshape(record.surprise_variances, (-1, 1)))

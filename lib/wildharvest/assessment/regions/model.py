@@ -27,7 +27,13 @@ from wildharvest.assessment.hindcast import (
 )
 from wildharvest.assessment.objective import Policy
 from wildharvest.assessment.outlook import survey_kind
-from wildharvest.assessment.population import COLLAPSE_SHARE, NewEstimate, Population, next_year
+from wildharvest.assessment.population import (
+    COLLAPSE_SHARE,
+    NewEstimate,
+    Population,
+    next_year,
+    on_grid,
+)
 from wildharvest.assessment.priors import CONVERSION, START, scales, take_surprises
 from wildharvest.assessment.problem import (
     MOST_KILLED,
@@ -73,7 +79,7 @@ class RegionsProblem(Problem):
             record,
             # Animals cannot be taken from an index with no scale, so its known takes count as none.
             takes=record.takes * own.has_scale,
-            take_surprises=surprises.reindex(index=years, columns=own.regions).fillna(0).to_numpy(),
+            take_surprises=np.nan_to_num(on_grid(surprises, years, own.regions)),
             surprise_variances=variances.reindex(own.regions, fill_value=1.0).to_numpy(),
             removals=own.other_removals * sizes / sizes.sum(),
             start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
