@@ -1,6 +1,5 @@
 """The whole loop on truths that are not the model's. The benchmark `foreign_truths` runs more of it."""
 
-import numpy as np
 import pandas as pd
 import pytest
 
@@ -45,12 +44,13 @@ def test_the_bench_sees_the_risk_of_a_survey_that_drifts():
     assert whole_loop.sustain_trials(truth, 3, DRAWS)["risk"].mean() > 0.5
 
 
-@pytest.mark.parametrize(("past_rate", "share"), [(0.03, 0.6), (0.2, 1.8)], ids=["above", "below"])
+@pytest.mark.parametrize(("past_rate", "share"), [(0.03, 0.5), (0.2, 1.8)], ids=["above", "below"])
 def test_advice_that_is_renewed_each_year_reaches_the_target(past_rate, share):
-    ends = pd.Series(
-        [whole_loop.steered(truths.Ricker(past_rate), share, n, 200) for n in range(4)]
+    trials = pd.DataFrame(
+        whole_loop.steered(truths.Ricker(past_rate), share, n, 200) for n in range(4)
     )
-    assert abs(np.log(ends).mean()) <= np.log(1.15) + 2 * np.log(ends).sem() < abs(np.log(share))
+    assert trials["of_target"].median() == pytest.approx(1, abs=0.15)
+    assert (trials["crossed"] - trials["crossed_if_closed"]).mean() <= 1 / 16  # one of the runs
 
 
 def test_the_stated_chances_come_true():

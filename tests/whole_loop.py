@@ -48,7 +48,10 @@ def as_operating_model(truth, state):
 
 
 def steered(truth, share, seed, draws, target_years=3, replicates=4):
-    """True numbers over a target of that `share` of the first, three years after its date."""
+    """True numbers over a target of that `share` of the first, three years after its date.
+
+    And the chance of crossing the limit by then, with the advice and with closed seasons.
+    """
     counts, harvests, state = truths.record(truth, np.random.default_rng(seed))
     target = round(share * counts["estimate"].iloc[-3:].mean())
     result = fitted(truth, counts, harvests, draws, seed, target=target, target_years=target_years)
@@ -56,7 +59,12 @@ def steered(truth, share, seed, draws, target_years=3, replicates=4):
     trial = result.mse(
         years=target_years + 3, replicates=replicates, operating_models=models, jobs=1
     )
-    return trial.summary()["final_median"].iloc[0] / target
+    advised, closed = (trial.summary().set_index("strategy").loc[n] for n in ("advised", "closed"))
+    return {
+        "of_target": advised["final_median"] / target,
+        "crossed": advised["chance_below_limit"],
+        "crossed_if_closed": closed["chance_below_limit"],
+    }
 
 
 def refitted_quotas(counts, harvests, rows, **options):

@@ -59,12 +59,24 @@ def foreign_forecasts(_):
         gaps = 100 * gaps.groupby("seed")[["decline", "limit"]].mean()
         said = (f"{what} {gaps[what].mean():+.0f} ± {gaps[what].sem():.0f}" for what in gaps)
         print(f"{name}: stated less true chance, in points: {', '.join(said)}", flush=True)
-    light, hard, goose, *_ = truths.HONEST.items()
-    for (name, truth), share in ((light, 0.6), (hard, 1.8), (goose, 0.7), (goose, 1.3)):
-        ends = pd.Series(_each(partial(whole_loop.steered, truth, share), 16))
-        print(
-            f"{name}, to {share} times its numbers: {ends.mean():.2f} ± {ends.sem():.2f} of the target"
-        )
+
+
+def foreign_targets(_):
+    import truths
+    import whole_loop
+
+    light, hard, goose, few, *_ = truths.HONEST.items()
+    for (name, truth), share in ((light, 0.5), (hard, 1.8), (goose, 0.5), (goose, 1.5), (few, 0.5)):
+        for years in (3, 5):
+            steered = partial(whole_loop.steered, truth, share, target_years=years)
+            trials = pd.DataFrame(_each(steered, 8))
+            print(
+                f"{name}, to {share} times its numbers in {years} years: "
+                f"{trials['of_target'].median():.2f} ± {1.25 * trials['of_target'].sem():.2f} of the "
+                f"target; the limit is crossed in {trials['crossed'].mean():.0%}, and with closed "
+                f"seasons in {trials['crossed_if_closed'].mean():.0%}",
+                flush=True,
+            )
 
 
 def closed_loop(_):

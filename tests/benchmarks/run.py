@@ -18,6 +18,7 @@ from tables import table_limits
 from advice import (
     closed_loop,
     foreign_forecasts,
+    foreign_targets,
     foreign_truths,
     foreign_yields,
     real_hunts,
@@ -72,6 +73,7 @@ BENCHMARKS = {
         foreign_truths,
         foreign_yields,
         foreign_forecasts,
+        foreign_targets,
         closed_loop,
         real_hunts,
         separate_regions,

@@ -247,7 +247,7 @@ def _clearing(rule: TargetRule, near: Projection) -> TargetRule:
     """A target of zero takes the share that, kept up as a number, would leave none on time."""
     lines, now = list(rule.lines), np.median(rule.by_place(near.now), axis=1)
     takes = np.array(list(map(Line.take, lines, now)))
-    for n in np.flatnonzero(rule.is_cleared):
+    for n in np.flatnonzero(rule.is_cleared).tolist():
         years = rule.places[n].years
         run = one_region(near, years, takes, n) if len(now) > 1 else whole_area(near, years)
         takes[n] = largest_take(run, _LAST_ANIMAL, now[n])
