@@ -5,6 +5,7 @@ import sys
 import time
 import warnings
 from functools import partial
+from itertools import product
 from pathlib import Path
 from unittest import mock
 
@@ -116,6 +117,35 @@ def real_hunts(_):
         return
     table, ratio, held = skill(Path(reference))
     print(table.round(2), f"Geometric mean {ratio:.2f}; 80% intervals hold {held:.0%}", sep="\n")
+
+
+def real_objectives(_):
+    import wildharvest as wh
+
+    lynx = Path(__file__).parents[2] / "examples/lynx"
+    options = {"growth_rate": 0.2, "count_timing": "before-hunt", "animals_per_count": (6.1, 0.1)}
+    options |= {"harvests": lynx / "harvests.csv", "overrides": ["assessment.draws=500"]}
+    for target, years in product((46, 65, 140), (3, 5)):
+        result = wh.fit(lynx / "counts.csv", target=target, target_years=years, **options)
+        trial = result.mse(years=years + 3, replicates=40, operating_models=["fitted"])
+        end = trial.summary().set_index("strategy").loc["advised"]
+        print(
+            f"Lynx, to {target} in {years} years: {end['final_median']:.0f} three years later; the "
+            f"limit is crossed in {end['chance_below_limit']:.0%}"
+        )
+    if not (reference := os.environ.get("WILDHARVEST_REFERENCE")):
+        print("WILDHARVEST_REFERENCE does not name the folder of reference data.")
+        return
+    for name, growth_rate, timing in (
+        ("wi_deer_long", 0.45, "after-hunt"),
+        ("pacific_hake", 0.4, None),
+    ):
+        tables = {
+            n: Path(reference, "more_hunts", name, f"{n}.csv") for n in ("counts", "harvests")
+        }
+        result = wh.fit(**tables, growth_rate=growth_rate, count_timing=timing, objective="yield")
+        print(name, result.quota()[["estimate", "full_rate", "acted"]], sep="\n")
+        print(result.forecast(years=[1])[["option", "take"]])
 
 
 def separate_regions(scratch):

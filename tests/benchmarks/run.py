@@ -22,6 +22,7 @@ from advice import (
     foreign_truths,
     foreign_yields,
     real_hunts,
+    real_objectives,
     separate_regions,
 )
 from assessment import assessment, fit_scaling, front_door, own_study
@@ -76,6 +77,7 @@ BENCHMARKS = {
         foreign_targets,
         closed_loop,
         real_hunts,
+        real_objectives,
         separate_regions,
         own_study,
         herd_speed,

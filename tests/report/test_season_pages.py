@@ -148,6 +148,7 @@ HERD = ["--adult-survival=0.93", "--first-breeding=2", "--young-per-female=0.75"
     [
         ("herd_near_limit", HERD, (4000, 5000, 9000, 20_000)),
         ("linked_zeros", ["--growth-rate=0.3"], (300, 600, 1100, 2500)),
+        ("linked_zeros", ["--growth-rate=0.3", "--objective=yield"], (300, 600, 1100, 2500)),
     ],
 )
 def test_a_boards_calculator_agrees_with_the_command(
