@@ -207,14 +207,17 @@ class TargetRule:
 def _takes_for(near: Projection, rule: TargetRule, wanted: Floats) -> tuple[Floats, Floats, Floats]:
     """By place: the take that leaves the `wanted` median next year, and `Line`'s cost and growth.
 
-    The take is negative where a closed season would leave fewer.
+    The take is negative where a closed season would leave fewer. A place with no target keeps to
+    its own line meanwhile.
     """
+    now = np.median(rule.by_place(near.now), axis=1)
+    has_target = [bool(one.target) for one in rule.places]
 
     def after(takes: Floats) -> Floats:
+        takes = np.where(has_target, takes, list(map(Line.take, rule.lines, now)))
         ahead = near.unspared.forecast(1, takes if len(takes) > 1 else takes.item())
         return np.median(rule.by_place(ahead.abundance[0]), axis=1)
 
-    now = np.median(rule.by_place(near.now), axis=1)
     closed, trial = after(0 * now), _TRIAL_RATE * now
     cost = np.maximum((closed - after(trial)) / trial, 0.01)
     takes = (closed - wanted) / cost
@@ -234,7 +237,7 @@ def _steering(rule: TargetRule, near: Projection) -> list[Line]:
     aims = np.where(aims, aims, _LAST_ANIMAL)
     paces, gaps = np.array([pace(one.years) for one in rule.places]), (_ABOVE - 1) * aims
     steady, cost, growth = _takes_for(near.scaled((aims / now)[:, None]), rule, aims)
-    high = near.scaled((_ABOVE * aims / now)[:, None])
+    high = near.scaled(((aims + gaps * is_steered) / now)[:, None])
     above, *_ = _takes_for(high, rule, aims + (1 - paces) * gaps)
     # Crowding may close the gap unaided, but the share taken must still rise with the numbers.
     least = np.maximum(steady, 0) / aims + paces / 2 / (1 + near.problem.population.unbagged)
