@@ -68,8 +68,9 @@ def on_grid(table: pd.DataFrame | None, years: Sequence[int], regions: list[str]
 def with_row(table: pd.DataFrame, year: int, values: Mapping[str, float]) -> pd.DataFrame:
     """After its last year, with NaN in the columns that `values` lacks."""
     columns = table.columns if set(values) <= set(table) else table.columns.union(list(values))
-    rows = [of_regions(table, columns.tolist()), [values.get(name, np.nan) for name in columns]]
-    return pd.DataFrame(np.vstack(rows), np.append(table.index.to_numpy(int), year), columns)
+    row = np.array([values.get(name, np.nan) for name in columns])
+    rows = np.vstack([of_regions(table, columns.tolist()), row])
+    return pd.DataFrame(rows, np.append(table.index.to_numpy(int), year), columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -268,7 +269,7 @@ class Population:
         """The last year in which any survey covered it."""
         years = self.survey_years
         found = np.hstack([on_grid(one.values, years, [region]) for one in self.surveys.values()])
-        return max(compress(years, ~np.isnan(found).all(axis=1)), default=0)
+        return int(np.array(years)[~np.isnan(found).all(axis=1)].max(initial=0))
 
     @cached_property
     def main_survey(self) -> str:

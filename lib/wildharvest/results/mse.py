@@ -76,13 +76,9 @@ def _advised(task: tuple[Loop, Batch]) -> Run:
 def _cache_name(loop: Loop) -> str:
     """A checksum of all that the advised run rests on, beyond its fit."""
     adviser, truth = loop.adviser, loop.truth
-    terms = (
-        adviser.fit.population.objective,
-        adviser.fit.settings,
-        adviser.policy,
-        adviser.reading,
-    )
-    terms += (truth.model, truth.horizon, truth.fit.draws, loop.is_cv_assumed)
+    advice = (adviser.fit.population.objective, adviser.fit.settings, adviser.policy)
+    trial = (truth.model, truth.horizon, truth.fit.draws)
+    terms = (advice, adviser.reading, loop.is_cv_assumed, trial)
     return "mse_" + hashlib.sha256(repr(terms).encode()).hexdigest()[:12]
 
 
