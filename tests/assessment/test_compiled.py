@@ -53,6 +53,15 @@ def small_and_surveyed_twice(population):
     )
 
 
+def indices_in_turn(population):
+    """They overlap, and later ones take the rows of earlier ones in the compiled state."""
+    population = with_gaps(population)
+    spans = (slice(0, 6), slice(3, 9), slice(6, 14), slice(17, 24), slice(19, 22))
+    counts = population.counts.values.replace(0, np.nan)
+    others = {f"count[{n}]": Survey((n + 2) * counts[span] ** 0.9) for n, span in enumerate(spans)}
+    return replace(population, other_surveys=others)
+
+
 def scaled_by_takes(population):
     """Short, since rounding errors multiply each year in a draw whose animals the takes exhaust."""
     counts = population.counts.values[:12]
@@ -71,7 +80,8 @@ def drawn(population, draws=50):
 
 
 @pytest.mark.parametrize(
-    "change", [replace, with_gaps, one_region, small_and_surveyed_twice, scaled_by_takes]
+    "change",
+    [replace, with_gaps, one_region, small_and_surveyed_twice, indices_in_turn, scaled_by_takes],
 )
 def test_the_likelihood_is_the_plain_filters(change):
     problem, p = drawn(change(ordinary()))

@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 
-from real_hunts import HUNTS, SCORED, fitted, skill
+from real_hunts import HUNTS, MORE, SCORED, fitted, skill
 
 pytestmark = [pytest.mark.reference, pytest.mark.slow]
 # Two sound models of one series differ by more than Monte Carlo error, which is a point or two.
@@ -12,8 +12,13 @@ NEAR_CHANCE = 0.1
 
 
 def test_the_hindcasts_match_the_last_count_and_their_intervals_hold(reference):
-    _, ratio, held = skill(reference)
+    _, ratio, held, _ = skill(reference, SCORED)
     assert ratio <= 1.03 and 0.7 <= held <= 0.9
+
+
+def test_the_hindcasts_of_further_hunts_beat_the_last_count_and_their_intervals_hold(reference):
+    _, ratio, held_80, held_95 = skill(reference, MORE)
+    assert ratio <= 0.98 and 0.7 <= held_80 <= 0.9 and held_95 >= 0.9
 
 
 @pytest.mark.parametrize("name", [name for name in HUNTS if name not in SCORED])

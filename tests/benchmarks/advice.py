@@ -110,13 +110,15 @@ def closed_loop(_):
 
 
 def real_hunts(_):
-    from real_hunts import skill
+    from real_hunts import MORE, SCORED, skill
 
     if not (reference := os.environ.get("WILDHARVEST_REFERENCE")):
         print("WILDHARVEST_REFERENCE does not name the folder of reference data.")
         return
-    table, ratio, held = skill(Path(reference))
-    print(table.round(2), f"Geometric mean {ratio:.2f}; 80% intervals hold {held:.0%}", sep="\n")
+    for names in (SCORED, MORE):
+        table, ratio, held_80, held_95 = skill(Path(reference), names)
+        print(table.round(2))
+        print(f"Geometric mean {ratio:.2f}; intervals hold {held_80:.0%} and {held_95:.0%}")
 
 
 def real_objectives(_):

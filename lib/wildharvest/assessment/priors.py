@@ -354,6 +354,7 @@ _PARAMETER_NAMES = {
     "driver_on_counts": "Driver on counts, g",
     "season_timing": "Season timing, a",
     "factor": "Correction factor, q",
+    "lasting_error": "Indices’ lasting error, over their yearly one",
     "max_sustained_take": "Maximum sustainable yield (MSY)",
     "adult_survival": "Female survival",
     "male_mortality": "Males’ odds of dying, over females’",

@@ -35,7 +35,13 @@ class Priors(Section):
     shared_error: _Size = setting(0.075, "The log error that regions share, in such a survey")
     extra_local_error: _Size = setting(0.1, "One region’s log error on top of a stated one")
     extra_shared_error: _Size = setting(0.05, "The shared log error on top of a stated one")
-    error_sd: _Spread = setting(1.0, "SD of the log of the survey errors")
+    lasting_error: float = setting(
+        1.0,
+        "With several indices, each one’s autocorrelated error over its yearly one; 0 for none",
+        ge=0,
+        le=10,
+    )
+    error_sd: _Spread = setting(1.5, "SD of the log of the survey errors")
     correction_factor_sd: _Spread = setting(0.7, "SD of the log of a given correction factor")
     capacity_sd: _Spread = setting(1.0, "SD of log capacity, if capacity_centre is “mean”")
     season_timing: float | None = setting(

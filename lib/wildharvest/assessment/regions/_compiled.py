@@ -3,14 +3,18 @@
 Tests hold them to `filtering.run_filter` and `dynamics.advance`. A fit asks for the likelihood
 thousands of times. The Jacobian is a diagonal and two outer products, so a year's prediction is
 written out here in a time that grows with the square of the regions, and not the cube.
+
+Here the state is the regions, the drift, a survey's shared error, and then the lasting errors. An index
+holds a row for its own only while it runs, which changes no likelihood.
 """
 
 import math
+from itertools import count
 
 import numpy as np
 
 from wildharvest.assessment.problem import FEW, LOG_ROOT_2PI, MOST_KILLED
-from wildharvest.assessment.regions.dynamics import DRIFT_PERSISTENCE, Parameters
+from wildharvest.assessment.regions.dynamics import DRIFT_PERSISTENCE, ERROR_PERSISTENCE, Parameters
 from wildharvest.assessment.regions.filtering import History
 from wildharvest.core.arrays import Floats, Singles, packed
 from wildharvest.core.compiling import compiled, helper
@@ -22,7 +26,7 @@ _SHARED = (
 )
 # Places in a draw's parameters, in a region's, in a year's record and in a survey's readings.
 _GROWTH, _CURVATURE, _DISPERSAL, _TIMING, _ON_CAPACITY, _ON_GROWTH, _ON_COUNTS = range(7)
-_SHARED_NOISE, _LOCAL_NOISE, _DRIFT = range(7, 10)
+_SHARED_NOISE, _LOCAL_NOISE, _DRIFT, _STRENGTH = range(7, 11)  # the last is e^r − 1
 _CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
 _DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED, _SURPRISE, _SURPRISE_VARIANCE = range(7)
 _LOG, _IS_ZERO, _VARIANCE, _IS_DRIVEN = range(4)
@@ -76,7 +80,7 @@ def _predict(
         capacity += work[_SHARE, i]
         missed += work[_LEFT, i] * work[_BY_TAKE, i]
 
-    strength = math.expm1(p[_GROWTH])
+    strength = p[_STRENGTH]
     for i in range(regions):
         share, stayed, mortality = (
             work[_SHARE, i] / capacity,
@@ -150,8 +154,37 @@ def _add_driver_error(
 
 
 @helper
+def _predict_lasting(
+    regions: int, size: int, mean: Floats, covariance: Floats, work: Floats
+) -> None:
+    """After `_predict`, move the lasting errors on, all but for their new noise."""
+    for row in range(regions + 2, size):
+        mean[row] *= ERROR_PERSISTENCE
+        with_pool, with_drift = 0.0, DRIFT_PERSISTENCE * covariance[row, regions]
+        for i in range(regions):
+            with_pool += work[_LEFT, i] * covariance[row, i]
+        for i in range(regions + 1):
+            value = work[_OWN, i] * covariance[row, i] + work[_ARRIVALS, i] * with_pool
+            value += work[_BY_DRIFT, i] * with_drift
+            covariance[row, i] = covariance[i, row] = ERROR_PERSISTENCE * value
+        for other in range(regions + 2, size):
+            covariance[row, other] *= ERROR_PERSISTENCE**2
+
+
+@helper
+def _restart(row: int, variance: float, size: int, mean: Floats, covariance: Floats) -> None:
+    """Make this row of the state an error that nothing is known of."""
+    for i in range(size):
+        covariance[row, i] = covariance[i, row] = 0
+    mean[row], covariance[row, row] = 0, variance
+
+
+@helper
 def _see(
     region: int,
+    error: int,
+    lasting: int,
+    size: int,
     value: float,
     local: float,
     is_zero: bool,
@@ -159,12 +192,17 @@ def _see(
     covariance: Floats,
     link: Floats,
 ) -> float:
-    """Update the state, whose last entry is the survey's shared error. Gives the log likelihood."""
-    error = len(mean) - 1
-    for i in range(len(mean)):
-        link[i] = covariance[region, i] + covariance[error, i]
-    sd = math.sqrt(link[region] + link[error] + local)
-    score = (value - mean[region] - mean[error]) / sd
+    """Update the state by a value of the sum of those three rows. Gives the log likelihood.
+
+    `lasting` is 0 for a survey that has no such error.
+    """
+    has_lasting = 1.0 if lasting else 0.0
+    for i in range(size):
+        link[i] = (
+            covariance[region, i] + covariance[error, i] + has_lasting * covariance[lasting, i]
+        )
+    sd = math.sqrt(link[region] + link[error] + has_lasting * link[lasting] + local)
+    score = (value - mean[region] - mean[error] - has_lasting * mean[lasting]) / sd
     density = -0.5 * score * score - LOG_ROOT_2PI
     if is_zero:
         likelihood = _log_below(score)
@@ -173,16 +211,17 @@ def _see(
     else:
         likelihood, residual, removed = density - math.log(sd), score, 1.0
     residual, removed = residual / sd, removed / (sd * sd)
-    for i in range(len(mean)):
+    for i in range(size):
         mean[i] += link[i] * residual
-        own = link[i]
-        for j in range(len(mean)):  # whole rows, which the processor takes several at a time
-            covariance[i, j] -= own * link[j] * removed
+        own = link[i] * removed
+        for j in range(size):  # whole rows, which the processor takes several at a time
+            covariance[i, j] -= own * link[j]
     return likelihood
 
 
 @compiled(
-    "f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,:,::1], f8[:,::1], f8[::1], f8[:,::1]"
+    "f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,:,::1], i8[:,::1], "
+    "f8[:,::1], f8[::1], f8[:,::1]"
 )
 def _filter(
     shared: Floats,
@@ -190,14 +229,17 @@ def _filter(
     errors: Floats,
     record: Floats,
     readings: Floats,
+    rows: np.ndarray,
     correlation: Floats,
     terms: Floats,
     found: Floats,
 ) -> None:
     years, kinds, _, regions = readings.shape
-    size = regions + 2
-    mean, link = np.zeros(size), np.zeros(size)
-    covariance, work = np.zeros((size, size)), np.zeros((_ROWS, size))
+    error = regions + 1
+    sizes = np.array([max(error, rows[year].max()) + 1 for year in range(years)])
+    most = sizes.max()
+    mean, link = np.zeros(most), np.zeros(most)
+    covariance, work = np.zeros((most, most)), np.zeros((_ROWS, most))
     for draw in range(len(shared)):
         p, own, seen = shared[draw], regional[draw], 0
         of_drift = p[_DRIFT] ** 2 / (1 - DRIFT_PERSISTENCE**2)
@@ -208,33 +250,55 @@ def _filter(
             mean[i] = own[_FIRST, i]
         mean[regions] = 0
         for year in range(years):
-            is_unknown = False
+            size, is_unknown = sizes[year], False
             for i in range(regions):
                 is_unknown |= record[year, _IS_UNKNOWN, i] > 0
             if year:
                 _predict(p, own, record, year, terms, mean, covariance, work)
+                if size > error + 1:
+                    _predict_lasting(regions, size, mean, covariance, work)
                 if is_unknown:
                     _add_driver_error(p, record[year, _IS_UNKNOWN], correlation, covariance, work)
             for kind in range(kinds):
-                is_detection_driven = readings[year, kind, _IS_DRIVEN, 0]
-                for i in range(size):
-                    mean[-1] = covariance[i, -1] = covariance[-1, i] = 0
-                by_driver = is_detection_driven * is_unknown * p[_ON_COUNTS] ** 2
-                covariance[-1, -1] = errors[draw, kind, 1] ** 2 + by_driver
+                row, variance = rows[year, kind], errors[draw, kind, 2] ** 2
+                if row and year and rows[year - 1, kind]:
+                    covariance[row, row] += (1 - ERROR_PERSISTENCE**2) * variance
+                elif row:
+                    _restart(row, variance, size, mean, covariance)
+                is_detection_driven, before = readings[year, kind, _IS_DRIVEN, 0], seen
                 for i in range(regions):
                     value = readings[year, kind, _LOG, i]
                     if math.isnan(value):
                         continue
+                    if seen == before:
+                        by_driver = is_detection_driven * is_unknown * p[_ON_COUNTS] ** 2
+                        variance = errors[draw, kind, 1] ** 2 + by_driver
+                        _restart(error, variance, size, mean, covariance)
                     value += own[_FACTORS + kind, i]
                     value -= is_detection_driven * p[_ON_COUNTS] * record[year, _DRIVER, i]
                     local = errors[draw, kind, 0] ** 2 + readings[year, kind, _VARIANCE, i]
                     is_zero = readings[year, kind, _IS_ZERO, i] > 0
-                    term = _see(i, value, local, is_zero, mean, covariance, link)
+                    term = _see(i, error, row, size, value, local, is_zero, mean, covariance, link)
                     found[draw, seen] = term if math.isfinite(term) else -math.inf
                     seen += 1
             for i in range(regions):
                 variance = max(covariance[i, i], record[year, _SURPRISE_VARIANCE, i])
                 mean[i] += record[year, _SURPRISE, i] * covariance[i, i] / variance
+
+
+def _lasting_rows(p: Parameters, record: History) -> np.ndarray:
+    """(year, survey): the row of its lasting error from its first value to its last, or else 0."""
+    rows = np.zeros((len(record.years), len(record.readings)), np.int64)
+    spans = (
+        (one.span, column)
+        for column, (kind, one) in enumerate(record.readings.items())
+        if kind in p.lasting_errors and one.span
+    )
+    for (first, last), column in sorted(spans):
+        used = set(rows[first].tolist())
+        free = (row for row in count(len(p.log_capacity) + 2) if row not in used)
+        rows[first : last + 1, column] = next(free)
+    return rows
 
 
 def log_likelihoods(p: Parameters, record: History) -> Floats:
@@ -258,12 +322,15 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
     yearly = np.broadcast_arrays(
         *known, record.removals, record.take_surprises, record.surprise_variances
     )
+    none = np.zeros(len(terms))
+    errors = [(*p.errors[kind], p.lasting_errors.get(kind, none)) for kind in record.readings]
     _filter(
-        plain([getattr(p, name) for name in _SHARED], 1, 0),
+        plain([*(getattr(p, name) for name in _SHARED), np.expm1(p.max_growth_rate)], 1, 0),
         plain([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
-        plain([p.errors[kind] for kind in record.readings], 2, 0, 1),
+        plain(errors, 2, 0, 1),
         plain([*yearly], 1, 0, 2),
         plain(readings, 2, 0, 1, 3),
+        _lasting_rows(p, record),
         plain([*record.driver_correlation], 0, 1),
         np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),
         terms,

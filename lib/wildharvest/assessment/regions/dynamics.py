@@ -15,7 +15,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from wildharvest.assessment import msy
-from wildharvest.assessment.population import Population
+from wildharvest.assessment.population import Population, is_index
 from wildharvest.assessment.priors import (
     NamedPriors,
     Prior,
@@ -33,6 +33,7 @@ from wildharvest.assessment.settings import Priors
 from wildharvest.core.arrays import Floats, Value
 
 DRIFT_PERSISTENCE = 0.95  # the autocorrelation of u
+ERROR_PERSISTENCE = 0.9  # that of an index's lasting error
 START_SD = 1.0  # of the first year's log abundance, about the first surveys
 KNOWN_START_SD = 0.1  # the same, about a start that has a prior of its own
 
@@ -57,6 +58,7 @@ class Parameters:
     errors: dict[str, tuple[Floats, Floats]]  # by kind of survey: the local and the shared SD
     log_first: Floats | None = None  # the first year's abundance, by region; by default, capacity
     other_log_factors: dict[str, Floats] = field(default_factory=dict)  # of further surveys
+    lasting_errors: dict[str, Floats] = field(default_factory=dict)  # long-run SDs, by index
 
     def each(self, change: Callable[[Floats], Floats]) -> "Parameters":
         """With every array changed."""
@@ -93,14 +95,15 @@ class JointPrior(NamedPriors):
         def by_region(name: str) -> Floats:
             return np.stack([values[f"{name}:{region}"] for region in self.regions])
 
+        errors = {k: (values[f"{k}_local_error"], values[f"{k}_shared_error"]) for k in self.kinds}
+        lasting = filter(is_index, self.kinds) if "lasting_error" in values else ()
         return Parameters(
             **{name: values[name] for name in _SHARED},
             log_capacity=np.log(by_region("capacity")),
             log_factor=np.log(by_region("factor")),
             past_harvest_rate=by_region("past_harvest_rate"),
-            errors={
-                k: (values[f"{k}_local_error"], values[f"{k}_shared_error"]) for k in self.kinds
-            },
+            errors=errors,
+            lasting_errors={k: values["lasting_error"] * np.hypot(*errors[k]) for k in lasting},
             log_first=np.log(by_region("first")),
             other_log_factors={
                 kind: np.log(by_region(factor_name(kind))) for kind in self.kinds if "[" in kind
@@ -143,6 +146,9 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
     for kind, survey in population.surveys.items():
         sizes = error_medians(survey, priors)
         found[f"{kind}_local_error"], found[f"{kind}_shared_error"] = pair(*sizes, priors.error_sd)
+    # Only another index can tell one's lasting error from a change in the population.
+    if priors.lasting_error and sum(map(is_index, population.surveys)) > 1:
+        found["lasting_error"] = Prior(priors.lasting_error, priors.error_sd)
 
     scaled = scales(population, priors.correction_factor_sd)
     found |= scaled.priors | capacity_priors(scaled, priors)
@@ -214,6 +220,14 @@ def drift_path(
     path = parameters.habitat_drift * rng.standard_normal((years, 1, len(start)))
     for year in range(years):
         path[year] += DRIFT_PERSISTENCE * (path[year - 1] if year else start)
+    return path
+
+
+def lasting_error_path(sd: Floats, start: Floats, years: int, rng: np.random.Generator) -> Floats:
+    """An index's lasting error in each of the years after `start`, (year, draw)."""
+    path = sd * np.sqrt(1 - ERROR_PERSISTENCE**2) * rng.standard_normal((years, len(start)))
+    for year in range(years):
+        path[year] += ERROR_PERSISTENCE * (path[year - 1] if year else start)
     return path
 
 

@@ -1,6 +1,7 @@
 """The record of linked regions, and the extended Kalman filter that integrates out their states.
 
-The state is each region's log abundance, and then the habitat's drift u. Records are (year, region).
+The state is each region's log abundance, then any lasting errors of the indices, and last the habitat's
+drift u. Records are (year, region).
 """
 
 from collections.abc import Iterator
@@ -15,8 +16,8 @@ from scipy.special import log_ndtr
 from wildharvest.assessment.population import Population, is_index, on_grid
 from wildharvest.assessment.problem import LOG_ROOT_2PI, MOST_KILLED, FilteredState, Step, bounded
 from wildharvest.assessment.regions import dynamics
-from wildharvest.assessment.regions.dynamics import START_SD, Parameters
-from wildharvest.core.arrays import Floats, Value
+from wildharvest.assessment.regions.dynamics import ERROR_PERSISTENCE, START_SD, Parameters
+from wildharvest.core.arrays import Floats, Value, cached_property
 from wildharvest.core.parallel import stop_if_cancelled
 
 
@@ -28,6 +29,12 @@ class Readings:
     is_zero: NDArray[np.bool_]
     variances: Floats  # of the stated sampling error
     is_detection_driven: bool = False  # whether the driver changes what it finds
+
+    @cached_property
+    def span(self) -> tuple[int, int] | None:
+        """The positions of its first and last years, if it has any."""
+        seen = np.flatnonzero(~np.isnan(self.logs).all(axis=1))
+        return (int(seen[0]), int(seen[-1])) if len(seen) else None
 
 
 @dataclass(frozen=True)
@@ -117,13 +124,35 @@ def _outer(vector: Floats) -> Floats:
     return vector[:, None] * vector
 
 
-def first_state(parameters: Parameters, record: History) -> FilteredState:
-    regions, draws = parameters.log_capacity.shape
-    mean = np.zeros((regions + 1, draws))
-    mean[:-1] = parameters.log_capacity if parameters.log_first is None else parameters.log_first
-    covariance = np.zeros((regions + 1, regions + 1, draws))
-    covariance[range(regions), range(regions)] = record.start_sd**2
-    covariance[-1, -1] = dynamics.drift_sd(parameters) ** 2
+def lasting_rows(p: Parameters) -> dict[str, int]:
+    """Where each index's lasting error is in the state."""
+    return {kind: row for row, kind in enumerate(p.lasting_errors, len(p.log_capacity))}
+
+
+def population_rows(p: Parameters) -> list[int]:
+    """The rest of the state, which is all that a projection needs."""
+    return [*range(len(p.log_capacity)), -1]
+
+
+def loadings(p: Parameters, kind: str) -> Floats:
+    """(region, state): what a survey of each region measures, beside its offset and yearly errors."""
+    regions = len(p.log_capacity)
+    found = np.eye(regions, regions + len(p.lasting_errors) + 1)
+    if kind in p.lasting_errors:
+        found[:, lasting_rows(p)[kind]] = 1
+    return found
+
+
+def first_state(p: Parameters, record: History) -> FilteredState:
+    regions, draws = p.log_capacity.shape
+    sds = [
+        *np.full((regions, draws), record.start_sd),
+        *p.lasting_errors.values(),
+        dynamics.drift_sd(p),
+    ]
+    mean = np.zeros((len(sds), draws))
+    mean[:regions] = p.log_capacity if p.log_first is None else p.log_first
+    covariance = np.eye(len(sds))[:, :, None] * np.square(sds)
     return FilteredState(mean, covariance)
 
 
@@ -131,8 +160,8 @@ def _predict(
     p: Parameters, record: History, year: int, last: FilteredState
 ) -> tuple[FilteredState, Floats]:
     regions, draws = p.log_capacity.shape
-    each = np.arange(regions)
-    animals, driver = np.exp(last.mean[:-1]), record.driver[year][:, None]
+    each, lasting = np.arange(regions), last.mean[regions:-1]
+    animals, driver = np.exp(last.mean[:regions]), record.driver[year][:, None]
     takes = record.takes[year - 1][:, None]
     is_known = ~np.isnan(takes)
     rate = np.where(is_known, takes / animals, p.past_harvest_rate)
@@ -147,14 +176,17 @@ def _predict(
     by_capacity = p.density_curvature * new.density_dependence / (1 + new.density_dependence)
     by_moved = (1 - by_capacity) / new.moved
     by_arrivals = by_moved * p.dispersal * new.habitat_share
-    jacobian = np.zeros((regions + 1, regions + 1, draws))
-    jacobian[:-1, :-1] = by_arrivals[:, None] * survivors
+    jacobian = np.zeros_like(last.covariance)
+    jacobian[:regions, :regions] = by_arrivals[:, None] * survivors
     jacobian[each, each] += by_moved * (1 - p.dispersal) * survivors
-    by_drift = np.vstack([by_capacity, np.ones(draws)])
+    by_drift = np.vstack([by_capacity, np.zeros_like(lasting), np.ones(draws)])
     jacobian[:, -1] = dynamics.DRIFT_PERSISTENCE * by_drift
     noise = _outer(by_drift * p.habitat_drift)
-    noise[:-1, :-1] += p.shared_noise**2
+    noise[:regions, :regions] += p.shared_noise**2
     noise[each, each] += p.local_noise**2
+    for kind, row in lasting_rows(p).items():
+        jacobian[row, row] = ERROR_PERSISTENCE
+        noise[row, row] = (1 - ERROR_PERSISTENCE**2) * p.lasting_errors[kind] ** 2
     if record.is_in_animals:
         noise[each, each] += dynamics.demographic_variance(np.exp(new.log_abundance))
 
@@ -164,18 +196,19 @@ def _predict(
         mortality = kill * (1 - (kill / MOST_KILLED) ** 8) / (1 - kill)
         mortality /= np.maximum(hunted + removed, 1e-300)
         missed = mortality * is_known * hunted * record.take_sds[year - 1][:, None]
-        noise += _outer((jacobian[:, :-1] * missed).sum(axis=1))
-        jacobian[:, :-1] *= 1 + mortality * (is_known * hunted + removed)
+        noise += _outer((jacobian[:, :regions] * missed).sum(axis=1))
+        jacobian[:, :regions] *= 1 + mortality * (is_known * hunted + removed)
     if record.is_driver_unknown[year].any():
         pull = by_arrivals * survivors.sum(axis=0) * p.driver_on_capacity
         by_driver = -pull[:, None] * new.habitat_share
         by_driver[each, each] += pull + by_capacity * p.driver_on_capacity + p.driver_on_growth
         spread = np.einsum("ijd,jk->ikd", by_driver, record.driver_covariance(year))
-        noise[:-1, :-1] += np.einsum("ikd,jkd->ijd", spread, by_driver)
+        noise[:regions, :regions] += np.einsum("ikd,jkd->ijd", spread, by_driver)
 
     with_last_year = np.einsum("ijd,jkd->ikd", jacobian, last.covariance)
     noise += np.einsum("ikd,jkd->ijd", with_last_year, jacobian)
-    return FilteredState(np.vstack([new.log_abundance, drift]), noise), with_last_year
+    mean = np.vstack([new.log_abundance, ERROR_PERSISTENCE * lasting, drift])
+    return FilteredState(mean, noise), with_last_year
 
 
 def offsets(
@@ -227,10 +260,12 @@ def _update(
         mean[:-1], covariance[:-1, :-1] = state
         local, covariance[-1, -1] = error_variances(p, record, kind, year)
         values = readings.logs[year][:, None] - offsets_in(p, record, kind, year)
+        measured = loadings(p, kind)
         for region in seen:
-            link = covariance[region] + covariance[-1]
-            sd = np.sqrt(link[region] + link[-1] + local[region])
-            gap = values[region] - mean[region] - mean[-1]
+            rows = [*np.flatnonzero(measured[region]), -1]
+            link = covariance[rows].sum(axis=0)
+            sd = np.sqrt(link[rows].sum(axis=0) + local[region])
+            gap = values[region] - mean[rows].sum(axis=0)
             residual, removed, likelihood = _innovation(gap, sd, readings.is_zero[year, region])
             link /= sd
             mean += link * residual
@@ -249,9 +284,9 @@ def _after_take(record: History, year: int, state: FilteredState) -> FilteredSta
     if not np.any(record.take_surprises):
         return state
     surprises = np.broadcast_to(record.take_surprises, record.takes.shape)[year]
-    variances, mean = np.diagonal(state.covariance).T[:-1], state.mean.copy()
+    variances, mean = np.diagonal(state.covariance).T[: len(surprises)], state.mean.copy()
     slopes = variances / np.maximum(variances, np.reshape(record.surprise_variances, (-1, 1)))
-    mean[:-1] += slopes * surprises[:, None]
+    mean[: len(surprises)] += slopes * surprises[:, None]
     return FilteredState(mean, state.covariance)
 
 
@@ -276,7 +311,7 @@ def resume_filter(
 def run_on(
     p: Parameters, record: History, after: int, start: Floats, rng: np.random.Generator
 ) -> Floats:
-    """States (year, state, draw), from the `start` in the year at that position to the last."""
+    """The `population_rows` (year, row, draw), from the `start` in the year at that position on."""
     states, draws = [start], start.shape[1]
     for year in range(after + 1, len(record.years)):
         animals, takes = np.exp(states[-1][:-1]), record.takes[year - 1][:, None]

@@ -104,7 +104,7 @@ class RegionsProblem(Problem):
         return list(filtering.run_filter(self.prior.parameters(scores), self.record))
 
     def hunted_abundance(self, states: Floats) -> Floats:
-        return np.exp(states[:, :-1][:, self.population.is_hunted]).sum(axis=1)
+        return np.exp(states[:, np.flatnonzero(self.population.is_hunted)]).sum(axis=1)
 
 
 class RegionsFit(Fit):
@@ -122,9 +122,9 @@ class RegionsFit(Fit):
             -2
         ].updated
 
-    @property
+    @cached_property
     def states(self) -> Floats:
-        return self._filtered[0]
+        return self._filtered[0][:, filtering.population_rows(self.parameters)]
 
     @property
     def regional_abundance(self) -> Floats:
@@ -167,13 +167,14 @@ class RegionsFit(Fit):
         return (np.exp(self.parameters.log_capacity) * self.scale_error)[self.population.is_hunted]
 
     def error_of_sum(self, kind: str, shares: Floats) -> Floats:
-        """The `survey_error` of regions that hold these shares of the total."""
+        """The yearly part of the `survey_error` of regions that hold these shares of the total."""
         own, common = self.parameters.errors[kind]
         return own**2 * (shares**2).sum(axis=0) + common**2
 
     def survey_error(self, kind: str) -> Floats:
         animals = self.perceived_in(self.population.years[-1])
-        return self.error_of_sum(kind, animals / animals.sum(axis=0))
+        lasting = self.parameters.lasting_errors.get(kind, 0.0)
+        return self.error_of_sum(kind, animals / animals.sum(axis=0)) + lasting**2
 
     @property
     def growth_rates(self) -> Floats:
@@ -322,8 +323,8 @@ class RegionsFit(Fit):
     def _median_path(self, last_year: int) -> list[float]:
         population = self.population
         steps = list(self.follow(self.problem.record_of(population, last_year)))
-        later = (np.exp(one.updated.mean[:-1]) for one in steps[population.years[-1] - last_year :])
-        totals = [*self.hunted_abundance, *(one[population.is_hunted].sum(axis=0) for one in later)]
+        later = np.array([one.updated.mean for one in steps[population.years[-1] - last_year :]])
+        totals = [*self.hunted_abundance, *self.problem.hunted_abundance(later)]
         return list(np.median(totals, axis=1))
 
 
@@ -348,8 +349,10 @@ def _forecasts(
         local, shared = filtering.error_variances(
             parameters, replace(record, readings={kind: stated}), kind, -1
         )
-        mean = step.predicted.mean[:-1] + filtering.offsets_in(parameters, record, kind, -1)
-        variance = np.diagonal(step.predicted.covariance).T[:-1] + local + shared
+        measured = filtering.loadings(parameters, kind)
+        mean = measured @ step.predicted.mean + filtering.offsets_in(parameters, record, kind, -1)
+        variance = np.einsum("ri,ijd,rj->rd", measured, step.predicted.covariance, measured)
+        variance += local + shared
         chosen = resampled(steps[len(earlier.years) :], rng)
         mean, sd = mean[:, chosen], np.sqrt(variance[:, chosen])
         yield rng.normal(mean, sd), np.stack([mean, sd], axis=1)
@@ -366,7 +369,9 @@ class RegionsUpdate:
     def __call__(self, estimate: float, cv: float) -> Floats:
         if not self.reading.is_surveyed:
             return self._unsurveyed + self._shift(estimate)
-        return self.filtered(estimate, cv).sample(self._normal)
+        mean, covariance = self.filtered(estimate, cv)
+        rows = filtering.population_rows(self.fit.parameters)
+        return FilteredState(mean[rows], covariance[rows][:, rows]).sample(self._normal)
 
     @property
     def _kind(self) -> str:
@@ -400,15 +405,17 @@ class RegionsUpdate:
         self, before: FilteredState, is_seen: np.ndarray, estimate: float, cv: float
     ) -> FilteredState:
         """By a survey of the sum of these regions. It is linearised in their shares."""
-        mean, covariance = before
-        found = np.exp(mean) * np.append(is_seen, False)[:, None]
-        found[:-1] *= np.exp(filtering.offsets_in(self.fit.parameters, self.record, self._kind, -1))
+        (mean, covariance), p = before, self.fit.parameters
+        measured = filtering.loadings(p, self._kind)
+        logs = measured @ mean + filtering.offsets_in(p, self.record, self._kind, -1)
+        found = np.exp(logs) * is_seen[:, None]
         shares = found / found.sum(axis=0)
         # An estimate of none is one of very few, as in the fit.
         value = (estimate or COLLAPSE_SHARE * self.fit.usual_level) * self._counted_per_animal
         gap = np.log(value / found.sum(axis=0))
-        link = np.einsum("ijd,jd->id", covariance, shares)
-        variance = (link * shares).sum(axis=0) + self._error_variance(shares, cv)
+        slopes = measured.T @ shares
+        link = np.einsum("ijd,jd->id", covariance, slopes)
+        variance = (link * slopes).sum(axis=0) + self._error_variance(shares, cv)
         return FilteredState(
             mean + link * gap / variance, covariance - link[:, None] * link / variance
         )

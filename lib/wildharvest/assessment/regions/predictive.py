@@ -11,7 +11,7 @@ import pandas as pd
 
 from wildharvest.assessment.checks import coverage, residual_checks
 from wildharvest.assessment.hindcast import COLUMNS, score, zero_limit
-from wildharvest.assessment.regions import filtering
+from wildharvest.assessment.regions import dynamics, filtering
 from wildharvest.assessment.regions.dynamics import Parameters
 from wildharvest.assessment.regions.filtering import History
 from wildharvest.assessment.regions.model import RegionsFit
@@ -24,7 +24,7 @@ STATISTICS = ("sd", "slope", "autocorrelation")
 def simulate_states(p: Parameters, record: History, rng: np.random.Generator) -> Floats:
     """Log abundance (year, region, draw), from the first year's prior."""
     first = filtering.first_state(p, record)
-    start = first.sample(rng.standard_normal(first.mean.shape))
+    start = first.sample(rng.standard_normal(first.mean.shape))[filtering.population_rows(p)]
     return filtering.run_on(p, record, 0, start, rng)[:, :-1]
 
 
@@ -32,7 +32,10 @@ def counting_errors(p: Parameters, record: History, kind: str, rng: np.random.Ge
     """On the log scale, (year, region, draw)."""
     years = range(len(record.years))
     variances = (filtering.error_variances(p, record, kind, year) for year in years)
-    return np.stack([sum(rng.normal(0, np.sqrt(part)) for part in both) for both in variances])
+    errors = np.stack([sum(rng.normal(0, np.sqrt(part)) for part in both) for both in variances])
+    if (sd := p.lasting_errors.get(kind)) is not None:
+        errors += dynamics.lasting_error_path(sd, rng.normal(0, sd), len(years), rng)[:, None]
+    return errors
 
 
 def replicate(fit: RegionsFit) -> Floats:
