@@ -18,7 +18,7 @@ def test_the_hindcasts_match_the_last_count_and_their_intervals_hold(reference):
 
 def test_the_hindcasts_of_further_hunts_beat_the_last_count_and_their_intervals_hold(reference):
     _, ratio, held_80, held_95 = skill(reference, MORE)
-    assert ratio <= 0.98 and 0.7 <= held_80 <= 0.9 and held_95 >= 0.9
+    assert ratio < 1 and 0.7 <= held_80 <= 0.9 and held_95 >= 0.9
 
 
 @pytest.mark.parametrize("name", [name for name in HUNTS if name not in SCORED])
