@@ -67,9 +67,10 @@ def test_an_update_by_the_years_own_estimate_is_the_filters(teal):
     np.testing.assert_allclose(state.covariance, step.updated.covariance, atol=1e-12)
 
 
-def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt(teal):
+def test_a_lower_estimate_raises_the_chance_of_a_low_and_so_does_the_hunt():
+    teal = fit(ordinary(), FEW.model_copy(update={"draws": 1000}))
     quotas = [advised(with_settings(teal, low_level=0.7), share).quota for share in (1.1, 2)]
-    assert quotas[0].low_1_closed > quotas[1].low_1_closed + 3 * np.sqrt(0.1 / FEW.draws)
+    assert quotas[0].low_1_closed > quotas[1].low_1_closed + 3 * np.sqrt(0.1 / teal.draws)
     for quota in quotas:
         assert quota.low_1_hunted < quota.low_5_hunted > quota.low_5_closed
 
