@@ -85,3 +85,12 @@ def test_replicated_surveys_have_the_lasting_error(parting):
     errors = predictive.counting_errors(p, problem.record, "count", rng)[:, 0]
     assert np.corrcoef(errors[5], errors[6])[0, 1] == pytest.approx(0.9 / 2, abs=0.05)
     assert predictive.simulate_states(p, problem.record, rng).shape == (len(YEARS), 1, 4000)
+
+
+def test_simulated_surveys_start_from_the_fitted_lasting_error_and_lose_it(fitted):
+    parts, rng = fitted.perceived_in(2023), np.random.default_rng(0)
+    soon, late = (
+        np.median(np.log(fitted.surveys_of(parts, year, 0 * parts, rng).estimate / parts))
+        for year in (2024, 2100)
+    )
+    assert (soon, late) == pytest.approx((0.9 * 0.4 * np.sin(YEARS[-1] / 4), 0), abs=0.07)

@@ -137,8 +137,10 @@ class Fit(ABC):
         """The largest yearly growth of log numbers, for each draw."""
 
     @abstractmethod
-    def surveys_of(self, parts: Floats, driver: Floats, rng: np.random.Generator) -> Surveyed:
-        """Of `Projection.parts`, in a year of this driver (region, draw).
+    def surveys_of(
+        self, parts: Floats, year: int, driver: Floats, rng: np.random.Generator
+    ) -> Surveyed:
+        """Of `Projection.parts`, in a `year` after the fitted ones, with this driver (region, draw).
 
         They state the errors that the latest did, and have each draw's further errors too.
         """

@@ -201,7 +201,9 @@ class Truth(Seasons):
     def surveyed(self, year: int, state: State) -> Surveyed:
         """Before the season of that `year`, which is not the first. Under half an animal is none."""
         parts, driver = self.parts(state), self.projection.driver[year - 1]
-        seen = self.fit.surveys_of(parts, driver, self._stream("survey", year))
+        seen = self.fit.surveys_of(
+            parts, self.first_year + year, driver, self._stream("survey", year)
+        )
         bias, least = (1 + self.model.survey_drift) ** year, self.fit.population.has_scale / 2
         values = np.where(seen.values * self.fit.per_count < least, 0, bias * seen.values)
         return seen._replace(values=values, estimate=bias * seen.estimate)

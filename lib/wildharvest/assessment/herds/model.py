@@ -215,7 +215,9 @@ class HerdFit(Fit):
     def growth_rates(self) -> Floats:
         return np.log(self.population.life.growth(self.parameters.births, self.parameters.survival))
 
-    def surveys_of(self, parts: Floats, driver: Floats, rng: np.random.Generator) -> Surveyed:
+    def surveys_of(
+        self, parts: Floats, year: int, driver: Floats, rng: np.random.Generator
+    ) -> Surveyed:
         herd, p, series = self.population, self.parameters, self.problem.prior.series
         kind, classes = herd.unit_survey, parts / self.scale_error
 

@@ -180,12 +180,18 @@ class RegionsFit(Fit):
     def growth_rates(self) -> Floats:
         return self.parameters.max_growth_rate
 
-    def surveys_of(self, parts: Floats, driver: Floats, rng: np.random.Generator) -> Surveyed:
+    def surveys_of(
+        self, parts: Floats, year: int, driver: Floats, rng: np.random.Generator
+    ) -> Surveyed:
         population, p = self.population, self.parameters
         kind = population.unit_survey
         local, shared = p.errors[kind]
         stated = np.log1p(population.latest_cvs**2)[:, None]
         logs = np.sqrt(local**2 + stated) * rng.standard_normal(parts.shape)
+        if kind in p.lasting_errors:
+            last = self._filtered[0][-1, filtering.lasting_rows(p)[kind]]
+            years, stream = year - population.years[-1], self.problem.stream("lasting error")
+            logs += dynamics.lasting_error_path(p.lasting_errors[kind], last, years, stream)[-1]
         seen = parts * np.exp(logs + shared * rng.standard_normal(self.draws))
         detection = (kind in population.driven_surveys) * p.driver_on_counts * driver
         values = seen * np.exp(detection[population.is_hunted]) / self.per_count
