@@ -26,7 +26,7 @@ _SHARED = (
 )
 # Places in a draw's parameters, in a region's, in a year's record and in a survey's readings.
 _GROWTH, _CURVATURE, _DISPERSAL, _TIMING, _ON_CAPACITY, _ON_GROWTH, _ON_COUNTS = range(7)
-_SHARED_NOISE, _LOCAL_NOISE, _DRIFT, _STRENGTH = range(7, 11)  # the last is e^r − 1
+_SHARED_NOISE, _LOCAL_NOISE, _DRIFT = range(7, 10)
 _CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
 _DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED, _SURPRISE, _SURPRISE_VARIANCE = range(7)
 _LOG, _IS_ZERO, _VARIANCE, _IS_DRIVEN = range(4)
@@ -80,7 +80,7 @@ def _predict(
         capacity += work[_SHARE, i]
         missed += work[_LEFT, i] * work[_BY_TAKE, i]
 
-    strength = p[_STRENGTH]
+    strength = math.expm1(p[_GROWTH])
     for i in range(regions):
         share, stayed, mortality = (
             work[_SHARE, i] / capacity,
@@ -325,7 +325,7 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
     none = np.zeros(len(terms))
     errors = [(*p.errors[kind], p.lasting_errors.get(kind, none)) for kind in record.readings]
     _filter(
-        plain([*(getattr(p, name) for name in _SHARED), np.expm1(p.max_growth_rate)], 1, 0),
+        plain([getattr(p, name) for name in _SHARED], 1, 0),
         plain([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
         plain(errors, 2, 0, 1),
         plain([*yearly], 1, 0, 2),
