@@ -9,7 +9,8 @@ import pytest
 import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest.assessment import sampler
-from wildharvest.results.sentences import Facts, answer
+from wildharvest.results.answer import Facts
+from wildharvest.results.answer import text as answer
 from wildharvest.results.tables import shown_options, shown_status
 
 HISTORIES = ROOT / "tests/histories"

@@ -39,8 +39,8 @@ from wildharvest.study.opening import Study, load_study
 if TYPE_CHECKING:
     from wildharvest.assessment.inputs import AssessmentInputs
     from wildharvest.ducks.model import Model
+    from wildharvest.results.answer import Facts
     from wildharvest.results.result import FitResult
-    from wildharvest.results.sentences import Facts
 
 _DOTS_PER_INCH = 150
 _QUICK = "Quick run: not for citation."
@@ -259,7 +259,7 @@ class Chapter:
 
     def facts(self) -> "Facts":
         """The tables of the advice from which its answer is worded."""
-        from wildharvest.results.sentences import Facts
+        from wildharvest.results.answer import Facts
 
         status, quotas, season, faults = map(self.read, FACT_TABLES)
         mse = self.read(MSE_TABLE) if self.has(MSE_TABLE) else None

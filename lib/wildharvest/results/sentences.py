@@ -1,13 +1,12 @@
 """The advice in words, for the terminal, Python and the page. Each must be true whatever the data.
 
-In order: numbers and names; status and advice; the season; the answer; assumptions; warnings. All are
+In order: numbers and names; status and advice; the season; the MSE; assumptions; warnings. All are
 made from tidy tables. A `quota` is a row of `Advice.quotas`, a `status` one of `Advice.status`, and
 a `season` is `Season.summary`.
 """
 
 import math
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import pandas as pd
@@ -351,119 +350,7 @@ def safe_if(needed: pd.DataFrame, hunt: AssessmentInputs) -> str:
     )
 
 
-# The answer, on the front page and in the brief
-
-Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a table's name
-
-
-@dataclass(frozen=True)
-class Facts:
-    """The tables that the answer is made from."""
-
-    hunt: AssessmentInputs
-    places: pd.DataFrame  # the status, with its regions
-    quotas: pd.DataFrame
-    season: Row
-    faults: pd.DataFrame
-    mse: pd.DataFrame | None = None  # its summary, if the report has that chapter
-
-    @property
-    def status(self) -> pd.DataFrame:
-        """Of whole hunted areas."""
-        return self.places[self.places["region"] == TOTAL]
-
-    @property
-    def is_mixed(self) -> bool:
-        return len(self.quotas) > 1 and not pd.isna(self.season["total_quota"])
-
-    @property
-    def has_regulations(self) -> bool:
-        return self.season.get("seasons_fitted", 0) >= FEWEST_SEASONS
-
-    @property
-    def past_totals(self) -> pd.Series:
-        """Of all game, by season."""
-        takes = self.hunt.seasons.get("take", pd.Series(dtype=float)).dropna()
-        return takes.set_axis(takes.index + self.hunt.season_lag)
-
-
-def _standing(facts: Facts) -> Iterator[Sentence]:
-    hunt, status = facts.hunt, facts.status
-    if status.empty:
-        return
-    first, year = status.to_dict("records")[0], status["year"].max()
-    when = (
-        f"For {year}, we project"
-        if facts.quotas["is_projected"].any()
-        else f"At the latest survey, in {year}, we estimate"
-    )
-    if facts.quotas["estimate"].eq(0).all():
-        when = f"The latest survey found none. For {year}, the model guesses at"
-    if len(status) == 1:
-        numbers = f"{level(first['median'])} {unit_words(first, hunt)}"
-        yield f"{when} {numbers} in {hunt.place}. {trend(first)}", {numbers: "status"}
-    elif status["unit"].eq("animals").all():
-        numbers = f"{rounded(status['median'].sum(), 2)} {hunt.animals}"
-        yield f"{when} {numbers} of {len(status)} species in {hunt.place}.", {numbers: "status"}
-
-
-def _advised(facts: Facts) -> Iterator[Sentence]:
-    hunt, season, rows = facts.hunt, facts.season, facts.quotas.to_dict("records")
-    name = season_name(rows[0], hunt)
-    if facts.is_mixed and not season["total_quota"]:
-        yield (
-            f"We advise that {name} stay closed, as {season['limiting_species']} has none to spare.",
-            {},
-        )
-    elif facts.is_mixed:
-        total = about(season["total_quota"], season["total_mc_error"])
-        limiting = season["limiting_species"]
-        text = f"For {name} we advise taking {total} in all, as more would overhunt {limiting}."
-        yield text, {total: "mixed_bag"}
-    elif len(rows) == 1:
-        quota = "" if pd.isna(rows[0]["quota"]) else quota_words(rows[0])
-        phrase = f"{quota} {hunt.animals}" if quota else rate(rows[0]["harvest_rate"])
-        yield advised(rows[0], hunt), {phrase: "season_quotas"}
-    else:
-        shares = span(facts.quotas["harvest_rate"], rate)
-        yield (
-            f"For {name} we advise taking {shares} of each species, as below.",
-            {shares: "season_quotas"},
-        )
-
-
-def _taken(facts: Facts) -> Iterator[Sentence]:
-    if facts.is_mixed and len(takes := facts.past_totals[-2:]):
-        listed = listing(f"{number(take)} in {season}" for season, take in takes.items())
-        times = takes.mean() / (facts.season["total_quota"] or float("inf"))
-        more = f", about {times:.0f} times as many" * bool(times >= 1.5)
-        table = "fitted_seasons" if facts.has_regulations else "status"
-        yield f"Hunters took {listed}{more}.", dict.fromkeys(map(number, takes), table)
-    elif len(facts.status) == 1 and not pd.isna(take := facts.status["last_take"].item()):
-        year = facts.status["last_take_year"].item()
-        text = f"took {number(take)}"
-        yield (
-            f"Hunters {text} in {'their last season' if pd.isna(year) else int(year)}.",
-            {text: "status"},
-        )
-
-
-def _objective(facts: Facts) -> Iterator[Sentence]:
-    said = objectives(facts.quotas, facts.hunt)
-    yield said[0] if len(said) == 1 else "Each species has an objective of its own.", {}
-    if facts.mse is not None:
-        text = of_mse(facts.mse)[0]
-        yield text, {"In simulations": "mse_summary"}
-        return
-    faults = facts.faults[facts.faults["fault"] != AS_ASSUMED]
-    if facts.is_mixed and len(faults):  # the others are hunted at less than their own quotas
-        faults = faults[faults["species"] == facts.season["limiting_species"]]
-    if len(faults) and (worst := faults.iloc[faults["risk"].argmax()])["risk"] >= 0.005:
-        risk, where = likelihood(worst["risk"]), ""
-        if facts.hunt.units or len(facts.quotas) > 1:
-            where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
-        text = f"That chance is {risk}{where} if {worst['description']}."
-        yield text, {f"is {risk}": "fault_risks"}
+# The advice in closed loop
 
 
 def deciding_risk(mse: pd.DataFrame) -> str:
@@ -503,32 +390,6 @@ def of_mse(mse: pd.DataFrame) -> list[str]:
         f"{takes[0]} a year. For the usual prescribed take it is {shares[1]}, with {takes[1]} a year."
     )
     return [lead + said, compared]
-
-
-def _regulations(facts: Facts) -> Iterator[Sentence]:
-    if facts.has_regulations and facts.season["total_quota"]:
-        if pd.isna(facts.season["daily_bag"]):
-            yield package(facts.season), {}
-        else:
-            pair = bag_and_days(facts.season)
-            yield f"That allows {pair}.", {pair: "take_by_regulation"}
-
-
-def answer(facts: Facts) -> Sentence:
-    """Where numbers stand, what we advise, what hunters take, and for what objective."""
-    parts = (_standing, _advised, _taken, _objective, _regulations)
-    said = [sentence for part in parts for sentence in part(facts)]
-    sources = {phrase: table for _, traced in said for phrase, table in traced.items()}
-    return " ".join(text for text, _ in said), sources
-
-
-def what_is_left(facts: Facts, later: pd.DataFrame) -> list[str]:
-    """The choices where no usual season fits, and the `later` status, after the takes since."""
-    choices = remaining_choices(facts.season)
-    return [
-        choices and f"{package(facts.season)} {choices}",
-        projected(facts.status, later, facts.hunt),
-    ]
 
 
 # What the advice rests on

@@ -5,18 +5,14 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice.mixed_bag import REPORTED
-from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
 from wildharvest.advice.quotas import TOTAL
 from wildharvest.assessment.fitting import PASSED
 from wildharvest.assessment.herds.herd import Herd
 from wildharvest.assessment.inputs import AssessmentInputs
-from wildharvest.assessment.objective import SUSTAIN, TARGET, YIELD
+from wildharvest.assessment.objective import SUSTAIN
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import (
-    about,
     chance,
-    listing,
     number,
     percent,
     rate,
@@ -27,12 +23,10 @@ from wildharvest.core.words import (
 )
 from wildharvest.inputs.headings import CLASSES
 from wildharvest.results.sentences import (
-    Facts,
     capitalised,
     level,
     likelihood,
     quota_words,
-    renewal,
     target_words,
     units,
 )
@@ -262,105 +256,13 @@ def shown_steps(steps: pd.DataFrame) -> tuple[pd.DataFrame, str]:
     return steps.assign(total=totals, change=totals.diff()), caption
 
 
-def _by_option(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """For one species: next year, and the last year of the forecast."""
-    # A board is shown the one other objective that it might have chosen.
-    own = set(facts.quotas["objective"])
-    names = set(NAMES) - ({SUSTAIN, YIELD} if TARGET in own else own)
-    ahead = paths[paths["option"].isin(names)].assign(region="")
-    if ahead.empty:
-        return ahead, ""
-    first, last = (ahead[ahead["years"] == years] for years in (1, ahead["years"].max()))
-    soon, late = (shown_options(part.reset_index(drop=True)) for part in (first, last))
-    year, end = (int(part["year"].iloc[0]) for part in (first, last))
-    shown = soon[soon.columns.intersection(["Option", "Take a year", BAG])].assign(
-        **{
-            f"In {year}": soon["Numbers then (95% interval)"],
-            f"Chance of a fall by {year}": soon["Chance of a fall"],
-            f"In {end}": late["Numbers then (95% interval)"],
-            f"Under the limit by {end}": late["Under the limit"],
-        }
-    )
-    if RATIO in late:
-        shown[f"{RATIO} in {end}"] = late[RATIO]
-    if "Under the target" in late:
-        shown[f"Under the target in {end}"] = late["Under the target"]
-    caption = (
-        f"What each take would do if it were repeated every year.{renewal(facts.places)} Numbers are in "
-        f"{units(facts.status, facts.hunt)}, with 95% intervals. The limit is "
-        f"{level(facts.status['limit'].iloc[0])}."
-    )
-    return shown, caption
-
-
-def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """`takes` is the mixed bag by species. The columns of takes add up."""
-    status = facts.status.set_index("species")
-    last = paths[paths["years"] == paths["years"].max()]
-    end, quotas = int(last["year"].max()), facts.quotas.set_index("species")
-
-    def change(option: str) -> pd.Series:
-        medians = last[last["option"] == option].set_index("species")["median"]
-        shares = (medians / status["median"] - 1).dropna()
-        return shares.map(lambda share: f"{share:+z.0%}".replace("-", "−"))
-
-    numbers = shown_status(status.reset_index())["Numbers (95% interval)"].to_numpy()
-    shown = pd.DataFrame({f"In {status['year'].max()} (95% interval)": numbers}, status.index)
-    advised = takes["rounded_take"] if facts.is_mixed else quotas["harvest_rate"].map(rate)
-    real, season = status["last_take"].round(), status["last_take_year"].max()
-    total = facts.past_totals.get(season, np.nan)
-    if facts.is_mixed:
-        in_all = int(
-            about(facts.season["total_quota"], facts.season["total_mc_error"]).replace(",", "")
-        )
-        step = step_of(real.min() / 10) if real.notna().any() else 1
-        real = (real / step).round() * step
-        rest = {
-            "Other game": (in_all - advised.sum(), total - real.sum()),
-            "Total": (in_all, total),
-        }
-        for name, (ours, theirs) in rest.items():
-            if name == "Total" or ours > 0 or theirs > step * len(status):
-                advised[name], real[name] = ours, theirs
-        if "Other game" not in real.index:
-            real["Total"] = real[status.index].sum(skipna=False)
-        shown, advised = shown.reindex(advised.index), advised.map(number)
-    shown["Advised take"], shown[f"Change by {end}"] = advised, change(RECOMMENDED)
-    if real.notna().any():
-        shown[f"Take in {season:.0f}"] = real.map(number, na_action="ignore")
-        shown[f"Change by {end}, at that take"] = change(LAST_TAKE)
-    falls = last[last["option"] == RECOMMENDED]["chance_below_limit"].max()
-    caption = (
-        "Where each species stands, and its median change if each take were repeated every year."
-        f"{renewal(facts.places)} Under our advice, the chance that any one falls low enough to "
-        f"close the season by {end} is at most {likelihood(falls).removeprefix('under ')}."
-    )
-    if len(assumed := takes.index[takes["basis"] != REPORTED]) and real.notna().any():
-        caption += f" The share of the take is assumed for {listing(assumed)}."
-    return shown.fillna("").rename_axis("Species").reset_index(), caption
-
-
-def by_region(facts: Facts) -> tuple[pd.DataFrame, str]:
+def by_region(status: pd.DataFrame, hunt: AssessmentInputs) -> tuple[pd.DataFrame, str]:
     """The status and quota of each region, and a caption."""
-    status = facts.places
     caption = (
-        f"Each region’s numbers in {status['year'].max()}, in {units(status, facts.hunt)}, and its "
-        f"takes and quota in {facts.hunt.animals}."
+        f"Each region’s numbers in {status['year'].max()}, in {units(status, hunt)}, and its "
+        f"takes and quota in {hunt.animals}."
     )
     return shown_status(status), caption
-
-
-def answer(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The one table of the answer, and its caption, from `Advice.paths` and `Advice.mixed_bag`."""
-    if len(facts.status) > 1:
-        return _by_species(facts, paths, takes.set_index("species"))
-    return _by_option(facts, paths)
-
-
-def with_expected_takes(quotas: pd.DataFrame, takes: pd.DataFrame) -> pd.DataFrame:
-    """The numbers behind that table."""
-    expected = takes.set_index("species")["expected_take"]
-    return quotas.assign(expected_take=quotas["species"].map(expected))
 
 
 _RATE_SETTINGS = r"rules\.(survey_cvs|highest)|simulation\.years|assessment\.taper"
