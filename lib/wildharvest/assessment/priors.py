@@ -246,10 +246,20 @@ def error_medians(survey: Survey, priors: Priors) -> tuple[float, float]:
     return priors.local_error, priors.shared_error
 
 
+def error_sd(survey: Survey, priors: Priors) -> float:
+    return _extra_error_sd(priors) if survey.has_errors else priors.error_sd
+
+
+def _extra_error_sd(priors: Priors) -> float:
+    """Any wider, and a crash that a precise survey found would pass for a counting error."""
+    return min(priors.error_sd, 1.0) if priors.extra_error_sd is None else priors.extra_error_sd
+
+
 def widened_priors(population: Population, priors: Priors, factor: float) -> Priors:
     """Every SD times the `factor`, whether it is given or worked out for this population."""
     values = dict(priors) | {
         "season_timing_sd": season_timing_prior(population, priors).sd,
+        "extra_error_sd": _extra_error_sd(priors),
         "dispersal_sd": dispersal_sd(population, priors),
     }
     wider = {name: factor * value for name, value in values.items() if name.endswith("_sd")}

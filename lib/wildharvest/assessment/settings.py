@@ -42,6 +42,9 @@ class Priors(Section):
         le=10,
     )
     error_sd: _Spread = setting(1.5, "SD of the log of the survey errors")
+    extra_error_sd: _Spread | None = setting(
+        None, "The same, for errors on top of stated ones. By default error_sd, but at most 1"
+    )
     correction_factor_sd: _Spread = setting(0.7, "SD of the log of a given correction factor")
     capacity_sd: _Spread = setting(1.0, "SD of log capacity, if capacity_centre is “mean”")
     season_timing: float | None = setting(

@@ -32,6 +32,7 @@ from wildharvest.assessment.priors import (
     Prior,
     capacity_priors,
     error_medians,
+    error_sd,
     factor_name,
     first_year_priors,
     past_rate_priors,
@@ -166,7 +167,7 @@ def _errors(herd: Herd, priors: Priors) -> dict[str, Prior]:
     found = {}
     for kind, survey in herd.surveys.items():
         sizes = error_medians(survey, priors)
-        found[f"{kind}_error"] = Prior(float(np.hypot(*sizes)), priors.error_sd)
+        found[f"{kind}_error"] = Prior(float(np.hypot(*sizes)), error_sd(survey, priors))
     for name, rows in herd.ratios.groupby("ratio"):
         has_sizes = rows["variance"].notna().any()
         size = herd.priors.extra_ratio_error if has_sizes else herd.priors.ratio_error

@@ -22,6 +22,7 @@ from wildharvest.assessment.priors import (
     capacity_priors,
     dispersal_sd,
     error_medians,
+    error_sd,
     factor_name,
     first_year_priors,
     past_rate_priors,
@@ -145,7 +146,9 @@ def joint_prior(population: Population, priors: Priors) -> JointPrior:
     }
     for kind, survey in population.surveys.items():
         sizes = error_medians(survey, priors)
-        found[f"{kind}_local_error"], found[f"{kind}_shared_error"] = pair(*sizes, priors.error_sd)
+        found[f"{kind}_local_error"], found[f"{kind}_shared_error"] = pair(
+            *sizes, error_sd(survey, priors)
+        )
     # Only another index can tell one's lasting error from a change in the population.
     if priors.lasting_error and sum(map(is_index, population.surveys)) > 1:
         found["lasting_error"] = Prior(priors.lasting_error, priors.error_sd)
