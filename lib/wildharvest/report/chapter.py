@@ -408,12 +408,14 @@ class Chapter:
         folded: bool = False,
         hide_empty: bool = False,
         sortable: bool = False,
+        deciding: str = "",
     ) -> None:
         """Show a table, and write `data` as the table `name`.
 
         `columns` picks the columns to show, of `shown` or else of `data`, and gives each a heading,
         or a heading and a format. A long table can be `folded` away until the reader opens it,
-        or be `sortable` by its headings.
+        or be `sortable` by its headings. `deciding` is the heading of the column to act on: it
+        comes straight after the row's names, where a phone shows it.
         """
         self.write(name, data)
         rows = data if shown is None else shown
@@ -424,6 +426,8 @@ class Chapter:
             formats = {v[0]: v[1] for v in columns.values() if isinstance(v, tuple)}
             headings = [v[0] if isinstance(v, tuple) else v for v in columns.values()]
             rows = rows[list(columns)].set_axis(headings, axis="columns")
+        if deciding:
+            rows = markup.deciding_first(rows, deciding)
         anchor, heading = self._enter("Table", name, caption, after)
         html = markup.table(rows, formats, anchor, heading)
         html = markup.sortable(html) if sortable else html

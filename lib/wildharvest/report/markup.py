@@ -10,10 +10,12 @@ import pandas as pd
 from jinja2 import Environment, FileSystemLoader, StrictUndefined
 
 from wildharvest.core.words import listing, number
+from wildharvest.errors import InputError
 
 TEMPLATES = Path(__file__).parent / "templates"
 
 _FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]*")
+_MOST_NAMES = 3
 
 Format = int | Callable[[Any], str]  # a number of decimals, or a function
 
@@ -91,6 +93,26 @@ def _is_numeric(column: pd.Series) -> bool:
     if column.dtype.kind in "iuf":
         return True
     return len(column) > 0 and all(_FIGURE.fullmatch(str(cell)) for cell in column)
+
+
+def _name_count(rows: pd.DataFrame) -> int:
+    """How many leading columns name a row: the fewest that tell the rows apart, or else one."""
+    leading = rows.iloc[:, :_MOST_NAMES].astype(str).to_numpy()
+    counts = range(1, min(_MOST_NAMES, rows.shape[1] - 1) + 1)
+    return next((n for n in counts if len(set(map(tuple, leading[:, :n]))) == len(rows)), 1)
+
+
+def deciding_first(rows: pd.DataFrame, heading: str) -> pd.DataFrame:
+    """With the column of this `heading` straight after the rows' names."""
+    headings = list(rows.columns)
+    if heading not in headings:
+        raise InputError(
+            f"deciding={heading!r} is not a heading of the table. Use one of {headings}."
+        )
+    order = list(range(len(headings)))
+    place = order.pop(headings.index(heading))
+    order.insert(min(place, _name_count(rows)), place)
+    return rows.iloc[:, order]
 
 
 def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, heading: str) -> str:
