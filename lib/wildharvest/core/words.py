@@ -62,6 +62,17 @@ def listing(items: Iterable[object], empty: str = "none") -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
+def natural(name: object) -> list[str | int]:
+    """The key by which names are sorted: Unit 2 before Unit 10."""
+    parts = re.split(r"(\d+)", str(name))
+    return [int(part) if n % 2 else part.casefold() for n, part in enumerate(parts)]
+
+
+def region_name(name: str) -> str:
+    """As a sentence has it: "North" and "Unit 10", but "region 4" and "region 12B"."""
+    return name if re.search(r"[^\W\d]{2}", name) else f"region {name}"
+
+
 def each(values: Mapping[Any, Any], show: Callable[[Any], str] = str) -> str:
     """20% for A and B, and 30% for C. `values` is a dict or a Series."""
     groups: dict[str, list[object]] = {}

@@ -28,7 +28,6 @@ from wildharvest.results.sentences import (
     likelihood,
     quota_words,
     target_words,
-    units,
 )
 
 OPTIONS = {
@@ -254,15 +253,6 @@ def shown_steps(steps: pd.DataFrame) -> tuple[pd.DataFrame, str]:
             "each have a wide interval."
         )
     return steps.assign(total=totals, change=totals.diff()), caption
-
-
-def by_region(status: pd.DataFrame, hunt: AssessmentInputs) -> tuple[pd.DataFrame, str]:
-    """The status and quota of each region, and a caption."""
-    caption = (
-        f"Each region’s numbers in {status['year'].max()}, in {units(status, hunt)}, and its "
-        f"takes and quota in {hunt.animals}."
-    )
-    return shown_status(status), caption
 
 
 _RATE_SETTINGS = r"rules\.(survey_cvs|highest)|simulation\.years|assessment\.taper"

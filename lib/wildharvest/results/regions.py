@@ -1,0 +1,109 @@
+"""A study of several regions, linked or separate: which need attention, and how each stands."""
+
+import numpy as np
+import pandas as pd
+
+from wildharvest.advice.quotas import TOTAL
+from wildharvest.assessment.inputs import AssessmentInputs
+from wildharvest.core.words import listing, natural, number, region_name
+from wildharvest.results.sentences import units
+from wildharvest.results.tables import shown_status
+
+LOW, CLOSED, SHORT = "Under its limit", "Closed", "Under its target"
+_MOST_NAMED = 12
+
+
+def ranked(places: pd.DataFrame) -> pd.DataFrame:
+    """The regions of a status table, worst first, with their `standing`, and their numbers as a
+    multiple of the limit and of the target's lower end. A herd is as low as its females, if lower.
+    """
+    rows = places[places["region"] != TOTAL]
+    times = rows["median"] / rows["limit"].where(rows["limit"] > 0)
+    if "females" in rows:
+        times = np.fmin(times, rows["females"] / rows["female_limit"].where(lambda x: x > 0))
+    of_target = rows["median"] / rows["target_low"].where(rows["target_low"] > 0)
+    faults = [(times <= 1), rows["quota"].eq(0).fillna(False).astype(bool), (of_target < 1)]
+    rows = rows.assign(
+        standing=np.select(faults, [LOW, CLOSED, SHORT], ""),
+        times_limit=times,
+        times_target=of_target,
+        grade=np.select(faults, range(3), 3),
+    )
+    return rows.sort_values(["grade", "times_limit"], kind="stable").drop(columns="grade")
+
+
+def place_names(rows: pd.DataFrame, hunt: AssessmentInputs) -> list[str]:
+    """Each row's region, as a sentence names it: with its species, if the study has several."""
+    is_alone = len(set(map(hunt.species_of, hunt.populations))) == 1
+    return [
+        f"{species} in " * (not is_alone) + region_name(str(region))
+        for species, region in zip(rows["species"], rows["region"], strict=True)
+    ]
+
+
+def without_fit(places: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFrame:
+    """species and region, of the separate regions that the status lacks. They are closed."""
+    known = set(zip(places["species"], places["region"].astype(str), strict=True))
+    lacking = [unit for unit in hunt.units.values() if unit not in known]
+    return pd.DataFrame(lacking, columns=["species", "region"])
+
+
+def _named(names: list[str]) -> str:
+    """`names` come worst first, so a long list keeps the worst."""
+    if len(names) <= _MOST_NAMED:
+        return listing(sorted(names, key=natural))
+    return listing([*sorted(names[:10], key=natural), f"{number(len(names) - 10)} more"])
+
+
+def lead(places: pd.DataFrame, hunt: AssessmentInputs) -> str:
+    """The regions that are under their limits or closed, by name. Empty if there are none.
+
+    An answer gives this before any total, whose trend and risk would hide them.
+    """
+    rows, unfitted = ranked(places), place_names(without_fit(places, hunt), hunt)
+    low, closed = (rows[rows["standing"] == standing] for standing in (LOW, CLOSED))
+    of_all = f"of the {number(len(rows) + len(unfitted))} "
+    of_all += "regions" if rows["species"].nunique() <= 1 else "populations"
+    said, shut = [], place_names(closed, hunt) + unfitted
+    if len(low):
+        verb = "is under its limit" if len(low) == 1 else "are under their limits"
+        said.append(f"{number(len(low))} {of_all} {verb}: {_named(place_names(low, hunt))}.")
+        if low["quota"].eq(0).fillna(False).all():
+            there = "there" + f", and in {_named(shut)}" * bool(shut)
+            return f"{said[0]} We advise no hunting {there}."
+        shut = place_names(low[low["quota"].eq(0).fillna(False)], hunt) + shut
+    if shut:
+        said.append(f"We advise no hunting in {number(len(shut))} {of_all}: {_named(shut)}.")
+    return " ".join(said)
+
+
+def _times(multiples: pd.Series) -> pd.Series:
+    """Never rounded to 1.0 from either side."""
+    return multiples.astype(object).map(
+        lambda x: number(x, 2 if abs(x - 1) < 0.05 or x < 0.1 else 1), na_action="ignore"
+    )
+
+
+def by_region(
+    places: pd.DataFrame, hunt: AssessmentInputs
+) -> tuple[pd.DataFrame, pd.DataFrame, str]:
+    """The numbers, what a reader sees of them, and a caption: worst first, and then the totals."""
+    rows = pd.concat([ranked(places), places[places["region"] == TOTAL]], ignore_index=True)
+    rest = shown_status(rows)
+    names = rest.columns.intersection(["Species", "Region"])
+    deciding = {
+        "Standing": rows["standing"].where(rows["standing"] != ""),
+        "Times the limit": _times(rows["times_limit"]),
+        "Times the target": _times(rows["times_target"]),
+    }
+    known = pd.DataFrame(deciding).dropna(axis=1, how="all").fillna("–")
+    wanted = rest.filter(regex="^(Quota|Young|Numbers|Limit|Target|Change|Last take)")
+    quota_first = sorted(wanted, key=lambda name: not name.startswith(("Quota", "Young")))
+    caption = (
+        f"The regions, worst first. Numbers are for {places['year'].max()}, in "
+        f"{units(places, hunt)}; takes and quotas are in {hunt.animals}. “Times the limit” is "
+        "the region’s numbers divided by its limit, so under 1 is too few."
+    )
+    if "females" in rows:
+        caption += " Where a herd’s females are nearer to their own limit, it is theirs."
+    return rows, rest[names].join(known).join(wanted[quota_first]), caption
