@@ -20,6 +20,7 @@ _CHAPTERS = {
     "17_season": "02_season",
     "17b_mse": "02b_mse",
     "18_brief": "03_brief",
+    "18b_calculator": "03b_calculator",
     "own/99_summary": "99_summary",
 }
 RUN_RECORD = "run.json"
@@ -48,9 +49,12 @@ def shipped_files() -> dict[str, bytes]:
 def own_notebooks() -> dict[str, bytes]:
     """Those of a study of one's own, by file name."""
     source = shipped_folder() / "notebooks"
-    files = {
-        f"{own}.ipynb": (source / f"{one}.ipynb").read_bytes() for one, own in _CHAPTERS.items()
-    }
+    files = {}
+    for shipped, name in _CHAPTERS.items():
+        content = (source / f"{shipped}.ipynb").read_bytes()
+        for old, new in _CHAPTERS.items():  # links follow the chapters' new numbers
+            content = content.replace(f"]({old}.ipynb".encode(), f"]({new}.ipynb".encode())
+        files[f"{name}.ipynb"] = content
     references = (source / "references.md").read_text(encoding="utf-8")
     methods = references.partition("## Methods\n")[2].partition("\n## ")[0]
     return files | {"references.md": f"# References\n{methods}".encode()}
