@@ -9,8 +9,7 @@ import pytest
 import wildharvest as wh
 from tiny_study import ROOT
 from wildharvest.assessment import sampler
-from wildharvest.results.answer import Facts
-from wildharvest.results.answer import text as answer
+from wildharvest.results.answer import Facts, paragraphs
 from wildharvest.results.tables import shown_options, shown_status
 
 HISTORIES = ROOT / "tests/histories"
@@ -58,7 +57,7 @@ def test_a_collapse_closes_the_season_and_is_named(name):
 def test_a_survey_of_none_is_said_to_be_so_and_animals_are_whole():
     found = fitted("zero_counts").advice(with_checks=False)
     facts = Facts(found.hunt, found.status, found.quotas, found.season.summary(), found.faults)
-    assert answer(facts)[0].startswith("The latest survey found none.")
+    assert paragraphs(facts)[1][0].startswith("The latest survey found none.")
     status = pd.concat([found.status] * 2, ignore_index=True)
     shown = shown_status(status.assign(median=[143.2, 2.94], lower=0.311, upper=[3321, 3.53]))
     assert list(shown["Numbers (95% interval)"]) == ["143 (0–3,320)", "2.94 (0.311–3.53)"]

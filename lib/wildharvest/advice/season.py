@@ -218,6 +218,7 @@ class Season:
         least = self.options.nsmallest(1, "median_take") if len(self.options) else None
         seen = self.options[~self.options["is_outside_seen"].astype(bool)]
         strictest = seen.nsmallest(1, "median_take") if len(seen) else None
+        fitting = self.longest.nlargest(1, "season_days") if len(self.longest) else None
         return {
             "total_quota": self.bag.total_quota,
             "total_mc_error": self.total_error,
@@ -231,10 +232,10 @@ class Season:
             "seasons_fitted": len(regulations.usable_seasons(self.hunters.seasons)),
             "tolerance": self.hunters.hunt.settings.regulations.tolerance,
             **{key: None if package is None else package[key] for key in keys},
-            **{f"least_{key}": None if least is None else least[key].item() for key in keys[:4]},
             **{
-                f"strictest_{k}": None if strictest is None else strictest[k].item()
-                for k in keys[:4]
+                f"{name}_{key}": None if row is None else row[key].item()
+                for name, row in (("least", least), ("strictest", strictest), ("fitting", fitting))
+                for key in keys[:4]
             },
         }
 

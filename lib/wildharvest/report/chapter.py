@@ -265,15 +265,17 @@ class Chapter:
         mse = self.read(MSE_TABLE) if self.has(MSE_TABLE) else None
         return Facts(self.hunt(), status, quotas, season.iloc[0], faults, mse)
 
-    def traced(self, text: str, sources: Mapping[str, str]) -> markup.Traced:
-        """With a link from each phrase in `sources` to the earlier table that it names."""
-        pages = {
-            table: self._tables.page(notebook)
+    def traced(self, paragraphs: Sequence[tuple[str, Mapping[str, str]]]) -> list[markup.Traced]:
+        """Each is a text, and for some of its phrases the earlier table to which they link."""
+        links = {
+            table: f"{self._tables.page(notebook)}#table-{table}"
             for notebook in find_notebooks(self._study.folder)
             for table in notebook.writes
         }
-        known = ((phrase, table) for phrase, table in sources.items() if table in pages)
-        return markup.Traced(text, {phrase: f"{pages[t]}#table-{t}" for phrase, t in known})
+        return [
+            markup.Traced(text, {phrase: links.get(table, "") for phrase, table in sources.items()})
+            for text, sources in paragraphs
+        ]
 
     def leave_out(self, *tags: str) -> None:
         """Keep off the page the cells with these tags, and links to tables of these names."""

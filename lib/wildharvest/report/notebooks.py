@@ -76,7 +76,7 @@ class Notebook:
     @property
     def is_summary(self) -> bool:
         """Whether every run makes it, from whichever of the chapters that it reads are there."""
-        return self.is_front_page or _topic(self.path) == "scorecard"
+        return self.is_front_page or _topic(self.path) in ("scorecard", "grounds")
 
     @property
     def page(self) -> str:

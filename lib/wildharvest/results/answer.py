@@ -1,9 +1,9 @@
 """The answer, on the front page and in the brief: a few sentences and one table."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import NamedTuple
 
-import numpy as np
 import pandas as pd
 
 from wildharvest.advice.mixed_bag import REPORTED
@@ -11,23 +11,27 @@ from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
 from wildharvest.advice.quotas import TOTAL
 from wildharvest.advice.regulations import FEWEST_SEASONS
 from wildharvest.advice.robustness import AS_ASSUMED
+from wildharvest.assessment.fitting import NOT_TESTED
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import SUSTAIN, TARGET, YIELD
-from wildharvest.core.words import about, listing, number, rate, rounded, span, step_of
+from wildharvest.core.words import about, amount, listing, number, rate, rounded, span, step_of
+from wildharvest.results import regions
 from wildharvest.results.sentences import (
+    PROBABLE,
     Row,
     advised,
     bag_and_days,
+    capitalised,
     level,
     likelihood,
     objectives,
     of_mse,
-    package,
     projected,
     quota_words,
     remaining_choices,
     renewal,
     season_name,
+    target_words,
     trend,
     unit_words,
     units,
@@ -35,6 +39,16 @@ from wildharvest.results.sentences import (
 from wildharvest.results.tables import BAG, RATIO, shown_options, shown_status
 
 Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a table's name
+# What is taken for granted, for each robustness scenario.
+_ASSUMED = {
+    "slow_growth": "the growth rate is right",
+    "unreported_kills": "every kill is reported",
+    "survey_drift": "the survey stays as accurate as it has been",
+    "fewer_animals": "the takes show how many animals there are",
+    "kept_split": "the bag is split afresh each year",
+    "mixed_bag": "each species makes up its expected share of the bag",
+    "twice_as_vulnerable": "each species makes up its expected share of the bag",
+}
 
 
 @dataclass(frozen=True)
@@ -54,6 +68,11 @@ class Facts:
         return self.places[self.places["region"] == TOTAL]
 
     @property
+    def low_regions(self) -> str:
+        """The sentence on any that are under their limits."""
+        return regions.lead(self.places, self.hunt)
+
+    @property
     def is_mixed(self) -> bool:
         return len(self.quotas) > 1 and not pd.isna(self.season["total_quota"])
 
@@ -68,197 +87,291 @@ class Facts:
         return takes.set_axis(takes.index + self.hunt.season_lag)
 
 
-def _standing(facts: Facts) -> Iterator[Sentence]:
-    hunt, status = facts.hunt, facts.status
-    if status.empty:
-        return
-    first, year = status.to_dict("records")[0], status["year"].max()
-    when = (
-        f"For {year}, we project"
-        if facts.quotas["is_projected"].any()
-        else f"At the latest survey, in {year}, we estimate"
-    )
-    if facts.quotas["estimate"].eq(0).all():
-        when = f"The latest survey found none. For {year}, the model guesses at"
-    if len(status) == 1:
-        numbers = f"{level(first['median'])} {unit_words(first, hunt)}"
-        yield f"{when} {numbers} in {hunt.place}. {trend(first)}", {numbers: "status"}
-    elif status["unit"].eq("animals").all():
-        numbers = f"{rounded(status['median'].sum(), 2)} {hunt.animals}"
-        yield f"{when} {numbers} of {len(status)} species in {hunt.place}.", {numbers: "status"}
-
-
 def _advised(facts: Facts) -> Iterator[Sentence]:
     hunt, season, rows = facts.hunt, facts.season, facts.quotas.to_dict("records")
-    name = season_name(rows[0], hunt)
+    name, limiting = season_name(rows[0], hunt), season.get("limiting_species")
     if facts.is_mixed and not season["total_quota"]:
-        yield (
-            f"We advise that {name} stay closed, as {season['limiting_species']} has none to spare.",
-            {},
-        )
+        yield f"We advise that {name} stay closed, as {limiting} has none to spare.", {}
     elif facts.is_mixed:
-        total = about(season["total_quota"], season["total_mc_error"])
-        limiting = season["limiting_species"]
-        text = f"For {name} we advise taking {total} in all, as more would overhunt {limiting}."
-        yield text, {total: "mixed_bag"}
+        total = f"{about(season['total_quota'], season['total_mc_error'])} {hunt.animals}"
+        yield f"For {name} we advise a total of at most {total}.", {total: "mixed_bag"}
+        yield f"Hunters take the species together, and more would overhunt {limiting}.", {}
     elif len(rows) == 1:
         quota = "" if pd.isna(rows[0]["quota"]) else quota_words(rows[0])
         phrase = f"{quota} {hunt.animals}" if quota else rate(rows[0]["harvest_rate"])
         yield advised(rows[0], hunt), {phrase: "season_quotas"}
     else:
         shares = span(facts.quotas["harvest_rate"], rate)
+        yield f"For {name} we advise taking {shares} of each species.", {shares: "season_quotas"}
+
+
+def _regulations(facts: Facts) -> Iterator[Sentence]:
+    season = facts.season
+    if not (facts.has_regulations and season["total_quota"]):
+        return
+    if not pd.isna(season["daily_bag"]):
+        pair = bag_and_days(season)
+        yield f"That allows {pair}.", {pair: "take_by_regulation"}
+    elif pd.isna(season["fitting_daily_bag"]):
+        yield "No bag limit or season that we tried would keep within it.", {}
+    else:
+        pair = bag_and_days(season, "fitting_")
         yield (
-            f"For {name} we advise taking {shares} of each species, as below.",
-            {shares: "season_quotas"},
+            f"{capitalised(pair)} would probably keep within it.",
+            {capitalised(pair): "longest_seasons"},
         )
+        yield (
+            f"That is a rough guide, since none of the {season['seasons_fitted']:.0f} seasons that "
+            "it rests on was so strict.",
+            {},
+        )
+
+
+def _against_levels(status: Row) -> str:
+    """Such as ", which is above the target of 65"."""
+    if status["median"] <= status["limit"]:
+        return f", which is at or below the limit of {level(status['limit'])}"
+    if pd.isna(status["target_low"]):
+        return ""
+    side = "near"
+    if status["chance_above_target"] >= PROBABLE:
+        side = "above"
+    elif status["chance_below_target"] >= PROBABLE:
+        side = "below"
+    elif status["target_low"] < status["median"] < status["target_high"]:
+        side = "within"
+    return f", which is {side} the target of {target_words(status)}"
+
+
+def _in_animals(facts: Facts, status: Row) -> Iterator[Sentence]:
+    """What an index stands for, without which a quota can seem to pass the whole population."""
+    hunt, quota = facts.hunt, facts.quotas.iloc[0]
+    if status["unit"] == "index" and not pd.isna(quota["quota"]) and quota["count"]:
+        per_count = quota["estimate"] / quota["count"]
+        is_given = all(one.has_known_scale for one in hunt.populations.values())
+        yield (
+            f"{'We assume' if is_given else 'The takes suggest'} that each of these stands for about "
+            f"{amount(float(f'{per_count:.2g}'))} {hunt.animals}, so there are about "
+            f"{rounded(per_count * status['median'], 2)}.",
+            {},
+        )
+
+
+def _standing(facts: Facts) -> Iterator[Sentence]:
+    hunt, status, quotas = facts.hunt, facts.status, facts.quotas
+    if status.empty:
+        return
+    first, year = status.to_dict("records")[0], status["year"].max()
+    when = f"In {year}, the year of the latest survey, the model puts numbers at"
+    if quotas["is_projected"].any():
+        when = f"From the latest survey and the takes since, the model puts numbers in {year} at"
+    if quotas["estimate"].eq(0).all():
+        when = f"The latest survey found none. For {year}, the model guesses at"
+    if len(status) > 1:
+        if status["unit"].eq("animals").all():
+            numbers = f"{rounded(status['median'].sum(), 2)} {hunt.animals}"
+            yield (
+                f"{when} {numbers}, of the {len(status)} species that it covers.",
+                {numbers: "status"},
+            )
+        return
+    numbers = f"{level(first['median'])} {unit_words(first, hunt)}"
+    yield f"{when} {numbers}{_against_levels(first)}.", {numbers: "status"}
+    yield from _in_animals(facts, first)
+    if not pd.isna(females := first.get("females")):
+        limit = level(first["female_limit"])
+        yield f"Of these, {level(females)} are females, whose own limit is {limit}.", {}
+    if not facts.low_regions:  # the total's trend would hide theirs
+        yield trend(first), {}
 
 
 def _taken(facts: Facts) -> Iterator[Sentence]:
     if facts.is_mixed and len(takes := facts.past_totals[-2:]):
         listed = listing(f"{number(take)} in {season}" for season, take in takes.items())
         times = takes.mean() / (facts.season["total_quota"] or float("inf"))
-        more = f", about {times:.0f} times as many" * bool(times >= 1.5)
+        more = f", about {times:.0f} times our advice" * bool(times >= 1.5)
         table = "fitted_seasons" if facts.has_regulations else "status"
         yield f"Hunters took {listed}{more}.", dict.fromkeys(map(number, takes), table)
     elif len(facts.status) == 1 and not pd.isna(take := facts.status["last_take"].item()):
-        year = facts.status["last_take_year"].item()
-        text = f"took {number(take)}"
-        yield (
-            f"Hunters {text} in {'their last season' if pd.isna(year) else int(year)}.",
-            {text: "status"},
-        )
+        year, took = facts.status["last_take_year"].item(), f"took {number(take)}"
+        when = "their last season" if pd.isna(year) else int(year)
+        yield f"Hunters {took} {facts.hunt.animals} in {when}.", {took: "status"}
 
 
 def _objective(facts: Facts) -> Iterator[Sentence]:
     said = objectives(facts.quotas, facts.hunt)
     yield said[0] if len(said) == 1 else "Each species has an objective of its own.", {}
+
+
+def _robustness(facts: Facts) -> Iterator[Sentence]:
+    """From any MSE; or else the worst error that the data cannot show, if it matters."""
     if facts.mse is not None:
-        text = of_mse(facts.mse)[0]
-        yield text, {"In simulations": "mse_summary"}
+        yield of_mse(facts.mse)[0], {"In simulations": "mse_summary"}
         return
     faults = facts.faults[facts.faults["fault"] != AS_ASSUMED]
     if facts.is_mixed and len(faults):  # the others are hunted at less than their own quotas
         faults = faults[faults["species"] == facts.season["limiting_species"]]
-    if len(faults) and (worst := faults.iloc[faults["risk"].argmax()])["risk"] >= 0.005:
-        risk, where = likelihood(worst["risk"]), ""
-        if facts.hunt.units or len(facts.quotas) > 1:
-            where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
-        text = f"That chance is {risk}{where} if {worst['description']}."
-        yield text, {f"is {risk}": "fault_risks"}
+    if faults.empty or faults["risk"].max() < facts.hunt.policy.risk_tolerance + 0.005:
+        return
+    worst = faults.iloc[faults["risk"].argmax()]
+    risk, where = f"rises to {likelihood(worst['risk'])}", ""
+    if facts.hunt.units or len(facts.quotas) > 1:
+        where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
+    yield f"This assumes that {_ASSUMED[worst['fault']]}.", {}
+    text = f"If {worst['description']}, the quota is too high, and that chance {risk}{where}."
+    yield text, {risk: "fault_risks"}
 
 
-def _regulations(facts: Facts) -> Iterator[Sentence]:
-    if facts.has_regulations and facts.season["total_quota"]:
-        if pd.isna(facts.season["daily_bag"]):
-            yield package(facts.season), {}
-        else:
-            pair = bag_and_days(facts.season)
-            yield f"That allows {pair}.", {pair: "take_by_regulation"}
+def _lead(facts: Facts) -> Iterator[Sentence]:
+    if facts.low_regions:
+        yield facts.low_regions, {}
 
 
-def text(facts: Facts) -> Sentence:
-    """Where numbers stand, what we advise, what hunters take, and for what objective."""
-    parts = (_standing, _advised, _taken, _objective, _regulations)
-    said = [sentence for part in parts for sentence in part(facts)]
-    sources = {phrase: table for _, traced in said for phrase, table in traced.items()}
-    return " ".join(text for text, _ in said), sources
+def paragraphs(facts: Facts) -> list[Sentence]:
+    """What we advise; where numbers stand; and for what objective."""
+    found = []
+    for parts in ((_lead, _advised, _regulations), (_standing, _taken), (_objective, _robustness)):
+        said = [sentence for part in parts for sentence in part(facts)]
+        sources = {phrase: table for _, traced in said for phrase, table in traced.items()}
+        found.append((" ".join(text for text, _ in said), sources))
+    return found
+
+
+def how_far_to_trust(checks: pd.DataFrame) -> str:
+    """Of the forecasts."""
+    is_tested = (
+        checks["verdict"].ne(NOT_TESTED)[checks["check"] == "Hindcast intervals cover"].any()
+    )
+    if not is_tested:
+        return "The record is too short to test any forecast, so read them all as rough."
+    return (
+        "Trust the forecasts for one year only. That is as far as they were tested on past counts, "
+        "and later years show only the direction."
+    )
 
 
 def what_is_left(facts: Facts, later: pd.DataFrame) -> list[str]:
     """The choices where no usual season fits, and the `later` status, after the takes since."""
-    choices = remaining_choices(facts.season)
-    return [
-        choices and f"{package(facts.season)} {choices}",
-        projected(facts.status, later, facts.hunt),
-    ]
+    return [remaining_choices(facts.season), projected(facts.status, later, facts.hunt)]
 
 
-def _by_option(facts: Facts, paths: pd.DataFrame) -> tuple[pd.DataFrame, str]:
+class Table(NamedTuple):
+    numbers: pd.DataFrame
+    shown: pd.DataFrame
+    caption: str
+
+
+_INTERVAL = "The brackets are 95% intervals, in which the true number very likely lies."
+
+
+def _by_option(facts: Facts, paths: pd.DataFrame) -> Table:
     """For one species: next year, and the last year of the forecast."""
     # A board is shown the one other objective that it might have chosen.
-    own = set(facts.quotas["objective"])
+    own, hunt = set(facts.quotas["objective"]), facts.hunt
     names = set(NAMES) - ({SUSTAIN, YIELD} if TARGET in own else own)
     ahead = paths[paths["option"].isin(names)].assign(region="")
     if ahead.empty:
-        return ahead, ""
-    first, last = (ahead[ahead["years"] == years] for years in (1, ahead["years"].max()))
-    soon, late = (shown_options(part.reset_index(drop=True)) for part in (first, last))
-    year, end = (int(part["year"].iloc[0]) for part in (first, last))
+        return Table(facts.quotas, ahead, "")
+    first, last = (
+        ahead[ahead["years"] == years].reset_index(drop=True) for years in (1, ahead["years"].max())
+    )
+    soon, late, year, end = (
+        shown_options(first),
+        shown_options(last),
+        first["year"][0],
+        last["year"][0],
+    )
     shown = soon[soon.columns.intersection(["Option", "Take a year", BAG])].assign(
         **{
-            f"In {year}": soon["Numbers then (95% interval)"],
-            f"Chance of a fall by {year}": soon["Chance of a fall"],
-            f"In {end}": late["Numbers then (95% interval)"],
-            f"Under the limit by {end}": late["Under the limit"],
+            f"Numbers in {year:.0f}": soon["Numbers then (95% interval)"],
+            f"Numbers in {end:.0f}": late["Numbers then (95% interval)"],
+            f"Chance of crossing the limit by {end:.0f}": late["Under the limit"],
         }
     )
     if RATIO in late:
-        shown[f"{RATIO} in {end}"] = late[RATIO]
-    if "Under the target" in late:
-        shown[f"Under the target in {end}"] = late["Under the target"]
-    caption = (
-        f"What each take would do if it were repeated every year.{renewal(facts.places)} Numbers are in "
-        f"{units(facts.status, facts.hunt)}, with 95% intervals. The limit is "
-        f"{level(facts.status['limit'].iloc[0])}."
+        shown[f"{RATIO} in {end:.0f}"] = late[RATIO]
+    status = facts.status.iloc[0]
+    limit = f"The season closes at the limit of {level(status['limit'])}"
+    if not pd.isna(females := status.get("female_limit")):
+        limit += f", or at {level(females)} females"
+    caption = f"What each take would do if it were repeated every year.{renewal(facts.places)} "
+    if "steady" in set(first["option"]):
+        caption += "The steady take would hold numbers as they are. "
+    caption += (
+        f"Takes are in {hunt.animals}, and numbers in {units(facts.status, hunt)}. {_INTERVAL}"
     )
-    return shown, caption
+    if facts.low_regions:  # the chance for the total would hide theirs
+        shown = shown.drop(columns=f"Chance of crossing the limit by {end:.0f}")
+    elif not hunt.units:
+        caption += f" {limit}."
+    parts = (first.add_prefix("first_"), last.add_prefix("last_"))
+    numbers = facts.quotas.merge(pd.concat(parts, axis=1).dropna(axis=1, how="all"), how="cross")
+    return Table(numbers, shown, caption)
 
 
-def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """`takes` is the mixed bag by species. The columns of takes add up."""
-    status = facts.status.set_index("species")
+def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> Table:
+    """`takes` is the mixed bag by species. The columns of takes are rounded so that they add up."""
+    status, quotas = (table.set_index("species") for table in (facts.status, facts.quotas))
     last = paths[paths["years"] == paths["years"].max()]
-    end, quotas = int(last["year"].max()), facts.quotas.set_index("species")
-
-    def change(option: str) -> pd.Series:
+    end, season = int(last["year"].max()), status["last_take_year"].max()
+    numbers = status[["median", "lower", "upper"]].assign(last_take=status["last_take"].round())
+    for option in (RECOMMENDED, LAST_TAKE):
         medians = last[last["option"] == option].set_index("species")["median"]
-        shares = (medians / status["median"] - 1).dropna()
-        return shares.map(lambda share: f"{share:+z.0%}".replace("-", "−"))
-
-    numbers = shown_status(status.reset_index())["Numbers (95% interval)"].to_numpy()
-    shown = pd.DataFrame({f"In {status['year'].max()} (95% interval)": numbers}, status.index)
-    advised = takes["rounded_take"] if facts.is_mixed else quotas["harvest_rate"].map(rate)
-    real, season = status["last_take"].round(), status["last_take_year"].max()
-    total = facts.past_totals.get(season, np.nan)
+        numbers[f"change_{option}"] = medians / status["median"] - 1
     if facts.is_mixed:
-        in_all = int(
-            about(facts.season["total_quota"], facts.season["total_mc_error"]).replace(",", "")
+        step = step_of(numbers["last_take"].min() / 10) if numbers["last_take"].notna().any() else 1
+        numbers["last_take"] = (numbers["last_take"] / step).round() * step
+        numbers["advised_take"] = takes["rounded_take"]
+        advised = about(facts.season["total_quota"], facts.season["total_mc_error"])
+        total = pd.Series(
+            {
+                "advised_take": int(advised.replace(",", "")),
+                "last_take": facts.past_totals.get(season),
+            },
+            dtype=float,
         )
-        step = step_of(real.min() / 10) if real.notna().any() else 1
-        real = (real / step).round() * step
-        rest = {
-            "Other game": (in_all - advised.sum(), total - real.sum()),
-            "Total": (in_all, total),
-        }
-        for name, (ours, theirs) in rest.items():
-            if name == "Total" or ours > 0 or theirs > step * len(status):
-                advised[name], real[name] = ours, theirs
-        if "Other game" not in real.index:
-            real["Total"] = real[status.index].sum(skipna=False)
-        shown, advised = shown.reindex(advised.index), advised.map(number)
-    shown["Advised take"], shown[f"Change by {end}"] = advised, change(RECOMMENDED)
-    if real.notna().any():
-        shown[f"Take in {season:.0f}"] = real.map(number, na_action="ignore")
-        shown[f"Change by {end}, at that take"] = change(LAST_TAKE)
-    falls = last[last["option"] == RECOMMENDED]["chance_below_limit"].max()
+        rest = total - numbers[total.index].sum()
+        if rest["advised_take"] > 0 or rest["last_take"] > step * len(status):
+            numbers.loc["Other game"] = rest
+        else:
+            total["last_take"] = numbers["last_take"].sum(skipna=False)
+        numbers.loc["Total"] = total
+    numbers = numbers.join(quotas).join(takes["expected_take"]).rename_axis("species")
+
+    def written(column: str, show: Callable[[float], str]) -> pd.Series:
+        return numbers[column].astype(object).map(show, na_action="ignore")
+
+    def change(share: float) -> str:
+        return f"{share:+z.0%}".replace("-", "−")
+
+    now = shown_status(status.reset_index())["Numbers (95% interval)"].set_axis(status.index)
+    columns = {
+        "Advised take": written(
+            *("advised_take", number) if facts.is_mixed else ("harvest_rate", rate)
+        ),
+        f"Numbers in {status['year'].max()}": now,
+        f"Change by {end}, under our advice": written(f"change_{RECOMMENDED}", change),
+        f"Real take in {season:.0f}": written("last_take", number),
+        f"Change by {end}, at that take": written(f"change_{LAST_TAKE}", change),
+    }
+    shown = pd.DataFrame(columns, numbers.index).dropna(axis=1, how="all").fillna("")
     caption = (
-        "Where each species stands, and its median change if each take were repeated every year."
-        f"{renewal(facts.places)} Under our advice, the chance that any one falls low enough to "
-        f"close the season by {end} is at most {likelihood(falls).removeprefix('under ')}."
+        "Each species’ take, and how its numbers would change if that take were repeated every "
+        f"year.{renewal(facts.places)} {_INTERVAL}"
     )
-    if len(assumed := takes.index[takes["basis"] != REPORTED]) and real.notna().any():
+    if (
+        len(assumed := takes.index[takes["basis"] != REPORTED])
+        and numbers["last_take"].notna().any()
+    ):
         caption += f" The share of the take is assumed for {listing(assumed)}."
-    return shown.fillna("").rename_axis("Species").reset_index(), caption
+    return Table(numbers.reset_index(), shown.rename_axis("Species").reset_index(), caption)
 
 
-def table(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """The one table of the answer, and its caption, from `Advice.paths` and `Advice.mixed_bag`."""
+def table(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> Table:
+    """The one table of the answer, from `Advice.paths` and `Advice.mixed_bag`."""
+    takes = takes.set_index("species")
     if len(facts.status) > 1:
-        return _by_species(facts, paths, takes.set_index("species"))
-    return _by_option(facts, paths)
-
-
-def with_expected_takes(quotas: pd.DataFrame, takes: pd.DataFrame) -> pd.DataFrame:
-    """The numbers behind that table."""
-    expected = takes.set_index("species")["expected_take"]
-    return quotas.assign(expected_take=quotas["species"].map(expected))
+        return _by_species(facts, paths, takes)
+    found = _by_option(facts, paths)
+    expected = found.numbers["species"].map(takes["expected_take"])
+    return found._replace(numbers=found.numbers.assign(expected_take=expected))

@@ -6,6 +6,7 @@ a `season` is `Season.summary`.
 """
 
 import math
+import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -41,6 +42,7 @@ from wildharvest.core.words import (
     span,
     whole,
 )
+from wildharvest.inputs.checks import ONE_SPECIES
 from wildharvest.inputs.headings import CLASSES
 
 Row = Mapping[str, Any]
@@ -143,20 +145,23 @@ def objective(quota: Row, hunt: AssessmentInputs) -> str:
         if policy.reference == "capacity":
             fall = f"leaves under {percent(policy.threshold)} of capacity"
         elif policy.threshold == 0.5:
-            fall = "halves them" + ", or the females alone," * is_by_class(quota)
+            whose = "them" if len(set(map(hunt.species_of, hunt.populations))) == 1 else "a species"
+            fall = f"halves {whose}" + ", or the females alone," * is_by_class(quota)
         return (
-            f"The objective is to sustain numbers, with at most a {percent(policy.risk_tolerance)} "
-            f"chance that hunting {fall} in {counted(policy.years, 'year')}."
+            f"The objective is to sustain numbers. If the advice is followed every year, there is at "
+            f"most a {percent(policy.risk_tolerance)} chance that hunting {fall} within "
+            f"{counted(policy.years, 'year')}."
         )
     years = counted(int(quota["target_years"]), "year")
     if pd.isna(quota["target_low"]):
         return f"The objective is for each region that has a target to reach it within {years}."
-    aim = f"The objective is a target of {target_words(quota)} {unit_words(quota, hunt)} in {years}"
+    aim = f"The objective is to reach the target of {target_words(quota)} {unit_words(quota, hunt)}"
+    aim += f" in about {years}"
     if not quota["limit"]:
         return f"{aim}."
     return (
-        f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below "
-        f"{level(quota['limit'])} on the way."
+        f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below the "
+        f"limit of {level(quota['limit'])} on the way."
     )
 
 
@@ -178,7 +183,7 @@ def trend(status: Row) -> str:
     verb = "fallen" if change < 0 else "risen"
     hedge = "probably " * bool(0.025 < falling < 0.975)
     pace = "under 1%" if abs(change) < 0.005 else f"about {whole(abs(change))}"
-    return f"Numbers have {hedge}{verb}, by {pace} a year over {years}."
+    return f"Over the last {years}, numbers have {hedge}{verb} by {pace} a year."
 
 
 def standing(status: Row, hunt: AssessmentInputs) -> str:
@@ -199,10 +204,7 @@ def advised(quota: Row, hunt: AssessmentInputs) -> str:
         share = rate(quota["harvest_rate"])
         return f"For {season} we advise taking at most {share} of the population. {no_number(hunt)}"
     split = f": {class_words(quota)}" if is_by_class(quota) else ""
-    return (
-        f"For {season} we advise a quota of {quota_words(quota)} {hunt.animals} "
-        f"(Monte Carlo error {error_words(quota['quota_mc_error'])}){split}."
-    )
+    return f"For {season} we advise a quota of {quota_words(quota)} {hunt.animals}{split}."
 
 
 def on_arrival(quota: Row, hunt: AssessmentInputs) -> str:
@@ -277,7 +279,7 @@ def closure(season: Row, hunt: AssessmentInputs) -> str:
 
 def bag_and_days(season: Row, prefix: str = "") -> str:
     days = counted(int(season[f"{prefix}season_days"]), "day")
-    return f"a daily bag of {number(season[f'{prefix}daily_bag'])} for {days}"
+    return f"a daily bag limit of {number(season[f'{prefix}daily_bag'])} for {days}"
 
 
 def package(season: Row) -> str:
@@ -308,9 +310,9 @@ def remaining_choices(season: Row) -> str:
     if pd.isna(season["strictest_daily_bag"]):
         return said
     return (
-        f"{said} Even {bag_and_days(season, 'strictest_')} would take about "
-        f"{rounded(season['strictest_median_take'])}, with a chance of "
-        f"{likelihood(season['strictest_chance_over_quota'])} of passing the total."
+        f"{said} With the lowest limit and the shortest season on record, "
+        f"{bag_and_days(season, 'strictest_')}, hunters would take about "
+        f"{rounded(season['strictest_median_take'])}."
     )
 
 
@@ -320,7 +322,7 @@ def other_totals(table: pd.DataFrame) -> str:
         return ""
     totals = span(table["total_quota"], lambda total: rounded(total, 2))
     moves = "runs from" if " to " in totals else "stays at"
-    return f"With one assumption changed at a time, the advised take {moves} {totals}."
+    return f"When we change one assumption at a time, the advised take {moves} {totals}."
 
 
 def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs) -> str:
@@ -329,10 +331,10 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs)
         return ""
     then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
     return (
-        f"Projected through the takes since, the species together go from about "
-        f"{rounded(then['median'].sum(), 2)} {hunt.animals} in {then['year'].max()} to "
-        f"{rounded(now['median'].sum(), 2)} in {now['year'].max()}. No survey confirms that. If you "
-        "have a newer survey, enter it in the calculator, and add it to the study’s data."
+        f"The latest survey is of {then['year'].max()}, so this advice is for a season that is past. "
+        f"After the takes since, the model expects about {rounded(now['median'].sum(), 2)} "
+        f"{hunt.animals} in {now['year'].max()}. A coming season needs a newer survey, which you can "
+        "enter in the calculator."
     )
 
 
@@ -341,12 +343,14 @@ def safe_if(needed: pd.DataFrame, hunt: AssessmentInputs) -> str:
     if needed.empty:
         return ""
     growth = needed["times_the_growth"]
-    faster = f", or they must multiply {span(growth, '{:.1f}'.format)} times as fast as fitted"
+    faster = f", or if they multiplied {span(growth, '{:.1f}'.format)} times as fast as fitted"
     more = span(needed["times_as_many"], "{:.1f}".format)
     return (
-        f"For the take of {span(needed['season'], '{:.0f}'.format)} to be safe, there must be {more} "
-        f"times as many {hunt.animals} as estimated{faster * bool(growth.notna().all())}. Otherwise "
-        f"one must accept a risk of {span(needed['risk'], likelihood)}, or a lower floor."
+        f"The take of {span(needed['season'], '{:.0f}'.format)} would be safe only with {more} times "
+        f"as many {hunt.animals} as we estimate{faster * bool(growth.notna().all())}. As it is, "
+        f"repeating it has a risk of {span(needed['risk'], likelihood)}"
+        f"{', depending on the species' * (len(needed) > 1)}, where we accept "
+        f"{percent(hunt.policy.risk_tolerance)}."
     )
 
 
@@ -402,8 +406,8 @@ def replicates(hunt: AssessmentInputs) -> str:
 
 def rule_defined(settings: Assessment) -> str:
     return (
-        f"The rate applies in full above {percent(settings.taper_trigger)} of the reference level, and "
-        f"tapers to a closed season at {percent(settings.taper_closure)}. The survey’s lasting bias "
+        f"The rate shrinks once numbers fall below {percent(settings.taper_trigger)} of the reference "
+        f"level, and the season closes at {percent(settings.taper_closure)}. The survey’s lasting bias "
         f"has an SD of {settings.survey_bias_sd:g} on the log scale, and the take misses the quota "
         f"with a CV of {percent(settings.take_cv)}."
     )
@@ -558,7 +562,8 @@ def skill_compared(skill: pd.DataFrame) -> list[str]:
 
 def checks_passed(checks: pd.DataFrame) -> str:
     passed = (checks["verdict"] == PASSED).sum()
-    return f"The model passes {passed:,} of its {counted(len(checks), 'check')}."
+    share = "all" if passed == len(checks) else f"{passed:,} of"
+    return f"The model passes {share} its {counted(len(checks), 'statistical check')}."
 
 
 # What each failure means, and what to do. A pair is for a positive result and a negative one.
@@ -643,10 +648,10 @@ _ACTED = {
     "numbers at or below the limit{detail}.",
     control_rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below "
     "their part of the limit{detail}.",
-    control_rule.SURVEY_AGE: "The quota for {names} is lowered, as the latest survey is old{detail}. "
-    "It assumes no growth since, and loses {discount} for each year.",
-    control_rule.TAPER: "The rate for {names} is tapered, as the latest survey or the model puts "
-    "numbers under {trigger} of the reference level{detail}.",
+    control_rule.SURVEY_AGE: "The quota for {names} is lowered by {discount} for each year since the "
+    "latest survey{detail}, and allows for no growth in that time.",
+    control_rule.TAPER: "The quota for {names} is lowered, as the latest survey or the model puts "
+    "numbers under {trigger} of their reference level{detail}.",
     control_rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the "
     "chance of falling below the limit{detail}.",
     control_rule.DECLINE_GUARD: "Numbers of {names} have fallen by over a third in ten years or less, "
@@ -685,21 +690,22 @@ def what_acted(quotas: pd.DataFrame, hunt: AssessmentInputs) -> Iterator[str]:
                 row["objective"] == "target" for row in hit
             )
             late = " So the target will take longer to reach." * is_late
-            yield sentence.format(names=names, detail=detail, **terms) + late
+            said = sentence.format(names=names, detail=detail, **terms) + late
+            yield re.sub(f" (for|of) {ONE_SPECIES}", "", said)
 
 
 def declines(status: pd.DataFrame) -> Iterator[str]:
     """`status` has one row for each population."""
     falling = status[status["chance_declining"] >= PROBABLE]
     if len(falling) > FEW:
-        yield f"Numbers are probably in decline for {several(falling['species'])}."
+        yield f"Numbers of {several(falling['species'])} are probably falling."
         return
     for row in falling.itertuples():
         fall = -math.expm1(row.trend * row.trend_years)
+        of = f" of {row.species}" * (row.species != ONE_SPECIES)
         yield (
-            f"Numbers of {row.species} are probably in decline (a chance of "
-            f"{likelihood(row.chance_declining)}): they have fallen by about "
-            f"{whole(min(fall, 0.99))} in {counted(row.trend_years, 'year')}."
+            f"Numbers{of} are probably falling: they have fallen by about {whole(min(fall, 0.99))} "
+            f"in {counted(row.trend_years, 'year')}."
         )
 
 
@@ -844,11 +850,9 @@ def worst_fault(faults: pd.DataFrame) -> str:
     worst = others.iloc[others["risk"].argmax()]
     of = f" to {worst['species']}" * (faults["species"].nunique() > 1)
     if worst["risk"] < 0.005:
-        return (
-            "The risk stays under 1% with each fault that we tried and that the data cannot show."
-        )
+        return "We tried several errors that the data cannot show, and the risk stays under 1%."
     return (
-        f"The data cannot show every fault. At worst, if {worst['description']}, the risk{of} "
+        f"Some errors cannot show in the data. At worst, if {worst['description']}, the risk{of} "
         f"is {likelihood(worst['risk'])}."
     )
 

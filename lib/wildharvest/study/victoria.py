@@ -252,7 +252,7 @@ class VictoriaData(Adapter):
         ducks = self.settings
         rules = {key: getattr(ducks.rules, key) for key in ordinary.Rules.model_fields}
         return OwnSettings.model_construct(
-            study=ordinary.About(animals="birds", driver_name="drought index"),
+            study=ordinary.About(animals="ducks", driver_name="drought index"),
             species={
                 name: ordinary.Species.model_construct(growth_rate=species.max_growth_rate)
                 for name, species in ducks.species.items()
