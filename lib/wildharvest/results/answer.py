@@ -14,7 +14,7 @@ from wildharvest.advice.robustness import AS_ASSUMED
 from wildharvest.assessment.fitting import NOT_TESTED
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import SUSTAIN, TARGET, YIELD
-from wildharvest.core.words import about, amount, listing, number, rate, rounded, span, step_of
+from wildharvest.core.words import about, listing, number, rate, rounded, span, step_of
 from wildharvest.results import regions
 from wildharvest.results.sentences import (
     PROBABLE,
@@ -148,10 +148,11 @@ def _in_animals(facts: Facts, status: Row) -> Iterator[Sentence]:
     hunt, quota = facts.hunt, facts.quotas.iloc[0]
     if status["unit"] == "index" and not pd.isna(quota["quota"]) and quota["count"]:
         per_count = quota["estimate"] / quota["count"]
+        each = rounded(round(per_count), 2) if per_count >= 3 else f"{per_count:.2g}"
         is_given = all(one.has_known_scale for one in hunt.populations.values())
         yield (
             f"{'We assume' if is_given else 'The takes suggest'} that each of these stands for about "
-            f"{amount(float(f'{per_count:.2g}'))} {hunt.animals}, so there are about "
+            f"{each} {hunt.animals}, so there are about "
             f"{rounded(per_count * status['median'], 2)}.",
             {},
         )
