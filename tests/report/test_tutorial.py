@@ -55,8 +55,11 @@ def test_the_report_is_sound_and_owes_nothing_to_victoria(studies, name):
 def test_the_lynx_paper_leads_with_its_status_and_says_only_what_applies(studies):
     text = prose(studies / "lynx/report/print.html")
     assert re.findall(r"(?i)\bbags?\b|duck|\bfloor|50 years", text) == []
-    assert re.search(r"The answer\s+For 2026, we project\s+\d+ family groups", text)
-    assert "a target of 65 family groups" in prose(studies / "lynx/report/03_brief.html")
+    brief = " ".join(prose(studies / "lynx/report/03_brief.html").split())
+    assert re.search(r"The answer For the 2026 season we advise a quota of \d+ lynx", brief)
+    assert (
+        "is above the target of 65. We assume that each of these stands for about 6 lynx" in brief
+    )
 
 
 def test_every_default_is_listed_as_assumed(studies):

@@ -39,6 +39,7 @@ from wildharvest.results.sentences import (
 from wildharvest.results.tables import BAG, RATIO, shown_options, shown_status
 
 Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a table's name
+_MOST_LISTED = 30
 # What is taken for granted, for each robustness scenario.
 _ASSUMED = {
     "slow_growth": "the growth rate is right",
@@ -99,10 +100,35 @@ def _advised(facts: Facts) -> Iterator[Sentence]:
     elif len(rows) == 1:
         quota = "" if pd.isna(rows[0]["quota"]) else quota_words(rows[0])
         phrase = f"{quota} {hunt.animals}" if quota else rate(rows[0]["harvest_rate"])
-        yield advised(rows[0], hunt), {phrase: "season_quotas"}
+        said = advised(rows[0], hunt)
+        if facts.low_regions and rows[0]["harvest_rate"]:
+            said = said.replace(f"For {name} we", f"For {name}, in the open regions together, we")
+        yield said, {phrase: "season_quotas"}
     else:
         shares = span(facts.quotas["harvest_rate"], rate)
         yield f"For {name} we advise taking {shares} of each species.", {shares: "season_quotas"}
+
+
+def _purpose(facts: Facts) -> Iterator[Sentence]:
+    """Why the quota is more or less than would hold numbers as they are."""
+    if len(facts.status) != 1 or not (quota := facts.quotas.iloc[0])["harvest_rate"]:
+        return
+    status = facts.status.iloc[0]
+    is_over = (
+        quota["harvest_rate"] * quota["count"] > 1.1 * status["steady_rate"] * status["median"]
+    )
+    if status["median"] > status["target_high"]:
+        yield "That is meant to bring numbers down to the target.", {}
+    elif status["median"] < status["target_low"]:
+        yield "That is meant to let numbers rise to the target.", {}
+    elif is_over and quota["objective"] != TARGET:
+        yield "That is more than they now add in a year, so they will settle at a lower level.", {}
+    herds = (one.objective.males_per_female for one in facts.hunt.populations.values())
+    if (ratio := next(herds)) and not pd.isna(now := status.get("males_per_female")):
+        yield (
+            f"The split moves the herd from {now:.2f} males for each female towards {ratio:g}.",
+            {},
+        )
 
 
 def _regulations(facts: Facts) -> Iterator[Sentence]:
@@ -121,8 +147,7 @@ def _regulations(facts: Facts) -> Iterator[Sentence]:
             {capitalised(pair): "longest_seasons"},
         )
         yield (
-            f"That is a rough guide, since none of the {season['seasons_fitted']:.0f} seasons that "
-            "it rests on was so strict.",
+            "That is only a rough guide, as it is stricter than any season on record.",
             {},
         )
 
@@ -130,7 +155,7 @@ def _regulations(facts: Facts) -> Iterator[Sentence]:
 def _against_levels(status: Row) -> str:
     """Such as ", which is above the target of 65"."""
     if status["median"] <= status["limit"]:
-        return f", which is at or below the limit of {level(status['limit'])}"
+        return f", which is at or below the lower limit of {level(status['limit'])}"
     if pd.isna(status["target_low"]):
         return ""
     side = "near"
@@ -181,7 +206,10 @@ def _standing(facts: Facts) -> Iterator[Sentence]:
     yield from _in_animals(facts, first)
     if not pd.isna(females := first.get("females")):
         limit = level(first["female_limit"])
-        yield f"Of these, {level(females)} are females, whose own limit is {limit}.", {}
+        yield (
+            f"Of these, {level(females)} are females; the season closes if they fall to {limit}.",
+            {},
+        )
     if not facts.low_regions:  # the total's trend would hide theirs
         yield trend(first), {}
 
@@ -224,6 +252,12 @@ def _robustness(facts: Facts) -> Iterator[Sentence]:
 
 
 def _lead(facts: Facts) -> Iterator[Sentence]:
+    season = facts.quotas["year"].max() + facts.hunt.season_lag
+    if season in facts.past_totals.index:
+        yield (
+            f"The latest survey is old, so the season that it can advise on, {season}, is past.",
+            {},
+        )
     if facts.low_regions:
         yield facts.low_regions, {}
 
@@ -231,7 +265,11 @@ def _lead(facts: Facts) -> Iterator[Sentence]:
 def paragraphs(facts: Facts) -> list[Sentence]:
     """What we advise; where numbers stand; and for what objective."""
     found = []
-    for parts in ((_lead, _advised, _regulations), (_standing, _taken), (_objective, _robustness)):
+    for parts in (
+        (_lead, _advised, _purpose, _regulations),
+        (_standing, _taken),
+        (_objective, _robustness),
+    ):
         said = [sentence for part in parts for sentence in part(facts)]
         sources = {phrase: table for _, traced in said for phrase, table in traced.items()}
         found.append((" ".join(text for text, _ in said), sources))
@@ -246,14 +284,29 @@ def how_far_to_trust(checks: pd.DataFrame) -> str:
     if not is_tested:
         return "The record is too short to test any forecast, so read them all as rough."
     return (
-        "Trust the forecasts for one year only. That is as far as they were tested on past counts, "
-        "and later years show only the direction."
+        "Trust the forecasts for one year only, which is as far as they were tested on past counts. "
+        "Later years show only the direction, so the advice must be renewed after each survey."
     )
 
 
 def what_is_left(facts: Facts, later: pd.DataFrame) -> list[str]:
     """The choices where no usual season fits, and the `later` status, after the takes since."""
-    return [remaining_choices(facts.season), projected(facts.status, later, facts.hunt)]
+    season, choices = facts.season, remaining_choices(facts.season)
+    if choices and season["total_if_closed"] > season["total_quota"]:
+        allowed = rounded(season["total_if_closed"], 2)
+        choices += f" Protecting {season['limiting_species']} would raise our total to {allowed}."
+    return [choices, projected(facts.status, later, facts.hunt)]
+
+
+def regional_quotas(facts: Facts) -> str:
+    """Of the open regions of one species, as far as a brief has room."""
+    rows = facts.places[(facts.places["region"] != TOTAL) & (facts.places["quota"] > 0)]
+    if rows.empty or len(facts.status) > 1:
+        return ""
+    if len(rows) > _MOST_LISTED:
+        return f"The chapter on the regions gives the quota of each of the {len(rows)} open ones."
+    listed = (f"{row.region}: {number(row.quota)}" for row in rows.itertuples())
+    return f"The quotas of the open regions are {'; '.join(listed)}."
 
 
 class Table(NamedTuple):
@@ -262,6 +315,11 @@ class Table(NamedTuple):
     caption: str
 
 
+_OPTION_NOTES = {
+    "steady": "The steady take would hold today’s numbers.",
+    YIELD: "The quota for yield is for another objective, the largest long-run take.",
+    SUSTAIN: "The quota to sustain is for another objective, which is more cautious.",
+}
 _INTERVAL = "The brackets are 95% intervals, in which the true number very likely lies."
 
 
@@ -292,15 +350,18 @@ def _by_option(facts: Facts, paths: pd.DataFrame) -> Table:
     if RATIO in late:
         shown[f"{RATIO} in {end:.0f}"] = late[RATIO]
     status = facts.status.iloc[0]
-    limit = f"The season closes at the limit of {level(status['limit'])}"
+    limit = f"The season closes at the lower limit of {level(status['limit'])}"
     if not pd.isna(females := status.get("female_limit")):
         limit += f", or at {level(females)} females"
-    caption = f"What each take would do if it were repeated every year.{renewal(facts.places)} "
-    if "steady" in set(first["option"]):
-        caption += "The steady take would hold numbers as they are. "
-    caption += (
-        f"Takes are in {hunt.animals}, and numbers in {units(facts.status, hunt)}. {_INTERVAL}"
-    )
+    notes = ["What each take would do if it were repeated every year."]
+    if TARGET in own and not pd.isna(status["target_low"]):
+        notes.append("Our advice alone is set afresh after each survey, which makes it safer.")
+    notes += [text for option, text in _OPTION_NOTES.items() if option in set(first["option"])]
+    if status["unit"] == "index":
+        notes.append(f"Takes are in {hunt.animals}, and numbers in {units(facts.status, hunt)}.")
+    caption = " ".join([*notes, _INTERVAL])
+    if not pd.isna((quota := facts.quotas.iloc[0])["quota"]):
+        shown.loc[first["option"] == RECOMMENDED, "Take a year"] = quota_words(quota)
     if facts.low_regions:  # the chance for the total would hide theirs
         shown = shown.drop(columns=f"Chance of crossing the limit by {end:.0f}")
     elif not hunt.units:
@@ -364,7 +425,7 @@ def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> Table
         len(assumed := takes.index[takes["basis"] != REPORTED])
         and numbers["last_take"].notna().any()
     ):
-        caption += f" The share of the take is assumed for {listing(assumed)}."
+        caption += f" No share of the take is on record for {listing(assumed)}, so it is assumed."
     return Table(numbers.reset_index(), shown.rename_axis("Species").reset_index(), caption)
 
 

@@ -161,7 +161,7 @@ def objective(quota: Row, hunt: AssessmentInputs) -> str:
         return f"{aim}."
     return (
         f"{aim}, with at most a {percent(policy.risk_tolerance)} chance of falling below the "
-        f"limit of {level(quota['limit'])} on the way."
+        f"lower limit of {level(quota['limit'])} on the way."
     )
 
 
@@ -211,7 +211,7 @@ def on_arrival(quota: Row, hunt: AssessmentInputs) -> str:
     if pd.isna(take := quota["steady_on_arrival"]) or pd.isna(quota["quota"]):
         return ""
     shown = rounded(round(take), 2)
-    return f"At the target, about {shown} {hunt.animals} a year would hold numbers steady."
+    return f"Once numbers are at the target, a take of about {shown} a year would hold them there."
 
 
 def chances_of_limit(quota: Row, hunt: AssessmentInputs) -> str:
@@ -279,7 +279,7 @@ def closure(season: Row, hunt: AssessmentInputs) -> str:
 
 def bag_and_days(season: Row, prefix: str = "") -> str:
     days = counted(int(season[f"{prefix}season_days"]), "day")
-    return f"a daily bag limit of {number(season[f'{prefix}daily_bag'])} for {days}"
+    return f"a season of {days} with a bag limit of {number(season[f'{prefix}daily_bag'])} a day"
 
 
 def package(season: Row) -> str:
@@ -310,8 +310,7 @@ def remaining_choices(season: Row) -> str:
     if pd.isna(season["strictest_daily_bag"]):
         return said
     return (
-        f"{said} With the lowest limit and the shortest season on record, "
-        f"{bag_and_days(season, 'strictest_')}, hunters would take about "
+        f"{said} Even in {bag_and_days(season, 'strictest_')}, hunters would take about "
         f"{rounded(season['strictest_median_take'])}."
     )
 
@@ -331,10 +330,9 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs)
         return ""
     then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
     return (
-        f"The latest survey is of {then['year'].max()}, so this advice is for a season that is past. "
+        f"The latest survey is of {then['year'].max()}. "
         f"After the takes since, the model expects about {rounded(now['median'].sum(), 2)} "
-        f"{hunt.animals} in {now['year'].max()}. A coming season needs a newer survey, which you can "
-        "enter in the calculator."
+        f"{hunt.animals} in {now['year'].max()}. Advice for a coming season needs a newer survey."
     )
 
 
@@ -348,7 +346,7 @@ def safe_if(needed: pd.DataFrame, hunt: AssessmentInputs) -> str:
     return (
         f"The take of {span(needed['season'], '{:.0f}'.format)} would be safe only with {more} times "
         f"as many {hunt.animals} as we estimate{faster * bool(growth.notna().all())}. As it is, "
-        f"repeating it has a risk of {span(needed['risk'], likelihood)}"
+        f"the chance that repeating it fails the objective is {span(needed['risk'], likelihood)}"
         f"{', depending on the species' * (len(needed) > 1)}, where we accept "
         f"{percent(hunt.policy.risk_tolerance)}."
     )
@@ -562,8 +560,12 @@ def skill_compared(skill: pd.DataFrame) -> list[str]:
 
 def checks_passed(checks: pd.DataFrame) -> str:
     passed = (checks["verdict"] == PASSED).sum()
-    share = "all" if passed == len(checks) else f"{passed:,} of"
-    return f"The model passes {share} its {counted(len(checks), 'statistical check')}."
+    said = (
+        f"We ran {counted(len(checks), 'statistical check')} of how well the model fits the counts"
+    )
+    if passed == len(checks):
+        return f"{said}, and it passed all."
+    return f"{said}, and it passed {passed:,}. The chapter on the fit says what the rest mean."
 
 
 # What each failure means, and what to do. A pair is for a positive result and a negative one.
@@ -648,8 +650,8 @@ _ACTED = {
     "numbers at or below the limit{detail}.",
     control_rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below "
     "their part of the limit{detail}.",
-    control_rule.SURVEY_AGE: "The quota for {names} is lowered by {discount} for each year since the "
-    "latest survey{detail}, and allows for no growth in that time.",
+    control_rule.SURVEY_AGE: "The quota for {names} has been lowered by {discount} for each year "
+    "since the latest survey{detail}, and allows for no growth in that time.",
     control_rule.TAPER: "The quota for {names} is lowered, as the latest survey or the model puts "
     "numbers under {trigger} of their reference level{detail}.",
     control_rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the "
