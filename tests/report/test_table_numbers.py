@@ -1,8 +1,10 @@
-"""The check that a table's numbers are in its CSV must itself be able to fail."""
+"""One quantity has one value: on the page, in its CSV, and from table to figure."""
 
 import pytest
 
-from table_numbers import missing_numbers
+from table_numbers import missing_numbers, numbers_not_in_csv
+from wildharvest.core.files import read_csv
+from wildharvest.results.sentences import level
 
 STORED = [["Teal", "1", "464800", "0.093", "0.004"], ["Teal", "5", "447000", "0.092", "0.014"]]
 STORED += [["Coot", "1", "6245.2", "-0.04", "120"]]
@@ -28,3 +30,27 @@ def test_numbers_that_have_changed_rows_are_found():
 
 def test_each_part_of_a_sum_is_checked():
     assert missing(["Coot", "1", "6,250 + 120 + 121"]) == ["121"]
+
+
+def test_a_number_is_rounded_only_once():
+    assert [level(value) for value in (6245.2, 6244.8, 99.6, 12.4)] == [
+        "6,250",
+        "6,240",
+        "100",
+        "12",
+    ]
+
+
+def test_every_number_in_victorias_tables_is_in_its_csv(quick_report):
+    assert numbers_not_in_csv(quick_report) == []
+
+
+def test_our_advice_is_one_take_in_the_options_the_figure_and_the_mixed_bag(quick_report):
+    options, paths, bag = (
+        read_csv(quick_report / f"tables/{name}.csv").set_index("species")
+        for name in ("options", "option_paths", "mixed_bag")
+    )
+    tabled = options.query("option == 'mixed_bag' and years == 5")
+    drawn = paths.query("option == 'recommended' and years == 5")
+    assert tabled["take"].to_dict() == drawn["take"].to_dict() == bag["rounded_take"].to_dict()
+    assert tabled["median"].to_dict() == pytest.approx(drawn["median"].to_dict())

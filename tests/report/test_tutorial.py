@@ -10,6 +10,7 @@ from bs4 import BeautifulSoup
 
 import truths
 from html_faults import report_faults
+from table_numbers import numbers_not_in_csv
 from tiny_study import ODD_NAME, ROOT, run_command
 from wildharvest.core.files import read_csv
 
@@ -45,6 +46,7 @@ def prose(page):
 def test_the_report_is_sound_and_owes_nothing_to_victoria(studies, name):
     study = studies / name
     assert report_faults(study / "report", [f"{ROOT}/", study]) == []
+    assert numbers_not_in_csv(study / "report") == []
     files = [p for p in study.rglob("*") if p.suffix in (".html", ".csv", ".json", ".toml", ".md")]
     assert len(files) > 50
     assert {(p.name, *re.findall(FOREIGN, p.read_text("utf-8"))[:1]) for p in files} == {
@@ -84,6 +86,7 @@ def test_separate_regions_lead_with_a_table_that_sorts(tmp_path, visit):
     ended = run_command(tmp_path / "s", "run", "--quick")
     assert ended.returncode == 0, ended.stderr
     assert report_faults(tmp_path / "s/report") == []
+    assert numbers_not_in_csv(tmp_path / "s/report") == []
     tab = visit(tmp_path / "s/report/index.html")
     tab.locator("#table-answer").get_by_role("button", name="Quota").click()
     shown = tab.locator("#table-answer tbody td:last-child").all_inner_texts()
@@ -116,6 +119,7 @@ def test_harvests_regulations_and_odd_names_reach_the_pages(tmp_path, visit):
 
 def test_a_setting_adds_the_mse_and_the_answer_then_quotes_it(studies):
     (with_it,) = (page.parent for page in (studies / "lynx").rglob("first/**/02b_mse.html"))
+    assert numbers_not_in_csv(with_it, "02b*") == []
     summary = read_csv(with_it / "tables/mse_summary.csv")
     assert summary.groupby("strategy")["operating_model"].nunique()["advised"] == 7
     assert 'href="02b_mse.html#table-mse_summary"' in (with_it / "03_brief.html").read_text("utf-8")

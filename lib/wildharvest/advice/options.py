@@ -21,6 +21,7 @@ from wildharvest.core.posterior import interval
 
 CLOSED, RECOMMENDED, LAST_TAKE = "closed", "recommended", "last_take"
 STEADY, PROPOSED = "steady", "proposed"
+MIXED_BAG = "mixed_bag"  # a species' part of the season's total, where RECOMMENDED is its own quota
 NAMES = CLOSED, RECOMMENDED, LAST_TAKE, STEADY, SUSTAIN, YIELD, PROPOSED
 COLUMNS = ["species", "region", "option", "take", "years", "median", "lower", "upper"]
 COLUMNS += ["chance_decline", "chance_below_limit", "chance_below_target", "chance_above_target"]

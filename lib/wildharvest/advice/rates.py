@@ -28,7 +28,7 @@ from wildharvest.core.risk import Z_95
 STEPS = 1000  # rates are whole tenths of a per cent
 CV_STEPS = 20  # a rule’s rate is for the survey’s CV rounded up to a twentieth
 # For yield, numbers are low under this share of the unhunted, too. The limit alone would not guard a
-# population that was depleted throughout its record, as the limit hangs from that record.
+# population that was depleted throughout its record, as the limit is set from that record.
 DEPLETED = 0.2
 Fails = Callable[[Path], NDArray[np.bool_]]  # which replicates crossed the floor
 Risk = Callable[[Path], float]

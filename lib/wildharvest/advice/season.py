@@ -263,7 +263,9 @@ def with_measurable(variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame
         pd.DataFrame(
             {
                 "species": worth["species"],
-                "variant": [f"{quantity} {side}" for quantity in worth["quantity"]],
+                "variant": [
+                    f"{quantity} at the {side} end of its range" for quantity in worth["quantity"]
+                ],
                 "harvest_rate": worth[f"if_{side}"],
             }
         )
@@ -316,7 +318,7 @@ def real_seasons(hunters: Hunters, full_rates: Mapping[str, float]) -> pd.DataFr
     return pd.DataFrame(rows, columns=REAL_COLUMNS)
 
 
-STEP_COLUMNS = ["step", "total", "change"]
+STEP_COLUMNS = ["step", "total", "change", "rounded_total", "rounded_change"]
 SAFE_COLUMNS = ["species", "season", "take", "share", "risk", "times_as_many", "times_the_growth"]
 _FASTEST, _HALVINGS = 8, 6  # of the search for the growth that would bear a take
 
@@ -361,7 +363,11 @@ def steps(
     table = pd.DataFrame({"step": list(totals), "total": list(totals.values())})
     # There is no largest take for a herd, or where the data do not show capacity.
     table = table.dropna(ignore_index=True)
-    return table.assign(change=table["total"].diff())
+    step = step_of(max(table["total"].min() / 10, table["total"].max() / 1000))
+    shown = (table["total"] / step).round() * step  # so that each change is a difference of two
+    return table.assign(
+        change=table["total"].diff(), rounded_total=shown, rounded_change=shown.diff()
+    )
 
 
 def _risk(adviser: Adviser, rate: float, growth: float = 1.0) -> float:

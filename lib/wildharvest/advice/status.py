@@ -24,7 +24,7 @@ from wildharvest.inputs.headings import CLASSES
 COLUMNS = ["species", "region", "year", "unit", "median", "lower", "upper", "reference_level"]
 COLUMNS += ["limit", "trend", "chance_declining", "last_take", "steady_take", "steady_rate"]
 COLUMNS += ["trend_years", "last_take_year", "chance_below_limit", "target_low", "target_high"]
-COLUMNS += ["chance_below_target", "chance_above_target", "share_of_capacity"]
+COLUMNS += ["chance_below_target", "chance_above_target", "share_of_capacity", "yearly_change"]
 _MSY, _ENDS = ("msy", "harvest_rate_msy", "abundance_msy"), ("", "_lower", "_upper")
 MSY_COLUMNS = [name + end for name in _MSY for end in _ENDS]
 
@@ -103,6 +103,7 @@ class StockStatus:
             "reference_level": self.levels.reference,
             "limit": self.levels.limit,
             "trend": float(np.median(change)),
+            "yearly_change": math.expm1(np.median(change)),
             "chance_declining": float(np.mean(change < 0)),
             "steady_take": targets.whole_animals(self.steady_take) if self.has_scale else math.nan,
             "steady_rate": self.steady_take / self.animals,
@@ -174,6 +175,23 @@ def stock_statuses(adviser: Adviser) -> list[StockStatus]:
 
 def status_table(found: Sequence[StockStatus]) -> pd.DataFrame:
     return table_of([one.row() for one in found], COLUMNS)
+
+
+def class_table(status: pd.DataFrame) -> pd.DataFrame:
+    """A row for each class of each herd in the `status`; none if there is no herd."""
+    if "females" not in status:
+        return pd.DataFrame(columns=["species", "region", "class", "quota"])
+    herds, parts = status.dropna(subset="females"), []
+    for name in CLASSES:
+        own = {f"quota_{name}": "quota", name: "median"}
+        own |= {f"{name}_{end}": end for end in ("lower", "upper")}
+        own |= {f"{kind}_{name}": f"{kind}_take" for kind in ("last", "steady")}
+        part = herds[["species", "region", *own]].rename(columns=own)
+        part.insert(2, "class", name)
+        ratio = herds.get(f"{name}_per_female", np.nan)
+        limit = herds["female_limit"] if name == "females" else np.nan
+        parts.append(part.assign(per_female=ratio, limit=limit))
+    return pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
 
 
 def msy_points(fit: Fit) -> dict[str, Floats]:

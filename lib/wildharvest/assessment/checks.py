@@ -35,7 +35,7 @@ def convergence(fit: Fit) -> Check:
     if np.isinf(fit.max_mode_distance):
         starts = "Only one start found the best peak"
     elif fit.second_mode_weight >= 1e-4:
-        starts += f", apart from a peak with {fit.second_mode_weight:.2%} of the weight"
+        starts += f", apart from a second mode with {fit.second_mode_weight:.2%} of the weight"
     sampler = f"correlation after the last moves {fit.move_autocorrelation:.2f}"
     return judged("Convergence", fit.has_converged, f"{starts}; {sampler}")
 

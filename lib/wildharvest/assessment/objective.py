@@ -112,7 +112,7 @@ def levels(
     objective: Objective, settings: Assessment, yearly: Floats, median: float, per_count: float
 ) -> Levels:
     """`yearly` abundance and its `median` are in animals, of which `per_count` make one counted."""
-    reference = median if settings.hangs_from_median else highest_mean(yearly)
+    reference = median if settings.is_reference_median else highest_mean(yearly)
     if objective.reference_level is not None:
         reference = objective.reference_level * per_count
     target = objective.target and (objective.target[0] * per_count, objective.target[1] * per_count)

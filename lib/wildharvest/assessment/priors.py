@@ -380,4 +380,5 @@ def parameter_name(parameter: str) -> str:
         survey, _, rest = rest.rpartition("]")
     name, _, region = (name + rest).partition(":")
     words = _PARAMETER_NAMES.get(name, name.replace("_", " ").capitalize())
+    words = words.replace("noise", "process error")
     return f"{words} ({', '.join(filter(None, (survey, region)))})" if survey or region else words

@@ -167,7 +167,7 @@ class Assessment(Section):
     )
 
     @property
-    def hangs_from_median(self) -> bool:
+    def is_reference_median(self) -> bool:
         return self.reference == "median"
 
     @property

@@ -11,7 +11,7 @@ import pandas as pd
 
 from wildharvest.advice import control_rule, options, regulations, robustness
 from wildharvest.advice.mixed_bag import share_sds
-from wildharvest.advice.options import LAST_TAKE, Option, response
+from wildharvest.advice.options import LAST_TAKE, MIXED_BAG, PROPOSED, RECOMMENDED, Option, response
 from wildharvest.advice.quotas import (
     TOTAL,
     Adviser,
@@ -44,6 +44,7 @@ from wildharvest.advice.separate_regions import (
 from wildharvest.advice.status import (
     MSY_COLUMNS,
     StockStatus,
+    class_table,
     fitted_totals,
     msy_points,
     msy_together,
@@ -52,13 +53,12 @@ from wildharvest.advice.status import (
     table_of,
 )
 from wildharvest.assessment.inputs import AssessmentInputs, by_species
-from wildharvest.assessment.objective import Take
+from wildharvest.assessment.objective import SUSTAIN, YIELD, Take
 from wildharvest.core.arrays import Floats
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
 from wildharvest.core.words import number
 from wildharvest.errors import InputError
-from wildharvest.inputs.headings import CLASSES
 from wildharvest.results import sentences
 from wildharvest.results.fits import Sharing
 
@@ -220,19 +220,32 @@ class Advice:
         for name, (takes, _) in proposals.items():
             _require_takes(wholes[self.hunt.species_of(name)], takes)
         rows = self._option_rows(proposals, sorted(set(horizons)))
-        return table_of(list(rows), options.COLUMNS)
+        table = table_of(list(rows), options.COLUMNS)
+        # So that a quota is rounded here as it is in the text.
+        quotas = self.quotas.set_index("species")
+        is_quota = table["option"].isin([RECOMMENDED, SUSTAIN, YIELD]) & table["region"].eq(TOTAL)
+        errors = table["species"].map(quotas["quota_mc_error"]).astype(float)
+        return table.assign(quota_mc_error=errors.where(is_quota))
+
+    def season_options(self, horizons: Sequence[int]) -> pd.DataFrame:
+        """The `options`, led in a mixed bag by each species' part of the season's total."""
+        table = self.options(horizons)
+        if not self.is_mixed:
+            return table
+        parts = self.season.rounded_takes()
+        mixed = self.options(horizons, {name: Proposals([parts[name]]) for name in parts})
+        mixed = mixed[mixed["option"] == PROPOSED].assign(option=MIXED_BAG)
+        return pd.concat([mixed, table], ignore_index=True)
 
     def paths(self, years: int) -> pd.DataFrame:
         """The hunted area by year: as `fitted`, beside the `survey`, and then under each option.
 
-        In a mixed bag the advice is for each species' expected take, and not its whole quota.
+        In a mixed bag the advice is each species' part of the total, and not its own quota.
         """
-        ahead = self.options(range(1, years + 1))
+        ahead = self.season_options(range(1, years + 1))
         if self.is_mixed:
-            expected = {n: Proposals([take]) for n, take in self.season.bag.expected_take.items()}
-            mixed = self.options(range(1, years + 1), expected).query("option == 'proposed'")
-            ahead = pd.concat(
-                [mixed.assign(option="recommended"), ahead.query("option != 'recommended'")]
+            ahead = ahead[ahead["option"] != RECOMMENDED].replace(
+                {"option": {MIXED_BAG: RECOMMENDED}}
             )
         now = self.status[self.status["region"] == TOTAL]
         ahead = ahead[ahead["region"] == TOTAL].drop(columns="region")
@@ -261,10 +274,8 @@ class Advice:
         return pd.concat(tables or [pd.DataFrame(columns=robustness.COLUMNS)], ignore_index=True)
 
     def class_quotas(self) -> pd.DataFrame:
-        """species, region, class and quota, for the herds."""
-        names = {f"quota_{name}": name for name in CLASSES}
-        wide = self.status.reindex(columns=["species", "region", *names]).rename(columns=names)
-        return wide.melt(["species", "region"], var_name="class", value_name="quota").dropna()
+        """species, region, class and quota, for the herds, with each class's status."""
+        return class_table(self.status)
 
     def marked_takes(self, herd: str) -> pd.DataFrame:
         """option, take_females and take_males, of the advice, the last take and the steady take."""
@@ -319,10 +330,15 @@ class Advice:
         )
 
     def mixed_bag(self) -> pd.DataFrame:
-        """Each species' part of the season's total."""
+        """Each species' part of the season's total. Every row has other game's part, and the total."""
         takes = self.season.takes
         parts = self.season.rounded_takes() if self.season.has_total else {}
-        return takes.assign(rounded_take=takes["species"].map(parts))
+        return takes.assign(
+            rounded_take=takes["species"].map(parts),
+            other_game_share=max(1 - takes["share"].sum(), 0),
+            other_game_take=parts.get(""),
+            rounded_total=sum(parts.values()),
+        )
 
     def other_totals(self, variants: pd.DataFrame, worth: pd.DataFrame) -> pd.DataFrame:
         """The total under each row of `FitResult.variants` and of `FitResult.worth_measuring`."""

@@ -84,7 +84,7 @@ def level(value: float) -> str:
     """A number of animals, or a value of an index."""
     if value < 100 and value % 0.5 == 0:  # as half of a target is
         return f"{value:g}"
-    return "0" if value < 1e-6 else amount(value) if value < 10 else rounded(round(value))
+    return "0" if value < 1e-6 else number(value) if 10 <= value < 100 else amount(value)
 
 
 def unit_words(row: Row, hunt: AssessmentInputs) -> str:

@@ -5,24 +5,27 @@ from collections.abc import Callable
 import numpy as np
 import pandas as pd
 
+from wildharvest.advice.options import MIXED_BAG, RECOMMENDED
 from wildharvest.advice.quotas import TOTAL
+from wildharvest.advice.status import class_table
 from wildharvest.assessment.fitting import PASSED
 from wildharvest.assessment.herds.herd import Herd
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import SUSTAIN
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.words import (
+    about,
     chance,
     number,
     percent,
     rate,
     size,
-    step_of,
     two,
     whole,
 )
 from wildharvest.inputs.headings import CLASSES
 from wildharvest.results.sentences import (
+    Row,
     capitalised,
     level,
     likelihood,
@@ -39,28 +42,29 @@ OPTIONS = {
     "steady": "Steady take",
     "proposed": "Proposed",
 }
+# In a mixed bag, the advice for a species is its part of the total.
+_MIXED_OPTIONS = OPTIONS | {MIXED_BAG: OPTIONS[RECOMMENDED], RECOMMENDED: "Its own quota"}
 METHODS = {"fitted": "Fitted model", "last_count": "Last count", "past_counts": "Past counts"}
 STATISTICS = {
     "sd": "Spread between years (SD)",
     "slope": "Slope on the driver",
-    "autocorrelation": "Likeness to the year before",
+    "autocorrelation": "Autocorrelation, a year apart",
 }
-CHECK_COLUMNS = {"species": "Species", "check": "Check", "verdict": "Verdict", "detail": "Detail"}
 SCORE_COLUMNS = {
-    "forecasts": "Forecasts",
     "crps": ("CRPS", 2),
+    "forecasts": "Surveys forecast",
     "coverage_80": ("In the 80% interval", whole),
     "coverage_95": ("In the 95% interval", whole),
 }
 STATISTIC_COLUMNS = {
-    **{"species": "Species", "subregion": "Region", "statistic": "Measure"},
+    **{"subregion": "Region", "statistic": "Measure"},
     **{name: (name.capitalize(), 2) for name in ("observed", "median", "lower", "upper")},
 }
 LIMIT_COLUMNS = {
     "low_1_hunted": ("Under the limit in 1 year", chance),
-    "low_1_closed": ("If not hunted", chance),
-    "low_5_hunted": ("Within 5 years", chance),
-    "low_5_closed": ("If not hunted", chance),
+    "low_1_closed": ("In 1 year, with no hunt", chance),
+    "low_5_hunted": ("Under the limit within 5 years", chance),
+    "low_5_closed": ("Within 5 years, with no hunt", chance),
 }
 STEP_COLUMNS = {"step": "Step", "total": ("Take a year", 0), "change": ("Change", 0)}
 LONG = 24  # rows, from which a table is folded away
@@ -85,6 +89,11 @@ def named(table: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFrame:
     return table
 
 
+def species_column(table: pd.DataFrame, heading: str = "Species") -> dict[str, str]:
+    """To lead a table's `columns`. One species needs no column."""
+    return {"species": heading} if len(table) and table["species"].nunique() > 1 else {}
+
+
 def _bags(table: pd.DataFrame, prefix: str) -> list[str | None] | None:
     """Such as "40 + 120 + 100", for each row that is a herd's."""
     if f"{prefix}_young" not in table:
@@ -103,7 +112,7 @@ def _places(table: pd.DataFrame) -> dict[str, pd.Series]:
 def _with_interval(table: pd.DataFrame) -> list[str]:
     """An interval has no decimals where its median has none."""
     ends = table[["lower", "upper"]].astype(float)
-    ends = ends.mask(table["median"] >= 10, ends.round(), axis=0)
+    ends = ends.mask(ends.lt(100).mul(table["median"] >= 10, axis=0), ends.round())
     return [
         f"{level(median)} ({level(lower)}–{level(upper)})"
         for median, (lower, upper) in zip(table["median"], ends.to_numpy(), strict=True)
@@ -118,6 +127,24 @@ def _filled(columns: dict[str, object], index: pd.Index) -> pd.DataFrame:
     return pd.DataFrame(columns, index).dropna(axis=1, how="all").fillna("–")
 
 
+def _signed(change: float) -> str:
+    return f"{change:+z.0%}".replace("-", "−").replace("+0%", "0%")
+
+
+def _latest_survey(row: Row) -> str | None:
+    if pd.isna(row.get("survey")):
+        return None
+    return f"{size(row['survey'])} in {row['survey_year']:.0f}"
+
+
+def with_latest_survey(status: pd.DataFrame, paths: pd.DataFrame) -> pd.DataFrame:
+    """With the last `survey` of each whole hunted area in `Advice.paths`, and its `survey_year`."""
+    seen = paths.reindex(columns=["species", "year", "survey"]).dropna().groupby("species").last()
+    species = status["species"].where(status["region"] == TOTAL)
+    years = species.map(seen["year"]).astype("Int64")
+    return status.assign(survey=species.map(seen["survey"]), survey_year=years)
+
+
 def shown_status(status: pd.DataFrame) -> pd.DataFrame:
     """A column that applies to no row is left out."""
     rows = status.to_dict("records")
@@ -125,13 +152,15 @@ def shown_status(status: pd.DataFrame) -> pd.DataFrame:
     columns = {
         **_places(status),
         "Numbers (95% interval)": _with_interval(status),
-        "Change a year": np.expm1(status["trend"]).map(lambda x: f"{x:+z.0%}".replace("-", "−")),
+        "Latest survey": [_latest_survey(row) for row in rows],
+        "Change a year": status["yearly_change"].map(_signed),
         "Chance it is a fall": status["chance_declining"].map(likelihood),
         "Target": [None if pd.isna(r["target_low"]) else target_words(r) for r in rows],
         "Limit": status["limit"].map(level),
+        "Limit for females": _known(status["female_limit"], level) if "females" in status else None,
         "Of capacity": _known(status["share_of_capacity"].round(2), percent),
         "Last take": _known(status["last_take"], number),
-        "Steady take": _known(status["steady_take"], level).mask(
+        "Steady take": _known(status["steady_take"], number).mask(
             is_index, status["steady_rate"].map(rate)
         ),
         "Quota": _known(status["quota"], number) if status["region"].nunique() > 1 else None,
@@ -160,43 +189,38 @@ def shown_msy(status: pd.DataFrame) -> pd.DataFrame:
 
 def shown_classes(status: pd.DataFrame) -> pd.DataFrame:
     """A row for each class of each herd in the status; none if there is no herd."""
-    if "females" not in status:
+    if (rows := class_table(status)).empty:
         return pd.DataFrame()
-    herds, parts = status.dropna(subset="females"), []
-    for name in CLASSES:
-        own = {name: "median", f"{name}_lower": "lower", f"{name}_upper": "upper"}
-        own |= {f"{kind}_{name}": kind for kind in ("last", "steady", "quota")}
-        ratio = herds.get(f"{name}_per_female", np.nan)
-        limit = herds["female_limit"] if name == "females" else np.nan
-        part = herds[["species", "region", *own]].rename(columns=own)
-        parts.append(part.assign(name=name.capitalize(), ratio=ratio, limit=limit))
-    rows = pd.concat(parts).sort_index(kind="stable").reset_index(drop=True)
     columns = {
         **_places(rows),
-        "Class": rows["name"],
-        "Numbers (95% interval)": _with_interval(rows),
-        "Per female": _known(rows["ratio"], two),
-        "Limit": _known(rows["limit"], level),
-        "Last take": _known(rows["last"], number),
-        "Steady take": _known(rows["steady"], number),
+        "Class": rows["class"].str.capitalize(),
         "Quota": _known(rows["quota"], number),
+        "Numbers (95% interval)": _with_interval(rows),
+        "Per female": _known(rows["per_female"], two),
+        "Limit": _known(rows["limit"], level),
+        "Last take": _known(rows["last_take"], number),
+        "Steady take": _known(rows["steady_take"], number),
     }
     return _filled(columns, rows.index)
 
 
 def take_words(options: pd.DataFrame) -> list[str]:
+    """A quota is rounded as in the text. A herd's is in full, as its classes must add up to it."""
     takes = options["take"].mask(options["option"] == "closed", 0)  # an index has none in animals
+    known = options.reindex(columns=["quota_mc_error", "take_young"])
+    errors = known["quota_mc_error"].where(known["take_young"].isna())
     return [
-        number(take) if pd.isna(share) else rate(share)
-        for take, share in zip(takes, options["rate"], strict=True)
+        rate(share) if pd.notna(share) else number(take) if pd.isna(error) else about(take, error)
+        for take, share, error in zip(takes, options["rate"], errors, strict=True)
     ]
 
 
-def shown_options(options: pd.DataFrame) -> pd.DataFrame:
+def shown_options(options: pd.DataFrame, *, is_mixed: bool = False) -> pd.DataFrame:
+    """`is_mixed` is for the rows of `Advice.options`, where several species share one bag."""
     columns = {
         **_places(options),
         "Years": options["years"] if options["years"].nunique() > 1 else None,
-        "Option": options["option"].map(OPTIONS),
+        "Option": options["option"].map(_MIXED_OPTIONS if is_mixed else OPTIONS),
         "Take a year": take_words(options),
         BAG: _bags(options, "take"),
         "Numbers then (95% interval)": _with_interval(options),
@@ -209,10 +233,19 @@ def shown_options(options: pd.DataFrame) -> pd.DataFrame:
     return _filled(columns, options.index)
 
 
+def _source(quota: Row) -> str:
+    if quota["is_projected"]:
+        return f"The model’s projection to {quota['year']}"
+    return f"The survey of {quota['year']}" if quota["is_surveyed"] else "The model"
+
+
 def shown_quotas(quotas: pd.DataFrame) -> pd.DataFrame:
-    """With each quota to the precision that it has."""
+    """With each quota to the precision that it has, and the `source` of its estimate."""
     rows = quotas.to_dict("records")
-    return quotas.assign(quota=[None if pd.isna(r["quota"]) else quota_words(r) for r in rows])
+    return quotas.assign(
+        quota=[None if pd.isna(r["quota"]) else quota_words(r) for r in rows],
+        source=list(map(_source, rows)),
+    )
 
 
 def shown_briefly(quotas: pd.DataFrame, checks: pd.DataFrame) -> pd.DataFrame:
@@ -238,21 +271,18 @@ def shown_risks(faults: pd.DataFrame, hunt: AssessmentInputs) -> pd.DataFrame:
         risks = pd.DataFrame({"Median unit": risks.median(axis=1), "Worst unit": risks.max(axis=1)})
     shown = risks.map(likelihood, na_action="ignore").fillna("–")
     shown.columns = ["Risk"] if shown.shape[1] == 1 else list(map(str, shown.columns))
-    return shown.rename_axis("If").reset_index()
+    return shown.rename(index=capitalised).rename_axis("If").reset_index()
 
 
 def shown_steps(steps: pd.DataFrame) -> tuple[pd.DataFrame, str]:
-    """`Advice.steps`, rounded so that each change is the difference of two totals, and a caption."""
-    totals = steps["total"].astype(float)
-    step = step_of(max(totals.min() / 10, totals.max() / 1000)) if len(totals) else 1
-    totals = (totals / step).round() * step
+    """`Advice.steps` as rounded, and a caption."""
     caption = "From a take with even odds to our advice."
     if steps["step"].astype(str).str.startswith("The largest").any():
         caption = (
             "From the largest take that could last to our advice. The first row adds medians that "
             "each have a wide interval."
         )
-    return steps.assign(total=totals, change=totals.diff()), caption
+    return steps.assign(total=steps["rounded_total"], change=steps["rounded_change"]), caption
 
 
 _RATE_SETTINGS = r"rules\.(survey_cvs|highest)|simulation\.years|assessment\.taper"

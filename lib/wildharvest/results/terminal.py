@@ -253,6 +253,7 @@ def _table_block(title: str, table: pd.DataFrame) -> str:
 
 def _forecast_blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
     hunt, status, blocks = advice.hunt, advice.status, []
+    is_mixed = hunt.has_scale and len(set(map(hunt.species_of, hunt.populations))) > 1
     for quota in advice.quotas.to_dict("records"):
         places, own = (table[table["species"] == quota["species"]] for table in (status, options))
         said = [sentences.standing(row, hunt) for row in places[:1].to_dict("records")]
@@ -266,7 +267,7 @@ def _forecast_blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
             blocks.append(_table_block("By class", classes))
         for years, rows in own[own["region"] == TOTAL].groupby("years"):
             title = f"In {quota['year'] + years}, after {counted(years, 'season')}"
-            blocks.append(_table_block(title, tables.shown_options(rows)))
+            blocks.append(_table_block(title, tables.shown_options(rows, is_mixed=is_mixed)))
     if status["region"].nunique() > 1:
         blocks.append("--json gives the options of each region too.")
     return blocks

@@ -11,6 +11,7 @@ import herd_loop
 import herd_truths
 import wildharvest as wh
 from herd_loop import CLASSES
+from table_numbers import numbers_not_in_csv
 from tiny_study import ROOT
 from wildharvest.assessment.models import restore
 from wildharvest.core.files import read_csv
@@ -244,5 +245,6 @@ def test_the_report_and_its_comparison(folder, cli):
     fit, season = (next(folder.glob(f"new/report/0{n}*.html")).read_text("utf-8") for n in (1, 2))
     assert "figure-assessment_ratios" in fit
     assert "no ages or sexes" not in fit
-    assert "figure-take_response" in season
+    assert "figure-take_response" in season and "Limit for females" in season
+    assert numbers_not_in_csv(folder / "new/report") == []
     assert "Quota by class" in cli("compare", "old", "new")[1]

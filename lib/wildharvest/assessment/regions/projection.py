@@ -163,11 +163,11 @@ class RegionsProjection(Projection):
 
     def variants(self, highest_level: float) -> Iterator[tuple[str, Self]]:
         p, hunted = self.parameters, self.problem.population.is_hunted
-        if self.problem.settings.hangs_from_median:
+        if self.problem.settings.is_reference_median:
             levels = replace(self.levels, reference=highest_level)
-            yield "Taper hung from the highest five years", replace(self, levels=levels)
+            yield "Reference level at the best five-year average", replace(self, levels=levels)
         if hunted.all():
             return
         added = replace(p, past_harvest_rate=p.past_harvest_rate + 0.1 * ~hunted[:, None])
-        yield "Ten points more harvest in other regions", replace(self, parameters=added)
+        yield "Harvest rate ten points higher in other regions", replace(self, parameters=added)
         yield NO_IMMIGRANTS, replace(self, parameters=replace(p, dispersal=0 * p.dispersal))
