@@ -18,7 +18,6 @@ from wildharvest.advice.control_rule import (
     Decision,
     control_rules,
     controlled,
-    margin_for,
     past_rate,
 )
 from wildharvest.advice.evidence import Appraisal, Predictions
@@ -114,7 +113,7 @@ class Adviser:
 
     def __getstate__(self) -> dict[str, object]:
         """Its answers, without the replicates behind them."""
-        kept = ("fit", "reading", "policy", "decision", "quota", "by_class")
+        kept = ("fit", "reading", "policy", "decision", "quota", "by_class", "target_rule")
         return {name: vars(self)[name] for name in kept if name in vars(self)}
 
     @cached_property
@@ -472,42 +471,6 @@ def rate_curve(adviser: Adviser, variants: pd.DataFrame) -> pd.DataFrame:
     ratios = own / own.iloc[0] if len(own) and own.iloc[0] > 0 else pd.Series([1.0])
     ends = {"lowest": curve * ratios.min(), "highest": curve * ratios.max()}
     return pd.DataFrame({"estimate": estimates, "harvest_rate": curve, **ends})
-
-
-def schedule_table(
-    adviser: Adviser, cvs: Iterable[float], tolerances: Iterable[float]
-) -> pd.DataFrame:
-    """All that sets the quota from next year's survey, by survey_cv, risk_tolerance and region.
-
-    The columns are the full_rate, and the fields of `ControlRule` and `Prediction`. One of the
-    unit of the counts is `per_count` animals.
-    """
-    fit, policy = adviser.fit, adviser.policy
-    is_index = fit.population.unit_survey == "count"
-    reading = NewEstimate(fit.usual_level, adviser.reading.cv, count=1.0 if is_index else None)
-    coming = Adviser(fit, reading, policy)
-    whole, regions, female_share = coming.predictions
-    rules = [replace(coming.rules[0], past_rate=coming.past_rate), *coming.rules[1:]]
-    places = [
-        {"region": name, **asdict(rule), **prediction._asdict()}
-        for (name, prediction), rule in zip({TOTAL: whole, **regions}.items(), rules, strict=True)
-    ]
-    constants = {
-        "female_share": female_share,
-        "per_count": fit.animals_per(reading) if is_index else 1,
-    }
-    tolerances = sorted({*tolerances, policy.risk_tolerance})
-    return pd.DataFrame(
-        {"survey_cv": cv, "risk_tolerance": tolerance, "full_rate": found.harvest_rate}
-        | place
-        | constants
-        | {"margin": margin_for(tolerance)}
-        for cv in sorted({*cvs, reading.cv})
-        for tolerance, found in zip(
-            tolerances, rates.rule_rates(adviser.projection, cv, tolerances), strict=True
-        )
-        for place in places
-    )
 
 
 def by_conditions(adviser: Adviser) -> pd.DataFrame:

@@ -141,7 +141,11 @@ def safe_parts(
     adviser: Adviser, share_sd: float, cvs: Iterable[float], tolerances: Iterable[float]
 ) -> pd.DataFrame:
     """For the calculator: at the adviser's own precision and tolerance, and at these others."""
-    tolerances = sorted({*tolerances, adviser.policy.risk_tolerance})
+    own = adviser.policy.risk_tolerance
+    if adviser.has_target:  # its part depends on the survey, so the latest's must stand for it
+        row = adviser.reading.cv, own, exposure_of(adviser, share_sd).safe_part(own)
+        return pd.DataFrame([row], columns=_PART_COLUMNS)
+    tolerances = sorted({*tolerances, own})
     rows = [
         (cv, tolerance, exposed.safe_part(tolerance))
         for cv in sorted({*cvs, adviser.reading.cv})

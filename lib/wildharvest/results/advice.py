@@ -19,8 +19,8 @@ from wildharvest.advice.quotas import (
     by_conditions,
     quota_table,
     rate_curve,
-    schedule_table,
 )
+from wildharvest.advice.schedules import outcome_table, schedule_table
 from wildharvest.advice.season import (
     REAL_COLUMNS,
     STEP_COLUMNS,
@@ -312,11 +312,21 @@ class Advice:
         """The quotas, had the survey found other numbers, or come in another kind of year."""
         return self._for_any_estimate(by_conditions)
 
+    def _for_calculator(self, work: Callable[..., pd.DataFrame]) -> pd.DataFrame:
+        """Separate regions may be many, so each has only its usual CV."""
+        hunt = self.hunt
+        work = partial(work, cvs=() if hunt.units else hunt.survey_cvs)
+        sound = {name: one for name, one in self._advisers().items() if one.fit.has_converged}
+        return by_species(self._sharing.each(partial(work, is_cv_assumed=hunt.is_cv_assumed), sound))
+
     def schedules(self) -> pd.DataFrame:
         """All that sets the quota from next year's survey, by its CV and the risk tolerance."""
-        cvs = self.hunt.survey_cvs
-        work = partial(schedule_table, cvs=cvs, tolerances=TOLERANCES)
-        return self._for_any_estimate(work)
+        tolerances = () if self.hunt.units else TOLERANCES
+        return self._for_calculator(partial(schedule_table, tolerances=tolerances))
+
+    def take_outcomes(self) -> pd.DataFrame:
+        """Next year's numbers, over a grid of new surveys and takes."""
+        return self._for_calculator(outcome_table)
 
     def safe_parts(self) -> pd.DataFrame:
         """The part of each quota that a mixed bag may take, by survey CV and risk tolerance."""
@@ -326,7 +336,8 @@ class Advice:
         sds, cvs = share_sds(hunters.vulnerability), self.hunt.survey_cvs
         return by_species(
             (name, robustness.safe_parts(adviser, sds[name], cvs, TOLERANCES))
-            for name, adviser in self._sustained.items()
+            for name, adviser in self._named.items()
+            if adviser.fit.has_converged
         )
 
     def mixed_bag(self) -> pd.DataFrame:

@@ -169,7 +169,7 @@ class HerdProjection(Projection):
         return Path(total, bag, by_floor, self._lower_by_limit(total, females))
 
     @cached_property
-    def _typical(self) -> tuple[float, float, float, float, float]:
+    def typical(self) -> tuple[float, float, float, float, float]:
         """Each class before the hunt, less the other removals, then the count's ratio and females."""
         classes = np.median(self._herd.by_class(self.start[-1]), axis=1)
         young, females, males = classes * max(1 - self._herd.other_removals / classes.sum(), 1e-9)
@@ -184,7 +184,7 @@ class HerdProjection(Projection):
     def by_class(self, take: float) -> ByClass:
         """How this year's take would be split: in whole animals, if it is a whole number."""
         lost = 1 + self._herd.unbagged
-        parts = np.array(shared_kill(self.split, take * lost, *self._typical)) / lost
+        parts = np.array(shared_kill(self.split, take * lost, *self.typical)) / lost
         return ByClass(*(apportion(int(take), parts) if take == int(take) else parts.tolist()))
 
     def forecast(self, years: int, take: Value | ByClass = 0.0, rate: float = 0.0) -> Forecast:
