@@ -49,7 +49,7 @@ STUDIES = {
     "herd": case("herd_near_limit") | HERD,
     "herd to a target": case("herd_near_limit") | HERD | {"target": 5000},
 }
-APART = {"counts": apart(), "growth_rate": 0.3, "regions": "separate"}
+APART = {"counts": apart(), "growth_rate": 0.3, "separate_regions": True}
 
 
 @cache
@@ -65,7 +65,7 @@ def built(name):
     }
 
     def read(name):
-        return pd.read_csv(io.BytesIO(csv_bytes(tables[name])), float_precision="round_trip")
+        return pd.read_csv(io.BytesIO(csv_bytes(tables[name])))
 
     return result, calculator_html(result.hunt, read, [])
 
@@ -147,7 +147,7 @@ def test_a_proposed_take_does_what_the_forecast_says(opened, name, is_new):
             species, survey["estimate"], survey["count"], survey["cv"], None, None
         )
     advice = result.advice(given, with_total=False, with_checks=False)
-    animals = advice.quotas["estimate"].item()
+    (adviser,), animals = advice.advisers, advice.quotas["estimate"].item()
     for share in (0.03, 0.13, 0.27, 0.42, 0.6):
         takes, rates = [round(share * animals)], None
         typed = {"all": takes[0]}
@@ -160,9 +160,14 @@ def test_a_proposed_take_does_what_the_forecast_says(opened, name, is_new):
         row = options.query("option == 'proposed' and region == 'total'").iloc[0]
         text = enter(tab, **typed)
         shown = numbers(r"expect about (\S+) .*interval (\S+) to ([\d,.]+)", text)
-        # The Monte Carlo error of a 2.5% quantile of 500 draws is 3% of the interval.
-        error = 0.03 * (row["upper"] - row["lower"]) + 0.005 * row["upper"]
-        assert shown == pytest.approx(list(row[["median", "lower", "upper"]]), abs=error)
+        bag = np.array(list(typed.values()), float).squeeze() if takes else 0.0
+        draws = adviser.near(1).forecast(1, bag, 0 if takes else share).total[0]
+        draws = draws / adviser.fit.per_count
+        assert np.median(draws) == pytest.approx(row["median"])
+        for value, level in zip(shown, (0.5, 0.025, 0.975), strict=True):
+            error, rounding = 2 * np.sqrt(level * (1 - level) / 500), max(0.5, 0.005 * value)
+            least, most = np.quantile(draws, [level - error, level + error])
+            assert least - rounding <= value <= most + rounding
         chances.append(chance := row["chance_below_limit"])
         (percent,) = numbers(r"chance that .* is (?:under |over )?(\d+)%", text)
         error = 2 * np.sqrt(chance * (1 - chance) / 500)
@@ -198,9 +203,7 @@ def test_each_separate_region_has_its_own_quota(opened):
         _, region = result.hunt.units[adviser.fit.population.species]
         choice.select_option(region)
         assert f"for {region} is {adviser.quota.quota:,} " in answer(tab)
-        other = Adviser(
-            adviser.fit, NewEstimate(1500, 0.15), adviser.policy
-        )
+        other = Adviser(adviser.fit, NewEstimate(1500, 0.15), adviser.policy)
         assert f"would be {other.quota.quota:,} " in enter(tab, survey=1500)
 
 

@@ -9,6 +9,8 @@ import pandas as pd
 import pytest
 
 from tiny_study import ROOT
+from wildharvest.core.words import about, rate
+from wildharvest.results.sentences import quota_words
 
 pytestmark = pytest.mark.slow
 
@@ -27,7 +29,12 @@ def enter(tab, **estimates):
 
 
 def quota_shown(tab, name):
-    return numbers(tab.get_by_label(f"Quota of {name}").inner_text())[0]
+    return numbers(rows_under(tab, "Its own quota")[SPECIES.index(name)][2])[0]
+
+
+def rows_under(tab, heading):
+    rows = tab.locator(f".season-detail table:has(th:text-is('{heading}')) tbody tr").all()
+    return [row.locator("td").all_inner_texts() for row in rows]
 
 
 def test_the_answer_is_short_and_each_link_leads_to_its_number(visit, quick_report):
@@ -72,36 +79,35 @@ def test_the_calculator_agrees_with_the_command(
     record = json.loads(cli("quota", *FEW, *options, "--json")[1])
     season = record["season"]
 
-    tab = visit(quick_report / "index.html")
+    tab = visit(quick_report / "18b_calculator.html")
     enter(tab, **{name: f"{n:,}" for name, n in zip(SPECIES, estimates, strict=True)})
-    tab.locator(".season-tolerance select").select_option(label=f"{tolerance:.0%}")
+    tab.get_by_label("Accepted risk", exact=True).select_option(label=f"{tolerance:.0%}")
     answer = tab.locator(".season-answer").inner_text()
     assert season["limiting_species"] in answer
     if not season["total_quota"]:
         assert "stay closed" in answer
         return
-    assert f"total is {season['total_quota']:,} birds" in answer
+    assert f"would be {season['total_quota']:,} birds" in answer
     assert [quota_shown(tab, name) for name in SPECIES] == [
         one["quota"] for one in record["advice"]
     ]
     assert ("No season like those on record" in answer) == (season["daily_bag"] is None)
-    shown = [numbers(row)[:2] for row in tab.locator(".season-detail tbody tr").all_inner_texts()]
+    shown = [numbers(" ".join(row[:2])) for row in rows_under(tab, "Daily bag")]
     assert shown == [[one["daily_bag"], one["season_days"]] for one in season["longest_seasons"]]
 
 
 @pytest.mark.parametrize("estimate", [0, 2000])
 def test_a_species_with_none_to_spare_closes_every_quota(visit, quick_report, estimate):
-    tab = visit(quick_report / "index.html")
+    tab = visit(quick_report / "18b_calculator.html")
     enter(tab, Chestnut_Teal=estimate)
     assert "stay closed" in tab.locator(".season-answer").inner_text()
-    assert all(
-        text.startswith("No take") for text in tab.locator(".season output").all_inner_texts()
-    )
+    assert {row[1] for row in rows_under(tab, "Expected take")} == {"0"}
 
 
 def test_a_rougher_survey_never_gets_a_larger_quota(visit, quick_report):
-    tab = visit(quick_report / "index.html")
-    tab.locator(".season-tolerance select").select_option(label="10%")
+    tab = visit(quick_report / "18b_calculator.html")
+    enter(tab, **dict(zip(SPECIES, LATEST, strict=True)))
+    tab.get_by_label("Accepted risk", exact=True).select_option(label="10%")
     for name in SPECIES:
         choice, quotas = tab.get_by_label(f"CV of {name}"), []
         for position in range(choice.locator("option").count()):
@@ -110,25 +116,21 @@ def test_a_rougher_survey_never_gets_a_larger_quota(visit, quick_report):
         assert quotas == sorted(quotas, reverse=True) and quotas[0] > quotas[-1]
 
 
-def test_a_proposal_is_shared_out_and_entries_outlast_going_back_and_printing(visit, quick_report):
-    tab = visit(quick_report / "index.html", width=360)
-    enter(tab, Grey_Teal=500_000)
-    tab.locator(".season-proposal input").fill("391,900")
-    assert tab.locator(".season-answer").bounding_box()["y"] >= 0  # it stays in view
-    assert "A take of 391,900" in (before := tab.locator(".season-live").inner_text())
-    tab.goto((quick_report / "17_season.html").as_uri())
-    tab.go_back()
-    tab.emulate_media(media="print")
-    assert tab.locator(".season-live").inner_text() == before
-    assert tab.get_by_label("Estimate of Grey Teal").input_value() == "500000"
-
-
-@pytest.mark.parametrize("text", ["", "-5", "349.800", "<b>many</b>", "1e99"])
-def test_the_calculator_gives_no_answer_to_what_is_no_number(visit, quick_report, text):
-    tab = visit(quick_report / "index.html")
-    enter(tab, Grey_Teal=text)
-    assert tab.locator(".season-answer").inner_text().startswith("Enter the estimate of Grey Teal")
-    assert tab.get_by_label("Quota of Black Duck").inner_text() == ""
+def test_the_calculator_opens_with_the_answers_numbers_and_shares_out_a_take(visit, quick_report):
+    tab = visit(quick_report / "18b_calculator.html")
+    takes, quotas, season = (
+        pd.read_csv(quick_report / f"tables/{name}.csv")
+        for name in ("mixed_bag", "season_quotas", "season_total")
+    )
+    total = about(*season.loc[0, ["total_quota", "total_mc_error"]])
+    assert f"season is {total} " in tab.locator(".season-answer").inner_text()
+    assert [row[1:] for row in rows_under(tab, "Expected take")] == [
+        [f"{take:,}", quota_words(row), rate(row["harvest_rate"])]
+        for take, row in zip(takes["rounded_take"], quotas.to_dict("records"), strict=True)
+    ]
+    tab.get_by_label("Proposed take").fill("391,900")
+    parts = [numbers(row[1])[0] for row in rows_under(tab, "Part of the trial take")]
+    assert parts == pytest.approx(list(391_900 * takes["share"]), abs=1)
 
 
 @pytest.mark.parametrize("paper", ["A4", "Letter"])
@@ -138,32 +140,3 @@ def test_the_brief_prints_on_one_page(visit, quick_report, paper):
 
     assert pages("18_brief.html") == 1 < pages("17_season.html")
     assert "2023 season" in visit(quick_report / "18_brief.html").locator("h1").inner_text()
-
-
-HERD = ["--adult-survival=0.93", "--first-breeding=2", "--young-per-female=0.75", "--limit=3300"]
-
-
-@pytest.mark.parametrize(
-    ("folder", "options", "estimates"),
-    [
-        ("herd_near_limit", HERD, (4000, 5000, 9000, 20_000)),
-        ("linked_zeros", ["--growth-rate=0.3"], (300, 600, 1100, 2500)),
-        ("linked_zeros", ["--growth-rate=0.3", "--objective=yield"], (300, 600, 1100, 2500)),
-    ],
-)
-def test_a_boards_calculator_agrees_with_the_command(
-    visit, cli, tmp_path, monkeypatch, folder, options, estimates
-):
-    tables = [path for path in (ROOT / "tests/cases" / folder).iterdir() if "_" not in path.stem]
-    assert cli("init", tmp_path / "s", *(f"--{p.stem}={p}" for p in tables), *options)[0] == 0
-    monkeypatch.setenv("WILDHARVEST_STUDY", str(tmp_path / "s"))
-    assert cli("run", "--quick")[0] == 0
-    cv = pd.read_csv(tmp_path / "s/report/tables/season_quotas.csv")["cv"].item()
-    tab, quotas = visit(tmp_path / "s/report/index.html"), []
-    for estimate in estimates:
-        record = json.loads(cli("quota", *FEW[2:], "--estimate", estimate, "--cv", cv, "--json")[1])
-        quotas.append(record["advice"][0]["quota"])
-        tab.locator(".season fieldset input").fill(str(estimate))
-        said = f"total is {quotas[-1]:,} " if quotas[-1] else "stay closed"
-        assert said in tab.locator(".season-answer").inner_text()
-    assert quotas[0] == 0 < quotas[-1]

@@ -23,7 +23,7 @@ SCORES = 0.49 * np.arange(-6, 7)  # the normal scores of the quantiles kept, wit
 HERD_STATE = ("young", "females", "males", "sex_ratio", "counted_females")
 
 _SURVEYS = 9  # that are tried, evenly spaced on the log scale
-_SHARES = (0.1, 0.2, 0.35, 0.5, 0.65, 0.8, 1.0, 1.5)  # that are taken, of all the animals
+_SHARES = (*np.arange(1, 11) / 10, 1.5)  # that are taken, of all the animals
 _CLASS_SHARES = (0.15, 0.3, 0.5, 0.75, 1.0)
 _LATEST = ("year", "count", "is_surveyed", "unit", "quota", "quota_mc_error", "harvest_rate")
 
@@ -95,7 +95,9 @@ def schedule_table(
     }
     if isinstance(fit, HerdFit):
         constants |= {f"split_{name}": value for name, value in fit.split._asdict().items()}
-    tolerances = sorted({*(() if adviser.has_target else tolerances), adviser.policy.risk_tolerance})
+    tolerances = sorted(
+        {*(() if adviser.has_target else tolerances), adviser.policy.risk_tolerance}
+    )
     places = _places(adviser, coming)
     return pd.DataFrame(
         {"survey_cv": cv, "risk_tolerance": tolerance, "full_rate": rate}
@@ -125,10 +127,11 @@ def _outcomes(near: Projection) -> Iterator[dict[str, Any]]:
     state = {"all": max(float(np.median(near.now.sum(axis=0))), 1e-9)}
     if isinstance(near, HerdProjection):
         state |= dict(zip(HERD_STATE, near.typical, strict=True))
-    ranks = (ndtr(SCORES) * near.size).astype(int)
+    ranks = ndtr(SCORES) * (near.size - 1)
 
     def quantiles(name: str, animals: Floats) -> dict[str, float]:
-        shares = (np.sort(animals)[ranks] / state["all"]).round(4)
+        found = np.interp(ranks, np.arange(near.size), np.sort(animals))  # np.quantile is slower
+        shares = (found / state["all"]).round(4)
         return {f"{name}_{n}": share for n, share in enumerate(shares.tolist())}
 
     for taken, share, ahead in _forecasts(near, state):

@@ -82,7 +82,7 @@ def _population(
         "rates": choices["full_rate"].fillna(0).to_numpy().tolist(),  # by CV, and then tolerance
         "margins": list(choices["margin"].iloc[0]),
         "places": places.to_dict("records"),  # the hunted area, and then any regions
-        "split": population.has_scale and _prefixed(first, "split_") or None,
+        "split": (population.has_scale and _prefixed(first, "split_")) or None,
         "kills_per_bag": 1 + population.unbagged,
         "outcomes": _outcomes(outcomes),
     }

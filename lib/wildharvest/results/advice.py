@@ -317,7 +317,9 @@ class Advice:
         hunt = self.hunt
         work = partial(work, cvs=() if hunt.units else hunt.survey_cvs)
         sound = {name: one for name, one in self._advisers().items() if one.fit.has_converged}
-        return by_species(self._sharing.each(partial(work, is_cv_assumed=hunt.is_cv_assumed), sound))
+        return by_species(
+            self._sharing.each(partial(work, is_cv_assumed=hunt.is_cv_assumed), sound)
+        )
 
     def schedules(self) -> pd.DataFrame:
         """All that sets the quota from next year's survey, by its CV and the risk tolerance."""
