@@ -32,7 +32,7 @@ def report_faults(report, private=()):
         found += [("duplicate id", name) for name, n in Counter(ids[path]).items() if n > 1]
         faults += [(path, *fault) for fault in found]
     for path in report.rglob("*"):
-        if path.suffix in (".html", ".css", ".json", ".csv", ".ipynb"):
+        if path.suffix in (".html", ".css", ".js", ".json", ".csv", ".ipynb"):
             text = path.read_text(encoding="utf-8")
             faults += [(path, "private path", str(one)) for one in private if str(one) in text]
             if path.suffix in (".html", ".css") and (match := _REMOTE_STYLE.search(text)):

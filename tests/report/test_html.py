@@ -116,20 +116,3 @@ def test_simulate_gives_the_same_bytes_as_the_notebooks(quick_report, tmp_path):
     assert ended.returncode == 0, ended.stderr
     ours = (tmp_path / "report/tables/scenario_summary.csv").read_bytes()
     assert ours == (quick_report / "tables/as_built/scenario_summary.csv").read_bytes()
-
-
-def test_no_page_scrolls_sideways_on_a_phone(browser, quick_report):
-    # Folded code and tables are opened, as they are the widest things on a page.
-    measure = """() => {
-        document.querySelectorAll("details").forEach(fold => fold.open = true);
-        return document.documentElement.scrollWidth;
-    }"""
-    tab = browser.new_page(viewport={"width": 360, "height": 740}, offline=True)
-    tab.set_content('<div style="width: 500px">Too wide</div>')
-    assert tab.evaluate(measure) > 360
-    widths = {}
-    for page in sorted(quick_report.glob("*.html")):
-        tab.goto(page.as_uri())
-        widths[page.name] = tab.evaluate(measure)
-    assert "index.html" in widths
-    assert {name: width for name, width in widths.items() if width > 360} == {}

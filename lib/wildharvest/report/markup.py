@@ -116,27 +116,41 @@ def deciding_first(rows: pd.DataFrame, heading: str) -> pd.DataFrame:
 
 
 def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, heading: str) -> str:
-    """A table that scrolls sideways on a narrow screen. `heading` is a caption's HTML."""
+    """A table that scrolls sideways on a narrow screen. `heading` is a caption's HTML.
 
+    There its first column stays in view, and shows the row's other names too, from `data-names`.
+    """
     shows = [formats.get(name) for name in rows.columns]
-    aligns = [' class="number"' * _is_numeric(column) for _, column in rows.items()]
-    head = "".join(
-        f'<th scope="col"{align}>{escape(str(name))}</th>'
-        for name, align in zip(rows.columns, aligns, strict=True)
-    )
+    are_numbers = [_is_numeric(column) for _, column in rows.items()]
+    headings = [str(name) for name in rows.columns]
+    other_names = range(1, _name_count(rows))
+    kinds = [
+        " ".join(["number"] * is_number + ["other-name"] * (place in other_names))
+        for place, is_number in enumerate(are_numbers)
+    ]
+
+    def line(tag: str, texts: list[str], names: Iterable[str]) -> str:
+        marks = [' scope="col"' * (tag == "th") + f' class="{kind}"' * bool(kind) for kind in kinds]
+        if stacked := "\n".join(filter(None, names)):
+            marks[0] += f' data-names="{escape(stacked)}"'
+        cells = zip(marks, texts, strict=True)
+        return f"<tr>{''.join(f'<{tag}{mark}>{escape(text)}</{tag}>' for mark, text in cells)}</tr>"
+
+    def body_line(values: list[Any]) -> str:
+        texts = [_cell(value, show) for value, show in zip(values, shows, strict=True)]
+        # A bare number under a name would not say what it is.
+        names = (f"{headings[n]}: " * are_numbers[n] + texts[n] for n in other_names)
+        return line("td", texts, names)
+
+    head = line("th", headings, (headings[n] for n in other_names if not are_numbers[n]))
     body = "".join(
-        "<tr>"
-        + "".join(
-            f"<td{align}>{escape(_cell(value, show))}</td>"
-            for value, show, align in zip(row, shows, aligns, strict=True)
-        )
-        + "</tr>"
+        body_line(row)
         for row in rows.set_axis(range(len(shows)), axis="columns").to_dict("split")["data"]
     )
     return block(
         f'<figure class="table" id="{anchor}"><figcaption id="{anchor}-caption">{heading}'
         f'</figcaption><div class="scroll" tabindex="0" role="region" '
-        f'aria-labelledby="{anchor}-caption"><table><thead><tr>{head}</tr></thead>'
+        f'aria-labelledby="{anchor}-caption"><table><thead>{head}</thead>'
         f"<tbody>{body}</tbody></table></div></figure>"
     )
 

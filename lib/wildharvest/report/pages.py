@@ -9,8 +9,10 @@ import re
 import shutil
 from collections.abc import Mapping
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass
+from functools import cached_property
 from html import escape, unescape
+from itertools import count
 from pathlib import Path
 from typing import Any
 from urllib.parse import unquote
@@ -30,9 +32,11 @@ from wildharvest.inputs.settings import dotted, leaves
 from wildharvest.report.cache import EXECUTED, Result
 from wildharvest.report.markup import TEMPLATES, templates
 from wildharvest.report.notebooks import PICTURE_TYPES, Notebook
+from wildharvest.report.search import Passage, index_script, passages
 from wildharvest.study.folders import table_link
 
 _REFERENCES = "references.md"
+_RELATED, _APPENDICES = "Related methods", "Appendices"  # the last two parts begin so
 # What a page can show of an output, the best first. A widget or a script falls back to its text.
 _KINDS = ["text/html", "text/markdown", "image/svg+xml", "text/latex", "image/png", "image/jpeg"]
 _EXPORT = Config(
@@ -43,6 +47,7 @@ _EXPORT = Config(
 )
 # Cells with nothing to show between them share one fold.
 _BETWEEN_CODE = re.compile(r'</details><!--code-->\s*<details class="code"><summary>Code</summary>')
+_BARE_HEADING = re.compile(r"<h[123](?![^>]*\sid=)(?=[\s>])")
 _IMAGE = re.compile(r"""<img\b[^>]*?\bsrc=(["'])(?P<address>.*?)\1[^>]*>""", re.IGNORECASE)
 _UNREAD = re.compile(
     r'<details class="code">.*?</details>|<(script|style|aside).*?</\1>|<[^>]*>', re.S
@@ -56,8 +61,11 @@ class _Page:
     part: str
     body: str
     number: str = ""
-    sections: list[tuple[str, str]] = field(default_factory=list)
     is_built: bool = True
+
+    @cached_property
+    def passages(self) -> list[Passage]:
+        return passages(self.body)
 
 
 def write_pages(
@@ -68,20 +76,48 @@ def write_pages(
     record: dict[str, Any],
 ) -> None:
     site = _Site(notebooks, results, record)
-    in_order = sorted(notebooks, key=lambda notebook: not notebook.is_front_page)
-    pages = [site.chapter(notebook) for notebook in in_order]
+    pages = [site.chapter(notebook) for notebook in reading_order(notebooks)]
     pages += site.appendices(pages, study_folder / "notebooks" / _REFERENCES)
 
     whole = "".join(f'<section class="chapter">{page.body}</section>' for page in pages)
     whole = whole.replace('<details class="more">', '<details class="more" open>')
     files = {page.file: page for page in pages}
     files["print.html"] = _Page("print.html", "The whole report", "", whole)
+    files["search.html"] = _Page("search.html", "Search", "", site.render("search"))
     files.setdefault("index.html", pages[0])
     folder.mkdir(parents=True, exist_ok=True)
     for file, page in files.items():
-        html = site.render("page", page=page, pages=pages)
+        if file == "print.html":
+            sections = [one for each in pages for one in each.passages if one.tag == "h1"]
+        else:
+            sections = [one for one in page.passages if one.tag == "h2"]
+        html = site.render("page", page=page, pages=pages, sections=sections)
         (folder / file).write_text(html, encoding="utf-8", newline="\n")
     shutil.copyfile(TEMPLATES / "report.css", folder / "report.css")
+    searched = (page for page in pages if page.file != "figures.html")  # which repeats captions
+    index = index_script((page.file, page.title, page.passages) for page in searched)
+    (folder / "search-index.js").write_text(index, encoding="utf-8", newline="\n")
+
+
+def reading_order(notebooks: list[Notebook]) -> list[Notebook]:
+    """The front page, and then part by part, each in the place of its first chapter.
+
+    But the scorecard's part follows the first, which it scores, and the related methods come last.
+    """
+    chapters = [notebook for notebook in notebooks if not notebook.is_front_page]
+    parts = [notebook.part for notebook in chapters]
+    leading = {*parts[:1], *(notebook.part for notebook in chapters if notebook.is_summary)}
+
+    def place(notebook: Notebook) -> tuple[bool, bool, bool, int]:
+        part = notebook.part
+        return (
+            part == _APPENDICES,
+            part.startswith(_RELATED),
+            part not in leading,
+            parts.index(part),
+        )
+
+    return [one for one in notebooks if one.is_front_page] + sorted(chapters, key=place)
 
 
 class _Site:
@@ -125,7 +161,8 @@ class _Site:
         title, part, number = notebook.title, notebook.part, notebook.label
         if notebook.is_front_page:
             title, part, number = "Summary", "", ""
-        return _Page(notebook.page, title, part, body, number, prose.sections, bool(result))
+        body = _anchored(body, f"s{notebook.number}")
+        return _Page(notebook.page, title, part, body, number, bool(result))
 
     def _executed(self, result: Result, prose: "Prose") -> str:
         document = nbformat.read(result.folder / EXECUTED, as_version=4)
@@ -150,7 +187,8 @@ class _Site:
         )
 
     def appendices(self, chapters: list[_Page], references: Path) -> list[_Page]:
-        results = list(self._built.values())
+        files = [page.file for page in chapters]
+        results = sorted(self._built.values(), key=lambda one: files.index(one.notebook.page))
         record = self.render(
             "record",
             checksums=[(one["file"], one["sha256"]) for one in self._record["inputs"].values()],
@@ -164,20 +202,38 @@ class _Site:
         parts = [
             ("figures", "Figures and tables", self.render("figures", results=results)),
             ("record", "Record of this run", record),
-            ("glossary", "Glossary", Prose("glossary", self._links)(terms)),
+            ("glossary", "Glossary", _with_terms_anchored(Prose("glossary", {})(terms))),
         ]
         if references.is_file():
             prose = Prose("references", self._links, references.parent)
             parts.append(("references", "References", prose(references.read_text("utf-8-sig"))))
-        return [_Page(f"{name}.html", title, "Appendices", body) for name, title, body in parts]
+        return [
+            _Page(f"{name}.html", title, _APPENDICES, _anchored(body, name))
+            for name, title, body in parts
+        ]
+
+
+def _anchored(html: str, prefix: str) -> str:
+    """With an anchor on each heading that Markdown did not make."""
+    numbers = count(1)
+    return _BARE_HEADING.sub(lambda tag: f'{tag[0]} id="{prefix}--{next(numbers)}"', html)
+
+
+def _with_terms_anchored(glossary: str) -> str:
+    return re.sub(
+        r"<tr>(?=\s*<td>(.*?)</td>)", lambda row: f'<tr id="term-{_slug(row[1])}">', glossary
+    )
 
 
 def _repaired(html: str) -> str:
-    """With its tags closed and its images described, so that a user's HTML cannot spoil the page."""
+    """With tags closed, images described and tables scrolling: a user's HTML cannot spoil the page."""
     soup = BeautifulSoup(f"<span></span>{html}", "html.parser")  # bare text would draw a warning
     soup.contents[0].extract()
     for image in soup.find_all("img", alt=False):
         image["alt"] = "An image with no description"
+    for grid in soup.find_all("table"):
+        if not grid.find_parent(class_="scroll"):
+            grid.wrap(soup.new_tag("div", attrs={"class": "scroll", "tabindex": "0"}))
     return str(soup)
 
 
@@ -233,7 +289,6 @@ class _Renderer(mistune.HTMLRenderer):
         super().__init__(escape=False)
         self.prefix = prefix
         self.pages = pages
-        self.sections: list[tuple[str, str]] = []
         self._anchors: set[str] = set()
 
     def heading(self, text: str, level: int, **attrs: object) -> str:
@@ -242,8 +297,6 @@ class _Renderer(mistune.HTMLRenderer):
         while anchor in self._anchors:
             anchor += "-again"
         self._anchors.add(anchor)
-        if level == 2:
-            self.sections.append((anchor, title))
         return f'<h{level} id="{anchor}">{text}</h{level}>\n'
 
     def link(self, text: str, url: str, title: str | None = None) -> str:
@@ -271,13 +324,11 @@ class _Renderer(mistune.HTMLRenderer):
 
 
 class Prose:
-    """Renders one page's Markdown, and collects its sections for the contents."""
+    """Renders one page's Markdown."""
 
     def __init__(self, prefix: str, pages: dict[str, str], folder: Path | None = None) -> None:
         self._folder = folder or Path()
-        renderer = _Renderer(prefix, pages)
-        self.sections = renderer.sections
-        self._markdown = mistune.Markdown(renderer, plugins=[math, table])
+        self._markdown = mistune.Markdown(_Renderer(prefix, pages), plugins=[math, table])
 
     def __call__(self, source: str, attachments: Mapping[str, Any] | None = None) -> str:
         return _embed(str(self._markdown(source)), self._folder, attachments or {})
