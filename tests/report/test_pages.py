@@ -49,7 +49,6 @@ NEXT_FRAME = "() => new Promise(done => requestAnimationFrame(() => requestAnima
 
 
 def layout_faults(tab):
-    tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
     faults = []
     for media, width, checks in [
         ("screen", DESKTOP, [SECTIONS, SIDEWAYS]),
@@ -58,7 +57,10 @@ def layout_faults(tab):
     ]:
         tab.set_viewport_size({"width": width, "height": 800})
         tab.emulate_media(media=media)
-        tab.evaluate(NEXT_FRAME)
+        if width == PHONE:  # folded code and tables are the widest things on a page
+            tab.evaluate("document.querySelectorAll('details').forEach(fold => fold.open = true)")
+        if media == "print":
+            tab.evaluate(NEXT_FRAME)  # for the page's script to hear of it
         faults += [f"{width}: {fault}" for check in checks for fault in tab.evaluate(check)]
     return faults
 
@@ -87,6 +89,8 @@ def report(tmp_path_factory):
     wide = pd.DataFrame({f"Column{n}": [1234567.0 + n] * 2 for n in range(16)})
     named = pd.DataFrame({"Species": [ODD] * 2, "Years": [1, 5]}).join(wide)
     shown = markup.table(named, {}, "table-wide", "Table 1.1. Quokka counts.")
+    claims = pd.DataFrame({"Claim": ["A long claim. " * 6], "Ours": [1]})
+    shown += markup.table(claims, {}, "table-claims", "Table 1.2. Claims.")
     output = nbformat.v4.new_output("display_data", {"text/html": shown + wide.to_html()})
     equation = "+".join(f"x_{{{n}}}" for n in range(40))
     cells = [
@@ -147,6 +151,12 @@ def test_a_phone_stacks_a_rows_names(report, visit):
     assert cell.all_inner_texts()[:2] == [ODD, "1,234,567"]
 
 
+def test_a_phone_shows_a_row_with_a_long_name_as_labelled_lines(report, visit):
+    claim, ours = visit(report / "01_a.html", PHONE).locator("#table-claims td").all()
+    assert ours.bounding_box()["y"] > claim.bounding_box()["y"]
+    assert ours.evaluate("one => getComputedStyle(one, '::before').content") == '"Ours: "'
+
+
 @pytest.mark.skipif(not shutil.which("pdftotext"), reason="needs pdftotext")
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])
 def test_a_pdf_holds_the_last_column_and_the_end_of_an_equation(report, visit, width):
@@ -155,7 +165,7 @@ def test_a_pdf_holds_the_last_column_and_the_end_of_an_equation(report, visit, w
     boxes = re.findall(r'xMax="([\d.]+)" yMax="[\d.]+">(.*?)<', words.decode())
     assert max(float(right) for right, _ in boxes) < (210 - 17) / 25.4 * 72
     text = "".join(word for _, word in boxes)
-    assert text.count("1,234,582") == 2 and "𝑍" in text
+    assert text.count("1,234,582") == 2 and "\N{MATHEMATICAL ITALIC CAPITAL Z}" in text
 
 
 @pytest.mark.parametrize("width", [PHONE, DESKTOP])

@@ -16,6 +16,7 @@ TEMPLATES = Path(__file__).parent / "templates"
 
 _FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]*")
 _MOST_NAMES = 3
+_LONGEST_NAME = 60  # in letters, of those that a phone keeps beside the other columns
 
 Format = int | Callable[[Any], str]  # a number of decimals, or a function
 
@@ -119,33 +120,36 @@ def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, headin
     """A table that scrolls sideways on a narrow screen. `heading` is a caption's HTML.
 
     There its first column stays in view, and shows the row's other names too, from `data-names`.
+    If the names are too long for that, each row is a block of lines, labelled from `data-heading`.
     """
+    headings = [str(name) for name in rows.columns]
     shows = [formats.get(name) for name in rows.columns]
     are_numbers = [_is_numeric(column) for _, column in rows.items()]
-    headings = [str(name) for name in rows.columns]
-    other_names = range(1, _name_count(rows))
-    kinds = [
-        " ".join(["number"] * is_number + ["other-name"] * (place in other_names))
-        for place, is_number in enumerate(are_numbers)
-    ]
-
-    def line(tag: str, texts: list[str], names: Iterable[str]) -> str:
-        marks = [' scope="col"' * (tag == "th") + f' class="{kind}"' * bool(kind) for kind in kinds]
-        if stacked := "\n".join(filter(None, names)):
-            marks[0] += f' data-names="{escape(stacked)}"'
-        cells = zip(marks, texts, strict=True)
-        return f"<tr>{''.join(f'<{tag}{mark}>{escape(text)}</{tag}>' for mark, text in cells)}</tr>"
-
-    def body_line(values: list[Any]) -> str:
-        texts = [_cell(value, show) for value, show in zip(values, shows, strict=True)]
-        # A bare number under a name would not say what it is.
-        names = (f"{headings[n]}: " * are_numbers[n] + texts[n] for n in other_names)
-        return line("td", texts, names)
-
-    head = line("th", headings, (headings[n] for n in other_names if not are_numbers[n]))
-    body = "".join(
-        body_line(row)
+    texts = [
+        [_cell(value, show) for value, show in zip(row, shows, strict=True)]
         for row in rows.set_axis(range(len(shows)), axis="columns").to_dict("split")["data"]
+    ]
+    name_count = _name_count(rows)
+    in_blocks = any(len(name) > _LONGEST_NAME for row in texts for name in row[:name_count])
+    stacked = range(1, 1 if in_blocks else name_count)
+    marks = []
+    for place, name in enumerate(headings):
+        kinds = " ".join(["number"] * are_numbers[place] + ["other-name"] * (place in stacked))
+        label = f' data-heading="{escape(name)}"' * in_blocks
+        marks.append(f' class="{kinds}"' * bool(kinds) + label)
+
+    def line(tag: str, cells: list[str], other_names: Iterable[str]) -> str:
+        opening = 'th scope="col"' if tag == "th" else tag
+        names = escape("\n".join(filter(None, other_names)))
+        extras = [f' data-names="{names}"' * bool(names)] + [""] * len(cells)
+        made = zip(marks, extras, map(escape, cells), strict=False)
+        return f"<tr>{''.join(f'<{opening}{a}{b}>{text}</{tag}>' for a, b, text in made)}</tr>"
+
+    # A bare number under a name would not say what it is, so it takes its heading with it.
+    head = line("th", headings, (headings[n] for n in stacked if not are_numbers[n]))
+    body = "".join(
+        line("td", row, (f"{headings[n]}: " * are_numbers[n] + row[n] for n in stacked))
+        for row in texts
     )
     return block(
         f'<figure class="table" id="{anchor}"><figcaption id="{anchor}-caption">{heading}'
