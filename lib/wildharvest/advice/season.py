@@ -355,11 +355,9 @@ def steps(
         totals["After the control rule and other removals"] = quotas["quota"].sum()
     if len(advisers) > 1:
         mixed = season.bag
-        totals[f"In one bag, which ends when {mixed.limiting_species} can safely give no more"] = (
-            sum(mixed.expected_take.values())
-        )
-        if mixed.shares.sum() < 0.999:
-            totals["With the other game that hunters would take"] = mixed.total_quota
+        other = ", with other game" * bool(mixed.shares.sum() < 0.999)
+        ends = f"which ends when {mixed.limiting_species} can safely give no more"
+        totals[f"In one bag{other}, {ends}"] = mixed.total_quota
     table = pd.DataFrame({"step": list(totals), "total": list(totals.values())})
     # There is no largest take for a herd, or where the data do not show capacity.
     table = table.dropna(ignore_index=True)

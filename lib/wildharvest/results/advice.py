@@ -53,7 +53,7 @@ from wildharvest.advice.status import (
     table_of,
 )
 from wildharvest.assessment.inputs import AssessmentInputs, by_species
-from wildharvest.assessment.objective import SUSTAIN, YIELD, Take
+from wildharvest.assessment.objective import Take
 from wildharvest.core.arrays import Floats
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
@@ -223,7 +223,8 @@ class Advice:
         table = table_of(list(rows), options.COLUMNS)
         # So that a quota is rounded here as it is in the text.
         quotas = self.quotas.set_index("species")
-        is_quota = table["option"].isin([RECOMMENDED, SUSTAIN, YIELD]) & table["region"].eq(TOTAL)
+        is_own = table["option"].eq(table["species"].map(quotas["objective"]))
+        is_quota = (is_own | table["option"].eq(RECOMMENDED)) & table["region"].eq(TOTAL)
         errors = table["species"].map(quotas["quota_mc_error"]).astype(float)
         return table.assign(quota_mc_error=errors.where(is_quota))
 
