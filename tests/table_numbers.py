@@ -70,7 +70,7 @@ def _stored(row):
 
 
 def _name(text):
-    return text.strip().lstrip("'").casefold().replace("_", " ")
+    return text.strip().lstrip("'").removesuffix(" (fit FAILS)").casefold().replace("_", " ")
 
 
 def _is_name(text):

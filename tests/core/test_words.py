@@ -38,6 +38,7 @@ from wildharvest.results.sentences import likelihood
         (percent(1e-6), "<0.01%"),
         (likelihood(0.005), "under 1%"),
         (rounded(1_234_567), "1,230,000"),
+        (rounded(7.496), "7"),
         (p_value(0.0009), "< 0.001"),
         (p_value(0.05), "0.050"),
         (listing([]), "none"),

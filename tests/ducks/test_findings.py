@@ -42,17 +42,18 @@ def test_only_the_surveys_that_are_missing_are_named():
     assert "table: the Riverina in 2022." in run_cell("03", "lacking = ", factors=held[:-1]).text
 
 
-@pytest.mark.parametrize(("margin", "verdict"), [(2.9, "more replicates"), (3.1, "that is enough")])
+@pytest.mark.parametrize(("margin", "verdict"), [(2.9, "are needed"), (3.1, "would not change it")])
 def test_a_choice_is_settled_from_three_standard_errors(study, margin, verdict):
     margins = pd.DataFrame({"species": ["Teal"], "lead_z": [9], "threshold_z": [margin]})
     given = {"margins": margins, "simulation": study.settings.simulation, "largest_error": "0.1"}
     assert verdict in run_cell("06", "narrowest = ", **given).text
 
 
-def test_a_rate_that_is_lost_to_drying_counts_as_a_change():
+def test_a_rate_that_is_lost_to_drying_counts_as_a_change(study):
     effects = pd.DataFrame({"species": list("AABB"), "best_rate": [0.1, np.nan, 0.2, 0.2]})
     effects = effects.assign(trend=["none", "estimated"] * 2, minimum_change=-0.1)
-    text = run_cell("07", "has_moved = ", effects=effects, signed=str).text
+    given = {"effects": effects, "signed": str, "harvest": study.settings.harvest, "place": "here"}
+    text = run_cell("07", "has_moved = ", **given).text
     assert "depends on the climate for A." in text
 
 

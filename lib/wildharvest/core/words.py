@@ -44,7 +44,8 @@ def percent(share: float) -> str:
 
 def rounded(value: float, figures: int = 3) -> str:
     """A count to a few significant figures: 1,230,000."""
-    return number(float(f"{value:.{figures}g}"))
+    # A small count is rounded only once, or 7.496 would go to 7.5 and then to 8.
+    return number(value if abs(value) < 10**figures else float(f"{value:.{figures}g}"))
 
 
 def size(value: float) -> str:
