@@ -38,4 +38,4 @@ dependencies:
   - xarray>=2024.10
   - pip
   - pip: # which adds JAX, NumPyro and ArviZ where JAX has wheels, and newer chardet and python-calamine than conda-forge has
-      - -e .
+      - -e .[export]

@@ -18,7 +18,7 @@ ROOT = Path(__file__).resolve().parent
 VENV = ROOT / ".venv"
 VENV_PYTHON = VENV / ("Scripts/python.exe" if os.name == "nt" else "bin/python")
 LOCK = ROOT / "requirements.lock"
-TEST_EXTRAS = ("dev", "cluster")
+TEST_EXTRAS = ("dev", "cluster", "export")
 
 
 def is_ready(extras: "tuple[str, ...]") -> bool:

@@ -32,7 +32,7 @@ def test_the_conda_environment_agrees_with_pyproject():
     everywhere = (text for text in PROJECT["dependencies"] if ";" not in text)
     too_new = {"chardet>=7.8", "python-calamine>=0.12"}  # for conda-forge, so pip adds them
     assert named ^ too_new == {*everywhere, f"python{PROJECT['requires-python']}", "pip"}
-    assert {"pip": ["-e ."]} in environment["dependencies"]
+    assert {"pip": ["-e .[export]"]} in environment["dependencies"]
 
 
 def test_the_lock_pins_every_dependency_and_holds_no_address():

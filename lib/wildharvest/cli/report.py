@@ -1,4 +1,4 @@
-"""Commands that build, keep and compare reports."""
+"""Commands that build, export, keep and compare reports."""
 
 from typing import Any
 
@@ -12,11 +12,24 @@ from wildharvest.cli.options import flag, option
 @o.report
 @option("--only", str, "NN", "these notebooks and what they need, such as 05 or 01-08")
 @flag("--force", "rerun notebooks that are up to date")
-def run(only: str | None, force: bool, **options: Any) -> None:
+@option("--figures", ["svg", "pdf"], None, "write each figure in this format too")
+def run(only: str | None, force: bool, figures: str | None, **options: Any) -> None:
     """Rebuild the report."""
     from wildharvest.report.build import Options, build_report
 
-    build_report(Options(**options), only=only, force=force)
+    build_report(Options(**options), only=only, force=force, figures=figures)
+
+
+@click.command()
+@option("--to", ["docx", "pdf"], None, "Word or PDF", required=True)
+@option("--chapters", str, "NN", "such as 05,06 or 01-04 (default: the summary and the brief)")
+@option("--report", str, "NAME", "a kept name or a folder (default: the study's report)")
+@option("--out", o.path, "FILE", "the file to write (default: summary.docx or summary.pdf)")
+def export(to: str, chapters: str | None, report: str | None, out: str | None) -> None:
+    """Write part of the built report as Word or PDF."""
+    from wildharvest.report.export import export_report
+
+    export_report(to, chapters, report, out)
 
 
 @click.command()
@@ -52,4 +65,4 @@ def compare(old: str, new: str, out: str | None) -> None:
     compare_reports(old, new, out)
 
 
-COMMANDS = [run, simulate, keep, compare]
+COMMANDS = [run, export, simulate, keep, compare]

@@ -8,6 +8,7 @@ import time
 from contextlib import closing
 from dataclasses import asdict, dataclass
 from pathlib import Path
+from typing import Any
 
 from wildharvest.core.files import new_folder
 from wildharvest.core.parallel import Workers, cores
@@ -16,7 +17,7 @@ from wildharvest.report.cache import EXECUTED, Dependencies, Result
 from wildharvest.report.kernels import Kernels, execute, run_option, side_by_side
 from wildharvest.report.notebooks import HUNT, Notebook, is_numbered, select, sources
 from wildharvest.report.publish import output_folder, publish, sole_use
-from wildharvest.study.folders import Layout
+from wildharvest.study.folders import Layout, built_table, read_record
 from wildharvest.study.opening import Study, load_study
 from wildharvest.study.upgrade import upgrade_if_older
 
@@ -43,13 +44,32 @@ class Options:
     def layout(self) -> Layout:
         return output_folder(self.out)
 
+    def recorded(self, study_folder: Path) -> dict[str, Any]:
+        """Those that decide the results. Paths inside the study are relative, as it may be moved."""
+        record: dict[str, Any] = {"overrides": list(self.overrides)}
+        for name, given in (("data", self.data), ("config", self.config)):
+            if given and Path(given).is_relative_to(study_folder):
+                given = Path(given).relative_to(study_folder).as_posix()
+            record[name] = given
+        return record
 
-def build_report(options: Options, *, only: str | None = None, force: bool = False) -> None:
+    @classmethod
+    def of_report(cls, record: dict[str, Any], study_folder: Path) -> "Options":
+        """Those with which the report of this `record` was built."""
+        given = record.get("options", {})
+        paths = (given.get("data"), given.get("config"))
+        data, config = (path and str(study_folder / path) for path in paths)
+        return cls(data, config, tuple(given.get("overrides", ())), record["quick"])
+
+
+def build_report(
+    options: Options, *, only: str | None = None, force: bool = False, figures: str | None = None
+) -> None:
     """What `wildharvest run` does."""
     upgrade_if_older(options.study().folder)
     study, layout = options.study(), options.layout()
     notes = study.check()
-    build = _Build(options, Dependencies(study), only, force)
+    build = _Build(options, Dependencies(study), only, force, figures)
     if any(HUNT in notebook.inputs for notebook in build.chosen):
         from wildharvest.study.assessment_inputs import open_hunt
 
@@ -64,17 +84,43 @@ def build_report(options: Options, *, only: str | None = None, force: bool = Fal
         for path in sorted(study.folder.glob("notebooks/[0-9]*.ipynb")):
             if not is_numbered(path):
                 print(f"Note: {path.name} is no chapter, as it is not named like 05_simulation.")
-        publish(layout, build.dependencies, build.run(), notes)
+        recorded = options.recorded(study.folder) | {"figures": figures}
+        publish(layout, build.dependencies, build.run(), notes, recorded)
     print(f"Done in {time.perf_counter() - started:.0f} s. Open {layout.report / 'index.html'}")
+
+
+def redraw(
+    options: Options, dependencies: Dependencies, names: list[str], report: Path
+) -> list[Result]:
+    """These chapters of a built `report`, with SVG figures. They go to the cache alone."""
+    record = read_record(report)
+    build = _Build(options, dependencies, None, False, "svg")
+    build.confine(
+        [notebook for notebook in dependencies.notebooks if notebook.name in names],
+        {
+            table: path
+            for one in record["notebooks"].values()
+            for table in one["tables"]
+            if (path := built_table(report, record, table))
+        },
+    )
+    return build.run()
 
 
 class _Build:
     """One run's notebooks. Their lines are printed in order, though they end in any."""
 
     def __init__(
-        self, options: Options, dependencies: Dependencies, only: str | None, force: bool
+        self,
+        options: Options,
+        dependencies: Dependencies,
+        only: str | None,
+        force: bool,
+        vector_format: str | None,
     ) -> None:
         self.dependencies = dependencies
+        self._vector_format = vector_format
+        self._given: dict[str, Path] = {}
         self._options, self._notebooks = options, dependencies.notebooks
         for notebook in self._notebooks:
             dependencies.basis(notebook)  # refuses a wrong declaration, before any notebook starts
@@ -86,6 +132,10 @@ class _Build:
         self._work = options.layout().work
         self._lock = threading.Lock()
         self._kernels = Kernels()
+
+    def confine(self, notebooks: list[Notebook], tables: dict[str, Path]) -> None:
+        """Run only these `notebooks`, and let them read these `tables` of the others."""
+        self._notebooks, self._unprinted, self._given = notebooks, list(notebooks), tables
 
     def run(self) -> list[Result]:
         """The results, in the notebooks' order."""
@@ -123,14 +173,16 @@ class _Build:
         """The files of those that it reads, as far as they have been written."""
         results = filter(None, map(self._results.get, sources(notebook, self._notebooks)))
         tables = {name: path for result in results for name, path in result.tables.items()}
+        tables |= self._given
         return {name: path for name, path in tables.items() if name in notebook.reads}
 
     def _reuse_or_run(self, notebook: Notebook) -> str:
         if missing := notebook.missing_packages:
             return f"left out: needs {', '.join(missing)}"
         key = self.dependencies.result_key(notebook, self._tables(notebook))
-        cached = Result(notebook, self._work / "results" / notebook.name / key)
-        if notebook not in self._forced and cached.is_whole():
+        cached = Result(notebook, self._work / "results" / notebook.name / key, self._vector_format)
+        is_to_draw = cached.lacks_vectors and (notebook in self.chosen or notebook.is_summary)
+        if notebook not in self._forced and not is_to_draw and cached.is_whole():
             os.utime(cached.folder)
             self._results[notebook] = cached
             return "unchanged"
@@ -145,12 +197,13 @@ class _Build:
     def _execute(self, wanted: Result) -> Result:
         notebook, folder = wanted.notebook, new_folder(self._work / "running", "")
         run = run_option(notebook, self.dependencies.study.folder, folder, self._tables(notebook))
+        run["run"]["figures"] = self._vector_format
         started = time.perf_counter()
         try:
             execute(notebook, folder / EXECUTED, asdict(self._options) | run, self._kernels)
             seconds = time.perf_counter() - started
             self._require_unchanged([wanted], f"{notebook.name} was running")
-            return Result(notebook, folder).store(seconds, wanted.folder)
+            return Result(notebook, folder, self._vector_format).store(seconds, wanted.folder)
         except BaseException as error:
             if (folder / EXECUTED).is_file():
                 error.add_note(f"The notebook, as far as it ran: {folder / EXECUTED}")

@@ -9,7 +9,7 @@ import json
 import platform
 import shutil
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
@@ -178,6 +178,7 @@ class Result:
 
     notebook: Notebook
     folder: Path
+    vector_format: str | None = None  # in which its figures are wanted, beside PNG
 
     @property
     def tables(self) -> dict[str, Path]:
@@ -186,7 +187,13 @@ class Result:
 
     @property
     def figures(self) -> list[Path]:
-        return sorted(self.folder.glob("figures/*.png"))
+        suffixes = filter(None, ("png", self.vector_format))
+        return sorted(path for one in suffixes for path in self.folder.glob(f"figures/*.{one}"))
+
+    @property
+    def lacks_vectors(self) -> bool:
+        suffix = f".{self.vector_format or 'png'}"
+        return not all(path.with_suffix(suffix).is_file() for path in self.figures)
 
     @property
     def items(self) -> dict[str, dict[str, str]]:
@@ -220,7 +227,7 @@ class Result:
         others = sorted(destination.parent.iterdir(), key=lambda f: f.stat().st_mtime, reverse=True)
         for folder in others[_MOST_CACHED - 1 :]:
             shutil.rmtree(folder, ignore_errors=True)
-        return Result(self.notebook, self.folder.rename(destination))
+        return replace(self, folder=self.folder.rename(destination))
 
     def _checksums(self) -> dict[str, str]:
         files = (p for p in self.folder.rglob("*") if p.is_file() and _CHECKSUMS not in p.name)

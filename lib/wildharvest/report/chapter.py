@@ -12,6 +12,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 from IPython.display import display
+from matplotlib import rc_context
 from matplotlib.figure import Figure
 from matplotlib.transforms import Bbox
 
@@ -44,6 +45,9 @@ if TYPE_CHECKING:
 
 _DOTS_PER_INCH = 150
 _QUICK = "Quick run: not for citation."
+# With no dates and no random names, a figure has the same bytes each time. Journals refuse Type 3.
+_VECTOR_STYLE: Any = {"svg.hashsalt": "wildharvest", "pdf.fonttype": 42}
+_UNDATED = {"svg": {"Date": None}, "pdf": {"CreationDate": None}}
 
 
 def open_chapter(
@@ -111,7 +115,8 @@ def open_chapter(
         print(f"Study: {root}\nWriting to {tables.folder}")
     use_style()
     pd.set_option("display.max_colwidth", 100)
-    return Chapter(notebook, study, tables, Workers(options.get("jobs"), options.get("scheduler")))
+    workers = Workers(options.get("jobs"), options.get("scheduler"))
+    return Chapter(notebook, study, tables, workers, run.get("figures"))
 
 
 def _study_folder(named: str | None) -> Path:
@@ -168,12 +173,14 @@ class Chapter:
         study: Study,
         tables: _RunTables | Drafts,
         workers: Workers,
+        vector_format: str | None = None,
     ) -> None:
         self.settings = visible_settings(notebook, study)
         self.workers = workers
         self._notebook = notebook
         self._study = study
         self._tables = tables
+        self._vector_format = vector_format
         self._labels = [_QUICK] * study.quick
         self._written: set[str] = set()
         self._items: dict[str, dict[str, str]] = {}
@@ -387,9 +394,10 @@ class Chapter:
         if figure is None:
             return
         anchor, heading = self._enter("Figure", name, caption, after)
-        png = _png(figure, " ".join(self._labels), is_quick=self._study.quick)
-        file = f"figures/{self._notebook.number}_{name}.png"
-        write_whole(self._tables.folder / file, png)
+        images = _images(figure, " ".join(self._labels), self._vector_format, self._study.quick)
+        png, file = images["png"], f"figures/{self._notebook.number}_{name}.png"
+        for suffix, content in images.items():
+            write_whole((self._tables.folder / file).with_suffix(f".{suffix}"), content)
         width, height = struct.unpack(">II", png[16:24])
         # JupyterLab shows the image and then the caption; the report shows one <figure> instead.
         page = markup.picture(anchor, file, alt, (width, height), heading)
@@ -471,7 +479,10 @@ def _show(html: str, text: Sequence[str], *, is_ours: bool = True) -> None:
     display(bundle, raw=True, metadata={"is_well_formed": is_ours})
 
 
-def _png(figure: Figure, notice: str, *, is_quick: bool = False) -> bytes:
+def _images(
+    figure: Figure, notice: str, vector_format: str | None, is_quick: bool
+) -> dict[str, bytes]:
+    """The figure as PNG, and in any `vector_format`, by suffix."""
     # The notice is drawn in, so that it travels with a figure that is copied out of the report.
     stamp = figure.text(
         0.995, 0, notice, ha="right", va="top", size=7.5, color=GREY, parse_math=False
@@ -501,6 +512,13 @@ def _png(figure: Figure, notice: str, *, is_quick: bool = False) -> bytes:
         metadata={"Software": None},
         pil_kwargs={"compress_level": 1} if is_quick else None,
     )
+    images = {"png": buffer.getvalue()}
+    if vector_format:
+        buffer, undated = io.BytesIO(), _UNDATED[vector_format]
+        with rc_context(_VECTOR_STYLE):
+            # The dots are for any picture within it, such as a heat map.
+            figure.savefig(buffer, format=vector_format, dpi=300, bbox_inches=box, metadata=undated)
+        images[vector_format] = buffer.getvalue()
     stamp.remove()
     figure.set_layout_engine(engine)
-    return buffer.getvalue()
+    return images

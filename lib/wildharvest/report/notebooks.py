@@ -291,7 +291,9 @@ def sources(notebook: Notebook, notebooks: list[Notebook]) -> list[Notebook]:
     ]
 
 
-def select(notebooks: list[Notebook], only: str | None, *, needs: bool = True) -> list[Notebook]:
+def select(
+    notebooks: list[Notebook], only: str | None, *, needs: bool = True, option: str = "--only"
+) -> list[Notebook]:
     """The notebooks that `--only` names, such as "05", "01-08" or "02,05", and all they need."""
     if only is None:
         return notebooks
@@ -306,7 +308,7 @@ def select(notebooks: list[Notebook], only: str | None, *, needs: bool = True) -
         ]
         if not named:
             raise InputError(
-                f"--only {only}: {piece!r} names no notebook. Give a number or a range, such as 05 "
+                f"{option} {only}: {piece!r} names no notebook. Give a number or a range, such as 05 "
                 f"or 01-08, from {', '.join(notebook.number for notebook in notebooks)}."
             )
         wanted.update(named)

@@ -59,9 +59,14 @@ def sole_use(layout: Layout, otherwise: str = ", or give this one --out") -> Ite
 
 
 def publish(
-    layout: Layout, dependencies: Dependencies, results: list[Result], notes: list[str]
+    layout: Layout,
+    dependencies: Dependencies,
+    results: list[Result],
+    notes: list[str],
+    options: dict[str, Any],
 ) -> None:
-    record, last = _run_record(dependencies, results, notes), layout.last_record()
+    record = _run_record(dependencies, results, notes) | {"options": options}
+    last = layout.last_record()
     recipe = _recipe(dependencies, results, record)
     retired = []
     # Rendering is the slow part of a run with nothing to do.
