@@ -33,6 +33,8 @@ _SCREEN_ONLY = (
     "script, style, nav, aside.trace, form, button, iframe, object, embed, video, audio, [hidden], "
     "details.code, summary, .kicker, .season-fallback, .source a[href$='.csv']"
 )
+_BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
+_DOTS_PER_INCH, _INCHES_ACROSS = 195, 6.65
 _LINE = 108  # digits that fit across the page, in the type of a table
 _PADDING = 2  # of a cell, in digits
 _LONGEST_WORD = 24  # a longer one is broken
@@ -61,12 +63,10 @@ def export_report(to: str, chapters: str | None, named: str | None, out: str | N
         )
     vectors = _vector_figures(report, chosen, layout) if to == "pdf" else {}
     html = _document(report, chosen, vectors)
-    title = (
-        record.get("settings", {}).get("study", {}).get("title")
-        or "Sustainable harvest of wildlife"
-    )
-    footer = (
-        f"{title} · built {record['built']}" + " · Quick run: not for citation" * record["quick"]
+    title = record["settings"].get("study", {}).get("title") or "Sustainable harvest of wildlife"
+    footer = "Quick run: not for citation. " * record["quick"] + (
+        f"{title}. Built {record['built']} by wildharvest {record['versions']['wildharvest']}. "
+        "These are the results of models, and not the advice of any government."
     )
     write_whole(file, _pdf(html, title, footer) if to == "pdf" else _docx(html, footer))
     write_whole(_receipt(file, layout), b"")
@@ -154,23 +154,17 @@ def _vector_figures(report: Path, chosen: list[Notebook], layout: Layout) -> dic
 
 def _document(report: Path, chosen: list[Notebook], vectors: dict[str, Path]) -> str:
     """The chapters as one plain page, with its pictures put in."""
-    pages = {
-        one.page: BeautifulSoup((report / one.page).read_bytes(), "html.parser") for one in chosen
-    }
-    bodies = {one.page: _body(pages[one.page], one) for one in chosen}
+    bodies = {one.page: _body(report, one) for one in chosen}
     _relink(bodies)
     for body in bodies.values():
         for image in body.select("img"):
             _embed(image, report, vectors)
         for table in body.select("table"):
             _fit(table)
+        for script in body.select("msup, msub, msubsup"):
+            _gather_brackets(script)
         _style(body)
-    notice = next(iter(pages.values())).select("body > footer")
-    closing = "".join(
-        str(text) for one in notice for text in one.find_all(string=True, recursive=False)
-    )
-    last = _styled("Image Caption", _tag("p", closing))
-    return "".join(body.decode_contents() for body in bodies.values()) + str(last)
+    return "".join(body.decode_contents() for body in bodies.values())
 
 
 def _tag(name: str, *contents: Any, **attributes: str) -> Tag:
@@ -179,8 +173,9 @@ def _tag(name: str, *contents: Any, **attributes: str) -> Tag:
     return tag
 
 
-def _body(page: BeautifulSoup, notebook: Notebook) -> Tag:
+def _body(report: Path, notebook: Notebook) -> Tag:
     """What a page says, under its number and any banner."""
+    page = BeautifulSoup((report / notebook.page).read_bytes(), "html.parser")
     body = page.select("main")[0]
     for tag in body.select(_SCREEN_ONLY):
         tag.extract()
@@ -217,13 +212,28 @@ def _relink(bodies: dict[str, Tag]) -> None:
 
 def _embed(image: Tag, report: Path, vectors: dict[str, Path]) -> None:
     address, alt = str(image.get("src", "")), str(image.get("alt", ""))
+    dots = str(image.get("width", ""))
     image.attrs = {"src": address, "alt": alt}
     if re.fullmatch(r"figures/\w+\.png", address):
         path = vectors.get(Path(address).stem, report / address)
+        if dots.isdigit():  # our figures are lettered for a screen, and can be smaller on paper
+            image["width"] = f"{min(int(dots) / _DOTS_PER_INCH, _INCHES_ACROSS):.2f}in"
         content = base64.b64encode(path.read_bytes()).decode()
         image["src"] = f"data:image/{PICTURE_TYPES[path.suffix]};base64,{content}"
     elif not address.startswith("data:"):  # pandoc would fetch it
         image.replace_with(f"[Picture: {alt}]")
+
+
+def _gather_brackets(script: Tag) -> None:
+    """LaTeX hangs the power in (a/b)^c on the last bracket alone, which LibreOffice cannot read."""
+    base, group, depth = script.select("*")[0], list[Any](), 1
+    if _BRACKETS.get(base.get_text()) == -1:
+        for sibling in script.previous_siblings:
+            group.insert(0, sibling)
+            signs = sibling.get_text()
+            if not (depth := depth - sum(_BRACKETS.get(sign, 0) for sign in signs)):
+                base.wrap(_tag("mrow", *group))
+                return
 
 
 def _fit(table: Tag) -> None:
@@ -236,7 +246,8 @@ def _fit(table: Tag) -> None:
         texts = [cell.get_text() for cell in cells]
         word = max(map(len, " ".join([heading.get_text(), *texts]).split()), default=1)
         longest = max(map(len, texts), default=0)
-        least.append(max(min(word + 1, _LONGEST_WORD), min(longest // 3, _LONGEST_WORD)) + _PADDING)
+        # Letters are wider than digits, and a sentence needs room for several words to a line.
+        least.append(min(max(1.2 * word, longest / 3), _LONGEST_WORD) + _PADDING)
         most.append(max(least[-1], min(longest, _LINE // 2) + _PADDING))
     is_number = ["number" in cell.get_attribute_list("class") for cell in rows[0]]
     names = [0, *(n for n in (1, 2) if n < len(least) and not any(is_number[1 : n + 1]))]
@@ -289,7 +300,7 @@ def _pandoc(html: str, to: str, folder: Path, *options: str) -> bytes:
 
     command = [pypandoc.get_pandoc_path(), "--from=html-auto_identifiers", f"--to={to}", *options]
     ended = subprocess.run(
-        [*command, "--wrap=none", "--output=-"],
+        [*command, "--wrap=none", "--syntax-highlighting=none", "--output=-"],
         input=html.encode(),
         capture_output=True,
         cwd=folder,

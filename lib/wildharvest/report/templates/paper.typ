@@ -1,10 +1,10 @@
 // The look of an exported PDF. The text follows it.
 #let blue = rgb("#1b4965")
 #set document(title: sys.inputs.title)
-#set page(paper: "a4", margin: 2cm, footer: context text(8pt, luma(80))[
+#set page(paper: "a4", margin: 2cm, footer: context text(7.5pt, luma(80))[
   #sys.inputs.footer #h(1fr) #counter(page).display()
 ])
-#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 11pt, lang: "en")
+#set text(font: ("Libertinus Serif", "DejaVu Sans"), size: 10.5pt, lang: "en")
 #set smartquote(enabled: false)
 #show link: set text(blue)
 #show heading: set text(blue)
@@ -34,6 +34,9 @@
 #let image-caption(body) = block(below: 1.5em, text(9.5pt, body))
 #let table-caption(body) = block(sticky: true, above: 1.5em, below: 0.6em, text(9.5pt, body))
 #let table-text(body) = body
-#let callout(body) = block(width: 100%, inset: 9pt, fill: luma(244), stroke: (left: 2pt + blue), body)
+#let callout(body) = context {
+  let boxed = block.with(width: 100%, inset: 9pt, fill: luma(244), stroke: (left: 2pt + blue))
+  boxed(breakable: measure(body, width: 16cm).height > 8cm, body)
+}
 #let horizontalrule = line(length: 100%)
 
