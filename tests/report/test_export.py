@@ -21,7 +21,7 @@ NAMES = [
     "<b>Teal</b> & @mallard <label>",
     r"a\b \u{41} // c /* d */ ] [",
     "= Élan -- 'Рысь' ~ λύγξ...",
-    "- 1. item",
+    r'- 1. item "a\--?"',
     "+ /term: 3; #(",
     "2. وشق",
 ]
@@ -90,10 +90,11 @@ def test_word_has_the_summary_and_the_brief_as_text_tables_and_equations(tiny, c
 
 
 def test_names_stay_text_in_a_pdf(tmp_path):
-    source = export._pandoc(markup.paragraphs(NAMES), "typst-smart", tmp_path).decode()
+    lua = f"--lua-filter={markup.TEMPLATES / 'paper.lua'}"
+    source = export._pandoc(markup.paragraphs(NAMES), "typst-smart", tmp_path, lua).decode()
     (tmp_path / "names.typ").write_text(f"#metadata([\n{source}]) <all>", encoding="utf-8")
     found = json.loads(typst.query(tmp_path / "names.typ", "<all>", field="value", one=True))
-    marks = {"space": " ", "parbreak": "\n"}
+    marks = {"space": " ", "parbreak": "\n", "smartquote": "'"}
     assert {one["func"] for one in found["children"]} <= {"text", "symbol", *marks}
     typeset = "".join(marks.get(one["func"]) or one["text"] for one in found["children"])
     assert typeset.strip().split("\n") == NAMES

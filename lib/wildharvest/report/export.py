@@ -7,6 +7,7 @@ import base64
 import copy
 import io
 import re
+import shutil
 import subprocess
 import sys
 import zipfile
@@ -36,6 +37,7 @@ _SCREEN_ONLY = (
 _BRACKETS = {"(": 1, "[": 1, ")": -1, "]": -1}
 _DOTS_PER_INCH, _INCHES_ACROSS = 195, 6.65
 _LINE = 108  # digits that fit across the page, in the type of a table
+_MOST_NAMES = 4
 _PADDING = 2  # of a cell, in digits
 _LONGEST_WORD = 24  # a longer one is broken
 
@@ -249,8 +251,14 @@ def _fit(table: Tag) -> None:
         # Letters are wider than digits, and a sentence needs room for several words to a line.
         least.append(min(max(1.2 * word, longest / 3), _LONGEST_WORD) + _PADDING)
         most.append(max(least[-1], min(longest, _LINE // 2) + _PADDING))
-    is_number = ["number" in cell.get_attribute_list("class") for cell in rows[0]]
-    names = [0, *(n for n in (1, 2) if n < len(least) and not any(is_number[1 : n + 1]))]
+    # The rows' names are the fewest leading columns that tell them apart.
+    counts = range(1, min(len(least), _MOST_NAMES) + 1)
+    distinct = (
+        n
+        for n in counts
+        if len({tuple(cell.text for cell in row[:n]) for row in rows}) == len(rows)
+    )
+    names = list(range(next(distinct, 1)))
     parts = [names]
     for column in range(len(names), len(least)):
         if sum(least[n] for n in parts[-1]) + least[column] > _LINE and parts[-1] != names:
@@ -340,10 +348,13 @@ def _pdf(html: str, title: str, footer: str) -> bytes:
         options = (f"--lua-filter={TEMPLATES / 'paper.lua'}", "--extract-media=media")
         text = _pandoc(html, "typst-smart", folder, *options)
         (folder / "paper.typ").write_bytes((TEMPLATES / "paper.typ").read_bytes() + text)
+        # It has many scripts. Matplotlib's other fonts include one that draws any letter as a box.
+        for font in Path(matplotlib.get_data_path(), "fonts", "ttf").glob("DejaVuSans*.ttf"):
+            shutil.copy(font, folder)
         try:
             return typst.compile(
                 folder / "paper.typ",
-                font_paths=[Path(matplotlib.get_data_path(), "fonts", "ttf")],
+                font_paths=[folder],
                 sys_inputs={"title": title, "footer": footer},
                 pdf_standards="a-2b",  # which refuses a letter that no font has, and draws no box
             )
