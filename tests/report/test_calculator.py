@@ -181,6 +181,7 @@ def test_a_take_is_set_against_the_advice(opened):
     assert "is 12 more than the advised quota" in enter(tab, all=quota + 12)
     assert "is 3 less than the advised quota" in enter(tab, all=quota - 3)
     assert "is the same as the advised quota" in enter(tab, all=quota)
+    assert "The target is 65." in answer(tab) and "the limit of 32.5 is" in answer(tab)
     assert "than there are" in enter(tab, all=50_000)
 
 

@@ -12,6 +12,7 @@ import truths
 from html_faults import report_faults
 from table_numbers import numbers_not_in_csv
 from tiny_study import ODD_NAME, ROOT, run_command
+from wildharvest.core import words
 from wildharvest.core.files import read_csv
 
 pytestmark = pytest.mark.slow
@@ -114,7 +115,8 @@ def test_harvests_regulations_and_odd_names_reach_the_pages(tmp_path, visit):
     tab = visit(tmp_path / "s/report/print.html")
     assert tab.locator("b, i").count() == 0
     assert tab.locator("h1").first.inner_text() == about[1]
-    assert f"{season['total_quota']:,} {about[3]}" in tab.locator(".season-answer").inner_text()
+    total = words.about(season["total_quota"], season["total_mc_error"])
+    assert f"{total} {about[3]}" in tab.locator(".season-answer").inner_text()
 
 
 def test_a_setting_adds_the_mse_and_the_answer_then_quotes_it(studies):

@@ -25,7 +25,8 @@ HERD_STATE = ("young", "females", "males", "sex_ratio", "counted_females")
 _SURVEYS = 9  # that are tried, evenly spaced on the log scale
 _SHARES = (*np.arange(1, 11) / 10, 1.5)  # that are taken, of all the animals
 _CLASS_SHARES = (0.15, 0.3, 0.5, 0.75, 1.0)
-_LATEST = ("year", "count", "is_surveyed", "unit", "quota", "quota_mc_error", "harvest_rate")
+_LATEST = ["year", "count", "is_surveyed", "unit", "quota", "quota_mc_error", "harvest_rate"]
+_LATEST += ["target_low", "target_high"]
 
 
 def _coming(adviser: Adviser, is_cv_assumed: bool) -> Adviser:

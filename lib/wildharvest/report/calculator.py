@@ -74,6 +74,7 @@ def _population(
         "unit": sentences.unit_words(latest, hunt),
         "has_scale": population.has_scale,
         "has_target": population.objective.has_target,
+        "target": sentences.target_words(latest) if "target_low" in latest else "",
         "latest": latest["count"],
         "latest_words": size(latest["count"]) if latest["is_surveyed"] else "",
         "advised": _advised(latest, hunt),
@@ -140,6 +141,7 @@ def calculator_html(hunt: AssessmentInputs, read: Reader, labels: Sequence[str])
     if data["seasons"]:
         data["seasons"] |= {
             "total": read("season_total")["total_quota"].item(),
+            "share": takes["share"].sum(),  # the rest is other game
             "estimates": list(read("season_quotas")["estimate"]),
             "weights": list(takes["vulnerability"]) if len(hunt.populations) > 1 else [1.0],
         }

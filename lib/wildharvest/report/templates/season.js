@@ -20,6 +20,7 @@
 
   const count = (value) => value.toLocaleString("en");
   const rough = (value, figures = 3) => count(Number((value < 10 ? value : Math.round(value)).toPrecision(figures)));
+  const level = (value) => (value < 100 && value.toFixed(6) % 0.5 === 0 ? count(value) : rough(value));
   const fromWords = (text) => Number(text.replaceAll(",", ""));
   const likelihood = (share) => (share <= 0.005 ? "under 1%" : share >= 0.995 ? "over 99%" : percent(share, 0));
   const classWords = (takes) => `${count(takes[0])} young, ${count(takes[1])} female${takes[1] === 1 ? "" : "s"} and ${count(takes[2])} male${takes[2] === 1 ? "" : "s"}`;
@@ -117,7 +118,7 @@
     const [rate, margin] = [one.rates[one.cvs.findIndex(([value]) => value === cv)][column], one.margins[column]];
     const evidence = one.places.map((place) => updated(place, place.share * estimate, cv));
     const females = Math.min(seen ?? Infinity, area.female_share * Math.min(evidence[0].modelled, updated(area, estimate, 0).modelled));
-    const limitWords = (animals) => rough(animals / area.usual_per_count);
+    const limitWords = (animals) => level(animals / area.usual_per_count);
     if (evidence[0].abundance <= area.limit) return { take: 0, why: `numbers are at or under their limit of ${limitWords(area.limit)}` };
     if (females <= area.female_limit) return { take: 0, why: `the females are at or under their limit of ${limitWords(area.female_limit)}` };
     const wanted = wantedTakes(one, evidence, rate, margin);
@@ -216,8 +217,8 @@
     return {
       median: at(total, 0),
       interval: interval(total),
-      limit: limit && rough(limit / perCount),
-      females: females.length ? { median: at(females, 0), limit: rough(femaleLimit / perCount) } : null,
+      limit: limit && level(limit / perCount),
+      females: females.length ? { median: at(females, 0), limit: level(femaleLimit / perCount) } : null,
       chance: likelihood(chance),
     };
   }
@@ -335,6 +336,7 @@
     if (then.fault) return [...said, `${then.fault}.`];
     const females = then.females ? `, with about ${then.females.median} females` : "";
     said.push(`After it we expect about ${then.median} ${one.unit} in ${year + 1} (95% interval ${then.interval})${females}.`);
+    if (one.target) said.push(`${said.pop()} The target is ${one.target}.`);
     const either = then.females ? `, or the females under theirs of ${then.females.limit},` : "";
     if (then.limit) said.push(`The chance that numbers are then under the limit of ${then.limit}${either} is ${then.chance}.`);
     if (own.seen != null) said.push("This forecast uses the model’s share of females, and not your count of them.");
@@ -351,8 +353,8 @@
     else if (one.has_scale) lines.push(`${lead}the quota for ${season} ${isNew ? "would be" : "is"} ${count(quota)} ${data.animals}, a rate of ${rate}.`);
     else lines.push(`${lead}the rate for ${season} ${isNew ? "would be" : "is"} ${rate} of the population. The counts are only an index, so there is no quota.`);
     if (quota && classes) lines.push(`That is ${isNew ? "about " : ""}${classWords(classes)}.`);
-    if (seen > area.female_limit) lines.push(`Your count of females is above their limit of ${rough(area.female_limit / area.usual_per_count)}.`);
-    const seasons = isNew ? regulations([own.estimate], quota) : regulations(data.seasons?.estimates, data.seasons?.total);
+    if (seen > area.female_limit) lines.push(`Your count of females is above their limit of ${level(area.female_limit / area.usual_per_count)}.`);
+    const seasons = isNew ? regulations([own.estimate], whole(quota / data.seasons?.share)) : regulations(data.seasons?.estimates, data.seasons?.total);
     const proposed = proposedAlone(own, isNew);
     return { lines: [...lines, seasons.line, ...proposed], parts: seasons.parts, isProposed: proposed.length > 0 };
   }
