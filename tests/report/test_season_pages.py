@@ -87,7 +87,7 @@ def test_the_calculator_agrees_with_the_command(
     if not season["total_quota"]:
         assert "stay closed" in answer
         return
-    assert f"would be {season['total_quota']:,} birds" in answer
+    assert f"would be {season['total_quota']:,} ducks" in answer
     assert [quota_shown(tab, name) for name in SPECIES] == [
         one["quota"] for one in record["advice"]
     ]
@@ -101,7 +101,7 @@ def test_a_species_with_none_to_spare_closes_every_quota(visit, quick_report, es
     tab = visit(quick_report / "18b_calculator.html")
     enter(tab, Chestnut_Teal=estimate)
     assert "stay closed" in tab.locator(".season-answer").inner_text()
-    assert {row[1] for row in rows_under(tab, "Expected take")} == {"0"}
+    assert {row[1] for row in rows_under(tab, "Part of that total")} == {"0"}
 
 
 def test_a_rougher_survey_never_gets_a_larger_quota(visit, quick_report):
@@ -124,7 +124,7 @@ def test_the_calculator_opens_with_the_answers_numbers_and_shares_out_a_take(vis
     )
     total = about(*season.loc[0, ["total_quota", "total_mc_error"]])
     assert f"season is {total} " in tab.locator(".season-answer").inner_text()
-    assert [row[1:] for row in rows_under(tab, "Expected take")] == [
+    assert [row[1:] for row in rows_under(tab, "Advised take")] == [
         [f"{take:,}", quota_words(row), rate(row["harvest_rate"])]
         for take, row in zip(takes["rounded_take"], quotas.to_dict("records"), strict=True)
     ]

@@ -373,7 +373,7 @@
     if (blank.length) lines.push(`Where you entered no survey, the latest number is repeated: ${blank.join(", ")}.`);
     if (isNew && all.some(({ one }) => one.has_target)) lines.push("A species has a target, so wildharvest quota may give a slightly different total.");
     const expected = (n) => (isNew ? whole(shares[n] * total) : species[n].rounded_take);
-    const parts = [table(["Species", "Expected take", "Its own quota", "Its own rate"], all.map(({ one, quota, rate }, n) => [one.name, count(expected(n)), count(quota), rate]))];
+    const parts = [table(["Species", isNew ? "Part of that total" : "Advised take", "Its own quota", "Its own rate"], all.map(({ one, quota, rate }, n) => [one.name, count(expected(n)), count(quota), rate]))];
     const seasons = isNew ? regulations(all.map(({ estimate }) => estimate), total, limiting) : regulations(data.seasons?.estimates, data.seasons?.total, limiting);
     lines.push(seasons.line);
     const take = read(form.elements.all, { isWhole: true });
