@@ -8,6 +8,7 @@ import pytest
 from released import frozen
 from tiny_study import snapshot
 from wildharvest import InputError, load_study
+from wildharvest.inputs.settings import leaves
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.migrations import FORMAT, migrated_text, recorded_settings
 
@@ -145,8 +146,10 @@ def test_a_kept_reports_settings_are_migrated_as_its_studys_are(old):
     record = json.loads((old / "reports" / frozen.KEPT_REPORT / "run.json").read_bytes())
     record["settings"]["assessment"]["taper_trigger"] = 0.6
     key = ("assessment", "reference")
-    assert recorded_settings(record, is_own=True)[key] == "median"
-    assert key not in recorded_settings(record | {"settings_format": FORMAT}, is_own=True)
+    assert dict(leaves(recorded_settings(record, is_own=True)))[key] == "median"
+    assert key not in dict(
+        leaves(recorded_settings(record | {"settings_format": FORMAT}, is_own=True))
+    )
 
 
 @pytest.mark.slow

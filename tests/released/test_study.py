@@ -139,6 +139,7 @@ def test_an_own_study_upgrades_builds_and_compares_with_its_kept_report(release,
 
     output = succeed("compare", KEPT_REPORT, "report")
     assert "Inputs changed: none" in output and "Recommended rate" in output
+    assert "cannot be told: the old report kept no inputs" in output
     page = (folder / "comparison.html").read_text(encoding="utf-8")
     assert all(name in page for name in SPECIES)
     assert snapshot(folder / "reports" / KEPT_REPORT) == kept

@@ -9,7 +9,7 @@ import pytest
 from tiny_study import ODD_NAME, edit, run_command, snapshot
 from wildharvest.core.files import checksum, csv_bytes
 from wildharvest.report import publish
-from wildharvest.report.compare import ADVICE, Report, moves
+from wildharvest.report.compare import RATE, Report, moves
 from wildharvest.study.folders import Layout
 
 pytestmark = pytest.mark.slow
@@ -25,10 +25,13 @@ def test_a_partial_run_after_new_data_keeps_the_whole_report(tiny, cli):
     (kept,) = (tiny / "reports").iterdir()
     assert snapshot(kept) == before and not publish.is_whole(tiny / "report")
     status, output, _ = cli("compare", "previous", "report")
-    assert status == 0 and "Inputs changed: eaws_counts\nSettings changed: none" in output
-    assert "The new report is partial" in output and "1 changed, 1 gone" in output.replace(
-        "1 gone, 1 changed", "1 changed, 1 gone"
+    assert (
+        status == 0 and "Added 2020, Black Duck, VIC (count 5).\nSettings changed: none" in output
     )
+    assert "The new report is partial" in output and "All tables: 1 changed" in output
+    assert "scenario_summary" not in (tiny / "comparison.html").read_text(
+        "utf-8"
+    )  # only one has it
 
 
 def test_trials_of_settings_push_out_neither_the_first_report_nor_another_years(tiny):
@@ -77,7 +80,7 @@ def made(folder, rates, errors):
 def test_a_move_is_judged_against_the_error_of_the_difference(tmp_path, cli):
     old = made(tmp_path / "a", {"A": 0.1, "B": 0.1, "C": 0.1, "D": 0.1, ODD_NAME: 0.1}, 0.003)
     new = made(tmp_path / "b", {"A": 0.1, "B": 0.109, "C": 0.09, "D": None, "F": 0.1}, 0.004)
-    assert moves(old, new, ADVICE[0]).set_index("species")["verdict"].to_dict() == {
+    assert moves(old, new, RATE).set_index("species")["verdict"].to_dict() == {
         **{"A": "same", "B": "within chance", "C": "beyond chance"},  # 1.96 × 0.005 lies between
         **{"D": "changed", ODD_NAME: "gone", "F": "new"},
     }

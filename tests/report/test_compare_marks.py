@@ -20,5 +20,5 @@ def test_a_byte_order_mark_alone_is_no_change(tmp_path):
     content = "species,quota\nŁoś,5\n".encode()
     old = report(tmp_path / "old", same=content, other=content)
     new = report(tmp_path / "new", same=BOM_UTF8 + content, other=BOM_UTF8 + content + b"Dzik,1\n")
-    assert Comparison(old, new).tables["name"].tolist() == ["other"]
+    assert Comparison(old, new).tables == ["other"]
     assert new.table("same").equals(old.table("same"))

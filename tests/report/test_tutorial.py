@@ -75,7 +75,9 @@ def test_every_default_is_listed_as_assumed(studies):
 
 def test_the_comparison_finds_the_one_change(studies):
     text = prose(studies / "lynx/comparison.html")
-    assert re.search(r"harvest\.other_removals\s+0\.0\s+20", text) and "This season’s quota" in text
+    assert "harvest.other_removals from 0 to 20" in text
+    assert re.search(r"The quota moved by ([+−]?\d+) lynx: \1 from the settings\b[^,]", text)
+    assert "from the release" not in text
 
 
 def test_separate_regions_lead_with_a_table_that_sorts(tmp_path, visit):

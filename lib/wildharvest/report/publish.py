@@ -28,6 +28,7 @@ from wildharvest.study.folders import (
     read_record,
     table_link,
 )
+from wildharvest.study.kept import KEPT_INPUTS, kept_files
 from wildharvest.study.migrations import FORMAT
 from wildharvest.study.opening import Study
 
@@ -97,6 +98,9 @@ def _run_record(
             for name, digest in dependencies.inputs.items()
             if (path := study.path(name))
         },
+        KEPT_INPUTS: {
+            link: hashlib.sha256(content).hexdigest() for link, content in kept_files(study).items()
+        },
         "notes": notes,
         "versions": versions(),
         "library": dependencies.library,
@@ -163,6 +167,8 @@ def _replace_report(
                     _copy(path, staged / link)
             for path in result.figures:
                 _copy(path, staged / "figures" / path.name)
+        for link, content in kept_files(dependencies.study).items():
+            write_whole(staged / link, content)
         write_pages(staged, dependencies.study.folder, dependencies.notebooks, results, record)
         record["files"] = [*_files(staged), RUN_RECORD]
         record["seal"] = _report_checksum(recipe, staged, record)

@@ -111,12 +111,12 @@ def migrated_text(path: Path) -> str | None:
     return head + tomlkit.dumps(document)
 
 
-def recorded_settings(record: dict[str, Any], *, is_own: bool) -> dict[Key, Any]:
+def recorded_settings(record: dict[str, Any], *, is_own: bool) -> Values:
     """Those that a kept report's run.json lists, which are the ones that were not the defaults."""
     values = deepcopy(record["settings"])
     if record.get("settings_format", _UNNUMBERED) <= _UNNUMBERED:
         _from_format_3(values, {key for key, _ in leaves(values)}, is_own=is_own)
-    return dict(leaves(values))
+    return values
 
 
 def _pop_format(path: Path, values: Values, name: str, unstated: int) -> int:

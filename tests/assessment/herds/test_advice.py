@@ -247,4 +247,5 @@ def test_the_report_and_its_comparison(folder, cli):
     assert "no ages or sexes" not in fit
     assert "figure-take_response" in season and "Limit for females" in season
     assert numbers_not_in_csv(folder / "new/report") == []
-    assert "Quota by class" in cli("compare", "old", "new")[1]
+    assert "The quota by class" in (said := cli("compare", "old", "new")[1])
+    assert "From the settings" in said and "the release" not in said
