@@ -111,7 +111,7 @@ def test_three_changes_are_those_of_the_reports_between(years):
         in said
     )
     assert "Added 2026 (take 120)." in said and "another order" in said
-    assert "The limit stayed at 32.5 family groups." in said
+    assert "The limit stayed at 32.5 family groups." in said and "about 6.1 lynx" in said
 
 
 def test_with_nothing_changed_the_move_is_the_releases(years, tmp_path, monkeypatch):

@@ -116,12 +116,12 @@ def compare_reports(old: str, new: str, out: str | None = None) -> None:
     print(*comparison.summary(), f"Wrote {page}", sep="\n")
 
 
-def _defaults(kind: Any, prefix: tuple[str, ...] = ()) -> Iterator[tuple[tuple[str, ...], Any]]:
+def _fields(kind: Any, prefix: Key = ()) -> Iterator[tuple[Key, Any]]:
     for name, field in kind.model_fields.items():
         if hasattr(field.annotation, "model_fields"):
-            yield from _defaults(field.annotation, (*prefix, name))
-        elif not field.is_required() and field.default_factory is None:
-            yield (*prefix, name), field.default
+            yield from _fields(field.annotation, (*prefix, name))
+        else:
+            yield (*prefix, name), field
 
 
 @dataclass(frozen=True, eq=False)
@@ -150,7 +150,16 @@ class Report:
     @cached_property
     def settings(self) -> dict[Key, Any]:
         """With today's defaults for the rest."""
-        return dict(_defaults(OwnSettings if self.is_own else Settings)) | dict(leaves(self.stated))
+        defaults = {
+            key: field.default
+            for key, field in self.fields.items()
+            if not field.is_required() and field.default_factory is None
+        }
+        return defaults | dict(leaves(self.stated))
+
+    @cached_property
+    def fields(self) -> dict[Key, Any]:
+        return dict(_fields(OwnSettings if self.is_own else Settings))
 
     @cached_property
     def kept(self) -> Inputs:
@@ -442,12 +451,14 @@ class Comparison:
         verb = ("rose" if row["new"] > row["old"] else "fell") if is_known else "went"
         before, after = self._when(measure)
         old, new = (text + unit * (text != "none") for text in (old, new))
-        chance = " That is within chance." * (row["verdict"] == WITHIN)
+        chance = " That is within the simulation’s own chance." * (row["verdict"] == WITHIN)
         return f"{subject} {verb} from {old}{before} to {new}{after}.{chance}"
 
     def _wholes(self, measure: Measure) -> list[Any]:
         """Its rows that are not of one region."""
         rows = self.moved[measure].to_dict("records")
+        if measure not in ADVICE:  # it has a row for each precision of the survey
+            return [row for row in rows if row["verdict"] != SAME][:_MOST_PRINTED]
         return [row for row in rows if row.get("region", TOTAL) == TOTAL]
 
     def headlines(self) -> list[str]:
@@ -455,7 +466,17 @@ class Comparison:
         said = [[self.sentence(m, row) for row in self._wholes(m)] for m in self.leading]
         is_brief = sum(map(len, said)) <= _MOST_PRINTED
         first = next((n for n, one in enumerate(said) if len(one) > 1), len(said))
-        return [line for one in said[: None if is_brief else first + 1] for line in one]
+        lines = [line for one in said[: None if is_brief else first + 1] for line in one]
+        if SEASON_TOTAL in self.leading:
+            lines.append(
+                "One bag takes all the species, so the total is not the sum of their quotas."
+            )
+        if NUMBERS in self.leading and (
+            each := self.new.settings.get(("study", "animals_per_count"))
+        ):
+            animals = self.new.settings["study", "animals"]
+            lines.append(f"Each one that is counted stands for about {each:g} {animals}.")
+        return lines
 
     # Why
 
