@@ -125,7 +125,7 @@ def test_with_nothing_changed_the_move_is_the_releases(years, tmp_path, monkeypa
 
 def test_altered_inputs_are_not_trusted(years, tmp_path):
     old = shutil.copytree(years[0].folder, tmp_path / "old")
-    edit(old / "inputs/counts.csv", "91.0", "19.0")
+    edit(old / "kept_inputs/counts.csv", "91.0", "19.0")
     said = "\n".join(Comparison(Report(old), years[1]).summary())
     assert "cannot be told: the old report" in said and "The quota fell" in said
 

@@ -23,7 +23,7 @@ from wildharvest.study.own import OwnData
 from wildharvest.study.settings import load_own_settings
 from wildharvest.study.tables import Adapter
 
-KEPT_INPUTS = "kept_inputs"  # in run.json, with each file's checksum
+KEPT_INPUTS = "kept_inputs"  # their folder, and the key in run.json of their checksums
 # The columns that tell the rows of an input apart, besides the year and month.
 LABELS = ("species", "region", "subregion", "survey", "method", "timing", "class")
 Inputs = Mapping[str, pd.DataFrame]
@@ -32,7 +32,7 @@ Inputs = Mapping[str, pd.DataFrame]
 def kept_files(study: Study) -> dict[str, bytes]:
     """The tables that the advice is made from, by their paths in the report."""
     names = study.adapter.hunt_inputs
-    return {f"inputs/{name}.csv": csv_bytes(study.table(name)) for name in names}
+    return {f"{KEPT_INPUTS}/{name}.csv": csv_bytes(study.table(name)) for name in names}
 
 
 def read_kept(report: Path, record: Mapping[str, Any]) -> Inputs:
