@@ -11,10 +11,11 @@ import pandas as pd
 import pytest
 from bs4 import BeautifulSoup
 
+from tiny_study import ROOT
 from wildharvest.report import markup
 from wildharvest.report.cache import EXECUTED, Result
-from wildharvest.report.notebooks import Notebook
-from wildharvest.report.pages import write_pages
+from wildharvest.report.notebooks import Notebook, find_notebooks
+from wildharvest.report.pages import reading_order, write_pages
 from wildharvest.report.search import index_script, passages
 
 PHONE, DESKTOP, PAPER = 360, 1280, 658  # the last is A4 within its margins
@@ -101,7 +102,7 @@ def report(tmp_path_factory):
         nbformat.v4.new_code_cell("bilby = 1", outputs=[output]),
     ]
     parts = {"01_a": "Ducks", "02_b": RELATED, "03_c": "Advice", "04_d": "Ducks", "05_e": RELATED}
-    parts |= {"06_f": "Advice", "98_scorecard": "Published", "99_summary": "Other"}
+    parts |= {"06_f": "Advice", "98_scorecard": "Ducks", "99_summary": "Other"}
     results = []
     for name, part in parts.items():
         (folder / name).mkdir()
@@ -122,13 +123,21 @@ def test_parts_are_listed_once_with_the_related_methods_last(report):
         return BeautifulSoup((report / name).read_text("utf-8"), "html.parser")
 
     parts = [part.text for part in read("index.html").select("nav.wide .part")]
-    assert parts == ["Ducks", "Published", "Advice", RELATED, "Appendices"]
+    assert parts == ["Ducks", "Advice", RELATED, "Appendices"]
     order = ["01", "04", "98", "03", "06", "02", "05"]
     assert [title.text[-2:] for title in read("print.html")("h1")][1:8] == order
     page = "index.html"
     for number in order:
         before, page = page, read(page).find(rel="next")["href"]
         assert page[:2] == number and read(page).find(rel="prev")["href"] == before
+
+
+def test_victorias_published_model_leads_and_its_related_methods_come_last():
+    chapters = reading_order(find_notebooks(ROOT))
+    numbers = [notebook.number for notebook in chapters]
+    assert numbers.index("05") < numbers.index("98") < numbers.index("16")
+    assert {"11", "12", "15"} <= {one.number for one in chapters if one.part == RELATED}
+    assert chapters[-1].part == RELATED
 
 
 def test_wide_things_fit_and_the_checks_see_when_they_do_not(report, visit):

@@ -100,22 +100,13 @@ def write_pages(
 
 
 def reading_order(notebooks: list[Notebook]) -> list[Notebook]:
-    """The front page, and then part by part, each in the place of its first chapter.
-
-    But the scorecard's part follows the first, which it scores, and the related methods come last.
-    """
+    """The front page, then each part in the place of its first chapter, but related methods last."""
     chapters = [notebook for notebook in notebooks if not notebook.is_front_page]
     parts = [notebook.part for notebook in chapters]
-    leading = {*parts[:1], *(notebook.part for notebook in chapters if notebook.is_summary)}
 
-    def place(notebook: Notebook) -> tuple[bool, bool, bool, int]:
+    def place(notebook: Notebook) -> tuple[bool, bool, int]:
         part = notebook.part
-        return (
-            part == _APPENDICES,
-            part.startswith(_RELATED),
-            part not in leading,
-            parts.index(part),
-        )
+        return part == _APPENDICES, part.startswith(_RELATED), parts.index(part)
 
     return [one for one in notebooks if one.is_front_page] + sorted(chapters, key=place)
 
