@@ -72,7 +72,7 @@ def test_a_unit_that_cannot_be_fitted_is_named_and_changes_no_other():
     whole, result = (fitted(counts=one, separate_regions=True) for one in (COUNTS, short))
     quotas = whole.quota()["by_region"].item()
     assert result.quota()["by_region"].item() == {name: quotas[name] for name in ("North", "West")}
-    assert "no advice for region East, which was surveyed in 3" in " ".join(result.warnings)
+    assert "no advice for East, which was surveyed in 3" in " ".join(result.warnings)
 
 
 def test_shared_years_give_their_correlations_and_keep_each_regions_own_chances():

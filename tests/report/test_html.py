@@ -67,7 +67,7 @@ def test_the_checker_finds_each_fault(tmp_path, kind, html):
 def test_every_notebook_is_built_and_every_page_bannered(quick_report):
     record = json.loads((quick_report / "run.json").read_bytes())
     shipped = {path.stem for path in ROOT.glob("notebooks/[0-9]*.ipynb")}
-    assert set(record["notebooks"]) == shipped - {"17b_mse"}  # which is built on request
+    assert set(record["notebooks"]) == shipped - {"17b_mse", "17c_regions"}  # which need a `when`
     for page in quick_report.glob("*.html"):
         assert "<strong>Quick run.</strong>" in page.read_text(encoding="utf-8"), page.name
 

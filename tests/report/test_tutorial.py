@@ -92,9 +92,13 @@ def test_separate_regions_lead_with_a_table_that_sorts(tmp_path, visit):
     assert numbers_not_in_csv(tmp_path / "s/report") == []
     tab = visit(tmp_path / "s/report/index.html")
     tab.locator("#table-answer").get_by_role("button", name="Quota").click()
-    shown = tab.locator("#table-answer tbody td:last-child").all_inner_texts()
+    place = tab.locator("#table-answer thead button").all_text_contents().index("Quota") + 1
+    shown = tab.locator(f"#table-answer tbody td:nth-child({place})").all_inner_texts()
     *quotas, total = (int(text.replace(",", "")) for text in shown)
     assert quotas == sorted(quotas) and len(quotas) == 10 and sum(quotas) == total
+    tab.locator("#table-answer").get_by_role("link", name="Unit 0").click()
+    assert tab.locator("h3:target").inner_text().startswith("Unit 0")
+    assert tab.locator("figure img[src*='region_unit_']").count() == 10
 
 
 def test_harvests_regulations_and_odd_names_reach_the_pages(tmp_path, visit):

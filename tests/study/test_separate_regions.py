@@ -17,7 +17,7 @@ def separately(regions):
 def test_exactly_the_most_regions_are_allowed_and_each_has_its_own_counts():
     populations = separately(MOST_UNITS).populations
     assert len(populations) == MOST_UNITS
-    found = populations["region Unit 73"].estimates.values["total"]
+    found = populations["Unit 73"].estimates.values["total"]
     assert found.to_dict() == {2000 + n: 1073 + 10 * n for n in range(6)}
     with pytest.raises(InputError, match="over 500 regions"):
         separately(MOST_UNITS + 1)

@@ -14,6 +14,7 @@ from wildharvest.advice.evidence import trend_start
 from wildharvest.advice.quotas import TOTAL, Adviser
 from wildharvest.assessment.fitting import Fit
 from wildharvest.assessment.herds.herd import FEMALES, MALES, YOUNG
+from wildharvest.assessment.herds.model import HerdFit
 from wildharvest.assessment.msy import thinned
 from wildharvest.assessment.objective import Levels
 from wildharvest.assessment.population import known_takes
@@ -26,6 +27,7 @@ COLUMNS += ["limit", "trend", "chance_declining", "last_take", "steady_take", "s
 COLUMNS += ["trend_years", "last_take_year", "chance_below_limit", "target_low", "target_high"]
 COLUMNS += ["chance_below_target", "chance_above_target", "share_of_capacity", "yearly_change"]
 _MSY, _ENDS = ("msy", "harvest_rate_msy", "abundance_msy"), ("", "_lower", "_upper")
+FEMALE_COLUMNS = [f"females{end}" for end in _ENDS]
 MSY_COLUMNS = [name + end for name in _MSY for end in _ENDS]
 
 
@@ -238,11 +240,17 @@ def kobe_table(fit: Fit) -> pd.DataFrame:
     return pd.DataFrame(rows, columns=KOBE_COLUMNS)
 
 
-def fitted_totals(fit: Fit) -> pd.DataFrame:
-    """year, median, lower, upper and the `survey`, for the hunted area in the unit of the counts."""
+def fitted_totals(fit: Fit, region: str = TOTAL) -> pd.DataFrame:
+    """year, median, lower, upper and the `survey`, in the unit of the counts; and a herd's females."""
     population = fit.population
-    totals = np.array([fit.perceived_in(year).sum(axis=0) for year in population.years])
+    regions = population.hunted_regions if region == TOTAL else [region]
+    is_here = np.isin(population.hunted_regions, regions)
+    totals = np.array([fit.perceived_in(year)[is_here].sum(axis=0) for year in population.years])
     survey = population.surveys[population.unit_survey]
-    seen = {} if survey.counted else survey.totals(population.hunted_regions)
+    seen = {} if survey.counted else survey.totals(regions)
     table = pd.DataFrame({"year": population.years, **interval(totals.T / fit.per_count)})
+    if isinstance(fit, HerdFit):
+        classes = np.array([fit.classes_in(year) for year in population.years])
+        females = totals * classes[:, FEMALES] / classes.sum(axis=1)
+        table[FEMALE_COLUMNS] = np.transpose(list(interval(females.T / fit.per_count).values()))
     return table.assign(survey=table["year"].map(seen))

@@ -9,6 +9,7 @@ from wildharvest.cli.options import flag, option, repeated
 
 _survey = o.together(
     option("--species", str, "NAME"),
+    option("--region", str, "NAME", "give the advice for one hunted region"),
     option("--estimate", str, "N", "a new survey's animals in the hunted area"),
     option("--count", o.amount, "N", "a new value of the index, in its place"),
     option("--cv", str, "X", "its CV, such as 0.2"),

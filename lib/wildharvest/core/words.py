@@ -63,10 +63,10 @@ def listing(items: Iterable[object], empty: str = "none") -> str:
     return f"{', '.join(first)} and {last}" if first else last
 
 
-def natural(name: object) -> list[str | int]:
+def natural(name: str) -> tuple[list[str | int], str]:
     """The key by which names are sorted: Unit 2 before Unit 10."""
-    parts = re.split(r"(\d+)", str(name))
-    return [int(part) if n % 2 else part.casefold() for n, part in enumerate(parts)]
+    parts = re.split(r"(\d+)", name)
+    return [int(part) if n % 2 else part.casefold() for n, part in enumerate(parts)], name
 
 
 def region_name(name: str) -> str:

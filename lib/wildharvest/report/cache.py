@@ -20,7 +20,7 @@ from wildharvest.core.cache import library_digest, read_sealed, write_sealed
 from wildharvest.core.files import checksum
 from wildharvest.errors import InputError, WildharvestError, nearest
 from wildharvest.inputs.settings import described, dotted
-from wildharvest.report.notebooks import HUNT, Notebook, find_notebooks, sources
+from wildharvest.report.notebooks import HUNT, SEVERAL_REGIONS, Notebook, find_notebooks, sources
 from wildharvest.study.opening import Study
 
 EXECUTED = "notebook.ipynb"
@@ -105,6 +105,8 @@ class Dependencies:
             self._setting_names.add(f"{key[0]}.{key[2 if is_entry else 1]}")
         is_on = {dotted(key): value for key, value, *_ in described(study.settings)}
         found = find_notebooks(study.folder)
+        if any(one.when == SEVERAL_REGIONS for one in found):
+            is_on[SEVERAL_REGIONS] = len(study.hunted) > 1
         self.notebooks = [one for one in found if not one.when or is_on.get(one.when, True)]
 
     def basis(self, notebook: Notebook) -> str:
@@ -158,7 +160,11 @@ class Dependencies:
 
     def _require_known(self, notebook: Notebook) -> None:
         for kind, declared, known in (
-            ("settings", {*notebook.settings, notebook.when} - {""}, self._setting_names),
+            (
+                "settings",
+                {*notebook.settings, notebook.when} - {"", SEVERAL_REGIONS},
+                self._setting_names,
+            ),
             (
                 "inputs",
                 {*notebook.inputs} - notebook.optional,

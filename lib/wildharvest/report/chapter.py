@@ -75,7 +75,8 @@ def open_chapter(
         reads: Likewise, tables of earlier notebooks.
         writes: Likewise, its own tables.
         packages: Optional ones that it imports. A run leaves it out where one is not installed.
-        when: A setting, such as "mse.include". Unless it is true, a run passes over the notebook.
+        when: A setting, such as "mse.include", or "several_regions". Unless it is true, a run
+            passes over the notebook.
     """
     if options is None:
         parameters = {"rebuild": True, **kernel_variables()}
@@ -313,6 +314,10 @@ class Chapter:
         """The page's heading, for a notebook that has none in its Markdown."""
         _show(markup.heading(text), [text])
 
+    def section(self, title: str, anchor: str) -> None:
+        """A computed subheading, which a link can reach by its `anchor`."""
+        _show(markup.subheading(title, anchor), [title])
+
     def has(self, name: str) -> bool:
         """Whether an earlier notebook has written this table."""
         return self._find(name) is not None
@@ -379,7 +384,7 @@ class Chapter:
         self,
         name: str,
         figure: Figure | None,
-        data: pd.DataFrame,
+        data: pd.DataFrame | str,
         *,
         caption: str,
         alt: str,
@@ -388,12 +393,15 @@ class Chapter:
         """Show and save a figure, and write `data` as the table `name`.
 
         `after` names the published figure that this one rebuilds. With None for a figure, where
-        there is nothing to draw, only the table is written.
+        there is nothing to draw, only the table is written. Figures that share a table, which is
+        written already, give its name as their `data`.
         """
-        self.write(name, data)
+        if not isinstance(data, str):
+            self.write(name, data)
         if figure is None:
             return
-        anchor, heading = self._enter("Figure", name, caption, after)
+        table = data if isinstance(data, str) else name
+        anchor, heading = self._enter("Figure", name, caption, after, table)
         images = _images(figure, " ".join(self._labels), self._vector_format, self._study.quick)
         png, file = images["png"], f"figures/{self._notebook.number}_{name}.png"
         for suffix, content in images.items():
@@ -419,13 +427,15 @@ class Chapter:
         hide_empty: bool = False,
         sortable: bool = False,
         deciding: str = "",
+        links: Sequence[str] = (),
     ) -> None:
         """Show a table, and write `data` as the table `name`.
 
         `columns` picks the columns to show, of `shown` or else of `data`, and gives each a heading,
         or a heading and a format. A long table can be `folded` away until the reader opens it,
         or be `sortable` by its headings. `deciding` is the heading of the column to act on: it
-        comes straight after the row's names, where a phone shows it.
+        comes straight after the row's names, where a phone shows it. `links` has an address for
+        each row's name.
         """
         self.write(name, data)
         rows = data if shown is None else shown
@@ -438,12 +448,13 @@ class Chapter:
             rows = rows[list(columns)].set_axis(headings, axis="columns")
         if deciding:
             rows = markup.deciding_first(rows, deciding)
-        anchor, heading = self._enter("Table", name, caption, after)
+        rows = markup.linked(rows, links) if links else rows
+        anchor, heading = self._enter("Table", name, caption, after, name)
         html = markup.table(rows, formats, anchor, heading)
         html = markup.sortable(html) if sortable else html
         _show(markup.fold(f"Show all {len(rows)} rows", html) if folded else html, [caption])
 
-    def _enter(self, kind: str, name: str, caption: str, after: str) -> tuple[str, str]:
+    def _enter(self, kind: str, name: str, caption: str, after: str, table: str) -> tuple[str, str]:
         """Number an item and list it. A cell that is run again keeps its number."""
         anchor = f"{kind.lower()}-{name}"
         earlier = sum(item["kind"] == kind for item in self._items.values())
@@ -453,7 +464,7 @@ class Chapter:
         if isinstance(self._tables, _RunTables):
             write_whole(self._tables.folder / ITEMS, json.dumps(self._items).encode())
         source = " ".join([f"After {after}."] * bool(after) + self._labels)
-        return anchor, markup.caption(label, caption, source, self._tables.link(name))
+        return anchor, markup.caption(label, caption, source, self._tables.link(table))
 
     def _find(self, name: str) -> Path | None:
         if name in self._written:

@@ -58,6 +58,10 @@ def heading(text: str) -> str:
     return block(f"<h1>{escape(text)}</h1>")
 
 
+def subheading(text: str, anchor: str) -> str:
+    return block(f'<h3 id="{escape(anchor)}">{escape(text)}</h3>')
+
+
 def paragraphs(texts: Iterable[str]) -> str:
     return "".join(f"<p>{_inline(text)}</p>" for text in texts if text)
 
@@ -116,6 +120,13 @@ def deciding_first(rows: pd.DataFrame, heading: str) -> pd.DataFrame:
     return rows.iloc[:, order]
 
 
+def linked(rows: pd.DataFrame, addresses: Iterable[str]) -> pd.DataFrame:
+    """With each row's first cell as a link, unless its address is empty."""
+    cells = zip(map(str, rows.iloc[:, 0]), addresses, strict=True)
+    names = pd.Series([Traced(name, {name: to}) for name, to in cells], rows.index, object)
+    return rows.assign(**{rows.columns[0]: names})
+
+
 def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, heading: str) -> str:
     """A table that scrolls sideways on a narrow screen. `heading` is a caption's HTML.
 
@@ -142,7 +153,7 @@ def table(rows: pd.DataFrame, formats: Mapping[str, Format], anchor: str, headin
         opening = 'th scope="col"' if tag == "th" else tag
         names = escape("\n".join(filter(None, other_names)))
         extras = [f' data-names="{names}"' * bool(names)] + [""] * len(cells)
-        made = zip(marks, extras, map(escape, cells), strict=False)
+        made = zip(marks, extras, map(_inline, cells), strict=False)
         return f"<tr>{''.join(f'<{opening}{a}{b}>{text}</{tag}>' for a, b, text in made)}</tr>"
 
     # A bare number under a name would not say what it is, so it takes its heading with it.
@@ -173,7 +184,7 @@ def _cell(value: Any, show: Format | None) -> str:
     if isinstance(value, bool):
         return "yes" if value else "no"
     if not isinstance(value, int | float):
-        return str(value)
+        return value if isinstance(value, Traced) else str(value)
     if show is None and isinstance(value, int):
         return str(value)  # perhaps a year
     if show is None and abs(value) < 100:

@@ -20,6 +20,7 @@ from wildharvest.study.upgrade import OFFERED
 
 FRONT_PAGE = "99"
 HUNT = "hunt"  # the input that stands for all that the fitted model uses
+SEVERAL_REGIONS = "several_regions"  # a `when` that is no setting: more than one is hunted
 PICTURE_TYPES = {
     ".png": "png",
     ".jpg": "jpeg",

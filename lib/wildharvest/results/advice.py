@@ -11,7 +11,15 @@ import pandas as pd
 
 from wildharvest.advice import control_rule, options, regulations, robustness
 from wildharvest.advice.mixed_bag import share_sds
-from wildharvest.advice.options import LAST_TAKE, MIXED_BAG, PROPOSED, RECOMMENDED, Option, response
+from wildharvest.advice.options import (
+    LAST_TAKE,
+    MIXED_BAG,
+    PROPOSED,
+    RECOMMENDED,
+    STEADY,
+    Option,
+    response,
+)
 from wildharvest.advice.quotas import (
     TOTAL,
     Adviser,
@@ -42,6 +50,7 @@ from wildharvest.advice.separate_regions import (
     together,
 )
 from wildharvest.advice.status import (
+    FEMALE_COLUMNS,
     MSY_COLUMNS,
     StockStatus,
     class_table,
@@ -57,7 +66,7 @@ from wildharvest.assessment.objective import Take
 from wildharvest.core.arrays import Floats
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
-from wildharvest.core.words import number
+from wildharvest.core.words import number, region_name
 from wildharvest.errors import InputError
 from wildharvest.results import sentences
 from wildharvest.results.fits import Sharing
@@ -249,11 +258,25 @@ class Advice:
                 {"option": {MIXED_BAG: RECOMMENDED}}
             )
         now = self.status[self.status["region"] == TOTAL]
-        ahead = ahead[ahead["region"] == TOTAL].drop(columns="region")
-        ahead["year"] = ahead["years"] + ahead["species"].map(now.set_index("species")["year"])
-        past = [self._past(species) for species in now["species"]]
-        ends = ["species", "year", "median", "lower", "upper"]
-        return pd.concat([*past, now[ends].assign(option="now"), ahead], ignore_index=True)
+        past = [self._past(species).assign(region=TOTAL) for species in now["species"]]
+        return _joined(past, now, ahead).drop(columns="region")
+
+    def region_paths(self, years: int) -> pd.DataFrame:
+        """As `paths`, for each of several regions. The advice is for the region's own quota."""
+        past = [
+            fitted_totals(self.findings[name].adviser.fit, own).assign(
+                species=species, region=region, option="fitted"
+            )
+            for name, own, species, region in self._regions()
+        ]
+        now = self.status[self.status["region"] != TOTAL]
+        return _joined(past, now, self.options(range(1, years + 1)))
+
+    def _regions(self) -> Iterator[tuple[str, str, str, str]]:
+        """Each one's population and its name in that fit; and then its species and region."""
+        for name, found in self.findings.items():
+            for place in found.places if self.hunt.units else found.places[1:]:
+                yield name, place.region, *self.hunt.units.get(name, (name, place.region))
 
     def _past(self, species: str) -> pd.DataFrame:
         fit = self.findings[species].adviser.fit
@@ -278,16 +301,14 @@ class Advice:
         """species, region, class and quota, for the herds, with each class's status."""
         return class_table(self.status)
 
+    @cached_property
+    def _first_season(self) -> dict[Any, pd.DataFrame]:
+        return dict(list(self.options([1]).groupby(["species", "region"])))
+
     def marked_takes(self, herd: str) -> pd.DataFrame:
-        """option, take_females and take_males, of the advice, the last take and the steady take."""
-        adviser, (place, *_), *_ = self.findings[herd]
-        bags = {
-            "recommended": list(adviser.by_class.values()),
-            "last_take": place.last_bag,
-            "steady": place.steady_bag,
-        }
-        rows = [(option, *bag[1:]) for option, bag in bags.items() if bag is not None]
-        return pd.DataFrame(rows, columns=["option", "take_females", "take_males"])
+        """A herd's rows of `options`: the advice, the last and steady takes, and each proposal."""
+        rows = self._first_season[self.hunt.units.get(herd, (herd, TOTAL))]
+        return rows[rows["option"].isin([RECOMMENDED, LAST_TAKE, STEADY, PROPOSED])]
 
     def response(self, herd: str) -> pd.DataFrame:
         """A herd's total and sex ratio, over a grid that holds its `marked_takes`."""
@@ -443,6 +464,28 @@ class Advice:
             *hunt.warnings,
         ]
 
+    def region_warnings(self) -> dict[tuple[str, str], list[str]]:
+        """By species and region: what lowered its quota, and for a separate one its failed checks."""
+        hunt, said = self.hunt, {}
+        checks = dict(list(self.checks.groupby("species"))) if len(self.checks) else {}
+        for name, found in self.findings.items():
+            if hunt.units:
+                bare = replace(hunt, warnings=[])  # those are of the whole study
+                alone = Advice(bare, [found.adviser], self.season, self.checks, found={name: found})
+                failed = sentences.of_checks(checks.get(name, self.checks[:0]))
+                said[hunt.units[name]] = [*alone.warnings(), *failed]
+                continue
+            for place in found.places[1:]:
+                low = [one for one in found.adviser.low_regions if one == place.region]
+                own = status_table([replace(place, species=region_name(place.region))])
+                said[name, place.region] = [
+                    *sentences.low_regions({name: low}),
+                    *sentences.declines(own),
+                ]
+        for name in hunt.units.keys() - self.findings.keys():
+            said[hunt.units[name]] = [sentences.not_converged([name])]
+        return said
+
     def notes(self, *, with_regulations: bool = True) -> list[str]:
         notes = [sentences.basis(self.population_quotas, self.hunt)]
         if any(adviser.reading.year is None for adviser in self.advisers):
@@ -461,6 +504,14 @@ class Advice:
             lines += sentences.assumed_shares(self.season.takes)
         labels = (one for one in hunt.labels if not any(one in limit for limit in hunt.limits))
         return [*lines, *labels, *hunt.limits]
+
+
+def _joined(past: list[pd.DataFrame], now: pd.DataFrame, ahead: pd.DataFrame) -> pd.DataFrame:
+    """For the places in the status `now`: their past, that status, and the options by year."""
+    ahead = ahead.merge(now[["species", "region", "year"]])
+    ahead["year"] += ahead["years"]
+    now = now.filter(["species", "region", "year", "median", "lower", "upper", *FEMALE_COLUMNS])
+    return pd.concat([*past, now.assign(option="now"), ahead], ignore_index=True)
 
 
 def _require_takes(whole: StockStatus, takes: Sequence[Take]) -> None:
@@ -564,7 +615,7 @@ class UnitsAdvice(Advice):
         """The sum of the units' medians, in the years that they all have. It has no interval."""
         fits = {name: one.adviser.fit for name, one in self._grouped[species].items() if one.places}
         tables = [table.set_index("year") for _, table in self._sharing.each(fitted_totals, fits)]
-        total = sum(table[["median", "survey"]] for table in tables)
+        total = sum(table.filter(["median", "survey", "females"]) for table in tables)
         return (
             pd.DataFrame(total)
             .dropna(subset="median")

@@ -5,10 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from numbers import Integral, Real
 from typing import Any
 
+from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import Take, Writer, as_python, by_class
 from wildharvest.assessment.outlook import LONGEST_HORIZON
 from wildharvest.assessment.population import NewEstimate
-from wildharvest.errors import InputError
+from wildharvest.core.words import region_name
+from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold
 from wildharvest.inputs.headings import class_of
 from wildharvest.results.advice import Proposals
@@ -39,6 +41,38 @@ def chosen_species(fitted: Sequence[str], species: str | None) -> list[str]:
     if not chosen:
         raise InputError(f"species: {species!r} was not fitted. Choose from {', '.join(fitted)}.")
     return chosen
+
+
+def chosen_region(
+    hunt: AssessmentInputs, species: Sequence[str], region: object, argument: str = "region"
+) -> str | None:
+    """A hunted region's own spelling. None if none is asked for, or it is the whole hunted area."""
+    if region is None:
+        return None
+    hunted = (
+        [name for own, name in hunt.units.values() if own in species]
+        if hunt.units
+        else [name for own in species for name in hunt.populations[own].hunted_regions]
+    )
+    spellings = {
+        spelt: name
+        for name in hunted
+        for spelt in (region_name(name), hunt.region_names.get(name, name))
+    }
+    spellings |= dict(zip(hunted, hunted, strict=True))
+    folded = {fold(spelt): name for spelt, name in spellings.items()}
+    if found := spellings.get(str(region)) or folded.get(fold(str(region))):
+        return found if hunt.units or len(set(hunted)) > 1 else None
+    called = region_name(str(region))
+    for name in (called, *(f"{own} in {called}" for own in species)):
+        if name in hunt.unfitted:
+            raise InputError(
+                f"{argument}: there is no advice for {name}, which {hunt.unfitted[name]}"
+            )
+    raise InputError(
+        f"{argument}: {str(region)!r} is not a hunted region of this study. The nearest is "
+        f"{spellings.get(nearest(str(region), spellings))!r}."
+    )
 
 
 def by_name(fitted: Sequence[str], argument: str, value: Any) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """The figures of the fit, the season and a herd. Each takes a tidy table that is led by species."""
 
-from collections.abc import Mapping, Sequence
+import textwrap
+from collections.abc import Iterator, Mapping, Sequence
 from itertools import cycle, product
 from typing import Any
 
@@ -8,18 +9,20 @@ import matplotlib as mpl
 import numpy as np
 import pandas as pd
 from matplotlib.figure import Figure
+from matplotlib.lines import Line2D
 from matplotlib.ticker import MaxNLocator
 
 from wildharvest.advice.quotas import TOTAL
+from wildharvest.advice.status import FEMALE_COLUMNS
 from wildharvest.assessment.herds.herd import RATIOS
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.priors import parameter_name
 from wildharvest.core.risk import Z_95
-from wildharvest.core.words import counted, percent
+from wildharvest.core.words import counted, number, percent, rate, region_name
 from wildharvest.inputs.headings import CLASSES
 from wildharvest.results import style
-from wildharvest.results.sentences import capitalised
-from wildharvest.results.tables import OPTIONS, take_words
+from wildharvest.results.sentences import capitalised, class_words, is_by_class
+from wildharvest.results.tables import OPTIONS
 
 Colours = dict[str, str]
 _DOT: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 2.5, "ls": ""}
@@ -289,85 +292,210 @@ _LINES: dict[str, dict[str, Any]] = {
     "closed": {"color": style.GREY, "ls": "dashed"},
     "last_take": {"color": style.BROWN, "ls": "dashdot"},
     "steady": {"color": style.INK, "ls": "dotted"},
-    "proposed": {"color": style.PURPLE, "lw": 1},
 }
 _LIMIT: dict[str, Any] = {"color": style.VERMILION, "lw": 1}
+_FEMALE_LIMIT = _LIMIT | {"ls": (0, (6, 2))}
 _TARGET: dict[str, Any] = {"color": style.GREEN, "lw": 1}
 _SURVEY: dict[str, Any] = {"color": style.INK, "marker": "o", "ms": 3, "ls": ""}
+_LATER = "#eceef1"
+_SQUEEZED_FROM = 4  # times the highest line, past which a band would flatten the lines
+_SQUEEZED_PART = 0.3  # of the panel's height
+
+Key = dict[str, Any]
 
 
-def _panel(ax: Any, rows: pd.DataFrame, status: Any, colour: str) -> None:
-    now = rows[rows["option"] == "now"]
-    is_shown = rows["year"].between(status.year - _PAST_YEARS, status.year - 1)
-    fitted = rows[rows["option"] == "fitted"]
-    past = pd.concat([rows[(rows["option"] == "fitted") & is_shown], now])
-    advised = pd.concat([now, rows[rows["option"] == "recommended"]])
+def _proposal_look(key: Key, row: Any) -> dict[str, Any]:
+    """Enters it in the `key`. A herd's is named by its classes, as two may have one total."""
+    take = number(row["take"]) if pd.isna(row["rate"]) else rate(row["rate"])
+    label = f"Proposed: {class_words(row) if is_by_class(row) else take}"
+    if is_by_class(row) and not pd.isna(row["rate"]):
+        label = f"Proposed: {take}, at first {class_words(row)}"
+    before = sum(name.startswith("Proposed") for name in key)
+    look = {"color": style.PURPLE, "lw": 1, "marker": "Dv*PX<>p"[before % 8], "ms": 5}
+    return key.setdefault(
+        textwrap.fill(label, 26), look | {"mfc": "white"} if before // 8 % 2 else look
+    )
+
+
+def _fit_bands(ax: Any, lines: float, bands: float) -> None:
+    """Frames the highest of each. A far tail gets a log scale, so that the lines stay readable."""
+    top = max(lines, bands, 1e-9)
+    if top <= _SQUEEZED_FROM * lines or not lines:
+        ax.set_yscale("linear")
+        ax.set_ylim(0, 1.05 * top)
+        ax.locator_params(axis="y", nbins=4)
+    else:
+        ticks = MaxNLocator(3, steps=[1, 2, 2.5, 5, 10]).tick_values(0, lines)
+        knee, top = ticks[-1], float(MaxNLocator(5).tick_values(0, top)[-1])
+        stretch = _SQUEEZED_PART / (1 - _SQUEEZED_PART) / np.log(top / knee)
+        ax.set_yscale(
+            "function",
+            functions=(
+                lambda y: np.minimum(y / knee, 1) + stretch * np.log(np.maximum(y / knee, 1)),
+                lambda h: knee * np.minimum(h, 1) * np.exp(np.clip((h - 1) / stretch, 0, 100)),
+            ),
+        )
+        ax.set(ylim=(0, top), yticks=[*ticks, top])
+        ax.axhline(knee, color=style.GREY, lw=0.6, ls=(0, (1, 2)))
+        place = (0.02, 1 - _SQUEEZED_PART + 0.02)
+        ax.text(*place, "Scale squeezed above", transform=ax.transAxes, c=style.GREY, size="small")
+    style.count_axis(ax.yaxis)
+
+
+def _fan(ax: Any, rows: pd.DataFrame, status: Any, colour: str, key: Key, of: str = "") -> None:
+    """One place's past and options, `of` all or of its "females". Its marks enter the `key`."""
+    names = ["year", *(FEMALE_COLUMNS if of else ("median", "lower", "upper")), "survey"]
+    values, option = rows[names].to_numpy(float).T, rows["option"].to_numpy()
+    year, median, lower, upper, survey = values
+    is_shown = year >= status.year - _PAST_YEARS
+    is_fitted, is_now = (option == "fitted") & is_shown, option == "now"
+    past, advised = is_fitted & (year < status.year) | is_now, is_now | (option == "recommended")
     for part, width in ((past, 1.5), (advised, 3.5)):
-        ax.fill_between(part["year"], part["lower"], part["upper"], color=colour, alpha=0.2, lw=0)
-        ax.plot(part["year"], part["median"], color=colour, lw=width, zorder=2.5)
-    seen = fitted[fitted["year"] >= past["year"].min()]
-    ax.plot(seen["year"], seen["survey"], **_SURVEY, zorder=3)
-    others = rows[rows["option"].isin(_LINES)]
-    # A rate's take is filled in, so the pair tells every proposal apart.
-    for (name, _), line in others.groupby(["option", take_words(others)], sort=False):
-        path = pd.concat([now, line])
-        ax.plot(path["year"], path["median"], **_LINES[str(name)], zorder=2.6)
-        if name == "proposed":
-            end = path["year"].iloc[-1], path["median"].iloc[-1]
-            ax.annotate(
-                f" {take_words(line)[0]}", end, color=style.PURPLE, va="center", size="small"
-            )
-    if status.limit:
-        ax.axhline(status.limit, **_LIMIT)
-    if not pd.isna(status.target_low):
+        ax.fill_between(year[part], lower[part], upper[part], color=colour, alpha=0.2, lw=0)
+        ax.plot(year[part], median[part], color=colour, lw=width, zorder=2.5)
+    for name, look in _LINES.items():
+        if (part := option == name).any():
+            ax.plot(year[part | is_now], median[part | is_now], **look, zorder=2.6)
+            key[OPTIONS[name]] = look
+    proposed = np.flatnonzero(option == "proposed")  # one after another, each from its first year
+    for own in np.split(proposed, np.flatnonzero(year[proposed] == status.year + 1))[1:]:
+        part, look = [*np.flatnonzero(is_now), *own], _proposal_look(key, rows.iloc[own[0]])
+        ax.plot(year[part], median[part], **look, markevery=[-1], zorder=2.6)
+    lines = [*median[is_shown], limit := status.female_limit if of else status.limit]
+    if not of and np.isfinite(seen := survey[is_fitted]).any():
+        ax.plot(year[is_fitted], seen, **key.setdefault("Survey", _SURVEY), zorder=3)
+        lines += list(seen)
+    if limit:
+        name, look = ("Females’ limit", _FEMALE_LIMIT) if of else ("Limit", _LIMIT)
+        ax.axhline(limit, **key.setdefault(name, look))
+    if not (of or pd.isna(status.target_low)):
         ax.axhspan(status.target_low, status.target_high, **_TARGET, alpha=0.12)
         for end in (status.target_low, status.target_high):
-            ax.axhline(end, **_TARGET)
-    # A vague past or a far tail must not flatten the lines.
-    top = max(rows.loc[rows["year"] >= past["year"].min(), ["median", "survey"]].max().max(), 1e-9)
-    ax.set_ylim(
-        0,
-        min(ax.get_ylim()[1], 1.6 * max(top, status.target_high if status.target_high > 0 else 0)),
+            ax.axhline(end, **key.setdefault("Target", _TARGET))
+        lines.append(status.target_high)
+    first, last = year[is_shown].min(), year.max() + 0.5
+    ax.axvspan(status.year + 1, last, color=_LATER, lw=0, zorder=0)
+    ax.axvline(
+        status.year + 1, **key.setdefault("One year ahead", {"color": style.GREY, "lw": 0.8})
     )
-    style.count_axis(ax.yaxis)
+    ax.set_xlim(first - 0.5, last)
+    _fit_bands(ax, np.nanmax(lines), np.nanmax(upper[past | advised]))
     style.year_axis(ax.xaxis)
-    ax.locator_params(nbins=4)
+    ax.locator_params(axis="x", nbins=4)
+
+
+def _fan_key(key: Key, colour: str) -> Key:
+    """The takes, and then the rest."""
+    takes = {n: key[n] for n in key if n in OPTIONS.values() or n.startswith("Proposed")}
+    band, later = {"color": colour, "alpha": 0.2, "lw": 8}, {"color": _LATER, "lw": 8}
+    advice = {OPTIONS["recommended"]: {"color": colour, "lw": 3.5}, "95% interval": band}
+    return advice | takes | key | {"Later years: rough": later}
+
+
+def _abundance_unit(status: pd.DataFrame, hunt: AssessmentInputs) -> str:
+    is_index = status["unit"].eq("index").all()
+    return capitalised(hunt.index_name.replace("on the ", "") if is_index else hunt.animals)
+
+
+def _parts(status: Any) -> list[str]:
+    """A herd has a second panel, as its females have a limit of their own."""
+    return [""] if pd.isna(getattr(status, "females", None)) else ["", "females"]
 
 
 def fan_chart(
-    paths: pd.DataFrame, status: pd.DataFrame, hunt: AssessmentInputs, on: Any = None
+    paths: pd.DataFrame,
+    status: pd.DataFrame,
+    hunt: AssessmentInputs,
+    on: Any = None,
+    region: str = TOTAL,
 ) -> Figure | None:
-    """From `Advice.paths`, and the `status`. It is narrow, to suit a phone."""
-    status = status[status["region"] == TOTAL]
+    """From `Advice.paths`, or one `region`'s `region_paths`. It is narrow, to suit a phone."""
+    status = status[status["region"] == region]
     if status.empty:
         return None
     colours = style.species_colours(dict.fromkeys(map(hunt.species_of, hunt.populations)))
-    is_index = status["unit"].eq("index").all()
-    unit = hunt.index_name.replace("on the ", "") if is_index else hunt.animals
-    titles = [capitalised(str(name)) * (len(status) > 1) for name in status["species"]]
+    panels = [(row, of) for row in status.itertuples() for of in _parts(row)]
+    if on is not None and np.size(on) == len(status):  # no room for the females
+        panels = [(row, of) for row, of in panels if not of]
+    where = [region_name(region)] * (region != TOTAL)
+    titles = [
+        capitalised(", ".join([str(row.species)] * (len(status) > 1) + where + [of] * bool(of)))
+        for row, of in panels
+    ]
     with mpl.rc_context({"font.size": 10.5, "axes.titlesize": 11}):
-        figure, axes = style.wrapped(
-            titles,
-            x="Year",
-            y=capitalised(unit),
-            sharey=False,
-            across=2,
-            on=on,
-            height=2.0 if len(status) > 1 else 3.0,
+        height = 2.0 if len(panels) > 2 else 3.2
+        look: Key = {"sharex": False, "sharey": False, "across": 2, "on": on, "height": height}
+        figure, axes = style.wrapped(titles, x="Year", y=_abundance_unit(status, hunt), **look)
+        key: Key = {}
+        for ax, (row, of) in zip(axes, panels, strict=True):
+            _fan(ax, paths[paths["species"] == row.species], row, colours[row.species], key, of)
+        key = _fan_key(key, colours[status["species"].iloc[0]] if len(status) == 1 else style.INK)
+        across = 3 if max(map(len, key)) < 20 else 2
+        style.legend(figure, key, on=on, across=across)
+        if on is None:  # the key takes no room from the panels
+            key_rows = sum(len(name.splitlines()) for name in key) / across
+            figure.set_size_inches(6.2, figure.get_figheight() + 0.2 * (key_rows - 3))
+    return figure
+
+
+def region_charts(
+    paths: pd.DataFrame, status: pd.DataFrame, hunt: AssessmentInputs
+) -> Iterator[Figure]:
+    """A small `fan_chart` for each row of the `status`, from `Advice.region_paths`.
+
+    There may be hundreds, so one figure is drawn over: save each before asking for the next.
+    """
+    colours = style.species_colours(dict.fromkeys(map(hunt.species_of, hunt.populations)))
+    kept = paths[paths["option"].isin(["fitted", "now", "recommended", "last_take"])]
+    by_place, frames = dict(list(kept.groupby(["species", "region"]))), {}
+    for row in status.itertuples():
+        if (size := len(parts := _parts(row))) not in frames:
+            frames[size] = Figure(figsize=(6.2, 2.6))
+            edges = {"left": 0.11, "right": 0.98, "bottom": 0.1, "top": 0.72, "wspace": 0.25}
+            frames[size].subplots(1, size, gridspec_kw=edges)
+            frames[size].axes[0].set_ylabel(_abundance_unit(status, hunt))
+        figure, key = frames[size], dict[str, Any]()
+        for ax, of in zip(figure.axes, parts, strict=True):
+            for drawn in [*ax.lines, *ax.collections, *ax.patches, *ax.texts]:
+                drawn.remove()
+            _fan(ax, by_place[row.species, row.region], row, colours[row.species], key, of)
+            ax.set_title(capitalised(region_name(row.region)) + f", {of}" * bool(of))
+        figure.legends.clear()
+        key = _fan_key(key, colours[row.species])
+        handles = [Line2D([], [], **look) for look in key.values()]
+        figure.legend(
+            handles, key, loc="upper center", ncols=-(-len(key) // 2), fontsize=8, columnspacing=1
         )
-        if on is None:
-            figure.set_figwidth(6.2)
-        for ax, row in zip(axes, status.itertuples(), strict=True):
-            _panel(ax, paths[paths["species"] == row.species], row, colours[row.species])
-        own = colours[status["species"].iloc[0]] if len(status) == 1 else style.INK
-        key: dict[str, Any] = {OPTIONS["recommended"]: {"color": own, "lw": 3.5}}
-        key |= {
-            OPTIONS[name]: look for name, look in _LINES.items() if name in set(paths["option"])
-        }
-        key |= {"Survey": _SURVEY, "95% interval": {"color": own, "alpha": 0.2, "lw": 8}}
-        key |= {"Limit": _LIMIT} if status["limit"].any() else {}
-        key |= {"Target": _TARGET} if status["target_low"].notna().any() else {}
-        style.legend(figure, key, on=on, across=3)
+        yield figure
+
+
+MOST_RANKED = 60
+
+
+def ranking(rows: pd.DataFrame, names: Sequence[str]) -> Figure | None:
+    """From `regions.ranked`. The worst of the regions that have a limit, as multiples of it."""
+    rows = rows.assign(name=names).dropna(subset="times_limit")[:MOST_RANKED]
+    if rows.empty:
+        return None
+    x, height = "Numbers, as a multiple of the limit", 0.5 + 0.17 * len(rows)
+    figure, (ax,) = style.wrapped([""], x=x, height=height)
+    figure.set_figwidth(6.2)
+    place, times = np.arange(len(rows)), rows["times_limit"]
+    is_closed = rows["quota"].eq(0).fillna(False).to_numpy(bool)
+    colours = np.where(is_closed, style.VERMILION, style.BLUE)
+    ax.hlines(place, rows["times_limit_lower"], rows["times_limit_upper"], colours, lw=1.2)
+    ax.scatter(times, place, 26, colours, zorder=3)
+    dot: Key = {"marker": "o", "lw": 1.2}
+    key = {"Closed, with 95% interval": dot | {"color": style.VERMILION}} if is_closed.any() else {}
+    key |= {} if is_closed.all() else {"Open, with 95% interval": dot | {"color": style.BLUE}}
+    ax.axvline(1, **key.setdefault("Limit", _LIMIT | {"lw": 2}))
+    if (targets := times / rows["times_target"]).notna().any():
+        look = _TARGET | {"marker": "|", "ms": 9, "mew": 2, "ls": ""}
+        ax.plot(targets, place, **key.setdefault("Target", look))
+    ax.set_yticks(place, [name[:35] + "…" * (len(name) > 35) for name in rows["name"]])
+    ax.tick_params(labeltop=len(rows) > 15)
+    ax.set(xlim=(0, None), ylim=(len(rows) - 0.4, -0.6))
+    style.legend(figure, key, across=2)
     return figure
 
 
@@ -432,7 +560,12 @@ def _band(ax: Any, rows: pd.DataFrame, colour: str, **line: Any) -> None:
 
 
 def classes(
-    table: pd.DataFrame, colours: Colours, unit: str, last_counts: Mapping[str, int], on: Any = None
+    table: pd.DataFrame,
+    colours: Colours,
+    unit: str,
+    last_counts: Mapping[str, int],
+    female_limits: Mapping[str, float],
+    on: Any = None,
 ) -> Figure:
     titles = [name.capitalize() for name in CLASSES]
     figure, herds = _panels(table, titles, on, x="Year", y=unit, height=2.2)
@@ -440,7 +573,9 @@ def classes(
     for name, rows, axes in herds:
         for ax, kind in zip(axes, CLASSES, strict=True):
             _band(ax, rows[rows["class"] == kind], colours[name])
-            ax.set_ylim(0, 1.05 * rows["upper"].max())
+            ax.set_ylim(0, 1.05 * max(rows["upper"].max(), female_limits[name]))
+            if kind == "females" and female_limits[name]:
+                ax.axhline(female_limits[name], **key.setdefault("Females’ limit", _FEMALE_LIMIT))
             style.count_axis(ax.yaxis)
             if rows["year"].max() > last_counts[name]:
                 ax.axvline(last_counts[name], **_LAST_COUNT)
@@ -477,7 +612,7 @@ def ratios(table: pd.DataFrame, colours: Colours, on: Any = None) -> Figure:
 
 
 def _contours(ax: Any, grid: pd.DataFrame, levels: Any, look: dict[str, Any], form: str) -> None:
-    if np.ptp(grid.to_numpy()) > 0:
+    if np.ptp(_ends(grid)) > 0:
         widths = {"linewidths": look["lw"], "linestyles": look.get("ls", "solid")}
         lines = ax.contour(grid.columns, grid.index, grid, levels, colors=look["color"], **widths)
         ax.clabel(lines, fmt=form.format, fontsize=9)
@@ -502,9 +637,9 @@ def response(
             risks, ratio = grids["chance_below_limit"], grids["males_per_female"]
             if risks.max(axis=None) > tolerance:
                 ax.contourf(risks.columns, risks.index, risks, [tolerance, 2], colors=[_RISKY])
-                key[f"Over a {percent(tolerance)} chance of crossing the limit"] = _BAND | {
-                    "color": _RISKY
-                }
+                key[
+                    f"Over a {percent(tolerance)} chance of crossing the herd’s or females’ limit"
+                ] = _BAND | {"color": _RISKY}
             _contours(
                 ax,
                 grids["median"],
@@ -515,14 +650,19 @@ def response(
             # Where the females run out, the ratio has no bound.
             top = min(ratio.max(axis=None), 2 * ratio.iloc[0, 0])
             steps = np.array(MaxNLocator(6).tick_values(ratio.min(axis=None), top))
+            ratio = ratio.where(grids["median"] >= grids["median"].iloc[0, 0] / 3)  # or it is noise
             _contours(ax, ratio.clip(upper=4 * top), steps[steps > 0], _RATIO, "{:.3g}")
-            for mark in marks[name].itertuples():
-                ax.plot(mark.take_females, mark.take_males, **_MARKS[mark.option])
-                key[OPTIONS[mark.option]] = _MARKS[mark.option]
+            for mark in marks[name].to_dict("records"):
+                if mark["option"] == "proposed":
+                    look = _proposal_look(key, mark)
+                    look |= _MARK | {"ms": 8}
+                else:
+                    look = key.setdefault(OPTIONS[mark["option"]], _MARKS[mark["option"]])
+                ax.plot(mark["take_females"], mark["take_males"], **look)
             ax.grid(False)
             for axis in (ax.xaxis, ax.yaxis):
                 style.count_axis(axis)
-    style.legend(figure, key, on=on, across=3)
+    style.legend(figure, key, on=on, across=2)
     return figure
 
 

@@ -13,7 +13,7 @@ from typing import TYPE_CHECKING, Any
 import pandas as pd
 
 from wildharvest.advice.mixed_bag import share_sds
-from wildharvest.advice.quotas import Adviser, in_animals, require_recent, stale_species
+from wildharvest.advice.quotas import TOTAL, Adviser, in_animals, require_recent, stale_species
 from wildharvest.advice.rates import Recommendation, rates_around
 from wildharvest.advice.robustness import exposure_of
 from wildharvest.advice.season import Hunters, Season
@@ -89,6 +89,12 @@ def _largest(hunt: AssessmentInputs, names: Iterable[str]) -> list[str]:
     return [name for name in names if name in shown]
 
 
+def _populations(hunt: AssessmentInputs, species: Collection[str], region: str | None) -> list[str]:
+    """Those of these species; and of this region, if regions are separate."""
+    names = [name for name in hunt.populations if hunt.species_of(name) in species]
+    return [name for name in names if not (region and hunt.units) or hunt.units[name][1] == region]
+
+
 class FitResult:
     """What `fit` returns. Each table is led by a `species` column.
 
@@ -108,14 +114,13 @@ class FitResult:
         cached: Cache | None = None,
         store: Path | None = None,
         workers: Workers | None = None,
+        region: str | None = None,  # the only one to fit, if they are separate
     ) -> None:
         self.hunt, self._sharing, self._store = hunt, Sharing(hunt, workers or Workers()), store
         caches = by_population(cached or (lambda _: pd.DataFrame()))
         self._all = {name: Assessed(hunt, name, caches[name], store) for name in hunt.populations}
         self._species = list(species or dict.fromkeys(map(hunt.species_of, hunt.populations)))
-        self._assessed = {
-            n: one for n, one in self._all.items() if hunt.species_of(n) in self._species
-        }
+        self._assessed = {n: self._all[n] for n in _populations(hunt, self._species, region)}
         self.largest = _largest(hunt, self._assessed)
         self.herds = [name for name in self._assessed if isinstance(hunt.populations[name], Herd)]
         self._made: dict[Hashable, dict[str, pd.DataFrame]] = {}
@@ -526,7 +531,10 @@ class FitResult:
                 "--driver: this study has no driver. Add a drivers table, or leave it out."
             )
         fits = fit_all(asked, self._sharing)
-        year = max(season_year(fit.population) for fit in fits.values()) if through_takes else None
+        # A separate region is advised for the same season, whether or not the others are fitted.
+        species = set(map(hunt.species_of, asked))
+        seasons = (season_year(hunt.populations[n]) for n in _populations(hunt, species, None))
+        year = max(seasons) if through_takes else None
         estimates = {
             name: in_animals(hunt, fits[name], replace(one, driver=driver))
             for name, one in given.items()
@@ -618,7 +626,12 @@ class FitResult:
     # Figures and display
 
     def plot(
-        self, kind: str = "forecast", *, species: str | None = None, ax: Any = None
+        self,
+        kind: str = "forecast",
+        *,
+        species: str | None = None,
+        region: str | None = None,
+        ax: Any = None,
     ) -> "Figure":
         """A matplotlib figure.
 
@@ -627,6 +640,7 @@ class FitResult:
                 "hindcast", "retrospective", "parameters", "risk", "variants" or "kobe" (numbers
                 and the rate against those of MSY). A herd has "classes", "ratios" and "response" too.
             species: The one to draw; by default, all.
+            region: The one to draw, of several. Linked ones have only the first three kinds.
             ax: The axes to draw on, or a list with one for each panel.
         """
         import matplotlib as mpl  # slow to load, and no part of a fit
@@ -637,7 +651,13 @@ class FitResult:
             kinds = _PLOTS + _HERD_PLOTS if self.herds else _PLOTS
             raise InputError(f"kind: {kind!r} is no plot. Choose from {', '.join(kinds)}.")
         hunt, chosen = self.hunt, arguments.chosen_species(self._species, species)
-        names = _largest(hunt, (n for n in self._assessed if hunt.species_of(n) in chosen))
+        region = arguments.chosen_region(hunt, chosen, region)
+        if region and not hunt.units and kind not in _PLOTS[:3]:
+            raise InputError(
+                f"region: linked regions share one {kind!r} plot. Leave the region out, or choose "
+                f"from {', '.join(_PLOTS[:3])}."
+            )
+        names = _largest(hunt, _populations(hunt, chosen, region))
         if kind in _HERD_PLOTS:
             names = self._require_herds(names)
         if kind in ("risk", "variants", "response", "kobe"):
@@ -646,25 +666,33 @@ class FitResult:
             names = (kind == "risk" and self._sustained(names)) or self._sound(names)
         palette = style.species_colours(names if hunt.units else self._all)
         with mpl.rc_context(style.STYLE):
-            return self._draw(kind, {name: palette[name] for name in names}, ax)
+            return self._draw(kind, {name: palette[name] for name in names}, ax, region)
 
-    def _draw(self, kind: str, colours: dict[str, str], ax: Any) -> "Figure":
+    @cached_property
+    def _region_paths(self) -> pd.DataFrame:
+        return self._latest.region_paths(max(HORIZONS))
+
+    def _draw(self, kind: str, colours: dict[str, str], ax: Any, region: str | None) -> "Figure":
         """`colours` has one for each population to draw."""
         from wildharvest.results import plots
 
         hunt, names, tolerance = self.hunt, list(colours), self.hunt.policy.risk_tolerance
 
         def named(parts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-            return tables.named(self._table(parts), hunt)
+            table = self._table(parts)
+            return tables.named(
+                table[table["subregion"] == region] if region and len(table) else table, hunt
+            )
 
         match kind:
             case "forecast":
-                status, paths = self._latest.status, self._latest.paths(max(HORIZONS))
+                status = self._latest.status
                 status = status[status["species"].isin(set(map(hunt.species_of, names)))]
+                paths = self._region_paths if region else self._latest.paths(max(HORIZONS))
+                paths = paths[paths["region"] == region] if region else paths
                 # A fit that did not converge has no forecast.
-                return plots.fan_chart(paths, status, hunt, ax) or self._draw(
-                    "abundance", colours, ax
-                )
+                fan = plots.fan_chart(paths, status, hunt, ax, region or TOTAL)
+                return fan or self._draw("abundance", colours, ax, region)
             case "abundance":
                 states = named(self._once("abundance", methodcaller("state_table"), names))
                 return plots.states(states, colours, hunt.unit, ax)
@@ -687,7 +715,8 @@ class FitResult:
             case "classes":
                 last_counts = {name: hunt.populations[name].years[-1] for name in names}
                 classes = by_species(self._classes(names))
-                return plots.classes(classes, colours, hunt.unit, last_counts, ax)
+                limits = {n: fit.levels.female_limit for n, fit in self._fits_of(names).items()}
+                return plots.classes(classes, colours, hunt.unit, last_counts, limits, ax)
             case "ratios":
                 ratios = by_species(self._once("ratios", HerdFit.ratio_table, names))
                 return plots.ratios(ratios, colours, ax)
@@ -736,9 +765,17 @@ def result_in(
     hunt: AssessmentInputs,
     species: Iterable[str] | None = None,
     workers: Workers | None = None,
+    region: str | None = None,
 ) -> FitResult:
     """One that reuses the fits in a study's folder, and keeps new ones there."""
-    return FitResult(hunt, species, cached=report_cache(layout), store=layout.fits, workers=workers)
+    return FitResult(
+        hunt,
+        species,
+        cached=report_cache(layout),
+        store=layout.fits,
+        workers=workers,
+        region=region,
+    )
 
 
 def fit(

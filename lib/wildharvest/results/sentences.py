@@ -35,6 +35,7 @@ from wildharvest.core.words import (
     number,
     percent,
     rate,
+    region_name,
     rounded,
     safe_rate,
     several,
@@ -59,7 +60,7 @@ CLOSED_SEASON_FAILS = "Even a closed season has more than the tolerated risk, so
 LABEL = "Fitted model, with assumed priors."
 FAN_CAPTION = (
     "Past numbers, and the median forecast if each take were repeated every year. The band is the 95% "
-    "interval under our advice, and may run off the top."
+    "interval under our advice. Years after the first are shaded, as they are only a rough guide."
 )
 KOBE_CAPTION = (
     "Numbers and the share taken, each over its value at the maximum sustainable yield (MSY). Left "
@@ -770,8 +771,9 @@ def closed_without_fit(names: Sequence[str]) -> Iterator[str]:
 def low_regions(by_population: Mapping[str, Sequence[str]]) -> Iterator[str]:
     for name, regions in by_population.items():
         if regions:
+            where = several(map(region_name, regions))
             yield (
-                f"The quota for {name} is cut or closed in {several(regions)}, where numbers are low "
+                f"The quota for {name} is cut or closed in {where}, where numbers are low "
                 "against the region’s own limit or reference level."
             )
 

@@ -17,11 +17,21 @@ from wildharvest.assessment.objective import as_option
 from wildharvest.assessment.population import NewEstimate
 from wildharvest.core.files import plain
 from wildharvest.core.parallel import Workers
-from wildharvest.core.words import about, chance, counted, number, percent, rate, rounded, size
+from wildharvest.core.words import (
+    about,
+    chance,
+    counted,
+    number,
+    percent,
+    rate,
+    region_name,
+    rounded,
+    size,
+)
 from wildharvest.errors import InputError
-from wildharvest.results import sentences, tables
-from wildharvest.results.advice import Advice, Data
-from wildharvest.results.arguments import given_proposals
+from wildharvest.results import regions, sentences, tables
+from wildharvest.results.advice import Advice, Data, Proposals
+from wildharvest.results.arguments import chosen_region, given_proposals
 from wildharvest.results.result import FitResult, result_in
 from wildharvest.study.assessment_inputs import open_hunt
 from wildharvest.study.estimates import Estimates, read_surveys, typed_estimate
@@ -42,6 +52,7 @@ class Question:
     """The options that both commands take. With no survey, the advice is from the latest counts."""
 
     species: str | None = None
+    region: str | None = None
     estimate: str | None = None  # these five are as they were typed
     cv: str | None = None
     se: str | None = None
@@ -64,6 +75,8 @@ def print_quota(study: Study, asked: Question, *, basis: str, as_json: bool) -> 
     """`basis` is the model that advises: "fitted" or "published"."""
     if basis == "published":
         study.require_published_model("--basis published")
+        if asked.region is not None:
+            raise InputError("--region: the published model has one quota. Leave one option out.")
         asked = replace(asked, allow_older=True)
     estimates = _estimates(study, asked, is_needed=not study.is_own)
     findings, blocks = (_fitted if basis == "fitted" else _published)(study, asked, estimates)
@@ -71,7 +84,7 @@ def print_quota(study: Study, asked: Question, *, basis: str, as_json: bool) -> 
     if as_json:
         terms = {
             "basis": basis,
-            "subregion": ", ".join(study.hunted),
+            "subregion": ", ".join(study.hunted),  # `findings` may name one
             "risk_tolerance": study.settings.rules.risk_tolerance,
         }
         _print_json(terms | findings | {"warnings": warnings, "notes": notes + warnings})
@@ -92,17 +105,34 @@ def print_forecast(
     estimates, hunt = _estimates(study, asked), open_hunt(study)
     hunt = replace(hunt, policy=replace(hunt.policy, reference=asked.floor))
     proposals = given_proposals(study.modelled, takes or None, rates or None, as_option)
+    asked, notes = _with_region(study, hunt, asked), []
+    if asked.region and hunt.units and proposals is None:
+        stored = {one.species: one.objective for one in hunt.populations.values()}
+        proposals = {
+            hunt.species_of(n): Proposals((), one.proposed_rates) for n, one in stored.items()
+        }
+        if any(one.proposed_takes for one in stored.values()):
+            notes.append(
+                "The settings propose takes for all regions together. Give this one's with --take."
+            )
     advice = _advice(study, hunt, asked, estimates)
-    options = advice.options(years, proposals)
+    status, options = advice.status, advice.options(years, proposals)
+    if asked.region:
+        status, options = (table[table["region"] == asked.region] for table in (status, options))
+        if not hunt.units and options["option"].eq("proposed").any():
+            notes.append(
+                "The regions are linked, so a proposal is for them all. This is one region's part."
+            )
+    if (takes or rates) and len(advice.quotas) > 1:
+        notes.append("Each proposal is tried on each species. Choose one with --species.")
     warnings = [*estimates.warnings, *sentences.too_few(options), *advice.warnings()]
-    notes = [*estimates.notes, *advice.notes(with_regulations=False), *hunt.labels]
-    if proposals and len(advice.quotas) > 1:
-        notes.insert(0, "Each proposal is tried on each species. Choose one with --species.")
+    notes += [*estimates.notes, *advice.notes(with_regulations=False), *hunt.labels]
     if as_json:
-        rows = {"status": advice.status.to_dict("records"), "options": options.to_dict("records")}
+        rows = {"status": status.to_dict("records"), "options": options.to_dict("records")}
         _print_json(plain({**rows, "warnings": warnings, "notes": notes}))
     else:
-        _print_text(warnings, _forecast_blocks(advice, options), Notes=notes)
+        blocks = _forecast_blocks(advice, status, options, asked.region)
+        _print_text(warnings, blocks, Notes=notes)
 
 
 def print_mse(
@@ -181,6 +211,12 @@ def _require_fresh(hunt: AssessmentInputs) -> None:
         )
 
 
+def _with_region(study: Study, hunt: AssessmentInputs, asked: Question) -> Question:
+    """With any region in the study's own spelling."""
+    species = study.modelled if asked.species is None else [study.species(asked.species)]
+    return replace(asked, region=chosen_region(hunt, species, asked.region, "--region"))
+
+
 def _advice(study: Study, hunt: AssessmentInputs, asked: Question, estimates: Estimates) -> Advice:
     given = {
         one.species: NewEstimate(one.birds, one.cv, one.year, regions=one.regions)
@@ -194,7 +230,8 @@ def _advice(study: Study, hunt: AssessmentInputs, asked: Question, estimates: Es
 
 def _result(study: Study, hunt: AssessmentInputs, asked: Question) -> FitResult:
     chosen = None if asked.species is None else [study.species(asked.species)]
-    return result_in(Layout(enclosing_study() or Path.cwd()), hunt, chosen, asked.workers)
+    layout = Layout(enclosing_study() or Path.cwd())
+    return result_in(layout, hunt, chosen, asked.workers, asked.region)
 
 
 def _by_published_model(
@@ -215,13 +252,30 @@ def _published(study: Study, asked: Question, estimates: Estimates) -> tuple[Dat
 
 def _fitted(study: Study, asked: Question, estimates: Estimates) -> tuple[Data, list[str]]:
     hunt = open_hunt(study)
+    asked = _with_region(study, hunt, asked)
     published: Data = {"threshold": hunt.policy.threshold, "advice": []}
     if not study.is_own:
         published, _ = _by_published_model(study, asked, estimates)
     floor: Data = {"reference": asked.floor, "threshold": published["threshold"]}
     advice = _advice(study, replace(hunt, policy=replace(hunt.policy, **floor)), asked, estimates)
     findings = floor | advice.as_data(published["advice"])
-    return findings, _quota_blocks(advice, findings["advice"])
+    if asked.region is None:
+        return findings, [*_lead(advice), *_quota_blocks(advice, findings["advice"])]
+    rows = advice.status[advice.status["region"] == asked.region].to_dict("records")
+    if hunt.units:
+        items = [item | {"region": asked.region} for item in findings["advice"]]
+        blocks = [_species_block(item, advice) for item in items]
+    else:  # one rate and one risk hold for linked regions together
+        wholes = {item["species"]: item for item in findings["advice"]}
+        keys = ("species", "region", "year", "unit", "quota")
+        items = [
+            plain({key: row[key] for key in keys}) | {"all_regions": wholes[row["species"]]}
+            for row in rows
+        ]
+        blocks = [_region_block(row, hunt) for row in rows]
+        blocks += _quota_blocks(advice, findings["advice"])
+    findings |= {"subregion": asked.region, "advice": items}
+    return findings, blocks
 
 
 # From the advice to text
@@ -251,25 +305,47 @@ def _table_block(title: str, table: pd.DataFrame) -> str:
     return "\n".join([title, *(f"  {line}".rstrip() for line in lines)])
 
 
-def _forecast_blocks(advice: Advice, options: pd.DataFrame) -> list[str]:
-    hunt, status, blocks = advice.hunt, advice.status, []
+def _lead(advice: Advice) -> list[str]:
+    """The regions that are low or closed, which come before any total."""
+    hunt = advice.hunt
+    has_regions = hunt.units or any(len(p.hunted_regions) > 1 for p in hunt.populations.values())
+    said = regions.lead(advice.status, advice.hunt) if has_regions else ""
+    return [textwrap.fill(said, _WIDTH)] * bool(said)
+
+
+def _region_block(row: Data, hunt: AssessmentInputs) -> str:
+    (name,) = regions.place_names(pd.DataFrame([row]), hunt)
+    return "\n".join([sentences.capitalised(name), *_indented(regions.described(row, hunt))])
+
+
+def _forecast_blocks(
+    advice: Advice, status: pd.DataFrame, options: pd.DataFrame, region: str | None
+) -> list[str]:
+    hunt, blocks = advice.hunt, [] if region else _lead(advice)
+    has_lead = bool(blocks)
     is_mixed = hunt.has_scale and len(set(map(hunt.species_of, hunt.populations))) > 1
     for quota in advice.quotas.to_dict("records"):
         places, own = (table[table["species"] == quota["species"]] for table in (status, options))
-        said = [sentences.standing(row, hunt) for row in places[:1].to_dict("records")]
-        said += [sentences.objective(quota, hunt), sentences.advised(quota, hunt)]
-        blocks.append(textwrap.fill(" ".join(said) + sentences.renewal(places), _WIDTH))
-        if len(places):
+        first = places[:1].to_dict("records")
+        if region and first:
+            blocks.append(_region_block(first[0], hunt))
+        else:  # a total's trend would hide the regions that are low
+            said = [sentences.standing(row, hunt) for row in first if not has_lead]
+            said += [sentences.objective(quota, hunt), sentences.advised(quota, hunt)]
+            blocks.append(textwrap.fill(" ".join(said) + sentences.renewal(places), _WIDTH))
+        if len(places) > 1:
+            blocks.append(_table_block("Status, worst first", regions.by_region(places, hunt)[1]))
+        elif len(places):
             blocks.append(_table_block("Status", tables.shown_status(places)))
         if len(points := tables.shown_msy(places)):
             blocks.append(_table_block("At the largest yield, with 95% intervals", points))
         if len(classes := tables.shown_classes(places)):
             blocks.append(_table_block("By class", classes))
-        for years, rows in own[own["region"] == TOTAL].groupby("years"):
+        for years, rows in own[own["region"] == (region or TOTAL)].groupby("years"):
             title = f"In {quota['year'] + years}, after {counted(years, 'season')}"
             blocks.append(_table_block(title, tables.shown_options(rows, is_mixed=is_mixed)))
     if status["region"].nunique() > 1:
-        blocks.append("--json gives the options of each region too.")
+        blocks.append("--region NAME gives the options of one region, and --json those of each.")
     return blocks
 
 
@@ -305,9 +381,10 @@ def _figures(item: Data, hunt: AssessmentInputs) -> dict[str, str]:
     rows = {"Recommended rate": rate(item["harvest_rate"]) + " or more" * item["is_highest_tried"]}
     if item["quota"] is not None:
         error, parts = item["quota_mc_error"], item.get("by_class", {})
-        parts = parts | {f"in {name}": part for name, part in item.get("by_region", {}).items()}
+        by_region = {} if "region" in item else item.get("by_region", {})
+        parts = parts | {f"in {region_name(name)}": part for name, part in by_region.items()}
         # The parts are whole animals that add to the total, so it is then given in full.
-        quota = number(item["quota"]) if parts else sentences.quota_words(item)
+        quota = number(item["quota"]) if parts or "region" in item else sentences.quota_words(item)
         rows[f"Quota, {hunt.animals} bagged"] = quota
         rows |= {f"  {name}": number(part) for name, part in parts.items()}
         if item["quota"]:
@@ -335,7 +412,8 @@ def _species_block(item: Data, advice: Advice) -> str:
     if item["unit"] == "index" and item["quota"] is not None:
         numbers += f", or about {sentences.level(item['estimate'])} {hunt.animals}"
     basis = f"projected to {item['year']}" if item["is_projected"] else f"CV {item['cv']:.1%}"
-    heading = f"{sentences.capitalised(name)} in {hunt.place}: {numbers}, {basis}"
+    place = region_name(item["region"]) if "region" in item else hunt.place
+    heading = f"{sentences.capitalised(name)} in {place}: {numbers}, {basis}"
     lines = [f"  {label:<28}{value:>12}" for label, value in _figures(item, hunt).items()]
     return "\n".join([heading, *lines, *_indented(*said)])
 

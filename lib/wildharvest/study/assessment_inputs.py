@@ -19,7 +19,7 @@ from wildharvest.assessment.population import (
     survey_sums,
 )
 from wildharvest.assessment.settings import Priors
-from wildharvest.core.words import several
+from wildharvest.core.words import region_name, several
 from wildharvest.errors import InputError
 from wildharvest.inputs.cells import year_spans
 from wildharvest.inputs.headings import CLASSES
@@ -156,13 +156,16 @@ def _separate(
     all_counts, all_takes = (
         _rows(table.assign(region=_UNIT)) for table in (counts[_COUNTED], takes[_TAKEN])
     )
-    hunted, populations, units, unfitted = sorted(tables.hunted), {}, {}, {}
+    populations, units, unfitted = {}, {}, {}
+    names = {region: region_name(region) for region in tables.hunted}
+    if len(set(names.values())) < len(names):  # as with "4" and "region 4"
+        names = {region: region for region in names}
     for species in tables.modelled:
         parts = {}
-        for region in hunted:
+        for region, called in names.items():
             if (species, region) not in counted:
                 continue
-            name = f"region {region}" if len(tables.modelled) == 1 else f"{species} in {region}"
+            name = called if len(tables.modelled) == 1 else f"{species} in {called}"
             unit = _population(
                 tables,
                 species,

@@ -19,6 +19,7 @@ _CHAPTERS = {
     "16_assessment": "01_assessment",
     "17_season": "02_season",
     "17b_mse": "02b_mse",
+    "17c_regions": "02c_regions",
     "18_brief": "03_brief",
     "18b_calculator": "03b_calculator",
     "own/99_summary": "99_summary",

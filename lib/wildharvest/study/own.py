@@ -8,7 +8,7 @@ import pandas as pd
 
 from wildharvest.assessment.inputs import OLD_SURVEY
 from wildharvest.assessment.population import growth_from_survival
-from wildharvest.core.words import listing
+from wildharvest.core.words import listing, natural
 from wildharvest.errors import InputError, nearest
 from wildharvest.inputs.cells import fold, quote, some, year_spans
 from wildharvest.inputs.checks import (
@@ -181,7 +181,7 @@ class OwnData(Adapter):
     @cached_property
     def _counted_names(self) -> dict[str, list[str]]:
         table = self._account("counts").table
-        return {column: sorted(table[column].unique()) for column in ("species", "region")}
+        return {name: sorted(table[name].unique(), key=natural) for name in ("species", "region")}
 
     def _included(self, column: str, section: str) -> list[str]:
         left_out = set(map(fold, self.settings.left_out(section)))

@@ -211,6 +211,23 @@ def test_plots(result, kind, panels):
     assert len(result.plot(kind).axes) == panels
 
 
+def test_figures_show_the_females_limit_and_each_of_two_proposals_with_one_total():
+    bags = "{young=0,females=900,males=100},{young=0,females=100,males=900}"
+    result = fitted(overrides=[*FEW, f"objective.proposed_takes=[{bags}]"])
+    forecast, limit = result.plot(), result.status()["female_limit"].item()
+    for ax in (forecast.axes[1], result.plot("classes").axes[1]):
+        assert any(list(line.get_ydata()) == pytest.approx([limit] * 2) for line in ax.lines)
+    ahead = result.forecast(years=[5]).query("option == 'proposed'")
+    lines = [line for line in forecast.axes[0].lines if line.get_markevery()]
+    assert [line.get_ydata()[-1] for line in lines] == pytest.approx(list(ahead["median"]))
+    assert all(list(np.diff(line.get_xdata())) == [1] * 5 for line in lines)
+    labels = [text.get_text() for text in forecast.legends[0].get_texts()]
+    assert sum("Proposed" in label for label in labels) == 2
+    assert result.response()[["take_females", "take_males"]].max().min() > 900
+    marks = [line.get_xydata().tolist() for line in result.plot("response").axes[0].lines]
+    assert [[900, 100]] in marks and [[100, 900]] in marks
+
+
 @pytest.fixture
 def folder(tmp_path, cli, monkeypatch):
     tables = [word for name in TABLES for word in (f"--{name}", EXAMPLE / f"{name}.csv")]
