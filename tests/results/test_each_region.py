@@ -106,6 +106,7 @@ def study(tmp_path, cli, monkeypatch):
         HARVESTS[HARVESTS["region"].isin(counts["region"])].to_csv(tmp_path / "h.csv", index=False)
         tables = "--counts", tmp_path / "counts.csv", "--harvests", tmp_path / "h.csv"
         cli("init", tmp_path / "study", *tables, "--growth-rate", "0.3", *options)
+        monkeypatch.delenv("WILDHARVEST_STUDY", raising=False)
         monkeypatch.chdir(tmp_path / "study")
         return tmp_path / "study"
 
@@ -125,7 +126,7 @@ def test_one_region_gets_the_advice_that_it_has_among_all(study, cli, monkeypatc
     monkeypatch.setattr(fits, "solve", lambda problem: solved.append(problem) or solve(problem))
 
     def answer(*words):
-        return json.loads(cli(*words, "--json", "--jobs", "1", *SET).out)
+        return json.loads(cli(*words, "--json", "--jobs", "1", *SET)[1])
 
     (own,) = answer("quota", "--region", "Unit 9")["advice"]
     assert len(solved) == 1
@@ -133,9 +134,9 @@ def test_one_region_gets_the_advice_that_it_has_among_all(study, cli, monkeypatc
     alone, whole = answer("forecast", "--region", "Unit 9"), answer("forecast")
     for table in ("status", "options"):
         assert alone[table] == [row for row in whole[table] if row["region"] == "Unit 9"]
-    assert "1 of the 3 regions is under its limit: Unit 10." in cli("forecast", *SET).out
+    assert "1 of the 3 regions is under its limit: Unit 10." in cli("forecast", *SET)[1]
     for command in ("quota", "forecast"):
-        assert f" {own['quota']:,}" in cli(command, "--region", "Unit 9", *SET).out
+        assert f" {own['quota']:,}" in cli(command, "--region", "Unit 9", *SET)[1]
 
 
 @pytest.mark.parametrize("names", [["Unit 2"], IN_ORDER])

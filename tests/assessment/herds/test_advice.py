@@ -213,7 +213,7 @@ def test_plots(result, kind, panels):
 
 def test_figures_show_the_females_limit_and_each_of_two_proposals_with_one_total():
     bags = "{young=0,females=900,males=100},{young=0,females=100,males=900}"
-    result = fitted(overrides=[*FEW, f"objective.proposed_takes=[{bags}]"])
+    result = fitted(overrides=[f"objective.proposed_takes=[{bags}]"])
     forecast, limit = result.plot(), result.status()["female_limit"].item()
     for ax in (forecast.axes[1], result.plot("classes").axes[1]):
         assert any(list(line.get_ydata()) == pytest.approx([limit] * 2) for line in ax.lines)
