@@ -87,13 +87,13 @@ def test_every_chapter_but_the_summaries_has_a_change():
     [
         (
             "species.Grey Teal.site_fidelity=4",
-            "05 06 07 08 08b 09 11 14 16 17 17b 17c 18 19 97 98 99",
+            "05 06 07 08 08b 09 11 14 16 17 17b 17c 18 18b 19 97 98 99",
         ),
         (
             "species.Grey Teal.drop_zero_counts=false",
-            "02 04 05 06 07 08 08b 09 11 14 16 17 17b 17c 18 19 97 98 99",
+            "02 04 05 06 07 08 08b 09 11 14 16 17 17b 17c 18 18b 19 97 98 99",
         ),
-        ("rules.risk_tolerance=0.1", "09 11 14 16 17 17b 17c 18 19 97 98 99"),
+        ("rules.risk_tolerance=0.1", "09 11 14 16 17 17b 17c 18 18b 19 97 98 99"),
     ],
 )
 def test_a_change_reaches_only_the_notebooks_that_use_it(study, change, stale):

@@ -217,7 +217,8 @@ def test_figures_show_the_females_limit_and_each_of_two_proposals_with_one_total
     forecast, limit = result.plot(), result.status()["female_limit"].item()
     for ax in (forecast.axes[1], result.plot("classes").axes[1]):
         assert any(list(line.get_ydata()) == pytest.approx([limit] * 2) for line in ax.lines)
-    ahead = result.forecast(years=[5]).query("option == 'proposed'")
+    with pytest.warns(UserWarning, match="exhaust"):
+        ahead = result.forecast(years=[5]).query("option == 'proposed'")
     lines = [line for line in forecast.axes[0].lines if line.get_markevery()]
     assert [line.get_ydata()[-1] for line in lines] == pytest.approx(list(ahead["median"]))
     assert all(list(np.diff(line.get_xdata())) == [1] * 5 for line in lines)
