@@ -95,7 +95,7 @@ def _advised(facts: Facts) -> Iterator[Sentence]:
         yield f"We advise that {name} stay closed, as {limiting} has none to spare.", {}
     elif facts.is_mixed:
         total = f"{about(season['total_quota'], season['total_mc_error'])} {hunt.animals}"
-        yield f"For {name} we advise a total of at most {total}.", {total: "mixed_bag"}
+        yield f"For {name} we advise a total of about {total}.", {total: "mixed_bag"}
         yield f"Hunters take the species together, and more would overhunt {limiting}.", {}
     elif len(rows) == 1:
         quota = "" if pd.isna(rows[0]["quota"]) else quota_words(rows[0])
