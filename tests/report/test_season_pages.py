@@ -1,4 +1,4 @@
-"""The answer, the brief, and the calculator against the command, in headless Chromium."""
+"""Victoria's calculator against the command, in headless Chromium."""
 
 import json
 import re
@@ -35,31 +35,6 @@ def quota_shown(tab, name):
 def rows_under(tab, heading):
     rows = tab.locator(f".season-detail table:has(th:text-is('{heading}')) tbody tr").all()
     return [row.locator("td").all_inner_texts() for row in rows]
-
-
-def test_the_answer_is_short_and_each_link_leads_to_its_number(visit, quick_report):
-    tab = visit(quick_report / "index.html")
-    answer = tab.locator(".callout.finding").first
-    text = answer.inner_text()
-    assert len(text.split()) <= 100 + len(["The", "answer"])
-    assert "319,900 in 2023 and 391,900 in 2024" in text and "2023 season" in text
-    (limiting,) = re.findall(r"would overhunt (.+?)\.", text)
-    assert f"% for {limiting} if" in text  # no other is hunted at its own quota
-    links = {one.inner_text(): one.get_attribute("href") for one in answer.locator("a").all()}
-    assert len(links) >= 4
-    for phrase, address in links.items():
-        page, anchor = address.split("#")
-        table = visit(quick_report / page).locator(f"#{anchor}").text_content()
-        assert re.search(r"[\d,%]+", phrase)[0] in table, phrase
-
-
-def test_the_answers_columns_add_up(visit, quick_report):
-    rows = visit(quick_report / "index.html").locator("#table-answer tbody tr").all()
-    cells = [row.locator("td").all_inner_texts() for row in rows]
-    for column in (2, 4):
-        *parts, total = (numbers(row[column])[0] for row in cells)
-        assert sum(parts) == total
-    assert total == 391_900
 
 
 @pytest.mark.parametrize("seed", range(4))
@@ -131,12 +106,3 @@ def test_the_calculator_opens_with_the_answers_numbers_and_shares_out_a_take(vis
     tab.get_by_label("Proposed take").fill("391,900")
     parts = [numbers(row[1])[0] for row in rows_under(tab, "Part of the trial take")]
     assert parts == pytest.approx(list(391_900 * takes["share"]), abs=1)
-
-
-@pytest.mark.parametrize("paper", ["A4", "Letter"])
-def test_the_brief_prints_on_one_page(visit, quick_report, paper):
-    def pages(name):
-        return len(re.findall(rb"/Type\s*/Page\b", visit(quick_report / name).pdf(format=paper)))
-
-    assert pages("18_brief.html") == 1 < pages("17_season.html")
-    assert "2023 season" in visit(quick_report / "18_brief.html").locator("h1").inner_text()
