@@ -24,7 +24,7 @@ from wildharvest.study.published_model import fit_study
 
 Z = 4  # standard errors: one comparison in 16,000 would pass this by chance
 README = (ROOT / "README.md").read_text(encoding="utf-8")
-RULES = (ROOT / "docs/harvest-rules.md").read_text(encoding="utf-8")
+RULES = (ROOT / "docs/duck-model.md").read_text(encoding="utf-8")
 CASES = {
     "Baseline": "baseline",
     "With uncertain parameters": "uncertain_parameters",

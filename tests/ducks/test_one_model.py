@@ -33,7 +33,7 @@ from wildharvest.study.folders import shipped_folder
 from wildharvest.study.published_model import fit_study
 
 LIFE = LifeHistory(0.4, 0.6, clutch_at_capacity=2, max_clutch=6, density_curvature=2)
-MANUAL = (Path(__file__).parents[2] / "docs" / "settings.md").read_text("utf-8")
+MANUAL = (Path(__file__).parents[2] / "docs" / "duck-model.md").read_text("utf-8")
 RICKER = re.search(r"def clutch.*?(?=```)", MANUAL, re.S)[0]
 SMALL = ["simulation.replicates=20", "simulation.years=10", "simulation.burn_in_years=2"]
 

@@ -1,4 +1,4 @@
-"""The duck model's input tables, and the checks that span their rows. See docs/tables.md."""
+"""The duck model's input tables, and the checks that span their rows. See data/README.md."""
 
 from collections.abc import Iterator
 from dataclasses import replace
