@@ -1,4 +1,4 @@
-"""Herds: the time of a fit and of a report, and the figures of docs/herds.md."""
+"""Herds: the time of a fit and of a report, and the figures of docs/validation.md."""
 
 import os
 import sys
