@@ -2,7 +2,6 @@
 
 import os
 import re
-import subprocess
 import sys
 import time
 from pathlib import Path
@@ -20,23 +19,6 @@ def assessment(scratch):
     cost = wildharvest("run", "--only", "16", "--out", scratch)
     seconds = re.search(r"16_assessment\s+([\d.]+)", cost.output)[1]
     print(f"Chapter 16: {seconds} s, {cost.megabytes:,.0f} MB")
-
-
-_FRONT_DOOR = """
-import numpy as np, pandas as pd, wildharvest
-counts = (1000 * np.random.default_rng(0).lognormal(0, 0.15, 30)).round()
-wildharvest.fit(pd.DataFrame({"year": range(1990, 2020), "estimate": counts}), growth_rate=0.3).quota()
-"""
-
-
-def front_door(_):
-    def seconds():
-        started = time.perf_counter()
-        subprocess.run([sys.executable, "-c", _FRONT_DOOR], check=True)
-        return time.perf_counter() - started
-
-    seconds()  # so that the compiled code is kept
-    print(f"From import to a quota, for 30 years: {np.median([seconds() for _ in range(5)]):.1f} s")
 
 
 def fit_scaling(_):

@@ -31,11 +31,11 @@ def _resident(process, is_shared_once):
     return total
 
 
-def measure(*command, is_shared_once=False):
+def measure(*command, is_shared_once=False, cwd=ROOT, env=None):
     """Counting shared memory once needs Linux, and slows the command."""
     with tempfile.TemporaryFile("w+") as log:
         started, peak = time.perf_counter(), 0
-        process = psutil.Popen(list(map(str, command)), cwd=ROOT, stdout=log, stderr=log)
+        process = psutil.Popen(list(map(str, command)), cwd=cwd, env=env, stdout=log, stderr=log)
         while process.poll() is None:
             peak = max(peak, _resident(process, is_shared_once))
             with contextlib.suppress(psutil.TimeoutExpired):

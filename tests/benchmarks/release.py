@@ -6,62 +6,91 @@ import statistics
 import subprocess
 import sys
 import tarfile
-from unittest import mock
 
-import pandas as pd
+import numpy as np
 from measure import ROOT, measure
 
-RELEASED = "8df0a59"
+RELEASED = "c10fac4"
+_FIT = """
+import wildharvest as wh
+wh.fit({counts!r}, harvests={harvests!r}, growth_rate=0.3).quota()
+"""
 
 
-def _trees(scratch):
+class _Side:
+    """One version of the code, with its own studies and its own compiled code."""
+
+    def __init__(self, tree, folder):
+        self.tree, self.folder = tree, folder
+        folder.mkdir()
+
+    def python(self, *arguments, cwd=None):
+        places = {"PYTHONPATH": self.tree / "lib", "WILDHARVEST_CACHE": self.folder / "cache"}
+        env = os.environ | {name: str(path) for name, path in places.items()}
+        return measure(sys.executable, *arguments, cwd=cwd or self.folder, env=env)
+
+    def within(self, study, *arguments):
+        return self.python("-m", "wildharvest", *arguments, cwd=self.folder / study)
+
+    def afresh(self, study, options, *arguments):
+        shutil.rmtree(self.folder / study, ignore_errors=True)
+        self.python("-m", "wildharvest", "init", study, *options)
+        return self.within(study, *arguments)
+
+
+def _sides(scratch):
     archive = scratch / "released.tar"
     subprocess.run(["git", "archive", "-o", archive, RELEASED], cwd=ROOT, check=True)
     with tarfile.open(archive) as files:
         files.extractall(scratch / "released", filter="data")
-    return {"released": scratch / "released", "today": ROOT}
+    return _Side(scratch / "released", scratch / "old"), _Side(ROOT, scratch / "new")
 
 
-def _cost(tree, study, *arguments):
-    """Each side has its own study, and its own compiled code beside that."""
-    places = {"PYTHONPATH": tree / "lib", "WILDHARVEST_CACHE": study.with_suffix(".cache")}
-    places |= {"WILDHARVEST_STUDY": study} if study.exists() else {}
-    with mock.patch.dict(os.environ, {name: str(path) for name, path in places.items()}):
-        return measure(sys.executable, "-m", "wildharvest", *arguments)
-
-
-def _compare(work, trees, cost, repeats=1):
-    turns = [{side: cost(side, tree) for side, tree in trees.items()} for _ in range(repeats)]
-    old, new = (statistics.median_low(turn[side] for turn in turns) for side in trees)
+def _compare(work, sides, cost, repeats=1):
+    turns = [[cost(side) for side in sides] for _ in range(repeats)]
+    old, new = map(statistics.median_low, zip(*turns, strict=True))
     print(f"{work}: released {old}; today {new}; {new.seconds / old.seconds:.2f} times", flush=True)
     return old, new
 
 
-def against_release(scratch):
-    """Victoria's report, with no results and no compiled code, and then quotas from its fits."""
-    trees = _trees(scratch)
+def _tables(scratch, name, tables):
+    paths = {kind: str(scratch / f"{name} {kind}.csv") for kind in ("counts", "harvests")}
+    for path, table in zip(paths.values(), tables, strict=True):
+        table.to_csv(path, index=False)
+    return paths, [*(f"--{kind}={path}" for kind, path in paths.items()), "--growth-rate=0.3"]
 
-    def run(*arguments):
-        return lambda side, tree: _cost(tree, scratch / f"{side} study", *arguments)
 
-    for side, tree in trees.items():
-        run("init", scratch / f"{side} study")(side, tree)
-    for cost in _compare("The whole report", trees, run("run")):
+def victoria(scratch):
+    """Its report, with no results and no compiled code, and then quotas from its fits."""
+    sides = _sides(scratch)
+    for cost in _compare("The whole report", sides, lambda side: side.afresh("study", [], "run")):
         print(cost.output)
-    _compare("Four quotas", trees, run("quota", "--surveys", "data/abundance_surveys.csv"), 5)
-    print(f"Four forecasts: {run('forecast')('today', ROOT)}")
+    asked = ("quota", "--surveys", "data/abundance_surveys.csv")
+    _compare("Four quotas", sides, lambda side: side.within("study", *asked), 5)
 
 
-def own_against_release(scratch):
-    """The report of one population, with compiled code kept."""
-    counts = pd.read_csv(ROOT / "examples/prairie_ducks/counts.csv")
-    one = counts.query("species == 'Mallard' and region == 'Saskatchewan'").tail(30)
-    one.to_csv(table := scratch / "counts.csv", index=False)
+def own_animals(scratch):
+    """With compiled code cached, and no fit."""
+    import truths
 
-    def report(side, tree):
-        shutil.rmtree(study := scratch / f"{side} study", ignore_errors=True)
-        _cost(tree, study, "init", study, "--counts", table, "--growth-rate", 0.3)
-        return _cost(tree, study, "run")
-
-    for cost in _compare("One population's report", _trees(scratch), report, 4):
+    sides, history = _sides(scratch), truths.record(truths.Ricker(0.06), np.random.default_rng(0))
+    paths, options = _tables(scratch, "one", history[:2])
+    for side in sides:
+        side.afresh("one", options, "run")
+    _compare(
+        "From import to a quota", sides, lambda side: side.python("-c", _FIT.format(**paths)), 5
+    )
+    for cost in _compare("One report", sides, lambda side: side.afresh("one", options, "run"), 3):
         print(cost.output)
+    regions = truths.in_regions({f"Unit {n + 1}": 2000 + 150 * n for n in range(120)})
+    options = [*_tables(scratch, "many", regions)[1], "--separate-regions"]
+    _compare("120 regions", sides, lambda side: side.afresh("many", options, "quota"))
+
+
+def tests(scratch):
+    """As `python run_all.py test` runs them, the first time."""
+    pytest = ("-m", "pytest", "-n", "auto", "--dist", "loadfile", "-q")
+    for cost in _compare(
+        "The tests", _sides(scratch), lambda side: side.python(*pytest, cwd=side.tree)
+    ):
+        print(cost.output.splitlines()[-1])

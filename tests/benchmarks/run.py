@@ -11,7 +11,7 @@ from herds import foreign_herds, herd_speed
 from import_spei import import_spei
 from imports import import_water, import_weather
 from measure import measure, wildharvest
-from release import against_release, own_against_release
+from release import own_animals, tests, victoria
 from simulation import against_r, one_scenario, scaling, variants
 from tables import table_limits
 
@@ -25,7 +25,7 @@ from advice import (
     real_objectives,
     separate_regions,
 )
-from assessment import assessment, fit_scaling, front_door, own_study
+from assessment import assessment, fit_scaling, own_study
 
 
 def memory(scratch):
@@ -59,8 +59,9 @@ def quota(scratch):
 BENCHMARKS = {
     benchmark.__name__: benchmark
     for benchmark in (
-        against_release,
-        own_against_release,
+        victoria,
+        own_animals,
+        tests,
         memory,
         against_r,
         one_scenario,
@@ -70,7 +71,6 @@ BENCHMARKS = {
         rerun,
         assessment,
         fit_scaling,
-        front_door,
         foreign_truths,
         foreign_yields,
         foreign_forecasts,
