@@ -430,6 +430,7 @@ class Population:
         return replace(self, growth_rate=rate, growth_rate_sd=0.0)
 
     def with_curvature_fixed(self, theta: float, priors: Priors) -> tuple[Self, Priors]:
+        """It and its `priors`, with the growth curve's θ known to be this."""
         return self, priors.model_copy(update={"curvature": theta, "curvature_sd": 0.0})
 
     def restricted_to(self, other: "Population") -> Self:
