@@ -18,10 +18,17 @@ from wildharvest.study.models import SCHEMAS
 
 PAGES = [ROOT / "README.md", ROOT / "data/README.md", *sorted(ROOT.glob("docs/*.md"))]
 TEXT = {page: page.read_text(encoding="utf-8") for page in PAGES}
+# The related methods describe their input tables in their chapters.
+OWN_TABLES = {
+    path: cell.source
+    for path in sorted(ROOT.glob("notebooks/*.ipynb"))
+    for cell in nbformat.read(path, as_version=4).cells
+    if cell.source.startswith("## Your own tables")
+}
 
 
 def blocks(page, language):
-    return re.findall(rf"^```{language}\n(.*?)^```", TEXT[page], re.M | re.S)
+    return re.findall(rf"^```{language}\n(.*?)^```", (TEXT | OWN_TABLES)[page], re.M | re.S)
 
 
 def prose(page):
@@ -44,7 +51,7 @@ def test_every_link_and_anchor_resolves():
 
 def test_every_table_and_column_is_described():
     for name, schema in (SCHEMAS | roles.SCHEMAS).items():
-        pages = [text for page, text in TEXT.items() if name in text]
+        pages = [text for text in (TEXT | OWN_TABLES).values() if name in text]
         words = set(re.findall(r"\w+(?:\.Label)?", " ".join(pages)))
         assert {column.name for column in schema.columns} <= words, name
 
@@ -67,7 +74,9 @@ def test_every_command_parses_and_its_settings_exist():
             load_study(ROOT, overrides=getattr(options, "overrides", ()))
 
 
-@pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, "toml")], ids=lambda p: p.name)
+@pytest.mark.parametrize(
+    "page", [p for p in TEXT | OWN_TABLES if blocks(p, "toml")], ids=lambda p: p.name
+)
 def test_toml_examples_are_valid_settings(page, tmp_path, study):
     for code in blocks(page, "toml"):
         (tmp_path / "example.toml").write_text(code, encoding="utf-8")
