@@ -99,12 +99,14 @@ def test_labels_follow_the_data(report, page):
     assert read_csv(report / "tables" / "scorecard.csv")["inputs"].str.contains("no longer").all()
 
 
-def test_the_front_page_names_no_chapter_that_was_not_built(report):
-    front = BeautifulSoup((report / "index.html").read_text(encoding="utf-8"), "html.parser")
-    for code in front.select("details.code"):
-        code.decompose()
-    named = set(map(int, re.findall(r"[Cc]hapter (\d+)", front.select_one("main").get_text())))
-    assert named and named <= set(range(1, 9))
+def test_the_summaries_name_no_chapter_that_was_not_built(report):
+    named = set()
+    for name in ("index.html", "97_grounds.html"):
+        main = BeautifulSoup((report / name).read_text(encoding="utf-8"), "html.parser").main
+        for unread in main.select("details.code, .kicker, nav"):
+            unread.decompose()
+        named |= set(map(int, re.findall(r'(?:[Cc]hapter |href=")(\d+)', str(main))))
+    assert set() < named - {97, 98, 99} <= set(range(1, 9))
 
 
 def test_the_analysts_values_are_not_called_published(page):

@@ -60,9 +60,7 @@ def test_the_lynx_paper_leads_with_its_status_and_says_only_what_applies(studies
     assert re.findall(r"(?i)\bbags?\b|duck|\bfloor|50 years", text) == []
     brief = " ".join(prose(studies / "lynx/report/03_brief.html").split())
     assert re.search(r"The answer For the 2026 season we advise a quota of \d+ lynx", brief)
-    assert (
-        "is above the target of 65. We assume that each of these stands for about 6 lynx" in brief
-    )
+    assert re.search(r"above the target of 65\. Each of these stands for about 6\.\d lynx", brief)
 
 
 def test_every_default_is_listed_as_assumed(studies):

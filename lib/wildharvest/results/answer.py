@@ -14,7 +14,7 @@ from wildharvest.advice.robustness import AS_ASSUMED
 from wildharvest.assessment.fitting import NOT_TESTED
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import SUSTAIN, TARGET, YIELD
-from wildharvest.core.words import about, listing, number, rate, rounded, span, step_of
+from wildharvest.core.words import about, amount, listing, number, rate, rounded, span, step_of
 from wildharvest.results import regions
 from wildharvest.results.sentences import (
     PROBABLE,
@@ -147,7 +147,7 @@ def _regulations(facts: Facts) -> Iterator[Sentence]:
             {capitalised(pair): "longest_seasons"},
         )
         yield (
-            "That is only a rough guide, as it is stricter than any season on record.",
+            "That is a rough guide, as no season on record was so strict.",
             {},
         )
 
@@ -173,14 +173,13 @@ def _in_animals(facts: Facts, status: Row) -> Iterator[Sentence]:
     hunt, quota = facts.hunt, facts.quotas.iloc[0]
     if status["unit"] == "index" and not pd.isna(quota["quota"]) and quota["count"]:
         per_count = quota["estimate"] / quota["count"]
-        each = rounded(round(per_count), 2) if per_count >= 3 else f"{per_count:.2g}"
-        is_given = all(one.has_known_scale for one in hunt.populations.values())
-        yield (
-            f"{'We assume' if is_given else 'The takes suggest'} that each of these stands for about "
-            f"{each} {hunt.animals}, so there are about "
-            f"{rounded(per_count * status['median'], 2)}.",
-            {},
-        )
+        population, each = next(iter(hunt.populations.values())), amount(float(f"{per_count:.2g}"))
+        basis = "by assumption" if population.has_known_scale else "as far as the takes show"
+        if population.conversion and (assumed := amount(population.conversion[0])) != each:
+            basis = f"as fitted from an assumed {assumed}"
+        total = rounded(per_count * status["median"], 2)
+        said = f"Each of these stands for about {each} {hunt.animals}, {basis}"
+        yield f"{said}, so there are about {total}.", {}
 
 
 def _standing(facts: Facts) -> Iterator[Sentence]:
@@ -254,10 +253,7 @@ def _robustness(facts: Facts) -> Iterator[Sentence]:
 def _lead(facts: Facts) -> Iterator[Sentence]:
     season = facts.quotas["year"].max() + facts.hunt.season_lag
     if season in facts.past_totals.index:
-        yield (
-            f"The latest survey is old, so the season that it can advise on, {season}, is past.",
-            {},
-        )
+        yield "The latest survey is old, so this advice is for a past season.", {}
     if facts.low_regions:
         yield facts.low_regions, {}
 

@@ -331,8 +331,7 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs)
         return ""
     then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
     return (
-        f"The latest survey is of {then['year'].max()}. "
-        f"After the takes since, the model expects about {rounded(now['median'].sum(), 2)} "
+        f"After the takes since the survey of {then['year'].max()}, the model expects about {rounded(now['median'].sum(), 2)} "
         f"{hunt.animals} in {now['year'].max()}. Advice for a coming season needs a newer survey."
     )
 
@@ -566,7 +565,7 @@ def checks_passed(checks: pd.DataFrame) -> str:
     )
     if passed == len(checks):
         return f"{said}, and it passed all."
-    return f"{said}, and it passed {passed:,}. The chapter on the fit says what the rest mean."
+    return f"{said}, and it passed {passed:,}."
 
 
 # What each failure means, and what to do. A pair is for a positive result and a negative one.
