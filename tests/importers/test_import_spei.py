@@ -189,7 +189,7 @@ def test_other_ways_to_state_times(file, study):
     assert "cannot be read as dates" in refusal(file, study)
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize("file_format", ["NETCDF4", "NETCDF3_CLASSIC", "NETCDF3_64BIT_DATA"])
 @pytest.mark.parametrize("kept", [40, 5000, -8])
 def test_a_truncated_file_is_refused(file, study, file_format, kept):

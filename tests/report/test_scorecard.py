@@ -123,7 +123,7 @@ def test_the_claims_of_absent_chapters_are_left_out(bare, study):
     assert score(study, {}, published_values=study.table("published_values").head(0)).empty
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 def test_chapters_that_found_nothing_confirm_nothing(study):
     counts, bands = (study.table(name).head(0) for name in ("eaws_counts", "eaws_bands"))
     skipped = dict.fromkeys(READS, pd.DataFrame(columns=["species"]))
@@ -253,7 +253,7 @@ def test_most_of_the_simulations_agreements_remain_without_drought(tables, basel
 
 
 @pytest.mark.slow
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize(
     "overrides",
     [

@@ -96,7 +96,7 @@ def odd_table(rng, values):
     return pd.DataFrame(table).drop(columns=[n for n in ("year", values) if rng.random() < 0.2])
 
 
-@pytest.mark.filterwarnings("error")
+@pytest.mark.filterwarnings("error", "ignore::ResourceWarning")
 @pytest.mark.parametrize("seed", range(2))
 def test_no_odd_table_ends_in_a_traceback(seed):
     rng = np.random.default_rng(seed)

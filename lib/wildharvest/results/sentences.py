@@ -331,8 +331,9 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs)
         return ""
     then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
     return (
-        f"After the takes since the survey of {then['year'].max()}, the model expects about {rounded(now['median'].sum(), 2)} "
-        f"{hunt.animals} in {now['year'].max()}. Advice for a coming season needs a newer survey."
+        f"After the takes since the survey of {then['year'].max()}, the model expects about "
+        f"{rounded(now['median'].sum(), 2)} {hunt.animals} in {now['year'].max()}. Advice for a coming "
+        "season needs a newer survey."
     )
 
 
