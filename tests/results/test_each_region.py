@@ -47,7 +47,7 @@ def test_the_worst_lead_whatever_the_total_does():
     assert list(ranked["region"]) == ["Unit 10", "Unit 2", "Shut", "Short", "North"]
     assert list(ranked["times_limit"]) == [0.25, 1, 1.5, 9, 80]
     assert regions.lead(places, DEER) == (
-        "2 of the 5 regions are under their limits: Unit 2 and Unit 10. We advise no hunting "
+        "2 of the 5 regions are too low, under their limits: Unit 2 and Unit 10. We advise no hunting "
         "there, or in Shut."
     )
     assert regions.lead(places[:3], DEER) == ""
@@ -134,7 +134,7 @@ def test_one_region_gets_the_advice_that_it_has_among_all(study, cli, monkeypatc
     alone, whole = answer("forecast", "--region", "Unit 9"), answer("forecast")
     for table in ("status", "options"):
         assert alone[table] == [row for row in whole[table] if row["region"] == "Unit 9"]
-    assert "1 of the 3 regions is under its limit: Unit 10." in cli("forecast", *SET)[1]
+    assert "1 of the 3 regions is too low, under its limit: Unit 10." in cli("forecast", *SET)[1]
     for command in ("quota", "forecast"):
         assert f" {own['quota']:,}" in cli(command, "--region", "Unit 9", *SET)[1]
 

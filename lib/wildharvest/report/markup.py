@@ -14,7 +14,7 @@ from wildharvest.errors import InputError
 
 TEMPLATES = Path(__file__).parent / "templates"
 
-_FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–() ]*")
+_FIGURE = re.compile(r"(under |over |[+−])?[\d,.%–()+ ]*")
 _MOST_NAMES = 3
 _LONGEST_NAME = 60  # in letters, of those that a phone keeps beside the other columns
 

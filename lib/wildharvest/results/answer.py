@@ -122,7 +122,7 @@ def _purpose(facts: Facts) -> Iterator[Sentence]:
     elif status["median"] < status["target_low"]:
         yield "That is meant to let numbers rise to the target.", {}
     elif is_over and quota["objective"] != TARGET:
-        yield "That is more than they now add in a year, so they will settle at a lower level.", {}
+        yield "That is more than they now add in a year, since they can bear a lower level.", {}
     herds = (one.objective.males_per_female for one in facts.hunt.populations.values())
     if (ratio := next(herds)) and not pd.isna(now := status.get("males_per_female")):
         yield (
@@ -176,7 +176,7 @@ def _in_animals(facts: Facts, status: Row) -> Iterator[Sentence]:
         population, each = next(iter(hunt.populations.values())), amount(float(f"{per_count:.2g}"))
         basis = "by assumption" if population.has_known_scale else "as far as the takes show"
         if population.conversion and (assumed := amount(population.conversion[0])) != each:
-            basis = f"as fitted from an assumed {assumed}"
+            basis = f"by the model, which began by assuming {assumed}"
         total = rounded(per_count * status["median"], 2)
         said = f"Each of these stands for about {each} {hunt.animals}, {basis}"
         yield f"{said}, so there are about {total}.", {}
@@ -244,7 +244,7 @@ def _robustness(facts: Facts) -> Iterator[Sentence]:
     worst = faults.iloc[faults["risk"].argmax()]
     risk, where = f"rises to {likelihood(worst['risk'])}", ""
     if facts.hunt.units or len(facts.quotas) > 1:
-        where = " in the worst region" if facts.hunt.units else f" for {worst['species']}"
+        where = f" {'in' if facts.hunt.units else 'for'} {worst['species']}"
     yield f"This assumes that {_ASSUMED[worst['fault']]}.", {}
     text = f"If {worst['description']}, the quota is too high, and that chance {risk}{where}."
     yield text, {risk: "fault_risks"}
@@ -253,7 +253,7 @@ def _robustness(facts: Facts) -> Iterator[Sentence]:
 def _lead(facts: Facts) -> Iterator[Sentence]:
     season = facts.quotas["year"].max() + facts.hunt.season_lag
     if season in facts.past_totals.index:
-        yield "The latest survey is old, so this advice is for a past season.", {}
+        yield "This advice is for a past season, and a coming one needs a newer survey.", {}
     if facts.low_regions:
         yield facts.low_regions, {}
 
@@ -353,6 +353,8 @@ def _by_option(facts: Facts, paths: pd.DataFrame) -> Table:
     if TARGET in own and not pd.isna(status["target_low"]):
         notes.append("Our advice alone is set afresh after each survey, which makes it safer.")
     notes += [text for option, text in _OPTION_NOTES.items() if option in set(first["option"])]
+    if BAG in shown:
+        notes.append("Taking males slows a herd less than taking females.")
     if status["unit"] == "index":
         notes.append(f"Takes are in {hunt.animals}, and numbers in {units(facts.status, hunt)}.")
     caption = " ".join([*notes, _INTERVAL])
@@ -409,7 +411,7 @@ def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> Table
         ),
         f"Numbers in {status['year'].max()}": now,
         f"Change by {end}, under our advice": written(f"change_{RECOMMENDED}", change),
-        f"Real take in {season:.0f}": written("last_take", number),
+        f"Take in {season:.0f}": written("last_take", number),
         f"Change by {end}, at that take": written(f"change_{LAST_TAKE}", change),
     }
     shown = pd.DataFrame(columns, numbers.index).dropna(axis=1, how="all").fillna("")

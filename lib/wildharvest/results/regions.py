@@ -89,7 +89,7 @@ def lead(places: pd.DataFrame, hunt: AssessmentInputs) -> str:
     is_shut = low["quota"].eq(0).fillna(False).astype(bool)
     said, shut = [], place_names(closed, hunt)
     if len(low):
-        verb = "is under its limit" if len(low) == 1 else "are under their limits"
+        verb = "is too low, under its limit" if len(low) == 1 else "are too low, under their limits"
         said.append(f"{number(len(low))} {of_all} {verb}: {_named(place_names(low, hunt))}.")
     if len(low) and is_shut.all():
         said.append(f"We advise no hunting there{f', or in {_named(shut)}' * bool(shut)}.")

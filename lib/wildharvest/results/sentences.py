@@ -332,8 +332,8 @@ def projected(status: pd.DataFrame, later: pd.DataFrame, hunt: AssessmentInputs)
     then, now = (table.loc[table["region"] == TOTAL] for table in (status, later))
     return (
         f"After the takes since the survey of {then['year'].max()}, the model expects about "
-        f"{rounded(now['median'].sum(), 2)} {hunt.animals} in {now['year'].max()}. Advice for a coming "
-        "season needs a newer survey."
+        f"{rounded(now['median'].sum(), 2)} {hunt.animals} in {now['year'].max()}. No survey "
+        "confirms that."
     )
 
 
