@@ -5,13 +5,14 @@ from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import cached_property
+from itertools import product
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
-from wildharvest.advice.quotas import Adviser
+from wildharvest.advice.quotas import Adviser, Quota
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.models import fit_key
 from wildharvest.assessment.objective import ByClass
@@ -21,7 +22,7 @@ from wildharvest.core.words import listing, size, whole
 from wildharvest.errors import InputError
 from wildharvest.mse.loop import Loop, Run, measures
 from wildharvest.mse.operating_models import OPERATING_MODELS, OperatingModel, Truth
-from wildharvest.mse.strategies import ADVISED, CLOSED, PRESCRIBED, simple_strategies
+from wildharvest.mse.strategies import ADVISED, CLOSED, PRESCRIBED, Simple, simple_strategies
 from wildharvest.results.advice import Proposals
 from wildharvest.results.fits import cache_in, write_cached
 from wildharvest.results.sentences import capitalised, deciding_risk
@@ -73,41 +74,54 @@ def _advised(task: tuple[Loop, Batch]) -> Run:
     return loop.advised(batch)
 
 
-def _cache_name(loop: Loop) -> str:
-    """A checksum of all that the advised run rests on, beyond its fit."""
+def _cache_place(loop: Loop) -> tuple[str, str]:
+    """The checksum of its fit, and one of all else that the advised run rests on."""
     adviser, truth = loop.adviser, loop.truth
     advice = (adviser.fit.population.objective, adviser.fit.settings, adviser.policy)
     trial = (truth.model, truth.horizon, truth.fit.draws)
     terms = (advice, adviser.reading, loop.is_cv_assumed, trial)
-    return "mse_" + hashlib.sha256(repr(terms).encode()).hexdigest()[:12]
+    return fit_key(adviser.fit.problem), "mse_" + hashlib.sha256(repr(terms).encode()).hexdigest()[
+        :12
+    ]
 
 
 @dataclass(frozen=True)
-class _Runs:
-    """The advised runs, which are the slow ones. An analyst's own step has no checksum."""
+class AdvisedRuns:
+    """The slow runs, made side by side and cached. An analyst's own step has no checksum, so is not."""
 
+    workers: Workers
     store: Path | None
     held: dict[Any, Any]  # those of this process
 
-    def _place(self, loop: Loop) -> tuple[str, str]:
-        return fit_key(loop.adviser.fit.problem), _cache_name(loop)
-
-    def find(self, loop: Loop) -> Run | None:
-        key, name = place = self._place(loop)
-        if loop.truth.model.step:
-            return None
+    def _find(self, loop: Loop) -> Run | None:
+        key, name = place = _cache_place(loop)
         if self.store and place not in self.held and len(table := cache_in(self.store / key)(name)):
             return Run(*table.to_numpy(float).T.reshape(len(Run._fields), loop.truth.years, -1))
         return self.held.get(place)
 
-    def keep(self, loop: Loop, run: Run) -> Run:
-        key, name = place = self._place(loop)
+    def _keep(self, loop: Loop, run: Run) -> None:
+        key, name = place = _cache_place(loop)
         self.held[place] = run
-        if self.store and not loop.truth.model.step:
+        if self.store:
             with suppress(OSError):  # a study that cannot be written to still gets its answer
                 table = pd.DataFrame({field: one.ravel() for field, one in run._asdict().items()})
                 write_cached(self.store / key, name, table)
-        return run
+
+    def of(self, loops: list[Loop]) -> Iterator[Run]:
+        """The `loops` all have as many years and replicates."""
+        found = [None if loop.truth.model.step else self._find(loop) for loop in loops]
+        lacking = [loop for loop, run in zip(loops, found, strict=True) if run is None]
+        years, replicates, jobs = loops[0].truth.years, loops[0].truth.fit.draws, self.workers.jobs
+        is_shared = len(lacking) * years * replicates >= _WORTH_PROCESSES and (jobs or cores()) > 1
+        workers = replace(self.workers, are_processes=is_shared, jobs=jobs if is_shared else 1)
+        batches = cut(replicates, _BATCH)
+        done = workers.map(_advised, list(product(lacking, batches)), "Evaluating")
+        for loop, run in zip(loops, found, strict=True):
+            if run is None:
+                run = Run(*np.concatenate([next(done) for _ in batches], axis=-1))
+                if not loop.truth.model.step:
+                    self._keep(loop, run)
+            yield run
 
 
 @dataclass(frozen=True, eq=False)
@@ -117,10 +131,7 @@ class Evaluation:
     hunt: AssessmentInputs
     models: dict[str, OperatingModel]
     tables: dict[tuple[str, str, str], pd.DataFrame]  # by population, model and strategy
-    objectives: dict[str, str]  # by population
-    levels: dict[
-        str, dict[str, float]
-    ]  # each one's limit and any target, in the unit of its counts
+    quotas: dict[str, Quota]  # today's, by population
     years: int
     warnings: list[str]
     notes: list[str]
@@ -140,7 +151,7 @@ class Evaluation:
             | measures(rows)
             | {"unit": self.hunt.populations[key[0]].unit, "years": self.years}
             | {"replicates": len(rows) // self.years}
-            | {"objective": self.objectives[key[0]]}
+            | {"objective": self.quotas[key[0]].objective}
             | {"description": self.models[key[1]].description}
             for key, rows in self.tables.items()
         )
@@ -189,7 +200,11 @@ class Evaluation:
                 return plots.yield_against_risk(table, deciding_risk(table), self.hunt.unit, ax)
             is_index = (self._summary["unit"] == "index").any()
             unit = self.hunt.index_name if is_index else self.hunt.animals
-            return plots.strategy_paths(table, f"Numbers ({unit})", self.levels, ax)
+            levels = {
+                name: {"Limit": one.limit, "Target": (one.target_low + one.target_high) / 2}
+                for name, one in self.quotas.items()
+            }
+            return plots.strategy_paths(table, f"Numbers ({unit})", levels, ax)
 
     def shown(self) -> Iterator[tuple[str, pd.DataFrame]]:
         """A titled table for each population and operating model, as a reader sees it."""
@@ -243,6 +258,25 @@ def _notes(years: int, replicates: int) -> list[str]:
     ]
 
 
+def _strategies(
+    hunt: AssessmentInputs,
+    advisers: Mapping[str, Adviser],
+    name: str,
+    proposals: Proposals,
+    rules: dict[str, Rule],
+) -> dict[str, Simple]:
+    """Of one population, beside the advice. Separate regions share a constant take by their numbers."""
+    fit, (takes, rates) = advisers[name].fit, proposals
+    if fit.classes is None and any(isinstance(take, ByClass) for take in takes):
+        raise InputError(f"take: {name} is not fitted as a herd. Give its take as one number.")
+    if takes and not fit.population.has_scale:
+        raise InputError(f"take: {name} has only an index, and no number of animals. Try rates.")
+    alike = (one for n, one in advisers.items() if hunt.species_of(n) == hunt.species_of(name))
+    in_all = sum(one.reading.estimate for one in alike)
+    share = advisers[name].reading.estimate / in_all if in_all else 1.0
+    return simple_strategies(fit.population, takes, rates, rules, share)
+
+
 def evaluated(
     hunt: AssessmentInputs,
     advisers: Mapping[str, Adviser],
@@ -251,24 +285,9 @@ def evaluated(
     rules: dict[str, Rule],
     years: int,
     replicates: int,
-    workers: Workers,
-    store: Path | None,
-    held: dict[Any, Any],
+    advised: AdvisedRuns,
 ) -> Evaluation:
-    strategies = {}
-    for name, adviser in advisers.items():
-        takes, rates = proposals[name]
-        if adviser.fit.classes is None and any(isinstance(take, ByClass) for take in takes):
-            raise InputError(f"take: {name} is not fitted as a herd. Give its take as one number.")
-        if takes and not adviser.fit.population.has_scale:
-            raise InputError(
-                f"take: {name} has only an index, and no number of animals. Try rates."
-            )
-        alike = (one for n, one in advisers.items() if hunt.species_of(n) == hunt.species_of(name))
-        share = adviser.reading.estimate / (sum(one.reading.estimate for one in alike) or 1)
-        strategies[name] = simple_strategies(
-            adviser.fit.population, takes, rates, rules, share if hunt.units else 1.0
-        )
+    strategies = {n: _strategies(hunt, advisers, n, proposals[n], rules) for n in advisers}
     rows = years * replicates * len(models) * sum(len(one) + 1 for one in strategies.values())
     if rows > _MOST_ROWS:
         raise InputError(
@@ -276,60 +295,29 @@ def evaluated(
             "replicates, years, strategies or operating models."
         )
     loops, warnings = {}, []
-    for name, adviser in advisers.items():
-        for label, model in models.items():
-            if (fit := model.conditioned(adviser.fit, replicates)).has_converged:
-                truth = Truth(model, fit, adviser.policy, adviser.outlook.year, years)
-                loops[name, label] = Loop(adviser, truth, hunt.is_cv_assumed)
-            else:
-                warnings.append(
-                    f"The fit of {name} under {label} did not converge, and is left out."
-                )
+    for (name, adviser), (label, model) in product(advisers.items(), models.items()):
+        if (fit := model.conditioned(adviser.fit, replicates)).has_converged:
+            truth = Truth(model, fit, adviser.policy, adviser.outlook.year, years)
+            loops[name, label] = Loop(adviser, truth, hunt.is_cv_assumed)
+        else:
+            warnings.append(f"The fit of {name} under {label} did not converge, and is left out.")
     if not loops:
         raise InputError(*warnings)
     # These come first, since they are quick, and an analyst's function may fail.
-    runs = {
+    simple = {
         key: {label: loop.simple(one) for label, one in strategies[key[0]].items()}
         for key, loop in loops.items()
     }
-    cache = _Runs(store, held)
-    advised = {key: cache.find(loop) for key, loop in loops.items()}
-    lacking, batches = [key for key, run in advised.items() if run is None], cut(replicates, _BATCH)
-    is_long = len(lacking) * years * replicates >= _WORTH_PROCESSES
-    is_shared = is_long and (workers.jobs or cores()) > 1
-    workers = replace(workers, are_processes=is_shared, jobs=workers.jobs if is_shared else 1)
-    tasks = [(loops[key], batch) for key in lacking for batch in batches]
-    done = workers.map(_advised, tasks, "Evaluating")
-    for key in lacking:
-        advised[key] = cache.keep(
-            loops[key], Run(*np.concatenate([next(done) for _ in batches], -1))
-        )
     tables = {
-        (*key, label): loops[key].trajectories(run, runs[key][CLOSED])
-        for key, own in advised.items()
-        for label, run in {ADVISED: own, **runs[key]}.items()
-        if run is not None
+        (*key, label): loop.trajectories(run, simple[key][CLOSED])
+        for (key, loop), own in zip(loops.items(), advised.of(list(loops.values())), strict=True)
+        for label, run in {ADVISED: own, **simple[key]}.items()
     }
     if unshown := [name for name, one in advisers.items() if not one.fit.shows_capacity]:
         warnings.append(
             f"The counts of {listing(unshown)} do not show how many the habitat can hold, so the "
             "takes and numbers of later years rest on a prior."
         )
-    objectives = {name: one.quota.objective for name, one in advisers.items()}
-    levels = {
-        name: {
-            "Limit": one.quota.limit,
-            "Target": (one.quota.target_low + one.quota.target_high) / 2,
-        }
-        for name, one in advisers.items()
-    }
-    return Evaluation(
-        hunt,
-        models,
-        tables,
-        objectives,
-        levels,
-        years,
-        warnings,
-        [*_notes(years, replicates), *hunt.labels],
-    )
+    quotas = {name: one.quota for name, one in advisers.items()}
+    notes = [*_notes(years, replicates), *hunt.labels]
+    return Evaluation(hunt, models, tables, quotas, years, warnings, notes)

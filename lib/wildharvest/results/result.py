@@ -618,10 +618,9 @@ class FitResult:
         if not advisers:
             next(iter(self.fits.values())).require_convergence()
         proposals = {name: self._latest.proposals(name, given) for name in advisers}
-        return mse.evaluated(
-            *(hunt, advisers, models, proposals, mse.chosen_rules(rules or {})),
-            *(years, replicates, workers, self._store, self._made.setdefault("mse", {})),
-        )
+        runs = mse.AdvisedRuns(workers, self._store, self._made.setdefault("mse", {}))
+        own_rules = mse.chosen_rules(rules or {})
+        return mse.evaluated(hunt, advisers, models, proposals, own_rules, years, replicates, runs)
 
     # Figures and display
 
