@@ -1,3 +1,4 @@
+import gc
 import os
 import shutil
 from importlib.util import find_spec
@@ -11,6 +12,8 @@ from tiny_study import ROOT, make_tiny_study, run_command
 from wildharvest import load_study
 from wildharvest.cli import main
 
+gc.set_threshold(100_000)  # by default, a fifth of the time to collect goes on seeking garbage
+
 if not find_spec("jax"):
     collect_ignore_glob = ["state_space/*", "test_reference.py"]
 
@@ -20,6 +23,10 @@ def pytest_collection_modifyitems(items):
     for item in items:
         if "quick_report" in item.fixturenames:
             item.add_marker(pytest.mark.slow)
+
+
+def pytest_collection_finish():
+    gc.freeze()  # what is loaded by now lasts to the end
 
 
 @pytest.fixture(scope="session")

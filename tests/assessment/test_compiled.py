@@ -12,7 +12,6 @@ from wildharvest.assessment.models import build_problem
 from wildharvest.assessment.objective import Levels
 from wildharvest.assessment.problem import bounded
 from wildharvest.assessment.regions import dynamics, filtering
-from wildharvest.assessment.regions._compiled import log_likelihoods
 from wildharvest.assessment.regions.projection import RegionsProjection
 from wildharvest.core.rules import lognormal_error
 
@@ -84,12 +83,16 @@ def drawn(population, draws=50):
     [replace, with_gaps, one_region, small_and_surveyed_twice, indices_in_turn, scaled_by_takes],
 )
 def test_the_likelihood_is_the_plain_filters(change):
+    from wildharvest.assessment.regions._compiled import log_likelihoods
+
     problem, p = drawn(change(ordinary()))
     plain = [t for step in filtering.run_filter(p, problem.record) for t in step.log_likelihoods]
     np.testing.assert_allclose(log_likelihoods(p, problem.record), plain, 1e-7, 1e-9)
 
 
 def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
+    from wildharvest.assessment.regions._compiled import log_likelihoods
+
     population = with_gaps(ordinary())
     population.counts.values.iloc[0, 0] = 0
     problem, p = drawn(population)
@@ -100,6 +103,8 @@ def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
 
 
 def test_failed_arithmetic_is_impossible_and_not_missing():
+    from wildharvest.assessment.regions._compiled import log_likelihoods
+
     problem, p = drawn(ordinary())
     terms = log_likelihoods(replace(p, log_capacity=p.log_capacity + 1e4), problem.record)
     assert (terms.sum(axis=0) == -np.inf).all()

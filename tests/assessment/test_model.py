@@ -14,7 +14,6 @@ from wildharvest.assessment.models import build_problem
 from wildharvest.assessment.problem import FilteredState, bounded
 from wildharvest.assessment.projection import draw_driver
 from wildharvest.assessment.regions import dynamics, filtering
-from wildharvest.assessment.regions._compiled import log_likelihoods
 from wildharvest.assessment.regions.dynamics import max_sustained_take
 from wildharvest.assessment.regions.model import RegionsFit, RegionsProblem
 
@@ -55,6 +54,8 @@ def test_the_filters_derivatives_match_finite_differences():
 
 
 def test_the_first_years_likelihood_is_a_multivariate_normal():
+    from wildharvest.assessment.regions._compiled import log_likelihoods
+
     problem, p = at_medians(replace(ordinary(), estimates=None))
     exact = stats.multivariate_normal(
         (p.log_first - p.log_factor).ravel(), (1 + 0.13**2) * np.eye(2) + 0.075**2

@@ -13,7 +13,6 @@ from wildharvest.advice import rates
 from wildharvest.advice.evidence import known_rates
 from wildharvest.assessment import Assessment, Population, Survey, sampler
 from wildharvest.assessment.models import build_problem
-from wildharvest.assessment.regions._compiled import log_likelihoods
 from wildharvest.core import rules
 
 pytestmark = pytest.mark.filterwarnings("error::RuntimeWarning")
@@ -77,6 +76,8 @@ def index_problem(counts, takes):
 
 def test_takes_that_follow_the_animals_do_not_hide_their_toll():
     """The likelihood of the true scale, against one of four times as many animals."""
+    from wildharvest.assessment.regions._compiled import log_likelihoods
+
     truth = truths.Ricker(past_rate=0.2, is_index=True)
     counts, harvests, _ = truths.record(truth, np.random.default_rng(0), years=1000)
     problem = index_problem(counts["count"], harvests["harvest"])

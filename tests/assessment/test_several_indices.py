@@ -13,7 +13,6 @@ from wildharvest.assessment.hindcast import hindcast
 from wildharvest.assessment.models import build_problem
 from wildharvest.assessment.population import NewEstimate
 from wildharvest.assessment.regions import predictive
-from wildharvest.assessment.regions._compiled import log_likelihoods
 
 YEARS = np.arange(24)
 
@@ -41,6 +40,8 @@ def test_one_index_has_no_lasting_error():
 
 
 def test_the_likelihood_of_a_known_population_is_that_of_autocorrelated_errors(parting):
+    from wildharvest.assessment.regions._compiled import log_likelihoods
+
     problem = build_problem(parting, FEW, 0)
     p, none = problem.prior.parameters(np.zeros((len(problem.prior.free), 1))), np.zeros(1)
     p = replace(p, local_noise=none, habitat_drift=none, past_harvest_rate=none[None])

@@ -8,7 +8,6 @@ import pytest
 from slow_draws import Scripted, assert_alike
 from wildharvest.core.parallel import cut
 from wildharvest.core.streams import stream
-from wildharvest.ducks import _compiled as fast
 from wildharvest.ducks.model import burn_in
 from wildharvest.ducks.simulator import (
     Biology,
@@ -27,6 +26,8 @@ def model(study):
 
 
 def in_the_plain_order(normals, disperses):
+    from wildharvest.ducks import _compiled as fast
+
     for year in normals:
         yield from (year[fast.BIRTHS], year[fast.RECRUITS])
         yield from (year[fast.SURVIVORS : fast.SURVIVORS + 2], year[fast.SEXES])
@@ -37,6 +38,8 @@ def in_the_plain_order(normals, disperses):
 @pytest.mark.parametrize("disperses", [True, False])
 @pytest.mark.parametrize("vulnerability", [1, 0.3, 2.5])
 def test_the_same_draws_give_the_same_birds(model, disperses, vulnerability):
+    from wildharvest.ducks import _compiled as fast
+
     rng, size = np.random.default_rng(1), 40
     curvature = np.where(np.arange(size) % 2, rng.uniform(0.5, 2, size), 1)
     life = replace(model.biology.life, density_curvature=curvature, compensation=0.4)
@@ -63,6 +66,8 @@ def test_the_same_draws_give_the_same_birds(model, disperses, vulnerability):
 
 @pytest.mark.parametrize("birds", [12, 60, 300, 2000, 500_000])
 def test_ducks_fare_as_with_exact_draws_and_die_out_as_often(model, birds):
+    from wildharvest.ducks import _compiled as fast
+
     capacity = np.tile(np.array([[1.0], [2.0]]) * birds, (25, 1, 4000))
     given = (model.biology, flock_at_capacity(model.biology.life, capacity[0]), capacity)
     hunting = fixed_rates(np.array([[0.2], [0.0]]))
@@ -73,6 +78,8 @@ def test_ducks_fare_as_with_exact_draws_and_die_out_as_often(model, birds):
 
 
 def test_normals_too_many_to_keep_are_the_same_ones(monkeypatch):
+    from wildharvest.ducks import _compiled as fast
+
     kept = fast.normals(3, ("test",), (5, 3, 7))
     monkeypatch.setattr(fast, "_MOST_CACHED", 0)
     np.testing.assert_array_equal(list(fast.normals(3, ("test",), (5, 3, 7))), kept)

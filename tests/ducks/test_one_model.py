@@ -13,7 +13,6 @@ import pytest
 from wildharvest import load_study, simulate
 from wildharvest.adaptive.learning import rival_stocks
 from wildharvest.adaptive.matrix import project_matrix
-from wildharvest.ducks import _compiled
 from wildharvest.ducks.climate import annual_spei
 from wildharvest.ducks.harvest_rules import other_forms
 from wildharvest.ducks.model import VITAL_RATES
@@ -58,6 +57,8 @@ def test_the_kill_is_shared_between_the_ages(vulnerability, kill, expected):
 @pytest.mark.parametrize(("compensation", "vulnerability"), [(0, 1), (0.5, 1), (0, 3), (0.5, 3)])
 def test_every_path_settles_where_the_algebra_says(compensation, vulnerability):
     # With x young for each adult, adults are killed at k (1 + x) / (1 + v x), and λ = 1 is a quadratic.
+    from wildharvest.ducks import _compiled
+
     kill, x = 0.2, np.polynomial.Polynomial([0, 1])
     lost = (1 - compensation) * kill * (1 + x) * (0.6 + 0.4 * vulnerability * x)
     young = ((0.4 * x - 0.4) * (1 + vulnerability * x) - lost).roots().max()

@@ -5,7 +5,6 @@ import pytest
 
 from slow_draws import Scripted, assert_alike
 from wildharvest.core.draws import coarse_normals
-from wildharvest.kangaroos import _compiled as fast
 from wildharvest.kangaroos.model import disperse, grow, take
 
 RATES = np.array([1.2, 0.3, 0.44, 0.8, 0.85, 0.9, 0.95])[:, None]
@@ -18,6 +17,8 @@ def herd():
 
 
 def test_the_same_draws_give_the_same_growth():
+    from wildharvest.kangaroos import _compiled as fast
+
     rates, growth = RATES * rng(2).normal(1, 0.6, (7, SIZE)), np.linspace(0.9, 1.3, SIZE)
     capacity = herd().sum(axis=0) * rng(3).uniform(0, 3, (SIZE, CELLS))
     normal = coarse_normals(rng(4), (7, SIZE, CELLS))
@@ -30,12 +31,16 @@ def test_the_same_draws_give_the_same_growth():
 @pytest.mark.parametrize("matrices", [1, SIZE])
 def test_the_same_draws_give_the_same_moves(matrices):
     # Sixty-fourths, whose sums are exact in any order and precision.
+    from wildharvest.kangaroos import _compiled as fast
+
     shares = rng(2).multinomial(64, np.full(CELLS, 1 / CELLS), (matrices, CELLS)) / 64
     moved = fast.disperse(herd(), shares.astype(np.float32), rng(3))
     np.testing.assert_array_equal(moved, disperse(herd(), shares, rng(3)))
 
 
 def test_the_same_draws_give_the_same_take():
+    from wildharvest.kangaroos import _compiled as fast
+
     quota, male = herd().sum(axis=0) * rng(2).random((SIZE, CELLS)), np.linspace(0, 1, SIZE)
     one, other = herd(), herd()
     np.testing.assert_array_equal(
@@ -46,6 +51,8 @@ def test_the_same_draws_give_the_same_take():
 
 @pytest.mark.parametrize("animals", [2, 60, 5000])
 def test_kangaroos_grow_as_with_exact_draws(animals):
+    from wildharvest.kangaroos import _compiled as fast
+
     ends = []
     for step, chance in ((grow, rng(2)), (fast.grow, rng(3))):
         now = np.full((5, 1, 4000), animals)

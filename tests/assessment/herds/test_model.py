@@ -8,7 +8,6 @@ import pytest
 
 import herd_truths
 from wildharvest.assessment.herds import filtering
-from wildharvest.assessment.herds._compiled import log_likelihoods
 from wildharvest.assessment.herds.herd import LifeHistory, known_bags
 from wildharvest.assessment.herds.model import HerdFit
 from wildharvest.assessment.herds.splitting import FEWEST_MALES, Split, shared_kill
@@ -52,6 +51,8 @@ def scores(problem, draws):
 
 
 def test_the_compiled_filter_is_the_plain_one(problem):
+    from wildharvest.assessment.herds._compiled import log_likelihoods
+
     tried = scores(problem, 70)  # over one block
     tried[problem.prior.free.index("first_males_per_female"), 0] = -5  # so that males are scarce
     p = replace(problem.prior.parameters(tried), female_bag_odds=np.linspace(0.5, 2, 70))
