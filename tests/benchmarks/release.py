@@ -27,6 +27,7 @@ class _Side:
     def python(self, *arguments, cwd=None):
         places = {"PYTHONPATH": self.tree / "lib", "WILDHARVEST_CACHE": self.folder / "cache"}
         env = os.environ | {name: str(path) for name, path in places.items()}
+        env.pop("PYTHONDONTWRITEBYTECODE", None)  # an installed package has its bytecode
         return measure(sys.executable, *arguments, cwd=cwd or self.folder, env=env)
 
     def within(self, study, *arguments):

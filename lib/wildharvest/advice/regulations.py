@@ -4,7 +4,7 @@ The model is fitted to total takes, and to the active share and the days hunted 
 Parameters are arrays over draws, and seasons are columns (season, 1), so results are (season, draw).
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -72,6 +72,8 @@ class TakeModel:
     levels: Floats  # the log take, with that error
     elasticities: Floats  # (draw, term)
     prior_elasticities: Floats
+    # A day's take is the slow part, and many packages share one.
+    _daily: dict[tuple[float, float], Floats] = field(default_factory=dict, init=False, repr=False)
 
     @property
     def centres(self) -> Floats:
@@ -82,11 +84,10 @@ class TakeModel:
         terms = planned[list(TERMS)].to_numpy(float)
         limit, days, licences, _ = terms.T[:, :, None]
         effort = self.effort
-        # A day's take is the slow part, and many packages share one.
-        pairs, place = np.unique(terms[:, [0, 3]], axis=0, return_inverse=True)
-        daily = effort.daily_take(pairs[:, :1], pairs[:, 1:] / np.exp(self.centres[3]))[
-            place.ravel()
-        ]
+        pairs, usual = [(bag, birds) for bag, _, _, birds in terms], np.exp(self.centres[3])
+        for bag, birds in set(pairs) - self._daily.keys():
+            self._daily[bag, birds] = effort.daily_take(bag, birds / usual)
+        daily = np.reshape([self._daily[pair] for pair in pairs], (len(pairs), len(self.levels)))
         hunters = licences * effort.licence_factor
         takes = (
             hunters * effort.active_share * effort.days_hunted(days) * daily * self.process_error
@@ -107,11 +108,10 @@ def _filled(seasons: pd.DataFrame) -> pd.DataFrame:
     return terms.fillna(terms.median()).fillna(1).assign(take=seasons["take"])
 
 
-def _prior(scores: Floats, used: pd.DataFrame, settings: Regulations, has_licences: bool) -> Effort:
+def _prior(scores: Floats, typical: pd.Series, settings: Regulations, has_licences: bool) -> Effort:
     """From standard normal scores (parameter, draw). Every prior is our assumption."""
     share, days_power, scale, birds, birds_power, evenness, licences, noise = scores
     shapes = PRIOR_WEIGHT * settings.elasticity, PRIOR_WEIGHT * (1 - settings.elasticity)
-    typical = np.exp(np.log(used).mean())
     effort = Effort(
         active_share=expit(0.4 + 0.8 * share),
         days_power=betaincinv(*shapes, ndtr(days_power)),
@@ -129,19 +129,19 @@ def _prior(scores: Floats, used: pd.DataFrame, settings: Regulations, has_licenc
     return effort._replace(licence_factor=implied * np.exp(licences))
 
 
-def _likelihood(effort: Effort, used: pd.DataFrame, seen: pd.DataFrame) -> Floats:
+def _likelihood(effort: Effort, seen: dict[str, Floats]) -> Floats:
     """(value seen, draw). What is known of the effort is taken out of that season's total."""
-    limit, days, licences, abundance = used[list(TERMS)].to_numpy(float).T[:, :, None]
+    limit, days, licences, abundance = (seen[term] for term in TERMS)
     relative = abundance / np.exp(np.log(abundance).mean())
-    rest = np.log(used[["take"]].to_numpy(float) / effort.take(limit, days, licences, relative))
-    left, gaps = np.ones((len(used), 1)), []
+    rest = np.log(seen["take"] / effort.take(limit, days, licences, relative))
+    left, gaps = np.ones((len(rest), 1)), []
     known: tuple[tuple[str, Floats, float], ...] = (
         ("active_share", effort.active_share, _OF_HUNTERS),
         ("days_per_hunter", effort.days_hunted(days), _OF_DAYS),
     )
     for name, expected, part in known:
-        is_known = (seen[name] > 0).to_numpy()
-        gap = np.log(seen[[name]].where(seen[[name]] > 0, 1).to_numpy(float) / expected)
+        is_known = seen[name][:, 0] > 0
+        gap = np.log(np.where(seen[name] > 0, seen[name], 1) / expected)
         gaps.append((gap[is_known], part))
         rest, left = rest - is_known[:, None] * gap, left - is_known[:, None] * part
     terms = [(gap, effort.noise**2 * part) for gap, part in gaps] + [(rest, effort.noise**2 * left)]
@@ -169,16 +169,18 @@ def fit_takes(
     if len(usable := usable_seasons(seasons)) < FEWEST_SEASONS:
         return None
     used, has_licences = _filled(usable), bool(usable["licence_holders"].gt(0).any())
+    typical = np.exp(np.log(used).mean())
+    seen = {name: one.to_numpy(float)[:, None] for name, one in usable.assign(**used).items()}
 
     def likelihood(scores: Floats) -> Floats:
         with np.errstate(all="ignore"):
-            terms = _likelihood(_prior(scores, used, settings, has_licences), used, usable)
+            terms = _likelihood(_prior(scores, typical, settings, has_licences), seen)
         return np.where(np.isfinite(terms), terms, -np.inf)
 
     mode = sampler.find_mode(likelihood, np.zeros(len(Effort._fields))).scores
     scores = sampler.sample(likelihood, mode, _DRAWS, rng).scores
     drawn, unfitted = (
-        _prior(one, used, settings, has_licences)
+        _prior(one, typical, settings, has_licences)
         for one in (scores, rng.standard_normal(scores.shape))
     )
     # Rounded, so that a page can hold the very same draws.

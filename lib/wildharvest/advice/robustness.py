@@ -90,7 +90,7 @@ class Exposure:
     def risk(self, part: float) -> float:
         """Averaged over a lognormal error in the share, whose mean is 1."""
         sd, least = max(self.share_sd, 1e-9), 1e-100
-        excess = np.log(max(part, least) / np.maximum(self.borne, least**2))
+        excess = np.log(max(part, least)) - np.log(np.maximum(self.borne, least**2))
         return float(ndtr(excess / sd - sd / 2).mean())
 
     def safe_part(self, tolerance: float) -> float:

@@ -50,8 +50,11 @@ def of_regions(table: pd.DataFrame, regions: list[str]) -> NDArray[np.float64]:
 
     A study may have thousands of populations, so what is asked of each is worked out in arrays.
     """
-    is_same = table.columns.tolist() == regions
-    return (table if is_same else table.reindex(columns=regions)).to_numpy(float)
+    if table.columns.tolist() == regions:
+        return table.to_numpy(float)
+    if table.empty:
+        return np.full((len(table), len(regions)), np.nan)
+    return table.reindex(columns=regions).to_numpy(float)
 
 
 def on_grid(table: pd.DataFrame | None, years: Sequence[int], regions: list[str]) -> Floats:
@@ -297,7 +300,7 @@ class Population:
     def unit(self) -> str:
         return "index" if is_index(self.unit_survey) else "animals"
 
-    @property
+    @cached_property
     def has_known_scale(self) -> bool:
         """Whether anything but the takes ties the counts to numbers of animals."""
         is_converted = self.factors is not None or self.conversion is not None
@@ -440,7 +443,8 @@ class Population:
             if kind not in other.surveys:
                 return None
             seen = other.surveys[kind].seen_regions
-            return replace(survey, values=survey.values[seen])
+            is_same = survey.values.columns.tolist() == seen
+            return survey if is_same else replace(survey, values=survey.values[seen])
 
         return self.with_surveys(part)
 

@@ -6,7 +6,7 @@ the same ones (common random numbers), and so does the closed season that it is 
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any, NamedTuple, Self
 
 import numpy as np
@@ -89,13 +89,14 @@ def draw_driver(
 class ManagementErrors:
     """How the survey and the take err in each year and replicate, whatever the model."""
 
-    def __init__(self, problem: Problem, policy: Policy, shape: tuple[int, int]) -> None:
-        settings, stream = problem.settings, problem.stream
-        bias = stream("bias").standard_normal(shape[1])
+    def __init__(self, projection: "Projection") -> None:
+        settings, policy = projection.problem.settings, projection.policy
+        shape = projection.years, projection.size
+        bias = projection.normals("bias", shape[1:])
         self.lasting = policy.survey_bias * np.exp(settings.survey_bias_sd * bias)
         if policy.survey_drift:
             self.lasting = self.lasting * np.exp(policy.survey_drift * np.arange(shape[0]))[:, None]
-        self.survey, take = (stream(name).standard_normal(shape) for name in ("survey", "take"))
+        self.survey, take = (projection.normals(name, shape) for name in ("survey", "take"))
         missed = lognormal_error(max(settings.take_cv, policy.take_cv), take)
         self.missed = policy.take_bias * missed
         self._last: dict[float, Floats] = {}
@@ -162,6 +163,7 @@ class Projection(Seasons):
     scale_error: Value = 1.0
     shows_capacity: bool = False
     first_estimate: float | None = None  # where the survey before that season has been made
+    _drawn: dict[Any, Any] = field(default_factory=dict, repr=False)  # shared with its copies
 
     @property
     @abstractmethod
@@ -251,9 +253,15 @@ class Projection(Seasons):
         """The limit reference point."""
         return self.levels.limit
 
+    def normals(self, name: str, shape: tuple[int, ...], kind: Any = np.float64) -> Floats:
+        """The standard normal values of that stream. Every scenario meets them, so they are kept."""
+        if (key := (name, shape, kind, self.problem)) not in self._drawn:
+            self._drawn[key] = self.problem.stream(name).standard_normal(shape, kind)
+        return self._drawn[key]
+
     @cached_property
     def _management(self) -> ManagementErrors:
-        return ManagementErrors(self.problem, self.policy, (self.years, self.size))
+        return ManagementErrors(self)
 
     @property
     def take_errors(self) -> Floats:

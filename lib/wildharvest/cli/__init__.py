@@ -3,9 +3,7 @@
 Each command imports what it needs when it runs, so that none waits for the others' libraries.
 """
 
-import atexit
 import errno
-import gc
 import io
 import os
 import sys
@@ -16,7 +14,7 @@ import click
 
 from wildharvest import __version__
 from wildharvest.cli import advice, data, report, study
-from wildharvest.core import ONE_THREAD
+from wildharvest.core import ONE_THREAD, tune_collector
 from wildharvest.errors import WildharvestError
 
 _INTERRUPTED = 130
@@ -70,7 +68,7 @@ def _tune_libraries() -> None:
     # nbformat would spend two seconds loading this optional checker of addresses, and never use it.
     modules: dict[str, Any] = sys.modules
     modules.setdefault("rfc3987_syntax", None)
-    atexit.register(gc.freeze)  # or an eighth of a quota's time goes on collecting garbage at exit
+    tune_collector()
 
 
 def _fail(message: str, error: BaseException, status: int) -> int:

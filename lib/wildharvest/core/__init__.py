@@ -1,5 +1,8 @@
 """What belongs to no one species: random streams, parallel work, harvest rules, risk and files."""
 
+import atexit
+import gc
+
 from wildharvest._exports import exports
 
 __all__, __getattr__ = exports(__name__, {"Workers": "parallel", "stream": "streams"})
@@ -9,3 +12,9 @@ __all__, __getattr__ = exports(__name__, {"Workers": "parallel", "stream": "stre
 ONE_THREAD = dict.fromkeys(
     ("OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS"), "1"
 )
+
+
+def tune_collector() -> None:
+    """For a process of our own. The libraries make many objects that last, and little garbage."""
+    gc.set_threshold(100_000)
+    atexit.register(gc.freeze)  # or an eighth of a quota's time goes on collecting garbage at exit

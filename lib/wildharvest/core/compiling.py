@@ -19,6 +19,7 @@ import numba
 import numpy as np
 from numba.extending import is_jitted
 
+from wildharvest._exports import without_collection
 from wildharvest.core import cache
 from wildharvest.errors import WildharvestError
 
@@ -50,6 +51,7 @@ def compiled(arguments: str) -> Callable[[_Function], _Function]:
     return decorate
 
 
+@without_collection()  # Numba loads most of itself with its first loop
 def _kept(function: Callable[..., Any], signature: str) -> Any:
     """Numba runs whatever it finds in its folder, so it gets a private one, of verified files."""
     entry = cache.entry(signature, *_setup(), *_sources(function), *_parts(function, set()))

@@ -12,7 +12,7 @@ from typing import TextIO, TypeVar
 
 from tqdm import tqdm
 
-from wildharvest.core import ONE_THREAD
+from wildharvest.core import ONE_THREAD, tune_collector
 from wildharvest.core.cluster import Pool, connect
 from wildharvest.errors import InputError, WildharvestError
 
@@ -69,7 +69,9 @@ def _processes(width: int) -> Iterator[Pool]:
     """For work that holds the interpreter lock. Loky's need no guard on a script's main code."""
     from loky import get_reusable_executor
 
-    executor = get_reusable_executor(width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD))
+    executor = get_reusable_executor(
+        width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD), initializer=tune_collector
+    )
     try:
         yield Pool(executor.submit, lambda: width)
     except BrokenExecutor:

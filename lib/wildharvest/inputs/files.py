@@ -18,7 +18,6 @@ from numbers import Real
 from pathlib import Path
 from typing import cast
 
-import chardet
 import pandas as pd
 import python_calamine
 
@@ -64,11 +63,16 @@ _OTHER_PAGES = ("cp1250", "cp1251")
 _CLEARLY_LIKELIER = 1.5  # chardet often puts another page just ahead for a French or Nordic name
 _NOT_WESTERN = re.compile(r"[£¥¯][^\W\d_]{2}|[a-z][³¹¿][a-z]|\b[À-ÖØ-öø-ÿ]{2,}\b")  # £oœ, Þã
 _UTF8_LETTER = re.compile(rb"[\xc2-\xc5][\x80-\xbf]|\xe2\x80[\x90-\xa6]")
+_END_OF_FILE = "\x1a"  # as DOS marked it
 _SAVE_AGAIN = 'Save it again as "CSV UTF-8" or .xlsx.'
 
 
 def decode(data: bytes, place: str) -> str:
     """The text of a file in Unicode or Windows-1252."""
+    if data.isascii() and b"\0" not in data:
+        return data.decode().rstrip(_END_OF_FILE)
+    import chardet  # slow to load
+
     guesses = chardet.detect_all(
         data if b"\0" in data else data + b"\n",  # a last "é" would pass for UTF-8 cut short
         ignore_threshold=True,
@@ -86,7 +90,7 @@ def decode(data: bytes, place: str) -> str:
     if encoding == _WESTERN and not text.isascii():
         enough = _CLEARLY_LIKELIER * scores.get(_WESTERN, 0)
         _require_western(data, place, [p for p in _OTHER_PAGES if scores.get(p, 0) > enough])
-    return text.rstrip("\x1a")  # DOS end-of-file mark
+    return text.rstrip(_END_OF_FILE)
 
 
 def _require_utf8(data: bytes, place: str) -> None:

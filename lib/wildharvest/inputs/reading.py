@@ -1,13 +1,12 @@
 """Reads a study's tables: the counts, and beside them the drivers, harvests and composition."""
 
 import filecmp
-import gc
-from collections.abc import Collection, Iterator
-from contextlib import contextmanager
+from collections.abc import Collection
 from pathlib import Path
 
 import pandas as pd
 
+from wildharvest._exports import without_collection
 from wildharvest.errors import InputError
 from wildharvest.inputs import composition, counts, harvests
 from wildharvest.inputs.cells import fold, some
@@ -82,19 +81,7 @@ def _read_drivers(source: Source, hints: Hints, regions: Collection[str]) -> Acc
 UNNAMED = {"species": ONE_SPECIES, "region": ONE_REGION}
 
 
-@contextmanager
-def _without_collection() -> Iterator[None]:
-    """Python's search for cycles would go through a large table's rows again and again."""
-    was_on = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if was_on:
-            gc.enable()
-
-
-@_without_collection()
+@without_collection()
 def read_counts(source: Source, hints: Hints) -> Account:
     account = counts.read(source, hints)
     for column, unnamed in UNNAMED.items():
@@ -103,7 +90,7 @@ def read_counts(source: Source, hints: Hints) -> Account:
     return account
 
 
-@_without_collection()
+@without_collection()
 def read_beside(counted: Account, name: str, source: Source, hints: Hints) -> Account:
     """Any other table, with their names spelt as in the counts."""
     seen = {column: list(counted.table[column].unique()) for column in UNNAMED}

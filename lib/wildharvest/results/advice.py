@@ -43,6 +43,7 @@ from wildharvest.advice.season import (
 )
 from wildharvest.advice.separate_regions import (
     SharedYears,
+    Shocks,
     added,
     shared_out,
     shared_years,
@@ -83,6 +84,9 @@ class Finding(NamedTuple):
     places: list[StockStatus]
     faults: pd.DataFrame
     oversized: pd.DataFrame | None = None  # a herd's past bags that were nearly their whole class
+    # A separate region's, which a later task could give only by working out its states again.
+    shocks: Shocks | None = None
+    msy: Floats | None = None
 
 
 class Proposals(NamedTuple):
@@ -90,12 +94,15 @@ class Proposals(NamedTuple):
     rates: Sequence[float] = ()
 
 
-def _find(adviser: Adviser) -> Finding:
+def _find(adviser: Adviser, is_unit: bool) -> Finding:
     _ = adviser.quota, adviser.by_class  # kept if it is sent back
     if not adviser.fit.has_converged:
         return Finding(adviser, [], pd.DataFrame(columns=robustness.COLUMNS))
     oversized = adviser.fit.oversized_bags()
-    return Finding(adviser, stock_statuses(adviser), robustness.fault_risks(adviser), oversized)
+    found = Finding(adviser, stock_statuses(adviser), robustness.fault_risks(adviser), oversized)
+    if not is_unit:
+        return found
+    return found._replace(shocks=shocks_of(adviser.fit), msy=msy_points(adviser.fit).get(TOTAL))
 
 
 def _options(task: tuple[Finding, Proposals], years: int) -> list[list[Option]]:
@@ -122,7 +129,8 @@ class Advice:
     @property
     def findings(self) -> dict[str, Finding]:
         if not self.found:
-            self.found.update(dict(self._sharing.each(_find, self._named)))
+            work = partial(_find, is_unit=bool(self.hunt.units))
+            self.found.update(dict(self._sharing.each(work, self._named)))
         return self.found
 
     @property
@@ -166,13 +174,11 @@ class Advice:
     def _places(self) -> list[StockStatus]:
         return [place for found in self.findings.values() for place in found.places]
 
-    def _each_msy(self) -> Iterator[tuple[str, dict[str, Floats]]]:
-        fits = {name: one.adviser.fit for name, one in self.findings.items() if one.places}
-        return self._sharing.each(msy_points, fits)
-
     def _msy_points(self) -> dict[tuple[str, str], Floats]:
         """By species and region."""
-        return {(name, place): one for name, own in self._each_msy() for place, one in own.items()}
+        fits = {name: one.adviser.fit for name, one in self.findings.items() if one.places}
+        points = self._sharing.each(msy_points, fits)
+        return {(name, place): one for name, own in points for place, one in own.items()}
 
     @cached_property
     def status(self) -> pd.DataFrame:
@@ -580,9 +586,9 @@ class UnitsAdvice(Advice):
         """By species, among the units that have a sound fit."""
         found = {}
         for species, units in self._grouped.items():
-            if fits := {name: one.adviser.fit for name, one in units.items() if one.places}:
-                shocks = [one for _, one in self._sharing.each(shocks_of, fits)]
-                found[species] = shared_years(shocks, [units[n].places[0].animals for n in fits])
+            if shocks := {name: one.shocks for name, one in units.items() if one.shocks}:
+                sizes = [units[name].places[0].animals for name in shocks]
+                found[species] = shared_years(list(shocks.values()), sizes)
         return found
 
     @cached_property
@@ -604,7 +610,9 @@ class UnitsAdvice(Advice):
         return [place for places in self._standings.values() for place in places.values()]
 
     def _msy_points(self) -> dict[tuple[str, str], Floats]:
-        found = {self.hunt.units[name]: own[TOTAL] for name, own in self._each_msy() if own}
+        found = {
+            self.hunt.units[n]: one.msy for n, one in self.findings.items() if one.msy is not None
+        }
         for species, places in self._standings.items():
             units = [self.hunt.units[name] for name in places if name]
             if all(one in found for one in units):

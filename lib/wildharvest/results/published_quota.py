@@ -24,29 +24,41 @@ _REFERENCES = {
 
 
 def published_advice(
-    study: Study, estimates: Sequence[Estimate], reference: str, workers: Workers
+    study: Study,
+    estimates: Sequence[Estimate],
+    reference: str,
+    workers: Workers,
+    *,
+    with_uncertain: bool = True,
 ) -> tuple[dict[str, Any], list[str]]:
     """The advice as `quota --basis published --json` gives it, and a block of text for each species.
 
-    `reference` chooses the floor: "unharvested" or "capacity".
+    `reference` chooses the floor: "unharvested" or "capacity". The text needs the rates
+    `with_uncertain` parameters, which double the work.
     """
     (floor,) = (one for one in harvest_rules.floors(study.settings) if one.reference == reference)
     models, crippling_loss = fit_study(study).models, study.settings.harvest.crippling_loss
-    rates = _safe_rates(study, estimates, floor, workers)
+    rates = _safe_rates(study, estimates, floor, workers, with_uncertain)
     advice, blocks, notes = [], [], []
     for estimate, pair in zip(estimates, rates, strict=True):
-        baseline, uncertain = (_quota(estimate.birds, safe, crippling_loss) for safe in pair)
+        quotas = [_quota(estimate.birds, safe, crippling_loss) for safe in pair]
         survey = {"species": estimate.species, "estimate": estimate.birds, "cv": estimate.cv}
-        advice.append(survey | baseline | {"with_uncertain_parameters": uncertain})
-        blocks.append(_as_text(estimate, study.place, pair, (baseline, uncertain)))
+        advice.append(survey | quotas[0])
+        if with_uncertain:
+            advice[-1]["with_uncertain_parameters"] = quotas[1]
+            blocks.append(_as_text(estimate, study.place, pair, quotas))
         notes += _outside_the_model(estimate, models[estimate.species])
     findings = {"advice": advice, "warnings": [], "notes": notes}
     return asdict(floor) | findings | {"assumptions": _assumptions(study, floor)}, blocks
 
 
 def _safe_rates(
-    study: Study, estimates: Sequence[Estimate], floor: Floor, workers: Workers
-) -> list[tuple[SafeRate, SafeRate]]:
+    study: Study,
+    estimates: Sequence[Estimate],
+    floor: Floor,
+    workers: Workers,
+    with_uncertain: bool,
+) -> list[list[SafeRate]]:
     """Baseline, and with uncertain parameters. They equal chapter 9's at the same CV."""
     settings = study.settings
     models, rows, capacity = fit_study(study)
@@ -54,14 +66,17 @@ def _safe_rates(
     for estimate in estimates:
         model = models[estimate.species]
         management = replace(harvest_rules.management(settings), survey_cv=estimate.cv)
-        drawn = uncertain_parameters(settings, estimate.species, rows, capacity)
-        cases = (Case(BASELINE, model), Case(UNCERTAIN, model, parameters=drawn))
+        cases = [Case(BASELINE, model)]
+        if with_uncertain:
+            drawn = uncertain_parameters(settings, estimate.species, rows, capacity)
+            cases.append(Case(UNCERTAIN, model, parameters=drawn))
         searches += [Search(case, [management], [floor]) for case in cases]
     rates = [
         curve.safe_rate(floor, settings.rules.risk_tolerance)
         for (curve,) in harvest_rules.run_searches(searches, settings, workers)
     ]
-    return list(zip(rates[::2], rates[1::2], strict=True))
+    each = 1 + with_uncertain
+    return [rates[first : first + each] for first in range(0, len(rates), each)]
 
 
 def _quota(birds: float, safe: SafeRate, crippling_loss: float) -> dict[str, Any]:

@@ -79,7 +79,10 @@ def print_quota(study: Study, asked: Question, *, basis: str, as_json: bool) -> 
             raise InputError("--region: the published model has one quota. Leave one option out.")
         asked = replace(asked, allow_older=True)
     estimates = _estimates(study, asked, is_needed=not study.is_own)
-    findings, blocks = (_fitted if basis == "fitted" else _published)(study, asked, estimates)
+    if basis == "fitted":
+        findings, blocks = _fitted(study, asked, estimates, as_json)
+    else:
+        findings, blocks = _published(study, asked, estimates)
     warnings, notes = estimates.warnings + findings["warnings"], estimates.notes + findings["notes"]
     if as_json:
         terms = {
@@ -235,11 +238,13 @@ def _result(study: Study, hunt: AssessmentInputs, asked: Question) -> FitResult:
 
 
 def _by_published_model(
-    study: Study, asked: Question, estimates: Estimates
+    study: Study, asked: Question, estimates: Estimates, with_uncertain: bool = True
 ) -> tuple[Data, list[str]]:
     from wildharvest.results.published_quota import published_advice  # it loads the duck model
 
-    return published_advice(study, estimates.found, asked.floor, asked.workers)
+    return published_advice(
+        study, estimates.found, asked.floor, asked.workers, with_uncertain=with_uncertain
+    )
 
 
 def _published(study: Study, asked: Question, estimates: Estimates) -> tuple[Data, list[str]]:
@@ -250,12 +255,14 @@ def _published(study: Study, asked: Question, estimates: Estimates) -> tuple[Dat
     return _by_published_model(study, asked, estimates)
 
 
-def _fitted(study: Study, asked: Question, estimates: Estimates) -> tuple[Data, list[str]]:
+def _fitted(
+    study: Study, asked: Question, estimates: Estimates, as_json: bool
+) -> tuple[Data, list[str]]:
     hunt = open_hunt(study)
     asked = _with_region(study, hunt, asked)
     published: Data = {"threshold": hunt.policy.threshold, "advice": []}
     if not study.is_own:
-        published, _ = _by_published_model(study, asked, estimates)
+        published, _ = _by_published_model(study, asked, estimates, with_uncertain=as_json)
     floor: Data = {"reference": asked.floor, "threshold": published["threshold"]}
     advice = _advice(study, replace(hunt, policy=replace(hunt.policy, **floor)), asked, estimates)
     findings = floor | advice.as_data(published["advice"])

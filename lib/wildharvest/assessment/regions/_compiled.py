@@ -16,7 +16,7 @@ import numpy as np
 from wildharvest.assessment.problem import FEW, LOG_ROOT_2PI, MOST_KILLED
 from wildharvest.assessment.regions.dynamics import DRIFT_PERSISTENCE, ERROR_PERSISTENCE, Parameters
 from wildharvest.assessment.regions.filtering import History
-from wildharvest.core.arrays import Floats, Singles, packed
+from wildharvest.core.arrays import Floats, Singles
 from wildharvest.core.compiling import compiled, helper
 
 _SHARED = (
@@ -304,34 +304,25 @@ def _lasting_rows(p: Parameters, record: History) -> np.ndarray:
 def log_likelihoods(p: Parameters, record: History) -> Floats:
     """(value seen, draw). Parameters so extreme that the arithmetic fails get −∞."""
 
-    def plain(arrays: list, *axes: int) -> Floats:
-        values = np.array(arrays, float).transpose(axes)
-        return packed(values, values.shape)
+    def by_draw(arrays: list, *axes: int) -> Floats:
+        return np.array(arrays, float).transpose(axes).copy()
 
     if len(p.log_capacity) != record.driver.shape[1]:
         raise ValueError("The parameters and the record are of different regions.")
-    readings = [
-        (one.logs, one.is_zero, one.variances, np.full(one.logs.shape, one.is_detection_driven))
-        for one in record.readings.values()
-    ]
-    seen = sum(np.count_nonzero(~np.isnan(one.logs)) for one in record.readings.values())
-    terms = np.empty((p.log_capacity.shape[1], seen))
+    yearly, readings = record.by_year
+    terms = np.empty((p.log_capacity.shape[1], np.count_nonzero(~np.isnan(readings[:, :, _LOG]))))
     first = p.log_capacity if p.log_first is None else p.log_first
     factors = map(p.log_factors, record.readings)
-    known = [record.driver, record.is_driver_unknown, record.takes, record.take_sds]
-    yearly = np.broadcast_arrays(
-        *known, record.removals, record.take_surprises, record.surprise_variances
-    )
     none = np.zeros(len(terms))
     errors = [(*p.errors[kind], p.lasting_errors.get(kind, none)) for kind in record.readings]
     _filter(
-        plain([getattr(p, name) for name in _SHARED], 1, 0),
-        plain([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
-        plain(errors, 2, 0, 1),
-        plain([*yearly], 1, 0, 2),
-        plain(readings, 2, 0, 1, 3),
+        by_draw([getattr(p, name) for name in _SHARED], 1, 0),
+        by_draw([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
+        by_draw(errors, 2, 0, 1),
+        yearly,
+        readings,
         _lasting_rows(p, record),
-        plain([*record.driver_correlation], 0, 1),
+        np.array(record.driver_correlation, float, order="C"),
         np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),
         terms,
     )

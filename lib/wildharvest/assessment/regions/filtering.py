@@ -53,6 +53,20 @@ class History:
     take_surprises: Floats | float = 0.0  # see `priors.take_surprises`; 0 where there is none
     surprise_variances: Floats | float = 1.0  # by region
 
+    @cached_property
+    def by_year(self) -> tuple[Floats, Floats]:
+        """For the compiled filter: (year, quantity, region), and (year, survey, quantity, region)."""
+        known = [self.driver, self.is_driver_unknown, self.takes, self.take_sds, self.removals]
+        yearly = np.broadcast_arrays(*known, self.take_surprises, self.surprise_variances)
+        readings = [
+            (one.logs, one.is_zero, one.variances, np.full(one.logs.shape, one.is_detection_driven))
+            for one in self.readings.values()
+        ]
+        return (
+            np.array(yearly, float).transpose(1, 0, 2).copy(),
+            np.array(readings, float).transpose(2, 0, 1, 3).copy(),
+        )
+
     def driver_covariance(self, year: int) -> Floats:
         """Of what is unknown of the driver in the year at that position."""
         is_unknown = self.is_driver_unknown[year]
@@ -100,8 +114,8 @@ def history(population: Population, years: range | None = None) -> History:
         )
         for kind, survey in population.surveys.items()
     }
-    driver, takes = grid(population.standard_driver), population.takes
-    is_driven = population.driver is not None
+    takes, is_driven = population.takes, population.driver is not None
+    driver = grid(population.standard_driver if is_driven else None)
     correlation = population.standard_driver.dropna().corr() if is_driven else None
     return History(
         years=years,

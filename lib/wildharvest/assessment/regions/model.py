@@ -80,7 +80,7 @@ class RegionsProblem(Problem):
             # Animals cannot be taken from an index with no scale, so its known takes count as none.
             takes=record.takes * own.has_scale,
             take_surprises=np.nan_to_num(on_grid(surprises, years, own.regions)),
-            surprise_variances=variances.reindex(own.regions, fill_value=1.0).to_numpy(),
+            surprise_variances=np.array([variances.get(name, 1.0) for name in own.regions]),
             removals=own.other_removals * sizes / sizes.sum(),
             start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
         )
@@ -342,6 +342,7 @@ def _forecasts(
     parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
     steps: list[Step] = []
     last = None
+    stated = part.problem.record_of(population.restricted_to(earlier), years[-1]).readings[kind]
     for year in years:
         known = replace(population.until(year - 1).restricted_to(earlier), takes=population.takes)
         record = part.problem.record_of(known, year)
@@ -351,9 +352,8 @@ def _forecasts(
         else:
             steps = list(filtering.run_filter(parameters, record))
         step, last = steps[-1], record
-        stated = part.problem.record_of(population.restricted_to(earlier), year).readings[kind]
         local, shared = filtering.error_variances(
-            parameters, replace(record, readings={kind: stated}), kind, -1
+            parameters, replace(record, readings={kind: stated}), kind, len(record.years) - 1
         )
         measured = filtering.loadings(parameters, kind)
         mean = measured @ step.predicted.mean + filtering.offsets_in(parameters, record, kind, -1)

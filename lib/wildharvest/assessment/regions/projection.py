@@ -36,7 +36,7 @@ class RegionsProjection(Projection):
         # Single precision is far finer than Monte Carlo error, and halves the memory.
         kinds = 3 + self.problem.population.has_known_scale
         habitat = np.empty((years, kinds, *self.start[:-1].shape), np.float32)
-        habitat[:, 3:] = stream("luck").standard_normal(habitat[:, 3:].shape, np.float32)
+        habitat[:, 3:] = self.normals("luck", habitat[:, 3:].shape, np.float32)
         habitat[:, 0], habitat[:, 1] = dynamics.habitat_share(capacities), np.exp(capacities)
         habitat[:, 2] = np.exp(p.max_growth_rate + p.driver_on_growth * self.driver + noise)
         return habitat
