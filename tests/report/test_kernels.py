@@ -15,6 +15,7 @@ from jupyter_client.provisioning import local_provisioner
 
 from tiny_study import start_command, write_notebook
 from wildharvest import WildharvestError
+from wildharvest.report.forks import Forks
 from wildharvest.report.kernels import Kernels, execute
 from wildharvest.report.notebooks import find_notebooks
 
@@ -144,7 +145,7 @@ def test_forked_kernels_share_nothing_and_match_one_that_is_not_served(tiny, cli
     first, second = probe(tiny, cli, "03_one", "04_other")
     assert first["is_forked"] and second["is_forked"] and not second["was_marked"]
     assert first["chance"] != second["chance"]
-    monkeypatch.setattr(Kernels, "_start_server", lambda *_: None)
+    monkeypatch.setattr(Forks, "_start_server", lambda *_: None)
     (plain,) = probe(tiny, cli, "03_one")
     assert not plain["is_forked"]
     assert plain | {"is_forked": True, "chance": first["chance"]} == first

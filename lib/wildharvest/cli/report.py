@@ -1,5 +1,7 @@
 """Commands that build, export, keep and compare reports."""
 
+import sys
+from contextlib import closing
 from typing import Any
 
 import click
@@ -15,9 +17,14 @@ from wildharvest.cli.options import flag, option
 @option("--figures", ["svg", "pdf"], None, "write each figure in this format too")
 def run(only: str | None, force: bool, figures: str | None, **options: Any) -> None:
     """Rebuild the report."""
-    from wildharvest.report.build import Options, build_report
+    from wildharvest.report.forks import Forks
 
-    build_report(Options(**options), only=only, force=force, figures=figures)
+    with closing(Forks()) as forks:
+        if "pandas" not in sys.modules:  # so the kernels' libraries can load while ours do
+            forks.start()
+        from wildharvest.report.build import Options, build_report
+
+        build_report(Options(**options), only=only, force=force, figures=figures, forks=forks)
 
 
 @click.command()

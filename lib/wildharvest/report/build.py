@@ -14,6 +14,7 @@ from wildharvest.core.files import new_folder
 from wildharvest.core.parallel import Workers, cores
 from wildharvest.errors import WildharvestError
 from wildharvest.report.cache import EXECUTED, Dependencies, Result
+from wildharvest.report.forks import Forks
 from wildharvest.report.kernels import Kernels, execute, run_option, side_by_side
 from wildharvest.report.notebooks import HUNT, Notebook, is_numbered, select, sources
 from wildharvest.report.publish import output_folder, publish, sole_use
@@ -63,13 +64,18 @@ class Options:
 
 
 def build_report(
-    options: Options, *, only: str | None = None, force: bool = False, figures: str | None = None
+    options: Options,
+    *,
+    only: str | None = None,
+    force: bool = False,
+    figures: str | None = None,
+    forks: Forks | None = None,
 ) -> None:
     """What `wildharvest run` does."""
     upgrade_if_older(options.study().folder)
     study, layout = options.study(), options.layout()
     notes = study.check()
-    build = _Build(options, Dependencies(study), only, force, figures)
+    build = _Build(options, Dependencies(study), only, force, figures, forks)
     if any(HUNT in notebook.inputs for notebook in build.chosen):
         from wildharvest.study.assessment_inputs import open_hunt
 
@@ -117,6 +123,7 @@ class _Build:
         only: str | None,
         force: bool,
         vector_format: str | None,
+        forks: Forks | None = None,
     ) -> None:
         self.dependencies = dependencies
         self._vector_format = vector_format
@@ -131,7 +138,10 @@ class _Build:
         self._unprinted = list(self._notebooks)
         self._work = options.layout().work
         self._lock = threading.Lock()
-        self._kernels = Kernels()
+        self._kernels = Kernels(forks)
+        self._width = min(options.jobs or cores(), _MOST_KERNELS)
+        # After a second, so as not to hold up the first kernel's start.
+        self._page_setter = threading.Timer(1, self._prepare_pages)
 
     def confine(self, notebooks: list[Notebook], tables: dict[str, Path]) -> None:
         """Run only these `notebooks`, and let them read these `tables` of the others."""
@@ -140,14 +150,14 @@ class _Build:
     def run(self) -> list[Result]:
         """The results, in the notebooks' order."""
         shutil.rmtree(self._work / "running", ignore_errors=True)
-        width = min(self._options.jobs or cores(), _MOST_KERNELS)
         try:
             with closing(self._kernels):
-                side_by_side(self._notebooks, self._settle, width, self._kernels.stop)
+                side_by_side(self._notebooks, self._settle, self._width, self._kernels.stop)
         except BaseException as error:
             error.add_note("Any earlier report is as it was.")
             raise
         finally:
+            self._page_setter.cancel()
             for notebook in (one for one in self._unprinted if one in self._outcomes):
                 self._print(notebook)
         results = [self._results[one] for one in self._notebooks if one in self._results]
@@ -191,8 +201,22 @@ class _Build:
                 return "left out: not chosen, and not up to date"
             if any(one not in self._results for one in sources(notebook, self._notebooks)):
                 return "left out: it reads a chapter that is left out"
+        self._use_idle_core(notebook)
         self._results[notebook] = self._execute(cached)
         return f"{self._results[notebook].seconds:5.1f} s"
+
+    def _use_idle_core(self, notebook: Notebook) -> None:
+        """If all the others wait for this notebook, get ready for them and for the pages."""
+        first, *rest = self._notebooks
+        if notebook == first and self._width > 1 and all(sources(n, self._notebooks) for n in rest):
+            self._kernels.expect(rest)
+            self._page_setter.start()
+
+    def _prepare_pages(self) -> None:
+        with self._lock:  # loading a library may change warning filters
+            from wildharvest.report.pages import prepare_pages
+
+            prepare_pages(self._notebooks)
 
     def _execute(self, wanted: Result) -> Result:
         notebook, folder = wanted.notebook, new_folder(self._work / "running", "")

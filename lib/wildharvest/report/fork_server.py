@@ -19,12 +19,17 @@ from contextlib import suppress
 from typing import Any
 
 IMPORTS = "WILDHARVEST_IMPORTS"  # a stand-in's variable: statements to run before its fork
+FOR_LATER = "WILDHARVEST_FOR_LATER"  # likewise, to run after it, for the kernels to come
 _SERVED = b"+"
 
 
 def stand_in(address: str, arguments: list[str]) -> None:
-    imports = os.environ.pop(IMPORTS, "")
-    request = {"imports": imports, "arguments": arguments, "folder": os.getcwd()}  # noqa: PTH109
+    request = {
+        "imports": os.environ.pop(IMPORTS, ""),
+        "for_later": os.environ.pop(FOR_LATER, ""),
+        "arguments": arguments,
+        "folder": os.getcwd(),  # noqa: PTH109
+    }
     signal.signal(signal.SIGINT, signal.SIG_DFL)
     with socket.socket(socket.AF_UNIX) as server, suppress(OSError):
         server.connect(address)
@@ -82,6 +87,7 @@ def serve(listener: socket.socket) -> dict[str, Any] | None:
                 one.close()
             return request
         kernels[partner] = kernel
+        _load(request["for_later"])
     for kernel in kernels.values():
         _end(kernel)
     shutil.rmtree(os.path.dirname(listener.getsockname()), ignore_errors=True)  # noqa: PTH120

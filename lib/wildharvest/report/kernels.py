@@ -6,10 +6,7 @@ import json
 import logging
 import os
 import re
-import shutil
-import site
 import socket
-import subprocess
 import sys
 import tempfile
 import threading
@@ -17,16 +14,19 @@ import time
 from collections.abc import Callable, Mapping
 from concurrent.futures import FIRST_COMPLETED, Future, ThreadPoolExecutor, wait
 from contextlib import closing, suppress
+from functools import partial
 from graphlib import TopologicalSorter
 from pathlib import Path
+from queue import Empty
 from typing import TYPE_CHECKING, Any
 
 from wildharvest import __version__
-from wildharvest.core import ONE_THREAD, cache
+from wildharvest.core import cache
 from wildharvest.core.files import write_whole
 from wildharvest.core.parallel import ON_TERMINAL
 from wildharvest.errors import InputError, WildharvestError
 from wildharvest.report import fork_server
+from wildharvest.report.forks import Forks, plain_environment
 from wildharvest.report.notebooks import Notebook, parsed, sources
 
 # Jupyter's libraries are loaded where they are used: they are slow, and a rerun may start no kernel.
@@ -46,19 +46,8 @@ _ARGUMENTS = [
     "--IPKernelApp.log_level=ERROR",
     "--HistoryManager.enabled=False",
 ]
-# A user's values of these could change a result, or put warnings into the pages.
-_UNSET = (
-    "JAX_",
-    "XLA_",
-    "NPY_",
-    "NUMBA_",
-    "NUMPYRO_",
-    "PANDAS_",
-    "TQDM_",
-    "PYTHONWARNINGS",
-    "PYTHONOPTIMIZE",
-    "PYTHONSAFEPATH",
-)
+# Numba's first use in a process takes a third of a second, even to load a cached loop.
+_START_NUMBA = "import numba; numba.njit('void()')(lambda: None)"
 
 
 def side_by_side(
@@ -251,22 +240,9 @@ def _literal(path: Path) -> str:
 
 
 def environment_for(name: str, scratch: Path) -> dict[str, str]:
-    """The user's, less all that could change a result."""
-    values = {key: value for key, value in os.environ.items() if not key.startswith(_UNSET)}
-    (scratch / "matplotlibrc").touch()
-    values |= ONE_THREAD | {
-        ON_TERMINAL: name,
-        "IPYTHONDIR": str(scratch),  # with no start-up files
-        "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
-        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
-        "JAX_PLATFORMS": "cpu",
-        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
-    }
+    values = plain_environment(scratch) | {ON_TERMINAL: name}
     if folder := values.get(cache.VARIABLE):  # a kernel works in the notebooks' folder
         values[cache.VARIABLE] = str(Path(folder).absolute())
-    if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
-        paths = [source_root, *filter(None, [values.get("PYTHONPATH")])]
-        values["PYTHONPATH"] = os.pathsep.join(paths)
     return values
 
 
@@ -291,60 +267,57 @@ def _imports(notebook: Notebook) -> str:
     return "\n".join(line for line in lines if line.split()[1].split(".")[0] in _LOADED_AHEAD)
 
 
+async def _answers(client: Any, timeout: float) -> None:
+    """Wait until a kernel does. Jupyter's own wait goes on until it has been silent for 0.2 s."""
+    deadline = time.monotonic() + timeout
+    client.kernel_info()
+    while await client.is_alive() and time.monotonic() < deadline:
+        with suppress(Empty):
+            await client.get_shell_msg(timeout=0.2)
+            client.kernel_info()  # again, as what it broadcasts is lost until we are subscribed
+            await client.get_iopub_msg(timeout=0.02)
+            return
+    raise RuntimeError("The kernel ended, or did not answer, as it started.")
+
+
 class Kernels:
     """The kernels of one run, which any thread may start, and another may stop."""
 
-    def __init__(self) -> None:
+    def __init__(self, forks: Forks | None = None) -> None:
         self._managers: list[Any] = []
         self.is_stopped = False
         self._lock = threading.Lock()
-        self._server: subprocess.Popen | None = None
-        self._scratch: Path | None = None
+        self._forks = forks or Forks()
+        self._for_later = ""
 
     def prepare(self, notebook: Notebook) -> None:
-        """Begin to load the libraries, while this process loads its own."""
         with self._lock:
-            # Off Linux, a fork is missing or unsafe.
-            if sys.platform == "linux" and self._scratch is None:
-                self._scratch = Path(tempfile.mkdtemp())  # which no other user can enter
-                with suppress(OSError):
-                    self._start_server(self._scratch, notebook)
+            self._forks.start(_imports(notebook))
+
+    def expect(self, notebooks: list[Notebook]) -> None:
+        """Have the server get ready for these, while the next kernel works."""
+        has_fits = any("chapter.fit(" in cell for one in notebooks for cell in one.code)
+        self._for_later = "\n".join([*map(_imports, notebooks), _START_NUMBA * has_fits])
 
     def _launcher(self, notebook: Notebook, may_fork: bool) -> list[str]:
         self.prepare(notebook)
-        if self._scratch is None or not may_fork:
-            return [sys.executable, "-m", "ipykernel_launcher"]
-        address = str(self._scratch / "kernels")
-        return [sys.executable, "-P", "-S", fork_server.__file__, address]
-
-    def _start_server(self, scratch: Path, first: Notebook) -> None:
-        with socket.socket(socket.AF_UNIX) as listener:
-            listener.bind(str(scratch / "kernels"))
-            listener.listen()
-            self._server = subprocess.Popen(
-                [sys.executable, fork_server.__file__, "--serve", str(listener.fileno())],
-                stdin=subprocess.PIPE,
-                cwd=first.path.parent,
-                env=environment_for("", scratch) | {fork_server.IMPORTS: _imports(first)},
-                pass_fds=[listener.fileno()],
-                start_new_session=True,  # Ctrl-C is the build's to handle
-            )
+        forked = self._forks.launcher() if may_fork else None
+        return forked or [sys.executable, "-m", "ipykernel_launcher"]
 
     def close(self) -> None:
         """Once no kernel is wanted any more."""
-        if self._server is not None:
-            self._server.communicate()
-        if self._scratch is not None:
-            shutil.rmtree(self._scratch, ignore_errors=True)
+        self._forks.close()
 
     def manager(self, notebook: Notebook, scratch: Path, *, may_fork: bool = True) -> type:
         """One that starts this very Python: the user's "python3" may be another."""
+        import zmq
         from jupyter_client.kernelspec import KernelSpec
         from jupyter_client.manager import AsyncKernelManager
 
         kernels, argv = self, [*self._launcher(notebook, may_fork), *_ARGUMENTS]
         environment = environment_for(notebook.name, scratch)
         environment[fork_server.IMPORTS] = _imports(notebook)
+        environment[fork_server.FOR_LATER], self._for_later = self._for_later, ""
 
         class Manager(AsyncKernelManager):
             def __init__(self, **options: Any) -> None:
@@ -359,6 +332,19 @@ class Kernels:
                 kernels._managers.append(self)
                 if kernels.is_stopped:
                     kernels.stop()
+
+            def client(self, **options: Any) -> Any:
+                client: Any = super().client(**options)
+                client.context.setsockopt(zmq.RECONNECT_IVL, 5)  # in ms, and by default 100
+                client.wait_for_ready = partial(_answers, client)
+                return client
+
+            async def shutdown_kernel(self, **options: Any) -> None:  # type: ignore[override]
+                # Jupyter would kill it too, but then sleep for 0.1 s before looking again.
+                if self.provisioner and (process := getattr(self.provisioner, "process", None)):
+                    await self.provisioner.kill()
+                    process.wait()
+                await super().shutdown_kernel(**options)
 
         return Manager
 

@@ -10,7 +10,7 @@ import shutil
 from collections.abc import Mapping
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 from html import escape, unescape
 from itertools import count
 from pathlib import Path
@@ -45,6 +45,7 @@ _EXPORT = Config(
         "Exporter": {"optimistic_validation": True},  # once, and not after each preprocessor
     }
 )
+_HIGHLIGHTER = Highlight2HTML(pygments_lexer="ipython3")
 # Cells with nothing to show between them share one fold.
 _BETWEEN_CODE = re.compile(r'</details><!--code-->\s*<details class="code"><summary>Code</summary>')
 _BARE_HEADING = re.compile(r"<h[123](?![^>]*\sid=)(?=[\s>])")
@@ -99,6 +100,41 @@ def write_pages(
     (folder / "search-index.js").write_text(index, encoding="utf-8", newline="\n")
 
 
+def prepare_pages(notebooks: list[Notebook]) -> None:
+    """Do the slow part of `write_pages` that needs no results."""
+    TemplateExporter.from_notebook_node(_exporter(), nbformat.v4.new_notebook())
+    for source in (source for notebook in notebooks for source in notebook.code):
+        _highlighted(source)
+
+
+@cache
+def _highlighted(source: str) -> str:
+    return _HIGHLIGHTER(source)
+
+
+def _highlight(source: str, metadata: Mapping[str, Any]) -> str:
+    """A cell magic, such as %%bash, gives a cell another language."""
+    if "magics_language" in metadata:
+        return _HIGHLIGHTER(source, metadata=metadata)
+    return _highlighted(source)
+
+
+@cache
+def _exporter() -> HTMLExporter:
+    exporter = HTMLExporter(
+        config=_EXPORT, template_name="base", template_file=str(TEMPLATES / "cells.html.j2")
+    )
+    for name, function in (
+        ("picture", _picture),
+        ("equation", _equation),
+        ("repaired", _repaired),
+        ("highlight_code", _highlight),
+        ("filter_data_type", DataTypeFilter(parent=exporter)),
+    ):
+        exporter.register_filter(name, function)
+    return exporter
+
+
 def reading_order(notebooks: list[Notebook]) -> list[Notebook]:
     """The front page, then each part in the place of its first chapter, but related methods last."""
     chapters = [notebook for notebook in notebooks if not notebook.is_front_page]
@@ -128,17 +164,6 @@ class _Site:
             table_link=table_link,
             lacks_only_packages=all(one.missing_packages for one in unbuilt),
         )
-        self._exporter = HTMLExporter(
-            config=_EXPORT, template_name="base", template_file=str(TEMPLATES / "cells.html.j2")
-        )
-        for name, function in (
-            ("picture", _picture),
-            ("equation", _equation),
-            ("repaired", _repaired),
-            ("highlight_code", Highlight2HTML(pygments_lexer="ipython3")),
-            ("filter_data_type", DataTypeFilter(parent=self._exporter)),
-        ):
-            self._exporter.register_filter(name, function)
 
     def render(self, template: str, **values: Any) -> str:
         return self._templates.get_template(f"{template}.html.j2").render(values)
@@ -166,7 +191,7 @@ class _Site:
         resources = {"prose": prose, "left_out": lacking | {"working"}}
         try:
             # HTMLExporter's own method would go on to parse the whole page, and take twice as long.
-            cells, _ = TemplateExporter.from_notebook_node(self._exporter, document, resources)
+            cells, _ = TemplateExporter.from_notebook_node(_exporter(), document, resources)
         except InputError as error:
             raise InputError(f"{result.notebook.path}: {error}") from None
         tables = [name for name, path in result.tables.items() if _has_rows(path)]

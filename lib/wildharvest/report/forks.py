@@ -1,0 +1,91 @@
+"""A run's side of `fork_server`. This loads no library, so the command can start the server first."""
+
+import os
+import shutil
+import site
+import socket
+import subprocess
+import sys
+import tempfile
+from contextlib import suppress
+from pathlib import Path
+
+from wildharvest.core import ONE_THREAD
+from wildharvest.report import fork_server
+
+# A user's values of these could change a result, or put warnings into the pages.
+_UNSET = (
+    "JAX_",
+    "XLA_",
+    "NPY_",
+    "NUMBA_",
+    "NUMPYRO_",
+    "PANDAS_",
+    "TQDM_",
+    "PYTHONWARNINGS",
+    "PYTHONOPTIMIZE",
+    "PYTHONSAFEPATH",
+)
+
+
+def plain_environment(scratch: Path) -> dict[str, str]:
+    """The user's, less all that could change a result."""
+    values = {key: value for key, value in os.environ.items() if not key.startswith(_UNSET)}
+    (scratch / "matplotlibrc").touch()
+    values |= ONE_THREAD | {
+        "IPYTHONDIR": str(scratch),  # with no start-up files
+        "MATPLOTLIBRC": str(scratch / "matplotlibrc"),
+        "MPLBACKEND": "module://matplotlib_inline.backend_inline",
+        "JAX_PLATFORMS": "cpu",
+        "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
+    }
+    paths = list(map(os.path.abspath, filter(None, values.get("PYTHONPATH", "").split(os.pathsep))))
+    if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
+        paths.insert(0, source_root)
+    return values | {"PYTHONPATH": os.pathsep.join(paths)}
+
+
+class Forks:
+    """The server of one run. Off Linux there is none, as a fork is missing or unsafe."""
+
+    def __init__(self) -> None:
+        self._server: subprocess.Popen | None = None
+        self._scratch: Path | None = None
+        self._is_used = False
+
+    def start(self, imports: str = "from wildharvest.report import open_chapter") -> None:
+        """Begin to load these libraries, while this process loads its own. It starts only once."""
+        if sys.platform == "linux" and self._scratch is None:
+            with suppress(OSError):
+                self._scratch = Path(tempfile.mkdtemp())  # which no other user can enter
+                self._start_server(self._scratch, imports)
+
+    def _start_server(self, scratch: Path, imports: str) -> None:
+        with socket.socket(socket.AF_UNIX) as listener:
+            listener.bind(str(scratch / "kernels"))
+            listener.listen()
+            self._server = subprocess.Popen(
+                [sys.executable, fork_server.__file__, "--serve", str(listener.fileno())],
+                stdin=subprocess.PIPE,
+                cwd=scratch,
+                env=plain_environment(scratch) | {fork_server.IMPORTS: imports},
+                pass_fds=[listener.fileno()],
+                start_new_session=True,  # Ctrl-C is the build's to handle
+            )
+
+    def launcher(self) -> list[str] | None:
+        """The command that starts a forked kernel, if there can be one."""
+        if self._scratch is None:
+            return None
+        self._is_used = True
+        return [sys.executable, "-P", "-S", fork_server.__file__, str(self._scratch / "kernels")]
+
+    def close(self) -> None:
+        """Once no kernel is wanted any more."""
+        if server := self._server:
+            if not self._is_used:
+                server.kill()  # it may still be loading, and has no kernels to end
+            self._server = None
+            server.communicate()
+        if self._scratch is not None:
+            shutil.rmtree(self._scratch, ignore_errors=True)
