@@ -6,7 +6,7 @@ import socket
 import sys
 import tempfile
 import time
-from contextlib import ExitStack
+from contextlib import ExitStack, closing
 from pathlib import Path
 
 import psutil
@@ -15,6 +15,7 @@ from jupyter_client.provisioning import local_provisioner
 
 from tiny_study import start_command, write_notebook
 from wildharvest import WildharvestError
+from wildharvest.report import forks
 from wildharvest.report.forks import Forks
 from wildharvest.report.kernels import Kernels, execute
 from wildharvest.report.notebooks import find_notebooks
@@ -149,6 +150,20 @@ def test_forked_kernels_share_nothing_and_match_one_that_is_not_served(tiny, cli
     (plain,) = probe(tiny, cli, "03_one")
     assert not plain["is_forked"]
     assert plain | {"is_forked": True, "chance": first["chance"]} == first
+
+
+@on_linux
+@pytest.mark.parametrize("is_edited", [False, True])
+def test_a_server_that_began_before_an_edit_is_not_used(tiny, tmp_path, monkeypatch, is_edited):
+    with closing(Forks()) as early:
+        early.start("")
+        monkeypatch.setattr(forks, "_LIBRARY", tmp_path / "library")
+        forks._LIBRARY.mkdir()
+        if is_edited:
+            (forks._LIBRARY / "edited.py").touch()
+            os.utime(forks._LIBRARY / "edited.py", (time.time(),) * 2)
+        code = f"import sys; assert ('--serve' in sys.orig_argv) is {not is_edited}"
+        assert run(tiny, code, Kernels(early)) == "ran"
 
 
 @on_linux

@@ -46,7 +46,8 @@ def _load(imports: str) -> None:
     modules: dict[str, Any] = sys.modules
     modules["jax"], shown = None, warnings.showwarning
     warnings.showwarning = lambda *_, **__: None
-    for statement in ("import ipykernel.kernelapp, ipykernel.debugger", *imports.splitlines()):
+    kernel = "import ipykernel.kernelapp, ipykernel.debugger, IPython.core.debugger"
+    for statement in (kernel, *imports.splitlines()):
         with suppress(Exception):  # the notebook will meet the fault itself, and report it
             exec(statement, {})
     del modules["jax"]

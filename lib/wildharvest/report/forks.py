@@ -7,12 +7,14 @@ import socket
 import subprocess
 import sys
 import tempfile
+import time
 from contextlib import suppress
 from pathlib import Path
 
 from wildharvest.core import ONE_THREAD
 from wildharvest.report import fork_server
 
+_LIBRARY = Path(__file__).parents[1]
 # A user's values of these could change a result, or put warnings into the pages.
 _UNSET = (
     "JAX_",
@@ -40,7 +42,7 @@ def plain_environment(scratch: Path) -> dict[str, str]:
         "PYDEVD_DISABLE_FILE_VALIDATION": "1",  # older kernels warn of their debugger at each start
     }
     paths = list(map(os.path.abspath, filter(None, values.get("PYTHONPATH", "").split(os.pathsep))))
-    if (source_root := str(Path(__file__).parents[2])) not in site.getsitepackages():
+    if (source_root := str(_LIBRARY.parent)) not in site.getsitepackages():
         paths.insert(0, source_root)
     return values | {"PYTHONPATH": os.pathsep.join(paths)}
 
@@ -51,11 +53,12 @@ class Forks:
     def __init__(self) -> None:
         self._server: subprocess.Popen | None = None
         self._scratch: Path | None = None
-        self._is_used = False
+        self._is_used, self._started = False, 0.0
 
     def start(self, imports: str = "from wildharvest.report import open_chapter") -> None:
         """Begin to load these libraries, while this process loads its own. It starts only once."""
         if sys.platform == "linux" and self._scratch is None:
+            self._started = time.time()
             with suppress(OSError):
                 self._scratch = Path(tempfile.mkdtemp())  # which no other user can enter
                 self._start_server(self._scratch, imports)
@@ -77,8 +80,15 @@ class Forks:
         """The command that starts a forked kernel, if there can be one."""
         if self._scratch is None:
             return None
+        if not self._is_used and self._is_stale():
+            self.close()  # so that each stand-in becomes an ordinary kernel
         self._is_used = True
         return [sys.executable, "-P", "-S", fork_server.__file__, str(self._scratch / "kernels")]
+
+    def _is_stale(self) -> bool:
+        """The server may have loaded a file before the run took its checksum, and before an edit."""
+        edits = (path.stat().st_mtime for path in _LIBRARY.rglob("*.py"))
+        return any(self._started <= edit <= time.time() for edit in edits)
 
     def close(self) -> None:
         """Once no kernel is wanted any more."""

@@ -46,8 +46,8 @@ _ARGUMENTS = [
     "--IPKernelApp.log_level=ERROR",
     "--HistoryManager.enabled=False",
 ]
-# Numba's first use in a process takes a third of a second, even to load a cached loop.
-_START_NUMBA = "import numba; numba.njit('void()')(lambda: None)"
+# What `Chapter.fit` loads. Numba's first use takes a third of a second, even for a cached loop.
+_FOR_FITS = "import wildharvest.results.result, numba; numba.njit('void()')(lambda: None)"
 
 
 def side_by_side(
@@ -297,11 +297,12 @@ class Kernels:
     def expect(self, notebooks: list[Notebook]) -> None:
         """Have the server get ready for these, while the next kernel works."""
         has_fits = any("chapter.fit(" in cell for one in notebooks for cell in one.code)
-        self._for_later = "\n".join([*map(_imports, notebooks), _START_NUMBA * has_fits])
+        self._for_later = "\n".join([*map(_imports, notebooks), _FOR_FITS * has_fits])
 
     def _launcher(self, notebook: Notebook, may_fork: bool) -> list[str]:
         self.prepare(notebook)
-        forked = self._forks.launcher() if may_fork else None
+        with self._lock:
+            forked = self._forks.launcher() if may_fork else None
         return forked or [sys.executable, "-m", "ipykernel_launcher"]
 
     def close(self) -> None:
