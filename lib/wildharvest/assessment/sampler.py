@@ -161,6 +161,7 @@ class Student:
         self.root = np.linalg.cholesky(covariance + 1e-10 * np.eye(len(centre)))
         self.whitening = np.linalg.inv(self.root)
         self._power = _DEGREES_OF_FREEDOM + len(centre)
+        self._log_scale = np.log(self.root.diagonal()).sum()
 
     def _distance(self, scores: Floats) -> Floats:
         white = self.whitening @ (scores - self.centre)
@@ -168,7 +169,7 @@ class Student:
 
     def log_density(self, scores: Floats) -> Floats:
         """Up to a constant that all of this dimension share."""
-        return -self._power / 2 * np.log(self._distance(scores)) - np.log(np.diag(self.root)).sum()
+        return -self._power / 2 * np.log(self._distance(scores)) - self._log_scale
 
     def draw(self, draws: int, rng: np.random.Generator) -> Floats:
         scale = np.sqrt(_DEGREES_OF_FREEDOM / rng.chisquare(_DEGREES_OF_FREEDOM, draws))
@@ -195,12 +196,13 @@ class Mixture:
         return np.log(self.weights)[:, None] + [part.log_density(scores) for part in self.parts]
 
     def log_density(self, scores: Floats) -> Floats:
-        return _log_sum(self._by_part(scores))
+        by_part = self._by_part(scores)
+        return by_part[0] if len(by_part) == 1 else _log_sum(by_part)
 
     def draw(self, draws: int, rng: np.random.Generator) -> Floats:
         sizes = rng.multinomial(draws, self.weights)
         drawn = [part.draw(size, rng) for part, size in zip(self.parts, sizes, strict=True)]
-        return rng.permutation(np.hstack(drawn), axis=1)
+        return np.hstack(drawn).take(rng.permutation(draws), axis=1)
 
     def move(self, scores: Floats, stride: float, rng: np.random.Generator) -> Floats:
         """A step within a draw's own part, or for a third of them a jump to any.

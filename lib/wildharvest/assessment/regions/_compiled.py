@@ -2,7 +2,8 @@
 
 Tests hold them to `filtering.run_filter` and `dynamics.advance`. A fit asks for the likelihood
 thousands of times. The Jacobian is a diagonal and two outer products, so a year's prediction is
-written out here in a time that grows with the square of the regions, and not the cube.
+written out here in a time that grows with the square of the regions, and not the cube. A draw's
+matrices are small, and each of its steps waits for the last, so the innermost loops run over the draws.
 
 Here the state is the regions, the drift, a survey's shared error, and then the lasting errors. An index
 holds a row for its own only while it runs, which changes no likelihood.
@@ -26,13 +27,15 @@ _SHARED = (
 )
 # Places in a draw's parameters, in a region's, in a year's record and in a survey's readings.
 _GROWTH, _CURVATURE, _DISPERSAL, _TIMING, _ON_CAPACITY, _ON_GROWTH, _ON_COUNTS = range(7)
-_SHARED_NOISE, _LOCAL_NOISE, _DRIFT = range(7, 10)
+_SHARED_NOISE, _LOCAL_NOISE, _DRIFT, _STRENGTH = range(7, 11)
 _CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
 _DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED, _SURPRISE, _SURPRISE_VARIANCE = range(7)
 _LOG, _IS_ZERO, _VARIANCE, _IS_DRIVEN = range(4)
 _LOSS, _IS_IN_ANIMALS, _START_SD = range(3)
-# Rows of scratch space, each over the state.
-_LEFT, _MORTALITY, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _ROWS = range(10)
+# Rows of scratch space, each (state, draw). The last is for any helper's passing values.
+_LEFT, _MORTALITY, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _SPARE, _ROWS = range(11)
+_SPARES = 6
+_BLOCK = 64  # the most draws that are filtered together
 
 
 @helper
@@ -46,137 +49,158 @@ def _log_below(score: float) -> float:
 
 
 @helper
-def _predict(
-    p: Floats,
-    own: Floats,
-    record: Floats,
-    year: int,
-    terms: Floats,
-    mean: Floats,
-    covariance: Floats,
-    work: Floats,
+def _hunt_and_grow(
+    p: Floats, own: Floats, record: Floats, year: int, terms: Floats, mean: Floats, work: Floats
 ) -> None:
-    """Move the state on to this `year`, all but for the uncertainty of an unknown driver."""
-    regions = own.shape[1]
-    drift, roaming = DRIFT_PERSISTENCE * mean[regions], p[_DISPERSAL]
-    survivors = capacity = missed = 0.0
+    """Move the mean on to this `year`, and leave the parts of its Jacobian in `work`."""
+    _, regions, draws = own.shape
+    survivors, capacity, missed = work[_SHARE, regions], work[_SPARE, 0], work[_SPARE, 1]
+    for n in range(draws):
+        survivors[n] = capacity[n] = missed[n] = 0
+        mean[regions, n] *= DRIFT_PERSISTENCE
+        work[_BY_DRIFT, regions, n] = 1
     for i in range(regions):
-        animals, take = math.exp(mean[i]), record[year - 1, _TAKE, i]
-        is_known = not math.isnan(take)
-        rate = take / animals if is_known else own[_PAST_RATE, i]
-        hunted = rate * (1 + terms[_LOSS]) / p[_TIMING]
-        removed = record[year - 1, _REMOVED, i] / (animals * p[_TIMING])
-        wanted = min(hunted + removed, 100.0)
-        kill = wanted / math.sqrt(math.sqrt(math.sqrt(1 + (wanted / MOST_KILLED) ** 8)))
-        work[_LEFT, i] = animals * (1 - kill)
-        mortality = (
-            kill * (1 - (kill / MOST_KILLED) ** 8) / ((1 - kill) * max(hunted + removed, 1e-300))
-        )
-        work[_MORTALITY, i] = mortality * (is_known * hunted + removed)
-        work[_BY_TAKE, i] = mortality * is_known * hunted * record[year - 1, _TAKE_SD, i]
-        mean[i] = own[_CAPACITY, i] + p[_ON_CAPACITY] * record[year, _DRIVER, i] + drift
-        work[_SHARE, i] = math.exp(mean[i])
-        survivors += work[_LEFT, i]
-        capacity += work[_SHARE, i]
-        missed += work[_LEFT, i] * work[_BY_TAKE, i]
+        left, share, by_take = work[_LEFT, i], work[_SHARE, i], work[_BY_TAKE, i]
+        take, take_sd = record[year - 1, _TAKE, i], record[year - 1, _TAKE_SD, i]
+        removals, driver = record[year - 1, _REMOVED, i], record[year, _DRIVER, i]
+        is_known, per_bag = not math.isnan(take), 1 + terms[_LOSS]
+        for n in range(draws):
+            left[n] = math.exp(mean[i, n])
+            mean[i, n] = own[_CAPACITY, i, n] + p[_ON_CAPACITY, n] * driver + mean[regions, n]
+            share[n] = math.exp(mean[i, n])
+        for n in range(draws):
+            rate = take / left[n] if is_known else own[_PAST_RATE, i, n]
+            hunted = rate * per_bag / p[_TIMING, n]
+            removed = removals / (left[n] * p[_TIMING, n])
+            wanted = min(hunted + removed, 100.0)
+            kill = wanted / math.sqrt(math.sqrt(math.sqrt(1 + (wanted / MOST_KILLED) ** 8)))
+            left[n] *= 1 - kill
+            mortality = kill * (1 - (kill / MOST_KILLED) ** 8)
+            mortality /= (1 - kill) * max(hunted + removed, 1e-300)
+            work[_MORTALITY, i, n] = mortality * (is_known * hunted + removed)
+            by_take[n] = mortality * is_known * hunted * take_sd
+        for n in range(draws):
+            survivors[n] += left[n]
+            capacity[n] += share[n]
+            missed[n] += left[n] * by_take[n]
 
-    strength = math.expm1(p[_GROWTH])
     for i in range(regions):
-        share, stayed, mortality = (
-            work[_SHARE, i] / capacity,
-            (1 - roaming) * work[_LEFT, i],
-            work[_MORTALITY, i],
-        )
-        moved = max(stayed + roaming * survivors * share, 1e-30)
-        log_moved = math.log(moved)
-        density_dependence = strength * math.exp(min(p[_CURVATURE] * (log_moved - mean[i]), 80.0))
-        pushed = p[_GROWTH] + p[_ON_GROWTH] * record[year, _DRIVER, i]
-        mean[i] = log_moved + pushed - math.log(1 + density_dependence)
-        by_capacity = p[_CURVATURE] * density_dependence / (1 + density_dependence)
-        by_moved = (1 - by_capacity) / moved
-        work[_SHARE, i], work[_BY_DRIFT, i] = share, by_capacity
-        work[_ARRIVALS, i] = by_moved * roaming * share
-        by_own_take = by_moved * stayed * work[_BY_TAKE, i]
-        work[_BY_TAKE, i] = work[_ARRIVALS, i] * missed + by_own_take
-        work[_OWN, i] = by_moved * stayed * (1 + mortality)
-        work[_LEFT, i] *= 1 + mortality
-    mean[regions], work[_BY_DRIFT, regions], work[_SHARE, regions] = drift, 1.0, survivors
+        left, share, by_take = work[_LEFT, i], work[_SHARE, i], work[_BY_TAKE, i]
+        moved, log_moved, dependence = work[_SPARE, 2], work[_SPARE, 3], work[_SPARE, 4]
+        roaming, driver = p[_DISPERSAL], record[year, _DRIVER, i]
+        for n in range(draws):
+            share[n] /= capacity[n]
+            moved[n] = max((1 - roaming[n]) * left[n] + roaming[n] * survivors[n] * share[n], 1e-30)
+        for n in range(draws):
+            log_moved[n] = math.log(moved[n])
+        for n in range(draws):
+            density = min(p[_CURVATURE, n] * (log_moved[n] - mean[i, n]), 80.0)
+            dependence[n] = p[_STRENGTH, n] * math.exp(density)
+        for n in range(draws):
+            pushed = p[_GROWTH, n] + p[_ON_GROWTH, n] * driver
+            mean[i, n] = log_moved[n] + pushed - math.log(1 + dependence[n])
+        for n in range(draws):
+            by_capacity = p[_CURVATURE, n] * dependence[n] / (1 + dependence[n])
+            by_moved, stayed = (1 - by_capacity) / moved[n], (1 - roaming[n]) * left[n]
+            arrivals, gain = by_moved * roaming[n] * share[n], 1 + work[_MORTALITY, i, n]
+            by_take[n] = arrivals * missed[n] + by_moved * stayed * by_take[n]
+            work[_OWN, i, n], work[_ARRIVALS, i, n] = by_moved * stayed * gain, arrivals
+            work[_BY_DRIFT, i, n] = by_capacity
+            left[n] *= gain
 
-    # With J = diag(own) + arrivals · left' + by_drift · e', where e picks what persists of the drift,
-    # J P J' with the drift's noise is own P own, plus g · arrivals', h · by_drift' and their transposes.
-    pooled = 0.0
+
+@helper
+def _spread(p: Floats, regions: int, covariance: Floats, work: Floats) -> None:
+    """Then move the covariance on, by the Jacobian and the process error.
+
+    With J = diag(own) + arrivals · left' + by_drift · e', where e picks what persists of the drift,
+    J P J' with the drift's noise is own P own, plus g · arrivals', h · by_drift' and their transposes.
+    """
+    draws, left, g, h = p.shape[1], work[_LEFT], work[_G], work[_H]
+    own, arrivals, by_drift, by_take = work[_OWN], work[_ARRIVALS], work[_BY_DRIFT], work[_BY_TAKE]
+    pooled = work[_SPARE, 0]
+    for n in range(draws):
+        pooled[n] = 0
     for i in range(regions + 1):
-        with_pool = 0.0
+        for n in range(draws):
+            g[i, n] = 0
         for j in range(regions):
-            with_pool += covariance[i, j] * work[_LEFT, j]
-        work[_G, i] = with_pool
-        pooled += with_pool * work[_LEFT, i]
-    pool_with_drift = DRIFT_PERSISTENCE * work[_G, regions]
-    of_drift = DRIFT_PERSISTENCE**2 * covariance[regions, regions] + p[_DRIFT] ** 2
-    for i in range(regions + 1):
-        slope, by_drift = work[_OWN, i], work[_BY_DRIFT, i]
-        work[_G, i] = (
-            slope * work[_G, i] + work[_ARRIVALS, i] * pooled / 2 + by_drift * pool_with_drift
-        )
-        work[_H, i] = DRIFT_PERSISTENCE * slope * covariance[i, regions] + by_drift * of_drift / 2
+            for n in range(draws):
+                g[i, n] += covariance[i, j, n] * left[j, n]
+        for n in range(draws):
+            pooled[n] += g[i, n] * left[i, n]
+    for i in range(regions + 1):  # the drift's own row comes last, as the others read it
+        for n in range(draws):
+            with_drift = by_drift[i, n] * (DRIFT_PERSISTENCE * g[regions, n])
+            g[i, n] = own[i, n] * g[i, n] + arrivals[i, n] * pooled[n] / 2 + with_drift
+        for n in range(draws):
+            of_drift = DRIFT_PERSISTENCE**2 * covariance[regions, regions, n] + p[_DRIFT, n] ** 2
+            h[i, n] = DRIFT_PERSISTENCE * own[i, n] * covariance[i, regions, n]
+            h[i, n] += by_drift[i, n] * of_drift / 2
     for i in range(regions + 1):
         for j in range(i + 1):
-            value = work[_OWN, i] * work[_OWN, j] * covariance[i, j]
-            value += work[_G, i] * work[_ARRIVALS, j] + work[_G, j] * work[_ARRIVALS, i]
-            value += work[_H, i] * work[_BY_DRIFT, j] + work[_H, j] * work[_BY_DRIFT, i]
-            value += work[_BY_TAKE, i] * work[_BY_TAKE, j]
-            if i < regions:
-                value += p[_SHARED_NOISE] ** 2 + (i == j) * p[_LOCAL_NOISE] ** 2
-            covariance[i, j] = covariance[j, i] = value
-    for i in range(regions if terms[_IS_IN_ANIMALS] else 0):
-        covariance[i, i] += 1 / (math.exp(mean[i]) + FEW)
+            for n in range(draws):
+                value = own[i, n] * own[j, n] * covariance[i, j, n]
+                value += g[i, n] * arrivals[j, n] + g[j, n] * arrivals[i, n]
+                value += h[i, n] * by_drift[j, n] + h[j, n] * by_drift[i, n]
+                covariance[i, j, n] = value + by_take[i, n] * by_take[j, n]
+            for n in range(draws if i < regions else 0):
+                covariance[i, j, n] += p[_SHARED_NOISE, n] ** 2 + (i == j) * p[_LOCAL_NOISE, n] ** 2
+            for n in range(draws if j < i else 0):
+                covariance[j, i, n] = covariance[i, j, n]
 
 
 @helper
 def _add_driver_error(
     p: Floats, is_unknown: Floats, correlation: Floats, covariance: Floats, work: Floats
 ) -> None:
-    """After `_predict`. The derivative in the driver is diag(direct) − pull · share'."""
-    regions, pooled = len(is_unknown), 0.0
-    for i in range(regions):
-        work[_G, i] = pull = work[_ARRIVALS, i] * work[_SHARE, regions] * p[_ON_CAPACITY]
-        direct = pull + work[_BY_DRIFT, i] * p[_ON_CAPACITY] + p[_ON_GROWTH]
-        with_pool = 0.0
-        for j in range(regions):
-            with_pool += correlation[i, j] * is_unknown[i] * is_unknown[j] * work[_SHARE, j]
-        work[_MORTALITY, i], work[_H, i] = direct * is_unknown[i], direct * with_pool
-        pooled += with_pool * work[_SHARE, i]
-    for i in range(regions):
-        for j in range(regions):
-            covariance[i, j] += work[_MORTALITY, i] * work[_MORTALITY, j] * correlation[i, j]
-            covariance[i, j] += work[_G, i] * (work[_G, j] * pooled - work[_H, j])
-            covariance[i, j] -= work[_H, i] * work[_G, j]
+    """After `_spread`. The derivative in the driver is diag(direct) − pull · share'."""
+    regions, share, pull, h = len(is_unknown), work[_SHARE], work[_G], work[_H]
+    direct = work[_MORTALITY]
+    for n in range(p.shape[1]):
+        pooled = 0.0
+        for i in range(regions):
+            pull[i, n] = work[_ARRIVALS, i, n] * share[regions, n] * p[_ON_CAPACITY, n]
+            slope = pull[i, n] + work[_BY_DRIFT, i, n] * p[_ON_CAPACITY, n] + p[_ON_GROWTH, n]
+            with_pool = 0.0
+            for j in range(regions):
+                with_pool += correlation[i, j] * is_unknown[i] * is_unknown[j] * share[j, n]
+            direct[i, n], h[i, n] = slope * is_unknown[i], slope * with_pool
+            pooled += with_pool * share[i, n]
+        for i in range(regions):
+            for j in range(regions):
+                covariance[i, j, n] += direct[i, n] * direct[j, n] * correlation[i, j]
+                covariance[i, j, n] += pull[i, n] * (pull[j, n] * pooled - h[j, n])
+                covariance[i, j, n] -= h[i, n] * pull[j, n]
 
 
 @helper
 def _predict_lasting(
     regions: int, size: int, mean: Floats, covariance: Floats, work: Floats
 ) -> None:
-    """After `_predict`, move the lasting errors on, all but for their new noise."""
+    """After `_spread`, move the lasting errors on, all but for their new noise."""
     for row in range(regions + 2, size):
-        mean[row] *= ERROR_PERSISTENCE
-        with_pool, with_drift = 0.0, DRIFT_PERSISTENCE * covariance[row, regions]
-        for i in range(regions):
-            with_pool += work[_LEFT, i] * covariance[row, i]
-        for i in range(regions + 1):
-            value = work[_OWN, i] * covariance[row, i] + work[_ARRIVALS, i] * with_pool
-            value += work[_BY_DRIFT, i] * with_drift
-            covariance[row, i] = covariance[i, row] = ERROR_PERSISTENCE * value
-        for other in range(regions + 2, size):
-            covariance[row, other] *= ERROR_PERSISTENCE**2
+        for n in range(mean.shape[1]):
+            mean[row, n] *= ERROR_PERSISTENCE
+            with_pool, with_drift = 0.0, DRIFT_PERSISTENCE * covariance[row, regions, n]
+            for i in range(regions):
+                with_pool += work[_LEFT, i, n] * covariance[row, i, n]
+            for i in range(regions + 1):
+                value = work[_OWN, i, n] * covariance[row, i, n] + work[_ARRIVALS, i, n] * with_pool
+                value += work[_BY_DRIFT, i, n] * with_drift
+                covariance[row, i, n] = covariance[i, row, n] = ERROR_PERSISTENCE * value
+            for other in range(regions + 2, size):
+                covariance[row, other, n] *= ERROR_PERSISTENCE**2
 
 
 @helper
-def _restart(row: int, variance: float, size: int, mean: Floats, covariance: Floats) -> None:
+def _restart(row: int, sd: Floats, size: int, mean: Floats, covariance: Floats) -> None:
     """Make this row of the state an error that nothing is known of."""
     for i in range(size):
-        covariance[row, i] = covariance[i, row] = 0
-    mean[row], covariance[row, row] = 0, variance
+        for n in range(len(sd)):
+            covariance[row, i, n] = covariance[i, row, n] = 0
+    for n in range(len(sd)):
+        mean[row, n], covariance[row, row, n] = 0, sd[n] ** 2
 
 
 @helper
@@ -185,48 +209,55 @@ def _see(
     error: int,
     lasting: int,
     size: int,
-    value: float,
-    local: float,
     is_zero: bool,
     mean: Floats,
     covariance: Floats,
-    link: Floats,
-) -> float:
-    """Update the state by a value of the sum of those three rows. Gives the log likelihood.
+    work: Floats,
+) -> None:
+    """Update the state by a value of the sum of those three rows, which has a local variance too.
 
-    `lasting` is 0 for a survey that has no such error.
+    Both are in `work`, where the log likelihood takes the value's place. `lasting` is 0 for a survey
+    that has no such error.
     """
-    has_lasting = 1.0 if lasting else 0.0
+    draws, has_lasting, link = mean.shape[1], 1.0 if lasting else 0.0, work[_G]
+    value, variance, gain = work[_SPARE, 0], work[_SPARE, 1], work[_SPARE, 2]
+    sd, score, removed = work[_SPARE, 3], work[_SPARE, 4], work[_SPARE, 5]
     for i in range(size):
-        link[i] = (
-            covariance[region, i] + covariance[error, i] + has_lasting * covariance[lasting, i]
-        )
-    sd = math.sqrt(link[region] + link[error] + has_lasting * link[lasting] + local)
-    score = (value - mean[region] - mean[error] - has_lasting * mean[lasting]) / sd
-    density = -0.5 * score * score - LOG_ROOT_2PI
-    if is_zero:
-        likelihood = _log_below(score)
-        residual = -math.exp(density - likelihood)
-        removed = min(max(residual * (residual - score), 0.0), 1.0)
-    else:
-        likelihood, residual, removed = density - math.log(sd), score, 1.0
-    residual, removed = residual / sd, removed / (sd * sd)
+        for n in range(draws):
+            link[i, n] = covariance[region, i, n] + covariance[error, i, n]
+        for n in range(draws if lasting else 0):
+            link[i, n] += covariance[lasting, i, n]
+    for n in range(draws):
+        shared = link[region, n] + link[error, n] + has_lasting * link[lasting, n]
+        sd[n] = math.sqrt(shared + variance[n])
+        gap = value[n] - mean[region, n] - mean[error, n] - has_lasting * mean[lasting, n]
+        score[n] = gap / sd[n]
+    for n in range(draws):
+        density = -0.5 * score[n] * score[n] - LOG_ROOT_2PI
+        if is_zero:
+            likelihood = _log_below(score[n])
+            residual = -math.exp(density - likelihood)
+            share = min(max(residual * (residual - score[n]), 0.0), 1.0)
+        else:
+            likelihood, residual, share = density - math.log(sd[n]), score[n], 1.0
+        gain[n], removed[n] = residual / sd[n], share / (sd[n] * sd[n])
+        value[n] = likelihood if math.isfinite(likelihood) else -math.inf
     for i in range(size):
-        mean[i] += link[i] * residual
-        own = link[i] * removed
-        for j in range(size):  # whole rows, which the processor takes several at a time
-            covariance[i, j] -= own * link[j]
-    return likelihood
+        for n in range(draws):
+            mean[i, n] += link[i, n] * gain[n]
+        for j in range(size):
+            for n in range(draws):
+                covariance[i, j, n] -= link[i, n] * removed[n] * link[j, n]
 
 
 @compiled(
-    "f8[:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,::1], f8[:,:,:,::1], i8[:,::1], "
-    "f8[:,::1], f8[::1], f8[:,::1]"
+    "f8[:,:,::1], f8[:,:,:,::1], f8[:,:,:,::1], f8[:,:,::1], f8[:,:,:,::1], i8[:,::1], "
+    "f8[:,::1], f8[::1], f8[:,:,::1]"
 )
 def _filter(
     shared: Floats,
     regional: Floats,
-    errors: Floats,
+    survey_errors: Floats,
     record: Floats,
     readings: Floats,
     rows: np.ndarray,
@@ -234,56 +265,65 @@ def _filter(
     terms: Floats,
     found: Floats,
 ) -> None:
-    years, kinds, _, regions = readings.shape
+    """The parameters and what is `found` lead with the block of draws."""
+    (years, kinds, _, regions), draws = readings.shape, shared.shape[2]
     error = regions + 1
     sizes = np.array([max(error, rows[year].max()) + 1 for year in range(years)])
     most = sizes.max()
-    mean, link = np.zeros(most), np.zeros(most)
-    covariance, work = np.zeros((most, most)), np.zeros((_ROWS, most))
-    for draw in range(len(shared)):
-        p, own, seen = shared[draw], regional[draw], 0
-        of_drift = p[_DRIFT] ** 2 / (1 - DRIFT_PERSISTENCE**2)
-        for i in range(regions + 1):
-            for j in range(regions + 1):
-                covariance[i, j] = (i == j) * (terms[_START_SD] ** 2 if i < regions else of_drift)
-        for i in range(regions):
-            mean[i] = own[_FIRST, i]
-        mean[regions] = 0
+    mean, covariance = np.zeros((most, draws)), np.zeros((most, most, draws))
+    work = np.zeros((_ROWS, max(most, _SPARES), draws))
+    value, local = work[_SPARE, 0], work[_SPARE, 1]
+    for block in range(len(shared)):
+        p, own, errors, seen = shared[block], regional[block], survey_errors[block], 0
+        for n in range(draws):
+            of_drift = p[_DRIFT, n] ** 2 / (1 - DRIFT_PERSISTENCE**2)
+            for i in range(regions + 1):
+                mean[i, n] = own[_FIRST, i, n] if i < regions else 0.0
+                variance = terms[_START_SD] ** 2 if i < regions else of_drift
+                for j in range(regions + 1):
+                    covariance[i, j, n] = (i == j) * variance
         for year in range(years):
             size, is_unknown = sizes[year], False
             for i in range(regions):
                 is_unknown |= record[year, _IS_UNKNOWN, i] > 0
             if year:
-                _predict(p, own, record, year, terms, mean, covariance, work)
-                if size > error + 1:
-                    _predict_lasting(regions, size, mean, covariance, work)
+                _hunt_and_grow(p, own, record, year, terms, mean, work)
+                _spread(p, regions, covariance, work)
+                for i in range(regions if terms[_IS_IN_ANIMALS] else 0):
+                    for n in range(draws):
+                        covariance[i, i, n] += 1 / (math.exp(mean[i, n]) + FEW)
+                _predict_lasting(regions, size, mean, covariance, work)
                 if is_unknown:
                     _add_driver_error(p, record[year, _IS_UNKNOWN], correlation, covariance, work)
             for kind in range(kinds):
-                row, variance = rows[year, kind], errors[draw, kind, 2] ** 2
+                row, lasting_sd = rows[year, kind], errors[kind, 2]
                 if row and year and rows[year - 1, kind]:
-                    covariance[row, row] += (1 - ERROR_PERSISTENCE**2) * variance
+                    for n in range(draws):
+                        covariance[row, row, n] += (1 - ERROR_PERSISTENCE**2) * lasting_sd[n] ** 2
                 elif row:
-                    _restart(row, variance, size, mean, covariance)
-                is_detection_driven, before = readings[year, kind, _IS_DRIVEN, 0], seen
+                    _restart(row, lasting_sd, size, mean, covariance)
+                is_driven, before = readings[year, kind, _IS_DRIVEN, 0], seen
                 for i in range(regions):
-                    value = readings[year, kind, _LOG, i]
-                    if math.isnan(value):
+                    log, stated = readings[year, kind, _LOG, i], readings[year, kind, _VARIANCE, i]
+                    if math.isnan(log):
                         continue
                     if seen == before:
-                        by_driver = is_detection_driven * is_unknown * p[_ON_COUNTS] ** 2
-                        variance = errors[draw, kind, 1] ** 2 + by_driver
-                        _restart(error, variance, size, mean, covariance)
-                    value += own[_FACTORS + kind, i]
-                    value -= is_detection_driven * p[_ON_COUNTS] * record[year, _DRIVER, i]
-                    local = errors[draw, kind, 0] ** 2 + readings[year, kind, _VARIANCE, i]
+                        _restart(error, errors[kind, 1], size, mean, covariance)
+                        for n in range(draws if is_driven and is_unknown else 0):
+                            covariance[error, error, n] += p[_ON_COUNTS, n] ** 2
+                    driver = is_driven * record[year, _DRIVER, i]
+                    for n in range(draws):
+                        value[n] = log + own[_FACTORS + kind, i, n] - p[_ON_COUNTS, n] * driver
+                        local[n] = errors[kind, 0, n] ** 2 + stated
                     is_zero = readings[year, kind, _IS_ZERO, i] > 0
-                    term = _see(i, error, row, size, value, local, is_zero, mean, covariance, link)
-                    found[draw, seen] = term if math.isfinite(term) else -math.inf
+                    _see(i, error, row, size, is_zero, mean, covariance, work)
+                    for n in range(draws):
+                        found[block, n, seen] = value[n]
                     seen += 1
             for i in range(regions):
-                variance = max(covariance[i, i], record[year, _SURPRISE_VARIANCE, i])
-                mean[i] += record[year, _SURPRISE, i] * covariance[i, i] / variance
+                surprise, least = record[year, _SURPRISE, i], record[year, _SURPRISE_VARIANCE, i]
+                for n in range(draws if surprise else 0):
+                    mean[i, n] += surprise * covariance[i, i, n] / max(covariance[i, i, n], least)
 
 
 def _lasting_rows(p: Parameters, record: History) -> np.ndarray:
@@ -304,21 +344,30 @@ def _lasting_rows(p: Parameters, record: History) -> np.ndarray:
 def log_likelihoods(p: Parameters, record: History) -> Floats:
     """(value seen, draw). Parameters so extreme that the arithmetic fails get −∞."""
 
-    def by_draw(arrays: list, *axes: int) -> Floats:
-        return np.array(arrays, float).transpose(axes).copy()
+    draws = p.log_capacity.shape[1]
+    blocks = -(-draws // _BLOCK)
+    width = -(-draws // blocks)
+
+    def by_block(arrays: list) -> Floats:
+        values = np.array(arrays, float)
+        if blocks == 1:
+            return np.ascontiguousarray(values[None])
+        # The last draw fills any places left over.
+        filled = values.take(np.arange(blocks * width).reshape(blocks, width), -1, mode="clip")
+        return np.moveaxis(filled, -2, 0).copy()
 
     if len(p.log_capacity) != record.driver.shape[1]:
         raise ValueError("The parameters and the record are of different regions.")
     yearly, readings = record.by_year
-    terms = np.empty((p.log_capacity.shape[1], np.count_nonzero(~np.isnan(readings[:, :, _LOG]))))
+    terms = np.empty((blocks, width, np.count_nonzero(~np.isnan(readings[:, :, _LOG]))))
     first = p.log_capacity if p.log_first is None else p.log_first
     factors = map(p.log_factors, record.readings)
-    none = np.zeros(len(terms))
+    none = np.zeros(draws)
     errors = [(*p.errors[kind], p.lasting_errors.get(kind, none)) for kind in record.readings]
     _filter(
-        by_draw([getattr(p, name) for name in _SHARED], 1, 0),
-        by_draw([p.log_capacity, first, p.past_harvest_rate, *factors], 2, 0, 1),
-        by_draw(errors, 2, 0, 1),
+        by_block([*(getattr(p, name) for name in _SHARED), np.expm1(p.max_growth_rate)]),
+        by_block([p.log_capacity, first, p.past_harvest_rate, *factors]),
+        by_block(errors),
         yearly,
         readings,
         _lasting_rows(p, record),
@@ -326,7 +375,7 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
         np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),
         terms,
     )
-    return terms.T
+    return terms.reshape(blocks * width, -1)[:draws].T
 
 
 _FEWEST, _MOST_DENSITY = math.exp(-40), math.exp(80)
