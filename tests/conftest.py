@@ -11,11 +11,18 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in a run; it must prece
 from tiny_study import ROOT, make_tiny_study, run_command
 from wildharvest import load_study
 from wildharvest.cli import main
+from wildharvest.core.parallel import cores
 
 gc.set_threshold(100_000)  # by default, a fifth of the time to collect goes on seeking garbage
 
 if not find_spec("jax"):
     collect_ignore_glob = ["state_space/*", "test_reference.py"]
+
+
+@pytest.hookimpl(optionalhook=True)
+def pytest_xdist_auto_num_workers():
+    """Its own count is of the whole machine, whatever the container allows."""
+    return None if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ else cores()
 
 
 @pytest.hookimpl(tryfirst=True)  # before -m chooses

@@ -1,3 +1,5 @@
+import builtins
+import io
 import os
 import threading
 import time
@@ -5,7 +7,7 @@ import time
 import numpy as np
 import pytest
 
-from wildharvest.core.parallel import Workers, cut, stop_if_cancelled
+from wildharvest.core.parallel import Workers, cores, cut, stop_if_cancelled
 from wildharvest.core.risk import running_mean, summarise
 from wildharvest.core.streams import stream
 from wildharvest.errors import WildharvestError
@@ -13,6 +15,29 @@ from wildharvest.errors import WildharvestError
 
 def test_batches_cover_every_replicate_once():
     assert [(b.number, b.start, b.size) for b in cut(11, 4)] == [(0, 0, 4), (1, 4, 4), (2, 8, 3)]
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_getaffinity"), reason="Limits are Linux's")
+@pytest.mark.parametrize(
+    ("limits", "allowed", "expected"),
+    [
+        ({"cpu.max": "max 100000"}, 64, 64),
+        ({"cpu.max": "250000 100000"}, 64, 3),
+        ({"cpu.max": "800000 100000"}, 5, 5),
+        ({"cpu/cpu.cfs_quota_us": "200000", "cpu/cpu.cfs_period_us": "100000"}, 64, 2),
+    ],
+)
+def test_the_cores_are_those_that_a_container_allows(monkeypatch, limits, allowed, expected):
+    cores()  # so that nothing is left to import
+    files = {f"/sys/fs/cgroup/{name}": text for name, text in limits.items()}
+    with monkeypatch.context() as patch:
+        patch.delenv("LOKY_MAX_CPU_COUNT", raising=False)
+        patch.setattr(os, "cpu_count", lambda: 64)
+        patch.setattr(os, "sched_getaffinity", lambda _: set(range(allowed)))
+        patch.setattr(os.path, "exists", files.__contains__)
+        patch.setattr(builtins, "open", lambda path: io.StringIO(files[path]))
+        found = cores()
+    assert found == expected
 
 
 def test_streams_differ_by_seed_and_by_label():

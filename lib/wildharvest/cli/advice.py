@@ -4,6 +4,7 @@ from typing import Any
 
 import click
 
+from wildharvest._exports import without_collection
 from wildharvest.cli import options as o
 from wildharvest.cli.options import flag, option, repeated
 
@@ -32,6 +33,7 @@ _survey = o.together(
 )
 
 
+@without_collection()
 def _asked(
     data: Any, config: Any, overrides: Any, jobs: Any, scheduler: Any, **survey: Any
 ) -> tuple[Any, Any]:
@@ -49,7 +51,8 @@ def _asked(
 @option("--basis", ["fitted", "published"], None, "the model that advises", default="fitted")
 def quota(basis: str, json: bool, **given: Any) -> None:
     """Advise next season's quota."""
-    from wildharvest.results.terminal import print_quota
+    with without_collection():
+        from wildharvest.results.terminal import print_quota
 
     print_quota(*_asked(**given), basis=basis, as_json=json)
 
@@ -61,7 +64,8 @@ def quota(basis: str, json: bool, **given: Any) -> None:
 @_survey
 def forecast(take: Any, rate: Any, years: Any, json: bool, **given: Any) -> None:
     """Say where numbers stand, and what each take would do."""
-    from wildharvest.results.terminal import print_forecast
+    with without_collection():
+        from wildharvest.results.terminal import print_forecast
 
     print_forecast(*_asked(**given), takes=take, rates=rate, years=years, as_json=json)
 
@@ -85,7 +89,8 @@ def mse(
     **given: Any,
 ) -> None:
     """Test the advice in closed loop, on populations that differ from the model."""
-    from wildharvest.results.terminal import print_mse
+    with without_collection():
+        from wildharvest.results.terminal import print_mse
 
     terms = {"years": years, "replicates": replicates, "operating_models": operating_models}
     print_mse(*_asked(**given), takes=take, rates=rate, as_json=json, **terms)

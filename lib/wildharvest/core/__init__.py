@@ -15,6 +15,6 @@ ONE_THREAD = dict.fromkeys(
 
 
 def tune_collector() -> None:
-    """For a process of our own. The libraries make many objects that last, and little garbage."""
-    gc.set_threshold(100_000)
+    """For a process of our own, in which the libraries make many objects that last."""
+    gc.set_threshold(2000)  # as from Python 3.13. Much more, and cycles would keep large arrays
     atexit.register(gc.freeze)  # or an eighth of a quota's time goes on collecting garbage at exit

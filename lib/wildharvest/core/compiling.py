@@ -14,14 +14,16 @@ from tempfile import TemporaryDirectory
 from types import CodeType, ModuleType
 from typing import Any, TypeVar, cast
 
-import llvmlite
-import numba
 import numpy as np
-from numba.extending import is_jitted
 
 from wildharvest._exports import without_collection
 from wildharvest.core import cache
 from wildharvest.errors import WildharvestError
+
+with without_collection():
+    import llvmlite
+    import numba
+    from numba.extending import is_jitted
 
 _Function = TypeVar("_Function", bound=Callable[..., Any])
 # Dividing by zero gives infinity, as in NumPy. Without fast math, every processor rounds alike.

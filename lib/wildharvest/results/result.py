@@ -15,7 +15,7 @@ import pandas as pd
 from wildharvest.advice.mixed_bag import share_sds
 from wildharvest.advice.quotas import TOTAL, Adviser, in_animals, require_recent, stale_species
 from wildharvest.advice.rates import Recommendation, rates_around
-from wildharvest.advice.robustness import exposure_of
+from wildharvest.advice.robustness import Exposure, exposure_of
 from wildharvest.advice.season import Hunters, Season
 from wildharvest.advice.status import kobe_table
 from wildharvest.assessment.fitting import Fit
@@ -75,6 +75,10 @@ _HERD_PLOTS = ("classes", "ratios", "response")
 
 def _predictive_checks(fit: Any) -> pd.DataFrame:
     return predictive.compare(fit, predictive.replicate(fit))
+
+
+def _exposure(task: tuple[Adviser, float]) -> Exposure:
+    return exposure_of(*task)
 
 
 def _largest(hunt: AssessmentInputs, names: Iterable[str]) -> list[str]:
@@ -511,12 +515,8 @@ class FitResult:
         if len(fits) < 2 or not hunt.has_scale:
             return Season(hunters, quotas)
         sds = share_sds(hunters.vulnerability)
-        exposures = {
-            one.quota.species: exposure_of(one, sds[one.quota.species])
-            for one in advisers
-            if one.quota.quota
-        }
-        return Season(hunters, quotas, exposures)
+        hunted = {a.quota.species: (a, sds[a.quota.species]) for a in advisers if a.quota.quota}
+        return Season(hunters, quotas, dict(self._sharing.each(_exposure, hunted)))
 
     def _advisers(
         self,

@@ -15,12 +15,14 @@ from importlib.metadata import version
 from typing import Any
 
 from wildharvest.core import cache
+from wildharvest.core.parallel import cores
 
 # A loop over the years is then one compiled call and not hundreds, which samples thrice as fast.
 # JAX reads this only as it starts, and a version that has no such option passes over it.
 _WHOLE_LOOPS = "--xla_backend_extra_options=xla_cpu_small_while_loop_byte_threshold=10000000"
 if "jax" not in sys.modules:
     os.environ["XLA_FLAGS"] = f"{_WHOLE_LOOPS} {os.environ.get('XLA_FLAGS', '')}".strip()
+    os.environ.setdefault("PJRT_NPROC", str(cores()))  # XLA's own count misses a container's limit
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
