@@ -7,6 +7,7 @@ import os
 import shutil
 import stat
 import threading
+from dataclasses import replace
 
 import nbformat
 import pytest
@@ -331,6 +332,19 @@ def test_independent_notebooks_overlap_and_others_wait(tiny):
 
     side_by_side(find_notebooks(tiny), work, 2, together.abort)
     assert ended.index("01") < ended.index("02") and ended[-1] == "99"
+
+
+def test_a_front_page_waits_only_for_what_it_reads(tiny):
+    first, second, front = find_notebooks(tiny)
+    together, ended = threading.Barrier(2, timeout=60), []
+
+    def work(notebook):
+        if notebook != first:
+            together.wait()
+        ended.append(notebook)
+
+    side_by_side([first, second, replace(front, reads=first.writes)], work, 2, together.abort)
+    assert ended[0] == first and len(ended) == 3
 
 
 def test_a_users_unclosed_html_is_closed_in_its_own_cell(tiny, cli):

@@ -15,6 +15,7 @@ from wildharvest.core import ONE_THREAD
 from wildharvest.report import fork_server
 
 _LIBRARY = Path(__file__).parents[1]
+_USUAL = "import wildharvest.report.chapter, wildharvest.results.result"
 # A user's values of these could change a result, or put warnings into the pages.
 _UNSET = (
     "JAX_",
@@ -55,7 +56,7 @@ class Forks:
         self._scratch: Path | None = None
         self._is_used, self._started = False, 0.0
 
-    def start(self, imports: str = "from wildharvest.report import open_chapter") -> None:
+    def start(self, imports: str = _USUAL) -> None:
         """Begin to load these libraries, while this process loads its own. It starts only once."""
         if sys.platform == "linux" and self._scratch is None:
             self._started = time.time()

@@ -46,6 +46,9 @@ _ARGUMENTS = [
     "--IPKernelApp.log_level=ERROR",
     "--HistoryManager.enabled=False",
 ]
+_FOR_FIGURES = (
+    "import matplotlib.style, matplotlib.backends.backend_agg, PIL.Image as i; i.preinit()"
+)
 # What `Chapter.fit` loads. Numba's first use takes a third of a second, even for a cached loop.
 _FOR_FITS = "import wildharvest.results.result, numba; numba.njit('void()')(lambda: None)"
 
@@ -60,14 +63,13 @@ def side_by_side(
 
     After a failure or Ctrl-C, `stop` the rest.
     """
-    needs = {
-        one: notebooks[:place] if one.is_front_page else sources(one, notebooks)
-        for place, one in enumerate(notebooks)
-    }
+    needs = {one: sources(one, notebooks) for one in notebooks}
+    if notebooks and (last := notebooks[-1]).is_front_page:
+        needs[last] = needs[last] or notebooks[:-1]  # one that names no table comes after them all
     # The longest chains start first, so that no core is left idle at the end.
     chain: dict[Notebook, int] = {}
     for notebook in reversed(notebooks):
-        later = (length for other, length in chain.items() if notebook in needs[other])
+        later = (n for other, n in chain.items() if notebook in needs[other] or other.is_front_page)
         chain[notebook] = 1 + max(later, default=0)
     order = sorted(notebooks, key=lambda one: -chain[one]) if width > 1 else notebooks
 
@@ -297,7 +299,7 @@ class Kernels:
     def expect(self, notebooks: list[Notebook]) -> None:
         """Have the server get ready for these, while the next kernel works."""
         has_fits = any("chapter.fit(" in cell for one in notebooks for cell in one.code)
-        self._for_later = "\n".join([*map(_imports, notebooks), _FOR_FITS * has_fits])
+        self._for_later = "\n".join([*map(_imports, notebooks), _FOR_FIGURES, _FOR_FITS * has_fits])
 
     def _launcher(self, notebook: Notebook, may_fork: bool) -> list[str]:
         self.prepare(notebook)
