@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import jax
 import numpy as np
 import pandas as pd
 import pytest
@@ -8,6 +7,7 @@ from scipy import optimize, stats
 
 from gompertz_truth import TRUTH
 from wildharvest.core.streams import stream
+from wildharvest.state_space._jax import jax  # imported directly, it would sample thrice as slowly
 from wildharvest.state_space.gompertz import (
     Gompertz,
     as_median_count,
