@@ -25,8 +25,14 @@ def pytest_xdist_auto_num_workers():
     return None if "PYTEST_XDIST_AUTO_NUM_WORKERS" in os.environ else cores()
 
 
+def pytest_configure(config):
+    config.option.loadscopereorder = False  # xdist would put files of a few long tests last
+
+
 @pytest.hookimpl(tryfirst=True)  # before -m chooses
 def pytest_collection_modifyitems(items):
+    # The files beside this one have long tests, which at the end would leave a core idle.
+    items.sort(key=lambda item: item.path.parent != ROOT / "tests")
     for item in items:
         if "quick_report" in item.fixturenames:
             item.add_marker(pytest.mark.slow)

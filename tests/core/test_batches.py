@@ -74,7 +74,9 @@ def test_a_failure_stops_the_batches_that_are_still_running():
     assert threading.active_count() <= threads + 1  # tqdm's monitor
 
 
-def test_a_killed_worker_gives_a_plain_message_and_the_next_work_is_done():
+def test_a_killed_worker_gives_a_plain_message_and_the_next_work_is_done(monkeypatch):
+    # Loky may notice the death only when the other worker ends for want of work.
+    monkeypatch.setattr("wildharvest.core.parallel._IDLE_SECONDS", 1)
     workers = Workers(2, are_processes=True)
     with pytest.raises(WildharvestError, match="worker process was killed"):
         list(workers.map(os._exit, [1], ""))
