@@ -629,8 +629,8 @@ class FitResult:
         kind: str = "forecast",
         *,
         species: str | None = None,
-        region: str | None = None,
         ax: Any = None,
+        region: str | None = None,
     ) -> "Figure":
         """A matplotlib figure.
 
@@ -639,8 +639,8 @@ class FitResult:
                 "hindcast", "retrospective", "parameters", "risk", "variants" or "kobe" (numbers
                 and the rate against those of MSY). A herd has "classes", "ratios" and "response" too.
             species: The one to draw; by default, all.
-            region: The one to draw, of several. Linked ones have only the first three kinds.
             ax: The axes to draw on, or a list with one for each panel.
+            region: The one to draw, of several. Linked ones have only the first three kinds.
         """
         import matplotlib as mpl  # slow to load, and no part of a fit
 
