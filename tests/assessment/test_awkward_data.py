@@ -5,7 +5,6 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import stats
 
 from made_populations import FEW, ordinary
 from tiny_study import ROOT
@@ -18,7 +17,6 @@ from wildharvest.assessment.checks import (
     normality,
     prior_conflict,
     residual_checks,
-    shapiro_wilk,
 )
 from wildharvest.assessment.hindcast import hindcast
 from wildharvest.assessment.models import build_problem
@@ -110,13 +108,6 @@ def test_residuals_with_an_outlier_are_not_normal():
     noise = np.random.default_rng(0).standard_normal(40)
     verdicts = [normality(values).verdict for values in (noise, np.append(noise, 7))]
     assert verdicts == ["passed", "failed"]
-
-
-@pytest.mark.parametrize("size", [8, 11, 12, 31, 160, 5000])
-def test_the_test_of_normality_is_scipys(size):
-    rng = np.random.default_rng(size)
-    for values in (rng.normal(size=size), rng.exponential(size=size), np.eye(size)[0]):
-        assert shapiro_wilk(values) == pytest.approx(stats.shapiro(values).pvalue, abs=1e-4)
 
 
 def test_hindcasts_that_lose_to_the_last_count_fail(fitted):

@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
-from numpy.polynomial.polynomial import polyval
 from scipy import special
 
 from wildharvest.assessment.fitting import NOT_TESTED, Check, Fit, judged
@@ -60,35 +59,13 @@ def residual_checks(values: Floats) -> list[Check]:
     return [*found, judged("No autocorrelation", p >= SIGNIFICANCE, detail)]
 
 
-def shapiro_wilk(values: Floats) -> float:
-    """The test's p, by Royston's approximation for 6 to 5,000 values.
-
-    SciPy has it, but loading `scipy.stats` takes as long as all of a fit's checks.
-    """
-    n = len(values)
-    expected = special.ndtri((np.arange(n) + 0.625) / (n + 0.25))
-    tail = expected[-2:] / np.linalg.norm(expected) + [
-        polyval(n**-0.5, [0, 0.042981, -0.293762, -1.752461, 5.682633, -3.582633]),
-        polyval(n**-0.5, [0, 0.221157, -0.147981, -2.071190, 4.434685, -2.706056]),
-    ]
-    middle = expected[2:-2] / np.linalg.norm(expected[2:-2]) * np.sqrt(1 - 2 * tail @ tail)
-    weights = np.concatenate([-tail[::-1], middle, tail])
-    misfit = np.log(max(1 - np.corrcoef(weights, np.sort(values))[0, 1] ** 2, 1e-300))
-    if n < 12:
-        misfit = -np.log(0.459 * n - 2.273 - misfit)
-        mean = polyval(n, [0.544, -0.39978, 0.025054, -0.0006714])
-        log_sd = polyval(n, [1.3822, -0.77857, 0.062767, -0.0020322])
-    else:
-        mean = polyval(np.log(n), [-1.5861, -0.31082, -0.083751, 0.0038915])
-        log_sd = polyval(np.log(n), [-0.4803, -0.082676, 0.0030302])
-    return float(special.ndtr((mean - misfit) / np.exp(log_sd)))
-
-
 def normality(values: Floats) -> Check:
+    from scipy import stats  # slow to load
+
     name, seen = "Normal residuals", values[~np.isnan(values)]
     if len(seen) < 8 or np.ptp(seen) < 1e-9:
         return Check(name, NOT_TESTED, "Too few surveys")
-    p = shapiro_wilk(seen[-5000:])
+    p = stats.shapiro(seen[-5000:]).pvalue
     return judged(name, p >= SIGNIFICANCE, f"Shapiro–Wilk p = {p:.3f}")
 
 
