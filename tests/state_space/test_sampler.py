@@ -8,7 +8,6 @@ import pytest
 
 from tiny_study import ROOT
 from wildharvest.core.streams import stream
-from wildharvest.state_space._jax import arviz
 from wildharvest.state_space.sampler import Fit, _diagnose, diagnostics_table
 
 
@@ -44,13 +43,18 @@ def test_each_diagnostic_can_fail_a_fit():
     assert diagnostics_table(fits, "fit").query("is_sound")["fit"].tolist() == ["sound"]
 
 
-@pytest.mark.parametrize("kind", ["drifting", "unequal spread", "tied"])
-def test_the_diagnostics_are_those_of_arviz_with_its_own_ranks(kind):
-    noise = stream(2, "chains").normal(size=(4, 301, 3))
+@pytest.mark.filterwarnings("ignore::FutureWarning")  # ArviZ 0.23 announces its successor
+@pytest.mark.parametrize("length", [20, 23, 301])
+@pytest.mark.parametrize("kind", ["drifting", "unequal spread", "tied", "alternating"])
+def test_the_diagnostics_are_those_of_arviz(kind, length):
+    import arviz
+
+    noise = stream(2, "chains").normal(size=(4, length, 11))
     chains = {
         "drifting": noise + 0.1 * noise.cumsum(axis=1),
         "unequal spread": noise * np.array([1, 1, 1, 3])[:, None, None],
         "tied": noise.round(1),
+        "alternating": noise - 0.9 * np.roll(noise, 1, axis=1),
     }[kind]
     each = np.moveaxis(chains, -1, 0)
     expected = (

@@ -1,4 +1,4 @@
-"""JAX, NumPyro and ArviZ, imported quietly and in double precision, and a cache of compiled programs.
+"""JAX and NumPyro, imported quietly and in double precision, and a cache of compiled programs.
 
 JAX has a cache of its own, but it does not write an entry in one step, and never replaces a
 damaged one: every later run would warn, and compile again.
@@ -25,10 +25,8 @@ if "jax" not in sys.modules:
     os.environ.setdefault("PJRT_NPROC", str(cores()))  # XLA's own count misses a container's limit
 
 with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces its successor
     warnings.filterwarnings("ignore", "IProgress not found")  # NumPyro looks for Jupyter widgets
     try:
-        import arviz
         import jax
         import jax.numpy as jnp
         import numpyro
@@ -41,7 +39,7 @@ with warnings.catch_warnings():
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
             f"The Bayesian fits of chapter 10 need {error.name}, which is not installed. Where JAX has "
-            "builds, add it with: pip install jax numpyro arviz",
+            "builds, add it with: pip install jax numpyro",
             name=error.name,
         ) from None
 
@@ -54,7 +52,6 @@ jax.config.update("jax_enable_x64", True)
 
 __all__ = [
     "NUTS",
-    "arviz",
     "compile_or_load",
     "dist",
     "gammaln",

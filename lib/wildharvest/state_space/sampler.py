@@ -14,7 +14,6 @@ from wildharvest.core.arrays import Floats
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.state_space._jax import (
     NUTS,
-    arviz,
     compile_or_load,
     init_to_median,
     initialize_model,
@@ -26,6 +25,7 @@ from wildharvest.state_space.tables import StateSpace
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_AT_ONCE = 8  # quantities that are diagnosed together, which bounds the memory
 _TRACING = threading.Lock()  # NumPyro keeps one stack of handlers for all threads
 _DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "is_sound"]
 
@@ -120,23 +120,59 @@ def _normal_scores(draws: Floats) -> Floats:
     return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
+def _split(draws: Floats) -> Floats:
+    """Each chain of (quantity, chain, draw) as two, so that a drift shows as disagreement."""
+    half = draws.shape[2] // 2
+    return np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
+
+
+def _variances(chains: Floats) -> tuple[Floats, Floats]:
+    """Each quantity's variance within chains, and over all of them."""
+    between = chains.mean(axis=2).var(axis=1, ddof=1)
+    return chains.var(axis=2, ddof=1).mean(axis=1), chains.var(axis=2).mean(axis=1) + between
+
+
+def _r_hat(chains: Floats) -> Floats:
+    within, overall = _variances(chains)
+    return np.sqrt(overall / within)
+
+
+def _effective_size(chains: Floats) -> Floats:
+    """Autocorrelations are summed in pairs while these stay positive, and are made to fall."""
+    length, size = chains.shape[2], chains[0].size
+    spectrum = np.abs(np.fft.rfft(chains - chains.mean(axis=2, keepdims=True), 2 * length)) ** 2
+    covariance = np.fft.irfft(spectrum.mean(axis=1))[:, : max(length - 1, 2) // 2 * 2] / length
+    within, overall = _variances(chains)
+    correlation = 1 - (within[:, None] - covariance) / overall[:, None]
+    correlation[:, 0] = 1
+    pairs = correlation[:, ::2] + correlation[:, 1::2]
+    is_summed = np.logical_and.accumulate(pairs[:, :-1] > 0, axis=1)
+    time = 2 * (np.minimum.accumulate(pairs[:, :-1], axis=1) * is_summed).sum(axis=1) - 1
+    time += correlation[np.arange(len(chains)), 2 * is_summed.sum(axis=1)].clip(0)
+    return np.where(overall > 0, size / np.maximum(time, 1 / np.log10(size)), size)
+
+
+@np.errstate(divide="ignore", invalid="ignore")  # where ties leave a tail empty
 def _diagnose(sites: Iterable[Floats]) -> tuple[float, float, float]:
-    """The largest R-hat, and the least bulk and tail ESS, of arrays (chain, draw, ...)."""
-    rows = []
-    for site in (site for site in sites if site.size):
-        draws = np.moveaxis(site.reshape(*site.shape[:2], -1), -1, 0)
-        if not np.isfinite(draws).all() or (np.ptp(draws, axis=2) == 0).any():
-            return np.inf, 0.0, 0.0  # a chain that never moved
-        # ArviZ's own rank methods give the same, but rank each quantity three times, one by one.
-        half = draws.shape[2] // 2
-        split = np.concatenate([draws[..., :half], draws[..., -half:]], axis=1)
-        folded = np.abs(split - np.median(split, axis=(1, 2), keepdims=True))
-        for one, *scores in zip(draws, _normal_scores(split), _normal_scores(folded), strict=True):
-            r_hat = max(arviz.rhat(each, method="identity") for each in scores)
-            tail = arviz.ess(one, method="tail", prob=(0.05, 0.95))
-            rows.append([r_hat, arviz.ess(scores[0], method="identity"), tail])
-    r_hat, bulk, tail = np.array(rows, dtype=float).T
-    return float(r_hat.max()), float(bulk.min()), float(tail.min())
+    """The largest R-hat, and the least bulk and tail ESS, of arrays (chain, draw, ...).
+
+    These are ArviZ's rank-normalised diagnostics, for many quantities at once. Loading ArviZ and
+    asking it for each in turn takes as long as several fits.
+    """
+    quantities = np.concatenate([site.reshape(*site.shape[:2], -1) for site in sites], axis=2)
+    if not np.isfinite(quantities).all() or (np.ptp(quantities, axis=1) == 0).any():
+        return np.inf, 0.0, 0.0  # a chain that never moved
+    r_hat, bulk, tail = [], [], []
+    for first in range(0, quantities.shape[2], _AT_ONCE):
+        draws = np.moveaxis(quantities[..., first : first + _AT_ONCE], -1, 0).copy()
+        split = _split(draws)
+        scores = _normal_scores(split)
+        folded = _normal_scores(np.abs(split - np.median(split, axis=(1, 2), keepdims=True)))
+        r_hat += [*_r_hat(scores), *_r_hat(folded)]
+        bulk += [*_effective_size(scores)]
+        for limit in np.quantile(draws, [0.05, 0.95], axis=(1, 2), keepdims=True):
+            tail += [*_effective_size((split <= limit).astype(float))]
+    return float(np.max(r_hat)), float(np.min(bulk)), float(np.min(tail))
 
 
 def diagnostics_table(fits: Mapping[Any, Fit], *keys: str) -> pd.DataFrame:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import expit
 
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.parallel import Workers
 from wildharvest.core.streams import stream
 from wildharvest.surveys.abundance import design_based
@@ -66,16 +66,19 @@ def kangaroo_survey(
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """survey_segments and survey_sightings. Each transect crosses one large cell, west to east."""
     cells = with_strata(cells)
-    chosen: list[pd.DataFrame] = []
+    chosen: list[Counts] = []
+    stratum_areas: list[float] = []
     lines = cells.groupby(["stratum", "cell", "y_km"], sort=False)
-    for _, area in lines["open_km2"].sum().loc[lambda km2: km2 > 0].groupby("stratum", sort=False):
+    numbers, areas = lines.ngroup().to_numpy(), lines["open_km2"].sum().reset_index()
+    for _, area in areas[areas["open_km2"] > 0].groupby("stratum", sort=False)["open_km2"]:
         count = max(2, round(TRANSECTS * area.sum() / cells["open_km2"].sum()))
-        for line in rng.choice(len(area), count, p=area / area.sum()):
-            rows = lines.get_group(area.index[line])
-            chosen.append(
-                rows.assign(transect=f"{_MARK} {len(chosen) + 1:02}", stratum_area_km2=area.sum())
-            )
-    flown = pd.concat(chosen, ignore_index=True)
+        drawn = rng.choice(area.index, count, p=area / area.sum())
+        chosen += [np.flatnonzero(numbers == line) for line in drawn]
+        stratum_areas += [area.sum()] * count
+    flown = cells.iloc[np.concatenate(chosen)].reset_index(drop=True)
+    transects = np.repeat(range(len(chosen)), [len(rows) for rows in chosen])
+    flown["transect"] = [f"{_MARK} {number + 1:02}" for number in transects]
+    flown["stratum_area_km2"] = np.take(stratum_areas, transects)
     flown["segment"] = [str(place % SPLIT + 1) for place in flown.index]
     flown["length_km"] = FLOWN_KM / len(flown)
 
@@ -143,10 +146,14 @@ def observer_truth() -> tuple[float, float]:
 
 
 def _fly(
-    number: int, grid: pd.DataFrame, terms: Sequence[Term], settings: Surveys, seed: int
+    number: int,
+    grid: pd.DataFrame,
+    cells: pd.DataFrame,
+    terms: Sequence[Term],
+    settings: Surveys,
+    seed: int,
 ) -> pd.DataFrame:
-    rng, cells = stream(seed, "repeated survey", number), fine_cells(grid)
-    breaks = settings.distance_breaks_m
+    rng, breaks = stream(seed, "repeated survey", number), settings.distance_breaks_m
     survey = survey_on_grid(*kangaroo_survey(cells, np.array(breaks), rng), grid, breaks)
     detection = fit_detection(survey.distances, "half-normal")
     surveyed = cells[cells["open_km2"] > 0]
@@ -169,7 +176,9 @@ def repeat_survey(
     grid: pd.DataFrame, terms: Sequence[Term], settings: Surveys, seed: int, workers: Workers
 ) -> pd.DataFrame:
     """A row for each survey and method. All use the half-normal, and a surface with these terms."""
-    work = partial(_fly, grid=grid, terms=terms, settings=settings, seed=seed)
+    work = partial(
+        _fly, grid=grid, cells=fine_cells(grid), terms=terms, settings=settings, seed=seed
+    )
     table = pd.concat(workers.map(work, range(settings.repeats), "Repeating the survey"))
     is_covered = table["lower"].lt(KANGAROOS) & table["upper"].gt(KANGAROOS)
     return table.assign(error=table["estimate"] / KANGAROOS - 1, is_covered=is_covered)

@@ -12,6 +12,7 @@ both, by Laplace's approximation.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 import pandas as pd
@@ -20,7 +21,7 @@ from scipy.linalg import null_space
 from scipy.spatial.distance import cdist
 from scipy.special import log_wright_bessel, xlogy
 
-from wildharvest.core.arrays import Floats
+from wildharvest.core.arrays import Counts, Floats
 from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.risk import Z_95
 from wildharvest.errors import InputError
@@ -106,7 +107,7 @@ class Basis:
 
 def _kernel(points: Floats, knots: Floats) -> Floats:
     r = cdist(points, knots)
-    return r**3 if knots.shape[1] == 1 else xlogy(r**2, r)
+    return r * r * r if knots.shape[1] == 1 else xlogy(r**2, r)
 
 
 def build_basis(term: Term, data: pd.DataFrame) -> Basis:
@@ -210,15 +211,18 @@ def _fit_reml(problem: Problem, family: str) -> Solution:
         power = float(guess[-1]) if family == "tweedie" else 1.0
         return np.exp(guess[:smooths]) @ problem.penalised, float(np.exp(guess[smooths])), power
 
+    @cache  # a step in the smoothness alone leaves it as it was
+    def saturated(scale: float, power: float) -> float:
+        if power == 1:  # the extended quasi-likelihood
+            return float(-segments / 2 * np.log(scale))
+        return float(_saturated_log_likelihood(y, scale, power).sum())
+
     def criterion(guess: Floats) -> float:
         ridge, scale, power = unpack(guess)
         latest[0], cost, curvature = _solve(problem, ridge, power, latest[0])
-        if power == 1:  # the extended quasi-likelihood
-            saturated = -segments / 2 * np.log(scale)
-        else:
-            saturated = _saturated_log_likelihood(y, scale, power).sum()
         volume = np.linalg.slogdet(curvature)[1] - np.log(ridge[ridge > 0]).sum()
-        return cost / (2 * scale) - saturated + (volume - unpenalised * np.log(scale)) / 2
+        misfit = cost / (2 * scale) - saturated(scale, power)
+        return misfit + (volume - unpenalised * np.log(scale)) / 2
 
     power = 1.4 if family == "tweedie" else 1.0
     log_scale = np.log(_deviance(y, problem.mean(flat), power).mean() + 1e-6)
@@ -356,7 +360,7 @@ def fit_surface(segments: pd.DataFrame, terms: Sequence[Term], family: str = "tw
     return Surface(segments, bases, family, problem, _fit_reml(problem, family))
 
 
-def block_weights(transects: pd.Series, block: int, rng: np.random.Generator) -> Floats:
+def block_weights(transects: pd.Series | Counts, block: int, rng: np.random.Generator) -> Floats:
     """How often each segment comes up in one moving-block resample.
 
     A block starts at any segment, and wraps round within its transect so that the ends are drawn as
@@ -390,9 +394,10 @@ def total_abundance(
     The CV is read from the spread of the log totals, and that of detection is added to it.
     """
     solution, x, logs = surface.solution, surface.design(cells), []
+    transects = pd.factorize(surface.segments["transect"])[0]  # numbers are quicker than names
     for _ in range(resamples):
         stop_if_cancelled()
-        weights = block_weights(surface.segments["transect"], block, rng)
+        weights = block_weights(transects, block, rng)
         try:
             refit, _, _ = _solve(
                 surface.problem, solution.ridge, solution.power, solution.coefficients, weights
@@ -405,10 +410,8 @@ def total_abundance(
             f"{resamples - len(logs)} of {resamples} bootstrap fits did not converge. "
             "Use a simpler model, or survey more transects."
         )
-    estimate, surface_cv = (
-        float(area @ surface.density(cells)),
-        np.sqrt(np.expm1(np.var(logs, ddof=1))),
-    )
+    estimate = float(area @ np.exp(x @ solution.coefficients))
+    surface_cv = np.sqrt(np.expm1(np.var(logs, ddof=1)))
     cv = np.hypot(surface_cv, detection_cv)
     errors = {"surface_cv": surface_cv, "cv": cv, "failed_resamples": resamples - len(logs)}
     return {"estimate": estimate, **errors, **lognormal_interval(estimate, cv)}
