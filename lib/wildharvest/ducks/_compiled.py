@@ -140,9 +140,11 @@ def _disperse(roaming: Floats, adults: Floats, capacity: Floats, normal: Singles
         for place in range(places):
             binomials(adults[sex, place], roaming, normal[ROAMERS + sex, place], drawn)
             _move(drawn, adults[sex, place], moving)
-        for place in range(places):
+        for place in range(places - 1):
             binomials(moving, shares[place], normal[SETTLERS + sex, place], drawn)
             _move(drawn, moving, adults[sex, place])
+        for n in range(size):  # the last takes all that are left
+            adults[sex, places - 1, n] += moving[n]
 
 
 def project(

@@ -41,7 +41,13 @@ def percent_of_capacity(trajectory: Trajectory) -> Floats:
 
 def measure(trajectory: Trajectory) -> Floats:
     """The `METRICS`, taken over the years, (scope, metric, replicate)."""
-    percent, census = percent_of_capacity(trajectory), _with_total(trajectory.census)
+    return _measure(trajectory, _with_total(trajectory.capacity))[0]
+
+
+def _measure(trajectory: Trajectory, capacity: Floats) -> tuple[Floats, Floats]:
+    """The metrics, and each year's per cent of a `capacity` that has its total."""
+    census = _with_total(trajectory.census)
+    percent = 100 * census / capacity
     values = [
         percent.mean(axis=0),
         percent.min(axis=0),
@@ -50,7 +56,7 @@ def measure(trajectory: Trajectory) -> Floats:
         _with_total(trajectory.bag.sum(axis=0)),
         _with_total(trajectory.bag_of_survivors.sum(axis=0)),
     ]
-    return np.stack(values, axis=1)
+    return np.stack(values, axis=1), percent
 
 
 @dataclass(frozen=True)
@@ -79,10 +85,12 @@ def _run_task(task: _Task) -> tuple[Floats, Floats]:
     metrics, sums = [], []
     for scenario in task.scenarios:
         capacity = projection.capacity(climate_change=scenario == "climate_change")
+        with_total = _with_total(capacity)
         for rate in task.rates:
             trajectory = projection.run(fixed_rates(task.model.rates(rate)), capacity)
-            metrics.append(measure(trajectory))
-            sums.append(np.concatenate([before, percent_of_capacity(trajectory).sum(axis=-1)]))
+            measured, percent = _measure(trajectory, with_total)
+            metrics.append(measured)
+            sums.append(np.concatenate([before, percent.sum(axis=-1)]))
     return np.stack(metrics), np.stack(sums)
 
 
