@@ -5,10 +5,12 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import special
 
 from tiny_study import ROOT
 from wildharvest.core.streams import stream
-from wildharvest.state_space.sampler import Fit, _diagnose, diagnostics_table
+from wildharvest.state_space._jax import dist, gammaln, jax, numpyro
+from wildharvest.state_space.sampler import Fit, _at_quantiles, _diagnose, diagnostics_table
 
 
 def test_one_module_imports_jax():
@@ -68,3 +70,20 @@ def test_the_diagnostics_are_those_of_arviz(kind, length):
 def test_a_site_with_no_quantities_changes_no_diagnostic():
     chains = stream(3, "chains").normal(size=(4, 100))
     assert _diagnose([chains, np.zeros((4, 100, 0))]) == _diagnose([chains])
+
+
+def test_the_log_gamma_function_and_its_slope_are_scipys():
+    x = np.geomspace(1e-8, 1e12, 200)
+    values, slopes = jax.jit(jax.vmap(jax.value_and_grad(gammaln)))(x)
+    assert np.asarray(values) == pytest.approx(special.gammaln(x), rel=1e-13, abs=1e-13)
+    assert np.asarray(slopes) == pytest.approx(special.digamma(x), rel=1e-12, abs=1e-12)
+
+
+def test_a_chain_starts_at_quantiles_of_the_priors_each_given_the_last():
+    def model(centre):
+        mean = numpyro.sample("mean", dist.Normal(centre, 2))
+        numpyro.sample("sizes", dist.LogNormal(mean, 1).expand([2]).mask(False))
+
+    shares = {"mean": special.ndtr(1), "sizes": special.ndtr([0, -1])}
+    start = jax.jit(lambda: _at_quantiles(model, {"centre": 3}, shares))()
+    assert [start["mean"], *start["sizes"]] == pytest.approx([5, 5, 4])

@@ -4,6 +4,7 @@ JAX has a cache of its own, but it does not write an entry in one step, and neve
 damaged one: every later run would warn, and compile again.
 """
 
+import math
 import os
 import pickle
 import sys
@@ -32,9 +33,8 @@ with warnings.catch_warnings():
         import numpyro
         import numpyro.distributions as dist
         from jax.flatten_util import ravel_pytree
-        from jax.scipy.special import gammaln
         from jax.scipy.stats import norm
-        from numpyro.infer import NUTS, init_to_median
+        from numpyro.infer import NUTS
         from numpyro.infer.util import initialize_model
     except ModuleNotFoundError as error:
         raise ModuleNotFoundError(
@@ -55,7 +55,6 @@ __all__ = [
     "compile_or_load",
     "dist",
     "gammaln",
-    "init_to_median",
     "initialize_model",
     "jax",
     "jnp",
@@ -66,9 +65,26 @@ __all__ = [
 ]
 
 
-# Together these save a third of the compiling, and the program runs no slower. JAX promises
-# neither, so each is used only where it is known.
-_OPTIONS = {"xla_backend_optimization_level": 1, "xla_cpu_use_fusion_emitters": False}
+def gammaln(x: Any) -> Any:
+    """log Γ(x) for x > 0, to rounding: Stirling's series at x + 10, less the log of the factors added.
+
+    JAX's own serves negative x too, and its sines and cosines are much of the cost of a gradient.
+    """
+    y = x + 10
+    series = 0.0
+    for term in (-691 / 360360, 1 / 1188, -1 / 1680, 1 / 1260, -1 / 360, 1 / 12):
+        series = term + series / (y * y)
+    added = math.prod((x + n) / y for n in range(10))
+    return (x - 0.5) * jnp.log(y) - y + math.log(2 * math.pi) / 2 + series / y - jnp.log(added)
+
+
+# JAX promises none of these, so each is used only where it is known. The first two save a third of
+# the compiling. The last keeps small sums within the compiled loop, and out of a library's calls.
+_OPTIONS = {
+    "xla_backend_optimization_level": 1,
+    "xla_cpu_use_fusion_emitters": False,
+    "xla_cpu_experimental_ynn_fusion_type": "",
+}
 
 
 def lower(function: Callable[..., Any], *arguments: Any) -> Any:

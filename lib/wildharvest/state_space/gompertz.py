@@ -36,6 +36,7 @@ from wildharvest.state_space.tables import StateSpace
 Draws = Mapping[str, Floats]
 CHECKS = ("spread", "autocorrelation", "trend", "lowest")
 _PADDED_COVARIATES = 3  # so that models with fewer share one compilation
+_LONGER = 4  # times as many draws, for a series with zeros
 _PARAMETERS = ("level", "persistence", "effects", "process_sd", "observation_sd")
 
 
@@ -44,12 +45,8 @@ class Gompertz:
 
     def __init__(self, settings: StateSpace) -> None:
         self.priors = Priors.of(settings)
-        self._filtered = Sampler(_filtered_model, settings, target_accept=0.93)
-        self._latent = Sampler(_latent_model, settings, target_accept=0.9)
-        # Zeros can be put down to either error, and a chain crosses slowly between the two.
-        # A longer chain has more chances to diverge, so it takes smaller steps.
-        longer = settings.model_copy(update={"draws": 4 * settings.draws})
-        self._with_zeros = Sampler(_latent_model, longer, target_accept=0.95)
+        self._filtered = Sampler(_filtered_model, settings)
+        self._latent = Sampler(_latent_model, settings, _LONGER)
 
     def fit(self, series: Series, rng: np.random.Generator, priors: Priors | None = None) -> Fit:
         """Draws by `rng` for a `series`, under other `priors` if they are given.
@@ -60,7 +57,7 @@ class Gompertz:
         covariates = series.covariates
         used = covariates.shape[1]
         counts = np.where(series.is_counted, series.counts, 1.0)
-        data = {
+        data: dict[str, Any] = {
             "log_counts": np.log(counts + 0.5 * series.has_zeros),
             "is_counted": series.is_counted,
             "survey_variance": series.survey_variance,
@@ -69,13 +66,14 @@ class Gompertz:
         }
         if series.has_zeros or series.harvest.any():
             harvest = series.harvest.astype(float)
-            sampler = self._with_zeros if series.has_zeros else self._latent
-            fit = sampler.fit(
-                rng, 1, **data, counts=counts, harvest=harvest, as_count=series.has_zeros
-            )
+            data |= {"counts": counts, "harvest": harvest, "as_count": series.has_zeros}
+            # Zeros can be put down to either error, and a chain crosses slowly between the two.
+            # A longer chain has more chances to diverge, so it takes smaller steps.
+            length, accept = (_LONGER, 0.95) if series.has_zeros else (1, 0.9)
+            fit = self._latent.fit(rng, data, target_accept=accept, length=length)
             state = fit.draws["state"]
         else:
-            fit = self._filtered.fit(rng, 1, **data)
+            fit = self._filtered.fit(rng, data, target_accept=0.93)
             state = _sample_backwards(fit, covariates, rng)
         draws = {name: fit.draws[name] for name in _PARAMETERS}
         return replace(fit, draws=draws | {"effects": draws["effects"][:, :used], "state": state})

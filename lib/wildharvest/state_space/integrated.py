@@ -147,7 +147,7 @@ def _model(
     usual_ratio = numpyro.sample("usual_log_ratio", dist.Normal(vulnerability, 1.5))
     # As in the movement model, each bag's log ratio is sampled about its own rough estimate.
     weight = 1 / (1 / (young + 0.5) + 1 / (adult_females + 0.5))
-    stretch = (weight + productivity_sd**-2) ** -0.5
+    stretch = 1 / jnp.sqrt(weight + productivity_sd**-2)
     rough = jnp.log((young + 0.5) / (adult_females + 0.5))
     standard = dist.Normal().expand([size])
     offsets = numpyro.sample("ratio_offsets", standard)
@@ -190,18 +190,18 @@ def fit_integrated(
     studies: list[Records], settings: StateSpaceSettings, workers: Workers
 ) -> dict[str, Fit]:
     """A fit for each species. Its draws hold `CONSTANTS`, and `yearly_` + each of `YEARLY`."""
-    sampler = Sampler(_model, settings.state_space, target_accept=0.85)
+    sampler = Sampler(_model, settings.state_space)
 
     def fit(records: Records) -> Fit:
         rng = stream(settings.simulation.seed, "integrated", records.species)
-        one = sampler.fit(
-            rng,
-            young=records.young,
-            adult_females=records.adult_females,
-            female_share=settings.integrated.female_share,
+        data = {
+            "young": records.young,
+            "adult_females": records.adult_females,
+            "female_share": settings.integrated.female_share,
             **_whitened(records),
             **vars(records.bands),
-        )
+        }
+        one = sampler.fit(rng, data, target_accept=0.85)
         paths = _populations(records, one.draws, rng)
         return replace(one, draws={**one.draws, "yearly_population": paths})
 

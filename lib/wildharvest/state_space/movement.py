@@ -86,9 +86,9 @@ def route_shares(log_odds: Any) -> Any:
     `log_odds` is (from, other), where the others are in order and skip the origin.
     """
     size = log_odds.shape[-2]
-    origins, ends = np.nonzero(1 - np.eye(size))
-    lead = log_odds.shape[:-2]
-    full = jnp.zeros((*lead, size, size)).at[..., origins, ends].set(log_odds.reshape(*lead, -1))
+    # (from, to, other). Indexing would keep JAX from compiling the sampler's loop as a whole.
+    places = np.array([np.delete(np.eye(size), origin, axis=1) for origin in range(size)])
+    full = (log_odds[..., None, :] * places).sum(axis=-1)
     return jax.nn.softmax(full, axis=-1)
 
 
@@ -110,7 +110,7 @@ def _model(
     standard = dist.Normal().expand([years, size])
     offsets = numpyro.sample("offsets", standard)
     weight = surveyed / (cv**2 + 1 / (counts + 0.5))
-    stretch = (weight + process_sd**-2) ** -0.5
+    stretch = 1 / jnp.sqrt(weight + process_sd**-2)
     centre = usual + stretch**2 * weight * (rough - usual)
     state = numpyro.deterministic("log_index", centre + stretch * offsets)
     numpyro.factor("change_of_variables", jnp.log(stretch) - standard.log_prob(offsets))
@@ -161,17 +161,18 @@ def fit_movement(
     def fit(network: Network) -> Fit:
         surveyed = ~np.isnan(network.counts)
         logs = np.log(network.counts + 0.5)
-        return sampler.fit(
-            stream(settings.simulation.seed, "movement", network.species),
-            effort=2,  # the routes are barely identified, so their chains mix slowly
-            counts=np.nan_to_num(network.counts),
-            surveyed=surveyed,
-            rough=np.where(surveyed, logs, np.nanmean(logs, axis=0)),
-            scale=network.birds_per_count,
-            odds=_prior_odds(settings, len(network.subregions)),
-            odds_sd=settings.integrated.movement_prior_sd,
-            count_cv=settings.integrated.count_cv,
-        )
+        data = {
+            "counts": np.nan_to_num(network.counts),
+            "surveyed": surveyed,
+            "rough": np.where(surveyed, logs, np.nanmean(logs, axis=0)),
+            "scale": network.birds_per_count,
+            "odds": _prior_odds(settings, len(network.subregions)),
+            "odds_sd": settings.integrated.movement_prior_sd,
+            "count_cv": settings.integrated.count_cv,
+        }
+        rng = stream(settings.simulation.seed, "movement", network.species)
+        # The routes are barely identified, so their chains mix slowly.
+        return sampler.fit(rng, data, effort=2)
 
     fits = workers.map(fit, networks, "Movement model")
     return {network.species: one for network, one in zip(networks, fits, strict=True)}

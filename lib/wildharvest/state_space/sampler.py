@@ -15,16 +15,19 @@ from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.state_space._jax import (
     NUTS,
     compile_or_load,
-    init_to_median,
+    dist,
     initialize_model,
     jax,
+    jnp,
     lower,
+    numpyro,
     ravel_pytree,
 )
 from wildharvest.state_space.tables import StateSpace
 
 MAX_R_HAT = 1.01
 MIN_ESS = 400
+_STARTS = 100  # that a chain tries, until one has a finite density
 _AT_ONCE = 8  # quantities that are diagnosed together, which bounds the memory
 _TRACING = threading.Lock()  # NumPyro keeps one stack of handlers for all threads
 _DIAGNOSTICS = ["r_hat", "ess_bulk", "ess_tail", "divergences", "is_sound"]
@@ -51,32 +54,35 @@ class Sampler:
     """NUTS for one NumPyro model, whose keyword arguments are all arrays or numbers.
 
     It compiles once for each shape of data, and may be called from several threads. Diagnostics
-    cover every sampled site; deterministic sites are only returned.
+    cover every sampled site; deterministic sites are only returned. Every prior needs an `icdf`.
+    `longest` is the greatest `length` that a fit may ask for.
     """
 
-    def __init__(
-        self,
-        model: Callable[..., None],
-        settings: StateSpace,
-        *,
-        target_accept: float = 0.9,
-        dense_mass: bool = False,
-    ) -> None:
+    def __init__(self, model: Callable[..., None], settings: StateSpace, longest: int = 1) -> None:
         self._model = model
         self._settings = settings
-        self._options = {"target_accept_prob": target_accept, "dense_mass": dense_mass}
+        self._longest = longest
         self._compiled: dict[Any, Any] = {}
         self._compiling = threading.Lock()
 
-    def fit(self, rng: np.random.Generator, effort: int = 1, **data: Any) -> Fit:
-        """`effort` multiplies the number of chains, for a posterior that is slow to explore."""
+    def fit(
+        self,
+        rng: np.random.Generator,
+        data: Mapping[str, Any],
+        *,
+        target_accept: float = 0.9,
+        effort: int = 1,
+        length: int = 1,
+    ) -> Fit:
+        """Where mixing is slow, `effort` multiplies the number of chains, and `length` their draws."""
+        assert length <= self._longest
         arrays = {name: np.asarray(value) for name, value in data.items()}
-        run = self._compile(arrays)
+        run, kept = self._compile(arrays), length * self._settings.draws
         chains = []
         for key in rng.integers(2**32, size=(effort * self._settings.chains, 2), dtype=np.uint32):
             stop_if_cancelled()
-            chains.append(jax.device_get(run(key, arrays)))
-        sampled, derived, diverged = jax.tree.map(lambda *each: np.stack(each), *chains)
+            chains.append(jax.device_get(run(key, arrays, target_accept, kept)))
+        sampled, derived, diverged = jax.tree.map(lambda *each: np.stack(each)[:, :kept], *chains)
         draws = {name: np.concatenate(values) for name, values in (derived | sampled).items()}
         return Fit(draws, *_diagnose(sampled.values()), int(diverged.sum()))
 
@@ -85,33 +91,63 @@ class Sampler:
         with self._compiling:
             if shapes not in self._compiled:
                 with _TRACING:
-                    lowered = lower(self._chain, np.zeros(2, np.uint32), arrays)
+                    lowered = lower(self._chain, np.zeros(2, np.uint32), arrays, 0.0, 0)
                 self._compiled[shapes] = compile_or_load(lowered)
             return self._compiled[shapes]
 
-    def _chain(self, key: Any, data: dict[str, Any]) -> Any:
+    def _chain(self, key: Any, data: dict[str, Any], target_accept: Any, kept: Any) -> Any:
         start_key, chain_key = jax.random.split(key)
-        # The median of three prior draws scatters the chains' starts, but keeps them plausible.
-        start, potential, constrain, _ = initialize_model(
-            start_key,
-            self._model,
-            model_kwargs=data,
-            init_strategy=init_to_median(num_samples=3),
-            validate_grad=False,
+        # Only the shapes of NumPyro's start are used: its own draws would add half to the compiling.
+        blank, potential, constrain, _ = initialize_model(
+            key, self._model, model_kwargs=data, validate_grad=False
         )
-        position, unravel = ravel_pytree(start.z)  # one vector compiles faster than many
-        kernel = NUTS(potential_fn=lambda z: potential(unravel(z)), **self._options)
-        warmup, draws = self._settings.warmup, self._settings.draws
+        flat, unravel = ravel_pytree(blank.z)  # one vector compiles faster than many
 
-        def step(state: Any, _: None) -> Any:
-            state = kernel.sample(state, (), {})
-            return state, (state.z, state.diverging)
+        def try_start(last: Any) -> Any:
+            # The median of three prior draws scatters the chains' starts, but keeps them plausible.
+            a, b, c = jax.random.uniform(jax.random.fold_in(start_key, last[0]), (3, flat.size))
+            middle = a.clip(jnp.minimum(b, c), jnp.maximum(b, c))
+            start = _at_quantiles(self._model, data, unravel(middle))
+            return last[0] + 1, ravel_pytree(start)[0], jnp.isfinite(potential(start))
+
+        _, position, _ = jax.lax.while_loop(
+            lambda last: (last[0] < _STARTS) & ~last[2], try_start, (0, jnp.zeros(flat.size), False)
+        )
+        kernel = NUTS(
+            potential_fn=lambda z: potential(unravel(z)), target_accept_prob=target_accept
+        )
+        warmup, room = self._settings.warmup, self._longest * self._settings.draws
+
+        def step(number: Any, chain: Any) -> Any:
+            state, positions, diverged = chain
+            state, row = kernel.sample(state, (), {}), jnp.maximum(number - warmup, 0)
+            put = jax.lax.dynamic_update_index_in_dim
+            return state, put(positions, state.z, row, 0), put(diverged, state.diverging, row, 0)
 
         first = kernel.init(chain_key, warmup, position)
-        _, (positions, diverged) = jax.lax.scan(step, first, length=warmup + draws)
-        sites = jax.vmap(lambda z: constrain(unravel(z)))(positions[warmup:])
-        sampled = {name: sites.pop(name) for name in start.z}
-        return sampled, sites, diverged[warmup:]
+        empty = jnp.zeros((room, flat.size)), jnp.zeros(room, bool)
+        _, positions, diverged = jax.lax.fori_loop(0, warmup + kept, step, (first, *empty))
+        sites = jax.vmap(lambda z: constrain(unravel(z)))(positions)
+        sampled = {name: sites.pop(name) for name in blank.z}
+        return sampled, sites, diverged
+
+
+def _at_quantiles(model: Callable[..., None], data: dict[str, Any], shares: dict[str, Any]) -> Any:
+    """Each site at these quantiles of its prior, on the sampler's unconstrained scale."""
+    found = {}
+
+    def quantile(site: dict[str, Any]) -> Any:
+        if site["name"] not in shares:
+            return None
+        prior = site["fn"]
+        while isinstance(prior, dist.ExpandedDistribution | dist.MaskedDistribution):
+            prior = prior.base_dist
+        value = prior.icdf(shares[site["name"]])
+        found[site["name"]] = dist.biject_to(prior.support).inv(value)
+        return value
+
+    numpyro.handlers.substitute(model, substitute_fn=quantile)(**data)
+    return found
 
 
 def _normal_scores(draws: Floats) -> Floats:
