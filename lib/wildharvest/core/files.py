@@ -32,7 +32,8 @@ _NAME_COLUMNS = (
 def _guard(value: object) -> object:
     if not isinstance(value, str):
         return value
-    text = re.sub(r"\r\n?", "\n", value)  # a bare return would go unquoted, and split the row
+    # A bare return would go unquoted, and split the row.
+    text = value.replace("\r\n", "\n").replace("\r", "\n")
     return "'" + text if _FORMULA.match(text) and not _NUMBER.fullmatch(text) else text
 
 
@@ -56,7 +57,10 @@ def csv_bytes(table: pd.DataFrame) -> bytes:
 
     Excel garbles accents unless a byte-order mark comes first. Plain ASCII needs none.
     """
-    text = _with_text(table, _guard).to_csv(index=False, lineterminator="\n")
+    guarded = _with_text(table, _guard)
+    for position in np.flatnonzero(table.dtypes == np.float64):  # Python prints its own faster
+        guarded.isetitem(int(position), table.iloc[:, position].astype(object))
+    text = guarded.to_csv(index=False, lineterminator="\n")
     return text.encode("ascii" if text.isascii() else "utf-8-sig")
 
 
