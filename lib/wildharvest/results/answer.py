@@ -44,7 +44,7 @@ _MOST_LISTED = 30
 _ASSUMED = {
     "slow_growth": "the growth rate is right",
     "unreported_kills": "every kill is reported",
-    "survey_drift": "the survey stays as accurate as it has been",
+    "survey_drift": "the survey stays accurate",
     "fewer_animals": "the takes show how many animals there are",
     "kept_split": "the bag is split afresh each year",
     "mixed_bag": "each species makes up its expected share of the bag",
@@ -187,7 +187,7 @@ def _standing(facts: Facts) -> Iterator[Sentence]:
     if status.empty:
         return
     first, year = status.to_dict("records")[0], status["year"].max()
-    when = f"In {year}, the year of the latest survey, the model puts numbers at"
+    when = f"At the latest survey, in {year}, the model puts numbers at"
     if quotas["is_projected"].any():
         when = f"From the latest survey and the takes since, the model puts numbers in {year} at"
     if quotas["estimate"].eq(0).all():
@@ -196,7 +196,7 @@ def _standing(facts: Facts) -> Iterator[Sentence]:
         if status["unit"].eq("animals").all():
             numbers = f"{rounded(status['median'].sum(), 2)} {hunt.animals}"
             yield (
-                f"{when} {numbers}, of the {len(status)} species that it covers.",
+                f"{when} {numbers} of {len(status)} species.",
                 {numbers: "status"},
             )
         return
@@ -281,7 +281,7 @@ def how_far_to_trust(checks: pd.DataFrame) -> str:
         return "The record is too short to test any forecast, so read them all as rough."
     return (
         "Trust the forecasts for one year only, which is as far as they were tested on past counts. "
-        "Later years show only the direction, so the advice must be renewed after each survey."
+        "The advice must be renewed after each survey."
     )
 
 
