@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import plain_filter
 from made_populations import FEW, LOSS, ordinary
 from wildharvest.advice import mixed_bag, regulations, robustness
 from wildharvest.advice.quotas import Adviser
@@ -19,7 +20,6 @@ from wildharvest.assessment.objective import Objective
 from wildharvest.assessment.outlook import Outlook, latest_reading
 from wildharvest.assessment.population import NewEstimate
 from wildharvest.assessment.projection import draw_driver
-from wildharvest.assessment.regions import filtering
 from wildharvest.assessment.regions.filtering import history
 from wildharvest.assessment.settings import Regulations
 from wildharvest.core.words import about, number
@@ -61,7 +61,7 @@ def test_an_update_by_the_years_own_estimate_is_the_filters(teal):
     fitted = replace(
         teal, problem=replace(teal.problem, population=replace(teal.population, estimates=alone))
     )
-    *_, step = filtering.run_filter(fitted.parameters, history(fitted.population))
+    *_, step = plain_filter.run_filter(fitted.parameters, history(fitted.population))
     state = Outlook(fitted, reading, POLICY).state_after.filtered(reading.estimate, reading.cv)
     np.testing.assert_allclose(state.mean, step.updated.mean)
     np.testing.assert_allclose(state.covariance, step.updated.covariance, atol=1e-12)

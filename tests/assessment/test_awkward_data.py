@@ -20,7 +20,6 @@ from wildharvest.assessment.checks import (
 )
 from wildharvest.assessment.hindcast import hindcast
 from wildharvest.assessment.models import build_problem
-from wildharvest.assessment.regions.filtering import History, history
 from wildharvest.assessment.regions.projection import NO_IMMIGRANTS
 from wildharvest.assessment.settings import Priors
 from wildharvest.results import sensitivity as varied
@@ -174,25 +173,3 @@ def test_the_advice_needs_no_jax():
         "assert recommend(a.fit(m.ordinary(), m.FEW)).harvest_rate > 0"
     )
     subprocess.run([sys.executable, "-c", code, ROOT / "lib", ROOT / "tests"], check=True)
-
-
-def test_a_hindcast_is_the_same_if_no_year_of_the_filter_is_reused(monkeypatch):
-    """Each new year brings a take, and one brings a new smallest count, which moves every zero."""
-    population = ordinary(years=14)
-    counts = population.counts.values.copy()
-    counts.loc[2004, "East"], counts.loc[2011, "East"] = 0, counts["East"].min() / 2
-    takes = Survey(5 * counts[["East"]] + 500)
-    found = fit(replace(population, counts=Survey(counts), takes=takes), FEW, starts=1)
-    reusing = hindcast(found)
-    monkeypatch.setattr(History, "years_shared", lambda *_: 0)
-    pd.testing.assert_frame_equal(reusing, hindcast(found), check_exact=True)
-
-
-def test_records_are_shared_up_to_the_first_year_that_a_change_bears_on():
-    def shared(**changes):
-        return history(WHOLE).years_shared(history(replace(WHOLE, **changes)))
-
-    assert shared() == len(COUNTS)
-    assert shared(counts=Survey(COUNTS.drop(2005))) == 4
-    assert shared(takes=Survey(COUNTS.loc[[2005]])) == 5
-    assert shared(crippling_loss=0) == 0

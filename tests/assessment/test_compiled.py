@@ -6,12 +6,14 @@ import numpy as np
 import pandas as pd
 import pytest
 
+import plain_filter
 from made_populations import FEW, LOSS, ordinary
 from wildharvest.assessment import Policy, Survey, fit
 from wildharvest.assessment.models import build_problem
 from wildharvest.assessment.objective import Levels
 from wildharvest.assessment.problem import bounded
-from wildharvest.assessment.regions import dynamics, filtering
+from wildharvest.assessment.regions import dynamics
+from wildharvest.assessment.regions.model import run_filter
 from wildharvest.assessment.regions.projection import RegionsProjection
 from wildharvest.core.rules import lognormal_error
 
@@ -78,15 +80,39 @@ def drawn(population, draws=50):
     return problem, problem.prior.parameters(scores)
 
 
-@pytest.mark.parametrize(
-    "change",
-    [replace, with_gaps, one_region, small_and_surveyed_twice, indices_in_turn, scaled_by_takes],
-)
+CHANGES = [
+    replace,
+    with_gaps,
+    one_region,
+    small_and_surveyed_twice,
+    indices_in_turn,
+    scaled_by_takes,
+]
+
+
+@pytest.mark.parametrize("change", CHANGES)
+def test_the_states_are_the_plain_filters_from_any_year_on(change):
+    problem, p = drawn(change(ordinary()), 67)  # two blocks, with a place left over
+    plain = plain_filter.run_filter(p, problem.record)
+    for since, before in ((0, None), (7, None), (7, plain[6].updated)):
+        steps = run_filter(p, problem.record, since, before)
+        for year, (ours, theirs) in enumerate(zip(steps, plain[since:], strict=True), since):
+            assert list(ours.residuals) == list(theirs.residuals)
+            parts = (
+                [*s.predicted, *s.updated, *s.log_likelihoods, *s.residuals.values()]
+                + [s.with_last_year] * (year > 0)
+                for s in (ours, theirs)
+            )
+            for one, other in zip(*parts, strict=True):
+                np.testing.assert_allclose(one, other, 1e-7, 1e-7)
+
+
+@pytest.mark.parametrize("change", CHANGES)
 def test_the_likelihood_is_the_plain_filters(change):
     from wildharvest.assessment.regions._compiled import log_likelihoods
 
     problem, p = drawn(change(ordinary()))
-    plain = [t for step in filtering.run_filter(p, problem.record) for t in step.log_likelihoods]
+    plain = [t for step in plain_filter.run_filter(p, problem.record) for t in step.log_likelihoods]
     np.testing.assert_allclose(log_likelihoods(p, problem.record), plain, 1e-7, 1e-9)
 
 
@@ -97,7 +123,7 @@ def test_a_zero_far_below_the_prediction_keeps_its_likelihood():
     population.counts.values.iloc[0, 0] = 0
     problem, p = drawn(population)
     p = replace(p, log_first=p.log_first + np.linspace(0, 60, 50))
-    plain = next(filtering.run_filter(p, problem.record)).log_likelihoods[0]
+    plain = plain_filter.run_filter(p, problem.record)[0].log_likelihoods[0]
     assert plain.min() < -1000
     np.testing.assert_allclose(log_likelihoods(p, problem.record)[0], plain, 1e-10)
 

@@ -7,13 +7,14 @@ import pandas as pd
 import pytest
 from scipy import stats
 
+import plain_filter
 from made_populations import FEW, LOSS, Truth, ordinary
 from wildharvest.advice import rates
 from wildharvest.assessment import Assessment, Policy, Population, Survey, fit, sampler
 from wildharvest.assessment.models import build_problem
 from wildharvest.assessment.problem import FilteredState, bounded
 from wildharvest.assessment.projection import draw_driver
-from wildharvest.assessment.regions import dynamics, filtering
+from wildharvest.assessment.regions import dynamics
 from wildharvest.assessment.regions.dynamics import max_sustained_take
 from wildharvest.assessment.regions.model import RegionsFit, RegionsProblem
 
@@ -47,7 +48,7 @@ def test_the_filters_derivatives_match_finite_differences():
     state, unit = np.array([[10.5], [11.8], [0.1]]), np.eye(3)[:, :, None]
 
     def predict(mean):
-        return filtering._predict(p, problem.record, 3, FilteredState(mean, unit))
+        return plain_filter.predict(p, problem.record, 3, FilteredState(mean, unit))
 
     steps = [predict(state + 1e-6 * e)[0].mean - predict(state - 1e-6 * e)[0].mean for e in unit]
     assert predict(state)[1][:, :, 0] == pytest.approx(np.hstack(steps) / 2e-6, abs=1e-5)

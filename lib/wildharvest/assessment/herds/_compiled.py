@@ -256,7 +256,7 @@ def _filter(
     mean, sums = np.empty((states, draws)), np.empty((4, draws))
     covariance, half = np.empty((states, states, draws)), np.empty((states, states, draws))
     jacobians, work = np.ones((3, states, states, draws)), np.empty((5, states, draws))
-    jacobians[2] *= PERSISTENCE
+    jacobians[2] = PERSISTENCE
     for block in range(len(parameters)):
         p, row = parameters[block], 0
         covariance[:] = 0

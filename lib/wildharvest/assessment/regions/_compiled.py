@@ -1,12 +1,12 @@
-"""The filter's likelihood and the control rule's years, as compiled loops.
+"""The extended Kalman filter and the control rule's years, as compiled loops.
 
-Tests hold them to `filtering.run_filter` and `dynamics.advance`. A fit asks for the likelihood
+Tests hold them to `tests/plain_filter.py` and `dynamics.advance`. A fit asks for the likelihood
 thousands of times. The Jacobian is a diagonal and two outer products, so a year's prediction is
 written out here in a time that grows with the square of the regions, and not the cube. A draw's
 matrices are small, and each of its steps waits for the last, so the innermost loops run over the draws.
 
-Here the state is the regions, the drift, a survey's shared error, and then the lasting errors. An index
-holds a row for its own only while it runs, which changes no likelihood.
+Here the state is the regions, the drift, a survey's shared error, and then the lasting errors. Where no
+state is kept, an index holds a row for its own only while it runs, which changes no likelihood.
 """
 
 import math
@@ -14,11 +14,12 @@ from itertools import count
 
 import numpy as np
 
-from wildharvest.assessment.problem import FEW, LOG_ROOT_2PI, MOST_KILLED
+from wildharvest.assessment.problem import FEW, LOG_ROOT_2PI, MOST_KILLED, FilteredState, Step
 from wildharvest.assessment.regions.dynamics import DRIFT_PERSISTENCE, ERROR_PERSISTENCE, Parameters
 from wildharvest.assessment.regions.filtering import History
 from wildharvest.core.arrays import Floats, Singles
 from wildharvest.core.compiling import compiled, helper
+from wildharvest.core.parallel import stop_if_cancelled
 
 _SHARED = (
     *("max_growth_rate", "density_curvature", "dispersal", "season_timing"),
@@ -31,10 +32,11 @@ _SHARED_NOISE, _LOCAL_NOISE, _DRIFT, _STRENGTH = range(7, 11)
 _CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
 _DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED, _SURPRISE, _SURPRISE_VARIANCE = range(7)
 _LOG, _IS_ZERO, _VARIANCE, _IS_DRIVEN = range(4)
-_LOSS, _IS_IN_ANIMALS, _START_SD = range(3)
+_LOSS, _IS_IN_ANIMALS, _START_SD, _MOST_ROWS = range(4)
 # Rows of scratch space, each (state, draw). The last is for any helper's passing values.
 _LEFT, _MORTALITY, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _SPARE, _ROWS = range(11)
 _SPARES = 6
+_PREDICTED, _UPDATED, _WITH_LAST_YEAR = range(3)  # what is kept of a year
 _BLOCK = 64  # the most draws that are filtered together
 
 
@@ -216,8 +218,8 @@ def _see(
 ) -> None:
     """Update the state by a value of the sum of those three rows, which has a local variance too.
 
-    Both are in `work`, where the log likelihood takes the value's place. `lasting` is 0 for a survey
-    that has no such error.
+    Both are in `work`, where the log likelihood and the standardised residual take their places.
+    `lasting` is 0 for a survey that has no such error.
     """
     draws, has_lasting, link = mean.shape[1], 1.0 if lasting else 0.0, work[_G]
     value, variance, gain = work[_SPARE, 0], work[_SPARE, 1], work[_SPARE, 2]
@@ -241,7 +243,7 @@ def _see(
         else:
             likelihood, residual, share = density - math.log(sd[n]), score[n], 1.0
         gain[n], removed[n] = residual / sd[n], share / (sd[n] * sd[n])
-        value[n] = likelihood if math.isfinite(likelihood) else -math.inf
+        value[n], variance[n] = likelihood if math.isfinite(likelihood) else -math.inf, residual
     for i in range(size):
         for n in range(draws):
             mean[i, n] += link[i, n] * gain[n]
@@ -250,9 +252,36 @@ def _see(
                 covariance[i, j, n] -= link[i, n] * removed[n] * link[j, n]
 
 
+@helper
+def _keep(order: np.ndarray, mean: Floats, covariance: Floats, kept: Floats) -> None:
+    """The covariance of the rows in this `order`, and below it their mean."""
+    for j in range(len(order)):
+        for i in range(len(order) + 1):
+            for n in range(mean.shape[1]):
+                kept[i, j, n] = (
+                    covariance[order[i], order[j], n] if i < len(order) else mean[order[j], n]
+                )
+
+
+@helper
+def _keep_link(
+    regions: int, order: np.ndarray, covariance: Floats, work: Floats, kept: Floats
+) -> None:
+    """Before `_spread`: J P, which is this year's covariance with last year's."""
+    for j, then in enumerate(order):
+        for n in range(covariance.shape[2]):
+            with_pool, with_drift = 0.0, DRIFT_PERSISTENCE * covariance[regions, then, n]
+            for i in range(regions):
+                with_pool += work[_LEFT, i, n] * covariance[i, then, n]
+            for i, now in enumerate(order):
+                own = ERROR_PERSISTENCE if now > regions else work[_OWN, now, n]
+                kept[i, j, n] = own * covariance[now, then, n] + work[_ARRIVALS, now, n] * with_pool
+                kept[i, j, n] += work[_BY_DRIFT, now, n] * with_drift
+
+
 @compiled(
     "f8[:,:,::1], f8[:,:,:,::1], f8[:,:,:,::1], f8[:,:,::1], f8[:,:,:,::1], i8[:,::1], "
-    "f8[:,::1], f8[::1], f8[:,:,::1]"
+    "f8[:,::1], f8[::1], i8[::1], f8[:,:,:,::1], f8[:,:,:,:,::1], f8[:,:,:,::1]"
 )
 def _filter(
     shared: Floats,
@@ -263,18 +292,24 @@ def _filter(
     rows: np.ndarray,
     correlation: Floats,
     terms: Floats,
+    order: np.ndarray,
+    before: Floats,
+    kept: Floats,
     found: Floats,
 ) -> None:
-    """The parameters and what is `found` lead with the block of draws."""
+    """Fills what is `found` of each value, and what is `kept` of the last years.
+
+    With the state `before` those years, it runs them alone. That state, the parameters and what is
+    found lead with the block of draws. The last of a year's `rows` is the size of its state.
+    """
     (years, kinds, _, regions), draws = readings.shape, shared.shape[2]
-    error = regions + 1
-    sizes = np.array([max(error, rows[year].max()) + 1 for year in range(years)])
-    most = sizes.max()
+    error, since, most = regions + 1, years - len(kept), int(terms[_MOST_ROWS])
     mean, covariance = np.zeros((most, draws)), np.zeros((most, most, draws))
     work = np.zeros((_ROWS, max(most, _SPARES), draws))
     value, local = work[_SPARE, 0], work[_SPARE, 1]
     for block in range(len(shared)):
         p, own, errors, seen = shared[block], regional[block], survey_errors[block], 0
+        own_kept = kept[..., block * draws :]
         for n in range(draws):
             of_drift = p[_DRIFT, n] ** 2 / (1 - DRIFT_PERSISTENCE**2)
             for i in range(regions + 1):
@@ -282,12 +317,21 @@ def _filter(
                 variance = terms[_START_SD] ** 2 if i < regions else of_drift
                 for j in range(regions + 1):
                     covariance[i, j, n] = (i == j) * variance
-        for year in range(years):
-            size, is_unknown = sizes[year], False
+        for j in range(len(order) if len(before) else 0):
+            for n in range(draws):
+                mean[order[j], n] = before[block, len(order), j, n]
+                for i in range(len(order)):
+                    covariance[order[i], order[j], n] = before[block, i, j, n]
+        for year in range(since if len(before) else 0, years):
+            size, is_unknown = rows[year, kinds], False
             for i in range(regions):
                 is_unknown |= record[year, _IS_UNKNOWN, i] > 0
             if year:
                 _hunt_and_grow(p, own, record, year, terms, mean, work)
+                if year >= since:
+                    _keep_link(
+                        regions, order, covariance, work, own_kept[year - since, _WITH_LAST_YEAR]
+                    )
                 _spread(p, regions, covariance, work)
                 for i in range(regions if terms[_IS_IN_ANIMALS] else 0):
                     for n in range(draws):
@@ -302,12 +346,15 @@ def _filter(
                         covariance[row, row, n] += (1 - ERROR_PERSISTENCE**2) * lasting_sd[n] ** 2
                 elif row:
                     _restart(row, lasting_sd, size, mean, covariance)
-                is_driven, before = readings[year, kind, _IS_DRIVEN, 0], seen
+            if year >= since:
+                _keep(order, mean, covariance, own_kept[year - since, _PREDICTED])
+            for kind in range(kinds):
+                is_driven, earlier = readings[year, kind, _IS_DRIVEN, 0], seen
                 for i in range(regions):
                     log, stated = readings[year, kind, _LOG, i], readings[year, kind, _VARIANCE, i]
                     if math.isnan(log):
                         continue
-                    if seen == before:
+                    if seen == earlier:
                         _restart(error, errors[kind, 1], size, mean, covariance)
                         for n in range(draws if is_driven and is_unknown else 0):
                             covariance[error, error, n] += p[_ON_COUNTS, n] ** 2
@@ -316,23 +363,25 @@ def _filter(
                         value[n] = log + own[_FACTORS + kind, i, n] - p[_ON_COUNTS, n] * driver
                         local[n] = errors[kind, 0, n] ** 2 + stated
                     is_zero = readings[year, kind, _IS_ZERO, i] > 0
-                    _see(i, error, row, size, is_zero, mean, covariance, work)
+                    _see(i, error, rows[year, kind], size, is_zero, mean, covariance, work)
                     for n in range(draws):
-                        found[block, n, seen] = value[n]
+                        found[block, n, seen, 0], found[block, n, seen, 1] = value[n], local[n]
                     seen += 1
             for i in range(regions):
                 surprise, least = record[year, _SURPRISE, i], record[year, _SURPRISE_VARIANCE, i]
                 for n in range(draws if surprise else 0):
                     mean[i, n] += surprise * covariance[i, i, n] / max(covariance[i, i, n], least)
+            if year >= since:
+                _keep(order, mean, covariance, own_kept[year - since, _UPDATED])
 
 
-def _lasting_rows(p: Parameters, record: History) -> np.ndarray:
+def _lasting_rows(p: Parameters, record: History, is_throughout: bool) -> np.ndarray:
     """(year, survey): the row of its lasting error from its first value to its last, or else 0."""
     rows = np.zeros((len(record.years), len(record.readings)), np.int64)
     spans = (
-        (one.span, column)
+        ((0, len(rows)) if is_throughout else one.span, column)
         for column, (kind, one) in enumerate(record.readings.items())
-        if kind in p.lasting_errors and one.span
+        if kind in p.lasting_errors and (one.span or is_throughout)
     )
     for (first, last), column in sorted(spans):
         used = set(rows[first].tolist())
@@ -341,10 +390,12 @@ def _lasting_rows(p: Parameters, record: History) -> np.ndarray:
     return rows
 
 
-def log_likelihoods(p: Parameters, record: History) -> Floats:
-    """(value seen, draw). Parameters so extreme that the arithmetic fails get −∞."""
-
-    draws = p.log_capacity.shape[1]
+def _run(
+    p: Parameters, record: History, years_kept: int = 0, before: FilteredState | None = None
+) -> tuple[Floats, Floats]:
+    """What is found (likelihood and residual, value, draw), and what is kept (year, part, …, draw)."""
+    stop_if_cancelled()
+    regions, draws = p.log_capacity.shape
     blocks = -(-draws // _BLOCK)
     width = -(-draws // blocks)
 
@@ -356,10 +407,15 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
         filled = values.take(np.arange(blocks * width).reshape(blocks, width), -1, mode="clip")
         return np.moveaxis(filled, -2, 0).copy()
 
-    if len(p.log_capacity) != record.driver.shape[1]:
-        raise ValueError("The parameters and the record are of different regions.")
-    yearly, readings = record.by_year
-    terms = np.empty((blocks, width, np.count_nonzero(~np.isnan(readings[:, :, _LOG]))))
+    if regions != record.driver.shape[1] or not p.lasting_errors.keys() <= record.readings.keys():
+        raise ValueError("The parameters and the record are of different regions or surveys.")
+    (yearly, readings), rows = record.by_year, _lasting_rows(p, record, years_kept > 0)
+    sizes = rows.max(axis=1, initial=regions + 1) + 1
+    lasting = dict(zip(record.readings, rows[0], strict=True))
+    order = np.array([*range(regions), *map(lasting.get, p.lasting_errors), regions], np.int64)
+    values = np.count_nonzero(~np.isnan(readings[-years_kept if before else 0 :, :, _LOG]))
+    found = np.empty((blocks, width, values, 2))
+    kept = np.empty((years_kept, 3, len(order) + 1, len(order), blocks * width))
     first = p.log_capacity if p.log_first is None else p.log_first
     factors = map(p.log_factors, record.readings)
     none = np.zeros(draws)
@@ -370,12 +426,38 @@ def log_likelihoods(p: Parameters, record: History) -> Floats:
         by_block(errors),
         yearly,
         readings,
-        _lasting_rows(p, record),
+        np.column_stack([rows, sizes]),
         np.array(record.driver_correlation, float, order="C"),
-        np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),
-        terms,
+        np.array(
+            [record.crippling_loss, record.is_in_animals, record.start_sd, sizes.max()], float
+        ),
+        order,
+        by_block([*before.covariance, before.mean]) if before else np.empty((0, 0, 0, 0)),
+        kept,
+        found,
     )
-    return terms.reshape(blocks * width, -1)[:draws].T
+    return found.reshape(blocks * width, values, 2)[:draws].T, kept[..., :draws]
+
+
+def log_likelihoods(p: Parameters, record: History) -> Floats:
+    """(value seen, draw). Parameters so extreme that the arithmetic fails get −∞."""
+    return _run(p, record)[0][0]
+
+
+def run_filter(
+    p: Parameters, record: History, since: int = 0, before: FilteredState | None = None
+) -> list[Step]:
+    """The years from the one at that position on. It saves time to give the state `before` them."""
+    (likelihoods, residuals), kept = _run(p, record, len(record.years) - since, before)
+    steps = [
+        Step(*(FilteredState(one[-1], one[:-1]) for one in states), link[:-1], [], {})
+        for *states, link in kept
+    ]
+    kinds, seen = list(record.readings), np.argwhere(~np.isnan(record.by_year[1][since:, :, _LOG]))
+    for place, (year, kind, region) in enumerate(seen.tolist(), -len(seen)):
+        steps[year].log_likelihoods.append(likelihoods[place])
+        steps[year].residuals[kinds[kind], region] = residuals[place]
+    return steps
 
 
 _FEWEST, _MOST_DENSITY = math.exp(-40), math.exp(80)

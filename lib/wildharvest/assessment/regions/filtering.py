@@ -1,24 +1,20 @@
-"""The record of linked regions, and the extended Kalman filter that integrates out their states.
+"""The record of linked regions, and how their surveys measure the state. The filter is in `_compiled`.
 
 The state is each region's log abundance, then any lasting errors of the indices, and last the habitat's
 drift u. Records are (year, region).
 """
 
-from collections.abc import Iterator
 from dataclasses import dataclass
-from itertools import takewhile
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
-from scipy.special import log_ndtr
 
 from wildharvest.assessment.population import Population, is_index, on_grid
-from wildharvest.assessment.problem import LOG_ROOT_2PI, MOST_KILLED, FilteredState, Step, bounded
+from wildharvest.assessment.problem import FilteredState, bounded
 from wildharvest.assessment.regions import dynamics
-from wildharvest.assessment.regions.dynamics import ERROR_PERSISTENCE, START_SD, Parameters
-from wildharvest.core.arrays import Floats, Value, cached_property
-from wildharvest.core.parallel import stop_if_cancelled
+from wildharvest.assessment.regions.dynamics import START_SD, Parameters
+from wildharvest.core.arrays import Floats, cached_property
 
 
 @dataclass(frozen=True)
@@ -72,32 +68,6 @@ class History:
         is_unknown = self.is_driver_unknown[year]
         return self.driver_correlation * np.outer(is_unknown, is_unknown)
 
-    def years_shared(self, other: "History") -> int:
-        """The number of first years that a filter would find the same in the `other` record."""
-
-        def constants(one: History) -> tuple[object, ...]:
-            return (
-                one.years[0],
-                [*one.readings],
-                one.crippling_loss,
-                np.asarray(one.removals).tobytes(),
-                one.start_sd,
-                np.asarray(one.surprise_variances).tobytes(),
-                one.driver_correlation.tobytes(),
-            )
-
-        def yearly(one: History) -> Floats:
-            # A take bears on the year after its own.
-            takes = (np.vstack([0 * a[:1], a[:-1]]) for a in (one.takes, one.take_sds))
-            seen = (a for k in one.readings.values() for a in (k.logs, k.is_zero, k.variances))
-            surprises = np.broadcast_to(one.take_surprises, one.takes.shape)
-            return np.hstack([one.driver, one.is_driver_unknown, *takes, surprises, *seen])
-
-        if constants(self) != constants(other):
-            return 0
-        pairs = zip(yearly(self), yearly(other), strict=False)
-        return sum(1 for _ in takewhile(lambda pair: np.array_equal(*pair, equal_nan=True), pairs))
-
 
 def history(population: Population, years: range | None = None) -> History:
     years = years or population.years
@@ -134,10 +104,6 @@ def history(population: Population, years: range | None = None) -> History:
     )
 
 
-def _outer(vector: Floats) -> Floats:
-    return vector[:, None] * vector
-
-
 def lasting_rows(p: Parameters) -> dict[str, int]:
     """Where each index's lasting error is in the state."""
     return {kind: row for row, kind in enumerate(p.lasting_errors, len(p.log_capacity))}
@@ -170,61 +136,6 @@ def first_state(p: Parameters, record: History) -> FilteredState:
     return FilteredState(mean, covariance)
 
 
-def _predict(
-    p: Parameters, record: History, year: int, last: FilteredState
-) -> tuple[FilteredState, Floats]:
-    regions, draws = p.log_capacity.shape
-    each, lasting = np.arange(regions), last.mean[regions:-1]
-    animals, driver = np.exp(last.mean[:regions]), record.driver[year][:, None]
-    takes = record.takes[year - 1][:, None]
-    is_known = ~np.isnan(takes)
-    rate = np.where(is_known, takes / animals, p.past_harvest_rate)
-    hunted = dynamics.wanted_kill(p, rate, record.crippling_loss)
-    removed = np.reshape(record.removals, (-1, 1)) / (animals * p.season_timing)
-    kill = bounded(hunted + removed)
-    survivors, drift = animals * (1 - kill), dynamics.DRIFT_PERSISTENCE * last.mean[-1]
-    capacities = dynamics.log_capacity(p, driver, drift)
-    new = dynamics.advance(p, survivors, capacities, dynamics.habitat_share(capacities), driver)
-
-    # The derivatives of next year's log abundance: in log capacity, then in the log survivors.
-    by_capacity = p.density_curvature * new.density_dependence / (1 + new.density_dependence)
-    by_moved = (1 - by_capacity) / new.moved
-    by_arrivals = by_moved * p.dispersal * new.habitat_share
-    jacobian = np.zeros_like(last.covariance)
-    jacobian[:regions, :regions] = by_arrivals[:, None] * survivors
-    jacobian[each, each] += by_moved * (1 - p.dispersal) * survivors
-    by_drift = np.vstack([by_capacity, np.zeros_like(lasting), np.ones(draws)])
-    jacobian[:, -1] = dynamics.DRIFT_PERSISTENCE * by_drift
-    noise = _outer(by_drift * p.habitat_drift)
-    noise[:regions, :regions] += p.shared_noise**2
-    noise[each, each] += p.local_noise**2
-    for kind, row in lasting_rows(p).items():
-        jacobian[row, row] = ERROR_PERSISTENCE
-        noise[row, row] = (1 - ERROR_PERSISTENCE**2) * p.lasting_errors[kind] ** 2
-    if record.is_in_animals:
-        noise[each, each] += dynamics.demographic_variance(np.exp(new.log_abundance))
-
-    if (
-        is_known.any() or removed.any()
-    ):  # a known number is a heavier harvest mortality on fewer animals
-        mortality = kill * (1 - (kill / MOST_KILLED) ** 8) / (1 - kill)
-        mortality /= np.maximum(hunted + removed, 1e-300)
-        missed = mortality * is_known * hunted * record.take_sds[year - 1][:, None]
-        noise += _outer((jacobian[:, :regions] * missed).sum(axis=1))
-        jacobian[:, :regions] *= 1 + mortality * (is_known * hunted + removed)
-    if record.is_driver_unknown[year].any():
-        pull = by_arrivals * survivors.sum(axis=0) * p.driver_on_capacity
-        by_driver = -pull[:, None] * new.habitat_share
-        by_driver[each, each] += pull + by_capacity * p.driver_on_capacity + p.driver_on_growth
-        spread = np.einsum("ijd,jk->ikd", by_driver, record.driver_covariance(year))
-        noise[:regions, :regions] += np.einsum("ikd,jkd->ijd", spread, by_driver)
-
-    with_last_year = np.einsum("ijd,jkd->ikd", jacobian, last.covariance)
-    noise += np.einsum("ikd,jkd->ijd", with_last_year, jacobian)
-    mean = np.vstack([new.log_abundance, ERROR_PERSISTENCE * lasting, drift])
-    return FilteredState(mean, noise), with_last_year
-
-
 def offsets(
     p: Parameters, kind: str, driver: Floats, is_detection_driven: bool | None = None
 ) -> Floats:
@@ -248,78 +159,6 @@ def error_variances(p: Parameters, record: History, kind: str, year: int) -> tup
     if record.readings[kind].is_detection_driven and record.is_driver_unknown[year].any():
         shared = shared + p.driver_on_counts**2
     return local + record.readings[kind].variances[year][:, None], shared
-
-
-def _innovation(gap: Floats, sd: Floats, is_zero: bool) -> tuple[Floats, Value, Floats]:
-    """A value's standardised residual, the share of its variance removed, and its likelihood."""
-    score = gap / sd
-    density = -0.5 * score**2 - LOG_ROOT_2PI
-    if not is_zero:
-        return score, 1.0, density - np.log(sd)
-    below = log_ndtr(score)  # all that is known is that the value lay below the limit
-    ratio = np.exp(density - below)
-    return -ratio, np.clip(ratio * (ratio + score), 0, 1), below
-
-
-def _update(
-    p: Parameters, record: History, year: int, predicted: FilteredState, cross: Floats
-) -> Step:
-    state, likelihoods, residuals = predicted, [], {}
-    size, draws = predicted.mean.shape
-    for kind, readings in record.readings.items():
-        if not len(seen := np.flatnonzero(~np.isnan(readings.logs[year]))):
-            continue
-        # The shared error joins the state for a moment, so that regions can be taken in turn.
-        mean, covariance = np.zeros((size + 1, draws)), np.zeros((size + 1, size + 1, draws))
-        mean[:-1], covariance[:-1, :-1] = state
-        local, covariance[-1, -1] = error_variances(p, record, kind, year)
-        values = readings.logs[year][:, None] - offsets_in(p, record, kind, year)
-        measured = loadings(p, kind)
-        for region in seen:
-            rows = [*np.flatnonzero(measured[region]), -1]
-            link = covariance[rows].sum(axis=0)
-            sd = np.sqrt(link[rows].sum(axis=0) + local[region])
-            gap = values[region] - mean[rows].sum(axis=0)
-            residual, removed, likelihood = _innovation(gap, sd, readings.is_zero[year, region])
-            link /= sd
-            mean += link * residual
-            covariance -= link[:, None] * (link * removed)
-            likelihoods.append(likelihood)
-            residuals[kind, int(region)] = residual
-        state = FilteredState(mean[:-1], covariance[:-1, :-1])
-    return Step(predicted, _after_take(record, year, state), cross, likelihoods, residuals)
-
-
-def _after_take(record: History, year: int, state: FilteredState) -> FilteredState:
-    """The regression of log abundance on the take's surprise, if the take follows the animals.
-
-    It may not, so the state is moved and is not narrowed.
-    """
-    if not np.any(record.take_surprises):
-        return state
-    surprises = np.broadcast_to(record.take_surprises, record.takes.shape)[year]
-    variances, mean = np.diagonal(state.covariance).T[: len(surprises)], state.mean.copy()
-    slopes = variances / np.maximum(variances, np.reshape(record.surprise_variances, (-1, 1)))
-    mean[: len(surprises)] += slopes * surprises[:, None]
-    return FilteredState(mean, state.covariance)
-
-
-def run_filter(parameters: Parameters, record: History) -> Iterator[Step]:
-    stop_if_cancelled()
-    first = first_state(parameters, record)
-    step = _update(parameters, record, 0, first, first.covariance)
-    yield step
-    yield from resume_filter(parameters, record, 0, step.updated)
-
-
-def resume_filter(
-    parameters: Parameters, record: History, after: int, state: FilteredState
-) -> Iterator[Step]:
-    """The years after the one at that position, whose updated `state` is known."""
-    for year in range(after + 1, len(record.years)):
-        step = _update(parameters, record, year, *_predict(parameters, record, year, state))
-        state = step.updated
-        yield step
 
 
 def run_on(

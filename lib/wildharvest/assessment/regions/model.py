@@ -49,9 +49,16 @@ from wildharvest.assessment.regions.dynamics import JointPrior, Parameters, join
 from wildharvest.assessment.regions.filtering import History, history
 from wildharvest.assessment.regions.projection import RegionsProjection
 from wildharvest.core.arrays import Floats, cached_property
-from wildharvest.core.parallel import stop_if_cancelled
 from wildharvest.core.posterior import interval
 from wildharvest.core.words import listing
+
+
+def run_filter(
+    p: Parameters, record: History, since: int = 0, before: FilteredState | None = None
+) -> list[Step]:
+    from wildharvest.assessment.regions import _compiled
+
+    return _compiled.run_filter(p, record, since, before)
 
 
 class RegionsProblem(Problem):
@@ -88,7 +95,6 @@ class RegionsProblem(Problem):
     def likelihood(self, scores: Floats) -> Floats:
         from wildharvest.assessment.regions._compiled import log_likelihoods
 
-        stop_if_cancelled()
         return log_likelihoods(self.prior.parameters(scores), self.record)
 
     def observations(self) -> list[Observed]:
@@ -101,7 +107,7 @@ class RegionsProblem(Problem):
         ]
 
     def steps(self, scores: Floats) -> list[Step]:
-        return list(filtering.run_filter(self.prior.parameters(scores), self.record))
+        return run_filter(self.prior.parameters(scores), self.record)
 
     def hunted_abundance(self, states: Floats) -> Floats:
         return np.exp(states[:, np.flatnonzero(self.population.is_hunted)]).sum(axis=1)
@@ -117,10 +123,11 @@ class RegionsFit(Fit):
     @cached_property
     def _filtered(self) -> tuple[Floats, FilteredState]:
         steps = self.problem.steps(self.standardised_draws)
-        shape = (len(steps), *steps[0].updated.mean.shape)
-        return smooth(steps, self.problem.stream("states").standard_normal(shape)), steps[
-            -2
-        ].updated
+        normal = self.problem.stream("states").standard_normal(
+            (len(steps), *steps[0].updated.mean.shape)
+        )
+        # Copied, since a view would keep every year's covariances.
+        return smooth(steps, normal), FilteredState(*map(np.array, steps[-2].updated))
 
     @cached_property
     def states(self) -> Floats:
@@ -130,15 +137,15 @@ class RegionsFit(Fit):
     def regional_abundance(self) -> Floats:
         return np.exp(self.states[:, :-1])
 
-    def follow(self, record: History) -> Iterator[Step]:
+    def follow(self, record: History) -> list[Step]:
         """The filter over a record that differs from the fitted one in its last year, or runs on.
 
         The steps end with the record's last year, and need not start with its first.
         """
         known = len(self.population.years) - 1
         if len(record.years) <= known:
-            return filtering.run_filter(self.parameters, record)
-        return filtering.resume_filter(self.parameters, record, known - 1, self._filtered[1])
+            return run_filter(self.parameters, record, len(record.years) - 1)
+        return run_filter(self.parameters, record, known, self._filtered[1])
 
     def state_in(self, year: int) -> Floats:
         """(state, draw): as fitted, or as projected from the last survey."""
@@ -328,7 +335,7 @@ class RegionsFit(Fit):
 
     def _median_path(self, last_year: int) -> list[float]:
         population = self.population
-        steps = list(self.follow(self.problem.record_of(population, last_year)))
+        steps = self.follow(self.problem.record_of(population, last_year))
         later = np.array([one.updated.mean for one in steps[population.years[-1] - last_year :]])
         totals = [*self.hunted_abundance, *self.problem.hunted_abundance(later)]
         return list(np.median(totals, axis=1))
@@ -340,18 +347,12 @@ def _forecasts(
     """For each year and region, `HeldBack`'s draws and normals, by a fit to `part` of the record."""
     population, earlier, kind = whole.population, part.population, whole.population.main_survey
     parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
-    steps: list[Step] = []
-    last = None
     stated = part.problem.record_of(population.restricted_to(earlier), years[-1]).readings[kind]
     for year in years:
         known = replace(population.until(year - 1).restricted_to(earlier), takes=population.takes)
         record = part.problem.record_of(known, year)
-        if shared_years := record.years_shared(last) if last else 0:
-            del steps[shared_years:]
-            steps += filtering.resume_filter(parameters, record, len(steps) - 1, steps[-1].updated)
-        else:
-            steps = list(filtering.run_filter(parameters, record))
-        step, last = steps[-1], record
+        steps = run_filter(parameters, record, len(earlier.years))
+        step = steps[-1]
         local, shared = filtering.error_variances(
             parameters, replace(record, readings={kind: stated}), kind, len(record.years) - 1
         )
@@ -359,7 +360,7 @@ def _forecasts(
         mean = measured @ step.predicted.mean + filtering.offsets_in(parameters, record, kind, -1)
         variance = np.einsum("ri,ijd,rj->rd", measured, step.predicted.covariance, measured)
         variance += local + shared
-        chosen = resampled(steps[len(earlier.years) :], rng)
+        chosen = resampled(steps, rng)
         mean, sd = mean[:, chosen], np.sqrt(variance[:, chosen])
         yield rng.normal(mean, sd), np.stack([mean, sd], axis=1)
 
@@ -392,8 +393,7 @@ class RegionsUpdate:
             logs[-1, self.fit.population.is_hunted] = np.nan
             readings = record.readings | {self._kind: replace(old, logs=logs)}
             record = replace(record, readings=readings)
-        *_, step = self.fit.follow(record)
-        return step.updated
+        return self.fit.follow(record)[-1].updated
 
     def _error_variance(self, shares: Floats, cv: float) -> Floats:
         """Of the log reading: its stated error, and what the fit adds to stated errors."""
