@@ -138,7 +138,7 @@ def test_a_kept_fit_is_used_only_while_its_inputs_stand(cli, folder, tmp_path, m
     changed, count = quota("--data", tmp_path)
     assert count == 1 and changed != built
     assert quota("--data", tmp_path) == (changed, 1)
-    (kept,) = folder.glob(".wildharvest/fits/*/assessment_draws.csv")
+    (kept,) = folder.glob(".wildharvest/fits/*/assessment_draws.npz")
     kept.write_bytes(kept.read_bytes()[:5000])
     assert quota("--data", tmp_path) == (changed, 2)
 

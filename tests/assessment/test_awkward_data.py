@@ -20,6 +20,7 @@ from wildharvest.assessment.checks import (
 )
 from wildharvest.assessment.hindcast import hindcast
 from wildharvest.assessment.models import build_problem
+from wildharvest.assessment.regions.filtering import History, history
 from wildharvest.assessment.regions.projection import NO_IMMIGRANTS
 from wildharvest.assessment.settings import Priors
 from wildharvest.results import sensitivity as varied
@@ -173,3 +174,24 @@ def test_the_advice_needs_no_jax():
         "assert recommend(a.fit(m.ordinary(), m.FEW)).harvest_rate > 0"
     )
     subprocess.run([sys.executable, "-c", code, ROOT / "lib", ROOT / "tests"], check=True)
+
+
+def test_a_hindcast_is_the_same_if_no_year_of_the_filter_is_reused(monkeypatch):
+    """Each new year brings a take, and one brings a new smallest count, which moves every zero."""
+    population = ordinary(years=14)
+    counts = population.counts.values.copy()
+    counts.loc[2004, "East"], counts.loc[2011, "East"] = 0, counts["East"].min() / 2
+    takes = Survey(5 * counts[["East"]] + 500)
+    found = fit(replace(population, counts=Survey(counts), takes=takes), FEW, starts=1)
+    reusing = hindcast(found)
+    monkeypatch.setattr(History, "continues", lambda *_: False)
+    pd.testing.assert_frame_equal(reusing, hindcast(found), check_exact=True)
+
+
+def test_a_record_continues_another_unless_an_earlier_year_has_changed():
+    def continues(**changes):
+        return history(replace(WHOLE, **changes)).continues(history(WHOLE.until(2010)))
+
+    assert continues()
+    assert not continues(counts=Survey(COUNTS.drop(2005)))
+    assert not continues(takes=Survey(COUNTS.loc[[2009]]))

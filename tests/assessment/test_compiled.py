@@ -92,7 +92,7 @@ CHANGES = [
 
 @pytest.mark.parametrize("change", CHANGES)
 def test_the_states_are_the_plain_filters_from_any_year_on(change):
-    problem, p = drawn(change(ordinary()), 67)  # two blocks, with a place left over
+    problem, p = drawn(change(ordinary()))
     plain = plain_filter.run_filter(p, problem.record)
     for since, before in ((0, None), (7, None), (7, plain[6].updated)):
         steps = run_filter(p, problem.record, since, before)

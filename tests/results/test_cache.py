@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 from damage import HARMS, cut, damage
-from wildharvest.core.files import checksum
+from wildharvest.core.files import checksum, csv_bytes, write_whole
 from wildharvest.results import fits
 from wildharvest.results.fits import cache_in, report_cache, write_cached
 from wildharvest.results.result import result_in
@@ -20,15 +20,16 @@ TABLE = pd.DataFrame({"check": list("abcdef"), "value": np.arange(6) / 7})
 NAMES = (fits.DRAWS, fits.CHECKS)
 
 
-def build_report(layout, files):
-    shutil.copytree(files, layout.report / "tables")
-    tables = {path.stem: checksum(path) for path in files.glob("*.csv")}
+def build_report(layout, **tables):
+    for name, table in tables.items():
+        write_whole(layout.report / f"tables/{name}.csv", csv_bytes(table))
+    tables = {path.stem: checksum(path) for path in layout.report.glob("tables/*")}
     record = {"notebooks": {"01_other": {"tables": {}}, "02_fit": {"tables": tables}}}
     (layout.report / "run.json").write_text(json.dumps(record))
 
 
 @pytest.mark.parametrize("harm", HARMS)
-@pytest.mark.parametrize("file", ["checks.csv", ".checks.csv.seal"])
+@pytest.mark.parametrize("file", ["checks.npz", ".checks.npz.seal"])
 def test_a_stored_table_is_whole_or_absent(tmp_path, file, harm):
     for seed in range(5):
         write_cached(tmp_path, "checks", TABLE)
@@ -48,10 +49,9 @@ def test_a_table_is_not_taken_for_that_of_another_fit(tmp_path):
 @pytest.mark.parametrize("harm", HARMS)
 @pytest.mark.parametrize("file", ["tables/checks.csv", "run.json"])
 def test_a_reports_table_is_whole_or_absent(tmp_path, file, harm):
-    write_cached(tmp_path / "made", "checks", TABLE)
     for seed in range(10):
         layout = Layout(tmp_path / str(seed))
-        build_report(layout, tmp_path / "made")
+        build_report(layout, checks=TABLE)
         assert report_cache(layout)("checks").equals(TABLE)
         damage(layout.report / file, harm, seed)
         found = report_cache(layout)("checks")
@@ -60,7 +60,7 @@ def test_a_reports_table_is_whole_or_absent(tmp_path, file, harm):
 
 @pytest.mark.parametrize("notebooks", [None, [], {"a": 1}, {"a": {}}, {"a": {"tables": []}}])
 def test_a_record_of_another_shape_vouches_for_nothing(tmp_path, notebooks):
-    write_cached(tmp_path / "report/tables", "checks", TABLE)
+    build_report(Layout(tmp_path), checks=TABLE)
     (tmp_path / "report/run.json").write_text(json.dumps({"notebooks": notebooks}))
     assert report_cache(Layout(tmp_path))("checks").empty
 
@@ -86,12 +86,12 @@ def test_what_is_damaged_is_remade_once(fitted, tmp_path, monkeypatch, place, na
     hunt, checks, summary, kept = fitted
     layout, made = Layout(tmp_path), []
     if place == "report":
-        build_report(layout, kept)
+        build_report(layout, **{one: cache_in(kept)(one) for one in NAMES})
         folder = layout.report / "tables"
     else:
         folder = shutil.copytree(kept, layout.fits / kept.name)
     if name:
-        damage(folder / f"{name}.csv", cut)
+        damage(next(folder.glob(f"{name}.*")), cut)
 
     def count(step):
         real = getattr(fits, step)

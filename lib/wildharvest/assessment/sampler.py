@@ -12,6 +12,7 @@ import numpy as np
 from scipy import optimize, special
 
 from wildharvest.core.arrays import Floats
+from wildharvest.core.posterior import quantiles
 
 Likelihood = Callable[[Floats], Floats]
 _Laplace = tuple[Floats, Floats]  # a mode, and the covariance about it
@@ -230,7 +231,8 @@ class Mixture:
         """
         by_part = self._by_part(scores)
         density = _log_sum(by_part)
-        shortfall = target - density - np.median(target - density)
+        shortfall = target - density
+        shortfall -= quantiles(shortfall, [0.5])
         weights = np.exp(np.clip(shortfall, -_MOST_SHORTFALL, _MOST_SHORTFALL))
         shares, parts, in_shape = np.exp(by_part - density), [], weights**_SHAPE_POWER
         guesses = [guess] * self.bodies + self.arms
@@ -327,6 +329,8 @@ class _Particles:
         return self.head_start + self.heat * (1 - self.head_start)
 
     def _target(self, scores: Floats, density: Floats) -> Floats:
+        if self.heat == 1:
+            return density
         return self.heat * density + (1 - self.heat) * self.start.log_density(scores)
 
     def _keep(self, chosen: np.ndarray) -> None:

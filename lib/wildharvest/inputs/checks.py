@@ -328,6 +328,8 @@ def _check_jumps(account: Account, rows: pd.DataFrame) -> None:
     """A fall that lasts may be a crash, and so is never more than a warning."""
     rows = rows[rows["value"] > 0]
     series, value = rows["series"], rows["value"]
+    if not (np.abs(np.diff(np.log(value))) > _SMALL_JUMP)[np.diff(series) == 0].any():
+        return
     is_whole = (value % 1 == 0).groupby(series).transform("all")
     step = np.log(value.mask(is_whole, value.clip(lower=_FEW))).groupby(series).diff()
     usual = step.abs().groupby(series).transform("quantile", 0.4, interpolation="lower")
@@ -548,6 +550,8 @@ def _never_together(spans: pd.DataFrame, column: str) -> str:
 def check_overlap(account: Account, counts: pd.DataFrame) -> None:
     """Series of which one ends before another begins may be one, under two names."""
     spans = counts[_values(counts).notna()].groupby(_SERIES)["year"].agg(["min", "max"])
+    if spans["min"].max() <= spans["max"].min():
+        return
     texts = {
         one["max"].droplevel(0).idxmin(): _never_together(one.droplevel(0), "region")
         for _, one in spans.groupby("species")

@@ -154,9 +154,10 @@ def problems(
     if (grid := tables.get("kangaroo_grid")) is None:
         return []
     faults: list[Fault] = []
-    found, zones = [], with_zones(grid)["zone"].str.casefold()
-    unknown = (
-        f"no such zone. The zones are {some(sorted(set(with_zones(grid)['zone']) - {''}), 12)}."
+    found, names = [], with_zones(grid)["zone"]
+    zones, unknown = (
+        names.str.casefold(),
+        f"no such zone. The zones are {some(sorted(set(names) - {''}), 12)}.",
     )
     if (culls := tables.get(name := "kangaroo_culls")) is not None:
         faults.append((name, ~culls["zone"].str.casefold().isin([*zones, ""]), unknown))

@@ -1,5 +1,6 @@
 """Each population's fit and checks: made side by side, cached, and reused only as they were written."""
 
+import io
 import shutil
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
@@ -8,6 +9,7 @@ from functools import cache, cached_property
 from pathlib import Path
 from typing import TypeVar
 
+import numpy as np
 import pandas as pd
 
 from wildharvest.assessment.checks import Diagnostics, diagnose
@@ -16,7 +18,7 @@ from wildharvest.assessment.inputs import AssessmentInputs, by_species
 from wildharvest.assessment.models import build_problem, draws_table, fit_key, restore, solve
 from wildharvest.assessment.problem import Problem
 from wildharvest.core.cache import read_sealed, write_sealed
-from wildharvest.core.files import csv_bytes, read_csv
+from wildharvest.core.files import read_csv
 from wildharvest.core.parallel import Workers, cores, progress_bar
 from wildharvest.study.folders import Layout, built_table
 
@@ -26,32 +28,34 @@ Cache = Callable[[str], pd.DataFrame]  # gives a table by its name; with no rows
 def report_cache(layout: Layout) -> Cache:
     """The built report's tables. One record vouches for them all, so they are of one run."""
     record = layout.last_record()
-    return _cache(lambda name: built_table(layout.report, record, name))
+
+    @cache
+    def read(name: str) -> pd.DataFrame:
+        with suppress(OSError, ValueError):  # removed meanwhile, or a table with no columns
+            if path := built_table(layout.report, record, name):
+                return read_csv(path)
+        return pd.DataFrame()
+
+    return read
 
 
 def cache_in(folder: Path) -> Cache:
     """The tables that `write_cached` put in a folder of this name, which is their fit's key."""
 
-    def find(name: str) -> Path | None:
-        path = folder / f"{name}.csv"
-        return path if read_sealed(path, folder.name) else None
+    def read(name: str) -> pd.DataFrame:
+        if not (content := read_sealed(folder / f"{name}.npz", folder.name)):
+            return pd.DataFrame()
+        names, *columns = np.load(io.BytesIO(content), allow_pickle=False).values()
+        return pd.DataFrame(dict(zip(names.tolist(), columns, strict=True)))
 
-    return _cache(find)
+    return read
 
 
 def write_cached(folder: Path, name: str, table: pd.DataFrame) -> None:
-    write_sealed(folder / f"{name}.csv", csv_bytes(table), folder.name)
-
-
-def _cache(find: Callable[[str], Path | None]) -> Cache:
-    @cache
-    def read(name: str) -> pd.DataFrame:
-        with suppress(OSError, ValueError):  # removed meanwhile, or a table with no columns
-            if path := find(name):
-                return read_csv(path)
-        return pd.DataFrame()
-
-    return read
+    """As arrays, since to print a fit's draws would take a third as long as to make them."""
+    columns = (one.to_numpy(str if one.dtype.kind == "O" else None) for _, one in table.items())
+    np.savez_compressed(content := io.BytesIO(), list(table), *columns)
+    write_sealed(folder / f"{name}.npz", content.getvalue(), folder.name)
 
 
 _Item = TypeVar("_Item")

@@ -17,7 +17,7 @@ import numpy as np
 from wildharvest.assessment.problem import FEW, LOG_ROOT_2PI, MOST_KILLED, FilteredState, Step
 from wildharvest.assessment.regions.dynamics import DRIFT_PERSISTENCE, ERROR_PERSISTENCE, Parameters
 from wildharvest.assessment.regions.filtering import History
-from wildharvest.core.arrays import Floats, Singles
+from wildharvest.core.arrays import Floats, Singles, packed
 from wildharvest.core.compiling import compiled, helper
 from wildharvest.core.parallel import stop_if_cancelled
 
@@ -257,10 +257,9 @@ def _keep(order: np.ndarray, mean: Floats, covariance: Floats, kept: Floats) -> 
     """The covariance of the rows in this `order`, and below it their mean."""
     for j in range(len(order)):
         for i in range(len(order) + 1):
-            for n in range(mean.shape[1]):
-                kept[i, j, n] = (
-                    covariance[order[i], order[j], n] if i < len(order) else mean[order[j], n]
-                )
+            values = covariance[order[i], order[j]] if i < len(order) else mean[order[j]]
+            for n in range(len(values)):
+                kept[i, j, n] = values[n]
 
 
 @helper
@@ -268,20 +267,25 @@ def _keep_link(
     regions: int, order: np.ndarray, covariance: Floats, work: Floats, kept: Floats
 ) -> None:
     """Before `_spread`: J P, which is this year's covariance with last year's."""
-    for j, then in enumerate(order):
-        for n in range(covariance.shape[2]):
-            with_pool, with_drift = 0.0, DRIFT_PERSISTENCE * covariance[regions, then, n]
-            for i in range(regions):
-                with_pool += work[_LEFT, i, n] * covariance[i, then, n]
-            for i, now in enumerate(order):
-                own = ERROR_PERSISTENCE if now > regions else work[_OWN, now, n]
-                kept[i, j, n] = own * covariance[now, then, n] + work[_ARRIVALS, now, n] * with_pool
-                kept[i, j, n] += work[_BY_DRIFT, now, n] * with_drift
+    draws, with_pool = covariance.shape[2], work[_SPARE, 0]
+    for j in range(len(order)):
+        last = covariance[order[j]]
+        for i in range(regions):
+            for n in range(draws):
+                with_pool[n] = (with_pool[n] if i else 0.0) + work[_LEFT, i, n] * last[i, n]
+        for i in range(len(order)):
+            row = order[i]
+            for n in range(draws):
+                own = ERROR_PERSISTENCE if row > regions else work[_OWN, row, n]
+                value = own * last[row, n] + work[_ARRIVALS, row, n] * with_pool[n]
+                kept[i, j, n] = (
+                    value + work[_BY_DRIFT, row, n] * DRIFT_PERSISTENCE * last[regions, n]
+                )
 
 
 @compiled(
     "f8[:,:,::1], f8[:,:,:,::1], f8[:,:,:,::1], f8[:,:,::1], f8[:,:,:,::1], i8[:,::1], "
-    "f8[:,::1], f8[::1], i8[::1], f8[:,:,:,::1], f8[:,:,:,:,::1], f8[:,:,:,::1]"
+    "f8[:,::1], f8[::1], i8[::1], f8[:,:,::1], f8[:,:,:,:,::1], f8[:,:,:,::1]"
 )
 def _filter(
     shared: Floats,
@@ -299,8 +303,8 @@ def _filter(
 ) -> None:
     """Fills what is `found` of each value, and what is `kept` of the last years.
 
-    With the state `before` those years, it runs them alone. That state, the parameters and what is
-    found lead with the block of draws. The last of a year's `rows` is the size of its state.
+    With the state `before` those years, it runs them alone. The parameters and what is found lead with
+    the block of draws, and with any state there is one block. A year's `rows` end with its state's size.
     """
     (years, kinds, _, regions), draws = readings.shape, shared.shape[2]
     error, since, most = regions + 1, years - len(kept), int(terms[_MOST_ROWS])
@@ -309,7 +313,6 @@ def _filter(
     value, local = work[_SPARE, 0], work[_SPARE, 1]
     for block in range(len(shared)):
         p, own, errors, seen = shared[block], regional[block], survey_errors[block], 0
-        own_kept = kept[..., block * draws :]
         for n in range(draws):
             of_drift = p[_DRIFT, n] ** 2 / (1 - DRIFT_PERSISTENCE**2)
             for i in range(regions + 1):
@@ -319,9 +322,9 @@ def _filter(
                     covariance[i, j, n] = (i == j) * variance
         for j in range(len(order) if len(before) else 0):
             for n in range(draws):
-                mean[order[j], n] = before[block, len(order), j, n]
+                mean[order[j], n] = before[len(order), j, n]
                 for i in range(len(order)):
-                    covariance[order[i], order[j], n] = before[block, i, j, n]
+                    covariance[order[i], order[j], n] = before[i, j, n]
         for year in range(since if len(before) else 0, years):
             size, is_unknown = rows[year, kinds], False
             for i in range(regions):
@@ -330,7 +333,7 @@ def _filter(
                 _hunt_and_grow(p, own, record, year, terms, mean, work)
                 if year >= since:
                     _keep_link(
-                        regions, order, covariance, work, own_kept[year - since, _WITH_LAST_YEAR]
+                        regions, order, covariance, work, kept[year - since, _WITH_LAST_YEAR]
                     )
                 _spread(p, regions, covariance, work)
                 for i in range(regions if terms[_IS_IN_ANIMALS] else 0):
@@ -347,7 +350,7 @@ def _filter(
                 elif row:
                     _restart(row, lasting_sd, size, mean, covariance)
             if year >= since:
-                _keep(order, mean, covariance, own_kept[year - since, _PREDICTED])
+                _keep(order, mean, covariance, kept[year - since, _PREDICTED])
             for kind in range(kinds):
                 is_driven, earlier = readings[year, kind, _IS_DRIVEN, 0], seen
                 for i in range(regions):
@@ -372,7 +375,7 @@ def _filter(
                 for n in range(draws if surprise else 0):
                     mean[i, n] += surprise * covariance[i, i, n] / max(covariance[i, i, n], least)
             if year >= since:
-                _keep(order, mean, covariance, own_kept[year - since, _UPDATED])
+                _keep(order, mean, covariance, kept[year - since, _UPDATED])
 
 
 def _lasting_rows(p: Parameters, record: History, is_throughout: bool) -> np.ndarray:
@@ -396,7 +399,7 @@ def _run(
     """What is found (likelihood and residual, value, draw), and what is kept (year, part, …, draw)."""
     stop_if_cancelled()
     regions, draws = p.log_capacity.shape
-    blocks = -(-draws // _BLOCK)
+    blocks = 1 if years_kept else -(-draws // _BLOCK)
     width = -(-draws // blocks)
 
     def by_block(arrays: list) -> Floats:
@@ -415,7 +418,7 @@ def _run(
     order = np.array([*range(regions), *map(lasting.get, p.lasting_errors), regions], np.int64)
     values = np.count_nonzero(~np.isnan(readings[-years_kept if before else 0 :, :, _LOG]))
     found = np.empty((blocks, width, values, 2))
-    kept = np.empty((years_kept, 3, len(order) + 1, len(order), blocks * width))
+    kept = np.empty((years_kept, 3, len(order) + 1, len(order), draws))
     first = p.log_capacity if p.log_first is None else p.log_first
     factors = map(p.log_factors, record.readings)
     none = np.zeros(draws)
@@ -432,11 +435,13 @@ def _run(
             [record.crippling_loss, record.is_in_animals, record.start_sd, sizes.max()], float
         ),
         order,
-        by_block([*before.covariance, before.mean]) if before else np.empty((0, 0, 0, 0)),
+        packed([*before.covariance, before.mean], kept.shape[2:])
+        if before
+        else np.empty((0, 0, 0)),
         kept,
         found,
     )
-    return found.reshape(blocks * width, values, 2)[:draws].T, kept[..., :draws]
+    return found.reshape(blocks * width, values, 2)[:draws].T, kept
 
 
 def log_likelihoods(p: Parameters, record: History) -> Floats:
@@ -488,7 +493,7 @@ def _advance(
             density_dependence[n] **= np.float32(curvature[n])
         for n in range(size):
             divisor = 1 + strength[n] * min(density_dependence[n], _MOST_DENSITY)
-            own[n] = max(own[n] * growth[n] / divisor, _FEWEST)
+            own[n] = max(own[n] * growth[n] * (1 + strength[n]) / divisor, _FEWEST)
         for n in range(size if len(year) > 3 else 0):
             # A quarter of the shock, so that three terms of its exponential are enough.
             part = year[3, region, n] / (4 * math.sqrt(own[n] + FEW))

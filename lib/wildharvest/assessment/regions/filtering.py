@@ -68,6 +68,11 @@ class History:
         is_unknown = self.is_driver_unknown[year]
         return self.driver_correlation * np.outer(is_unknown, is_unknown)
 
+    def continues(self, earlier: "History") -> bool:
+        """Whether it repeats all but the last year of an `earlier` record of the same problem."""
+        known, pairs = len(earlier.years) - 1, zip(self.by_year, earlier.by_year, strict=True)
+        return all(np.array_equal(new[:known], old[:known], equal_nan=True) for new, old in pairs)
+
 
 def history(population: Population, years: range | None = None) -> History:
     years = years or population.years

@@ -49,8 +49,11 @@ from wildharvest.assessment.regions.dynamics import JointPrior, Parameters, join
 from wildharvest.assessment.regions.filtering import History, history
 from wildharvest.assessment.regions.projection import RegionsProjection
 from wildharvest.core.arrays import Floats, cached_property
+from wildharvest.core.parallel import cut
 from wildharvest.core.posterior import interval
 from wildharvest.core.words import listing
+
+_AT_ONCE = 500  # draws, each of which has three covariances a year until it is smoothed
 
 
 def run_filter(
@@ -122,12 +125,20 @@ class RegionsFit(Fit):
 
     @cached_property
     def _filtered(self) -> tuple[Floats, FilteredState]:
-        steps = self.problem.steps(self.standardised_draws)
+        """A path of states for each draw, and the filtered state of the last year but one."""
+        record, paths, resumable = self.problem.record, [], []
+        size = len(self.population.regions) + len(self.parameters.lasting_errors) + 1
         normal = self.problem.stream("states").standard_normal(
-            (len(steps), *steps[0].updated.mean.shape)
+            (len(record.years), size, self.draws)
         )
-        # Copied, since a view would keep every year's covariances.
-        return smooth(steps, normal), FilteredState(*map(np.array, steps[-2].updated))
+        for batch in cut(self.draws, _AT_ONCE):
+            steps = self.problem.steps(self.standardised_draws[:, batch.rows])
+            paths.append(smooth(steps, normal[..., batch.rows]))
+            resumable.append(
+                [part.copy() for part in steps[-2].updated]
+            )  # a view would hold all years
+        joined = (np.concatenate(parts, axis=-1) for parts in zip(*resumable, strict=True))
+        return np.concatenate(paths, axis=-1), FilteredState(*joined)
 
     @cached_property
     def states(self) -> Floats:
@@ -347,12 +358,16 @@ def _forecasts(
     """For each year and region, `HeldBack`'s draws and normals, by a fit to `part` of the record."""
     population, earlier, kind = whole.population, part.population, whole.population.main_survey
     parameters, rng = part.parameters, whole.problem.stream("hindcast", int(years[0]))
+    fitted, last, steps = len(earlier.years), part.problem.record, list[Step]()
     stated = part.problem.record_of(population.restricted_to(earlier), years[-1]).readings[kind]
     for year in years:
         known = replace(population.until(year - 1).restricted_to(earlier), takes=population.takes)
         record = part.problem.record_of(known, year)
-        steps = run_filter(parameters, record, len(earlier.years))
-        step = steps[-1]
+        if len(steps) > 1 and record.continues(last):
+            steps[-1:] = run_filter(parameters, record, len(last.years) - 1, steps[-2].updated)
+        else:
+            steps = run_filter(parameters, record, fitted - 1)
+        step, last = steps[-1], record
         local, shared = filtering.error_variances(
             parameters, replace(record, readings={kind: stated}), kind, len(record.years) - 1
         )
@@ -360,7 +375,7 @@ def _forecasts(
         mean = measured @ step.predicted.mean + filtering.offsets_in(parameters, record, kind, -1)
         variance = np.einsum("ri,ijd,rj->rd", measured, step.predicted.covariance, measured)
         variance += local + shared
-        chosen = resampled(steps, rng)
+        chosen = resampled(steps[1:], rng)
         mean, sd = mean[:, chosen], np.sqrt(variance[:, chosen])
         yield rng.normal(mean, sd), np.stack([mean, sd], axis=1)
 

@@ -26,19 +26,22 @@ class RegionsProjection(Projection):
     def _habitat(self) -> Singles:
         """All that does not depend on the hunt, (year, kind, region, replicate).
 
-        The kinds are the share of all capacity, the capacity, the growth of a sparse population,
+        The kinds are the share of all capacity, the capacity, the year's factor on growth,
         and, where numbers are of animals, a standard normal value for demographic stochasticity.
         """
         p, years, stream = self.parameters, len(self.driver), self.problem.stream
         drift = dynamics.drift_path(p, self.start[-1], years, stream("drift"))
-        capacities = dynamics.log_capacity(p, self.driver, drift)
+        capacities = np.exp(dynamics.log_capacity(p, self.driver, drift))
         noise = dynamics.process_noise(p, years, stream("noise"))
         # Single precision is far finer than Monte Carlo error, and halves the memory.
         kinds = 3 + self.problem.population.has_known_scale
         habitat = np.empty((years, kinds, *self.start[:-1].shape), np.float32)
         habitat[:, 3:] = self.normals("luck", habitat[:, 3:].shape, np.float32)
-        habitat[:, 0], habitat[:, 1] = dynamics.habitat_share(capacities), np.exp(capacities)
-        habitat[:, 2] = np.exp(p.max_growth_rate + p.driver_on_growth * self.driver + noise)
+        habitat[:, 0], habitat[:, 1] = (
+            capacities / capacities.sum(axis=1, keepdims=True),
+            capacities,
+        )
+        habitat[:, 2] = np.exp(p.driver_on_growth * self.driver + noise)
         return habitat
 
     @cached_property
@@ -60,7 +63,7 @@ class RegionsProjection(Projection):
         shares, capacities, growth, *demographic = self._habitat[year].astype(float)
         capacities = np.log(habitat * capacities)
         grown = dynamics.advance(p, animals * (1 - killed), capacities, shares, 0.0)
-        animals = np.exp(grown.log_abundance - p.max_growth_rate) * growth
+        animals = np.exp(grown.log_abundance) * growth
         for normal in demographic:
             animals *= np.exp(normal * np.sqrt(dynamics.demographic_variance(animals)))
         return animals
@@ -134,7 +137,7 @@ class RegionsProjection(Projection):
     def under(self, policy: Policy, growth: float = 1.0) -> Self:
         p = replace(self.parameters, max_growth_rate=growth * self.parameters.max_growth_rate)
         other = replace(self, policy=policy, parameters=p)
-        shared = ("_habitat", "_closed_rows") if growth == 1 else ()
+        shared = ("_habitat", "_closed_rows") if growth == 1 else ("_habitat",)
         vars(other).update({name: vars(self)[name] for name in shared if name in vars(self)})
         return other
 
