@@ -10,6 +10,7 @@ import re
 from collections.abc import Iterable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import lru_cache
 from importlib.util import find_spec
 from pathlib import Path
 from typing import Any
@@ -165,8 +166,13 @@ def notebook_path(study_folder: Path, name: str) -> Path:
 
 
 def read_notebook(path: Path) -> Notebook:
+    return _notebook(path, path.read_bytes())
+
+
+@lru_cache(100)  # a run reads them all again after each one, to see that none has been edited
+def _notebook(path: Path, content: bytes) -> Notebook:
     try:
-        document = json.loads(path.read_bytes())
+        document = json.loads(content)
         cells = tuple((cell["cell_type"], "".join(cell["source"])) for cell in document["cells"])
         cells += tuple(
             ("attachments", json.dumps(cell["attachments"]))

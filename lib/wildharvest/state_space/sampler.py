@@ -8,7 +8,6 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.parallel import stop_if_cancelled
@@ -152,7 +151,11 @@ def _at_quantiles(model: Callable[..., None], data: dict[str, Any], shares: dict
 
 def _normal_scores(draws: Floats) -> Floats:
     """Blom's scores of (quantity, chain, draw), from ranks over all of a quantity's chains."""
-    ranks = rankdata(draws.reshape(len(draws), -1), axis=1)
+    pooled = draws.reshape(len(draws), -1)
+    ranks = np.empty(pooled.shape)
+    for row, values in zip(ranks, pooled, strict=True):  # SciPy's stable sort is five times slower
+        _, places, ties = np.unique(values, return_inverse=True, return_counts=True)
+        row[:] = (ties.cumsum() - (ties - 1) / 2)[places]
     return ndtri((ranks - 3 / 8) / (ranks.shape[1] + 1 / 4)).reshape(draws.shape)
 
 
