@@ -19,6 +19,7 @@ from wildharvest.assessment.regions.dynamics import DRIFT_PERSISTENCE, ERROR_PER
 from wildharvest.assessment.regions.filtering import History
 from wildharvest.core.arrays import Floats, Singles, packed
 from wildharvest.core.compiling import compiled, helper
+from wildharvest.core.elementary import exps, logs
 from wildharvest.core.parallel import stop_if_cancelled
 
 _SHARED = (
@@ -37,7 +38,10 @@ _LOSS, _IS_IN_ANIMALS, _START_SD, _MOST_ROWS = range(4)
 _LEFT, _MORTALITY, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _SPARE, _ROWS = range(11)
 _SPARES = 6
 _PREDICTED, _UPDATED, _WITH_LAST_YEAR = range(3)  # what is kept of a year
-_BLOCK = 64  # the most draws that are filtered together
+_BLOCK, _LANES = (
+    256,
+    8,
+)  # the most draws that are filtered together, and that a processor takes at once
 
 
 @helper
@@ -57,6 +61,7 @@ def _hunt_and_grow(
     """Move the mean on to this `year`, and leave the parts of its Jacobian in `work`."""
     _, regions, draws = own.shape
     survivors, capacity, missed = work[_SHARE, regions], work[_SPARE, 0], work[_SPARE, 1]
+    hunted, wanted, kill = work[_SPARE, 2], work[_SPARE, 3], work[_SPARE, 4]
     for n in range(draws):
         survivors[n] = capacity[n] = missed[n] = 0
         mean[regions, n] *= DRIFT_PERSISTENCE
@@ -65,22 +70,32 @@ def _hunt_and_grow(
         left, share, by_take = work[_LEFT, i], work[_SHARE, i], work[_BY_TAKE, i]
         take, take_sd = record[year - 1, _TAKE, i], record[year - 1, _TAKE_SD, i]
         removals, driver = record[year - 1, _REMOVED, i], record[year, _DRIVER, i]
+        mortality = work[_MORTALITY, i]
         is_known, per_bag = not math.isnan(take), 1 + terms[_LOSS]
         for n in range(draws):
-            left[n] = math.exp(mean[i, n])
-            mean[i, n] = own[_CAPACITY, i, n] + p[_ON_CAPACITY, n] * driver + mean[regions, n]
-            share[n] = math.exp(mean[i, n])
+            left[n] = mean[i, n]
+            share[n] = own[_CAPACITY, i, n] + p[_ON_CAPACITY, n] * driver + mean[regions, n]
         for n in range(draws):
-            rate = take / left[n] if is_known else own[_PAST_RATE, i, n]
-            hunted = rate * per_bag / p[_TIMING, n]
-            removed = removals / (left[n] * p[_TIMING, n])
-            wanted = min(hunted + removed, 100.0)
-            kill = wanted / math.sqrt(math.sqrt(math.sqrt(1 + (wanted / MOST_KILLED) ** 8)))
-            left[n] *= 1 - kill
-            mortality = kill * (1 - (kill / MOST_KILLED) ** 8)
-            mortality /= (1 - kill) * max(hunted + removed, 1e-300)
-            work[_MORTALITY, i, n] = mortality * (is_known * hunted + removed)
-            by_take[n] = mortality * is_known * hunted * take_sd
+            mean[i, n] = share[n]
+        exps(left)
+        exps(share)
+        # In short loops, since the compiler takes a long one's draws one at a time.
+        for n in range(draws):
+            hunted[n] = (
+                (take / left[n] if is_known else own[_PAST_RATE, i, n]) * per_bag / p[_TIMING, n]
+            )
+        for n in range(draws):
+            wanted[n] = hunted[n] + removals / (left[n] * p[_TIMING, n])
+        for n in range(draws):
+            most = min(wanted[n], 100.0)
+            kill[n] = most / math.sqrt(math.sqrt(math.sqrt(1 + (most / MOST_KILLED) ** 8)))
+        for n in range(draws):
+            left[n] *= 1 - kill[n]
+            slope = kill[n] * (1 - (kill[n] / MOST_KILLED) ** 8)
+            by_take[n] = slope / ((1 - kill[n]) * max(wanted[n], 1e-300))
+        for n in range(draws):
+            mortality[n] = by_take[n] * (wanted[n] if is_known else wanted[n] - hunted[n])
+            by_take[n] *= is_known * hunted[n] * take_sd
         for n in range(draws):
             survivors[n] += left[n]
             capacity[n] += share[n]
@@ -89,18 +104,22 @@ def _hunt_and_grow(
     for i in range(regions):
         left, share, by_take = work[_LEFT, i], work[_SHARE, i], work[_BY_TAKE, i]
         moved, log_moved, dependence = work[_SPARE, 2], work[_SPARE, 3], work[_SPARE, 4]
-        roaming, driver = p[_DISPERSAL], record[year, _DRIVER, i]
+        roaming, driver, grown = p[_DISPERSAL], record[year, _DRIVER, i], mean[i]
         for n in range(draws):
             share[n] /= capacity[n]
             moved[n] = max((1 - roaming[n]) * left[n] + roaming[n] * survivors[n] * share[n], 1e-30)
         for n in range(draws):
-            log_moved[n] = math.log(moved[n])
+            log_moved[n] = moved[n]
+        logs(log_moved)
         for n in range(draws):
-            density = min(p[_CURVATURE, n] * (log_moved[n] - mean[i, n]), 80.0)
-            dependence[n] = p[_STRENGTH, n] * math.exp(density)
+            dependence[n] = min(p[_CURVATURE, n] * (log_moved[n] - mean[i, n]), 80.0)
+        exps(dependence)
         for n in range(draws):
-            pushed = p[_GROWTH, n] + p[_ON_GROWTH, n] * driver
-            mean[i, n] = log_moved[n] + pushed - math.log(1 + dependence[n])
+            dependence[n] *= p[_STRENGTH, n]
+            grown[n] = 1 + dependence[n]
+        logs(grown)
+        for n in range(draws):
+            grown[n] = log_moved[n] + (p[_GROWTH, n] + p[_ON_GROWTH, n] * driver) - grown[n]
         for n in range(draws):
             by_capacity = p[_CURVATURE, n] * dependence[n] / (1 + dependence[n])
             by_moved, stayed = (1 - by_capacity) / moved[n], (1 - roaming[n]) * left[n]
@@ -234,16 +253,18 @@ def _see(
         sd[n] = math.sqrt(shared + variance[n])
         gap = value[n] - mean[region, n] - mean[error, n] - has_lasting * mean[lasting, n]
         score[n] = gap / sd[n]
-    for n in range(draws):
-        density = -0.5 * score[n] * score[n] - LOG_ROOT_2PI
-        if is_zero:
-            likelihood = _log_below(score[n])
-            residual = -math.exp(density - likelihood)
-            share = min(max(residual * (residual - score[n]), 0.0), 1.0)
-        else:
-            likelihood, residual, share = density - math.log(sd[n]), score[n], 1.0
-        gain[n], removed[n] = residual / sd[n], share / (sd[n] * sd[n])
-        value[n], variance[n] = likelihood if math.isfinite(likelihood) else -math.inf, residual
+    if is_zero:  # all that is known is that the value lay below the limit
+        for n in range(draws):
+            value[n] = _log_below(score[n])
+            ratio = math.exp(-0.5 * score[n] * score[n] - LOG_ROOT_2PI - value[n])
+            share = min(max(ratio * (ratio + score[n]), 0.0), 1.0)
+            variance[n], gain[n], removed[n] = -ratio, -ratio / sd[n], share / (sd[n] * sd[n])
+    else:
+        for n in range(draws):
+            gain[n], removed[n] = score[n] / sd[n], 1 / (sd[n] * sd[n])
+        logs(sd)
+        for n in range(draws):
+            value[n], variance[n] = -0.5 * score[n] * score[n] - LOG_ROOT_2PI - sd[n], score[n]
     for i in range(size):
         for n in range(draws):
             mean[i, n] += link[i, n] * gain[n]
@@ -338,7 +359,10 @@ def _filter(
                 _spread(p, regions, covariance, work)
                 for i in range(regions if terms[_IS_IN_ANIMALS] else 0):
                     for n in range(draws):
-                        covariance[i, i, n] += 1 / (math.exp(mean[i, n]) + FEW)
+                        value[n] = mean[i, n]
+                    exps(value)
+                    for n in range(draws):
+                        covariance[i, i, n] += 1 / (value[n] + FEW)
                 _predict_lasting(regions, size, mean, covariance, work)
                 if is_unknown:
                     _add_driver_error(p, record[year, _IS_UNKNOWN], correlation, covariance, work)
@@ -368,7 +392,10 @@ def _filter(
                     is_zero = readings[year, kind, _IS_ZERO, i] > 0
                     _see(i, error, rows[year, kind], size, is_zero, mean, covariance, work)
                     for n in range(draws):
-                        found[block, n, seen, 0], found[block, n, seen, 1] = value[n], local[n]
+                        found[0, seen, block, n] = (
+                            value[n] if abs(value[n]) < math.inf else -math.inf
+                        )
+                        found[1, seen, block, n] = local[n]
                     seen += 1
             for i in range(regions):
                 surprise, least = record[year, _SURPRISE, i], record[year, _SURPRISE_VARIANCE, i]
@@ -400,7 +427,7 @@ def _run(
     stop_if_cancelled()
     regions, draws = p.log_capacity.shape
     blocks = 1 if years_kept else -(-draws // _BLOCK)
-    width = -(-draws // blocks)
+    width = draws if blocks == 1 else -(-draws // (_LANES * blocks)) * _LANES
 
     def by_block(arrays: list) -> Floats:
         values = np.array(arrays, float)
@@ -417,7 +444,7 @@ def _run(
     lasting = dict(zip(record.readings, rows[0], strict=True))
     order = np.array([*range(regions), *map(lasting.get, p.lasting_errors), regions], np.int64)
     values = np.count_nonzero(~np.isnan(readings[-years_kept if before else 0 :, :, _LOG]))
-    found = np.empty((blocks, width, values, 2))
+    found = np.empty((2, values, blocks, width))
     kept = np.empty((years_kept, 3, len(order) + 1, len(order), draws))
     first = p.log_capacity if p.log_first is None else p.log_first
     factors = map(p.log_factors, record.readings)
@@ -441,7 +468,7 @@ def _run(
         kept,
         found,
     )
-    return found.reshape(blocks * width, values, 2)[:draws].T, kept
+    return found.reshape(2, values, blocks * width)[..., :draws], kept
 
 
 def log_likelihoods(p: Parameters, record: History) -> Floats:
@@ -470,7 +497,7 @@ _FEWEST, _MOST_DENSITY = math.exp(-40), math.exp(80)
 
 @helper
 def _advance(
-    animals: Floats, rates: Floats, year: Singles, roaming: Floats, density_dependence: Singles
+    animals: Floats, rates: Floats, year: Singles, roaming: Floats, density_dependence: Floats
 ) -> None:
     """From the survivors. `year` is that year of `RegionsProjection._habitat`."""
     regions, size = animals.shape
@@ -488,9 +515,12 @@ def _advance(
         )
         for n in range(size):
             own[n] = max((1 - dispersal[n]) * own[n] + roaming[n] * share[n], 1e-30)
-            density_dependence[n] = own[n] / capacity[n]
         for n in range(size):
-            density_dependence[n] **= np.float32(curvature[n])
+            density_dependence[n] = own[n] / capacity[n]
+        logs(density_dependence)
+        for n in range(size):
+            density_dependence[n] *= curvature[n]
+        exps(density_dependence)
         for n in range(size):
             divisor = 1 + strength[n] * min(density_dependence[n], _MOST_DENSITY)
             own[n] = max(own[n] * growth[n] * (1 + strength[n]) / divisor, _FEWEST)
@@ -526,7 +556,7 @@ def hunt(
     elsewhere, scale_error, removed, removals = regional[0], regional[1], rates[5], rule[3]
     estimate, present, kill = np.empty(size), np.empty(size), np.empty(size)
     perceived = np.empty(size)
-    roaming, density_dependence = np.empty(size), np.empty(size, np.float32)
+    roaming, density_dependence = np.empty(size), np.empty(size)
     for year in range(len(habitat) + 1):
         present[:] = 0
         perceived[:] = 0
