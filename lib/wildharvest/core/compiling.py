@@ -37,15 +37,19 @@ def helper(function: _Function) -> _Function:
     return cast(_Function, numba.njit(**_OPTIONS)(function))
 
 
-def compiled(arguments: str) -> Callable[[_Function], _Function]:
-    """A loop that fills arrays and returns nothing, for `arguments` of just these Numba types."""
+def compiled(arguments: str, *, sums_freely: bool = False) -> Callable[[_Function], _Function]:
+    """A loop that fills arrays and returns nothing, for `arguments` of just these Numba types.
+
+    One that `sums_freely` may add in the order that suits the processor, as BLAS does.
+    """
     signature = f"void({arguments})"
+    options = _OPTIONS | ({"fastmath": {"reassoc"}} if sums_freely else {})
 
     def decorate(function: _Function) -> _Function:
         loop = None
         with suppress(Exception):  # it cannot be kept; a fault of the loop's own recurs below
-            loop = _kept(function, signature)
-        loop = loop or numba.njit(signature, **_OPTIONS)(function)
+            loop = _kept(function, signature, options)
+        loop = loop or numba.njit(signature, **options)(function)
         if not is_jitted(loop):
             raise WildharvestError("NUMBA_DISABLE_JIT is set, but the models need Numba. Unset it.")
         return cast(_Function, loop)
@@ -54,9 +58,11 @@ def compiled(arguments: str) -> Callable[[_Function], _Function]:
 
 
 @without_collection()  # Numba loads most of itself with its first loop
-def _kept(function: Callable[..., Any], signature: str) -> Any:
+def _kept(function: Callable[..., Any], signature: str, options: dict[str, Any]) -> Any:
     """Numba runs whatever it finds in its folder, so it gets a private one, of verified files."""
-    entry = cache.entry(signature, *_setup(), *_sources(function), *_parts(function, set()))
+    entry = cache.entry(
+        signature, repr(options), *_setup(), *_sources(function), *_parts(function, set())
+    )
     content = cache.load(entry)
     kept: dict[str, bytes] = pickle.loads(content) if content else {}
     with TemporaryDirectory(ignore_cleanup_errors=True) as scratch:
@@ -64,7 +70,7 @@ def _kept(function: Callable[..., Any], signature: str) -> Any:
         for name, code in kept.items():
             (folder / name).parent.mkdir(parents=True, exist_ok=True)
             (folder / name).write_bytes(code)
-        loop = _compile_in(folder, function, signature)
+        loop = _compile_in(folder, function, signature, options)
         paths = (path for path in folder.rglob("*") if path.is_file())
         files = {path.relative_to(folder).as_posix(): path.read_bytes() for path in paths}
     if files != kept:
@@ -72,7 +78,9 @@ def _kept(function: Callable[..., Any], signature: str) -> Any:
     return loop
 
 
-def _compile_in(folder: Path, function: Callable[..., Any], signature: str) -> Any:
+def _compile_in(
+    folder: Path, function: Callable[..., Any], signature: str, options: dict[str, Any]
+) -> Any:
     # Numba documents only one folder for a whole process, so check that it has heeded this one.
     with _SETTING_FOLDER:
         usual, _CONFIG.CACHE_DIR = _CONFIG.CACHE_DIR, str(folder)
@@ -80,7 +88,7 @@ def _compile_in(folder: Path, function: Callable[..., Any], signature: str) -> A
             unloaded: Any = numba.njit(cache=True)(function)
             if not Path(unloaded.stats.cache_path).is_relative_to(folder):
                 raise OSError("Numba would use a folder of its own, where nothing is verified.")
-            return numba.njit(signature, cache=True, **_OPTIONS)(function)
+            return numba.njit(signature, cache=True, **options)(function)
         finally:
             _CONFIG.CACHE_DIR = usual
 

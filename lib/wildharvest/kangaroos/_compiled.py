@@ -86,22 +86,23 @@ def _round(animals: Counts, expected: Singles, offsets: Floats) -> None:
             animals[stage, n, -1] = total - placed
 
 
-@compiled("f4[:,:,::1], f4[:,:,::1], f4[:,:,::1]")
-def _multiply(rows: Singles, matrices: Floats, product: Singles) -> None:
-    """Adds `rows @ matrices`. With so few rows to a matrix, BLAS spends its time rearranging it."""
-    size, stages, cells = rows.shape
+@compiled("f4[:,:,::1], f4[:,:,::1], f4[:,:,::1]", sums_freely=True)
+def _arrivals(rows: Singles, chances: Singles, arrived: Singles) -> None:
+    """`chances` are (replicate, to, from). For only five stages, BLAS takes thrice as long."""
+    size, _, cells = rows.shape
     for n in range(size):
-        row, matrix, sums = rows[n], matrices[n], product[n]
-        for i in range(0, cells - 3, 4):
-            for stage in range(stages):
-                a, b, c, d = row[stage, i], row[stage, i + 1], row[stage, i + 2], row[stage, i + 3]
-                for j in range(cells):
-                    first = a * matrix[i, j] + b * matrix[i + 1, j]
-                    sums[stage, j] += first + (c * matrix[i + 2, j] + d * matrix[i + 3, j])
-        for i in range(cells - cells % 4, cells):
-            for stage in range(stages):
-                for j in range(cells):
-                    sums[stage, j] += row[stage, i] * matrix[i, j]
+        own = rows[n]
+        for to in range(cells):
+            a = b = c = d = e = np.float32(0)
+            for cell in range(cells):
+                chance = chances[n, to, cell]
+                a += chance * own[0, cell]
+                b += chance * own[1, cell]
+                c += chance * own[2, cell]
+                d += chance * own[3, cell]
+                e += chance * own[4, cell]
+            for stage, animals in enumerate((a, b, c, d, e)):
+                arrived[n, stage, to] = animals
 
 
 def disperse(animals: Counts, movement: Floats, rng: np.random.Generator) -> Counts:
@@ -110,7 +111,7 @@ def disperse(animals: Counts, movement: Floats, rng: np.random.Generator) -> Cou
     if len(movement) == 1:
         expected = rows.reshape(-1, rows.shape[-1]) @ movement[0]
     else:
-        _multiply(rows, movement, expected := np.zeros_like(rows))
+        _arrivals(rows, np.ascontiguousarray(movement.mT), expected := np.zeros_like(rows))
     _round(animals, expected.reshape(rows.shape), rng.random(animals.shape[:2]))
     return animals
 

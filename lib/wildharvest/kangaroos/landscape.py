@@ -31,9 +31,9 @@ class Landscape:
         # The floor keeps out subnormal numbers, which are slow to multiply.
         weights = self.distances_km.astype(precision) / -scales.astype(precision)[:, None, None]
         np.exp(np.maximum(weights, -60, out=weights), out=weights)
-        weights *= self.land.astype(precision)
-        weights /= weights.sum(axis=2, keepdims=True)
-        return weights
+        weights *= self.land.astype(precision)[:, None]
+        weights /= weights.sum(axis=1, keepdims=True)
+        return weights.mT  # held by destination, as the compiled loop reads it
 
 
 def is_invented(density: pd.DataFrame) -> bool:

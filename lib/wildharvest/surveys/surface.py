@@ -174,13 +174,13 @@ def _solve(
     """Newton's method at a given smoothness: coefficients, penalised deviance and its curvature."""
     x, y = problem.design, problem.counts
 
-    def cost(coefficients: Floats) -> float:
-        fit = np.sum(weights * _deviance(y, problem.mean(coefficients), power))
-        return float(fit + ridge @ coefficients**2)
-
-    coefficients, current = start, cost(start)
-    for _ in range(100):
+    def cost(coefficients: Floats) -> tuple[float, Floats]:
+        """And the mean."""
         mean = problem.mean(coefficients)
+        return float(np.sum(weights * _deviance(y, mean, power)) + ridge @ coefficients**2), mean
+
+    coefficients, (current, mean) = start, cost(start)
+    for _ in range(100):
         lift = weights * mean ** (1 - power)
         curvature = x.T * (lift * ((2 - power) * mean + (power - 1) * y)) @ x + np.diag(ridge)
         gradient = x.T @ (lift * (y - mean)) - ridge * coefficients
@@ -191,9 +191,9 @@ def _solve(
         if np.abs(x @ step).max() < 1e-8:
             return coefficients, current, curvature
         # Near the answer, rounding can make a true improvement look like a loss.
-        while (trial := cost(coefficients + step)) > current * (1 + 1e-12) + 1e-12:
+        while (trial := cost(coefficients + step))[0] > current * (1 + 1e-12) + 1e-12:
             step = step / 2
-        coefficients, current = coefficients + step, trial
+        coefficients, (current, mean) = coefficients + step, trial
     raise InputError(f"The density surface did not converge. {_MEND}")
 
 

@@ -26,7 +26,7 @@ from wildharvest.assessment.problem import FEW, LOG_ROOT_2PI, MOST_KILLED
 from wildharvest.core.arrays import Floats, packed
 from wildharvest.core.compiling import compiled, helper
 
-_BLOCK = 64
+_BLOCK = 128
 # The rows of the parameters. The first two are each by class.
 _DEATHS, _STEPS, _BIRTHS, _DENSITY, _CURVATURE, _CAPACITY, _ON_BIRTHS = 0, 3, 6, 7, 8, 9, 10
 _ON_COUNTS, _BIRTH_NOISE, _SHARED_NOISE, _CLASS_NOISE, _PAST_RATE, _ODDS = 11, 12, 13, 14, 15, 16
