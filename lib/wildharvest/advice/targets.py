@@ -11,7 +11,7 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy  # which loads optimize only if it is used
 
 from wildharvest.advice.control_rule import BELOW_TARGET, LOW_CHANCE, Decision, margin_for
 from wildharvest.advice.evidence import Evidence, median_and_sd
@@ -50,7 +50,7 @@ def largest_take(run: Run, wanted: Value, animals: float) -> float:
     low, high = 0.0, animals / 8
     for _ in range(_MOST_DOUBLINGS):
         if margin(high) < 0:
-            return float(brentq(margin, low, high, xtol=1e-7 * animals))
+            return float(scipy.optimize.brentq(margin, low, high, xtol=1e-7 * animals))
         low, high = high, 2 * high
     return animals  # newcomers replace whatever is taken
 

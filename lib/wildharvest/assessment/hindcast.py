@@ -41,7 +41,7 @@ def score(draws: Floats, observed: float, limit: float) -> list[float]:
 
 def zero_limit(survey: Survey, region: str, year: int) -> float:
     """The log of the smallest value seen before that year; −∞ in a region that has no zeros."""
-    if not (survey.values[region] == 0).any():
+    if not (survey.values[region].to_numpy() == 0).any():
         return -np.inf
     return float(np.log(survey.until(year - 1).detection_limits[region]))
 
@@ -55,11 +55,11 @@ def resampled(since: list[Step], rng: np.random.Generator) -> np.ndarray:
 
 def naive_forecasts(earlier: pd.Series, year: int) -> dict[str, Floats]:
     """A random walk from the last value, and a normal distribution fitted to all past ones."""
-    steps = np.diff(earlier) / np.sqrt(np.diff(earlier.index))
-    walk = np.sqrt(np.mean(steps**2) * (year - earlier.index[-1]))
+    values, years = earlier.to_numpy(float), earlier.index.to_numpy()
+    walk = np.sqrt(np.mean(np.diff(values) ** 2 / np.diff(years)) * (year - years[-1]))
     return {
-        "last_count": earlier.iloc[-1] + walk * _NORMAL,
-        "past_counts": earlier.mean() + earlier.std() * _NORMAL,
+        "last_count": values[-1] + walk * _NORMAL,
+        "past_counts": values.mean() + values.std(ddof=1) * _NORMAL,
     }
 
 

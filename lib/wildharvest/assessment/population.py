@@ -10,8 +10,8 @@ from typing import Self
 
 import numpy as np
 import pandas as pd
+import scipy  # which loads optimize only if it is used
 from numpy.typing import NDArray
-from scipy.optimize import brentq
 from scipy.special import expit, logit
 
 from wildharvest.assessment.objective import Objective, highest_mean
@@ -108,23 +108,24 @@ class Survey:
         return list(compress(self.values.columns.tolist(), is_seen))
 
     @property
-    def detection_limits(self) -> pd.Series:
+    def detection_limits(self) -> dict[str, float]:
         """Each region's smallest value above zero. A zero is read as fewer than that."""
         values = self.values.to_numpy(float)
         least = np.min(values, axis=0, where=values > 0, initial=np.inf)
-        return pd.Series(np.where(np.isinf(least), np.nan, least), self.values.columns)
+        least[np.isinf(least)] = np.nan
+        return dict(zip(self.values.columns.tolist(), least.tolist(), strict=True))
 
     def logs(self) -> pd.DataFrame:
         """The logarithms, with each zero at its region's limit."""
-        limits = self.detection_limits.to_numpy()
-        is_seen = ~np.isnan(limits)
-        own = [self.region_collapses.get(name, np.inf) for name in self.values.columns]
-        is_earlier = self.values.index.to_numpy()[:, None] < np.minimum(
-            own, self.collapse_year or np.inf
-        )
-        limits = np.where(is_earlier, 1, COLLAPSE_SHARE) * limits
-        logs = np.log(np.maximum(self.values.to_numpy(float), limits).compress(is_seen, axis=1))
-        return pd.DataFrame(logs, self.values.index, self.values.columns[is_seen], copy=False)
+        years, regions, by_region = self.values.index, self.values.columns, self.detection_limits
+        limits = np.array(list(by_region.values()))
+        if self.collapse_year or self.region_collapses:
+            own = [self.region_collapses.get(name, np.inf) for name in by_region]
+            is_earlier = years.to_numpy()[:, None] < np.minimum(own, self.collapse_year or np.inf)
+            limits = np.where(is_earlier, 1, COLLAPSE_SHARE) * limits
+        logs = np.log(np.maximum(self.values.to_numpy(float), limits))
+        table = pd.DataFrame(logs, years, regions, copy=False)
+        return table if len(self.seen_regions) == len(regions) else table[self.seen_regions]
 
     def log_variances(self) -> pd.DataFrame:
         """A value with no stated error takes the median of those stated."""
@@ -523,7 +524,7 @@ def growth_from_survival(survival: float, first_breeding: float) -> float:
     def gap(rate: float) -> float:
         return rate - 1 / (first_breeding + survival / (np.exp(rate) - survival))
 
-    return float(brentq(gap, 0, 1 / first_breeding))
+    return float(scipy.optimize.brentq(gap, 0, 1 / first_breeding))
 
 
 def growth_spread(survival: float, survival_sd: float, first_breeding: float) -> float:

@@ -87,10 +87,10 @@ class NamedPriors(ABC):
 
     def values(self, scores: Floats) -> dict[str, Floats]:
         """Every parameter in its own unit, from scores (free parameter, draw)."""
-        given, fixed = dict(zip(self.free, scores, strict=True)), np.zeros(scores.shape[1])
+        given, ones = dict(zip(self.free, scores, strict=True)), np.ones(scores.shape[1])
         values: dict[str, Floats] = {}
         for name, prior in self.priors.items():  # one that is followed comes first
-            values[name] = prior.at(given.get(name, fixed))
+            values[name] = prior.at(given[name]) if name in given else prior.median * ones
             for other, power in prior.follows:
                 values[name] = values[name] * (values[other] / self.priors[other].median) ** power
         return values
@@ -151,7 +151,7 @@ def take_surprises(population: Population, logs: pd.DataFrame) -> tuple[pd.DataF
     be followed by a large count, which hides its effect and makes the population seem larger.
     """
     surprises, variances = {}, {}
-    for name, takes in population.surveyed_takes.items() if population.is_scaled_by_takes else ():
+    for name, takes in population.surveyed_takes.items():
         counted = logs[name].reindex(population.years).ffill()
         taken = np.log(takes.where(takes > 0)).reindex(population.years)
         known = [taken, taken.shift(), counted, counted.shift()]

@@ -9,7 +9,8 @@ from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
-from scipy import optimize, special
+import scipy  # which loads optimize only if it is used
+from scipy import special
 
 from wildharvest.core.arrays import Floats
 from wildharvest.core.posterior import quantiles
@@ -94,7 +95,7 @@ def find_mode(likelihood: Likelihood, start: Floats) -> Mode:
         gradients = slopes(*start)[1]
         guess = _inverse(gradients.T @ gradients + np.eye(size))
         options = {"gtol": 0.02, "hess_inv0": guess, "maxiter": _STEPS_PER_RESTART}
-        found = optimize.minimize(objective, start, jac=True, method="BFGS", options=options)
+        found = scipy.optimize.minimize(objective, start, jac=True, method="BFGS", options=options)
         start = found.x
         if found.nit < _STEPS_PER_RESTART:
             break

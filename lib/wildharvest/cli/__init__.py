@@ -14,7 +14,7 @@ import click
 
 from wildharvest import __version__
 from wildharvest.cli import advice, data, report, study
-from wildharvest.core import ONE_THREAD, tune_collector
+from wildharvest.core import ONE_THREAD, tune_memory
 from wildharvest.errors import WildharvestError
 
 _INTERRUPTED = 130
@@ -68,7 +68,7 @@ def _tune_libraries() -> None:
     # nbformat would spend two seconds loading this optional checker of addresses, and never use it.
     modules: dict[str, Any] = sys.modules
     modules.setdefault("rfc3987_syntax", None)
-    tune_collector()
+    tune_memory()
 
 
 def _fail(message: str, error: BaseException, status: int) -> int:

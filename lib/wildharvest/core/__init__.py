@@ -14,7 +14,9 @@ ONE_THREAD = dict.fromkeys(
 )
 
 
-def tune_collector() -> None:
+def tune_memory() -> None:
     """For a process of our own, in which the libraries make many objects that last."""
     gc.set_threshold(2000)  # as from Python 3.13. Much more, and cycles would keep large arrays
     atexit.register(gc.freeze)  # or an eighth of a quota's time goes on collecting garbage at exit
+    # Once glibc has freed so large a block, it reuses smaller ones, and does not map each afresh.
+    bytes(30_000_000)

@@ -12,7 +12,7 @@ from typing import TextIO, TypeVar
 
 from tqdm import tqdm
 
-from wildharvest.core import ONE_THREAD, tune_collector
+from wildharvest.core import ONE_THREAD, tune_memory
 from wildharvest.core.cluster import Pool, connect
 from wildharvest.errors import InputError, WildharvestError
 
@@ -70,7 +70,7 @@ def _processes(width: int) -> Iterator[Pool]:
     from loky import get_reusable_executor
 
     executor = get_reusable_executor(
-        width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD), initializer=tune_collector
+        width, timeout=_IDLE_SECONDS, env=dict(ONE_THREAD), initializer=tune_memory
     )
     try:
         yield Pool(executor.submit, lambda: width)

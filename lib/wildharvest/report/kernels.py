@@ -50,7 +50,9 @@ _FOR_FIGURES = (
     "import matplotlib.style, matplotlib.backends.backend_agg, PIL.Image as i; i.preinit()"
 )
 # What `Chapter.fit` loads. Numba's first use takes a third of a second, even for a cached loop.
-_FOR_FITS = "import wildharvest.results.result, numba; numba.njit('void()')(lambda: None)"
+_FOR_FITS = (
+    "import wildharvest.results.result, scipy.optimize, numba; numba.njit('void()')(lambda: None)"
+)
 
 
 def side_by_side(

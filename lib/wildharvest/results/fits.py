@@ -54,7 +54,7 @@ def cache_in(folder: Path) -> Cache:
 def write_cached(folder: Path, name: str, table: pd.DataFrame) -> None:
     """As arrays, since to print a fit's draws would take a third as long as to make them."""
     columns = (one.to_numpy(str if one.dtype.kind == "O" else None) for _, one in table.items())
-    np.savez_compressed(content := io.BytesIO(), list(table), *columns)
+    np.savez(content := io.BytesIO(), list(table), *columns)
     write_sealed(folder / f"{name}.npz", content.getvalue(), folder.name)
 
 

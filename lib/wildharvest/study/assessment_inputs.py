@@ -448,7 +448,7 @@ def _zero_warnings(tables: Tables, populations: dict[str, Population]) -> Iterat
         if all(survey.values.to_numpy(float).all() for survey in population.surveys.values()):
             continue
         for survey in population.surveys.values():
-            is_large = survey.detection_limits >= _LARGE_COUNT
+            is_large = pd.Series(survey.detection_limits) >= _LARGE_COUNT
             is_odd = ((survey.values == 0) & is_large).any(axis=1)
             if population.collapse_year:
                 is_odd |= survey.values.index >= population.collapse_year

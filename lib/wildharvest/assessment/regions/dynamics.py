@@ -94,7 +94,7 @@ class JointPrior(NamedPriors):
         values = self.values(scores)
 
         def by_region(name: str) -> Floats:
-            return np.stack([values[f"{name}:{region}"] for region in self.regions])
+            return np.array([values[f"{name}:{region}"] for region in self.regions])
 
         errors = {k: (values[f"{k}_local_error"], values[f"{k}_shared_error"]) for k in self.kinds}
         lasting = filter(is_index, self.kinds) if "lasting_error" in values else ()

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
-from wildharvest.assessment.population import Population, is_index, on_grid
+from wildharvest.assessment.population import Population, Survey, is_index, on_grid
 from wildharvest.assessment.problem import FilteredState, bounded
 from wildharvest.assessment.regions import dynamics
 from wildharvest.assessment.regions.dynamics import START_SD, Parameters
@@ -80,11 +80,14 @@ def history(population: Population, years: range | None = None) -> History:
     def grid(table: pd.DataFrame | None) -> Floats:
         return on_grid(table, years, population.regions)
 
+    def variances(survey: Survey | None) -> Floats:
+        return np.nan_to_num(grid(survey.log_variances() if survey and survey.has_errors else None))
+
     readings = {
         kind: Readings(
             grid(survey.logs()),
             grid(survey.values) == 0,
-            np.nan_to_num(grid(survey.log_variances())),
+            variances(survey),
             kind in population.driven_surveys,
         )
         for kind, survey in population.surveys.items()
@@ -103,7 +106,7 @@ def history(population: Population, years: range | None = None) -> History:
             else np.nan_to_num(correlation.to_numpy())
         ),
         takes=grid(takes and takes.values),
-        take_sds=np.sqrt(np.nan_to_num(grid(takes and takes.log_variances()))),
+        take_sds=np.sqrt(variances(takes)),
         crippling_loss=population.unbagged,
         is_in_animals=population.has_known_scale,
     )

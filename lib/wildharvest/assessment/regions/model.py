@@ -83,14 +83,19 @@ class RegionsProblem(Problem):
         own, priors = self.population, self.prior.priors
         sizes = own.is_hunted * [priors[f"capacity:{name}"].median for name in own.regions]
         has_start = START in priors or "first_depletion" in priors
-        years, (surprises, variances) = range(own.years[0], last_year + 1), self._surprises
+        years = range(own.years[0], last_year + 1)
         record = history(population, years)
+        if own.is_scaled_by_takes:
+            surprises, variances = self._surprises
+            record = replace(
+                record,
+                take_surprises=np.nan_to_num(on_grid(surprises, years, own.regions)),
+                surprise_variances=np.array([variances.get(name, 1.0) for name in own.regions]),
+            )
         return replace(
             record,
             # Animals cannot be taken from an index with no scale, so its known takes count as none.
             takes=record.takes * own.has_scale,
-            take_surprises=np.nan_to_num(on_grid(surprises, years, own.regions)),
-            surprise_variances=np.array([variances.get(name, 1.0) for name in own.regions]),
             removals=own.other_removals * sizes / sizes.sum(),
             start_sd=dynamics.KNOWN_START_SD if has_start else dynamics.START_SD,
         )
@@ -259,10 +264,9 @@ class RegionsFit(Fit):
         for year, forecasts in zip(years, _forecasts(self, earlier, years), strict=True):
             logs = survey.until(year - 1).logs()
             for region, draws, normals in zip(earlier.population.regions, *forecasts, strict=True):
-                past = logs.get(region, pd.Series()).dropna()
-                if len(past) < FEWEST_PAST_VALUES or np.isnan(
-                    value := survey.values.loc[year, region]
-                ):
+                if region not in logs or np.isnan(value := survey.values.at[year, region]):
+                    continue
+                if len(past := logs[region].dropna()) < FEWEST_PAST_VALUES:
                     continue
                 limit, naive = zero_limit(survey, region, year), naive_forecasts(past, year)
                 observed = max(np.log(value), limit) if value else limit
