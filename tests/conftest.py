@@ -11,8 +11,10 @@ os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")  # as in a run; it must prece
 from tiny_study import ROOT, make_tiny_study, run_command
 from wildharvest import load_study
 from wildharvest.cli import main
+from wildharvest.core import tune_memory
 from wildharvest.core.parallel import cores
 
+tune_memory()
 gc.set_threshold(100_000)  # by default, a fifth of the time to collect goes on seeking garbage
 
 if not find_spec("jax"):

@@ -5,7 +5,9 @@ import json
 import re
 import tomllib
 from collections.abc import Callable, Iterable, Iterator, Sequence
+from copy import deepcopy
 from dataclasses import dataclass
+from functools import lru_cache
 from pathlib import Path
 from typing import Annotated, Any, ClassVar, Self, TypeVar, get_args, get_origin
 
@@ -192,9 +194,12 @@ def toml_text(path: Path) -> str:
     return re.sub(r"\r\n?", "\n", text)
 
 
+_parsed_toml = lru_cache(8)(tomllib.loads)  # opening a study reads the same text several times
+
+
 def read_toml(path: Path) -> dict[str, Any]:
     try:
-        return tomllib.loads(toml_text(path))
+        return deepcopy(_parsed_toml(toml_text(path)))
     except tomllib.TOMLDecodeError as error:
         raise InputError(
             f"{path}: is not valid TOML: {error}. Write each setting as key = value, with a "

@@ -53,7 +53,7 @@ from wildharvest.core.parallel import cut
 from wildharvest.core.posterior import interval
 from wildharvest.core.words import listing
 
-_AT_ONCE = 500  # draws, each of which has three covariances a year until it is smoothed
+_AT_ONCE = 250  # draws, each of which has three covariances a year until it is smoothed
 
 
 def run_filter(
