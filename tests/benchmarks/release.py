@@ -15,6 +15,11 @@ _FIT = """
 import wildharvest as wh
 wh.fit({counts!r}, harvests={harvests!r}, growth_rate=0.3).quota()
 """
+# What any quota must load, with none of our code.
+_LIBRARIES = """
+import numba, pandas, pydantic, scipy.optimize
+numba.njit("void()")(lambda: None)
+"""
 
 
 class _Side:
@@ -81,6 +86,8 @@ def own_animals(scratch):
     _compare(
         "From import to a quota", sides, lambda side: side.python("-c", _FIT.format(**paths)), 5
     )
+    floor = statistics.median_low(sides[1].python("-c", _LIBRARIES) for _ in range(5))
+    print(f"Loading the libraries alone: {floor}")
     for cost in _compare("One report", sides, lambda side: side.afresh("one", options, "run"), 3):
         print(cost.output)
     regions = truths.in_regions({f"Unit {n + 1}": 2000 + 150 * n for n in range(120)})

@@ -4,6 +4,7 @@ import csv
 import json
 import lzma
 import tarfile
+from functools import cache
 from pathlib import Path
 from statistics import NormalDist
 
@@ -68,6 +69,7 @@ def read_record(release, name):
     return json.loads((HERE / release / f"{name}.json").read_bytes())
 
 
+@cache
 def frozen_files(release, kind):
     with tarfile.open(HERE / release / ALL_ARCHIVES[kind]) as archive:
         return {one.name: archive.extractfile(one).read() for one in archive if one.isfile()}

@@ -7,6 +7,7 @@ the part of its quota that it can safely supply.
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -18,15 +19,38 @@ from wildharvest.assessment.objective import YIELD, ByClass, Policy
 from wildharvest.core.arrays import Floats, Value
 
 AS_ASSUMED = "none"
-DESCRIPTIONS = {
-    AS_ASSUMED: "all is as assumed",
-    "slow_growth": "the animals multiply a third more slowly than fitted",
-    "unreported_kills": "40% of kills go unreported from now on",
-    "survey_drift": "the survey drifts upwards by 2% a year, unnoticed",
-    "fewer_animals": "there are half as many animals as the takes suggest",
-    "kept_split": "this season’s split of the bag is kept for good, whatever the sex ratio does",
-    "mixed_bag": "its share of the mixed bag has a lasting error, as large as our uncertainty in it",
-    "twice_as_vulnerable": "hunters take it twice as readily as assumed",
+
+
+class Scenario(NamedTuple):
+    description: str
+    assumption: str  # what the advice takes for granted in its place
+
+
+_USUAL_SHARES = "each species makes up its expected share of the bag"
+SCENARIOS = {
+    AS_ASSUMED: Scenario("all is as assumed", ""),
+    "slow_growth": Scenario(
+        "the animals multiply a third more slowly than fitted", "the growth rate is right"
+    ),
+    "unreported_kills": Scenario(
+        "40% of kills go unreported from now on", "every kill is reported"
+    ),
+    "survey_drift": Scenario(
+        "the survey drifts upwards by 2% a year, unnoticed", "the survey stays accurate"
+    ),
+    "fewer_animals": Scenario(
+        "there are half as many animals as the takes suggest",
+        "the takes show how many animals there are",
+    ),
+    "kept_split": Scenario(
+        "this season’s split of the bag is kept for good, whatever the sex ratio does",
+        "the bag is split afresh each year",
+    ),
+    "mixed_bag": Scenario(
+        "its share of the mixed bag has a lasting error, as large as our uncertainty in it",
+        _USUAL_SHARES,
+    ),
+    "twice_as_vulnerable": Scenario("hunters take it twice as readily as assumed", _USUAL_SHARES),
 }
 COLUMNS = ["species", "fault", "description", "risk"]
 
@@ -58,7 +82,7 @@ def risk(adviser: Adviser, policy: Policy, growth: float = 1.0, part: Value = 1.
 
 def _table(adviser: Adviser, risks: dict[str, float]) -> pd.DataFrame:
     species = adviser.fit.population.species
-    rows = [(species, name, DESCRIPTIONS[name], risk) for name, risk in risks.items()]
+    rows = [(species, name, SCENARIOS[name].description, risk) for name, risk in risks.items()]
     return pd.DataFrame(rows, columns=COLUMNS)
 
 

@@ -53,6 +53,14 @@ class AssessmentInputs:
         """That of the population of this name."""
         return self.units[name][0] if name in self.units else name
 
+    def by_unit(self, table: pd.DataFrame) -> pd.DataFrame:
+        """A table by population, in which separate regions get their species and a `subregion`."""
+        if not (self.units and len(table)):
+            return table
+        species, regions = zip(*map(self.units.__getitem__, table["species"]), strict=True)
+        rest = table.drop(columns=["species", "subregion"], errors="ignore")
+        return rest.assign(species=species, subregion=regions)[["species", "subregion", *rest]]
+
     def by_population(self, table: pd.DataFrame) -> pd.DataFrame:
         """A result's table, in which a separate region takes the species' place."""
         if not (self.units and len(table)):

@@ -45,7 +45,7 @@ class Step(NamedTuple):
 
     predicted: FilteredState  # from earlier years alone
     updated: FilteredState
-    with_last_year: Floats  # the covariance of this year's state with last year's
+    with_last_year: Floats  # the covariance of this year's state with last year's, if there was one
     log_likelihoods: list[Floats]  # of each value seen
     residuals: dict[tuple[str, int], Floats]  # standardised, by kind of survey and region
 

@@ -43,7 +43,7 @@ def compiled(arguments: str, *, sums_freely: bool = False) -> Callable[[_Functio
     One that `sums_freely` may add in the order that suits the processor, as BLAS does.
     """
     signature = f"void({arguments})"
-    options = _OPTIONS | ({"fastmath": {"reassoc"}} if sums_freely else {})
+    options: dict[str, Any] = _OPTIONS | ({"fastmath": {"reassoc"}} if sums_freely else {})
 
     def decorate(function: _Function) -> _Function:
         loop = None

@@ -144,10 +144,14 @@ def step_of(error: float) -> int:
     return 10 ** int(math.log10(error)) if error >= 10 else 1
 
 
-def about(value: float, error: float) -> str:
+def to_error(value: float, error: float) -> float:
     """86,902 with an error of 3,000 as 87,000. A value smaller than its error keeps one figure."""
     step = step_of(min(error, value))
-    return number(round(value / step) * step)
+    return round(value / step) * step
+
+
+def about(value: float, error: float) -> str:
+    return number(to_error(value, error))
 
 
 def several(names: Iterable[object], most: int = 6) -> str:

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import cached_property
 from typing import NamedTuple
 
 import pandas as pd
@@ -10,11 +11,21 @@ from wildharvest.advice.mixed_bag import REPORTED
 from wildharvest.advice.options import LAST_TAKE, NAMES, RECOMMENDED
 from wildharvest.advice.quotas import TOTAL
 from wildharvest.advice.regulations import FEWEST_SEASONS
-from wildharvest.advice.robustness import AS_ASSUMED
+from wildharvest.advice.robustness import AS_ASSUMED, SCENARIOS
 from wildharvest.assessment.fitting import NOT_TESTED
 from wildharvest.assessment.inputs import AssessmentInputs
 from wildharvest.assessment.objective import SUSTAIN, TARGET, YIELD
-from wildharvest.core.words import about, amount, listing, number, rate, rounded, span, step_of
+from wildharvest.core.words import (
+    about,
+    amount,
+    listing,
+    number,
+    rate,
+    rounded,
+    span,
+    step_of,
+    to_error,
+)
 from wildharvest.results import regions
 from wildharvest.results.sentences import (
     PROBABLE,
@@ -40,16 +51,6 @@ from wildharvest.results.tables import BAG, RATIO, shown_options, shown_status
 
 Sentence = tuple[str, dict[str, str]]  # its text, and for some of its phrases a table's name
 _MOST_LISTED = 30
-# What is taken for granted, for each robustness scenario.
-_ASSUMED = {
-    "slow_growth": "the growth rate is right",
-    "unreported_kills": "every kill is reported",
-    "survey_drift": "the survey stays accurate",
-    "fewer_animals": "the takes show how many animals there are",
-    "kept_split": "the bag is split afresh each year",
-    "mixed_bag": "each species makes up its expected share of the bag",
-    "twice_as_vulnerable": "each species makes up its expected share of the bag",
-}
 
 
 @dataclass(frozen=True)
@@ -68,7 +69,7 @@ class Facts:
         """Of whole hunted areas."""
         return self.places[self.places["region"] == TOTAL]
 
-    @property
+    @cached_property
     def low_regions(self) -> str:
         """The sentence on any that are under their limits."""
         return regions.lead(self.places, self.hunt)
@@ -100,10 +101,8 @@ def _advised(facts: Facts) -> Iterator[Sentence]:
     elif len(rows) == 1:
         quota = "" if pd.isna(rows[0]["quota"]) else quota_words(rows[0])
         phrase = f"{quota} {hunt.animals}" if quota else rate(rows[0]["harvest_rate"])
-        said = advised(rows[0], hunt)
-        if facts.low_regions and rows[0]["harvest_rate"]:
-            said = said.replace(f"For {name} we", f"For {name}, in the open regions together, we")
-        yield said, {phrase: "season_quotas"}
+        where = ", in the open regions together," * bool(facts.low_regions)
+        yield advised(rows[0], hunt, where), {phrase: "season_quotas"}
     else:
         shares = span(facts.quotas["harvest_rate"], rate)
         yield f"For {name} we advise taking {shares} of each species.", {shares: "season_quotas"}
@@ -117,10 +116,12 @@ def _purpose(facts: Facts) -> Iterator[Sentence]:
     is_over = (
         quota["harvest_rate"] * quota["count"] > 1.1 * status["steady_rate"] * status["median"]
     )
-    if status["median"] > status["target_high"]:
+    if (side := _side_of_target(status)) == "above":
         yield "That is meant to bring numbers down to the target.", {}
-    elif status["median"] < status["target_low"]:
+    elif side == "below":
         yield "That is meant to let numbers rise to the target.", {}
+    elif side:
+        yield "That is meant to keep numbers near the target.", {}
     elif is_over and quota["objective"] != TARGET:
         yield "That is more than they now add in a year, since they can bear a lower level.", {}
     herds = (one.objective.males_per_female for one in facts.hunt.populations.values())
@@ -152,20 +153,23 @@ def _regulations(facts: Facts) -> Iterator[Sentence]:
         )
 
 
+def _side_of_target(status: Row) -> str:
+    """Empty if there is none."""
+    if pd.isna(status["target_low"]):
+        return ""
+    if status["chance_above_target"] >= PROBABLE:
+        return "above"
+    if status["chance_below_target"] >= PROBABLE:
+        return "below"
+    return "within" if status["target_low"] < status["median"] < status["target_high"] else "near"
+
+
 def _against_levels(status: Row) -> str:
     """Such as ", which is above the target of 65"."""
     if status["median"] <= status["limit"]:
         return f", which is at or below the lower limit of {level(status['limit'])}"
-    if pd.isna(status["target_low"]):
-        return ""
-    side = "near"
-    if status["chance_above_target"] >= PROBABLE:
-        side = "above"
-    elif status["chance_below_target"] >= PROBABLE:
-        side = "below"
-    elif status["target_low"] < status["median"] < status["target_high"]:
-        side = "within"
-    return f", which is {side} the target of {target_words(status)}"
+    side = _side_of_target(status)
+    return side and f", which is {side} the target of {target_words(status)}"
 
 
 def _in_animals(facts: Facts, status: Row) -> Iterator[Sentence]:
@@ -245,7 +249,7 @@ def _robustness(facts: Facts) -> Iterator[Sentence]:
     risk, where = f"rises to {likelihood(worst['risk'])}", ""
     if facts.hunt.units or len(facts.quotas) > 1:
         where = f" {'in' if facts.hunt.units else 'for'} {worst['species']}"
-    yield f"This assumes that {_ASSUMED[worst['fault']]}.", {}
+    yield f"This assumes that {SCENARIOS[worst['fault']].assumption}.", {}
     text = f"If {worst['description']}, the quota is too high, and that chance {risk}{where}."
     yield text, {risk: "fault_risks"}
 
@@ -382,13 +386,9 @@ def _by_species(facts: Facts, paths: pd.DataFrame, takes: pd.DataFrame) -> Table
         step = step_of(numbers["last_take"].min() / 10) if numbers["last_take"].notna().any() else 1
         numbers["last_take"] = (numbers["last_take"] / step).round() * step
         numbers["advised_take"] = takes["rounded_take"]
-        advised = about(facts.season["total_quota"], facts.season["total_mc_error"])
+        advised = to_error(facts.season["total_quota"], facts.season["total_mc_error"])
         total = pd.Series(
-            {
-                "advised_take": int(advised.replace(",", "")),
-                "last_take": facts.past_totals.get(season),
-            },
-            dtype=float,
+            {"advised_take": advised, "last_take": facts.past_totals.get(season)}, dtype=float
         )
         rest = total - numbers[total.index].sum()
         if rest["advised_take"] > 0 or rest["last_take"] > step * len(status):

@@ -136,14 +136,6 @@ class Evaluation:
     warnings: list[str]
     notes: list[str]
 
-    def _led(self, table: pd.DataFrame) -> pd.DataFrame:
-        """Separate regions have a `subregion` column too."""
-        if not self.hunt.units:
-            return table
-        species, regions = zip(*map(self.hunt.units.__getitem__, table["species"]), strict=True)
-        table.insert(1, "subregion", regions)
-        return table.assign(species=species)
-
     @cached_property
     def _summary(self) -> pd.DataFrame:
         return pd.DataFrame(
@@ -158,7 +150,7 @@ class Evaluation:
 
     def summary(self) -> pd.DataFrame:
         """A row for each operating model and strategy, like `mse_summary.csv`."""
-        return self._led(self._summary.copy())
+        return self.hunt.by_unit(self._summary.copy())
 
     def trajectories(self) -> pd.DataFrame:
         """A row for each season of each replicate. `year` is that of the survey before it.
@@ -167,7 +159,7 @@ class Evaluation:
         `take` in animals.
         """
         table = pd.concat(self.tables, names=_KEYS).reset_index(_KEYS).reset_index(drop=True)
-        return self._led(table)
+        return self.hunt.by_unit(table)
 
     def quantiles(self) -> pd.DataFrame:
         """The median and 90% interval of abundance, in each year that follows a season."""

@@ -278,9 +278,12 @@ def kobe(table: pd.DataFrame, on: Any = None) -> Figure:
         ax.hlines(y, end["abundance_ratio_lower"], end["abundance_ratio_upper"], style.INK, lw=2)
         ax.vlines(x, end["rate_ratio_lower"], end["rate_ratio_upper"], style.INK, lw=2)
         ax.plot(x, y, **_POINT, zorder=4)
-        for row in (first, end):
+        side = 1 if y >= first["rate_ratio"] else -1  # so that two near points' labels part
+        for row, rise in ((first, -side), (end, side)):
             place = row["abundance_ratio"], row["rate_ratio"]
-            ax.annotate(f"{row['year']:.0f}", place, (6, 6), textcoords="offset points")
+            ax.annotate(
+                f"{row['year']:.0f}", place, (6, 9 * rise), textcoords="offset points", va="center"
+            )
         ax.set(xlim=(0, right), ylim=(0, top))
         ax.grid(False)
     style.legend(figure, {"Each year’s median": _EARLIER, "The last known take": _POINT}, on=on)

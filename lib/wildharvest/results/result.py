@@ -135,13 +135,7 @@ class FitResult:
         return fit_all(self._assessed, self._sharing)
 
     def _table(self, parts: Mapping[str, pd.DataFrame]) -> pd.DataFrame:
-        """Separate regions have a `subregion` column too."""
-        table = by_species(parts)
-        if not self.hunt.units or table.empty:
-            return table
-        species, regions = zip(*map(self.hunt.units.__getitem__, table["species"]), strict=True)
-        rest = table.drop(columns=["species", "subregion"], errors="ignore")
-        return pd.concat([pd.DataFrame({"species": species, "subregion": regions}), rest], axis=1)
+        return self.hunt.by_unit(by_species(parts))
 
     def _fits_of(self, names: Iterable[str]) -> dict[str, Fit]:
         return fit_all({name: self._assessed[name] for name in names}, self._sharing)

@@ -6,7 +6,6 @@ a `season` is `Season.summary`.
 """
 
 import math
-import re
 from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence
 from typing import Any
 
@@ -197,15 +196,15 @@ def no_number(hunt: AssessmentInputs) -> str:
     return f"The counts are only an index, so no number of {hunt.animals} is advised."
 
 
-def advised(quota: Row, hunt: AssessmentInputs) -> str:
+def advised(quota: Row, hunt: AssessmentInputs, where: str = "") -> str:
     season = season_name(quota, hunt)
     if not quota["harvest_rate"] or quota["quota"] == 0:
         return f"We advise that {season} stay closed."
     if pd.isna(quota["quota"]):
-        share = rate(quota["harvest_rate"])
-        return f"For {season} we advise taking at most {share} of the population. {no_number(hunt)}"
+        share = f"{rate(quota['harvest_rate'])} of the population"
+        return f"For {season}{where} we advise taking at most {share}. {no_number(hunt)}"
     split = f": {class_words(quota)}" if is_by_class(quota) else ""
-    return f"For {season} we advise a quota of {quota_words(quota)} {hunt.animals}{split}."
+    return f"For {season}{where} we advise a quota of {quota_words(quota)} {hunt.animals}{split}."
 
 
 def on_arrival(quota: Row, hunt: AssessmentInputs) -> str:
@@ -647,22 +646,22 @@ def of_checks(checks: pd.DataFrame) -> list[str]:
 
 _FAR_ABOVE = 2  # times the largest take on record
 _ACTED = {
-    control_rule.LIMIT: "The season is closed for {names}, as the latest survey or the model puts "
+    control_rule.LIMIT: "The season is closed{for_names}, as the latest survey or the model puts "
     "numbers at or below the limit{detail}.",
-    control_rule.FEMALE_LIMIT: "The season is closed for {names}, as the females are at or below "
+    control_rule.FEMALE_LIMIT: "The season is closed{for_names}, as the females are at or below "
     "their part of the limit{detail}.",
-    control_rule.SURVEY_AGE: "The quota for {names} has been lowered by {discount} for each year "
+    control_rule.SURVEY_AGE: "The quota{for_names} has been lowered by {discount} for each year "
     "since the latest survey{detail}, and allows for no growth in that time.",
-    control_rule.TAPER: "The quota for {names} is lowered, as the latest survey or the model puts "
+    control_rule.TAPER: "The quota{for_names} is lowered, as the latest survey or the model puts "
     "numbers under {trigger} of their reference level{detail}.",
-    control_rule.LOW_CHANCE: "The quota for {names} is lowered, as more would add too much to the "
+    control_rule.LOW_CHANCE: "The quota{for_names} is lowered, as more would add too much to the "
     "chance of falling below the limit{detail}.",
-    control_rule.DECLINE_GUARD: "Numbers of {names} have fallen by over a third in ten years or less, "
+    control_rule.DECLINE_GUARD: "Numbers{of_names} have fallen by over a third in ten years or less, "
     "by the latest survey or the model. So the rate is held to the mean of the last "
     f"{control_rule.RATES_KEPT} known, or to the assumed past rate if none is known.",
-    control_rule.LOW_SURVEY: "The latest survey of {names} is below the model’s estimate, and the "
+    control_rule.LOW_SURVEY: "The latest survey{of_names} is below the model’s estimate, and the "
     "quota is set from the survey. If the model is right, numbers will end above the target.",
-    control_rule.BELOW_TARGET: "The season is closed for {names}, as numbers are so far below the "
+    control_rule.BELOW_TARGET: "The season is closed{for_names}, as numbers are so far below the "
     "target that all their growth is needed to reach it.",
 }
 
@@ -693,8 +692,11 @@ def what_acted(quotas: pd.DataFrame, hunt: AssessmentInputs) -> Iterator[str]:
                 row["objective"] == "target" for row in hit
             )
             late = " So the target will take longer to reach." * is_late
-            said = sentence.format(names=names, detail=detail, **terms) + late
-            yield re.sub(f" (for|of) {ONE_SPECIES}", "", said)
+            whose = {
+                f"{word}_names": f" {word} {names}" * (names != ONE_SPECIES)
+                for word in ("for", "of")
+            }
+            yield sentence.format(detail=detail, **whose, **terms) + late
 
 
 def declines(status: pd.DataFrame) -> Iterator[str]:

@@ -38,10 +38,8 @@ _LOSS, _IS_IN_ANIMALS, _START_SD, _MOST_ROWS = range(4)
 _LEFT, _MORTALITY, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _SPARE, _ROWS = range(11)
 _SPARES = 6
 _PREDICTED, _UPDATED, _WITH_LAST_YEAR = range(3)  # what is kept of a year
-_BLOCK, _LANES = (
-    256,
-    8,
-)  # the most draws that are filtered together, and that a processor takes at once
+_BLOCK = 256  # the most draws that are filtered together
+_LANES = 8  # that a processor takes at once
 
 
 @helper
@@ -81,9 +79,8 @@ def _hunt_and_grow(
         exps(share)
         # In short loops, since the compiler takes a long one's draws one at a time.
         for n in range(draws):
-            hunted[n] = (
-                (take / left[n] if is_known else own[_PAST_RATE, i, n]) * per_bag / p[_TIMING, n]
-            )
+            rate = take / left[n] if is_known else own[_PAST_RATE, i, n]
+            hunted[n] = rate * per_bag / p[_TIMING, n]
         for n in range(draws):
             wanted[n] = hunted[n] + removals / (left[n] * p[_TIMING, n])
         for n in range(draws):
@@ -392,9 +389,8 @@ def _filter(
                     is_zero = readings[year, kind, _IS_ZERO, i] > 0
                     _see(i, error, rows[year, kind], size, is_zero, mean, covariance, work)
                     for n in range(draws):
-                        found[0, seen, block, n] = (
-                            value[n] if abs(value[n]) < math.inf else -math.inf
-                        )
+                        is_finite = abs(value[n]) < math.inf
+                        found[0, seen, block, n] = value[n] if is_finite else -math.inf
                         found[1, seen, block, n] = local[n]
                     seen += 1
             for i in range(regions):
@@ -406,12 +402,12 @@ def _filter(
 
 
 def _lasting_rows(p: Parameters, record: History, is_throughout: bool) -> np.ndarray:
-    """(year, survey): the row of its lasting error from its first value to its last, or else 0."""
+    """(year, survey): the row of its lasting error throughout or while it runs, and else 0."""
     rows = np.zeros((len(record.years), len(record.readings)), np.int64)
     spans = (
-        ((0, len(rows)) if is_throughout else one.span, column)
+        (span, column)
         for column, (kind, one) in enumerate(record.readings.items())
-        if kind in p.lasting_errors and (one.span or is_throughout)
+        if kind in p.lasting_errors and (span := (0, len(rows)) if is_throughout else one.span)
     )
     for (first, last), column in sorted(spans):
         used = set(rows[first].tolist())
@@ -450,6 +446,10 @@ def _run(
     factors = map(p.log_factors, record.readings)
     none = np.zeros(draws)
     errors = [(*p.errors[kind], p.lasting_errors.get(kind, none)) for kind in record.readings]
+    terms = [record.crippling_loss, record.is_in_animals, record.start_sd, sizes.max()]
+    start = (
+        packed([*before.covariance, before.mean], kept.shape[2:]) if before else np.empty((0, 0, 0))
+    )
     _filter(
         by_block([*(getattr(p, name) for name in _SHARED), np.expm1(p.max_growth_rate)]),
         by_block([p.log_capacity, first, p.past_harvest_rate, *factors]),
@@ -458,13 +458,9 @@ def _run(
         readings,
         np.column_stack([rows, sizes]),
         np.array(record.driver_correlation, float, order="C"),
-        np.array(
-            [record.crippling_loss, record.is_in_animals, record.start_sd, sizes.max()], float
-        ),
+        np.array(terms, float),
         order,
-        packed([*before.covariance, before.mean], kept.shape[2:])
-        if before
-        else np.empty((0, 0, 0)),
+        start,
         kept,
         found,
     )
@@ -481,10 +477,10 @@ def run_filter(
 ) -> list[Step]:
     """The years from the one at that position on. It saves time to give the state `before` them."""
     (likelihoods, residuals), kept = _run(p, record, len(record.years) - since, before)
-    steps = [
-        Step(*(FilteredState(one[-1], one[:-1]) for one in states), link[:-1], [], {})
-        for *states, link in kept
-    ]
+    steps = []
+    for *states, link in kept:
+        predicted, updated = (FilteredState(one[-1], one[:-1]) for one in states)
+        steps.append(Step(predicted, updated, link[:-1], [], {}))
     kinds, seen = list(record.readings), np.argwhere(~np.isnan(record.by_year[1][since:, :, _LOG]))
     for place, (year, kind, region) in enumerate(seen.tolist(), -len(seen)):
         steps[year].log_likelihoods.append(likelihoods[place])
