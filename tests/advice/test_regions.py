@@ -121,3 +121,25 @@ def test_results_do_not_depend_on_who_works_on_them(monkeypatch, many):
     ):
         pd.testing.assert_frame_equal(ours, theirs, check_exact=True)
     assert np.isfinite(tables[0]["median"]).all()
+
+
+@pytest.mark.parametrize(
+    ("aims", "said"),
+    [
+        ({"East": 2000, "North": 7000, "West": 3000}, "add up to 12,000, against an overall 9,000"),
+        ({"East": 1000, "North": 2000, "West": 3000}, "add up to 6,000, against an overall 9,000"),
+        ({"North": 9000}, "leaves none for the regions that have no target"),
+    ],
+)
+def test_regions_targets_that_contradict_the_overall_one_are_refused(separate, aims, said):
+    settings = [f"regions.{name}.target={aim}" for name, aim in aims.items()]
+    with pytest.raises(wh.InputError, match=said):
+        fitted(*settings, target=9000, separate_regions=separate)
+
+
+@pytest.mark.parametrize("north", [2500, 6000])
+def test_regions_with_no_target_share_what_is_left_of_the_overall_one(separate, north):
+    settings = [f"regions.North.target={north}", "assessment.priors.dispersal=0"]
+    result = fitted(*settings, target=9000, target_years=3, separate_regions=separate)
+    ahead = result.forecast(years=[8]).query("option == 'recommended'").set_index("region")
+    assert ahead["median"][["North", "total"]].tolist() == pytest.approx([north, 9000], rel=0.06)

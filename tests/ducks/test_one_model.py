@@ -96,6 +96,13 @@ def test_simulate_follows_the_settings_and_each_edit_of_the_equations(folder):
     assert birds(study) == 0
 
 
+def test_the_command_says_that_it_follows_the_equations(folder, cli, monkeypatch):
+    (folder / EQUATIONS).write_text(RICKER)
+    monkeypatch.setenv("WILDHARVEST_STUDY", str(folder))
+    status, output, _ = cli("simulate", *(f"--set={one}" for one in SMALL))
+    assert status == 0 and f"uses the equations in {EQUATIONS}" in output
+
+
 def test_every_form_keeps_the_equations_and_the_vulnerability(folder):
     (folder / EQUATIONS).write_text(RICKER)
     study = load_study(folder, overrides=["harvest.juvenile_vulnerability=2"])

@@ -67,13 +67,13 @@ def test_every_default_is_listed_as_assumed(studies):
     sources = read_csv(studies / "lynx/report/tables/assumptions.csv").set_index("setting")[
         "source"
     ]
-    assert sources["growth.growth_rate"] == sources["harvest.other_removals"] == "set"
+    assert sources["growth.growth_rate"] == sources["objective.target_years"] == "set"
     assert sources["assessment.priors.dispersal"] == sources["rules.threshold"] == "assumed"
 
 
 def test_the_comparison_finds_the_one_change(studies):
     text = prose(studies / "lynx/comparison.html")
-    assert "harvest.other_removals from 0 to 20" in text
+    assert "objective.target_years from 5 to 8" in text
     assert re.search(r"The quota moved by ([+−]?\d+) lynx: \1 from the settings\b[^,]", text)
     assert "from the release" not in text
 

@@ -279,7 +279,7 @@ def _guarded(rule: TargetRule, near: Projection) -> TargetRule:
 def target_rule(fit: Fit, near: Projection, sustained_rate: Callable[[], float]) -> TargetRule:
     """`near` runs from the study's latest survey to the `horizon`.
 
-    A region with no target follows its part of the whole area's line, or else the sustained rate.
+    Beside regions that have targets, one that has none follows the sustained rate.
     """
     terms = margin_for(near.policy.risk_tolerance), fit.settings.take_cv
 
@@ -290,15 +290,8 @@ def target_rule(fit: Fit, near: Projection, sustained_rate: Callable[[], float])
     regions = list(fit.region_levels.values()) if len(near.now) > 1 else []
     if not any(one.target for one in regions):
         return solved([fit.levels], [Line(0.0)])
-    if all(one.target for one in regions):
-        whole = Line(0.0)
-    elif fit.levels.target:
-        (whole,) = solved([fit.levels], [Line(0.0)]).lines
-    else:
-        whole = Line(sustained_rate())
-    animals = np.median(near.now, axis=1)
-    closures = (whole.closure + whole.reserve) * animals / animals.sum()
-    return solved(regions, [Line(whole.slope, closure) for closure in closures])
+    rate = 0.0 if all(one.target for one in regions) else sustained_rate()
+    return solved(regions, [Line(rate)] * len(regions))
 
 
 def line_error(rule: TargetRule, near: Projection) -> float:

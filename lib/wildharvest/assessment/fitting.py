@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator, Sequence
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
@@ -10,7 +10,14 @@ import pandas as pd
 
 from wildharvest.assessment import sampler
 from wildharvest.assessment.msy import Equilibrium
-from wildharvest.assessment.objective import Levels, Objective, Policy, levels
+from wildharvest.assessment.objective import (
+    Levels,
+    Objective,
+    Policy,
+    highest_mean,
+    levels,
+    shares_of_rest,
+)
 from wildharvest.assessment.population import NewEstimate, Population, next_year, survey_sums
 from wildharvest.assessment.problem import Problem
 from wildharvest.assessment.projection import Projection, draw_driver
@@ -311,16 +318,19 @@ class Fit(ABC):
 
     @cached_property
     def region_levels(self) -> dict[str, Levels]:
-        population = self.population
+        """If some regions have targets, the others share what those leave of an overall one."""
+        population, whole = self.population, self.population.objective
         is_surveyed = np.isin(population.years, population.survey_years)
-        by_region = np.median(self.perceived_years, axis=2).T
+        medians = np.median(self.perceived_years, axis=2).T
+        by_region = dict(zip(population.hunted_regions, medians, strict=True))
+        own = {name: whole.regions.get(name, Objective(years=whole.years)) for name in by_region}
+        if whole.target and any(one.target for one in own.values()):
+            sizes = {name: highest_mean(by_region[name]) for name in own if not own[name].target}
+            for name, target in shares_of_rest(whole, "target", sizes).items():
+                own[name] = replace(own[name], target=target)
         return {
-            name: self._levels_of(
-                population.objective.regions.get(name, Objective()),
-                yearly,
-                float(np.median(yearly[is_surveyed])),
-            )
-            for name, yearly in zip(population.hunted_regions, by_region, strict=True)
+            name: self._levels_of(own[name], yearly, float(np.median(yearly[is_surveyed])))
+            for name, yearly in by_region.items()
         }
 
     def _projected(self) -> dict[str, Any]:

@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 
@@ -106,6 +106,14 @@ def highest_mean(values: Floats, years: int = REFERENCE_YEARS) -> float:
     """Of that many consecutive values, or of all if there are fewer."""
     years = min(years, len(values))
     return float(np.convolve(values, np.ones(years) / years, "valid").max())
+
+
+def shares_of_rest(whole: Objective, key: str, sizes: Mapping[str, float]) -> dict[str, Any]:
+    """For the regions with these `sizes`: what the whole's level has beyond other regions' own."""
+    given = sum(np.array(getattr(one, key) or 0) for one in whole.regions.values())
+    rest = np.maximum(np.array(getattr(whole, key)) - given, 0)
+    parts = {name: rest * size / sum(sizes.values()) for name, size in sizes.items()}
+    return {name: tuple(one.tolist()) if one.ndim else float(one) for name, one in parts.items()}
 
 
 def levels(

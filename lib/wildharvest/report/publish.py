@@ -352,6 +352,10 @@ def find_report(layout: Layout, given: str) -> Path:
         return found.resolve()
     names = sorted(folder.name for folder in layout.kept.glob("*") if read_record(folder))
     kept = f" Those kept are {', '.join(names)}." if names else ""
+    if given == PREVIOUS:
+        raise InputError(
+            f"{given}: no run here has yet replaced a whole report. Give a report's folder.{kept}"
+        )
     raise InputError(
         f"{given}: is no built report, as it has no readable run.json. Give its folder.{kept}"
     )

@@ -9,6 +9,7 @@ from wildharvest.core.words import percent
 from wildharvest.ducks.scenarios import SCENARIOS, means
 from wildharvest.report.build import Options
 from wildharvest.report.publish import sole_use
+from wildharvest.study.equations import EQUATIONS
 from wildharvest.study.opening import Study
 from wildharvest.study.provenance import spei_label
 from wildharvest.study.published_model import simulate
@@ -34,6 +35,8 @@ def write_scenarios(options: Options, vary: Iterable[str] = (), with_own: bool =
         )
         write_whole(file, csv_bytes(summary))
 
+    if (study.folder / EQUATIONS).is_file():
+        notes.append(f"Every result, the base's too, uses the equations in {EQUATIONS}.")
     if variants:
         _print_birds(summary, studies)
         notes += filter(None, (replay_label(name, one) for name, one in studies.items()))

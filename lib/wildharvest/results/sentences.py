@@ -437,7 +437,7 @@ def basis(quotas: pd.DataFrame, hunt: AssessmentInputs) -> str:
     """Which survey the advice is for, and what is known of that year."""
     is_projected = quotas.get("is_projected", 0 * quotas["year"]).astype(bool)
     years = span(quotas["year"], str)
-    text = f"The advice is for the season after the survey of {years}."
+    text = f"The advice is for the first season after the survey of {years}."
     if is_projected.any():
         last = (hunt.populations[name].years[-1] for name in quotas.loc[is_projected, "species"])
         text = (
@@ -513,8 +513,8 @@ def assumptions(hunt: AssessmentInputs) -> list[str]:
         lines.append(f"We assume that {percent(share)} of all kills go unreported, then and now.")
     if removed := sum(one.other_removals for one in populations):
         lines.append(
-            f"Another {number(removed)} are removed each year outside the hunt. The quota is what is "
-            "left after them."
+            f"Another {number(removed)} are removed each year outside the hunt, then and now. The "
+            "quota is what is left after them."
         )
     lines.append(
         "The advice rests on priors, above all that of the growth rate, which are assumptions. The "

@@ -13,6 +13,7 @@ from wildharvest.assessment.objective import (
     as_setting,
     by_class,
     highest_mean,
+    shares_of_rest,
 )
 from wildharvest.assessment.population import Population, of_regions
 from wildharvest.core.words import amount
@@ -23,6 +24,7 @@ from wildharvest.study.settings import Aim, OwnSettings, Proposals
 
 CONFIRMATION = "objective"
 HERD_AIMS = ("males_per_female", "young_share", "female_share")
+_ROUNDING = 1.02  # by which regions' targets may miss the overall one
 _FAR = 10  # times the highest survey, or a hundredth of the lowest: a level in another unit
 
 
@@ -85,11 +87,24 @@ def _stated_objective(settings: OwnSettings, species: str, hunted: list[str]) ->
         return _objective(
             dict(settings.objective) | own_keys(settings.species, species, Proposals) | keys
         )
-    targets = [one.target for one in regions.values() if one.target]
-    if whole.target is None and len(targets) == len(hunted):
-        low, high = np.sum(targets, axis=0)
-        whole = replace(whole, target=(float(low), float(high)))
+    if targets := [one.target for one in regions.values() if one.target]:
+        (low, high), are_all = np.sum(targets, axis=0).tolist(), len(targets) == len(hunted)
+        whole = replace(whole, target=whole.target or ((low, high) if are_all else None))
+        if whole.target and (fault := _sum_fault(whole.target, low, high, are_all)):
+            raise InputError(
+                f"Settings, regions: their targets for {species} {fault} Change a target, or "
+                "remove the overall one."
+            )
     return replace(whole, regions=regions)
+
+
+def _sum_fault(overall: tuple[float, float], low: float, high: float, are_all: bool) -> str:
+    """Where the sum of the regions' targets cannot be met together with the `overall` one."""
+    said = f"add up to {amount((low + high) / 2)}, against an overall {amount(sum(overall) / 2)}"
+    if are_all:
+        return f"{said}." * (low > _ROUNDING * overall[1] or _ROUNDING * high < overall[0])
+    is_used_up = high > 0 and low + high >= sum(overall)
+    return f"{said}, which leaves none for the regions that have no target." * is_used_up
 
 
 def size_of(population: Population, regions: list[str]) -> np.ndarray:
@@ -113,14 +128,12 @@ def shared_out(whole: Objective, units: Mapping[str, Population]) -> dict[str, O
         ] * (not is_split)
         changes[name] |= {key: getattr(whole, key) for key in inherited}
     for key in ("target", "limit", "reference_level"):
-        if (total := getattr(whole, key)) is None:
+        if getattr(whole, key) is None:
             continue
         lacking = [name for name in units if getattr(own[name], key) is None]
         sizes = {name: highest_mean(size_of(units[name], units[name].regions)) for name in lacking}
-        given = sum(np.array(getattr(one, key) or 0) for one in whole.regions.values())
-        for name in lacking:
-            part = np.maximum(np.array(total) - given, 0) * sizes[name] / sum(sizes.values())
-            changes[name][key] = tuple(part.tolist()) if part.ndim else float(part)
+        for name, part in shares_of_rest(whole, key, sizes).items():
+            changes[name][key] = part
     return {name: replace(own[name], **changes[name]) for name in units}
 
 
