@@ -143,3 +143,9 @@ def test_regions_with_no_target_share_what_is_left_of_the_overall_one(separate, 
     result = fitted(*settings, target=9000, target_years=3, separate_regions=separate)
     ahead = result.forecast(years=[8]).query("option == 'recommended'").set_index("region")
     assert ahead["median"][["North", "total"]].tolist() == pytest.approx([north, 9000], rel=0.06)
+
+
+def test_what_a_range_leaves_of_one_number_is_a_range_from_low_to_high(separate):
+    result = fitted("regions.North.target=[4000,6000]", target=9000, separate_regions=separate)
+    rest = result.status().set_index("region").loc[["East", "West"], ["target_low", "target_high"]]
+    assert rest.sum().tolist() == pytest.approx([3000, 5000])

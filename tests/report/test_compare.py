@@ -61,6 +61,7 @@ def test_a_report_kept_under_a_name_is_never_overwritten(tiny, cli):
     ):
         status, _, errors = cli("keep", name)
         assert status == 2 and words in errors
+    assert "no run here has yet replaced" in cli("compare", "previous", "report")[2]
     assert "All tables: none changed" in cli("compare", "2026 season", tiny)[1]
 
 

@@ -112,6 +112,7 @@ def shares_of_rest(whole: Objective, key: str, sizes: Mapping[str, float]) -> di
     """For the regions with these `sizes`: what the whole's level has beyond other regions' own."""
     given = sum(np.array(getattr(one, key) or 0) for one in whole.regions.values())
     rest = np.maximum(np.array(getattr(whole, key)) - given, 0)
+    rest = np.sort(rest) if rest.ndim else rest  # a single number less a range turns it round
     parts = {name: rest * size / sum(sizes.values()) for name, size in sizes.items()}
     return {name: tuple(one.tolist()) if one.ndim else float(one) for name, one in parts.items()}
 

@@ -416,6 +416,7 @@ def _lasting_rows(p: Parameters, record: History, is_throughout: bool) -> np.nda
     return rows
 
 
+@np.errstate(over="ignore")  # a search may try an absurd growth rate, which then gets −∞
 def _run(
     p: Parameters, record: History, years_kept: int = 0, before: FilteredState | None = None
 ) -> tuple[Floats, Floats]:

@@ -133,15 +133,13 @@ class RegionsFit(Fit):
         """A path of states for each draw, and the filtered state of the last year but one."""
         record, paths, resumable = self.problem.record, [], []
         size = len(self.population.regions) + len(self.parameters.lasting_errors) + 1
-        normal = self.problem.stream("states").standard_normal(
-            (len(record.years), size, self.draws)
-        )
+        shape = len(record.years), size, self.draws
+        normal = self.problem.stream("states").standard_normal(shape)
         for batch in cut(self.draws, _AT_ONCE):
             steps = self.problem.steps(self.standardised_draws[:, batch.rows])
             paths.append(smooth(steps, normal[..., batch.rows]))
-            resumable.append(
-                [part.copy() for part in steps[-2].updated]
-            )  # a view would hold all years
+            # Copied, since a view would hold every year.
+            resumable.append([part.copy() for part in steps[-2].updated])
         joined = (np.concatenate(parts, axis=-1) for parts in zip(*resumable, strict=True))
         return np.concatenate(paths, axis=-1), FilteredState(*joined)
 

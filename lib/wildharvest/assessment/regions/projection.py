@@ -37,10 +37,8 @@ class RegionsProjection(Projection):
         kinds = 3 + self.problem.population.has_known_scale
         habitat = np.empty((years, kinds, *self.start[:-1].shape), np.float32)
         habitat[:, 3:] = self.normals("luck", habitat[:, 3:].shape, np.float32)
-        habitat[:, 0], habitat[:, 1] = (
-            capacities / capacities.sum(axis=1, keepdims=True),
-            capacities,
-        )
+        habitat[:, 0] = capacities / capacities.sum(axis=1, keepdims=True)
+        habitat[:, 1] = capacities
         habitat[:, 2] = np.exp(p.driver_on_growth * self.driver + noise)
         return habitat
 
