@@ -4,6 +4,7 @@ Means are (state, draw), and covariances (state, state, draw).
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from dataclasses import dataclass
 from typing import Any, NamedTuple, Self
 
@@ -72,6 +73,19 @@ def smooth(steps: list[Step], normal: Floats) -> Floats:
         given = (now.covariance, surprise, later.predicted.covariance, later.with_last_year)
         step_back(path[year], *(np.array(one, order="C") for one in (*given, normal[year])))
     return path
+
+
+def smooth_batches(
+    batches: Iterable[tuple[list[Step], Floats]], resume_after: int
+) -> tuple[Floats, FilteredState]:
+    """`smooth` for a few draws at a time, and their updated state at the step `resume_after`."""
+    paths, resumable = [], []
+    for steps, normal in batches:
+        paths.append(smooth(steps, normal))
+        # Copied, since a view could hold every step.
+        resumable.append([part.copy() for part in steps[resume_after].updated])
+    joined = (np.concatenate(parts, axis=-1) for parts in zip(*resumable, strict=True))
+    return np.concatenate(paths, axis=-1), FilteredState(*joined)
 
 
 @dataclass(frozen=True, eq=False)

@@ -111,7 +111,7 @@ def disperse(animals: Counts, movement: Floats, rng: np.random.Generator) -> Cou
     if len(movement) == 1:
         expected = rows.reshape(-1, rows.shape[-1]) @ movement[0]
     else:
-        _arrivals(rows, np.ascontiguousarray(movement.mT), expected := np.zeros_like(rows))
+        _arrivals(rows, np.ascontiguousarray(movement.mT), expected := np.empty_like(rows))
     _round(animals, expected.reshape(rows.shape), rng.random(animals.shape[:2]))
     return animals
 

@@ -155,10 +155,8 @@ def problems(
         return []
     faults: list[Fault] = []
     found, names = [], with_zones(grid)["zone"]
-    zones, unknown = (
-        names.str.casefold(),
-        f"no such zone. The zones are {some(sorted(set(names) - {''}), 12)}.",
-    )
+    zones = names.str.casefold()
+    unknown = f"no such zone. The zones are {some(sorted(set(names) - {''}), 12)}."
     if (culls := tables.get(name := "kangaroo_culls")) is not None:
         faults.append((name, ~culls["zone"].str.casefold().isin([*zones, ""]), unknown))
     if (density := tables.get(name := "kangaroo_density")) is not None:

@@ -45,10 +45,17 @@ from wildharvest.assessment.hindcast import (
 from wildharvest.assessment.objective import Levels, Objective, Policy
 from wildharvest.assessment.population import COLLAPSE_SHARE, NewEstimate, next_year, season_year
 from wildharvest.assessment.priors import CONVERSION
-from wildharvest.assessment.problem import FilteredState, Observed, Problem, Step, smooth
+from wildharvest.assessment.problem import (
+    FilteredState,
+    Observed,
+    Problem,
+    Step,
+    smooth,
+    smooth_batches,
+)
 from wildharvest.assessment.projection import Projection
 from wildharvest.core.arrays import Floats, apportion, cached_property
-from wildharvest.core.parallel import stop_if_cancelled
+from wildharvest.core.parallel import Batch, cut, stop_if_cancelled
 from wildharvest.core.posterior import interval
 from wildharvest.core.risk import Z_95
 from wildharvest.core.words import several
@@ -133,16 +140,15 @@ class HerdFit(Fit):
 
     @cached_property
     def _filtered(self) -> tuple[Floats, FilteredState]:
-        record, draws = self.problem.record, self.draws
-        rng, paths, resumable = self.problem.stream("states"), [], []
-        for first in range(0, draws, _AT_ONCE):
-            part = self.parameters.part(slice(first, first + _AT_ONCE))
-            steps = list(filtering.run_filter(part, record))
-            normal = rng.standard_normal((len(steps), *steps[0].updated.mean.shape))
-            paths.append(smooth(steps, normal))
-            resumable.append(steps[self._before_last_count].updated)
-        joined = (np.concatenate(parts, axis=-1) for parts in zip(*resumable, strict=True))
-        return np.concatenate(paths, axis=-1), FilteredState(*joined)
+        rng = self.problem.stream("states")
+
+        def filtered(batch: Batch) -> tuple[list[Step], Floats]:
+            steps = list(
+                filtering.run_filter(self.parameters.part(batch.rows), self.problem.record)
+            )
+            return steps, rng.standard_normal((len(steps), *steps[0].updated.mean.shape))
+
+        return smooth_batches(map(filtered, cut(self.draws, _AT_ONCE)), self._before_last_count)
 
     @property
     def states(self) -> Floats:

@@ -33,7 +33,7 @@ _SHARED_NOISE, _LOCAL_NOISE, _DRIFT, _STRENGTH = range(7, 11)
 _CAPACITY, _FIRST, _PAST_RATE, _FACTORS = range(4)  # the last has a row for each survey
 _DRIVER, _IS_UNKNOWN, _TAKE, _TAKE_SD, _REMOVED, _SURPRISE, _SURPRISE_VARIANCE = range(7)
 _LOG, _IS_ZERO, _VARIANCE, _IS_DRIVEN = range(4)
-_LOSS, _IS_IN_ANIMALS, _START_SD, _MOST_ROWS = range(4)
+_LOSS, _IS_IN_ANIMALS, _START_SD = range(3)
 # Rows of scratch space, each (state, draw). The last is for any helper's passing values.
 _LEFT, _MORTALITY, _SHARE, _OWN, _ARRIVALS, _BY_DRIFT, _BY_TAKE, _G, _H, _SPARE, _ROWS = range(11)
 _SPARES = 6
@@ -325,7 +325,7 @@ def _filter(
     the block of draws, and with any state there is one block. A year's `rows` end with its state's size.
     """
     (years, kinds, _, regions), draws = readings.shape, shared.shape[2]
-    error, since, most = regions + 1, years - len(kept), int(terms[_MOST_ROWS])
+    error, since, most = regions + 1, years - len(kept), rows[:, kinds].max()
     mean, covariance = np.zeros((most, draws)), np.zeros((most, most, draws))
     work = np.zeros((_ROWS, max(most, _SPARES), draws))
     value, local = work[_SPARE, 0], work[_SPARE, 1]
@@ -447,7 +447,6 @@ def _run(
     factors = map(p.log_factors, record.readings)
     none = np.zeros(draws)
     errors = [(*p.errors[kind], p.lasting_errors.get(kind, none)) for kind in record.readings]
-    terms = [record.crippling_loss, record.is_in_animals, record.start_sd, sizes.max()]
     start = (
         packed([*before.covariance, before.mean], kept.shape[2:]) if before else np.empty((0, 0, 0))
     )
@@ -459,7 +458,7 @@ def _run(
         readings,
         np.column_stack([rows, sizes]),
         np.array(record.driver_correlation, float, order="C"),
-        np.array(terms, float),
+        np.array([record.crippling_loss, record.is_in_animals, record.start_sd], float),
         order,
         start,
         kept,

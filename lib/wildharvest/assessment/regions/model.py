@@ -41,7 +41,7 @@ from wildharvest.assessment.problem import (
     Observed,
     Problem,
     Step,
-    smooth,
+    smooth_batches,
 )
 from wildharvest.assessment.projection import Projection
 from wildharvest.assessment.regions import dynamics, filtering
@@ -131,17 +131,14 @@ class RegionsFit(Fit):
     @cached_property
     def _filtered(self) -> tuple[Floats, FilteredState]:
         """A path of states for each draw, and the filtered state of the last year but one."""
-        record, paths, resumable = self.problem.record, [], []
         size = len(self.population.regions) + len(self.parameters.lasting_errors) + 1
-        shape = len(record.years), size, self.draws
+        shape = len(self.population.years), size, self.draws
         normal = self.problem.stream("states").standard_normal(shape)
-        for batch in cut(self.draws, _AT_ONCE):
-            steps = self.problem.steps(self.standardised_draws[:, batch.rows])
-            paths.append(smooth(steps, normal[..., batch.rows]))
-            # Copied, since a view would hold every year.
-            resumable.append([part.copy() for part in steps[-2].updated])
-        joined = (np.concatenate(parts, axis=-1) for parts in zip(*resumable, strict=True))
-        return np.concatenate(paths, axis=-1), FilteredState(*joined)
+        batches = (
+            (self.problem.steps(self.standardised_draws[:, one.rows]), normal[..., one.rows])
+            for one in cut(self.draws, _AT_ONCE)
+        )
+        return smooth_batches(batches, -2)
 
     @cached_property
     def states(self) -> Floats:

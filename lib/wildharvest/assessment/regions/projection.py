@@ -31,14 +31,13 @@ class RegionsProjection(Projection):
         """
         p, years, stream = self.parameters, len(self.driver), self.problem.stream
         drift = dynamics.drift_path(p, self.start[-1], years, stream("drift"))
-        capacities = np.exp(dynamics.log_capacity(p, self.driver, drift))
+        capacities = dynamics.log_capacity(p, self.driver, drift)
         noise = dynamics.process_noise(p, years, stream("noise"))
         # Single precision is far finer than Monte Carlo error, and halves the memory.
         kinds = 3 + self.problem.population.has_known_scale
         habitat = np.empty((years, kinds, *self.start[:-1].shape), np.float32)
         habitat[:, 3:] = self.normals("luck", habitat[:, 3:].shape, np.float32)
-        habitat[:, 0] = capacities / capacities.sum(axis=1, keepdims=True)
-        habitat[:, 1] = capacities
+        habitat[:, 0], habitat[:, 1] = dynamics.habitat_share(capacities), np.exp(capacities)
         habitat[:, 2] = np.exp(p.driver_on_growth * self.driver + noise)
         return habitat
 
